@@ -1,0 +1,215 @@
+"""Opening a graph store, ours or AnnData's, and reading checked ranges of its rows."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._errors import StoreError
+from . import foreign
+from .arrays import REMEDY
+from .group import read_group, seal
+from .ids import Ids
+from .location import OWN_KEY, Location, StrPath
+from .writer import MAX_POINTS
+
+if TYPE_CHECKING:
+    import scipy.sparse
+
+_ENCODINGS = ("csr_matrix", "csc_matrix")
+_OFFSETS_AT_ONCE = 1 << 20
+
+
+class Rows:
+    """A store's matrix. Small and picklable: workers get this, and read the entries themselves.
+
+    Nothing leaves here unchecked, so a kernel never sees an index out of range.
+    """
+
+    def __init__(
+        self, location: Location, n: int, arrays: Mapping[str, Any], own: dict[str, Any] | None
+    ) -> None:
+        self.location, self.n, self.arrays, self.own = location, n, arrays, own
+        self.nnz: int = arrays["indices"].length
+        self.kind: str = own["kind"] if own else "similarity"
+        stored = arrays["data"].dtype
+        self.dtype = np.dtype(np.float32 if np.can_cast(stored, np.float32) else np.float64)
+        if arrays["indptr"].length != n + 1 or arrays["data"].length != self.nnz:
+            raise StoreError(
+                f"The lengths of indptr, indices and data in {location} do not fit {n:,} rows. {REMEDY}"
+            )
+
+    @property
+    def fingerprint(self) -> str | None:
+        """A digest of the matrix and ids, for a store of ours. Its path and notes play no part."""
+        if self.own is None:
+            return None
+        digests = b"".join(array.digests.tobytes() for _, array in sorted(self.arrays.items()))
+        return seal({key: self.own[key] for key in ("kind", "n", "first_id")}, digests)
+
+    def offsets(self, start: int, stop: int) -> np.ndarray:
+        """`indptr[start : stop + 1]`."""
+        indptr = self.arrays["indptr"].read(start, stop + 1).astype(np.int64, copy=False)
+        wrong = np.flatnonzero(indptr[1:] < indptr[:-1])
+        ends = indptr[0] < 0 or indptr[-1] > self.nnz or (start == 0 and indptr[0] != 0)
+        if len(wrong) or ends or (stop == self.n and indptr[-1] != self.nnz):
+            place = f"at row {start + wrong[0]:,}" if len(wrong) else f"in rows {start:,} to {stop:,}"
+            raise StoreError(f"{self.location / 'indptr'} is out of order or out of range {place}. {REMEDY}")
+        return indptr
+
+    def indices(self, indptr: np.ndarray, start: int) -> np.ndarray:
+        """The columns, as uint32, of the rows from `start` whose offsets are `indptr`."""
+        indices = self.arrays["indices"].read(int(indptr[0]), int(indptr[-1]))
+        if indices.dtype.itemsize < 4 or not indices.dtype.isnative:
+            indices = indices.astype(np.int64)
+        unsigned = indices.view(f"u{indices.dtype.itemsize}")  # a negative index now reads as a huge one
+        if len(unsigned) and unsigned.max() >= self.n:
+            at = int(np.argmax(unsigned >= self.n))
+            raise StoreError(
+                f"{self.location / 'indices'} has index {indices[at]} in row {_row_of(indptr, start, at):,} "
+                f"(entry {indptr[0] + at:,}), out of range for {self.n:,} points. {REMEDY}"
+            )
+        return unsigned.astype(np.uint32, copy=False)
+
+    def data(self, indptr: np.ndarray, start: int) -> np.ndarray:
+        """The values of the same rows."""
+        data = self.arrays["data"].read(int(indptr[0]), int(indptr[-1])).astype(self.dtype, copy=False)
+        if self.own is None and not np.isfinite(data).all():
+            at = int(np.argmin(np.isfinite(data)))
+            raise ValueError(
+                f"{self.location} holds {data[at]} at row {_row_of(indptr, start, at)}, column "
+                f"{self.indices(indptr, start)[at]}. Replace NaN and infinity with numbers, or remove those entries."
+            )
+        return data
+
+    def cuts(self, size: int, row_cost: int = 8) -> tuple[np.ndarray, np.ndarray]:
+        """First rows and first entries of ranges of about `size` entries, with the ends appended.
+
+        A row counts as `row_cost` more entries, and is never split.
+        """
+        rows, entries = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
+        for start in range(0, self.n, _OFFSETS_AT_ONCE):
+            indptr = self.offsets(start, min(start + _OFFSETS_AT_ONCE, self.n))
+            at = cut_points(indptr, start, size, row_cost)
+            at = at[start + at < self.n]
+            rows.append(start + at)
+            entries.append(indptr[at])
+        return np.concatenate([*rows, [self.n]]), np.concatenate([*entries, [self.nnz]])
+
+    def scan(self, size: int) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+        """(first row, offsets from 0, indices, data) for each range of about `size` entries."""
+        rows = self.cuts(size)[0].tolist()
+        for start, stop in zip(rows, rows[1:], strict=False):
+            indptr = self.offsets(start, stop)
+            yield start, indptr - indptr[0], self.indices(indptr, start), self.data(indptr, start)
+
+    def read_ids(self) -> Ids:
+        return Ids.read(self.own, self.arrays) if self.own else foreign.read_ids(self.location, self.n)
+
+
+def cut_points(indptr: np.ndarray, start: int, size: int, row_cost: int) -> np.ndarray:
+    """The positions in `indptr`, which begins at row `start`, where a new range begins."""
+    number = (indptr + row_cost * np.arange(start, start + len(indptr))) // size
+    return np.flatnonzero(number[1:] != number[:-1]) + 1
+
+
+def _row_of(indptr: np.ndarray, start: int, at: int) -> int:
+    return start + int(np.searchsorted(indptr, indptr[0] + at, side="right")) - 1
+
+
+class Graph:
+    """A matrix in a zarr store. `open_graph` and `convert` return one; it holds no entries in memory."""
+
+    def __init__(self, rows: Rows, transposed: bool = False) -> None:
+        self._rows, self._transposed = rows, transposed
+
+    @property
+    def n(self) -> int:
+        """The number of points."""
+        return self._rows.n
+
+    @property
+    def nnz(self) -> int:
+        """The number of stored entries. An edge between two points is two entries."""
+        return self._rows.nnz
+
+    @property
+    def kind(self) -> str:
+        """`"similarity"` or `"distance"`."""
+        return self._rows.kind
+
+    @property
+    def path(self) -> str:
+        """The store's path or URL, without credentials."""
+        return str(self._rows.location)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What `convert` guessed, merged and dropped."""
+        return tuple(self._rows.own["notes"]) if self._rows.own else ()
+
+    @cached_property
+    def ids(self) -> np.ndarray:
+        """The points' ids in row order: int64, or str objects."""
+        return self._rows.read_ids().to_numpy()
+
+    def to_scipy(self) -> "scipy.sparse.csr_array":
+        """The whole matrix, in memory."""
+        import scipy.sparse
+
+        indptr = self._rows.offsets(0, self.n)
+        indices, data = self._rows.indices(indptr, 0).view(np.int32), self._rows.data(indptr, 0)
+        if self.nnz <= MAX_POINTS:
+            indptr = indptr.astype(np.int32)
+        matrix = scipy.sparse.csr_array((data, indices, indptr), shape=(self.n, self.n))
+        return matrix.T.tocsr() if self._transposed else matrix
+
+    def __repr__(self) -> str:
+        return f"<Graph {self.path}: {self.n:,} points, {self.nnz:,} {self.kind} entries>"
+
+
+def is_graph_store(location: Location) -> bool:
+    """Whether `open_graph` is the way to read what lies here."""
+    attributes = location.attributes() or {}
+    return OWN_KEY in attributes or attributes.get("encoding-type") in _ENCODINGS
+
+
+def open_graph(path: StrPath, *, storage_options: dict[str, Any] | None = None) -> Graph:
+    """Open a store that `convert` wrote, or a sparse group of an AnnData zarr store.
+
+    `path` may be a URL, and `storage_options` then goes to fsspec.
+    """
+    location = Location(path, storage_options)
+    attributes = location.attributes()
+    if attributes is None and not location.exists():
+        raise FileNotFoundError(f"There is no store at {location}. Check the path, or make one with convert.")
+    attributes = attributes or {}
+    if OWN_KEY in attributes:
+        own = attributes[OWN_KEY]
+        arrays = read_group(location, own, "graph")
+        if attributes.get("shape") != [own["n"]] * 2:
+            raise StoreError(f"The shape in {location / 'zarr.json'} was edited. {REMEDY}")
+        return Graph(Rows(location, own["n"], arrays, own))
+    if attributes.get("encoding-type") == "anndata":
+        raise StoreError(
+            f"{location} is a whole AnnData store. Name its graph: {location / 'obsp/connectivities'}"
+        )
+    if attributes.get("encoding-type") not in _ENCODINGS:
+        raise StoreError(
+            f"{location} is not a complete graph store. Make one with convert; "
+            "if a conversion was interrupted, run it again."
+        )
+    shape = attributes.get("shape")
+    if (
+        not isinstance(shape, list)
+        or len(shape) != 2
+        or shape[0] != shape[1]
+        or not 0 < shape[0] <= MAX_POINTS
+    ):
+        raise StoreError(
+            f"{location} has shape {shape}, but a graph is square, with 1 to {MAX_POINTS:,} points. "
+            "In an AnnData store the graphs lie under obsp."
+        )
+    rows = Rows(location, int(shape[0]), foreign.open_arrays(location), None)
+    return Graph(rows, transposed=attributes["encoding-type"] == "csc_matrix")

@@ -1,0 +1,93 @@
+"""The names of the points, kept compact: a range, integers, or UTF-8 text."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import ArrayReader
+from .group import GroupWriter
+
+
+@dataclass(frozen=True, eq=False)
+class Ids:
+    """`first, first + 1, ...` when no array is set; else `numbers`; else `text` cut at `offsets`."""
+
+    n: int
+    first: int = 0
+    numbers: np.ndarray | None = None
+    offsets: np.ndarray | None = None
+    text: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, values: Any) -> "Ids":
+        """From a pyarrow array, a NumPy array or any sequence. Whatever is not an int64 becomes text."""
+        if isinstance(values, range) and values.step == 1:
+            return cls(len(values), values.start)
+        if isinstance(values, np.ndarray) and values.dtype.kind == "i":
+            return cls._of_numbers(values.astype(np.int64, copy=False))
+        import pyarrow as pa
+
+        if isinstance(values, pa.ChunkedArray):
+            values = values.combine_chunks()
+        if not isinstance(values, pa.Array):
+            items = values.tolist() if hasattr(values, "tolist") else list(values)
+            if all(
+                isinstance(v, int | np.integer) and not isinstance(v, bool) and -(2**63) <= v < 2**63
+                for v in items
+            ):
+                return cls._of_numbers(np.array(items, np.int64))
+            values = pa.array(
+                [v.decode() if isinstance(v, bytes) else str(v) for v in items], pa.large_string()
+            )
+        if pa.types.is_signed_integer(values.type):
+            return cls._of_numbers(values.to_numpy().astype(np.int64, copy=False))
+        values = values.cast(pa.large_string())
+        _, ends, text = values.buffers()
+        offsets = np.frombuffer(ends, np.int64)[values.offset : values.offset + len(values) + 1]
+        used = np.frombuffer(text or b"", np.uint8)[offsets[0] : offsets[-1]]
+        return cls(len(values), offsets=offsets - offsets[0] if offsets[0] else offsets, text=used)
+
+    @classmethod
+    def _of_numbers(cls, numbers: np.ndarray) -> "Ids":
+        n = len(numbers)
+        if n and int(numbers[-1]) - int(numbers[0]) == n - 1 and (numbers[1:] > numbers[:-1]).all():
+            return cls(n, int(numbers[0]))
+        return cls(n, numbers=numbers)
+
+    def to_arrow(self, start: int = 0, stop: int | None = None) -> Any:
+        """The ids of points `start` to `stop`, as int64 or large_string."""
+        import pyarrow as pa
+
+        stop = self.n if stop is None else min(stop, self.n)
+        if self.offsets is not None:
+            buffers = pa.py_buffer(self.offsets), pa.py_buffer(self.text)
+            return pa.LargeStringArray.from_buffers(self.n, *buffers)[start:stop]
+        numbers = np.ascontiguousarray(self._numbers(start, stop))
+        return pa.Array.from_buffers(pa.int64(), len(numbers), [None, pa.py_buffer(numbers)])
+
+    def to_numpy(self) -> np.ndarray:
+        """int64, or an object array of str."""
+        if self.offsets is None:
+            return self._numbers(0, self.n)
+        return self.to_arrow().to_numpy(zero_copy_only=False)
+
+    def _numbers(self, start: int, stop: int) -> np.ndarray:
+        if self.numbers is None:
+            return np.arange(start, stop, dtype=np.int64) + self.first
+        return self.numbers[start:stop]
+
+    def write(self, group: GroupWriter) -> dict[str, Any]:
+        """Add the arrays to a group, and return what its metadata must hold."""
+        if self.offsets is not None and self.text is not None:
+            group.put("id_offsets", self.offsets)
+            group.put("id_text", self.text)
+        elif self.numbers is not None:
+            group.put("ids", self.numbers)
+        return {"n": self.n, "first_id": self.first}
+
+    @classmethod
+    def read(cls, metadata: Mapping[str, Any], arrays: Mapping[str, ArrayReader]) -> "Ids":
+        parts = (arrays[name].read() if name in arrays else None for name in ("ids", "id_offsets", "id_text"))
+        return cls(metadata["n"], metadata["first_id"], *parts)
