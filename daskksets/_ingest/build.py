@@ -1,0 +1,109 @@
+"""From a source to a store."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._store import Graph, Ids, Location, open_graph, write_graph
+from .distances import Resemblance, complete
+from .job import Job, ahead, plural
+from .options import spell
+from .source import Rows, Source, name_of
+
+
+@dataclass(frozen=True)
+class Target:
+    location: Location
+    overwrite: bool = False
+    durable: bool = True
+
+
+class _NeedsFloat64(Exception):
+    pass
+
+
+def build(source: Source, job: Job, target: Target) -> Graph:
+    job.check_kind()
+    job.reserve()
+    if source.rows and job.options.directions != "sum":
+        ids, rank = source.points()
+        if rank is None:
+            return write(ids, source.rows, job, target)
+
+    from .buckets import Buckets
+
+    buckets = Buckets(source, job)
+    if not job.distances:
+        return write(buckets.ids, buckets.rows, job, target, buckets.report)
+    fill = source.fill if job.options.missing is None else job.options.missing
+    ids, rows = complete(buckets.ids, buckets.rows(), fill, job, target.location)
+    return write(ids, rows, job, target, buckets.report)
+
+
+def write(
+    ids: Ids, rows: Callable[[], Iterator[Rows]], job: Job, target: Target, report: Callable[[], None] | None = None
+) -> Graph:
+    """Write the rows as float32, and start again as float64 at the first value that would be rounded."""
+    try:
+        _write_as(np.float32, ids, rows(), job, target, report)
+    except _NeedsFloat64:
+        pass
+    else:
+        return _open(target)
+    _write_as(np.float64, ids, rows(), job, target, report)
+    return _open(target)
+
+
+def _open(target: Target) -> Graph:
+    return open_graph(target.location.url, storage_options=target.location.options)
+
+
+def _write_as(
+    dtype: type, ids: Ids, pieces: Iterable[Rows], job: Job, target: Target, report: Callable[[], None] | None
+) -> None:
+    zeros = self_distances = 0
+    resemblance = Resemblance(ids.n)
+    with (
+        write_graph(target.location, ids, dtype, job.kind, target.overwrite, target.durable) as writer,
+        job.bar("Writing", ids.n, " rows") as bar,
+        contextlib.closing(ahead(pieces)) as coming,
+    ):
+        for piece in coming:
+            _check_finite(piece, ids)
+            keep = piece.values != 0
+            if job.distances:
+                loops = piece.columns == piece.row_numbers()
+                self_distances += np.count_nonzero(keep & loops)
+                keep &= ~loops
+            else:
+                zeros += len(keep) - np.count_nonzero(keep)
+                resemblance.add(piece)
+            piece = piece.where(keep)
+            with np.errstate(over="ignore", under="ignore"):
+                values: np.ndarray = piece.values.astype(dtype, copy=False)
+            if values is not piece.values and not np.array_equal(values, piece.values):
+                raise _NeedsFloat64
+            writer.append(piece.counts, piece.columns, values)
+            bar.update(len(piece.counts))
+        if report:
+            report()
+        if zeros:
+            job.note(f"Dropped {plural(zeros, 'entry', 'entries')} of value 0.")
+        if self_distances:
+            job.note(f"Ignored {plural(self_distances, 'self-distance')} other than 0.")
+        if not job.distances and job.options.two_step is None and resemblance.to_distances():
+            job.warn(
+                "These similarities look like distances: nearly every pair has a positive value, the diagonal is "
+                f"about zero, and the triangle inequality holds. If small means close, pass {spell('kind', 'distance')}."
+            )
+        writer.notes.extend(job.notes)
+
+
+def _check_finite(piece: Rows, ids: Ids) -> None:
+    finite = np.isfinite(piece.values)
+    if not finite.all():
+        at = int(np.argmin(finite))
+        pair = f"{name_of(ids, piece.row_numbers()[at])}, {name_of(ids, piece.columns[at])}"
+        raise ValueError(f"The values of the pair ({pair}) add up to more than a float64 holds. Scale them down.")

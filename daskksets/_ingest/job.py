@@ -1,0 +1,128 @@
+"""One conversion's settings, memory plan, notes and open files."""
+
+import contextlib
+import logging
+from collections.abc import Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from .._errors import MemoryLimitError, warn
+from .._memory import Limit, MiB, resolve_limit, rss, spare, trim
+from .._progress import progress_bar
+from .._store import WRITER_BYTES
+from .._store.location import StrPath
+from .._store.writer import MAX_POINTS
+from .options import Options, spell
+
+T = TypeVar("T")
+log = logging.getLogger("daskksets")
+
+BATCH = 1 << 17  # entries that a reader hands over at a time
+POINT_BYTES = 40  # a point's id, rank, row length and bucket, and the copies made while sorting them
+LEAST_BUFFERS = 12 * MiB
+_AMPLE = 1024 * MiB  # with this much room, code that is still to be loaded needs no exact measure
+_UNLOADED_CODE = 384 * MiB
+_OTHER_KERNELS = 12 * MiB
+
+
+class Job(contextlib.ExitStack):
+    """Whatever is entered into a job, such as a scratch file, is closed when the job ends.
+
+    The memory plan is a table of needs that grows as the input shows its size. Readers run before the
+    store is written, so their fixed buffers use the room that is set aside for the writer.
+    """
+
+    def __init__(
+        self,
+        options: Options,
+        kind: str | None,
+        memory_limit: Limit,
+        storage_options: dict[str, Any] | None,
+        scratch: StrPath | None,
+        progress: bool | None,
+    ) -> None:
+        super().__init__()
+        self.options, self.given_kind, self.kind = options, kind, kind or "similarity"
+        self.storage_options, self.scratch, self.progress = storage_options, scratch, progress
+        self.limit = resolve_limit(memory_limit)
+        self.notes: list[str] = []
+        self._held: int | None = None
+        self._needs: dict[str, int] = {}
+
+    @property
+    def distances(self) -> bool:
+        return self.kind == "distance"
+
+    def assume(self, kind: str) -> None:
+        """Take the kind that the input itself declares, unless the user gave one."""
+        self.kind = self.given_kind or kind
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            log.info(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            warn(text)
+
+    def bar(self, what: str, total: int | None, unit: str = " entries") -> Any:
+        return progress_bar(self.progress, what, total, unit)
+
+    def reserve(self, needs: dict[str, int] | None = None, task: str = "convert this input") -> int:
+        """Set these needs in the plan and return the bytes left, or refuse with the least limit that would do."""
+        if self._held is None:
+            self._held = self._measure()
+        self._needs |= needs or {}
+        fixed = {"to write the store": WRITER_BYTES, "of buffers": LEAST_BUFFERS}
+        return spare(self.limit, fixed | self._needs, task, self._held)
+
+    def reserve_points(self, n: int, where: object) -> None:
+        """Plan for a number of points that the input states."""
+        if not 0 < n <= MAX_POINTS:
+            raise ValueError(f"{where} has {n:,} points, but a graph has from 1 to {MAX_POINTS:,}.")
+        self.reserve({"for the points": POINT_BYTES * n}, f"convert {n:,} points")
+
+    def reserve_growing(self, n: int, size: int) -> None:
+        """Plan for the points met so far."""
+        try:
+            self.reserve({"for the points": size}, f"convert the {n:,} points met so far")
+        except MemoryLimitError as error:
+            raise MemoryLimitError(f"{error} Allow {size // n} bytes for each point still to come.") from None
+
+    def measure_again(self) -> None:
+        """Count in what a library has loaded, or an earlier stage has left, and start a new plan."""
+        self._held, self._needs = None, {}
+
+    def _measure(self) -> int:
+        if self.limit - rss() > _AMPLE + _UNLOADED_CODE:
+            return rss() + _UNLOADED_CODE
+        import numpy as np
+        import zarr  # noqa: F401
+
+        from .._kernels.ingest_sort import count_entries
+
+        count_entries(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64))  # starts numba
+        trim()
+        return rss() + _OTHER_KERNELS
+
+    def check_kind(self) -> None:
+        if self.distances:
+            self.options.refuse(("two_step", "n_neighbors"), "distances")
+        else:
+            self.options.refuse(("missing",), f"a graph read without {spell('kind', 'distance')}")
+
+
+def ahead(items: Iterable[T]) -> Generator[T, None, None]:
+    """Iterate, with the next item made on another thread while the caller uses this one."""
+    iterator, end = iter(items), object()
+    with ThreadPoolExecutor(1, "daskksets-convert") as pool:
+        coming: Any = pool.submit(next, iterator, end)
+        while (item := coming.result()) is not end:
+            coming = pool.submit(next, iterator, end)
+            yield item
+
+
+def plural(count: float, noun: str, nouns: str | None = None) -> str:
+    return f"{int(count):,} {noun if count == 1 else nouns or noun + 's'}"

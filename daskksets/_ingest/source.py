@@ -1,0 +1,101 @@
+"""What every reader returns: batches of entries, and the points that they refer to."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._store import Ids
+from .job import Job
+from .options import spell
+
+
+class Batch(NamedTuple):
+    """Entries, with indices in range. `values` is float64, or None throughout a source without weights."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray | None
+    place: Callable[[int], str] | None = None  # names the line or row that an entry came from
+
+
+class Rows(NamedTuple):
+    """Whole, consecutive rows of a symmetric matrix, each with sorted and distinct columns."""
+
+    first: int
+    counts: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+    def row_numbers(self) -> np.ndarray:
+        return np.repeat(np.arange(self.first, self.first + len(self.counts), dtype=np.int32), self.counts)
+
+    def where(self, keep: np.ndarray) -> "Rows":
+        """The same rows, with only the entries marked in `keep`."""
+        if keep.all():
+            return self
+        lost = np.searchsorted(np.cumsum(self.counts), np.flatnonzero(~keep), side="right")
+        counts = self.counts - np.bincount(lost, minlength=len(self.counts))
+        return Rows(self.first, counts, self.columns[keep], self.values[keep])
+
+
+class Points(NamedTuple):
+    """The ids in the store's order, and the row of each of the reader's indices: -1 leaves it out."""
+
+    ids: Ids
+    rank: np.ndarray | None = None
+
+
+@dataclass
+class Source:
+    """`points` is called after the last batch, so that a reader may learn its points as it goes."""
+
+    name: str
+    batches: Iterator[Batch]
+    points: Callable[[], Points]
+    matrix: bool = False  # the two directions should agree, and repeats add up whatever the kind
+    absent_is_zero: bool = False  # in similarities, a direction that is not listed counts as 0
+    undirected: bool = False  # listing one direction is the format's way, and needs no note
+    size: int | None = None  # the number of entries, where known
+    rows: Callable[[], Iterator[Rows]] | None = None  # a short cut, for a matrix known to be symmetric
+    fill: float | None = None  # the distance that an absent pair is known to have
+
+
+def name_of(ids: Ids, row: int) -> str:
+    """A point's id, for a message."""
+    if ids.offsets is not None and ids.text is not None:
+        return repr(ids.text[ids.offsets[row] : ids.offsets[row + 1]].tobytes().decode())
+    return str(ids.first + row if ids.numbers is None else ids.numbers[row])
+
+
+def checked(batch: Batch, name: str, job: Job) -> Batch:
+    """Refuse values that the kind does not allow. Unknown distances are left out if the user said what to do."""
+    rows, columns, values, place = batch
+    if values is None:
+        if job.distances:
+            raise ValueError(f"{name} has no values to read as distances. Name them with {spell('weight', ...)}.")
+        return batch
+    if not len(values) or (np.isfinite(values).all() and not (job.distances and values.min() < 0)):
+        return batch
+    wrong = unknown = ~np.isfinite(values)
+    if job.distances:
+        wrong = ((values < 0) | (unknown & (job.options.missing is None))) & (rows != columns)
+    if not wrong.any():
+        return Batch(rows[~unknown], columns[~unknown], values[~unknown])
+    at = int(np.argmax(wrong))
+    where = place(at) if place else f"{name}, row {rows[at]}, column {columns[at]}"
+    found = "NaN or missing" if np.isnan(values[at]) else f"{values[at]:g}"
+    if not job.distances:
+        cure = "Replace NaN and infinity with numbers, or remove those entries."
+    elif values[at] < 0:
+        cure = "A distance cannot be negative. Correct it, or read the values as similarities."
+    else:
+        cure = f"A distance must be finite. {MISSING_CURES}"
+    raise ValueError(f"{where}: the value is {found}. {cure}")
+
+
+MISSING_CURES = (
+    f"Pass {spell('missing', 'drop')} to drop points until no distance is missing, {spell('missing', 'max')} "
+    "to fill in the largest known distance, or a number in its place to fill in that."
+)
