@@ -1,5 +1,6 @@
 """Matrices: NumPy, scipy and dask, and the forms of them that files and stores share."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -30,16 +31,23 @@ def check_matrix(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> int
 
 
 def matrix_source(
-    name: str, batches: Iterator[Batch], ids: Ids | int, job: Job, size: int | None = None, **more: Any
+    name: str, batches: Iterator[Batch], ids: Ids | int | Callable[[], Ids], job: Job, size: int | None = None, **more: Any
 ) -> Source:
-    """A source with a matrix's rules. `ids` is a number where the rows have no names."""
-    if job.options.points is None:
-        points = Points(Ids(ids) if isinstance(ids, int) else ids)
-    else:
+    """A source with a matrix's rules. `ids` is a number where the rows have no names, or a call if they come later."""
+
+    @functools.cache
+    def points() -> Points:
+        own = ids() if callable(ids) else ids
+        if job.options.points is None:
+            return Points(Ids(own) if isinstance(own, int) else own)
+
         from .points import name_rows, select
 
-        points = name_rows(ids, name, job) if isinstance(ids, int) else select(ids, name, job)
-    return Source(name, batches, lambda: points, size=size, **{"matrix": True, "absent_is_zero": True, **more})
+        return name_rows(own, name, job) if isinstance(own, int) else select(own, name, job)
+
+    if not callable(ids):
+        points()
+    return Source(name, batches, points, size=size, **{"matrix": True, "absent_is_zero": True, **more})
 
 
 def dense_batches(blocks: Iterable[Block], job: Job) -> Iterator[Batch]:

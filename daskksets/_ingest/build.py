@@ -1,7 +1,7 @@
 """From a source to a store."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +34,8 @@ def build(source: Source, job: Job, target: Target) -> Graph:
 
     from .buckets import Buckets
 
-    buckets = Buckets(source, job)
+    with contextlib.closing(source.batches) if isinstance(source.batches, Generator) else contextlib.nullcontext():
+        buckets = Buckets(source, job)
     if not job.distances:
         return write(buckets.ids, buckets.rows, job, target, buckets.report)
     fill = source.fill if job.options.missing is None else job.options.missing
@@ -90,7 +91,7 @@ def _write_as(
         if report:
             report()
         if zeros:
-            job.note(f"Dropped {plural(zeros, 'entry', 'entries')} of value 0.")
+            job.note(f"Left out {plural(zeros, 'entry', 'entries')} of value 0.")
         if self_distances:
             job.note(f"Ignored {plural(self_distances, 'self-distance')} other than 0.")
         if not job.distances and job.options.two_step is None and resemblance.to_distances():

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ from .._store.writer import MAX_POINTS
 from .options import Options, spell
 
 T = TypeVar("T")
+U = TypeVar("U")
 log = logging.getLogger("daskksets")
 
 BATCH = 1 << 17  # entries that a reader hands over at a time
@@ -78,6 +79,9 @@ class Job(contextlib.ExitStack):
         fixed = {"to write the store": WRITER_BYTES, "of buffers": LEAST_BUFFERS}
         return spare(self.limit, fixed | self._needs, task, self._held)
 
+    def reserve_at_least(self, what: str, size: int) -> None:
+        self.reserve({what: max(size, self._needs.get(what, 0))})
+
     def reserve_points(self, n: int, where: object) -> None:
         """Plan for a number of points that the input states."""
         if not 0 < n <= MAX_POINTS:
@@ -122,6 +126,18 @@ def ahead(items: Iterable[T]) -> Generator[T, None, None]:
         while (item := coming.result()) is not end:
             coming = pool.submit(next, iterator, end)
             yield item
+
+
+def overlapped(function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
+    """`map`, with each call on another thread while this one uses the last result and fetches the next item."""
+    with ThreadPoolExecutor(1, "daskksets-convert") as pool:
+        last = None
+        for item in items:
+            last, done = pool.submit(function, item), last
+            if done:
+                yield done.result()
+        if last:
+            yield last.result()
 
 
 def plural(count: float, noun: str, nouns: str | None = None) -> str:

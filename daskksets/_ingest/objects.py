@@ -1,15 +1,90 @@
-"""Which reader an object goes to."""
+"""Which reader a source goes to. Libraries are recognised by name, so that none is imported to find out."""
 
+import os
 from typing import Any
 
 import numpy as np
 
 from . import arrays
-from .job import Job
+from .job import BATCH, Job
+from .options import spell
 from .source import Source
 
 
+def is_instance(source: Any, package: str, name: str) -> bool:
+    return any(cls.__module__.partition(".")[0] == package and cls.__name__ == name for cls in type(source).__mro__)
+
+
+def is_files(source: Any) -> bool:
+    if isinstance(source, list | tuple):
+        return bool(source) and all(isinstance(item, str | os.PathLike) for item in source)
+    return isinstance(source, str | os.PathLike) or callable(getattr(type(source), "read", None)) or hasattr(source, "readinto")
+
+
 def read_any(source: Any, job: Job) -> Source:
+    if job.options.n_neighbors is not None:
+        from .features import read_features
+
+        return read_features(source, job)
+    if is_files(source):
+        from .formats import read_files
+
+        return read_files(source, job)
+    if job.options.format not in (None, "edges", "matrix"):
+        job.options.refuse(("format",), "an object in memory")
+    return _read_graph(source, job) or _read_table(source, job) or _read_matrix(source, job)
+
+
+def _read_graph(source: Any, job: Job) -> Source | None:
+    is_networkx = is_instance(source, "networkx", "Graph")
+    if not is_networkx and not is_instance(source, "igraph", "Graph"):
+        return None
+    from .networks import read_igraph, read_networkx
+
+    job.options.refuse(("format", "encoding"), "a graph object")
+    return (read_networkx if is_networkx else read_igraph)(source, job)
+
+
+def _read_table(source: Any, job: Job) -> Source | None:
+    is_frame, is_dask = is_instance(source, "pandas", "DataFrame"), is_instance(source, "dask", "DataFrame")
+    if isinstance(source, list | tuple) and source and isinstance(source[0], tuple) and job.options.format != "matrix":
+        if len(source) == len(source[0]) > 2 and not job.options.format and not isinstance(source[0][0], str):
+            raise ValueError(
+                f"The list is ambiguous: its {len(source)} rows of {len(source)} could be edges or a square matrix. "
+                f"Pass {spell('format', 'edges')} or {spell('format', 'matrix')}."
+            )
+    elif not (is_frame or is_dask or hasattr(source, "__arrow_c_stream__") or job.options.format == "edges"):
+        return None
+    from . import tables
+
+    if is_frame:
+        return tables.read_frame(source, job)
+    if is_dask or hasattr(source, "__arrow_c_stream__"):
+        if job.options.format == "matrix":
+            job.options.refuse(("format",), "this table, which is read as edges")
+        return (tables.read_dask_frame if is_dask else tables.read_arrow)(source, job)
+    rows = np.array(source, object) if isinstance(source, list | tuple) else source
+    if getattr(rows, "ndim", 0) != 2 or hasattr(rows, "tocoo"):
+        raise ValueError("Edges in memory are a dense table of rows of equal length, such as (id, id, weight).")
+    blocks = (np.asarray(rows[first : first + BATCH]) for first in range(0, rows.shape[0], BATCH))
+    return tables.read_edge_array(blocks, "The array of edges", job)
+
+
+def _read_matrix(source: Any, job: Job) -> Source:
+    job.options.only("a matrix")
+    if is_instance(source, "anndata", "AnnData"):
+        from .annotated import read_anndata
+
+        return read_anndata(source, job)
+    if is_instance(source, "dask", "Array"):
+        return arrays.read_dask(source, job)
+    if is_instance(source, "zarr", "Array") or is_instance(source, "h5py", "Dataset"):
+        return arrays.read_chunked(source, job, "The array")
     if hasattr(source, "tocoo"):
         return arrays.read_scipy(source, job)
-    return arrays.read_numpy(np.asarray(source), job)
+    if isinstance(source, list | tuple) or hasattr(source, "__array__"):
+        return arrays.read_numpy(np.asanyarray(source), job)
+    raise TypeError(
+        f"Cannot read a graph from a {type(source).__name__}. Give a path or URL, a scipy, NumPy or dask matrix, "
+        "a DataFrame of edges, a networkx or igraph graph, or an AnnData object."
+    )

@@ -38,9 +38,9 @@ class Ids:
                 for v in items
             ):
                 return cls._of_numbers(np.array(items, np.int64))
-            values = pa.array(
-                [v.decode() if isinstance(v, bytes) else str(v) for v in items], pa.large_string()
-            )
+            encoded = [(v.decode() if isinstance(v, bytes) else str(v)).encode() for v in items]
+            joined = np.frombuffer(b"".join(encoded), np.uint8)  # pyarrow.array would import pandas
+            return cls(len(items), offsets=np.cumsum([0, *map(len, encoded)], dtype=np.int64), text=joined)
         if pa.types.is_signed_integer(values.type):
             return cls._of_numbers(values.to_numpy().astype(np.int64, copy=False))
         values = values.cast(pa.large_string())

@@ -1,0 +1,92 @@
+"""Between NumPy and Arrow by way of buffers: `pyarrow.array` and `to_numpy` would import pandas."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._kernels.ingest_ids import parse_integers
+
+ABSENT = r"(?i)^(|na|n/a|#n/a|nan|null|none)$"
+_FLOAT = r"(?i)^-?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)$"
+# Other spellings of a number: a plus sign, a typographic minus, Fortran's exponent, no-break spaces.
+_RESPELL = (("^[\u00a0 ]+|[\u00a0 ]+$", ""), (r"^\+([\d.iI])", r"\1"), ("\u2212", "-"), (r"(\d\.?)[dD]", r"\1e"))
+
+
+def to_arrow(values: np.ndarray) -> Any:
+    values = np.ascontiguousarray(values)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(values)])
+
+
+def to_numpy(array: Any, dtype: Any) -> np.ndarray:
+    """A writable copy of an Arrow array of that type. Its nulls are arbitrary."""
+    return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), array.offset * np.dtype(dtype).itemsize).copy()
+
+
+class Texts(NamedTuple):
+    """Strings as Arrow lays them out: item i is `text[ends[i] : ends[i + 1]]`."""
+
+    text: np.ndarray
+    ends: np.ndarray
+
+    @classmethod
+    def of_strings(cls, strings: Iterable[str]) -> "Texts":
+        encoded = [string.encode() for string in strings]
+        return cls(np.frombuffer(bytearray().join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)]))
+
+    @classmethod
+    def of_arrow(cls, array: Any) -> "Texts":
+        array = array.cast(pa.large_string())
+        _, ends, text = array.buffers()
+        offsets = np.frombuffer(ends, np.int64, len(array) + 1, array.offset * 8)
+        return cls(np.frombuffer(text or b"", np.uint8)[offsets[0] : offsets[-1]].copy(), offsets - offsets[0])
+
+    def to_arrow(self) -> Any:
+        layout = pa.StringArray if self.ends.dtype == np.int32 else pa.LargeStringArray
+        return layout.from_buffers(len(self.ends) - 1, pa.py_buffer(self.ends), pa.py_buffer(self.text))
+
+    def every(self) -> np.ndarray:
+        return np.arange(len(self.ends) - 1, dtype=np.int32)
+
+    def strings(self, start: int, stop: int) -> list[str]:
+        return self.to_arrow()[start:stop].to_pylist()
+
+    def picked(self, picks: np.ndarray) -> Any:
+        return pc.take(self.to_arrow(), to_arrow(picks), boundscheck=False)
+
+    def is_empty(self, picks: np.ndarray) -> np.ndarray:
+        return self.ends[picks] == self.ends[picks + 1]
+
+    def equals(self, picks: np.ndarray, string: str) -> np.ndarray:
+        wanted = np.frombuffer(string.encode(), np.uint8)
+        same = self.ends[picks + 1] - self.ends[picks] == len(wanted)
+        for at, byte in enumerate(wanted):
+            same[same] = self.text[self.ends[picks[same]] + at] == byte
+        return same
+
+    def first_text(self, picks: np.ndarray) -> int:
+        """The position in `picks` of the first item that is no plain integer."""
+        return parse_integers(self.text, self.ends, picks, np.empty(len(picks), np.int64))
+
+    def integers(self, picks: np.ndarray) -> np.ndarray | None:
+        """The items `picks` as int64, if each would be printed back as it was typed."""
+        numbers = np.empty(len(picks), np.int64)
+        return numbers if parse_integers(self.text, self.ends, picks, numbers) == len(picks) else None
+
+
+def to_floats(texts: Texts, picks: np.ndarray, decimal: str = ".") -> np.ndarray | int:
+    """The items `picks` as float64, or the position in `picks` of the first that is no number."""
+    strings = texts.picked(picks)
+    if decimal == ",":
+        strings = pc.replace_substring(pc.replace_substring(strings, ".", "?"), ",", ".")
+    try:
+        return to_numpy(strings.cast(pa.float64()), np.float64)
+    except pa.ArrowInvalid:
+        for pattern, replacement in _RESPELL:
+            strings = pc.replace_substring_regex(strings, pattern, replacement)
+    (nan,) = Texts.of_strings(["nan"]).to_arrow().cast(strings.type)
+    strings = pc.if_else(pc.match_substring_regex(strings, ABSENT), nan, strings)
+    valid = to_numpy(pc.match_substring_regex(strings, _FLOAT).cast(pa.uint8()), np.uint8)
+    return to_numpy(strings.cast(pa.float64()), np.float64) if valid.all() else int(np.argmin(valid))
