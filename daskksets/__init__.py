@@ -7,26 +7,48 @@ from ._errors import ClusterError, DaskksetsWarning, MemoryLimitError, StoreErro
 from ._version import __version__
 
 if _TYPE_CHECKING:
+    from ._api.choose import KChoice, choose_k
+    from ._api.fit import fit
+    from ._api.result import Result, load_result
+    from ._api.score import score
+    from ._estimator import KSetsPlus as KSetsPlus
     from ._ingest import convert
+    from ._search.restarts import Restart
     from ._store import Graph, open_graph
 
 # Loaded on first use, so that the command line starts fast and extras stay optional.
 _HOMES = {
     "Graph": "_store",
+    "KChoice": "_api.choose",
+    "KSetsPlus": "_estimator",
+    "Restart": "_search.restarts",
+    "Result": "_api.result",
+    "choose_k": "_api.choose",
     "convert": "_ingest",
+    "fit": "_api.fit",
+    "load_result": "_api.result",
     "open_graph": "_store",
+    "score": "_api.score",
 }
 _MODULES = ("builders", "datasets", "plot", "theory")
 
+# KSetsPlus is public too, but is left out so that `import *` works without scikit-learn.
 __all__ = [
     "ClusterError",
     "DaskksetsWarning",
     "Graph",
+    "KChoice",
     "MemoryLimitError",
+    "Restart",
+    "Result",
     "StoreError",
     "__version__",
+    "choose_k",
     "convert",
+    "fit",
+    "load_result",
     "open_graph",
+    "score",
 ]
 
 

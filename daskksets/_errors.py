@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from importlib import import_module
+from numbers import Integral
 from types import FrameType, ModuleType
 
 
@@ -13,6 +14,10 @@ class StoreError(ValueError):
 
 class MemoryLimitError(ValueError):
     """The work cannot fit in the memory limit. The message gives the least limit that would do."""
+
+    def __init__(self, message: str, least: int = 0) -> None:
+        super().__init__(message)
+        self.least = least  # in bytes
 
 
 class ClusterError(RuntimeError):
@@ -33,6 +38,13 @@ def warn(message: str) -> None:
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DaskksetsWarning, stacklevel=level)
+
+
+def whole_number(name: str, value: object, least: int = 1) -> int:
+    """The argument as an int, or an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+    return int(value)
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

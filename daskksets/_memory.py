@@ -83,9 +83,11 @@ def spare(limit: int, needs: dict[str, int], task: str, held: int | None = None)
     total = sum(needs.values())
     if total > limit:
         parts = ", ".join(f"{format_size(size)} {what}" for what, size in needs.items() if size >= MiB)
-        least = format_size(total + 16 * MiB)  # what a process holds varies a little from run to run
+        enough = total + 16 * MiB  # what a process holds varies a little from run to run
+        least = format_size(enough)
         raise MemoryLimitError(
             f"A memory limit of {format_size(limit)} is too small to {task}: it needs at least {least} "
-            f'({parts}). Pass memory_limit="{least}" (--memory-limit {least}) or more.'
+            f'({parts}). Pass memory_limit="{least}" (--memory-limit {least}) or more.',
+            enough,
         )
     return limit - total

@@ -48,6 +48,17 @@ class Rows:
         digests = b"".join(array.digests.tobytes() for _, array in sorted(self.arrays.items()))
         return seal({key: self.own[key] for key in ("kind", "n", "first_id")}, digests)
 
+    @property
+    def id_bytes(self) -> int:
+        """What `read_ids` holds; for a foreign store, a guess."""
+        if self.own is None:
+            return 120 * self.n
+        return sum(a.length * a.dtype.itemsize for name, a in self.arrays.items() if name.startswith("id"))
+
+    def matches(self, attributes: dict[str, Any]) -> bool:
+        """Whether these attributes, read elsewhere, are those of the same store."""
+        return attributes.get(OWN_KEY) == self.own and attributes.get("shape") == [self.n, self.n]
+
     def offsets(self, start: int, stop: int) -> np.ndarray:
         """`indptr[start : stop + 1]`."""
         indptr = self.arrays["indptr"].read(start, stop + 1).astype(np.int64, copy=False)
@@ -103,6 +114,12 @@ class Rows:
         for start, stop in zip(rows, rows[1:], strict=False):
             indptr = self.offsets(start, stop)
             yield start, indptr - indptr[0], self.indices(indptr, start), self.data(indptr, start)
+
+    def verify(self) -> None:
+        """Read everything, so that any damage shows."""
+        for _ in self.scan(1 << 21):
+            pass
+        self.read_ids()
 
     def read_ids(self) -> Ids:
         return Ids.read(self.own, self.arrays) if self.own else foreign.read_ids(self.location, self.n)

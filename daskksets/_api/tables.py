@@ -1,0 +1,114 @@
+"""Files of labels with the columns id and cluster: CSV, TSV and Parquet."""
+
+import contextlib
+import csv
+import gzip
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .._store import Ids
+from .._store.location import StrPath
+from .labelling import Labelling
+
+_AT_ONCE = 1 << 16
+# A spreadsheet runs a cell that begins like this. An apostrophe in front keeps it text; one more goes
+# before an id that already looks so protected, so that the rule can be undone.
+_FORMULA = r"'*[=+\-@\t\r]"
+_NUMBER = r"^[+-][0-9]+(\.[0-9]+)?$"
+
+
+def write_csv(ids: Ids, columns: dict[str, np.ndarray], target: StrPath | IO[str]) -> None:
+    if not isinstance(target, str | os.PathLike):
+        _write_rows(ids, columns, target, ",")
+        return
+    with _replacing(target) as draft:
+        opener: Any = gzip.open if os.fspath(target).lower().endswith(".gz") else open
+        with opener(draft, "wt", encoding="utf-8", newline="") as file:
+            _write_rows(ids, columns, file, _separator(target))
+
+
+def write_parquet(ids: Ids, labels: np.ndarray, target: StrPath) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    schema = pa.schema({"id": ids.to_arrow(0, 0).type, "cluster": pa.int32()})
+    with _replacing(target) as draft, pq.ParquetWriter(draft, schema) as writer:
+        for start in range(0, ids.n, 16 * _AT_ONCE):
+            stop = start + 16 * _AT_ONCE
+            writer.write_table(pa.table([ids.to_arrow(start, stop), labels[start:stop]], schema=schema))
+
+
+def read_labels(path: StrPath) -> Labelling:
+    """A file with a header, an id column and a label column, such as the writers here make."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.csv
+    import pyarrow.parquet
+
+    cure = "It needs a header line, and the two columns id and cluster."
+    try:
+        if os.fspath(path).lower().endswith((".parquet", ".pq")):
+            table = pyarrow.parquet.read_table(path)
+        else:
+            parsing = pyarrow.csv.ParseOptions(delimiter=_separator(path), newlines_in_values=True)
+            types = pyarrow.csv.ConvertOptions(column_types={"id": pa.string()})
+            table = pyarrow.csv.read_csv(path, parse_options=parsing, convert_options=types)
+            if "id" in table.column_names:
+                plain = pc.replace_substring_regex(table["id"], f"^'({_FORMULA})", r"\1", max_replacements=1)
+                table = table.set_column(table.column_names.index("id"), "id", plain)
+    except pa.ArrowInvalid as error:
+        raise ValueError(f"{path} cannot be read as labels ({error}). {cure}") from None
+    if not {"id", "cluster"} <= set(table.column_names) or not len(table):
+        raise ValueError(f"{path} has {len(table)} rows and the columns {table.column_names}. {cure}")
+    if table["cluster"].null_count or table["id"].null_count:
+        raise ValueError(f"{path} has a row without an id or a cluster. Give each point both.")
+    return Labelling(table["cluster"].to_numpy(), Ids.of(table["id"]))
+
+
+def _separator(path: StrPath) -> str:
+    return "\t" if os.fspath(path).lower().removesuffix(".gz").endswith(".tsv") else ","
+
+
+def _write_rows(ids: Ids, columns: dict[str, np.ndarray], file: IO[str], separator: str) -> None:
+    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+    quoting = csv.writer(file, delimiter=separator, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(["id", *columns])
+    for start in range(0, ids.n, _AT_ONCE):
+        names, plain = ids.to_arrow(start, start + _AT_ONCE), True
+        if ids.text is not None:
+            import pyarrow.compute as pc
+
+            guarded = pc.replace_substring_regex(names, f"^({_FORMULA})", r"'\1", max_replacements=1)
+            names = pc.if_else(pc.match_substring_regex(names, _NUMBER), names, guarded)
+            plain = not pc.any(
+                pc.match_substring(names, "\r")
+            ).as_py()  # some Pythons leave a bare CR unquoted
+        rows = zip(
+            names.to_pylist(), *(c[start : start + _AT_ONCE].tolist() for c in columns.values()), strict=True
+        )
+        (writer if plain else quoting).writerows(rows)
+
+
+@contextlib.contextmanager
+def _replacing(target: StrPath) -> Iterator[Path]:
+    """A path to write, which takes the target's place once it is whole."""
+    path = Path(target).expanduser()
+    if path.exists() and not path.is_file():  # a pipe or a device
+        yield path
+        return
+    path = path.resolve()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(
+            f"The folder {path.parent} does not exist. Create it, or write somewhere else."
+        )
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

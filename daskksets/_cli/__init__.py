@@ -1,0 +1,76 @@
+"""The command line. Nothing heavy is imported until the arguments have been read."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from .._errors import ClusterError, DaskksetsWarning, MemoryLimitError
+from .parser import build_parser
+
+_EXIT_CODES: tuple[tuple[Any, int], ...] = (
+    ((MemoryLimitError, MemoryError), 3),
+    (ClusterError, 4),
+    ((ValueError, ImportError, FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError), 2),
+    (OSError, 5),
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    try:
+        with _reporting(args.quiet, args.verbose) as warned:
+            from . import commands
+
+            report = getattr(commands, args.command.replace("-", "_"))(args)
+        report.show(args, warned)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        kept = (
+            " Run the same command to resume from the checkpoint."
+            if getattr(args, "checkpoint", None)
+            else ""
+        )
+        print(f"daskksets: interrupted.{kept}", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # whoever read our output has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        code = next((code for kinds, code in _EXIT_CODES if isinstance(error, kinds)), None)
+        if code is None or args.verbose > 1:
+            raise
+        print(f"daskksets: error: {error or type(error).__name__}", file=sys.stderr)
+        return code
+    return 0
+
+
+@contextlib.contextmanager
+def _reporting(quiet: bool, verbose: int) -> Iterator[list[str]]:
+    """Send warnings and logs to standard error as plain lines, and clean up on SIGTERM as on Ctrl-C."""
+    warned: list[str] = []
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        warned.append(str(message))
+        print(f"daskksets: warning: {message}", file=sys.stderr)
+
+    log, handler = logging.getLogger("daskksets"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("daskksets: %(message)s"))
+    log.setLevel((logging.WARNING, logging.INFO, logging.DEBUG)[min(verbose, 2)])
+    log.getChild("compile").setLevel(logging.WARNING if quiet else logging.INFO)
+    with contextlib.ExitStack() as stack:
+        log.addHandler(handler)
+        stack.callback(log.removeHandler, handler)
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("default", DaskksetsWarning)
+        warnings.showwarning = show
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(
+                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
+            )
+        yield warned

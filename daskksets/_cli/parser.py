@@ -1,0 +1,185 @@
+"""The commands and their flags."""
+
+import argparse
+import re
+from typing import Any
+
+from .._version import __version__
+from .input_flags import add_input_flags
+
+_EPILOG = """\
+examples:
+  daskksets fit edges.csv -k 20 --objective community -o labels.csv
+  daskksets fit distances.csv --kind distance -k 5 -o labels.csv
+  daskksets convert edges.txt.gz graph.zarr --memory-limit 1GiB
+
+exit codes: 0 done, 2 bad arguments or input, 3 too little memory, 4 cluster trouble,
+5 a failed read or write, 130 interrupted"""
+_INPUT = "a store, an edge list, a matrix file, AnnData, a folder or quoted glob of parts, a URL, or - for standard input"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="daskksets",
+        description="Split a graph or a distance matrix into exactly K sets, with K-sets+.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"daskksets {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, usage: str) -> argparse.ArgumentParser:
+        description = f"{summary[0].upper()}{summary[1:]}."
+        usage = f"daskksets {name} {usage} [options]"
+        return commands.add_parser(
+            name, help=summary, description=description, usage=usage, allow_abbrev=False
+        )
+
+    fit = command("fit", "cluster a graph into K sets", "INPUT -k K [-o labels.csv]")
+    fit.add_argument("input", metavar="INPUT", help=_INPUT)
+    fit.add_argument("-k", type=_count, required=True, help="the number of sets")
+    _add_output(fit, "where to write the labels (default: CSV on standard output)")
+    fit.add_argument(
+        "--plot", metavar="FILE", help="draw the restarts, set sizes and ordered matrix: .png, .svg or .pdf"
+    )
+    fit.add_argument(
+        "--checkpoint", metavar="FOLDER", help="save progress here; the same command resumes from it"
+    )
+    _add_search(fit, ", or a file of labels to start from, matched by id")
+
+    choose = command("choose-k", "fit a range of K, and score each", "INPUT -k 2-20")
+    choose.add_argument("input", metavar="INPUT", help=_INPUT)
+    choose.add_argument(
+        "-k", type=_counts, required=True, help="the numbers of sets, such as 2-10 or 5,10,20-25"
+    )
+    _add_output(choose, "where to write the labels of the best K")
+    _add_search(choose, "")
+
+    certify = command(
+        "certify", "check that labels are a local optimum, and their sets clusters", "INPUT LABELS"
+    )
+    certify.add_argument("input", metavar="INPUT", help=_INPUT)
+    certify.add_argument(
+        "labels", metavar="LABELS", help="CSV or Parquet with the columns id and cluster, or a saved result"
+    )
+    certify.add_argument(
+        "--margins", metavar="FILE", help="write CSV of each point's next-best set and margin to it"
+    )
+    _add_objective(certify)
+
+    convert = command("convert", "write a graph store, for repeated or distributed use", "INPUT STORE")
+    convert.add_argument("input", metavar="INPUT", help=_INPUT)
+    convert.add_argument("store", metavar="STORE", help="the path or URL to write, such as graph.zarr")
+    convert.add_argument("--overwrite", action="store_true", help="replace a graph store that is there")
+
+    info = command("info", "describe a graph store or a saved result", "STORE")
+    info.add_argument("store", metavar="STORE", help="its path or URL")
+    info.add_argument("--verify", action="store_true", help="read every shard, and check it")
+
+    for sub in (fit, choose, certify, convert, info):
+        _add_running(sub, on_dask=sub not in (convert, info), reads=sub is not info)
+        if sub is not info:
+            add_input_flags(sub)
+    return parser
+
+
+def _add_output(parser: argparse.ArgumentParser, purpose: str) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help=f"{purpose}: .csv, .tsv, .parquet, or .zarr for the whole result",
+    )
+
+
+def _add_objective(parser: Any) -> None:
+    parser.add_argument(
+        "--objective",
+        choices=("ksets", "normalized", "community"),
+        default="ksets",
+        help="ksets (default) for distances, correlations and kNN graphs; community for networks with hubs",
+    )
+
+
+def _add_search(parser: argparse.ArgumentParser, more_starts: str) -> None:
+    group = parser.add_argument_group("the search")
+    _add_objective(group)
+    group.add_argument(
+        "--init", metavar="START", help=f"auto (default), multilevel, anneal or random{more_starts}"
+    )
+    group.add_argument(
+        "--n-init", type=_restarts, metavar="N", help="restarts (default: auto, more on small graphs)"
+    )
+    group.add_argument("--random-state", type=int, metavar="SEED", help="the seed (default: 0)")
+    group.add_argument(
+        "--max-sweeps", type=_count, metavar="N", help="the most sweeps of a restart (default: 500)"
+    )
+    group.add_argument(
+        "--n-threads", type=_count, metavar="N", help="threads to use without dask (default: all cores)"
+    )
+
+
+def _add_running(parser: argparse.ArgumentParser, on_dask: bool, reads: bool) -> None:
+    group = parser.add_argument_group("running")
+    if on_dask:
+        where = group.add_mutually_exclusive_group()
+        where.add_argument("--workers", type=_count, metavar="N", help="start N dask workers on this machine")
+        where.add_argument(
+            "--scheduler", metavar="ADDRESS", help="use a running dask cluster, such as tcp://host:8786"
+        )
+    if reads:
+        group.add_argument(
+            "--memory-limit", metavar="SIZE", help="the peak memory of each process, such as 1GiB"
+        )
+        group.add_argument(
+            "--scratch", metavar="FOLDER", help="for temporary files; remote workers must see it too"
+        )
+    group.add_argument(
+        "--storage-option",
+        type=_option,
+        action="append",
+        metavar="NAME=VALUE",
+        help="for a URL, such as endpoint_url=... or anon=true; may be repeated",
+    )
+    group.add_argument("--json", action="store_true", help="print the summary as JSON")
+    group.add_argument("-q", "--quiet", action="store_true", help="no progress and no summary")
+    group.add_argument(
+        "-v", "--verbose", action="count", default=0, help="log each restart; twice, each sweep"
+    )
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
+
+
+def _restarts(text: str) -> int | str:
+    return text if text == "auto" else _count(text)
+
+
+def _counts(text: str) -> list[int]:
+    counts: list[int] = []
+    for piece in text.split(","):
+        span = re.fullmatch(r"\s*(\d+)(?:(?:-|\.\.|:)(\d+))?\s*", piece)
+        if not span or not 0 < int(span[1]) <= int(span[2] or span[1]) < int(span[1]) + 10_000:
+            raise argparse.ArgumentTypeError(f"{piece!r} is not a number of sets or a range such as 2-10")
+        counts += range(int(span[1]), int(span[2] or span[1]) + 1)
+    return counts
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError("give NAME=VALUE")
+    if value.lower() in ("true", "false"):
+        return name, value.lower() == "true"
+    if value.startswith("{"):
+        import json
+
+        try:
+            return name, json.loads(value)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"the value of {name} is not valid JSON") from None
+    return name, value

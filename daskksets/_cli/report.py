@@ -1,0 +1,101 @@
+"""What a command says when it is done."""
+
+import argparse
+import json
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass
+class Report:
+    facts: dict[str, Any]
+    lines: list[str]
+    labels_on_stdout: bool = False
+
+    def show(self, args: argparse.Namespace, warned: list[str]) -> None:
+        stream = sys.stderr if self.labels_on_stdout else sys.stdout
+        if args.json:
+            print(json.dumps(self.facts | {"warnings": warned}), file=stream)
+        elif not args.quiet:
+            notes = [f"note: {note}" for note in self.facts.get("notes", ())]
+            text = "\n".join(notes + self.lines)
+            encoding = stream.encoding or "utf-8"
+            print(text.encode(encoding, "replace").decode(encoding), file=stream)
+
+
+def of_graph(graph: Any) -> Report:
+    facts = {"path": graph.path, "kind": graph.kind, "n": graph.n, "nnz": graph.nnz, "notes": graph.notes}
+    return Report(facts, [f"{graph.path}: {graph.n:,} points, {graph.nnz:,} {graph.kind} entries"])
+
+
+def of_result(result: Any) -> Report:
+    sizes = sorted(result.sizes.tolist(), reverse=True)
+    facts = {
+        "n": len(result.labels),
+        "k": result.k,
+        "kind": result.kind,
+        "objective_name": result.objective_name,
+        "objective": result.objective,
+        "converged": result.converged,
+        "n_sweeps": result.n_sweeps,
+        "sizes": result.sizes.tolist(),
+        "restarts": [
+            {"init": r.init, "objective": r.objective, "n_sweeps": r.n_sweeps, "converged": r.converged}
+            for r in result.restarts
+        ],
+        "notes": result.notes,
+    }
+    listed = (
+        " ".join(map(str, sizes))
+        if len(sizes) <= 12
+        else f"{sizes[-1]:,} to {sizes[0]:,}, median {sizes[len(sizes) // 2]:,}"
+    )
+    ending = f"{'converged' if result.converged else 'not converged'} after {_many(result.n_sweeps, 'sweep')}"
+    return Report(
+        facts,
+        [
+            f"{_many(len(result.labels), 'point')} in {_many(result.k, 'set')}; sizes {listed}",
+            f"{result.objective_name} objective {result.objective:.7g}, {ending}, best of {_many(len(result.restarts), 'restart')}",
+        ],
+    )
+
+
+def of_choice(choice: Any) -> Report:
+    rows = [{"k": k, "score": score, "objective": choice.objectives[k]} for k, score in choice.scores.items()]
+    lines = [f"{'k':>6} {choice.measure:>11} {'objective':>14}"]
+    for row in rows:
+        lines.append(
+            f"{row['k']:>6} {row['score']:>11.4f} {row['objective']:>14.7g}{'  best' * (row['k'] == choice.k)}"
+        )
+    return Report({"measure": choice.measure, "k": choice.k, "fits": rows, "notes": choice.best.notes}, lines)
+
+
+def of_certificate(certificate: Any, kind: str) -> Report:
+    names = ("objective", "local_optimum", "n_improvable", "pairwise_clusters", "sigma")
+    facts = {name: getattr(certificate, name) for name in names}
+    facts |= {name: getattr(certificate, name).tolist() for name in ("sets", "sizes", "means")}
+    failing = int((certificate.separation < 0).sum()) // 2
+    lines = [
+        f"objective {certificate.objective:.7g}",
+        "local optimum: "
+        + (
+            "yes"
+            if certificate.local_optimum
+            else f"no, {_many(certificate.n_improvable, 'point')} would gain by moving"
+        ),
+        "every two sets are clusters: "
+        + (f"no, this fails for {_many(failing, 'pair')}" if failing else "yes"),
+    ]
+    if len(certificate.sets) <= 12:
+        lines += [
+            f"mean {kind} between sets:",
+            " " * 10 + "".join(f"{str(name)[:10]:>11}" for name in facts["sets"]),
+        ]
+        for name, row in zip(facts["sets"], facts["means"], strict=True):
+            lines.append(f"{str(name)[:10]:>10}" + "".join(f"{value:>11.4g}" for value in row))
+    return Report(facts, lines)
+
+
+def _many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,65 @@
+"""Measures of a finished labelling."""
+
+import numpy as np
+from numba import uint64 as u
+
+from .jit import kernel
+
+
+@kernel
+def silhouette_sum(
+    start: int,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    labels: np.ndarray,
+    sizes: np.ndarray,
+) -> float:
+    """The sum of these rows' silhouettes. `data` holds negated distances."""
+    step, sums, total = u(len(data) > 1), np.empty(len(sizes)), 0.0
+    for row in range(len(indptr) - 1):
+        sums[:] = 0
+        for e in range(u(indptr[row]), u(indptr[row + 1])):
+            sums[labels[indices[e]]] -= data[e * step]
+        home, nearest = labels[start + row], np.inf
+        for s in range(len(sizes)):
+            if s != home:
+                nearest = min(nearest, sums[s] / sizes[s])
+        if sizes[home] > 1 and nearest < np.inf:
+            within = sums[home] / (sizes[home] - 1)
+            total += (nearest - within) / max(nearest, within) if nearest != within else 0.0
+    return total
+
+
+@kernel
+def least_shift(
+    start: int,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    rank: np.ndarray,
+    ranked_diagonal: np.ndarray,
+) -> float:
+    """The greatest g(x,y) − (g(x,x) + g(y,y)) / 2 over these rows x and all y ≠ x, absent entries included.
+
+    `ranked_diagonal` is the diagonal in rising order, and `rank` each point's place in it.
+    """
+    step, n, greatest = u(len(data) > 1), len(rank), -np.inf
+    taken = np.full(np.diff(indptr).max() + 2, -1, np.int32)
+    for row in range(len(indptr) - 1):
+        x = start + row
+        own = ranked_diagonal[rank[x]]
+        if rank[x] < len(taken):
+            taken[rank[x]] = x
+        for e in range(u(indptr[row]), u(indptr[row + 1])):
+            place = rank[indices[e]]
+            if place < len(taken):
+                taken[place] = x
+            if indices[e] != x:
+                greatest = max(greatest, data[e * step] - (own + ranked_diagonal[place]) / 2)
+        place = 0  # the stranger with the least diagonal
+        while taken[place] == x:
+            place += 1
+        if place < n:
+            greatest = max(greatest, -(own + ranked_diagonal[place]) / 2)
+    return greatest

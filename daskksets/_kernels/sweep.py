@@ -1,0 +1,408 @@
+"""The K-sets+ move, in the weighted form that serves every objective and every coarse level.
+
+A set with T = g(S,S) and weight W has the share f = (T − cW²) / (W + λ) of the objective. With
+B = f + 2cW and D = W + λ, a point x of weight w and pull p = 2 g(x, S − x) + g(x,x) adds
+
+    (p − cw² − wB) / (D + w)  to a set that it joins,
+    (p + cw² − wB) / (D − w)  to the set that it is in.
+
+For the paper's objective each is g(x,x) less the adjusted Δ-distance from x to that set.
+"""
+
+import numpy as np
+from numba import uint64 as u
+
+from .jit import helper, kernel, prefetch
+
+# Rows of `totals`, which has a column for each set. WEIGHTED counts the members with w > 0.
+T, W, SIZE, WEIGHTED = range(4)
+# Columns of the table, which has a row for each point: its pull to its own set, its best pull to another
+# set, which set that is, a bound on its pull to all the rest, and its weight.
+OWN, RIVAL, RIVAL_SET, REST, WEIGHT = range(5)
+TABLE_COLUMNS = 5
+# What a point weighs: 1, the sum of abs(g) over its row, or its entry in `weights`.
+UNIT, STRENGTH, GIVEN = range(3)
+
+TOLERANCE = 2.0**-40  # a gain below this share of its terms is rounding
+_FEW_SETS = 24  # up to here, looking at every set beats listing the neighbours' sets
+_AHEAD = 32
+
+
+@helper
+def share(within: float, weight: float, c: float, lam: float) -> float:
+    return (within - c * weight * weight) / (weight + lam) if weight + lam > 0 else 0.0
+
+
+@helper
+def _join(pull: float, w: float, b: float, d: float, c: float) -> float:
+    return (pull - c * w * w - w * b) / (d + w)
+
+
+@helper
+def _stay(pull: float, w: float, b: float, d: float, c: float, alone: bool) -> float:
+    """`alone`: the other members weigh nothing and λ is 0, so the share is all the point's own."""
+    return pull / w if alone or d <= w else (pull + c * w * w - w * b) / (d - w)
+
+
+@helper
+def _ceiling(pull: float, w: float, bounds: tuple[float, float, float], c: float) -> float:
+    """No set that pulls at most this much gains more. Rounding is monotone, so this holds to the bit."""
+    least_b, least_d, most_d = bounds
+    return max(_join(pull, w, least_b, least_d, c), _join(pull, w, least_b, most_d, c))
+
+
+@helper
+def _refresh(s: int, totals: np.ndarray, b: np.ndarray, d: np.ndarray, c: float, lam: float) -> None:
+    b[s] = share(totals[T, s], totals[W, s], c, lam) + 2 * c * totals[W, s]
+    d[s] = totals[W, s] + lam
+
+
+@helper
+def _refresh_all(
+    totals: np.ndarray, b: np.ndarray, d: np.ndarray, c: float, lam: float
+) -> tuple[float, float, float]:
+    """Fill B and D, and return their bounds: the least B, the least D and the greatest D."""
+    least_b, least_d, most_d = np.inf, np.inf, 0.0
+    for s in range(len(b)):
+        _refresh(s, totals, b, d, c, lam)
+        least_b, least_d, most_d = min(least_b, b[s]), min(least_d, d[s]), max(most_d, d[s])
+    return least_b, least_d, most_d
+
+
+@helper
+def point_weight(rule: int, strength: float, weights: np.ndarray, row: int) -> float:
+    return 1.0 if rule == UNIT else strength if rule == STRENGTH else weights[u(row)]
+
+
+@helper
+def _sum_row(
+    x: int,
+    low: int,
+    high: int,
+    indices: np.ndarray,
+    data: np.ndarray,
+    labels: np.ndarray,
+    sums: np.ndarray,
+    seen: np.ndarray,
+    touched: np.ndarray,
+) -> tuple[float, float, int]:
+    """Add g(x, S − x) to `sums`. Returns g(x,x), the row's strength, and how many of `touched` to read.
+
+    Those are the neighbours' sets; with few sets, `touched` keeps listing them all.
+    """
+    step, last = u(len(data) > 1), u(len(indices) - 1)
+    diagonal, strength, count = 0.0, 0.0, 0
+    listing = len(sums) > _FEW_SETS
+    for e in range(u(low), u(high)):
+        prefetch(labels, indices[min(e + u(_AHEAD), last)])
+        y, value = indices[e], np.float64(data[e * step])
+        strength += abs(value)
+        if y == x:
+            diagonal += value
+            continue
+        s = u(labels[y])
+        sums[s] += value
+        if listing:
+            touched[u(count)] = s
+            count += seen[s] != x
+            seen[s] = x
+    return diagonal, strength, count if listing else len(sums)
+
+
+@helper
+def _settled(
+    own: float,
+    rival: float,
+    rival_set: int,
+    rest: float,
+    w: float,
+    home: int,
+    totals: np.ndarray,
+    b: np.ndarray,
+    d: np.ndarray,
+    bounds: tuple[float, float, float],
+    c: float,
+    lam: float,
+) -> bool:
+    """Whether a row of the table proves that its point stays. An unfilled row, of NaN, proves nothing."""
+    stay = _stay(own, w, b[home], d[home], c, lam == 0 and totals[WEIGHTED, home] == 1)
+    rival_set = u(rival_set)
+    beaten = (_join(rival, w, b[rival_set], d[rival_set], c) <= stay) & (_ceiling(rest, w, bounds, c) <= stay)
+    return beaten | (w == 0)
+
+
+@helper
+def _recall(table: np.ndarray, row: int) -> tuple[float, float, int, float, float]:
+    r = u(row)
+    return table[r, OWN], table[r, RIVAL], np.int64(table[r, RIVAL_SET]), table[r, REST], table[r, WEIGHT]
+
+
+@helper
+def _is_stale(stale: np.ndarray, x: int) -> bool:
+    return stale[u(x >> 3)] & (1 << (x & 7)) != 0
+
+
+@helper
+def _best_move(
+    home: int,
+    w: float,
+    diagonal: float,
+    strength: float,
+    floor: float,
+    sums: np.ndarray,
+    touched: np.ndarray,
+    count: int,
+    totals: np.ndarray,
+    b: np.ndarray,
+    d: np.ndarray,
+    bounds: tuple[float, float, float],
+    c: float,
+    lam: float,
+) -> tuple[int, float, float]:
+    """The best other set (the first, in a tie), the gain of moving there, and the gain that is only rounding.
+
+    A move that would gain less than `floor` need not be the best one.
+    """
+    alone = lam == 0 and totals[WEIGHTED, home] == 1
+    stay = _stay(2 * sums[home] + diagonal, w, b[home], d[home], c, alone)
+    best, target = -np.inf, np.int64(home)
+    for i in range(count):
+        s = np.int64(touched[u(i)])
+        gain = _join(2 * sums[u(s)] + diagonal, w, b[u(s)], d[u(s)], c) if s != home else -np.inf
+        better = (gain > best) | ((gain == best) & (s < target))
+        best, target = gain if better else best, s if better else target
+    if count < len(b) and _ceiling(diagonal, w, bounds, c) >= max(best, stay + floor):
+        best = -np.inf
+        for s in range(len(b)):
+            gain = _join(2 * sums[u(s)] + diagonal, w, b[u(s)], d[u(s)], c)
+            if gain > best and s != home:
+                best, target = gain, s
+    terms = 2 * strength + w * (abs(b[home]) + abs(b[u(target)]) + abs(c) * w)
+    room = w if alone or d[home] <= w else min(d[home] - w, d[u(target)] + w)
+    return target, best - stay, TOLERANCE * terms / room
+
+
+@helper
+def _shift(s: int, sign: int, pull: float, w: float, totals: np.ndarray) -> None:
+    totals[T, s] += sign * pull
+    totals[W, s] = max(totals[W, s] + sign * w, 0.0)
+    totals[SIZE, s] += sign
+    totals[WEIGHTED, s] += sign
+    if totals[WEIGHTED, s] == 0:
+        totals[T, s] = totals[W, s] = 0.0
+
+
+@helper
+def _clear(sums: np.ndarray, touched: np.ndarray, count: int) -> None:
+    if count == len(sums):
+        for s in range(count):
+            sums[s] = 0.0
+    else:
+        for i in range(count):
+            sums[touched[u(i)]] = 0.0
+
+
+@kernel
+def sweep_rows(
+    start: int,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    weights: np.ndarray,
+    rule: int,
+    c: float,
+    lam: float,
+    labels: np.ndarray,
+    totals: np.ndarray,
+    stale: np.ndarray,
+    table: np.ndarray,
+) -> int:
+    """Move each point in turn to the set that raises the objective most. Returns the number of moves.
+
+    `stale` has a bit for each point, set when it or a neighbour moves. `table` may have no rows: it
+    only spares sums, and a stale row is summed afresh, so it never changes a result.
+    """
+    k = totals.shape[1]
+    sums, b, d = np.zeros(k), np.empty(k), np.empty(k)
+    seen, touched = np.full(k, -1, np.int32), np.arange(k + 1).astype(np.uint32)
+    bounds = _refresh_all(totals, b, d, c, lam)
+    moves = 0
+    for row in range(len(indptr) - 1):
+        x = start + row
+        home = u(labels[u(x)])
+        if len(table) and not _is_stale(stale, x):
+            own, rival, rival_set, rest, w = _recall(table, row)
+            if _settled(own, rival, rival_set, rest, w, home, totals, b, d, bounds, c, lam):
+                continue
+        low, high = indptr[u(row)], indptr[u(row + 1)]
+        diagonal, strength, count = _sum_row(x, low, high, indices, data, labels, sums, seen, touched)
+        w = point_weight(rule, strength, weights, row)
+
+        at_home, sums[home] = sums[home], -np.inf
+        rival, rest, rival_set = -np.inf, -np.inf, np.int64(home)
+        for i in range(count):
+            s = np.int64(touched[u(i)])
+            value = sums[u(s)]
+            rest = max(rest, min(rival, value))
+            rival_set = s if value > rival else rival_set
+            rival = max(rival, value)
+        sums[home] = at_home
+        rest = max(rest, 0.0) if count < k else rest
+        own, rival, rest = 2 * at_home + diagonal, 2 * rival + diagonal, 2 * rest + diagonal
+        stale[u(x >> 3)] &= ~(1 << (x & 7))
+        if len(table):
+            r = u(row)
+            table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET] = own, rival, rival_set
+            table[r, REST], table[r, WEIGHT] = rest, w
+
+        if totals[SIZE, home] > 1 and not _settled(
+            own, rival, rival_set, rest, w, home, totals, b, d, bounds, c, lam
+        ):
+            target, gain, noise = _best_move(
+                home, w, diagonal, strength, 0.0, sums, touched, count, totals, b, d, bounds, c, lam
+            )
+            if gain > noise:
+                labels[u(x)] = target
+                moves += 1
+                _shift(home, -1, own, w, totals)
+                _shift(u(target), 1, 2 * sums[u(target)] + diagonal, w, totals)
+                for s in (home, u(target)):
+                    _refresh(s, totals, b, d, c, lam)
+                    bounds = min(bounds[0], b[s]), min(bounds[1], d[s]), max(bounds[2], d[s])
+                if moves % k == 0:  # moves only widen the bounds
+                    bounds = _refresh_all(totals, b, d, c, lam)
+                stale[u(x >> 3)] |= 1 << (x & 7)
+                for e in range(u(low), u(high)):
+                    stale[indices[e] >> 3] |= 1 << (indices[e] & 7)
+        _clear(sums, touched, count)
+    return moves
+
+
+@kernel
+def all_settled(
+    start: int,
+    c: float,
+    lam: float,
+    labels: np.ndarray,
+    totals: np.ndarray,
+    stale: np.ndarray,
+    table: np.ndarray,
+) -> bool:
+    """Whether the table alone proves that a sweep of its rows would move nothing."""
+    b, d = np.empty(totals.shape[1]), np.empty(totals.shape[1])
+    bounds = _refresh_all(totals, b, d, c, lam)
+    for row in range(len(table)):
+        own, rival, rival_set, rest, w = _recall(table, row)
+        home = u(labels[u(start + row)])
+        if _is_stale(stale, start + row) or not (
+            _settled(own, rival, rival_set, rest, w, home, totals, b, d, bounds, c, lam)
+            or totals[SIZE, home] == 1
+        ):
+            return False
+    return True
+
+
+@kernel
+def add_totals(
+    start: int,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    weights: np.ndarray,
+    rule: int,
+    labels: np.ndarray,
+    totals: np.ndarray,
+) -> None:
+    """Add what these rows contribute to each set's totals."""
+    step, last = u(len(data) > 1), u(len(indices) - 1)
+    for row in range(len(indptr) - 1):
+        home, within, strength = labels[u(start + row)], 0.0, 0.0
+        for e in range(u(indptr[row]), u(indptr[row + 1])):
+            prefetch(labels, indices[min(e + u(_AHEAD), last)])
+            value = np.float64(data[e * step])
+            strength += abs(value)
+            within += value * (labels[indices[e]] == home)
+        w = point_weight(rule, strength, weights, row)
+        totals[T, home] += within
+        totals[W, home] += w
+        totals[SIZE, home] += 1
+        totals[WEIGHTED, home] += w > 0
+
+
+@kernel
+def shares(totals: np.ndarray, c: float, lam: float) -> np.ndarray:
+    """Each set's share of the objective."""
+    result = np.empty(totals.shape[1])
+    for s in range(len(result)):
+        result[s] = share(totals[T, s], totals[W, s], c, lam)
+    return result
+
+
+@kernel
+def margins(
+    start: int,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    weights: np.ndarray,
+    rule: int,
+    c: float,
+    lam: float,
+    labels: np.ndarray,
+    totals: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """What each point's best move would cost, the set it would go to, and how many would gain by it."""
+    k, n = totals.shape[1], len(indptr) - 1
+    sums, b, d = np.zeros(k), np.empty(k), np.empty(k)
+    seen, touched = np.full(k, -1, np.int32), np.arange(k + 1).astype(np.uint32)
+    bounds = _refresh_all(totals, b, d, c, lam)
+    cost, runner_up, unsettled = np.full(n, np.inf), np.full(n, -1, np.int32), 0
+    for row in range(n):
+        x, home = start + row, u(labels[start + row])
+        diagonal, strength, count = _sum_row(
+            x, indptr[row], indptr[row + 1], indices, data, labels, sums, seen, touched
+        )
+        w = point_weight(rule, strength, weights, row)
+        if k > 1 and totals[SIZE, home] > 1:
+            if w == 0:
+                cost[row], runner_up[row] = 0.0, home == 0
+            else:
+                runner_up[row], gain, noise = _best_move(
+                    home, w, diagonal, strength, -np.inf, sums, touched, count, totals, b, d, bounds, c, lam
+                )
+                cost[row] = -gain if abs(gain) > noise else 0.0
+                unsettled += gain > noise
+        _clear(sums, touched, count)
+    return cost, runner_up, unsettled
+
+
+@kernel
+def best_sets(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    own: np.ndarray,
+    rule: int,
+    c: float,
+    lam: float,
+    labels: np.ndarray,
+    totals: np.ndarray,
+    choices: int,
+) -> np.ndarray:
+    """Which of the first `choices` sets each new point would add most to. `own` holds each g(x,x)."""
+    k, n = totals.shape[1], len(indptr) - 1
+    sums, b, d = np.zeros(k), np.empty(k), np.empty(k)
+    seen, touched = np.full(k, -1, np.int32), np.arange(k + 1).astype(np.uint32)
+    _refresh_all(totals, b, d, c, lam)
+    choice = np.zeros(n, np.int32)
+    for row in range(n):
+        _, strength, count = _sum_row(
+            -2 - row, indptr[row], indptr[row + 1], indices, data, labels, sums, seen, touched
+        )
+        w, best = point_weight(rule, strength + abs(own[row]), own, row), -np.inf
+        for s in range(choices):
+            gain = _join(2 * sums[s] + own[row], w, b[s], d[s], c)
+            if gain > best:
+                best, choice[row] = gain, s
+        _clear(sums, touched, count)
+    return choice

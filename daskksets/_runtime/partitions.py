@@ -1,0 +1,100 @@
+"""A graph cut into ranges of rows. The cuts depend on the graph alone, never on workers or limits."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._store.graph import Rows
+
+SMALLEST, LARGEST = 1 << 19, 1 << 21  # entries in a partition
+_ROW_COST = 8
+
+
+@dataclass(eq=False)
+class Block:
+    """Rows in memory, as kernels take them. Distances are negated, so that larger means closer."""
+
+    start: int
+    indptr: np.ndarray
+    indices: np.ndarray
+    data: np.ndarray
+    weights: np.ndarray = field(default_factory=lambda: np.empty(0))  # only coarse graphs have their own
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.indptr) - 1
+
+    @property
+    def csr(self) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+        return self.start, self.indptr, self.indices, self.data
+
+    @property
+    def nbytes(self) -> int:
+        arrays = self.indptr, self.indices, self.data
+        return sum(a.base.nbytes if isinstance(a.base, np.ndarray) else a.nbytes for a in arrays)
+
+
+class Part(Protocol):
+    """A partition as a step sees it. Its rows are read only if the step asks for them."""
+
+    start: int
+    stop: int
+
+    def block(self) -> Block: ...
+
+    def take(self, owner: Hashable, version: Any) -> np.ndarray | None:
+        """Remove and return the table that `owner` left here, if it is of that version."""
+
+    def leave(self, owner: Hashable, version: Any, table: np.ndarray) -> None:
+        """Leave a table here. It is a cache: it may be gone next time."""
+
+    def has_room(self, nbytes: int) -> bool:
+        """Whether a new table of this size would be kept."""
+
+
+class Partitions:
+    """The cuts of a store, and how to read each piece."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows = rows
+        size = int(np.clip((rows.nnz + _ROW_COST * rows.n) // 16, SMALLEST, LARGEST))
+        self.starts, self.entries = rows.cuts(size, _ROW_COST)
+        padding = sum(2 * rows.arrays[name].chunk * rows.arrays[name].dtype.itemsize for name in _ARRAYS)
+        stored = sum(max(rows.arrays[name].dtype.itemsize, 4) for name in _ARRAYS[1:])
+        self.sizes = 8 * np.diff(self.starts) + (4 + rows.dtype.itemsize) * np.diff(self.entries)
+        # Reads are rounded out to whole chunks, and zarr copies what it reads of a foreign array.
+        peak = int((8 * np.diff(self.starts) + stored * np.diff(self.entries)).max()) + padding
+        self.read_bytes = peak if rows.own else 3 * peak
+        self.most_rows = int(np.diff(self.starts).max())
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def read(self, number: int, constant: np.ndarray | None = None) -> Block:
+        """`constant` is the `data` of an earlier read, if that was a single value."""
+        start, stop = int(self.starts[number]), int(self.starts[number + 1])
+        indptr = self.rows.offsets(start, stop)
+        indices, data = self.rows.indices(indptr, start), constant
+        if data is None:
+            data = self.rows.data(indptr, start)
+            if len(data) == 0:
+                data = np.zeros(1, data.dtype)
+            elif (data[:: 1 + len(data) // 64] == data[0]).all() and data.min() == data.max():
+                data = data[:1].copy()
+            if self.rows.kind == "distance":
+                np.negative(data, out=data)
+        return Block(start, indptr - indptr[0], indices, data)
+
+
+_ARRAYS = ("indptr", "indices", "data")
+
+
+def split(span: range, sizes: np.ndarray, shares: list[float]) -> list[range]:
+    """Cut `span` into one run for each share, in proportion by `sizes`. A run may be empty."""
+    own = sizes[span.start : span.stop]
+    middles = (np.cumsum(own) - own / 2) / max(own.sum(), 1)
+    ends = span.start + np.searchsorted(middles, np.cumsum(shares[:-1]) / sum(shares))
+    edges = [span.start, *ends.tolist(), span.stop]
+    return [range(low, high) for low, high in zip(edges, edges[1:], strict=False)]

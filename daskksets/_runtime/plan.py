@@ -1,0 +1,73 @@
+"""Sharing out a process's memory before the run."""
+
+from dataclasses import dataclass
+
+from .._memory import MiB, resolve_limit, spare
+from .partitions import Partitions
+
+# The compiler and the kernels' code, which arrive after planning, and what the allocator holds back.
+OVERHEAD = 128 * MiB
+_ROW_SCRATCH = 80  # a step's arrays for one partition, its table among them
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a run needs apart from the partitions, in bytes."""
+
+    task: str
+    restarts: int = 1
+    per_restart: int = 0  # on each process that runs steps
+    travelling: int = 0  # the largest state that is handed from step to step, which dask copies
+    once: int = 0  # on the calling process alone
+
+
+@dataclass(frozen=True)
+class Plan:
+    limit: int
+    in_flight: int
+    scans: int
+    working: int
+    room: int  # for resident partitions and tables
+
+
+def make_plan(
+    partitions: Partitions, demand: Demand, limit: int, held: int, threads: int, width: int, on_worker: bool
+) -> Plan:
+    """Fit up to `width` restarts and `threads` scans under `limit`, or refuse if one of each is too much.
+
+    Beyond the first of each, they get half of what is spare. The rest holds partitions.
+    """
+    scan = 2 * partitions.read_bytes + _ROW_SCRATCH * partitions.most_rows
+    # A worker has a state as received, as worked on and as sent.
+    restart = (
+        max(demand.per_restart + demand.travelling, 3 * demand.travelling)
+        if on_worker
+        else demand.per_restart
+    )
+    fixed = 0 if on_worker else demand.once
+    needs = {
+        "for compiled code and the allocator": OVERHEAD,
+        "to stream the graph": scan,
+        "for the points' state": restart + fixed,
+    }
+    room = spare(limit, needs, demand.task, held)
+    allowance = max(room // 2, room - int(partitions.sizes.sum()))
+    scans = 1 + min(min(threads, 2) - 1, room // scan)  # a second core is worth more than a few partitions
+    allowance = max(allowance - (scans - 1) * scan, 0)
+    in_flight = 1 + min(min(width, demand.restarts) - 1, allowance // max(restart + scan, 1))
+    allowance -= (in_flight - 1) * restart
+    scans += min(threads - scans, allowance // scan)
+    working = OVERHEAD + fixed + scans * scan + in_flight * restart
+    return Plan(limit, in_flight, scans, working, limit - held - working)
+
+
+def client_width(demand: Demand, limit: int | None) -> int:
+    """How many restarts a dask client has room for, with a scheduler in the same process."""
+    restart = max(demand.per_restart + demand.travelling, 4 * demand.travelling)
+    needs = {"for compiled code and the allocator": OVERHEAD, "for the points' state": demand.once + restart}
+    return 1 + spare(resolve_limit(limit), needs, demand.task) // max(restart, 1)
+
+
+def table_share(room: int, graph_bytes: int) -> float:
+    """A graph that fits comes before its tables. One that does not leaves them a little."""
+    return 0.0 if graph_bytes <= room else 0.125

@@ -1,0 +1,116 @@
+"""Checkpoints: a folder with a manifest, and one file for each restart that is replaced in a single step."""
+
+import json
+import os
+import time
+import uuid
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from .._errors import StoreError
+from .._store.group import FORMAT_VERSION, check_version, seal
+from .._store.location import StrPath
+from .._store.staging import flush
+from .labels import label_dtype
+from .starts import Stage
+from .sweeps import Descent
+
+_MANIFEST, _DRAFT = "checkpoint.json", ".draft"
+_QUIET = 20  # wait this many times as long as a save took, so that saving costs at most 5%
+
+
+class Checkpoint:
+    """The saved state of one call. `call` holds all that decides its labels."""
+
+    def __init__(self, path: StrPath, call: dict[str, Any], seed: int) -> None:
+        if "://" in os.fspath(path):
+            raise ValueError("checkpoint must be a folder on this machine, not a URL.")
+        self.path, self._n, self._k = Path(path).expanduser(), call["n"], call["k"]
+        self._due: dict[int, float] = {}
+        if (self.path / _MANIFEST).exists():
+            self.seed, self._seal = self._adopt(call)
+            for draft in self.path.glob(f"*{_DRAFT}"):
+                draft.unlink(missing_ok=True)
+            return
+        if self.path.exists() and (
+            self.path.is_file() or any(p.suffix != _DRAFT for p in self.path.iterdir())
+        ):
+            raise StoreError(
+                f"{self.path} exists and is not a checkpoint. Choose another path for the checkpoint."
+            )
+        self.path.mkdir(parents=True, exist_ok=True)
+        manifest = {"type": "checkpoint", "format_version": FORMAT_VERSION, "call": call, "seed": seed}
+        self.seed, self._seal = seed, seal(manifest)
+        self._replace(
+            _MANIFEST, lambda file: file.write(json.dumps(manifest | {"seal": self._seal}, indent=1).encode())
+        )
+
+    def load(self, restart: int) -> Stage | Descent | None:
+        file = self.path / f"restart-{restart}.npz"
+        if not file.exists():
+            return None
+        try:
+            with np.load(file, allow_pickle=False) as saved:
+                facts, labels, totals = json.loads(saved["facts"].tobytes()), saved["labels"], saved["totals"]
+            fits = labels.shape == (self._n,) and labels.min() >= 0 and labels.max() < self._k
+            if not fits or (facts["seal"], facts["restart"]) != (self._seal, restart):
+                raise ValueError("it belongs to another run")
+            labels = labels.astype(label_dtype(self._k), copy=False)
+            if "stage" in facts:
+                return Stage(facts["stage"], labels, facts["pace"])
+            return Descent(
+                labels, totals.reshape(4, self._k), facts["moves"], facts["values"], facts["converged"]
+            )
+        except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile) as error:
+            raise StoreError(
+                f"{file} is damaged ({error}). Delete it, and that restart will begin again."
+            ) from None
+
+    def save(self, restart: int, state: Stage | Descent, force: bool = False) -> None:
+        began = time.monotonic()
+        if not force and began < self._due.get(restart, 0.0):
+            return
+        facts: dict[str, Any] = {"seal": self._seal, "restart": restart}
+        if isinstance(state, Stage):
+            facts, totals = facts | {"stage": state.number, "pace": state.pace}, np.empty(0)
+        else:
+            facts |= {"moves": state.moves, "values": state.values, "converged": state.converged}
+            totals = state.totals
+        text = np.frombuffer(json.dumps(facts).encode(), np.uint8)
+        self._replace(
+            f"restart-{restart}.npz",
+            lambda file: np.savez(file, facts=text, labels=state.labels, totals=totals),
+        )
+        self._due[restart] = began + _QUIET * (time.monotonic() - began)
+
+    def _adopt(self, call: dict[str, Any]) -> tuple[int, str]:
+        try:
+            manifest = json.loads((self.path / _MANIFEST).read_bytes())
+            version, sealed = manifest["format_version"], manifest["seal"] == seal(manifest)
+        except (ValueError, KeyError, TypeError):
+            version, sealed = FORMAT_VERSION, False
+        check_version(version, self.path)
+        if not sealed:
+            raise StoreError(f"{self.path / _MANIFEST} is damaged. Delete the checkpoint to begin again.")
+        for name, value in call.items():
+            if (saved := manifest["call"].get(name)) != value:
+                cause = "another graph" if name in ("graph", "n") else f"{name}={saved!r}, not {value!r}"
+                raise StoreError(
+                    f"The checkpoint {self.path} was made with {cause}. Repeat the original call, "
+                    "or give another checkpoint path."
+                )
+        return manifest["seed"], manifest["seal"]
+
+    def _replace(self, name: str, write: Callable[[IO[bytes]], object]) -> None:
+        draft = self.path / f"{uuid.uuid4().hex}{_DRAFT}"
+        try:
+            with draft.open("wb") as file:
+                write(file)
+            flush(str(draft))
+            draft.replace(self.path / name)
+        finally:
+            draft.unlink(missing_ok=True)

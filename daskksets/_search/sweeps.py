@@ -1,0 +1,108 @@
+"""The sweep loop: the paper's Algorithm 1, on any engine and at any level."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._kernels import sweep as kernels
+from .._runtime import Engine, Part
+from .objective import Objective, set_totals
+
+_NO_TABLE = np.empty((0, kernels.TABLE_COLUMNS))
+_DRIFT = 1e-11
+_owners = itertools.count()
+
+
+@dataclass
+class Descent:
+    """A run of sweeps: all that is needed to continue it."""
+
+    labels: np.ndarray
+    totals: np.ndarray
+    moves: list[int] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)  # the objective at the start and after each sweep
+    converged: bool = False
+
+    @classmethod
+    def begin(cls, engine: Engine, objective: Objective, labels: np.ndarray, k: int) -> "Descent":
+        totals = set_totals(engine, objective, labels, k)
+        return cls(labels, totals, values=[objective.value(totals)])
+
+    @property
+    def value(self) -> float:
+        return self.values[-1]
+
+
+@dataclass
+class Baton:
+    """What a sweep hands from each partition to the next."""
+
+    objective: Objective
+    labels: np.ndarray
+    totals: np.ndarray
+    stale: np.ndarray
+    owner: int
+    number: int = 0
+    moves: int = 0
+
+    @classmethod
+    def first(cls, objective: Objective, labels: np.ndarray, totals: np.ndarray) -> "Baton":
+        return cls(objective, labels, totals, np.zeros(-(-len(labels) // 8), np.uint8), next(_owners))
+
+
+def sweep(engine: Engine, baton: Baton) -> Baton:
+    baton.number, baton.moves = baton.number + 1, 0
+    return engine.chain("sweep", _sweep_part, baton)
+
+
+def _sweep_part(part: Part, baton: Baton) -> None:
+    goal, rows = baton.objective, part.stop - part.start
+    state = goal.c, goal.lam, baton.labels, baton.totals, baton.stale
+    table = part.take(baton.owner, baton.number - 1)
+    if table is None or not kernels.all_settled(part.start, *state, table):
+        block = part.block()
+        if table is None:
+            wanted = part.has_room(rows * kernels.TABLE_COLUMNS * 8)
+            table = np.full((rows, kernels.TABLE_COLUMNS), np.nan) if wanted else _NO_TABLE
+        baton.moves += kernels.sweep_rows(*block.csr, block.weights, goal.rule, *state, table)
+    if len(table):
+        part.leave(baton.owner, baton.number, table)
+
+
+def descend(
+    engine: Engine,
+    objective: Objective,
+    descent: Descent,
+    max_sweeps: int,
+    after_sweep: Callable[[Descent], None] | None = None,
+    exact: bool = True,
+) -> Descent:
+    """Sweep until nothing moves, or `max_sweeps` have been made in all.
+
+    With `exact`, the totals are summed afresh at the end, and if rounding had led the running ones
+    astray the sweeps go on.
+    """
+    baton = Baton.first(objective, descent.labels, descent.totals)
+    try:
+        while not descent.converged and len(descent.moves) < max_sweeps:
+            baton = sweep(engine, baton)
+            descent.moves.append(baton.moves)
+            descent.converged = baton.moves == 0
+            if exact and any(descent.moves) and (descent.converged or len(descent.moves) == max_sweeps):
+                fresh = set_totals(engine, objective, baton.labels, baton.totals.shape[1])
+                descent.converged &= bool((abs(fresh - baton.totals) <= _DRIFT * abs(fresh)).all())
+                baton.totals = fresh
+            descent.labels, descent.totals = baton.labels, baton.totals
+            descent.values.append(objective.value(baton.totals))
+            if after_sweep:
+                after_sweep(descent)
+    finally:
+        engine.forget(baton.owner)
+    return descent
+
+
+def polish(engine: Engine, objective: Objective, labels: np.ndarray, k: int, max_sweeps: int) -> Descent:
+    """A few sweeps inside a start. `labels` may be changed in place."""
+    return descend(engine, objective, Descent.begin(engine, objective, labels, k), max_sweeps, exact=False)
