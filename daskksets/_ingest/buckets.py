@@ -4,22 +4,27 @@ The entries go to disk as they come. Once the points are known, each entry and i
 into the bucket of its row, and each bucket is sorted and merged in memory.
 """
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from .._kernels import ingest_sort as kernels
-from .job import LEAST_BUFFERS, Job, plural
+from .._store import WRITER_BYTES
+from .job import LEAST_BUFFERS, Job, ahead, plural
 from .options import spell
 from .source import Rows, Source, checked, name_of
 from .spill import Spill
 
 _ENTRY_BYTES = 96  # keys and values twice for sorting, and the merged rows of this bucket and the last
+_MERGED_BYTES = 20
+_LEAD = 1 << 21  # entries to merge while the writer compresses a shard
 _CACHED_BUCKET = 1 << 18  # entries that sort within the processor's cache
 _FEW_BUCKETS = 256  # with more, the writes that deal the entries out become small
-_DEAL = 1 << 20  # entries dealt at a time, in the room that the writer takes later
-_DEAL_BYTES = 48
+_RUN = 1 << 12  # entries to deal at a time for each bucket, in the room that the writer takes later
+_DEAL_BYTES = 80
+_GUIDE = 64  # places for each bucket in the table that finds a row's
 _NOISE = 1e-12  # a difference this far below the largest value is rounding, even between tiny values
 
 
@@ -79,29 +84,40 @@ class Buckets:
         ends = np.cumsum(ends, out=ends)[:-1]
         self._size = max(min(bucket_size(self._job, int(ends[-1])), int(ends[-1]) + self.ids.n), 2)
         self._bounds = cut_rows(ends, self._size)
+        room = self._job.reserve() + LEAST_BUFFERS - self._size * _ENTRY_BYTES
+        self.lead = 1 + min(room // _MERGED_BYTES, _LEAD) // self._size  # buckets that may wait for the writer
         self._starts = np.concatenate([[0], ends[np.array(self._bounds[1:]) - 1]])
         self._stops = self._starts[:-1].copy()
 
     def _deal(self, raw: list[Spill], rank: np.ndarray) -> None:
-        n_buckets, total = len(self._stops), raw[0].length
-        home = np.repeat(np.arange(n_buckets, dtype=np.uint32), np.diff(self._bounds))
-        room = _DEAL + self._job.reserve() // _DEAL_BYTES
-        step = max(min(n_buckets * _DEAL // (2 * _FEW_BUCKETS), room, total), min(total, _CACHED_BUCKET), 1)
-        buffers = [np.empty(step, spill.dtype) for spill in raw]
-        keys, values = np.empty(2 * step, np.int64), np.empty(2 * step if raw[2].length else 0)
-        left_out = 0
-        with self._job.bar("Sorting", total) as bar:
-            for start in range(0, total, step):
-                batch = [spill.read(start, start + step, into) for spill, into in zip(raw, buffers, strict=True)]
-                ends = np.zeros(n_buckets, np.int64)
-                left_out += kernels.deal(*batch, rank, home, self._shift, ends, keys, values)
-                for bucket, (low, high) in enumerate(itertools.pairwise([0, *ends.tolist()])):
+        with (
+            self._job.bar("Sorting", int(self._starts[-1])) as bar,
+            contextlib.closing(ahead(self._dealt(raw, rank))) as coming,
+        ):
+            for ends, keys, values in coming:
+                for bucket, (low, high) in enumerate(itertools.pairwise([0, *ends])):
                     if high > low:
                         self._keys.write(self._stops[bucket], keys[low:high])
                         if len(values):
                             self._values.write(self._stops[bucket], values[low:high])
                         self._stops[bucket] += high - low
-                bar.update(len(batch[0]))
+                bar.update(ends[-1])
+
+    def _dealt(self, raw: list[Spill], rank: np.ndarray) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
+        """Runs of entries in order of bucket. Two sets of buffers take turns: one is written as the other fills."""
+        n_buckets, total, bounds = len(self._stops), raw[0].length, np.array(self._bounds)
+        guide_shift = max((self.ids.n // (_GUIDE * n_buckets)).bit_length() - 1, 0)
+        guide = np.searchsorted(bounds, np.arange(0, self.ids.n, 1 << guide_shift), "right").astype(np.int32) - 1
+        room = (WRITER_BYTES // 2 + self._job.reserve()) // _DEAL_BYTES
+        step = max(min(max(n_buckets * _RUN, _CACHED_BUCKET), room, total), 1)
+        buffers = [np.empty(step, spill.dtype) for spill in raw]
+        outputs = [(np.empty(2 * step, np.int64), np.empty(2 * step if raw[2].length else 0)) for _ in range(2)]
+        left_out = 0
+        for start, output in zip(range(0, total, step), itertools.cycle(outputs)):
+            batch = [spill.read(start, start + step, into) for spill, into in zip(raw, buffers, strict=True)]
+            ends = np.zeros(n_buckets, np.int64)
+            left_out += kernels.deal(*batch, rank, bounds, guide, guide_shift, self._shift, ends, *output)
+            yield ends.tolist(), *output
         if left_out:
             self._job.note(f"Dropped {plural(left_out, 'entry', 'entries')} of points that were left out.")
 

@@ -1,8 +1,9 @@
 """From a source to a store."""
 
 import contextlib
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,52 +25,51 @@ class _NeedsFloat64(Exception):
     pass
 
 
+class Matrix(NamedTuple):
+    """What is to be written. `rows` may be called again; `report` adds the notes of its last run."""
+
+    ids: Ids
+    rows: Callable[[], Iterator[Rows]]
+    report: Callable[[], None] = lambda: None
+    lead: int = 1  # how many pieces of rows may be made ahead of the writer
+
+
 def build(source: Source, job: Job, target: Target) -> Graph:
     job.check_kind()
     job.reserve()
     if source.rows and job.options.directions != "sum":
         ids, rank = source.points()
         if rank is None:
-            return write(ids, source.rows, job, target)
+            return write(Matrix(ids, source.rows), job, target)
 
     from .buckets import Buckets
 
-    with contextlib.closing(source.batches) if isinstance(source.batches, Generator) else contextlib.nullcontext():
-        buckets = Buckets(source, job)
-    if not job.distances:
-        return write(buckets.ids, buckets.rows, job, target, buckets.report)
-    fill = source.fill if job.options.missing is None else job.options.missing
-    ids, rows = complete(buckets.ids, buckets.rows(), fill, job, target.location)
-    return write(ids, rows, job, target, buckets.report)
+    if isinstance(source.batches, Generator):
+        job.callback(source.batches.close)
+    buckets = Buckets(source, job)
+    if job.distances:
+        fill = source.fill if job.options.missing is None else job.options.missing
+        ids, rows = complete(buckets.ids, buckets.rows(), fill, job, target.location)
+        return write(Matrix(ids, rows, buckets.report), job, target)
+    return write(Matrix(buckets.ids, buckets.rows, buckets.report, buckets.lead), job, target)
 
 
-def write(
-    ids: Ids, rows: Callable[[], Iterator[Rows]], job: Job, target: Target, report: Callable[[], None] | None = None
-) -> Graph:
+def write(matrix: Matrix, job: Job, target: Target) -> Graph:
     """Write the rows as float32, and start again as float64 at the first value that would be rounded."""
-    try:
-        _write_as(np.float32, ids, rows(), job, target, report)
-    except _NeedsFloat64:
-        pass
-    else:
-        return _open(target)
-    _write_as(np.float64, ids, rows(), job, target, report)
-    return _open(target)
-
-
-def _open(target: Target) -> Graph:
+    for dtype in (np.float32, np.float64):
+        with contextlib.suppress(_NeedsFloat64):
+            _write_as(dtype, matrix, job, target)
+            break
     return open_graph(target.location.url, storage_options=target.location.options)
 
 
-def _write_as(
-    dtype: type, ids: Ids, pieces: Iterable[Rows], job: Job, target: Target, report: Callable[[], None] | None
-) -> None:
-    zeros = self_distances = 0
+def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> None:
+    ids, zeros, self_distances = matrix.ids, 0, 0
     resemblance = Resemblance(ids.n)
     with (
         write_graph(target.location, ids, dtype, job.kind, target.overwrite, target.durable) as writer,
         job.bar("Writing", ids.n, " rows") as bar,
-        contextlib.closing(ahead(pieces)) as coming,
+        contextlib.closing(ahead(matrix.rows(), matrix.lead)) as coming,
     ):
         for piece in coming:
             _check_finite(piece, ids)
@@ -88,8 +88,7 @@ def _write_as(
                 raise _NeedsFloat64
             writer.append(piece.counts, piece.columns, values)
             bar.update(len(piece.counts))
-        if report:
-            report()
+        matrix.report()
         if zeros:
             job.note(f"Left out {plural(zeros, 'entry', 'entries')} of value 0.")
         if self_distances:

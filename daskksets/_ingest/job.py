@@ -1,5 +1,6 @@
 """One conversion's settings, memory plan, notes and open files."""
 
+import collections
 import contextlib
 import logging
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -118,14 +119,17 @@ class Job(contextlib.ExitStack):
             self.options.refuse(("missing",), f"a graph read without {spell('kind', 'distance')}")
 
 
-def ahead(items: Iterable[T]) -> Generator[T, None, None]:
-    """Iterate, with the next item made on another thread while the caller uses this one."""
+def ahead(items: Iterable[T], lead: int = 1) -> Generator[T, None, None]:
+    """Iterate, with the next `lead` items made on another thread while the caller uses this one."""
     iterator, end = iter(items), object()
-    with ThreadPoolExecutor(1, "daskksets-convert") as pool:
-        coming: Any = pool.submit(next, iterator, end)
-        while (item := coming.result()) is not end:
-            coming = pool.submit(next, iterator, end)
+    pool = ThreadPoolExecutor(1, "daskksets-convert")
+    try:
+        coming: Any = collections.deque(pool.submit(next, iterator, end) for _ in range(lead))
+        while (item := coming.popleft().result()) is not end:
+            coming.append(pool.submit(next, iterator, end))
             yield item
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def overlapped(function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:

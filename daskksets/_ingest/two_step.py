@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 from .._store import Graph
 from .buckets import cut_rows
-from .build import Target, write
+from .build import Matrix, Target, write
 from .distances import check_room
 from .job import BATCH, LEAST_BUFFERS, Job, log, plural
 from .options import spell
@@ -126,4 +126,4 @@ def write_two_step(graph: Graph, job: Job, target: Target) -> Graph:
         if square.pruned:
             job.note(f"Pruned {plural(square.pruned, 'entry', 'entries')} smaller than {options.prune:g} in size.")
 
-    return write(ids, lambda: square.rows(most), job, target, report)
+    return write(Matrix(ids, lambda: square.rows(most), report), job, target)

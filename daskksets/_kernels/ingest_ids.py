@@ -9,6 +9,8 @@ import numpy as np
 from .jit import helper, kernel, prefetch
 
 _AHEAD = 16
+_MINUS, _ZERO = b"-0"
+_ONE = np.uint64(1)
 _INT64_MAX = np.uint64(2**63 - 1)
 
 
@@ -99,17 +101,19 @@ def number_texts(
 def parse_integers(text: np.ndarray, ends: np.ndarray, picks: np.ndarray, numbers: np.ndarray) -> int:
     """Read items up to the first that an int64 would not print back as typed, and return how many."""
     for at in range(len(picks)):
-        start, stop = ends[picks[at]], ends[picks[at] + 1]
-        negative = stop > start and text[start] == 45
-        start += negative
-        if not 0 < stop - start < 20 or (text[start] == 48 and (negative or stop - start > 1)):
+        pick = np.uint64(picks[at])
+        start, stop = np.uint64(ends[pick]), np.uint64(ends[pick + _ONE])
+        negative = stop > start and text[start] == _MINUS
+        start += np.uint64(negative)
+        if stop - start - _ONE >= np.uint64(19) or (text[start] == _ZERO and (negative or stop - start > _ONE)):
             return at
         value = np.uint64(0)
-        for place in range(start, stop):
-            digit = np.uint64(text[np.uint64(place)]) - np.uint64(48)
+        while start < stop:
+            digit = np.uint64(text[start]) - np.uint64(_ZERO)
             if digit > np.uint64(9):
                 return at
             value = value * np.uint64(10) + digit
+            start += _ONE
         if value > _INT64_MAX + np.uint64(negative):
             return at
         numbers[at] = -np.int64(value) if negative else np.int64(value)

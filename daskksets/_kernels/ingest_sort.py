@@ -7,7 +7,7 @@ values stands for weights of 1.
 
 import numpy as np
 
-from .jit import helper, kernel
+from .jit import helper, kernel, prefetch
 
 SUM, MEAN, MAX, MIN = range(4)
 RULES = {"sum": SUM, "mean": MEAN, "max": MAX, "min": MIN}
@@ -18,6 +18,7 @@ TALLY_SIZE = 11
 
 _ROUNDING = 1e-6  # two directions this close differ by rounding alone, even in float32
 _DIGIT_BITS = 12
+_LINE = np.uint64(8)  # keys in a cache line
 
 
 @kernel
@@ -27,13 +28,23 @@ def count_entries(rows: np.ndarray, columns: np.ndarray, counts: np.ndarray) -> 
         counts[np.uint32(columns[at])] += rows[at] != columns[at]
 
 
+@helper
+def _bucket_of(row: int, bounds: np.ndarray, guide: np.ndarray, guide_shift: int) -> np.uint64:
+    bucket = np.uint64(guide[np.uint64(row >> guide_shift)])
+    while row >= bounds[bucket + np.uint64(1)]:
+        bucket += np.uint64(1)
+    return bucket
+
+
 @kernel
 def deal(
     rows: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray,
     rank: np.ndarray,
-    home: np.ndarray,
+    bounds: np.ndarray,
+    guide: np.ndarray,
+    guide_shift: int,
     shift: int,
     ends: np.ndarray,
     keys_out: np.ndarray,
@@ -41,31 +52,33 @@ def deal(
 ) -> int:
     """Lay each entry and its mirror image out by bucket, and return how many had a point of rank -1.
 
-    `home` gives a row's bucket. `ends` comes as zeros and receives where each bucket's run ends.
-    `rows` and `columns` are overwritten with their ranks.
+    Bucket b has the rows `bounds[b]` to `bounds[b + 1]`, and `guide[i]` is the bucket of row `i << guide_shift`.
+    `ends` comes as zeros and receives where each bucket's run ends. `rows` and `columns` are overwritten.
     """
     for at in range(len(rows)):
         rows[at], columns[at] = rank[np.uint32(rows[at])], rank[np.uint32(columns[at])]
     left_out = 0
     for at in range(len(rows)):
-        row, column = rows[at], columns[at]
+        row, column = np.int64(rows[at]), np.int64(columns[at])
         if row < 0 or column < 0:
             left_out += 1
         else:
-            ends[home[np.uint32(row)]] += 1
-            ends[home[np.uint32(column)]] += row != column
+            ends[_bucket_of(row, bounds, guide, guide_shift)] += 1
+            ends[_bucket_of(column, bounds, guide, guide_shift)] += row != column
     _starts_from_counts(ends)
     for at in range(len(rows)):
         row, column = np.int64(rows[at]), np.int64(columns[at])
         if row < 0 or column < 0:
             continue
         for mirrored in range(1 + (row != column)):
-            bucket = home[np.uint32(row)]
+            bucket = _bucket_of(row, bounds, guide, guide_shift)
             to = np.uint64(ends[bucket])
             ends[bucket] += 1
             keys_out[to] = row << shift | column << 1 | mirrored
+            prefetch(keys_out, to + _LINE)
             if len(values):
                 values_out[to] = values[at]
+                prefetch(values_out, to + _LINE)
             row, column = column, row
     return left_out
 
