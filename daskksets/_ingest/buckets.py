@@ -85,7 +85,8 @@ class Buckets:
         self._size = max(min(bucket_size(self._job, int(ends[-1])), int(ends[-1]) + self.ids.n), 2)
         self._bounds = cut_rows(ends, self._size)
         room = self._job.reserve() + LEAST_BUFFERS - self._size * _ENTRY_BYTES
-        self.lead = 1 + min(room // _MERGED_BYTES, _LEAD) // self._size  # buckets that may wait for the writer
+        # How many merged buckets may wait for the writer.
+        self.lead = 1 + min(room // _MERGED_BYTES, _LEAD) // max(self._size, _LEAD // 8)
         self._starts = np.concatenate([[0], ends[np.array(self._bounds[1:]) - 1]])
         self._stops = self._starts[:-1].copy()
 
