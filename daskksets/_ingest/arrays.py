@@ -31,7 +31,12 @@ def check_matrix(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> int
 
 
 def matrix_source(
-    name: str, batches: Iterator[Batch], ids: Ids | int | Callable[[], Ids], job: Job, size: int | None = None, **more: Any
+    name: str,
+    batches: Iterator[Batch],
+    ids: Ids | int | Callable[[], Ids],
+    job: Job,
+    size: int | None = None,
+    **more: Any,
 ) -> Source:
     """A source with a matrix's rules. `ids` is a number where the rows have no names, or a call if they come later."""
 
@@ -81,8 +86,13 @@ def read_numpy(array: np.ndarray, job: Job, name: str = "The matrix", ids: Ids |
 def _is_ready(array: np.ndarray, job: Job, tile: int = 256) -> bool:
     """Whether a dense matrix is symmetric, with no value to refuse."""
     for top, left in itertools.combinations_with_replacement(range(0, len(array), tile), 2):
-        block, mirror = array[top : top + tile, left : left + tile], array[left : left + tile, top : top + tile]
-        if not (np.array_equal(block, mirror.T) and np.isfinite(block).all()) or (job.distances and block.min() < 0):
+        block, mirror = (
+            array[top : top + tile, left : left + tile],
+            array[left : left + tile, top : top + tile],
+        )
+        if not (np.array_equal(block, mirror.T) and np.isfinite(block).all()) or (
+            job.distances and block.min() < 0
+        ):
             return False
     return True
 
@@ -134,7 +144,9 @@ def in_range(batch: Batch, n: int, name: str) -> Batch:
     return batch
 
 
-def compressed_batches(indptr: np.ndarray, read: Slicer, by_column: bool, name: str, step: int = BATCH) -> Iterator[Batch]:
+def compressed_batches(
+    indptr: np.ndarray, read: Slicer, by_column: bool, name: str, step: int = BATCH
+) -> Iterator[Batch]:
     """The entries of a CSR or CSC matrix. `read` gives consecutive ranges of its indices and data."""
     for start in range(0, int(indptr[-1]), step):
         stop = min(start + step, int(indptr[-1]))

@@ -12,7 +12,12 @@ from .._kernels.ingest_ids import parse_integers
 ABSENT = r"(?i)^(|na|n/a|#n/a|nan|null|none)$"
 _FLOAT = r"(?i)^-?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)$"
 # Other spellings of a number: a plus sign, a typographic minus, Fortran's exponent, no-break spaces.
-_RESPELL = (("^[\u00a0 ]+|[\u00a0 ]+$", ""), (r"^\+([\d.iI])", r"\1"), ("\u2212", "-"), (r"(\d\.?)[dD]", r"\1e"))
+_RESPELL = (
+    ("^[\u00a0 ]+|[\u00a0 ]+$", ""),
+    (r"^\+([\d.iI])", r"\1"),
+    ("\u2212", "-"),
+    (r"(\d\.?)[dD]", r"\1e"),
+)
 
 
 def to_arrow(values: np.ndarray) -> Any:
@@ -22,7 +27,9 @@ def to_arrow(values: np.ndarray) -> Any:
 
 def to_numpy(array: Any, dtype: Any) -> np.ndarray:
     """A writable copy of an Arrow array of that type. Its nulls are arbitrary."""
-    return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), array.offset * np.dtype(dtype).itemsize).copy()
+    return np.frombuffer(
+        array.buffers()[1] or b"", dtype, len(array), array.offset * np.dtype(dtype).itemsize
+    ).copy()
 
 
 class Texts(NamedTuple):
@@ -41,7 +48,9 @@ class Texts(NamedTuple):
         array = array.cast(pa.large_string())
         _, ends, text = array.buffers()
         offsets = np.frombuffer(ends, np.int64, len(array) + 1, array.offset * 8)
-        return cls(np.frombuffer(text or b"", np.uint8)[offsets[0] : offsets[-1]].copy(), offsets - offsets[0])
+        return cls(
+            np.frombuffer(text or b"", np.uint8)[offsets[0] : offsets[-1]].copy(), offsets - offsets[0]
+        )
 
     def to_arrow(self) -> Any:
         layout = pa.StringArray if self.ends.dtype == np.int32 else pa.LargeStringArray

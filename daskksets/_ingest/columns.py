@@ -10,7 +10,13 @@ import numpy as np
 from .job import Job
 from .options import spell
 
-NUMBER, STAMP, TIME, TEXT, EMPTY = "number", "stamp", "time", "text", "empty"  # what a column's values look like
+NUMBER, STAMP, TIME, TEXT, EMPTY = (
+    "number",
+    "stamp",
+    "time",
+    "text",
+    "empty",
+)  # what a column's values look like
 
 _ENDS = {
     "source": ("target", "destination", "dest", "sink"),
@@ -25,14 +31,26 @@ _ENDS = {
     "citing": ("cited",),
     "follower": ("followee", "followed"),
 }
-_TWINS = {("1", "2"), ("0", "1"), ("a", "b"), ("x", "y"), ("u", "v"), ("i", "j"), ("start", "end"), ("left", "right")}
+_TWINS = {
+    ("1", "2"),
+    ("0", "1"),
+    ("a", "b"),
+    ("x", "y"),
+    ("u", "v"),
+    ("i", "j"),
+    ("start", "end"),
+    ("left", "right"),
+}
 _DISTANCES = {"distance", "distances", "dist", "dissimilarity", "latency", "rtt", "evalue", "pvalue"}
 _WEIGHTS = _DISTANCES | set(
-    "weight weights w wt score similarity sim value val sign rating count strength correlation corr affinity "
-    "frequency freq cost".split()
+    ["weight", "weights", "w", "wt", "score", "similarity", "sim", "value", "val", "sign", "rating", "count", "strength", "correlation", "corr", "affinity", "frequency", "freq", "cost"]
 )
-_TIMES = set("time timestamp ts t date datetime year month day epoch unixtime created updated when timeset".split())
-_LABELS = set("id index idx key label type kind class category layer group name color colour directed unnamed".split())
+_TIMES = set(
+    ["time", "timestamp", "ts", "t", "date", "datetime", "year", "month", "day", "epoch", "unixtime", "created", "updated", "when", "timeset"]
+)
+_LABELS = set(
+    ["id", "index", "idx", "key", "label", "type", "kind", "class", "category", "layer", "group", "name", "color", "colour", "directed", "unnamed"]
+)
 
 
 class Columns(NamedTuple):
@@ -67,7 +85,10 @@ def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
 
 def are_twins(one: str, other: str) -> bool:
     """Names such as protein1 and protein2, or u and v."""
-    return _difference(_words(one), _words(other)) in _TWINS or _difference([*one.lower()], [*other.lower()]) in _TWINS
+    return (
+        _difference(_words(one), _words(other)) in _TWINS
+        or _difference([*one.lower()], [*other.lower()]) in _TWINS
+    )
 
 
 def names_a_value(name: str) -> bool:
@@ -83,7 +104,9 @@ def kind_of_numbers(values: np.ndarray) -> str:
     return NUMBER
 
 
-def choose(names: Sequence[str] | None, kinds: Sequence[str], where: str, job: Job, hint: str = "") -> Columns:
+def choose(
+    names: Sequence[str] | None, kinds: Sequence[str], where: str, job: Job, hint: str = ""
+) -> Columns:
     """Follow the user's options, and guess the rest or say why that cannot be done."""
     table = _Table(names, kinds, where, job, hint)
     if len(kinds) < 2:
@@ -105,24 +128,36 @@ def choose(names: Sequence[str] | None, kinds: Sequence[str], where: str, job: J
 
 
 class _Table:
-    def __init__(self, names: Sequence[str] | None, kinds: Sequence[str], where: str, job: Job, hint: str) -> None:
+    def __init__(
+        self, names: Sequence[str] | None, kinds: Sequence[str], where: str, job: Job, hint: str
+    ) -> None:
         self.names, self.kinds, self.where, self.job, self.hint = names, kinds, where, job, hint
         self.words = [set(_words(name)) for name in names] if names else [set() for _ in kinds]
 
     def show(self, *columns: int) -> str:
-        shown = [repr(self.names[at]) if self.names and self.names[at] else f"column {at + 1}" for at in columns[:12]]
+        shown = [
+            repr(self.names[at]) if self.names and self.names[at] else f"column {at + 1}"
+            for at in columns[:12]
+        ]
         return ", ".join(shown) + (", ..." if len(columns) > 12 else "")
 
     def find(self, wanted: Any, option: str) -> int:
         names = list(self.names or ())
         if isinstance(wanted, str):
-            for candidates, name in ((names, wanted), ([name.casefold() for name in names], wanted.casefold())):
+            for candidates, name in (
+                (names, wanted),
+                ([name.casefold() for name in names], wanted.casefold()),
+            ):
                 if candidates.count(name) == 1:
                     return candidates.index(name)
             wanted = int(wanted) if wanted.isdecimal() else wanted
         if isinstance(wanted, Integral) and 1 <= int(wanted) <= len(self.kinds):
             return int(wanted) - 1
-        has = f"the columns {self.show(*range(len(names)))}" if names else f"{len(self.kinds)} columns and no header"
+        has = (
+            f"the columns {self.show(*range(len(names)))}"
+            if names
+            else f"{len(self.kinds)} columns and no header"
+        )
         raise ValueError(
             f"{spell(option, ...)} asks for column {wanted!r}, but {self.where} has {has}. "
             "Give a name that occurs once, or a position counted from 1."
@@ -142,11 +177,17 @@ class _Table:
         if names:
             plain = [at for at in free if self.words[at] - {"index", "unnamed", "0"} or names[at] == "0"]
             plain = [at for at in plain if not names_a_value(names[at])]
-            if len(plain) > 2 and self.words[plain[0]] & _LABELS and are_twins(names[plain[1]], names[plain[2]]):
+            if (
+                len(plain) > 2
+                and self.words[plain[0]] & _LABELS
+                and are_twins(names[plain[1]], names[plain[2]])
+            ):
                 plain = plain[1:]
             free = plain if len(plain) >= 2 else free
         if len(free) < 2:
-            raise ValueError(f"{self.where} has no two columns of ids beside the one that {spell('weight', ...)} names.")
+            raise ValueError(
+                f"{self.where} has no two columns of ids beside the one that {spell('weight', ...)} names."
+            )
         return free[0], free[1]
 
     def weight(self, others: list[int]) -> int | None:
@@ -154,9 +195,15 @@ class _Table:
         if given is not None:
             at = None if given is False else self.find(given, "weight")
             if at is not None and at not in others:
-                raise ValueError(f"{spell('weight', given)} names a column of ids. Positions are counted from 1.")
+                raise ValueError(
+                    f"{spell('weight', given)} names a column of ids. Positions are counted from 1."
+                )
             return at
-        numeric = [at for at in others if self.kinds[at] in (NUMBER, STAMP) and not self.words[at] & (_TIMES | _LABELS)]
+        numeric = [
+            at
+            for at in others
+            if self.kinds[at] in (NUMBER, STAMP) and not self.words[at] & (_TIMES | _LABELS)
+        ]
         candidates = (
             [at for at in others if self.words[at] in ({"weight"}, {"weights"})]
             or [at for at in numeric if self.words[at] & _WEIGHTS]
@@ -169,12 +216,16 @@ class _Table:
             )
         if candidates:
             return candidates[0]
-        if doubtful := [at for at in others if self.kinds[at] == TEXT and (not self.names or self.words[at] & _WEIGHTS)]:
+        if doubtful := [
+            at for at in others if self.kinds[at] == TEXT and (not self.names or self.words[at] & _WEIGHTS)
+        ]:
             raise ValueError(
                 f"{self.where} has text in {self.show(doubtful[0])}, where numbers were expected. {cure} "
                 f"If the ids are not {self.show(*sorted(set(range(len(self.kinds))) - set(others)))}, "
                 f"name them with {spell('columns', ...)}."
             )
         if stamps := [at for at in numeric if self.kinds[at] == STAMP]:
-            self.job.warn(f"The values in {self.show(stamps[0])} look like Unix times, and are not used as weights. {cure}")
+            self.job.warn(
+                f"The values in {self.show(stamps[0])} look like Unix times, and are not used as weights. {cure}"
+            )
         return None

@@ -37,7 +37,9 @@ def complete(
         keep = _complete_subset(known)
         dropped = np.flatnonzero(~keep)
         shown = ", ".join(name_of(ids, row) for row in dropped[:20]) + (", ..." if len(dropped) > 20 else "")
-        job.note(f"Dropped {plural(len(dropped), 'point')} for {plural(absent, 'missing distance')}: {shown}.")
+        job.note(
+            f"Dropped {plural(len(dropped), 'point')} for {plural(absent, 'missing distance')}: {shown}."
+        )
         return take(ids, np.flatnonzero(keep)), lambda: known.subset(keep)
     if absent and missing is not None:
         fill = known.largest if missing == "max" else float(missing)
@@ -45,7 +47,9 @@ def complete(
             job.note(f"Filled {plural(absent, 'missing distance')} with {fill:g}.")
     if not fill:
         return ids, lambda: known.subset(keep)
-    check_room(target, ids.n * (ids.n - 1), "Filling in every pair", "Drop points instead, or use similarities.")
+    check_room(
+        target, ids.n * (ids.n - 1), "Filling in every pair", "Drop points instead, or use similarities."
+    )
     return ids, lambda: known.filled(fill)
 
 
@@ -87,7 +91,12 @@ class _Known:
 
     def _read(self, first: int, stop: int) -> Rows:
         span = self._indptr[first], self._indptr[stop]
-        return Rows(first, np.diff(self._indptr[first : stop + 1]), self._columns.read(*span), self._values.read(*span))
+        return Rows(
+            first,
+            np.diff(self._indptr[first : stop + 1]),
+            self._columns.read(*span),
+            self._values.read(*span),
+        )
 
     def subset(self, keep: np.ndarray) -> Iterator[Rows]:
         rank, done = np.cumsum(keep, dtype=np.int32) - 1, 0
@@ -111,7 +120,9 @@ class _Known:
 def dense_rows(first: int, block: np.ndarray) -> Rows:
     keep = block != 0
     columns = np.broadcast_to(np.arange(block.shape[1], dtype=np.int32), block.shape)
-    return Rows(first, np.count_nonzero(keep, axis=1), columns[keep], block[keep].astype(np.float64, copy=False))
+    return Rows(
+        first, np.count_nonzero(keep, axis=1), columns[keep], block[keep].astype(np.float64, copy=False)
+    )
 
 
 def _complete_subset(known: _Known) -> np.ndarray:
@@ -131,7 +142,7 @@ class Resemblance:
     _LEAST_POINTS = 4
     _FILLED = 0.8  # the share of pairs with a positive value; twins are at distance 0
     _DIAGONAL = 0.05  # of the mean value; a measured self-distance is not quite 0
-    _VIOLATIONS = 0.005  # the share of ordered triples; road distances and latencies have a few
+    _VIOLATIONS = 0.01  # the share of ordered triples; road distances and latencies have a few
 
     def __init__(self, n: int) -> None:
         self._n, self._step = n, -(-n // self._SAMPLE)
@@ -155,7 +166,10 @@ class Resemblance:
         if not self._possible or not self._sample.any():
             return False
         sample = self._sample / self._sample.max()
-        if len(np.unique(sample[sample > 0])) < 3 or np.diagonal(sample).mean() > self._DIAGONAL * sample.mean():
+        if (
+            len(np.unique(sample[sample > 0])) < 3
+            or np.diagonal(sample).mean() > self._DIAGONAL * sample.mean()
+        ):
             return False
         root = np.sqrt(sample)  # so that squared distances pass too
         detours = root[:, :, None] + root[None, :, :]

@@ -40,7 +40,9 @@ def knn_graph(points: Any, n_neighbors: int = 10, *, metric: str = "euclidean") 
     neighbors = require("sklearn.neighbors", "sklearn", "A nearest-neighbour graph")
     import sklearn.utils
 
-    points = sklearn.utils.check_array(points, accept_sparse="csr", dtype=[np.float64, np.float32], input_name="points")
+    points = sklearn.utils.check_array(
+        points, accept_sparse="csr", dtype=[np.float64, np.float32], input_name="points"
+    )
     n = points.shape[0]
     if n == 1:
         return scipy.sparse.csr_array((1, 1), dtype=np.float32)
@@ -55,7 +57,9 @@ def knn_graph(points: Any, n_neighbors: int = 10, *, metric: str = "euclidean") 
 def read_features(source: Any, job: Job) -> Source:
     options = job.options
     job.check_kind()
-    options.refuse(("format", "repeats", "directions"), f"feature vectors, read with {spell('n_neighbors', ...)}")
+    options.refuse(
+        ("format", "repeats", "directions"), f"feature vectors, read with {spell('n_neighbors', ...)}"
+    )
     require("sklearn.neighbors", "sklearn", "A nearest-neighbour graph")
     name, ids = "The table of features", None
     if is_files(source):
@@ -67,7 +71,9 @@ def read_features(source: Any, job: Job) -> Source:
 
         ids = None if list(source.index) == list(range(len(source))) else ids_of(source.index, name, job)
     elif is_instance(source, "anndata", "AnnData"):
-        raise ValueError(f"For {spell('n_neighbors', ...)}, pass the features themselves, such as adata.obsm['X_pca'].")
+        raise ValueError(
+            f"For {spell('n_neighbors', ...)}, pass the features themselves, such as adata.obsm['X_pca']."
+        )
     source = source if hasattr(source, "shape") else np.asarray(source)
     assert options.n_neighbors is not None
     if len(source.shape) != 2:
@@ -75,8 +81,16 @@ def read_features(source: Any, job: Job) -> Source:
     n, width = source.shape
     job.measure_again()
     copies = 16 * (source.nnz if hasattr(source, "nnz") else n * width)
-    job.reserve({"for the neighbour search": copies + _LINK_BYTES * n * min(options.n_neighbors, n) + 2 * min(_SEARCH_MIB * MiB, 8 * n * n)})
-    job.note(f"Linked each of {n:,} points to its {min(options.n_neighbors, n - 1)} nearest, by Euclidean distance on {plural(width, 'feature')}.")
+    job.reserve(
+        {
+            "for the neighbour search": copies
+            + _LINK_BYTES * n * min(options.n_neighbors, n)
+            + 2 * min(_SEARCH_MIB * MiB, 8 * n * n)
+        }
+    )
+    job.note(
+        f"Linked each of {n:,} points to its {min(options.n_neighbors, n - 1)} nearest, by Euclidean distance on {plural(width, 'feature')}."
+    )
     return read_scipy(knn_graph(source, options.n_neighbors), job, name, ids)
 
 
@@ -88,7 +102,9 @@ def _load(source: Any, job: Job) -> tuple[str, Any, Ids | None]:
     file, more = open_first(source, job)
     form = binary_format(file)
     if more or form not in (None, "npy", "npz"):
-        raise ValueError(f"With {spell('n_neighbors', ...)}, features come from one text, .npy or .npz file. Load others yourself.")
+        raise ValueError(
+            f"With {spell('n_neighbors', ...)}, features come from one text, .npy or .npz file. Load others yourself."
+        )
     job.options.only("feature vectors", *(() if form else TEXT_OPTIONS))
     if form == "npy":
         return file.name, Stream(file, file.name, file.size).whole(job), None
@@ -111,14 +127,21 @@ def _load_text(text: Any, job: Job) -> tuple[np.ndarray, Ids | None]:
     body, width = sample.rows[layout.start :], layout.width
     if not body:
         raise ValueError(f"{text.name} has no rows below its header.")
-    skip = int(not all(is_value(row[0]) for row in body) or bool(layout.names and layout.names[0].lower() in ("", *ID_HEADERS)))
+    skip = int(
+        not all(is_value(row[0]) for row in body)
+        or bool(layout.names and layout.names[0].lower() in ("", *ID_HEADERS))
+    )
     decimal = find_decimal((field for row in body for field in row[skip:]), text.name, job)
-    job.note(f"Read feature vectors {sample.describe()}, {'with ids in the first column' if skip else 'without ids'}.")
+    job.note(
+        f"Read feature vectors {sample.describe()}, {'with ids in the first column' if skip else 'without ids'}."
+    )
     sample.note_titles(layout.titles, job)
     blocks, labels, count = [], [], 0
     for lines in text.lines(sample.separator, int(sample.lines.numbers[layout.start])):
         lines.refuse(lines.filled != width, f"expected {width} fields, but found {{fields}}.")
-        block = lines.floats(lines.picks(skip)[0], decimal, "Keep only ids and features.").reshape(len(lines), width - skip)
+        block = lines.floats(lines.picks(skip)[0], decimal, "Keep only ids and features.").reshape(
+            len(lines), width - skip
+        )
         lines.refuse(~np.isfinite(block).all(axis=1), "a feature is missing or not finite.")
         count += len(lines)
         job.reserve({"for the features read so far": count * (16 * width + 100 * skip)})

@@ -23,7 +23,14 @@ from .tables import read_parquet
 from .text import Text
 
 _MAGIC = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"PK\3\4": "npz", b"\x89HDF\r\n\x1a\n": "h5ad"}
-_SUFFIXES = {".graph": "metis", ".metis": "metis", ".phy": "phylip", ".phylip": "phylip", ".gml": "gml", ".mtx": "mtx"}
+_SUFFIXES = {
+    ".graph": "metis",
+    ".metis": "metis",
+    ".phy": "phylip",
+    ".phylip": "phylip",
+    ".gml": "gml",
+    ".mtx": "mtx",
+}
 _EXPORT = "Export it as an edge list, GraphML or Matrix Market."
 _REFUSED = {
     rb"\x80[\x02-\x05]": "is a Python pickle, which is never loaded because it can run code. If you trust it, "
@@ -68,9 +75,16 @@ def read_files(source: Any, job: Job) -> Source:
             source, inner = inside.groups()
     file, more = open_first(source, job)
     wanted, found = job.options.format, binary_format(file)
-    shapes = {"parquet": ("edges",), "npy": ("edges", "matrix"), "npz": ("edges", "matrix"), "h5ad": ("matrix",)}
+    shapes = {
+        "parquet": ("edges",),
+        "npy": ("edges", "matrix"),
+        "npz": ("edges", "matrix"),
+        "h5ad": ("matrix",),
+    }
     if (found and wanted not in (None, found, *shapes[found])) or (wanted in shapes and not found):
-        raise ValueError(f"{file.name} is {found or 'not ' + str(wanted)}, so {spell('format', wanted)} does not fit. Leave it out.")
+        raise ValueError(
+            f"{file.name} is {found or 'not ' + str(wanted)}, so {spell('format', wanted)} does not fit. Leave it out."
+        )
     if found == "parquet":
         return read_parquet(file, more, job)
     if not (wanted or found) and (b"<graphml" in file.head.replace(b"\0", b"") or file.suffix == ".graphml"):
@@ -88,13 +102,17 @@ def read_files(source: Any, job: Job) -> Source:
 
 def _single(name: str, more: Sequence[Opener]) -> None:
     if more:
-        raise ValueError(f"{name} is one of {len(more) + 1} parts, but only edge lists come in parts. Name one file.")
+        raise ValueError(
+            f"{name} is one of {len(more) + 1} parts, but only edge lists come in parts. Name one file."
+        )
 
 
 def _read_text(text: Text, more: Sequence[Opener], job: Job) -> Source:
     while text.empty or not len(head := text.split(text.head)):
         if not more:
-            raise ValueError(f"{text.name} has no data, only blank lines and comments. If ids begin with # or %, pass {spell('comments', '')}.")
+            raise ValueError(
+                f"{text.name} has no data, only blank lines and comments. If ids begin with # or %, pass {spell('comments', '')}."
+            )
         text, more = Text(job.enter_context(more[0]()), job), more[1:]
     form = job.options.format
     if form is None:
@@ -117,7 +135,11 @@ def _read_text(text: Text, more: Sequence[Opener], job: Job) -> Source:
     layout = find_layout(sample, text, job)
     if form == "matrix":
         _single(text.name, more)
-    if form != "edges" and not (more and layout.width <= 4) and (square := find_square(sample, layout, text.name, job)):
+    if (
+        form != "edges"
+        and not (more and layout.width <= 4)
+        and (square := find_square(sample, layout, text.name, job))
+    ):
         _single(text.name, more)
         return read_square(text, sample, square, job)
     if form == "matrix":

@@ -28,7 +28,9 @@ def is_number(field: str) -> bool:
 
 def is_value(field: str) -> bool:
     """A number, or one of the ways to write that there is none."""
-    return is_number(field) or bool(re.match(ABSENT, field)) or field.lower().lstrip("+-") in ("inf", "infinity")
+    return (
+        is_number(field) or bool(re.match(ABSENT, field)) or field.lower().lstrip("+-") in ("inf", "infinity")
+    )
 
 
 def most(flags: Iterable[object]) -> bool:
@@ -89,7 +91,9 @@ def _find_separator(text: Text) -> str:
             return False
         if mark == ",":  # decimal commas
             return most(all(is_number(field) for field in row if mark in field) for row in by_blanks)
-        return all(len(row) > 1 and mark in row[0] and mark in row[1] for row in by_blanks[len(by_blanks) // 2 :])
+        return all(
+            len(row) > 1 and mark in row[0] and mark in row[1] for row in by_blanks[len(by_blanks) // 2 :]
+        )
 
     found = [mark for mark in rows if splits(rows[mark])]
     for mark in found:  # the one that leaves none of the others in the ids
@@ -118,7 +122,9 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     widest = int(np.median(sample.lines.counts[half : len(rows)]))  # with the empty fields at a line's end
 
     def is_data(line: int) -> bool:
-        return len(rows[line]) > 1 and any(is_number(rows[line][at]) for at in numeric if at < len(rows[line]))
+        return len(rows[line]) > 1 and any(
+            is_number(rows[line][at]) for at in numeric if at < len(rows[line])
+        )
 
     def recurs(line: int) -> bool:
         ids = set(rows[line][:2]) - {""}
@@ -137,7 +143,14 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
             return True
         stem = row[0][:-1].lower()
         alike = any(other and other[0].lower().startswith(stem) for other in rows[line + 1 :] if other != row)
-        return fits(line) and columns.are_twins(*row[:2]) and len(stem) > 0 and not alike and not recurs(line) and line + 1 < len(rows)
+        return (
+            fits(line)
+            and columns.are_twins(*row[:2])
+            and len(stem) > 0
+            and not alike
+            and not recurs(line)
+            and line + 1 < len(rows)
+        )
 
     top = range(min(len(rows), PREAMBLE_LINES))
     # Data begins no later than the first line of the right width with a number, or with an id that comes again.
@@ -149,7 +162,9 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     if header is None and wanted is None and start and fits(start - 1) and not recurs(start - 1):
         header = start - 1
     if header is None:  # a line that might be a damaged edge is no title: it is read, and reported
-        doubtful = (line for line in range(start) if recurs(line) or fits(line) or most(map(is_number, rows[line])))
+        doubtful = (
+            line for line in range(start) if recurs(line) or fits(line) or most(map(is_number, rows[line]))
+        )
         start = next((line for line in doubtful if len(rows[line]) > 1 or recurs(line)), start)
         names = _commented_header(text, sample, start, width) if wanted is None else None
         return Layout(start, names, start, width)
@@ -159,7 +174,9 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
 
 def _lacks_index(names: list[str], body: list[list[str]]) -> bool:
     """R writes row numbers, and no name above them."""
-    return bool(body) and all(len(row) == len(names) + 1 and row[0] == str(at + 1) for at, row in enumerate(body))
+    return bool(body) and all(
+        len(row) == len(names) + 1 and row[0] == str(at + 1) for at, row in enumerate(body)
+    )
 
 
 def _commented_header(text: Text, sample: Sample, start: int, width: int) -> list[str] | None:
@@ -172,7 +189,11 @@ def _commented_header(text: Text, sample: Sample, start: int, width: int) -> lis
     for separator in (sample.separator, BLANKS):
         names = next(iter(_first_rows(text.split(block, separator))), [])
         if len(names) == width > 1 and not any(map(is_number, names)):
-            known = columns.named_ends(names) or columns.are_twins(*names[:2]) or (width > 2 and columns.names_a_value(names[-1]))
+            known = (
+                columns.named_ends(names)
+                or columns.are_twins(*names[:2])
+                or (width > 2 and columns.names_a_value(names[-1]))
+            )
             return names if known else None
     return None
 

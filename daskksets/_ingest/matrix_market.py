@@ -22,13 +22,19 @@ def read_matrix_market(text: Text, job: Job) -> Source:
     if not form:
         raise ValueError(
             f"{text.name}, line 1: expected a banner such as '%%MatrixMarket matrix coordinate real symmetric'"
-            + (f", but it declares {declared!r}. Complex and skew-symmetric matrices are no similarities." if banner else ".")
+            + (
+                f", but it declares {declared!r}. Complex and skew-symmetric matrices are no similarities."
+                if banner
+                else "."
+            )
         )
     dense, pattern, general = form[1] == "array", form[2] == "pattern", form[3] == "general"
     head = text.split(text.head)
     sizes = head.row(0)
     if len(sizes) != 3 - dense or not all(re.fullmatch(r"[0-9]{1,30}", size) for size in sizes):
-        raise ValueError(f"{head.place(0)}: expected the numbers of rows, columns{'' if dense else ' and entries'}.")
+        raise ValueError(
+            f"{head.place(0)}: expected the numbers of rows, columns{'' if dense else ' and entries'}."
+        )
     n = check_matrix((int(sizes[0]), int(sizes[1])), float, head.place(0), job)
     promised = int(sizes[2]) if not dense else n * n if general else n * (n + 1) // 2
     text.check_claim(promised, "entries", head.place(0))
@@ -46,15 +52,25 @@ def read_matrix_market(text: Text, job: Job) -> Source:
         lines.refuse(lines.counts != 1, "expected one value, but found {fields}.")
         at = done + np.arange(len(lines))
         columns = np.searchsorted(starts, at, side="right") - 1
-        return Batch(at - starts[columns] + (0 if general else columns), columns, lines.floats(lines.firsts), lines.place)
+        return Batch(
+            at - starts[columns] + (0 if general else columns),
+            columns,
+            lines.floats(lines.firsts),
+            lines.place,
+        )
 
     def batches() -> Iterator[Batch]:
         done, entries = 0, by_column if dense else coordinates
         for lines in text.lines(start=int(head.numbers[0]) + 1):
-            lines.refuse(np.arange(len(lines)) >= promised - done, f"the header promises only {plural(promised, 'entry', 'entries')}.")
+            lines.refuse(
+                np.arange(len(lines)) >= promised - done,
+                f"the header promises only {plural(promised, 'entry', 'entries')}.",
+            )
             yield entries(lines, done)
             done += len(lines)
         if done < promised:
-            raise ValueError(f"{text.name} is cut short: its header promises {promised:,} entries, but it has {done:,}.")
+            raise ValueError(
+                f"{text.name} is cut short: its header promises {promised:,} entries, but it has {done:,}."
+            )
 
     return matrix_source(text.name, batches(), n, job, absent_is_zero=general, undirected=not general)

@@ -22,7 +22,9 @@ class Stream:
     def __init__(self, file: Any, name: str, size: int | None) -> None:
         self._file, self.name = file, name
         try:
-            reader = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+            reader = (
+                npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+            )
             self.shape, self.by_column, self.dtype = reader(file)
         except (ValueError, SyntaxError, zlib.error) as error:
             raise ValueError(f"{name} is not a NumPy array file ({error}).") from None
@@ -33,7 +35,9 @@ class Stream:
             )
         self.size = math.prod(self.shape)
         if size is not None and not 0 <= self.size * self.dtype.itemsize <= size:
-            raise ValueError(f"{name} claims shape {self.shape}, but has only {size:,} bytes. It is cut short or damaged.")
+            raise ValueError(
+                f"{name} claims shape {self.shape}, but has only {size:,} bytes. It is cut short or damaged."
+            )
 
     def take(self, count: int) -> np.ndarray:
         try:
@@ -55,7 +59,11 @@ class Stream:
         array = self.whole(job) if self.by_column else None
         for first in range(0, height, step):
             count = min(step, height - first)
-            yield self.take(count * width).reshape(count, width) if array is None else array[first : first + count]
+            yield (
+                self.take(count * width).reshape(count, width)
+                if array is None
+                else array[first : first + count]
+            )
 
 
 def read_npy(file: File, job: Job) -> Source:
@@ -92,7 +100,9 @@ class Archive:
         if member not in self.members:
             raise ValueError(f"{self.name} is damaged: it has no array {member!r}.")
         info = self._zip.getinfo(f"{member}.npy")
-        return Stream(self._job.enter_context(self._zip.open(info)), f"{self.name}, array {member!r}", info.file_size)
+        return Stream(
+            self._job.enter_context(self._zip.open(info)), f"{self.name}, array {member!r}", info.file_size
+        )
 
     def sparse(self) -> tuple[str, tuple[int, ...]]:
         """The format and shape of the matrix that `scipy.sparse.save_npz` wrote here."""
@@ -102,7 +112,9 @@ class Archive:
                 "Load the matrix yourself, and pass it to convert or save it with scipy.sparse.save_npz."
             )
         form = self.open("format").whole(self._job).item()
-        return form.decode() if isinstance(form, bytes) else str(form), tuple(self.open("shape").whole(self._job).tolist())
+        return form.decode() if isinstance(form, bytes) else str(form), tuple(
+            self.open("shape").whole(self._job).tolist()
+        )
 
     def load(self) -> Any:
         """The whole sparse matrix."""
@@ -122,12 +134,18 @@ def read_npz(file: File, job: Job) -> Source:
     job.options.only("a matrix")
     (form, shape), data = archive.sparse(), archive.open("data")
     if job.options.format == "edges":
-        raise ValueError(f"{name} holds a sparse matrix, so {spell('format', 'edges')} does not apply. Leave it out.")
+        raise ValueError(
+            f"{name} holds a sparse matrix, so {spell('format', 'edges')} does not apply. Leave it out."
+        )
     n = arrays.check_matrix(shape, data.dtype, name, job)
     if form in ("csr", "csc"):
         indices = archive.open("indices")
-        indptr = arrays.check_offsets(archive.open("indptr").whole(job), n, min(indices.size, data.size), name)
-        batches = arrays.compressed_batches(indptr, lambda a, b: (indices.take(b - a), data.take(b - a)), form == "csc", name)
+        indptr = arrays.check_offsets(
+            archive.open("indptr").whole(job), n, min(indices.size, data.size), name
+        )
+        batches = arrays.compressed_batches(
+            indptr, lambda a, b: (indices.take(b - a), data.take(b - a)), form == "csc", name
+        )
     elif form == "coo" and "row" in archive.members:
         batches = _coordinates(archive.open("row"), archive.open("col"), data, n, name)
     else:
@@ -138,4 +156,6 @@ def read_npz(file: File, job: Job) -> Source:
 def _coordinates(rows: Stream, columns: Stream, data: Stream, n: int, name: str) -> Iterator[Batch]:
     for start in range(0, data.size, BATCH):
         count = min(BATCH, data.size - start)
-        yield arrays.in_range(Batch(rows.take(count), columns.take(count), data.take(count).astype(np.float64)), n, name)
+        yield arrays.in_range(
+            Batch(rows.take(count), columns.take(count), data.take(count).astype(np.float64)), n, name
+        )

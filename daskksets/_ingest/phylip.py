@@ -41,7 +41,12 @@ def read_phylip(text: Text, job: Job) -> Source:
     names: list[str] = []
     rows = _rows(text, int(head.numbers[0]) + 1, n, names, job)
     return matrix_source(
-        text.name, rows, lambda: ids_of(names, text.name, job, typed=False), job, absent_is_zero=False, undirected=True
+        text.name,
+        rows,
+        lambda: ids_of(names, text.name, job, typed=False),
+        job,
+        absent_is_zero=False,
+        undirected=True,
     )
 
 
@@ -57,12 +62,18 @@ def _rows(text: Text, start: int, n: int, names: list[str], job: Job) -> Iterato
             if column == length:
                 if len(names) == n:
                     raise ValueError(f"{lines.place(line)}: the first line promises only {n:,} rows.")
-                words = lines.fields.strings(lines.firsts[line], lines.firsts[line] + min(lines.filled[line], 6))
+                words = lines.fields.strings(
+                    lines.firsts[line], lines.firsts[line] + min(lines.filled[line], 6)
+                )
                 expected = None if square is None else n if square else len(names)
-                name, skips[line], rest = _name(words, raw[lines.numbers[line] - lines.block.number], lines.filled[line], expected)
+                name, skips[line], rest = _name(
+                    words, raw[lines.numbers[line] - lines.block.number], lines.filled[line], expected
+                )
                 if square is None:
                     square = bool(lines.filled[line] > skips[line] or rest)
-                    job.note(f"Read a {'square' if square else 'lower-triangular'} PHYLIP matrix of {job.kind} values.")
+                    job.note(
+                        f"Read a {'square' if square else 'lower-triangular'} PHYLIP matrix of {job.kind} values."
+                    )
                 column, length = 0, n if square else len(names)
                 names.append(name)
                 if rest:
@@ -71,7 +82,9 @@ def _rows(text: Text, start: int, n: int, names: list[str], job: Job) -> Iterato
             rows[line], firsts[line] = len(names) - 1, column
             column += lines.filled[line] - skips[line]
             if column > length:
-                raise ValueError(f"{lines.place(line)}: the row of {names[-1]!r} does not have {length:,} values.")
+                raise ValueError(
+                    f"{lines.place(line)}: the row of {names[-1]!r} does not have {length:,} values."
+                )
         yield from _entries(lines, skips, rows, firsts, glued)
     if len(names) < n or column < length:
         raise ValueError(f"{text.name} is cut short: it promises {n:,} rows, but ends in row {len(names):,}.")

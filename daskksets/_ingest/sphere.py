@@ -43,5 +43,9 @@ class Places:
         job.reserve({"for the points": 128 * self.n}, f"measure between {self.n:,} places")
         job.note("Great-circle distances in km.")
         return matrix_source(
-            "The list of places", iter(()), self.n, job, rows=lambda: (dense_rows(*block) for block in self.blocks())
+            "The list of places",
+            iter(()),
+            self.n,
+            job,
+            rows=lambda: (dense_rows(*block) for block in self.blocks()),
         )

@@ -46,7 +46,13 @@ def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square |
         return None
     width, count = max(layout.width, *map(len, body)), None if sample.total is None else sample.total - start
     counted = [list(map(str, range(first, first + width))) for first in (0, 1)]
-    if not names and job.options.header is None and body[0] in counted and count in (None, width + 1) and (forced or width > _NARROW):
+    if (
+        not names
+        and job.options.header is None
+        and body[0] in counted
+        and count in (None, width + 1)
+        and (forced or width > _NARROW)
+    ):
         start, names, body, count = start + 1, body[0], body[1:], count and count - 1
     worded = not most(is_value(row[0]) for row in body)
     labelled = worded or bool(names and not names[0]) or (forced and count == width - 1)
@@ -61,7 +67,10 @@ def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square |
         return square
     if width == 2:
         return None
-    if width == _NARROW and [row[labelled:] for row in body] == [list(row) for row in zip(*body, strict=False)][labelled:]:
+    if (
+        width == _NARROW
+        and [row[labelled:] for row in body] == [list(row) for row in zip(*body, strict=False)][labelled:]
+    ):
         return square
     raise ValueError(
         f"{name} is ambiguous: its {len(body)} rows of {width} fields could be {len(body)} edges or a square matrix. "
@@ -84,7 +93,12 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
         cornerless = widest == len(header) + 1 or (_key(header[0]) == _key(body[0][0]) and header[0] != "")
         names = header if cornerless else header[1:]
         labels, keys = {_key(row[0]) for row in body}, set(map(_key, names))
-        if is_number(header[0]) and not (cornerless and widest == len(header) + 1 and names[: len(body)] == [row[0] for row in body] and len(names) > 2):
+        if is_number(header[0]) and not (
+            cornerless
+            and widest == len(header) + 1
+            and names[: len(body)] == [row[0] for row in body]
+            and len(names) > 2
+        ):
             continue
         if cornerless and not is_number(header[0]) and all(map(is_value, header[1:])):
             continue
@@ -143,9 +157,14 @@ class _Reader:
         present = ~lines.fields.is_empty(picks)
         picks, line = picks[present], line[present]
         row, column = rows[line], picks - lines.firsts[line] - skip
-        self._blanks += [rows.sum() - np.count_nonzero(column < row), (n - 1 - rows).sum() - np.count_nonzero(column > row)]
+        self._blanks += [
+            rows.sum() - np.count_nonzero(column < row),
+            (n - 1 - rows).sum() - np.count_nonzero(column > row),
+        ]
         values = lines.floats(picks, self._decimal)
-        return Batch(row, column, values, lambda at: f"{lines.place(line[at])}, field {column[at] + skip + 1}")
+        return Batch(
+            row, column, values, lambda at: f"{lines.place(line[at])}, field {column[at] + skip + 1}"
+        )
 
     def _rows_of(self, lines: Lines, order: np.ndarray) -> np.ndarray:
         """Rows go by their labels where the header has those, so they may come in any order."""
@@ -158,7 +177,9 @@ class _Reader:
                 row = self._exact.get(label, self._places.get(_key(label)))
                 if row is None or self._seen[row]:
                     problem = "is not in the header" if row is None else "comes twice"
-                    raise ValueError(f"{lines.place(line)}: the label {label!r} {problem}. Rows and columns must name the same points.")
+                    raise ValueError(
+                        f"{lines.place(line)}: the label {label!r} {problem}. Rows and columns must name the same points."
+                    )
                 rows[line], self._seen[row] = row, True
             elif not label:
                 raise ValueError(f"{lines.place(line)}: the row's label is empty.")

@@ -113,7 +113,9 @@ class Lines:
         if not good.all():
             at = int(np.argmin(good))
             line = int(np.searchsorted(self.firsts, picks[at], side="right")) - 1
-            raise ValueError(f"{self.place(line)}: {what} {values[at]:.15g} is not a whole number from {low} to {high:,}.")
+            raise ValueError(
+                f"{self.place(line)}: {what} {values[at]:.15g} is not a whole number from {low} to {high:,}."
+            )
         return values.astype(np.int64, copy=False)
 
 
@@ -167,8 +169,14 @@ class Text:
     def check_claim(self, count: int, what: str, place: str) -> None:
         """Refuse a header that promises more than the file could hold."""
         if count > (self._file.size or MAX_CLAIM):
-            room = f"a file of {self._file.size:,} bytes can hold" if self._file.size else f"the limit of {MAX_CLAIM:,}"
-            raise ValueError(f"{place}: the header claims {count:,} {what}, more than {room}. The file is cut short or damaged.")
+            room = (
+                f"a file of {self._file.size:,} bytes can hold"
+                if self._file.size
+                else f"the limit of {MAX_CLAIM:,}"
+            )
+            raise ValueError(
+                f"{place}: the header claims {count:,} {what}, more than {room}. The file is cut short or damaged."
+            )
 
     def _reserve(self, size: int) -> None:
         if size > 2 * BLOCK:
@@ -223,7 +231,9 @@ class Text:
             return f"{self.name}, line {number + data.count(10, 0, at)} ({repr(line)[1:]})"
 
         if b"\0" in data:
-            raise ValueError(f"{place(data.find(0))} holds a NUL byte: the file is binary or damaged, not a known format.")
+            raise ValueError(
+                f"{place(data.find(0))} holds a NUL byte: the file is binary or damaged, not a known format."
+            )
         if data.isascii():
             return data
         data = data.replace(codecs.BOM_UTF8, b"")  # joined files have one at each seam
@@ -235,7 +245,9 @@ class Text:
         except UnicodeDecodeError as error:
             undecodable = "\ufffd" in (text := data.decode("cp1252", "replace"))
             if self._encoding or undecodable or not data.decode(errors="ignore").isascii():
-                raise ValueError(f"{place(error.start)} is not {self._encoding or 'utf-8'} text. {cure}") from None
+                raise ValueError(
+                    f"{place(error.start)} is not {self._encoding or 'utf-8'} text. {cure}"
+                ) from None
             self._encoding = "cp1252"
             self._job.warn(
                 f"{place(error.start)} is not UTF-8, so the file was read as Windows-1252. "

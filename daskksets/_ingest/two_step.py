@@ -84,7 +84,9 @@ class _Square:
     def _by_scan(self, left: sp.csr_array) -> sp.csr_array:
         """`left @ A`. The sum so far enters each product as its first term, which keeps the order of additions."""
         wanted = np.unique(left.indices)
-        left = sp.csr_array((left.data, np.searchsorted(wanted, left.indices), left.indptr), (left.shape[0], len(wanted)))
+        left = sp.csr_array(
+            (left.data, np.searchsorted(wanted, left.indices), left.indptr), (left.shape[0], len(wanted))
+        )
         total, carry = sp.csr_array((left.shape[0], self.n)), sp.eye_array(left.shape[0], format="csr")
         gathered: list[sp.csr_array] = []
         done = size = 0
@@ -122,8 +124,12 @@ def write_two_step(graph: Graph, job: Job, target: Target) -> Graph:
     def report() -> None:
         job.note(f"Added the paths of two steps: {size}.")
         if hubs := square.n - np.count_nonzero(square.through):
-            job.note(f"Left out the paths through {plural(hubs, 'point')} with over {options.max_degree:,} entries.")
+            job.note(
+                f"Left out the paths through {plural(hubs, 'point')} with over {options.max_degree:,} entries."
+            )
         if square.pruned:
-            job.note(f"Pruned {plural(square.pruned, 'entry', 'entries')} smaller than {options.prune:g} in size.")
+            job.note(
+                f"Pruned {plural(square.pruned, 'entry', 'entries')} smaller than {options.prune:g} in size."
+            )
 
     return write(Matrix(ids, lambda: square.rows(most), report), job, target)
