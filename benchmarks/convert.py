@@ -19,7 +19,7 @@ MiB = 1 << 20
 
 
 def write_edges(path: Path, lines: int, points: int, weighted: bool) -> None:
-    """Random pairs in no order. Each pair runs one way only, so that A + Aᵀ is the graph that convert makes."""
+    """Random pairs in no order. Each pair runs one way only, so that A + Aᵀ is what convert makes."""
     import numpy as np
     import pyarrow as pa
     import pyarrow.csv
@@ -83,7 +83,8 @@ def run(*arguments: object) -> dict[str, float]:
 
 def show(label: str, result: dict[str, float]) -> None:
     print(
-        f"{label:<18}{result['wall']:7.1f} s{result['cpu']:7.1f} s CPU{result['peak']:7.0f} MiB{result['entries']:14,} entries"
+        f"{label:<18}{result['wall']:7.1f} s{result['cpu']:7.1f} s CPU{result['peak']:7.0f} "
+        f"MiB{result['entries']:14,} entries"
     )
 
 

@@ -121,8 +121,8 @@ def as_graph(
     if graph is not None:
         if graph._rows.own and kind not in (None, graph.kind):
             raise ValueError(
-                f"{graph.path} was converted as a {graph.kind} graph, which contradicts {spell('kind', kind)}. "
-                "Leave the kind out, or convert the source again."
+                f"{graph.path} was converted as a {graph.kind} graph, which contradicts "
+                f"{spell('kind', kind)}. Leave the kind out, or convert the source again."
             )
         if kind in (None, graph.kind) and not rebuild and not options.given():
             if not graph._rows.own and (doubt := distances_by_name(graph.path, kind)):

@@ -21,8 +21,9 @@ def check_matrix(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> int
     """The number of points of a square matrix of real numbers."""
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(
-            f"{name} has shape {tuple(map(int, shape))}, but a matrix of similarities or distances is square. "
-            f"For rows of feature vectors pass {spell('n_neighbors', 10)}; for rows of edges, {spell('format', 'edges')}."
+            f"{name} has shape {tuple(map(int, shape))}, but a matrix of similarities or distances is "
+            f"square. For rows of feature vectors pass {spell('n_neighbors', 10)}; for rows of edges, "
+            f"{spell('format', 'edges')}."
         )
     if np.dtype(dtype).kind not in "biuf":
         raise ValueError(f"{name} holds {np.dtype(dtype)} values, but a matrix must hold real numbers.")
@@ -38,7 +39,7 @@ def matrix_source(
     size: int | None = None,
     **more: Any,
 ) -> Source:
-    """A source with a matrix's rules. `ids` is a number where the rows have no names, or a call if they come later."""
+    """A source with a matrix's rules. `ids` is a number for unnamed rows, a call if the names come later."""
 
     @functools.cache
     def points() -> Points:

@@ -107,7 +107,7 @@ class Buckets:
     def _dealt(
         self, raw: list[Spill], rank: np.ndarray
     ) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
-        """Runs of entries in order of bucket. Two sets of buffers take turns: one is written as the other fills."""
+        """Runs of entries in order of bucket. Two buffers take turns: one is written as the other fills."""
         n_buckets, total, bounds = len(self._stops), raw[0].length, np.array(self._bounds)
         guide_shift = max((self.ids.n // (_GUIDE * n_buckets)).bit_length() - 1, 0)
         guide = (
@@ -172,22 +172,24 @@ class Buckets:
         job, source, tally = self._job, self._source, self._tally
         if tally[kernels.REPEATS]:
             job.note(
-                f"Merged {plural(tally[kernels.REPEATS], 'repeated entry', 'repeated entries')} by {self._repeats}."
+                f"Merged {plural(tally[kernels.REPEATS], 'repeated entry', 'repeated entries')} by "
+                f"{self._repeats}."
             )
         if tally[kernels.LOOPS] and not source.matrix and not job.distances:
             job.note(f"Kept {plural(tally[kernels.LOOPS], 'loop')} on the diagonal.")
         if not source.matrix and tally[kernels.BOTH_WAYS]:
             job.note(
-                f"Merged the two directions of {plural(tally[kernels.BOTH_WAYS], 'pair')} by {self._directions}; "
-                f"they differed in {int(tally[kernels.UNEQUAL]):,}."
+                f"Merged the two directions of {plural(tally[kernels.BOTH_WAYS], 'pair')} by "
+                f"{self._directions}; they differed in {int(tally[kernels.UNEQUAL]):,}."
             )
         if tally[kernels.ONE_WAY] and not source.undirected and not self._rules[2]:
             job.note(f"Mirrored {plural(tally[kernels.ONE_WAY], 'pair')} listed in one direction only.")
         if source.matrix and tally[kernels.GAP] > _NOISE * tally[kernels.LARGEST]:
             row, column = (name_of(self.ids, int(tally[at])) for at in (kernels.GAP_ROW, kernels.GAP_COLUMN))
             found = (
-                f"The matrix is not symmetric in {plural(tally[kernels.UNEQUAL], 'pair')}: ({row}, {column}) is "
-                f"{tally[kernels.GAP_THERE]:g} but ({column}, {row}) is {tally[kernels.GAP_BACK]:g}."
+                f"The matrix is not symmetric in {plural(tally[kernels.UNEQUAL], 'pair')}: ({row}, "
+                f"{column}) is {tally[kernels.GAP_THERE]:g} but ({column}, {row}) is "
+                f"{tally[kernels.GAP_BACK]:g}."
             )
             if job.options.directions:
                 job.note(f"{found} The two directions were merged by {self._directions}.")

@@ -76,10 +76,10 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> None:
             keep = piece.values != 0
             if job.distances:
                 loops = piece.columns == piece.row_numbers()
-                self_distances += np.count_nonzero(keep & loops)
+                self_distances += int(np.count_nonzero(keep & loops))
                 keep &= ~loops
             else:
-                zeros += len(keep) - np.count_nonzero(keep)
+                zeros += len(keep) - int(np.count_nonzero(keep))
                 resemblance.add(piece)
             piece = piece.where(keep)
             with np.errstate(over="ignore", under="ignore"):
@@ -95,8 +95,9 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> None:
             job.note(f"Ignored {plural(self_distances, 'self-distance')} other than 0.")
         if not job.distances and job.options.two_step is None and resemblance.to_distances():
             job.warn(
-                "These similarities look like distances: nearly every pair has a positive value, the diagonal is "
-                f"about zero, and the triangle inequality holds. If small means close, pass {spell('kind', 'distance')}."
+                "These similarities look like distances: nearly every pair has a positive value, the "
+                "diagonal is about zero, and the triangle inequality holds. If small means close, pass "
+                f"{spell('kind', 'distance')}."
             )
         writer.notes.extend(job.notes)
 

@@ -42,15 +42,18 @@ _TWINS = {
     ("left", "right"),
 }
 _DISTANCES = {"distance", "distances", "dist", "dissimilarity", "latency", "rtt", "evalue", "pvalue"}
-_WEIGHTS = _DISTANCES | set(
-    ["weight", "weights", "w", "wt", "score", "similarity", "sim", "value", "val", "sign", "rating", "count", "strength", "correlation", "corr", "affinity", "frequency", "freq", "cost"]
-)
-_TIMES = set(
-    ["time", "timestamp", "ts", "t", "date", "datetime", "year", "month", "day", "epoch", "unixtime", "created", "updated", "when", "timeset"]
-)
-_LABELS = set(
-    ["id", "index", "idx", "key", "label", "type", "kind", "class", "category", "layer", "group", "name", "color", "colour", "directed", "unnamed"]
-)
+_WEIGHTS = _DISTANCES | {
+    *("weight", "weights", "w", "wt", "score", "similarity", "sim", "value", "val", "sign", "rating"),
+    *("count", "strength", "correlation", "corr", "affinity", "frequency", "freq", "cost"),
+}
+_TIMES = {
+    *("time", "timestamp", "ts", "t", "date", "datetime", "year", "month", "day", "epoch", "unixtime"),
+    *("created", "updated", "when", "timeset"),
+}
+_LABELS = {
+    *("id", "index", "idx", "key", "label", "type", "kind", "class", "category", "layer", "group"),
+    *("name", "color", "colour", "directed", "unnamed"),
+}
 
 
 class Columns(NamedTuple):
@@ -96,7 +99,7 @@ def names_a_value(name: str) -> bool:
 
 
 def kind_of_numbers(values: np.ndarray) -> str:
-    """STAMP for what look like Unix times from 1990 to 2040, in seconds or a thousandth, millionth or billionth."""
+    """STAMP for what look like Unix times from 1990 to 2040, in s, ms, µs or ns."""
     values = values[np.isfinite(values) & (values != 0)]
     for unit in (1, 1e3, 1e6, 1e9):
         if len(values) and 6.3e8 * unit < values.min() <= values.max() < 2.2e9 * unit:
@@ -121,8 +124,9 @@ def choose(
     )
     if names and weight is not None and not job.given_kind and _DISTANCES & set(_words(names[weight])):
         job.warn(
-            f"The values in {table.show(weight)} are read as similarities, though its name suggests distances. "
-            f"Pass {spell('kind', 'distance')} if small means close, or {spell('kind', 'similarity')} if not."
+            f"The values in {table.show(weight)} are read as similarities, though its name suggests "
+            f"distances. Pass {spell('kind', 'distance')} if small means close, or "
+            f"{spell('kind', 'similarity')} if not."
         )
     return Columns(source, target, weight)
 
@@ -188,6 +192,11 @@ class _Table:
             raise ValueError(
                 f"{self.where} has no two columns of ids beside the one that {spell('weight', ...)} names."
             )
+        if any(self.words[at] == {"weight"} for at in free[:2]):
+            raise ValueError(
+                f"{self.where} needs two columns of ids beside its weights, but has {self.show(*free)}. "
+                f"Name them with {spell('columns', ...)}."
+            )
         return free[0], free[1]
 
     def weight(self, others: list[int]) -> int | None:
@@ -212,7 +221,8 @@ class _Table:
         cure = f"Name the column of weights with {spell('weight', ...)}, or pass {spell('weight', False)}."
         if len(candidates) > 1:
             raise ValueError(
-                f"{self.where} has several columns that could be the weight: {self.show(*candidates)}. {cure} {self.hint}".strip()
+                f"{self.where} has several columns that could be the weight: {self.show(*candidates)}. "
+                f"{cure} {self.hint}"
             )
         if candidates:
             return candidates[0]
@@ -226,6 +236,7 @@ class _Table:
             )
         if stamps := [at for at in numeric if self.kinds[at] == STAMP]:
             self.job.warn(
-                f"The values in {self.show(stamps[0])} look like Unix times, and are not used as weights. {cure}"
+                f"The values in {self.show(stamps[0])} look like Unix times, and are not used as weights. "
+                f"{cure}"
             )
         return None

@@ -28,8 +28,8 @@ def complete(
         keep[known.columns_of(row)] = keep[row] = False
         raise ValueError(
             f"No distance is given for {plural(absent, 'pair')} of the {ids.n * (ids.n - 1) // 2:,}, such as "
-            f"({name_of(ids, row)}, {name_of(ids, int(np.argmax(keep)))}). A missing distance is never read as 0. "
-            + MISSING_CURES
+            f"({name_of(ids, row)}, {name_of(ids, int(np.argmax(keep)))}). A missing distance is never read "
+            "as 0. " + MISSING_CURES
         )
     if absent and missing == "drop":
         from .points import take
@@ -152,7 +152,7 @@ class Resemblance:
     def add(self, piece: Rows) -> None:
         if not self._possible:
             return
-        self._positive += np.count_nonzero(piece.values)
+        self._positive += int(np.count_nonzero(piece.values))
         rows_left = self._n - piece.first - len(piece.counts)
         enough = self._positive + rows_left * self._n >= self._FILLED * self._n * (self._n - 1)
         self._possible = bool(enough and piece.values.min(initial=0) >= 0)
@@ -168,7 +168,7 @@ class Resemblance:
         sample = self._sample / self._sample.max()
         if (
             len(np.unique(sample[sample > 0])) < 3
-            or np.diagonal(sample).mean() > self._DIAGONAL * sample.mean()
+            or np.median(np.diagonal(sample)) > self._DIAGONAL * sample.mean()
         ):
             return False
         root = np.sqrt(sample)  # so that squared distances pass too

@@ -78,14 +78,16 @@ class _Format:
         lines.check_quotes()
         lines.refuse(
             (lines.counts < self.width) | (lines.filled > self.width),
-            f"expected {self.width} fields, but found {{fields}}. Correct the line or start it with #; if the file "
-            f"is no edge list or was split wrongly, pass {spell('format', ...)} or {spell('separator', ...)}.",
+            f"expected {self.width} fields, but found {{fields}}. Correct the line or start it with #; if "
+            f"the file is no edge list or was split wrongly, pass {spell('format', ...)} or "
+            f"{spell('separator', ...)}.",
         )
         picks = np.empty(2 * len(lines), np.int32)
         picks[0::2], picks[1::2] = lines.firsts + source, lines.firsts + target
         numbers = lines.fields.integers(picks)
         if numbers is None:
-            lines.refuse(lines.fields.is_empty(picks).reshape(-1, 2).any(axis=1), "an id is empty.")
+            empty = lines.fields.is_empty(picks)
+            lines.refuse(empty[0::2] | empty[1::2], "an id is empty.")
         cure = f"Correct it, or name another column of weights with {spell('weight', ...)}."
         values = None if weight is None else lines.floats(lines.firsts + weight, self.decimal, cure)
         return _Parsed(lines, picks, numbers, values)
@@ -104,11 +106,10 @@ class _Format:
 
 
 def _matrix_hint(sample: Sample, layout: Layout) -> str:
-    if sample.total is None:
-        return f"For rows of feature vectors pass {spell('n_neighbors', 10)}."
+    rows = "" if sample.total is None else f"{plural(sample.total - layout.start, 'row')} of "
     return (
-        f"It is not a square matrix either, with {plural(sample.total - layout.start, 'row')} of {layout.width} fields. "
-        f"For rows of feature vectors pass {spell('n_neighbors', 10)}."
+        f"If its {rows}{layout.width} fields should be a square matrix, {spell('format', 'matrix')} will "
+        f"show what is amiss. For rows of feature vectors pass {spell('n_neighbors', 10)}."
     )
 
 
@@ -119,23 +120,26 @@ def _check_ids(ids: list[tuple[str, str]], text: Text, job: Job) -> None:
         ]
         if len(fractions) > len(ids) / 2:
             raise ValueError(
-                f"{text.name} has fractions such as {fractions[0]} where an edge list has ids, and it is not a square "
-                f"matrix. If they are ids pass {spell('format', 'edges')}; for rows of feature vectors, {spell('n_neighbors', 10)}."
+                f"{text.name} has fractions such as {fractions[0]} where an edge list has ids, and it is "
+                f"not a square matrix. If they are ids pass {spell('format', 'edges')}; for rows of feature "
+                f"vectors, {spell('n_neighbors', 10)}."
             )
     if re.match(rb"% *bip\b", text.head.data):
         raise ValueError(
-            f"{text.name} is a bipartite KONECT graph, whose two sides are each numbered from 1. Give the sides "
-            f"distinct ids, or pass {spell('format', 'edges')} to take equal numbers for the same point."
+            f"{text.name} is a bipartite KONECT graph, whose two sides are each numbered from 1. Give the "
+            f"sides distinct ids, or pass {spell('format', 'edges')} to take equal numbers for the same "
+            "point."
         )
 
 
 def _check_e_values(fields: list[str], name: str, job: Job) -> None:
-    """Values that run from 1e-5 down to 1e-100 are E-values or p-values, of which the smaller is the closer."""
+    """Values that run from 1e-5 down to 1e-100 are E-values or p-values, where smaller is closer."""
     exponents = [int(match[1]) for field in fields if (match := re.search(r"[eE]-(\d{1,3})$", field))]
     if len(exponents) > len(fields) / 4 and max(exponents) - min(exponents) > _E_VALUE_DECADES:
         job.warn(
-            f"The values of {name} go down to 1e-{max(exponents)}, like E-values, but larger is read as closer. "
-            f"Use their -log10, or pass {spell('weight', False)}; {spell('kind', 'similarity')} keeps them as they are."
+            f"The values of {name} go down to 1e-{max(exponents)}, like E-values, but larger is read as "
+            f"closer. Use their -log10, or pass {spell('weight', False)}; {spell('kind', 'similarity')} "
+            "keeps them as they are."
         )
 
 
@@ -154,7 +158,8 @@ def _check_first_line(ids: list[tuple[str, str]], lines: Lines, start: int, job:
     if unseen and (worded or apart):
         job.warn(
             f"{lines.place(start)} was read as an edge, though its ids are unlike the others. Pass "
-            f"{spell('header', True)} if it is a header or title, or {spell('header', False)} if it is an edge."
+            f"{spell('header', True)} if it is a header or title, or {spell('header', False)} if it is an "
+            "edge."
         )
 
 
@@ -176,8 +181,9 @@ def read_edge_list(text: Text, sample: Sample, layout: Layout, more: Sequence[Op
         looks_like_sizes = len(sizes) == len(first.first_row) > 1 and 4 <= sizes[-1] == count - 1
         if looks_like_sizes and sizes[0] >= points.table.n - 2 and job.options.header is None:
             job.warn(
-                f"{sample.lines.place(layout.start)} was read as an edge, though it could be the numbers of points and "
-                f"edges. Pass {spell('header', True)} to skip it, or {spell('header', False)} if it is an edge."
+                f"{sample.lines.place(layout.start)} was read as an edge, though it could be the numbers of "
+                f"points and edges. Pass {spell('header', True)} to skip it, or {spell('header', False)} if "
+                "it is an edge."
             )
 
     return Source(text.name, batches(), points)
@@ -223,6 +229,7 @@ def _read(text: Text, form: _Format, start: int, points: EdgePoints, job: Job) -
             doubted = True
             job.warn(
                 f"{lines.place_of(like_edges[0])} was skipped as a comment, though it looks like an edge. "
-                f"If ids can begin with that sign pass {spell('comments', '')}; if not, {spell('comments', '#%')}."
+                f"If ids can begin with that sign pass {spell('comments', '')}; if not, "
+                f"{spell('comments', '#%')}."
             )
         yield Batch(codes[0::2], codes[1::2], values, lines.place)

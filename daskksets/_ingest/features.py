@@ -89,7 +89,8 @@ def read_features(source: Any, job: Job) -> Source:
         }
     )
     job.note(
-        f"Linked each of {n:,} points to its {min(options.n_neighbors, n - 1)} nearest, by Euclidean distance on {plural(width, 'feature')}."
+        f"Linked each of {n:,} points to its {min(options.n_neighbors, n - 1)} nearest, by Euclidean "
+        f"distance on {plural(width, 'feature')}."
     )
     return read_scipy(knn_graph(source, options.n_neighbors), job, name, ids)
 
@@ -103,7 +104,8 @@ def _load(source: Any, job: Job) -> tuple[str, Any, Ids | None]:
     form = binary_format(file)
     if more or form not in (None, "npy", "npz"):
         raise ValueError(
-            f"With {spell('n_neighbors', ...)}, features come from one text, .npy or .npz file. Load others yourself."
+            f"With {spell('n_neighbors', ...)}, features come from one text, .npy or .npz file. Load others "
+            "yourself."
         )
     job.options.only("feature vectors", *(() if form else TEXT_OPTIONS))
     if form == "npy":
@@ -133,10 +135,12 @@ def _load_text(text: Any, job: Job) -> tuple[np.ndarray, Ids | None]:
     )
     decimal = find_decimal((field for row in body for field in row[skip:]), text.name, job)
     job.note(
-        f"Read feature vectors {sample.describe()}, {'with ids in the first column' if skip else 'without ids'}."
+        f"Read feature vectors {sample.describe()}, "
+        f"{'with ids in the first column' if skip else 'without ids'}."
     )
     sample.note_titles(layout.titles, job)
-    blocks, labels, count = [], [], 0
+    labels: list[str] = []
+    blocks, count = [], 0
     for lines in text.lines(sample.separator, int(sample.lines.numbers[layout.start])):
         lines.refuse(lines.filled != width, f"expected {width} fields, but found {{fields}}.")
         block = lines.floats(lines.picks(skip)[0], decimal, "Keep only ids and features.").reshape(

@@ -26,7 +26,7 @@ _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 class File(io.RawIOBase):
-    """An open input. Its first bytes are in `head`, and are still to be read: a pipe cannot be opened twice."""
+    """An open input. Its first bytes are in `head`, and still unread: a pipe cannot be opened twice."""
 
     def __init__(self, name: str, raw: Any, size: int | None, seekable: bool) -> None:
         self.name, self.size, self._raw, self._seekable = name, size, raw, seekable
@@ -102,8 +102,9 @@ def _parts(location: Location) -> list[Location]:
             if part.endswith(("/zarr.json", "/.zgroup", "/.zarray"))
         ]:
             raise ValueError(
-                f"{location} holds zarr data ({os.path.relpath(zarr[0], path)}) but is not a complete graph store. "
-                "Name the store or the sparse group itself; if a conversion was interrupted, run it again."
+                f"{location} holds zarr data ({os.path.relpath(zarr[0], path)}) but is not a complete graph "
+                "store. Name the store or the sparse group itself; if a conversion was interrupted, run it "
+                "again."
             )
     else:
         found = [
@@ -125,6 +126,7 @@ def _parts(location: Location) -> list[Location]:
 def _open(location: Location, job: Job) -> Iterator[File]:
     with contextlib.ExitStack() as stack:
         raw: Any
+        size: int | None
         if location.is_local:
             raw = stack.enter_context(open(location.path, "rb"))
             size, seekable = os.fstat(raw.fileno()).st_size, raw.seekable()

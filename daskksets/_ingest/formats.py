@@ -33,8 +33,8 @@ _SUFFIXES = {
 }
 _EXPORT = "Export it as an edge list, GraphML or Matrix Market."
 _REFUSED = {
-    rb"\x80[\x02-\x05]": "is a Python pickle, which is never loaded because it can run code. If you trust it, "
-    "load it yourself and pass the object to convert.",
+    rb"\x80[\x02-\x05]": "is a Python pickle, which is never loaded because it can run code. "
+    "If you trust it, load it yourself and pass the object to convert.",
     rb"\xd0\xcf\x11\xe0": "is a spreadsheet or another office document. Save the table as CSV.",
     rb"version https://git-lfs": "is a Git LFS pointer, not the data. Fetch the file with git lfs pull.",
     rb"(?i)\s*<(!doctype html|html)": "is a web page, not data. Download the raw file.",
@@ -83,7 +83,8 @@ def read_files(source: Any, job: Job) -> Source:
     }
     if (found and wanted not in (None, found, *shapes[found])) or (wanted in shapes and not found):
         raise ValueError(
-            f"{file.name} is {found or 'not ' + str(wanted)}, so {spell('format', wanted)} does not fit. Leave it out."
+            f"{file.name} is {found or 'not ' + str(wanted)}, so {spell('format', wanted)} does not fit. "
+            "Leave it out."
         )
     if found == "parquet":
         return read_parquet(file, more, job)
@@ -111,7 +112,8 @@ def _read_text(text: Text, more: Sequence[Opener], job: Job) -> Source:
     while text.empty or not len(head := text.split(text.head)):
         if not more:
             raise ValueError(
-                f"{text.name} has no data, only blank lines and comments. If ids begin with # or %, pass {spell('comments', '')}."
+                f"{text.name} has no data, only blank lines and comments. If ids begin with # or %, pass "
+                f"{spell('comments', '')}."
             )
         text, more = Text(job.enter_context(more[0]()), job), more[1:]
     form = job.options.format

@@ -73,7 +73,7 @@ class Job(contextlib.ExitStack):
         return progress_bar(self.progress, what, total, unit)
 
     def reserve(self, needs: dict[str, int] | None = None, task: str = "convert this input") -> int:
-        """Set these needs in the plan and return the bytes left, or refuse with the least limit that would do."""
+        """Plan for these needs and return the bytes left, or refuse with the least limit that would do."""
         if self._held is None:
             self._held = self._measure()
         self._needs |= needs or {}
@@ -133,7 +133,7 @@ def ahead(items: Iterable[T], lead: int = 1) -> Generator[T, None, None]:
 
 
 def overlapped(function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
-    """`map`, with each call on another thread while this one uses the last result and fetches the next item."""
+    """`map`, with each call on another thread while this one uses a result and fetches an item."""
     with ThreadPoolExecutor(1, "daskksets-convert") as pool:
         last = None
         for item in items:

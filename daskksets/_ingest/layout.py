@@ -153,7 +153,6 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
         )
 
     top = range(min(len(rows), PREAMBLE_LINES))
-    # Data begins no later than the first line of the right width with a number, or with an id that comes again.
     known = [line for line in top if is_known_header(line)] if wanted is not False else []
     start = next((line for line in top if fits(line) and (is_data(line) or not numeric)), 0)
     header = next((line for line in known if line <= start or not any(map(recurs, range(line)))), None)

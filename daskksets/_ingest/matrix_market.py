@@ -21,7 +21,8 @@ def read_matrix_market(text: Text, job: Job) -> Source:
     form = _FORMS.match(declared)
     if not form:
         raise ValueError(
-            f"{text.name}, line 1: expected a banner such as '%%MatrixMarket matrix coordinate real symmetric'"
+            f"{text.name}, line 1: expected a banner such as '%%MatrixMarket matrix coordinate real "
+            "symmetric'"
             + (
                 f", but it declares {declared!r}. Complex and skew-symmetric matrices are no similarities."
                 if banner

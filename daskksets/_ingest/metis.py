@@ -52,7 +52,8 @@ def read_metis(text: Text, job: Job) -> Source:
     job.reserve_points(n, head.place(0))
     text.check_claim(edges, "edges", head.place(0))
     job.note(
-        f"Read a METIS graph; its vertex 1 is the point 0{', and vertex weights are not used' if skip else ''}."
+        "Read a METIS graph; its vertex 1 is the point "
+        f"0{', and vertex weights are not used' if skip else ''}."
     )
 
     def batches() -> Iterator[Batch]:
@@ -75,12 +76,14 @@ def read_metis(text: Text, job: Job) -> Source:
             entries != 2 * edges
         ):  # editors strip the blank lines of isolated points from the end, so those may lack
             raise ValueError(
-                f"{text.name} lists {entries:,} neighbours on {done:,} lines, but its header promises {2 * edges:,} "
-                f"(each of {edges:,} edges twice) on {n:,}. It is cut short, or the header is wrong. {otherwise}"
+                f"{text.name} lists {entries:,} neighbours on {done:,} lines, but its header promises "
+                f"{2 * edges:,} (each of {edges:,} edges twice) on {n:,}. It is cut short, or the header is "
+                f"wrong. {otherwise}"
             )
         if done < n:
             job.warn(
-                f"{text.name} has lines for only {done:,} of its {n:,} points. The rest were taken as isolated."
+                f"{text.name} has lines for only {done:,} of its {n:,} points. The rest were taken as "
+                "isolated."
             )
 
     return matrix_source(text.name, batches(), n, job)

@@ -88,7 +88,7 @@ def read_igraph(graph: Any, job: Job) -> Source:
     job.reserve_points(n, name)
     weight = _weight_name(graph.es.attributes(), name, job)
     ids = ids_of(graph.vs["name"], name, job) if "name" in graph.vs.attributes() else Ids(n)
-    edges = ((*edge.tuple, None if weight is None else edge[weight]) for edge in graph.es)
+    edges = ((edge.source, edge.target, None if weight is None else edge[weight]) for edge in graph.es)
     return _source(name, edges, weight is not None, graph.is_directed(), ids, job)
 
 

@@ -108,8 +108,9 @@ class Archive:
         """The format and shape of the matrix that `scipy.sparse.save_npz` wrote here."""
         if not {"format", "shape", "data"} <= set(self.members):
             raise ValueError(
-                f"{self.name} is not in the layout of scipy.sparse.save_npz: it holds {', '.join(self.members[:12])}. "
-                "Load the matrix yourself, and pass it to convert or save it with scipy.sparse.save_npz."
+                f"{self.name} is not in the layout of scipy.sparse.save_npz: it holds "
+                f"{', '.join(self.members[:12])}. Load the matrix yourself, and pass it to convert or save "
+                "it with scipy.sparse.save_npz."
             )
         form = self.open("format").whole(self._job).item()
         return form.decode() if isinstance(form, bytes) else str(form), tuple(

@@ -61,8 +61,8 @@ def _read_table(source: Any, job: Job) -> Source | None:
     ):
         if len(source) == len(source[0]) > 2 and not job.options.format and not isinstance(source[0][0], str):
             raise ValueError(
-                f"The list is ambiguous: its {len(source)} rows of {len(source)} could be edges or a square matrix. "
-                f"Pass {spell('format', 'edges')} or {spell('format', 'matrix')}."
+                f"The list is ambiguous: its {len(source)} rows of {len(source)} could be edges or a square "
+                f"matrix. Pass {spell('format', 'edges')} or {spell('format', 'matrix')}."
             )
     elif not (is_frame or is_dask or hasattr(source, "__arrow_c_stream__") or job.options.format == "edges"):
         return None
@@ -98,6 +98,6 @@ def _read_matrix(source: Any, job: Job) -> Source:
     if isinstance(source, list | tuple) or hasattr(source, "__array__"):
         return arrays.read_numpy(np.asanyarray(source), job)
     raise TypeError(
-        f"Cannot read a graph from a {type(source).__name__}. Give a path or URL, a scipy, NumPy or dask matrix, "
-        "a DataFrame of edges, a networkx or igraph graph, or an AnnData object."
+        f"Cannot read a graph from a {type(source).__name__}. Give a path or URL, a scipy, NumPy or dask "
+        "matrix, a DataFrame of edges, a networkx or igraph graph, or an AnnData object."
     )

@@ -32,8 +32,8 @@ def read_phylip(text: Text, job: Job) -> Source:
     head = text.split(text.head)
     if head.filled[0] != 1 or not head.row(0)[0].isdecimal() or len(head) < 2:
         raise ValueError(
-            f"{head.place(0)}: a PHYLIP distance matrix begins with the number of points alone, followed by their rows. "
-            "From an alignment, compute the distances first."
+            f"{head.place(0)}: a PHYLIP distance matrix begins with the number of points alone, followed by "
+            "their rows. From an alignment, compute the distances first."
         )
     n = int(head.row(0)[0][:30])
     job.reserve_points(n, head.place(0))
@@ -72,7 +72,8 @@ def _rows(text: Text, start: int, n: int, names: list[str], job: Job) -> Iterato
                 if square is None:
                     square = bool(lines.filled[line] > skips[line] or rest)
                     job.note(
-                        f"Read a {'square' if square else 'lower-triangular'} PHYLIP matrix of {job.kind} values."
+                        f"Read a {'square' if square else 'lower-triangular'} PHYLIP matrix of {job.kind} "
+                        "values."
                     )
                 column, length = 0, n if square else len(names)
                 names.append(name)

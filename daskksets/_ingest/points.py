@@ -46,7 +46,7 @@ def are_whole(values: np.ndarray) -> bool:
 
 def _items(ids: Ids) -> np.ndarray | Texts:
     if ids.offsets is None or ids.text is None:
-        return np.require(ids.to_numpy(), requirements="CW")
+        return np.require(ids.to_numpy(), requirements=["C", "W"])
     return Texts(np.require(ids.text, requirements="W"), np.require(ids.offsets, requirements="W"))
 
 
@@ -112,12 +112,13 @@ class EdgePoints:
         if ids.n > wanted.n:
             if not met:
                 raise ValueError(
-                    f"No id of {self._name}, such as {name_of(ids, wanted.n)}, is in the list {spell('points', ...)}, "
-                    f"which begins with {name_of(wanted, 0)}. A file of points has one id on each line."
+                    f"No id of {self._name}, such as {name_of(ids, wanted.n)}, is in the list "
+                    f"{spell('points', ...)}, which begins with {name_of(wanted, 0)}. A file of points has "
+                    "one id on each line."
                 )
             job.warn(
-                f"Left out {plural(ids.n - wanted.n, 'point')} of {self._name} that the list of points lacks, "
-                f"such as {name_of(ids, wanted.n)}."
+                f"Left out {plural(ids.n - wanted.n, 'point')} of {self._name} that the list of points "
+                f"lacks, such as {name_of(ids, wanted.n)}."
             )
         if met < wanted.n:
             job.note(f"Added {plural(wanted.n - met, 'listed point')} without entries.")
@@ -158,6 +159,7 @@ def name_rows(n: int, name: str, job: Job) -> Points:
     assert ids is not None
     if ids.n != n:
         raise ValueError(
-            f"{name} has {n:,} rows without labels, so {spell('points', ...)} must name each of them, but it has {ids.n:,} ids."
+            f"{name} has {n:,} rows without labels, so {spell('points', ...)} must name each of them, but "
+            f"it has {ids.n:,} ids."
         )
     return Points(ids)

@@ -70,7 +70,7 @@ def name_of(ids: Ids, row: int) -> str:
 
 
 def checked(batch: Batch, name: str, job: Job) -> Batch:
-    """Refuse values that the kind does not allow. Unknown distances are left out if the user said what to do."""
+    """Refuse values that the kind does not allow. With `missing`, unknown distances are left out."""
     rows, columns, values, place = batch
     if values is None:
         if job.distances:

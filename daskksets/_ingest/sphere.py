@@ -18,7 +18,8 @@ class Places:
         latitude, longitude = np.asarray(latitude, np.float64), np.asarray(longitude, np.float64)
         if latitude.ndim != 1 or latitude.shape != longitude.shape or not len(latitude):
             raise ValueError(
-                f"latitude and longitude need one value for each place, but have shapes {latitude.shape} and {longitude.shape}."
+                f"latitude and longitude need one value for each place, but have shapes {latitude.shape} "
+                f"and {longitude.shape}."
             )
         for name, degrees, bound in (("latitude", latitude, 90), ("longitude", longitude, 360)):
             if not (valid := np.abs(degrees) <= bound).all():
@@ -32,7 +33,7 @@ class Places:
         self._axes = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
 
     def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Rows of distances in km. The chords to a place and to its antipode give full precision at any angle."""
+        """Rows of distances in km. The chords to a place and to its antipode keep every angle precise."""
         step = max(BATCH // self.n, 1)
         for first in range(0, self.n, step):
             near = sum((axis[first : first + step, None] - axis) ** 2 for axis in self._axes)

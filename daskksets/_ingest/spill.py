@@ -11,7 +11,7 @@ from .options import spell
 
 
 class Spill:
-    """A one-dimensional array on disk. It is read and written, not mapped, since mapped pages count as memory."""
+    """A one-dimensional array on disk. It is not mapped, since mapped pages count as memory."""
 
     def __init__(self, job: Job, dtype: Any) -> None:
         self.dtype, self.length = np.dtype(dtype), 0

@@ -1,6 +1,7 @@
 """Square matrices in delimited text, with or without labels."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -30,7 +31,7 @@ class Square:
 
 def _key(label: str) -> str:
     """A label without what R and spreadsheets change in a header: case, punctuation, an X before a digit."""
-    return re.sub(r"^x(?=\d)|[\W_]", "", label.casefold()) or label
+    return re.sub(r"^x(?=\d)|[\W_]", "", unicodedata.normalize("NFKC", label).casefold()) or label
 
 
 def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square | None:
@@ -73,8 +74,8 @@ def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square |
     ):
         return square
     raise ValueError(
-        f"{name} is ambiguous: its {len(body)} rows of {width} fields could be {len(body)} edges or a square matrix. "
-        f"Pass {spell('format', 'edges')} or {spell('format', 'matrix')}."
+        f"{name} is ambiguous: its {len(body)} rows of {width} fields could be {len(body)} edges or a "
+        f"square matrix. Pass {spell('format', 'edges')} or {spell('format', 'matrix')}."
     )
 
 
@@ -129,16 +130,16 @@ class _Reader:
             yield self._entries(lines)
         if self._count < square.n:
             raise ValueError(
-                f"{name} has {plural(square.n, 'column')} of values but {plural(self._count, 'row')}: it is cut short "
-                f"or not square. For rows of feature vectors pass {spell('n_neighbors', 10)}."
+                f"{name} has {plural(square.n, 'column')} of values but {plural(self._count, 'row')}: it is "
+                f"cut short or not square. For rows of feature vectors pass {spell('n_neighbors', 10)}."
             )
         half = square.n * (square.n - 1) // 2
         if sorted(self._blanks) == [0, half] and half:
             job.note("Read one triangle, and mirrored it.")
         elif self._blanks.any() and not job.distances:
             job.warn(
-                f"{name} has {plural(self._blanks.sum(), 'empty cell')} off the diagonal. Each takes the value of its "
-                "mirror image, or 0 if that is empty too. Fill them in to say otherwise."
+                f"{name} has {plural(self._blanks.sum(), 'empty cell')} off the diagonal. Each takes the "
+                "value of its mirror image, or 0 if that is empty too. Fill them in to say otherwise."
             )
 
     def _entries(self, lines: Lines) -> Batch:
@@ -178,7 +179,8 @@ class _Reader:
                 if row is None or self._seen[row]:
                     problem = "is not in the header" if row is None else "comes twice"
                     raise ValueError(
-                        f"{lines.place(line)}: the label {label!r} {problem}. Rows and columns must name the same points."
+                        f"{lines.place(line)}: the label {label!r} {problem}. Rows and columns must name "
+                        "the same points."
                     )
                 rows[line], self._seen[row] = row, True
             elif not label:
@@ -193,8 +195,8 @@ class _Reader:
             say = self._job.note if self._job.options.format else self._job.warn
             say(
                 f"The rows and columns of {self._text.name} have different labels ({first_label!r} and "
-                f"{self.labels[0]!r}). They were taken for the same points in the same order, under the rows' labels; "
-                f"{spell('format', 'matrix')} confirms that."
+                f"{self.labels[0]!r}). They were taken for the same points in the same order, under the "
+                f"rows' labels; {spell('format', 'matrix')} confirms that."
             )
             return {}
         return places

@@ -90,8 +90,8 @@ def distances_by_name(path: str, kind: str | None) -> str | None:
     """A warning for AnnData's distances to the nearest neighbours, which are easily taken for its graph."""
     if kind is None and path.partition("::")[0].endswith("distances"):
         return (
-            f"{path} is read as similarities, though its name says distances. The graph of a neighbour search is "
-            f"{DEFAULT_GRAPH}; for a full matrix of distances pass {spell('kind', 'distance')}."
+            f"{path} is read as similarities, though its name says distances. The graph of a neighbour "
+            f"search is {DEFAULT_GRAPH}; for a full matrix of distances pass {spell('kind', 'distance')}."
         )
     return None
 

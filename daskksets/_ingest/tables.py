@@ -1,5 +1,6 @@
 """Typed tables: Parquet, Arrow, pandas and dask DataFrames, and arrays of edges."""
 
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -58,8 +59,9 @@ def _ids(column: Any, where: str, first: int) -> np.ndarray | Texts:
             if are_whole(values):
                 return values.astype(np.int64)
             raise ValueError(
-                f"{where} has ids as floats that are not whole, or too large to be exact. Give ids as integers or text, or "
-                f"name their columns with {spell('columns', ...)}; for rows of feature vectors pass {spell('n_neighbors', 10)}."
+                f"{where} has ids as floats that are not whole, or too large to be exact. Give ids as "
+                f"integers or text, or name their columns with {spell('columns', ...)}; for rows of feature "
+                f"vectors pass {spell('n_neighbors', 10)}."
             )
         if pa.types.is_integer(column.type):
             return to_numpy(column.cast(pa.int64()), np.int64)
@@ -82,13 +84,18 @@ def _weights(column: Any, where: str, first: int) -> np.ndarray:
         return _floats(column)
     if "string" not in str(column.type):
         raise ValueError(
-            f"{where} has weights of type {column.type}. Name a column of numbers with {spell('weight', ...)}."
+            f"{where} has weights of type {column.type}. Name a column of numbers with "
+            f"{spell('weight', ...)}."
         )
     texts = Texts.of_arrow(column)
     values = to_floats(texts, texts.every())
     if not isinstance(values, np.ndarray):
         raise ValueError(f"{where}, row {first + values}: {column[values].as_py()!r} is not a number.")
     return values
+
+
+def _place(where: str, first: int, at: int) -> str:
+    return f"{where}, row {first + at}"
 
 
 def _source(name: str, pieces: Iterable[Piece], job: Job) -> Source:
@@ -100,9 +107,7 @@ def _source(name: str, pieces: Iterable[Piece], job: Job) -> Source:
             if len(source):
                 rows, others = (points.add(_ids(column, where, first)) for column in (source, target))
                 values = _weights(weight[0], where, first) if weight else None
-                yield Batch(
-                    rows, others, values, lambda at, where=where, first=first: f"{where}, row {first + at}"
-                )  # type: ignore[misc]
+                yield Batch(rows, others, values, functools.partial(_place, where, first))
 
     return Source(name, batches(), points)
 
@@ -224,7 +229,8 @@ def read_frame(frame: Any, job: Job) -> Source:
     arrays.check_matrix(frame.shape, float, name, job)
     if wrong := [label for label, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]:
         raise ValueError(
-            f"{name} has values that are not numbers in column {wrong[0]!r}. If those are labels, make them the index."
+            f"{name} has values that are not numbers in column {wrong[0]!r}. If those are labels, make them "
+            "the index."
         )
     order = frame.columns.astype(str).get_indexer(frame.index.astype(str)) if matched else np.arange(n)
     step = max(BATCH // n, 1)

@@ -36,7 +36,7 @@ class Block(NamedTuple):
 
 
 class Lines:
-    """The lines of a block that hold data. Line i has `counts[i]` fields, from number `firsts[i]` of `fields`."""
+    """A block's lines of data. Line i has `counts[i]` fields, from number `firsts[i]` of `fields`."""
 
     def __init__(self, name: str, block: Block, separator: str, comments: bytes, keep_blank: bool) -> None:
         self.name, self.block, data = name, block, np.frombuffer(block.data, np.uint8)
@@ -175,7 +175,8 @@ class Text:
                 else f"the limit of {MAX_CLAIM:,}"
             )
             raise ValueError(
-                f"{place}: the header claims {count:,} {what}, more than {room}. The file is cut short or damaged."
+                f"{place}: the header claims {count:,} {what}, more than {room}. The file is cut short or "
+                "damaged."
             )
 
     def _reserve(self, size: int) -> None:
@@ -189,8 +190,8 @@ class Text:
             cut = chunk.rfind(b"\n") + 1
             if size + (chunk.find(b"\n") if cut else len(chunk)) > MAX_LINE:
                 raise ValueError(
-                    f"{self.name}, line {number + 1}: the line is longer than the limit of {MAX_LINE // MiB} MiB. "
-                    "This is not a text file of rows."
+                    f"{self.name}, line {number + 1}: the line is longer than the limit of "
+                    f"{MAX_LINE // MiB} MiB. This is not a text file of rows."
                 )
             if cut:
                 self._reserve(size + cut)
@@ -216,7 +217,8 @@ class Text:
                     chunk = decoder.decode(chunk, final=not data).encode()
                 except UnicodeError as error:
                     raise ValueError(
-                        f"{self.name} is not {encoding} text ({error}). Name its encoding with {spell('encoding', ...)}."
+                        f"{self.name} is not {encoding} text ({error}). Name its encoding with "
+                        f"{spell('encoding', ...)}."
                     ) from None
             chunk, after_return = chunk.removeprefix(b"\n" if after_return else b""), chunk.endswith(b"\r")
             if b"\r" in chunk:

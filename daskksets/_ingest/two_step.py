@@ -82,7 +82,7 @@ class _Square:
             yield piece
 
     def _by_scan(self, left: sp.csr_array) -> sp.csr_array:
-        """`left @ A`. The sum so far enters each product as its first term, which keeps the order of additions."""
+        """`left @ A`. The sum so far is each product's first term, which keeps the order of additions."""
         wanted = np.unique(left.indices)
         left = sp.csr_array(
             (left.data, np.searchsorted(wanted, left.indices), left.indptr), (left.shape[0], len(wanted))
@@ -112,8 +112,8 @@ def write_two_step(graph: Graph, job: Job, target: Target) -> Graph:
     estimate, hub = int(most.sum()), int(square.degrees.max(where=square.through, initial=0))
     size = f"A + {options.two_step:g}·A² has at most {estimate:,} entries, where A has {graph.nnz:,}"
     cure = (
-        f"The largest hub has {hub:,} neighbours. Leave out the paths through hubs with {spell('max_degree', ...)}, "
-        f"or drop small entries with {spell('prune', ...)}."
+        f"The largest hub has {hub:,} neighbours. Leave out the paths through hubs with "
+        f"{spell('max_degree', ...)}, or drop small entries with {spell('prune', ...)}."
     )
     log.info(size)
     if not options.prune:
@@ -123,9 +123,10 @@ def write_two_step(graph: Graph, job: Job, target: Target) -> Graph:
 
     def report() -> None:
         job.note(f"Added the paths of two steps: {size}.")
-        if hubs := square.n - np.count_nonzero(square.through):
+        if hubs := square.n - int(np.count_nonzero(square.through)):
             job.note(
-                f"Left out the paths through {plural(hubs, 'point')} with over {options.max_degree:,} entries."
+                f"Left out the paths through {plural(hubs, 'point')} with over {options.max_degree:,} "
+                "entries."
             )
         if square.pruned:
             job.note(

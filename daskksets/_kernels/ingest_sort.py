@@ -54,7 +54,7 @@ def deal(
 ) -> int:
     """Lay each entry and its mirror image out by bucket, and return how many had a point of rank -1.
 
-    Bucket b has the rows `bounds[b]` to `bounds[b + 1]`, and `guide[i]` is the bucket of row `i << guide_shift`.
+    Bucket b has the rows `bounds[b]` to `bounds[b + 1]`; `guide[i]` is that of row `i << guide_shift`.
     `ends` comes as zeros and receives where each bucket's run ends. `rows` and `columns` are overwritten.
     """
     for at in range(len(rows)):

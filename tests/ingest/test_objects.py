@@ -1,5 +1,6 @@
 """Tables, graph objects and AnnData."""
 
+import contextlib
 import shutil
 
 import anndata
@@ -146,10 +147,9 @@ def test_anndata_in_every_form(tmp_path, load, cells):
 def test_a_foreign_group_is_opened_where_it_lies_unless_it_must_change(tmp_path, cells):
     with as_graph(tmp_path / "cells.zarr") as graph:
         assert graph.path == str(tmp_path / "cells.zarr/obsp/connectivities")
-    with (
-        pytest.warns(DaskksetsWarning, match="not symmetric.*'c2', 'c0'"),
-        as_graph(tmp_path / "cells.zarr/obsp/directed", rebuild=True) as graph,
-    ):
+    with contextlib.ExitStack() as stack:
+        with pytest.warns(DaskksetsWarning, match="not symmetric.*'c2', 'c0'"):
+            graph = stack.enter_context(as_graph(tmp_path / "cells.zarr/obsp/directed", rebuild=True))
         assert graph.ids.tolist() == CELLS
         assert np.array_equal(graph.to_scipy().toarray(), MATRIX / 2)
     with pytest.raises(ValueError, match="No distance"), as_graph(tmp_path / "cells.zarr", kind="distance"):
