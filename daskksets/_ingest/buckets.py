@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels import ingest_sort as kernels
 from .._store import WRITER_BYTES
-from .job import LEAST_BUFFERS, Job, ahead, plural
+from .job import Job, ahead, plural
 from .options import spell
 from .source import Rows, Source, checked, name_of
 from .spill import Spill
@@ -29,7 +29,7 @@ _NOISE = 1e-12  # a difference this far below the largest value is rounding, eve
 
 
 def bucket_size(job: Job, entries: int) -> int:
-    return min(max(_CACHED_BUCKET, entries // _FEW_BUCKETS), (job.reserve() + LEAST_BUFFERS) // _ENTRY_BYTES)
+    return min(max(_CACHED_BUCKET, entries // _FEW_BUCKETS), job.room() // _ENTRY_BYTES)
 
 
 def cut_rows(ends: np.ndarray, size: int) -> list[int]:
@@ -57,6 +57,7 @@ class Buckets:
         self.ids, rank = source.points()
         rank = np.arange(self.ids.n, dtype=np.int32) if rank is None else rank
         self._shift = (self.ids.n - 1).bit_length() + 1
+        job.tidy()
         self._plan(raw, rank)
         self._deal(raw, rank)
         for spill in raw:
@@ -84,7 +85,7 @@ class Buckets:
         ends = np.cumsum(ends, out=ends)[:-1]
         self._size = max(min(bucket_size(self._job, int(ends[-1])), int(ends[-1]) + self.ids.n), 2)
         self._bounds = cut_rows(ends, self._size)
-        room = self._job.reserve() + LEAST_BUFFERS - self._size * _ENTRY_BYTES
+        room = self._job.room() - self._size * _ENTRY_BYTES
         # How many merged buckets may wait for the writer.
         self.lead = 1 + min(room // _MERGED_BYTES, _LEAD) // max(self._size, _LEAD // 8)
         self._starts = np.concatenate([[0], ends[np.array(self._bounds[1:]) - 1]])
@@ -113,7 +114,7 @@ class Buckets:
         guide = (
             np.searchsorted(bounds, np.arange(0, self.ids.n, 1 << guide_shift), "right").astype(np.int32) - 1
         )
-        room = (WRITER_BYTES // 2 + self._job.reserve()) // _DEAL_BYTES
+        room = (WRITER_BYTES // 2 + self._job.room()) // _DEAL_BYTES
         step = max(min(max(n_buckets * _RUN, _CACHED_BUCKET), room, total), 1)
         buffers = [np.empty(step, spill.dtype) for spill in raw]
         outputs = [

@@ -86,6 +86,7 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> None:
                 values: np.ndarray = piece.values.astype(dtype, copy=False)
             if values is not piece.values and not np.array_equal(values, piece.values):
                 raise _NeedsFloat64
+            job.tidy()
             writer.append(piece.counts, piece.columns, values)
             bar.update(len(piece.counts))
         matrix.report()

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import logging
+import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -23,8 +24,10 @@ BATCH = 1 << 17  # entries that a reader hands over at a time
 POINT_BYTES = 40  # a point's id, rank, row length and bucket, and the copies made while sorting them
 LEAST_BUFFERS = 12 * MiB
 _AMPLE = 1024 * MiB  # with this much room, code that is still to be loaded needs no exact measure
+_NEAR = 192 * MiB
 _UNLOADED_CODE = 384 * MiB
-_OTHER_KERNELS = 12 * MiB
+_OTHER_KERNELS = 20 * MiB
+_COMPILING = 28 * MiB  # more, when they are not in the cache yet
 
 
 class Job(contextlib.ExitStack):
@@ -96,6 +99,17 @@ class Job(contextlib.ExitStack):
         except MemoryLimitError as error:
             raise MemoryLimitError(f"{error} Allow {size // n} bytes for each point still to come.") from None
 
+    def room(self) -> int:
+        """Bytes for buffers. Half of what is spare is left for what the allocator keeps."""
+        return LEAST_BUFFERS + self.reserve() // 2
+
+    def tidy(self) -> None:
+        """Hand freed memory back, if the limit is near."""
+        if self.limit - rss() < _NEAR:
+            if arrow := sys.modules.get("pyarrow"):
+                arrow.default_memory_pool().release_unused()
+            trim()
+
     def measure_again(self) -> None:
         """Count in what a library has loaded, or an earlier stage has left, and start a new plan."""
         self._held, self._needs = None, {}
@@ -110,7 +124,7 @@ class Job(contextlib.ExitStack):
 
         count_entries(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64))  # starts numba
         trim()
-        return rss() + _OTHER_KERNELS
+        return rss() + _OTHER_KERNELS + _COMPILING * bool(count_entries.stats.cache_misses)
 
     def check_kind(self) -> None:
         if self.distances:

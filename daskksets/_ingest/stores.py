@@ -65,7 +65,7 @@ def _inside_zip(archive: Location, inner: str) -> Location | None:
     options = (
         {archive.url.partition("://")[0]: archive.options} if archive.options and not archive.is_local else {}
     )
-    return Location(f"zip:///{path.strip('/')}::{archive.url}", options)
+    return Location(f"zip://{path.strip('/')}::{archive.url}", options)
 
 
 def _children(folder: Location) -> list[str]:

@@ -34,7 +34,7 @@ class _Square:
         self.degrees = np.diff(self._indptr)
         self.through = self.degrees <= (job.options.max_degree or self.n)  # the points that paths may cross
         fits = graph.nnz * _HELD_BYTES < spare // 2 and graph.nnz < 2**31
-        self._size = (LEAST_BUFFERS + spare // (1 + fits)) // _WORK_BYTES
+        self._size = (LEAST_BUFFERS + spare // (2 + 2 * fits)) // _WORK_BYTES
         self._whole = self._load() if fits else None
         self._size = min(self._size, max(_AMPLE_BLOCK, self.n)) if fits else self._size
 

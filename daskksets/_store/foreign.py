@@ -31,8 +31,14 @@ class ForeignArray:
     def _array(self) -> Any:
         import zarr
 
+        arguments = self.location.zarr_arguments()
+        if self.location.url.startswith("zip://"):  # fsspec may report an absent member as a KeyError
+            store = zarr.storage.FsspecStore.from_url(
+                self.location.url, self.location.options, True, (FileNotFoundError, KeyError)
+            )
+            arguments = {"store": store}
         try:
-            return zarr.open_array(**self.location.zarr_arguments(), mode="r")
+            return zarr.open_array(**arguments, mode="r")
         except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
             raise StoreError(
                 f"{self.location} cannot be opened as a zarr array ({error}). {REMEDY}"
