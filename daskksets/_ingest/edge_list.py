@@ -13,7 +13,7 @@ from .layout import PREAMBLE_LINES, Layout, Sample, find_decimal, find_layout, i
 from .options import spell
 from .points import EdgePoints
 from .source import Batch, Source
-from .text import Block, Lines, Text
+from .text import BLANKS, Block, Lines, Text
 
 _E_VALUE_DECADES = 40
 _ATTRIBUTES = re.compile(rb"^[^\n{#]+[ \t,](\{\}|\{'.*\})$", re.MULTILINE)
@@ -41,6 +41,10 @@ class _Format:
     def __init__(self, text: Text, sample: Sample, layout: Layout, job: Job) -> None:
         self.separator, self.names, self.width, self._job = sample.separator, layout.names, layout.width, job
         body = [row + [""] * (self.width - len(row)) for row in sample.rows[layout.start :]]
+        commented = layout.names is not None and layout.start == layout.titles
+        self.header_comment = (
+            int(sample.lines.numbers[layout.start]) if commented else 0
+        )  # lies above this line
         self.preamble = sample.rows[: layout.start]
         header = "no header" if layout.names is None else "a header"
         job.note(f"Read an edge list {sample.describe()}, with {header}.")
@@ -62,7 +66,7 @@ class _Format:
         if weight is not None and not job.given_kind:
             _check_e_values([row[weight] for row in body], text.name, job)
         if layout.names is None and job.options.header is None:
-            _check_first_line(ids, sample.lines, layout.start, job)
+            _check_first_line(ids, sample, layout.start, job)
 
     def is_header(self, row: list[str]) -> bool:
         """Whether a line of a later part names the same columns of ids, in any place or case."""
@@ -143,10 +147,11 @@ def _check_e_values(fields: list[str], name: str, job: Job) -> None:
         )
 
 
-def _check_first_line(ids: list[tuple[str, str]], lines: Lines, start: int, job: Job) -> None:
-    """Warn of a first line that has no known names, yet is unlike the edges below it."""
+def _check_first_line(ids: list[tuple[str, str]], sample: Sample, start: int, job: Job) -> None:
+    """Doubt a first line that has no known names, yet is unlike the edges below it."""
     if len(ids) < 4:
         return
+    lines = sample.lines
     below = [field for pair in ids[1:] for field in pair]
     unseen = not set(ids[0]) & set(below)
     worded = not all(map(is_number, ids[0])) and all(map(is_number, below))
@@ -156,11 +161,10 @@ def _check_first_line(ids: list[tuple[str, str]], lines: Lines, start: int, job:
         and len(lines) - start == len(ids)
     )
     if unseen and (worded or apart):
-        job.warn(
-            f"{lines.place(start)} was read as an edge, though its ids are unlike the others. Pass "
-            f"{spell('header', True)} if it is a header or title, or {spell('header', False)} if it is an "
-            "edge."
-        )
+        cure = f"Pass {spell('header', True)} if it is a header or title, or {spell('header', False)} if not."
+        if worded and sample.separator == BLANKS and not any(map(is_number, ids[0])):
+            raise ValueError(f"{lines.place(start)} could be a title or an edge. {cure}")
+        job.warn(f"{lines.place(start)} was read as an edge, though its ids are unlike the others. {cure}")
 
 
 def read_edge_list(text: Text, sample: Sample, layout: Layout, more: Sequence[Opener], job: Job) -> Source:
@@ -224,7 +228,7 @@ def _read(text: Text, form: _Format, start: int, points: EdgePoints, job: Job) -
             at, noted = lines.fields.first_text(picks), True
             job.note(f"Ids are kept as text, since not all are plain integers: see {lines.place(at // 2)}.")
         comments, widths = lines.tight_comments
-        like_edges = comments[(widths == form.width) & (comments >= start + bool(form.names))]
+        like_edges = comments[(widths == form.width) & (comments >= max(start, form.header_comment))]
         if len(like_edges) and not form.numeric and job.options.comments is None and not doubted:
             doubted = True
             job.warn(

@@ -10,7 +10,7 @@ import numpy as np
 from . import columns
 from .arrays import matrix_source
 from .job import Job, plural
-from .layout import PREAMBLE_LINES, Layout, Sample, find_decimal, is_number, is_value, most
+from .layout import PREAMBLE_LINES, Layout, Sample, find_decimal, is_number, is_value, kind_of_fields, most
 from .options import TEXT_OPTIONS, spell
 from .points import ids_of
 from .source import Batch, Source
@@ -66,7 +66,7 @@ def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square |
     could_be_ids = all(re.fullmatch(r"-?\d+", field) for row in body for field in row[labelled:2])
     if width > _NARROW or not could_be_ids:
         return square
-    if width == 2:
+    if width == 2 or kind_of_fields([row[-1] for row in body]) == columns.STAMP:
         return None
     if (
         width == _NARROW
@@ -81,7 +81,8 @@ def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square |
 
 def _names_edges(names: list[str]) -> bool:
     valued = len(names) <= _NARROW and any(len(name) > 1 and columns.names_a_value(name) for name in names)
-    return valued or bool(columns.named_ends(names))
+    lettered = len(names) == 3 and columns.are_twins(*names[:2]) and columns.names_a_value(names[2])
+    return valued or lettered or bool(columns.named_ends(names))
 
 
 def _with_both_labels(sample: Sample, forced: bool) -> Square | None:

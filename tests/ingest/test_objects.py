@@ -121,9 +121,7 @@ CELLS = ["c2", "c0", "c1"]
 
 
 @pytest.fixture(params=[2, 3])
-def cells(request, tmp_path, monkeypatch):
-    if hasattr(anndata.settings, "zarr_write_format"):  # older releases go by this, not by the group
-        monkeypatch.setattr(anndata.settings, "zarr_write_format", request.param)
+def cells(request, tmp_path):
     graphs = {
         "connectivities": sp.csr_matrix(MATRIX),
         "directed": sp.csc_matrix(np.triu(MATRIX)),
@@ -132,8 +130,10 @@ def cells(request, tmp_path, monkeypatch):
     data = anndata.AnnData(obs=pd.DataFrame(index=pd.Index(CELLS, dtype=object)), obsp=graphs)
     data.write_h5ad(tmp_path / "cells.h5ad")
     group = zarr.open_group(tmp_path / "cells.zarr", mode="w", zarr_format=request.param)
-    anndata.io.write_elem(group, "obs", data.obs)
-    anndata.io.write_elem(group, "obsp", graphs)
+    has_setting = hasattr(anndata.settings, "zarr_write_format")  # older releases go by it, not by the group
+    with anndata.settings.override(**({"zarr_write_format": request.param} if has_setting else {})):
+        anndata.io.write_elem(group, "obs", data.obs)
+        anndata.io.write_elem(group, "obsp", graphs)
     group.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
     shutil.make_archive(tmp_path / "cells.zarr", "zip", tmp_path, "cells.zarr")
     return data
