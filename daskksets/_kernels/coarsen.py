@@ -175,22 +175,68 @@ def add_block_sums(
 
 
 @kernel
-def sample_links(
+def _make_room(ends: np.ndarray, values: np.ndarray, m: int, seed: int) -> int:
+    """Shorten a full list of links between `m` groups, and return its new length.
+
+    Repeats are added up. If that frees too little, the lightest links are sampled: one below a bar
+    stays with probability size / bar, and is raised to the bar, which keeps every expected sum.
+    """
+    bounds = np.zeros(m + 1, np.int64)
+    for i in range(len(values)):
+        bounds[ends[i, 0] + 1] += 1
+    for a in range(m):
+        bounds[a + 1] += bounds[a]
+    others, sorted_values, place = np.empty(len(values), np.int32), np.empty_like(values), bounds[:m].copy()
+    for i in range(len(values)):
+        others[place[ends[i, 0]]], sorted_values[place[ends[i, 0]]] = ends[i, 1], values[i]
+        place[ends[i, 0]] += 1
+    place[:] = -1
+    count = 0
+    for a in range(m):
+        first = count
+        for i in range(bounds[a], bounds[a + 1]):
+            if place[others[i]] >= first:
+                values[place[others[i]]] += sorted_values[i]
+            else:
+                place[others[i]] = count
+                ends[count, 0], ends[count, 1], values[count] = a, others[i], sorted_values[i]
+                count += 1
+    goal = 0.75 * len(values)
+    if count <= goal:
+        return count
+
+    bar = np.inf
+    for _ in range(4):
+        light, heavy = 0.0, 0
+        for i in range(count):
+            heavy += abs(values[i]) > bar
+            light += abs(values[i]) * (abs(values[i]) <= bar)
+        bar = light / max(goal - heavy, 1.0)
+    kept = 0
+    for i in range(count):
+        if abs(values[i]) > bar * draw(seed, i) and kept < len(values) - 1:
+            size = max(abs(values[i]), bar)
+            ends[kept, 0], ends[kept, 1], values[kept] = ends[i, 0], ends[i, 1], size if values[i] > 0 else -size
+            kept += 1
+    return kept
+
+
+@kernel
+def list_links(
     start: int,
     indptr: np.ndarray,
     indices: np.ndarray,
     data: np.ndarray,
     groups: np.ndarray,
-    rate: float,
     seed: int,
     within: np.ndarray,
     ends: np.ndarray,
     values: np.ndarray,
     count: int,
 ) -> int:
-    """Add to each group's g(G,G), and list the share `rate` of the links between groups, reweighted.
+    """Add to each group's g(G,G), and continue the list of links between groups from `count`.
 
-    The list continues at `count`. The new count is returned, and includes what found no room.
+    The list never outgrows its arrays. Returns its new length.
     """
     step, last = u(len(data) > 1), u(len(indices) - 1)
     for row in range(len(indptr) - 1):
@@ -199,12 +245,11 @@ def sample_links(
             prefetch(groups, indices[min(e + u(_AHEAD), last)])
             other = groups[indices[e]]
             inside += data[e * step] * (other == home)
-            if (other > home) & (draw(seed, ((start + row) << 31) + indices[e]) < rate):
-                if count < len(values):
-                    ends[count, 0], ends[count, 1], values[count] = home, other, data[e * step] / rate
-                count += 1
-        if len(within):
-            within[home] += inside
+            ends[count, 0], ends[count, 1], values[count] = home, other, data[e * step]
+            count += other > home
+            if count == len(values):
+                count = _make_room(ends, values, len(within), seed + (start << 31) + np.int64(e))
+        within[home] += inside
     return count
 
 

@@ -31,7 +31,6 @@ class _Tally:
     weights: np.ndarray
     sums: np.ndarray  # g(G,H), or only g(G,G) when links are listed
     dtype: np.dtype
-    rate: float = 1.0
     seed: int = 0
     room: int = 0
     count: int = 0
@@ -50,17 +49,8 @@ def contract(
 ) -> Output:
     """`then(coarse graph)`, computed beside the partitions. `groups` runs from 0 to m − 1."""
     tally = _Tally(objective, groups, np.zeros(m), np.zeros((m, m) if m <= DENSE_GROUPS else m), engine.dtype)
-    if m > DENSE_GROUPS:
-        links, budget = engine.nnz // 2, entry_budget(engine.n, depth) // 2
-        if links > budget:
-            links = sum(engine.map("contract", _count_links, groups))
-        tally.rate, tally.seed, tally.room = min(0.99 * budget / max(links, 1), 1.0), seed, min(links, budget)
+    tally.seed, tally.room = seed, min(engine.nnz, entry_budget(engine.n, depth)) // 2 + 2
     return engine.fold("contract", _tally_part, tally, partial(_finish, then))
-
-
-def _count_links(block: Block, groups: np.ndarray) -> int:
-    nothing = np.empty((0, 2), np.int32), np.empty(0, block.data.dtype)
-    return kernels.sample_links(*block.csr, groups, 1.0, 0, np.empty(0), *nothing, 0)
 
 
 def _tally_part(part: Part, tally: _Tally) -> None:
@@ -73,8 +63,8 @@ def _tally_part(part: Part, tally: _Tally) -> None:
         return
     if tally.ends is None:
         tally.ends, tally.values = np.empty((tally.room, 2), np.int32), np.empty(tally.room, tally.dtype)
-    tally.count = kernels.sample_links(
-        *block.csr, tally.groups, tally.rate, tally.seed, tally.sums, tally.ends, tally.values, tally.count
+    tally.count = kernels.list_links(
+        *block.csr, tally.groups, tally.seed, tally.sums, tally.ends, tally.values, tally.count
     )
 
 

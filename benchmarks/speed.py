@@ -1,0 +1,149 @@
+"""Time and peak memory of a fit beside the peers, and of its parts. Run it on an idle machine."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import harness
+import numpy as np
+import rivals
+from harness import ami, generated, header, isolated, peak_mib, row, stored, timed, warm_up
+
+import daskksets
+
+REPEATS = 3
+
+
+def measure_fit(store, k, small, repeats=REPEATS, **call):
+    """The median seconds, the labels and the peak memory."""
+    warm_up(small, k, **call)
+    runs = [timed(partial(daskksets.fit, store, k, **call)) for _ in range(repeats)]
+    return statistics.median(seconds for seconds, _ in runs), runs[0][1].labels, peak_mib()
+
+
+def small_store(work):
+    return generated(work, 40_000, 16, 20)[0]
+
+
+def race(name, work, store, saved, truth, k, objective):
+    seconds, labels, peak = isolated(measure_fit, store, k, small_store(work), objective=objective)
+    runs = {"daskksets": (seconds, labels, peak)}
+    for peer, title in rivals.NAMES.items():
+        if truth is not None or peer != "spectral":
+            runs[title] = isolated(rivals.measure, peer, saved, k)
+    for title, (time, found, memory) in runs.items():
+        quality = f"AMI {ami(truth, found):.4f}" if truth is not None else f"{len(set(found))} sets"
+        row(name, title, time, f"{time / seconds:.1f}×", memory, f"{memory / peak:.1f}×", quality)
+
+
+def peers(work):
+    import graphs
+
+    header("Graph", "Method", "Seconds", "Ratio", "Peak MiB", "Ratio", "Result")
+    for mix in (0.3, 0.5):
+        graph = stored(work, f"million-{mix}", partial(graphs.planted, 1_000_000, 16, mix=mix))
+        race(f"planted, mix {mix}", work, *graph, 16, "ksets")
+
+
+def dblp(work):
+    import graphs
+
+    def load():
+        edges = graphs.DATA / "com_dblp/com-dblp.ungraph.txt.gz"
+        return daskksets.convert(edges, work / "dblp.zarr", overwrite=True).to_scipy(), []
+
+    header("Graph", "Method", "Seconds", "Ratio", "Peak MiB", "Ratio", "Result")
+    race("com-DBLP", work, *stored(work, "dblp", load)[:2], None, 50, "community")
+
+
+def sweep_seconds(store, k, labels, memory_limit=None):
+    """(seconds, moves) of each sweep from `labels`, the least time of three runs. The first sums every row."""
+    from daskksets._runtime import Demand, launch
+    from daskksets._search.labels import label_dtype
+    from daskksets._search.objective import Objective, set_totals
+    from daskksets._search.sweeps import Baton, sweep
+
+    objective, runs = Objective(0), []
+    with launch(daskksets.open_graph(store)._rows, Demand("time sweeps"), None, memory_limit) as engine:
+        for _ in range(3):
+            start = np.array(labels, label_dtype(k))
+            baton, run = Baton.first(objective, start, set_totals(engine, objective, start, k)), []
+            while len(run) < 4 and (not run or baton.moves):
+                run.append((timed(partial(sweep, engine, baton))[0], baton.moves))
+            engine.forget(baton.owner)
+            runs.append(run)
+    return [min(same) for same in zip(*runs, strict=True)]
+
+
+def sweeps(work):
+    import graphs
+    import scipy.sparse as sp
+
+    store, saved, truth = stored(work, "million-0.5", partial(graphs.planted, 1_000_000, 16, mix=0.5))
+    wide, _, wide_truth = stored(work, "million-1000", partial(graphs.planted, 1_000_000, 1000, mix=0.5))
+    matrix, vector, rng = sp.load_npz(saved), np.ones(len(truth), np.float32), np.random.default_rng(1)
+    product = min(timed(lambda: matrix @ vector)[0] for _ in range(10))
+    header("Pass over 20M entries", "Points moved", "Seconds", "Ratio")
+    row("scipy `A @ v`", "", product, "")
+    for name, narrow_start, wide_start in (
+        ("true", truth, wide_truth),
+        ("random", rng.permutation(truth), rng.permutation(wide_truth)),
+    ):
+        (full, moves), *later = sweep_seconds(store, 16, narrow_start)
+        row(f"K=16, every row summed, from {name} labels", f"{moves / 1e6:.2%}", full, f"{full / product:.2f}× `A @ v`")
+        for late, moves in [(late, moves) for late, moves in later if moves < 1000][:1]:
+            row("K=16, the first sweep that moves under 0.1%", f"{moves / 1e6:.3%}", late, f"{late / full:.2f}× the full sweep")
+        many, moves = sweep_seconds(wide, 1000, wide_start)[0]
+        row(f"K=1,000, every row summed, from {name} labels", f"{moves / 1e6:.2%}", many, f"{many / full:.2f}× K=16")
+
+
+def streaming(work):
+    store, _ = generated(work, 3_000_000, 16, 80, 0.6)
+    graph = daskksets.open_graph(store)
+    quarter = (8 * graph.nnz + 8 * graph.n) // 4
+    resident, streamed = (
+        isolated(measure_fit, store, 16, small_store(work), 1, memory_limit=limit) for limit in ("16GiB", quarter)
+    )
+    assert np.array_equal(resident[1], streamed[1])
+    header(f"Default fit of {graph.nnz:,} entries", "Seconds", "Ratio", "Peak MiB")
+    row("resident", resident[0], "", resident[2])
+    row(f"limit {quarter >> 20} MiB", streamed[0], f"{streamed[0] / resident[0]:.2f}×", streamed[2])
+
+
+def dask_seconds(store, small, count, n_init):
+    with harness.workers(count, "8GiB") as client:
+        return measure_fit(store, 16, small, client=client, n_init=n_init)[0]
+
+
+def dask(work):
+    (store, _), small = generated(work, 2_500_000, 16, 40, 0.6), small_store(work)
+    header("100M entries", "1 worker, s", "2 workers, s", "2 threads, s", "Speed-up from 1 to 2", "Dask / threads")
+    for n_init in (4, 1):
+        one, two = (isolated(dask_seconds, store, small, count, n_init) for count in (1, 2))
+        threads = isolated(measure_fit, store, 16, small, n_init=n_init)[0]
+        row(f"n_init={n_init}", one, two, threads, f"{one / two:.2f}×", f"{two / threads:.2f}×")
+
+
+def startup(work):
+    import graphs
+
+    def command(*words, **variables):
+        line, environment = [sys.executable, "-m", "daskksets", *map(str, words)], os.environ | variables
+        return timed(lambda: subprocess.run(line, env=environment, check=True, capture_output=True, text=True))
+
+    header("Command", "Seconds")
+    row("`--help`", statistics.median(command("--help")[0] for _ in range(5)))
+    for name, path, k in (("football", "football/football.edges", 12), ("cora", "cora/cora.cites", 7)):
+        words = "fit", graphs.DATA / path, "-k", k, "-o", work / "labels.csv"
+        with tempfile.TemporaryDirectory() as cache:
+            seconds, done = command(*words, NUMBA_CACHE_DIR=cache)
+            assert "Compiling" in done.stderr
+            row(f"fit {name}, first time", seconds)
+            row(f"fit {name}, kernels cached", statistics.median(command(*words, NUMBA_CACHE_DIR=cache)[0] for _ in range(5)))
+
+
+if __name__ == "__main__":
+    harness.main(__doc__, [peers, dblp, sweeps, streaming, dask, startup])

@@ -1,0 +1,64 @@
+import contextlib
+import logging
+import os
+import subprocess
+import sys
+
+import pytest
+
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ["MPLBACKEND"] = "agg"
+
+
+@pytest.fixture
+def partition_size(monkeypatch):
+    """Call it to cut even a small graph into many partitions."""
+    from daskksets._runtime import partitions
+
+    def set_size(entries):
+        monkeypatch.setattr(partitions, "SMALLEST", entries)
+        monkeypatch.setattr(partitions, "LARGEST", entries)
+
+    return set_size
+
+
+@pytest.fixture
+def small_shards(monkeypatch):
+    from daskksets._store import arrays
+
+    monkeypatch.setattr(arrays, "CHUNK", 64)
+    monkeypatch.setattr(arrays, "CHUNKS_PER_SHARD", 4)
+
+
+@pytest.fixture(scope="session")
+def start_cluster():
+    """A context manager for worker processes on loopback."""
+    from distributed import Client, LocalCluster
+
+    @contextlib.contextmanager
+    def start(workers, **settings):
+        fixed = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
+        settings = {"threads_per_worker": 1, "memory_limit": "3GiB", **fixed, **settings}
+        with LocalCluster(n_workers=workers, **settings) as cluster, Client(cluster, set_as_default=False) as client:
+            yield client
+
+    return start
+
+
+@pytest.fixture(scope="module")
+def client(start_cluster):
+    with start_cluster(2) as running:
+        yield running
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Run a program in a process of its own, and return what it printed."""
+
+    def run(code, *arguments):
+        command = [sys.executable, "-c", code, *map(str, arguments)]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run

@@ -1,0 +1,220 @@
+"""Real worker processes: the same labels as on threads, whatever happens to them."""
+
+import logging
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import reference
+from distributed import SchedulerPlugin
+
+import daskksets
+from daskksets import ClusterError, MemoryLimitError, StoreError
+from daskksets._runtime import partitions, roster
+
+pytestmark = pytest.mark.filterwarnings("ignore:One set holds")
+CALL = {"k": 6, "init": "random", "n_init": 2}
+
+
+@pytest.fixture(scope="module")
+def graph(tmp_path_factory):
+    return daskksets.convert(reference.planted(6000, 6, mix=0.5)[0], tmp_path_factory.mktemp("graph") / "g.zarr")
+
+
+@pytest.fixture(autouse=True)
+def _many_partitions(partition_size):
+    partition_size(8000)
+
+
+@pytest.fixture
+def at_sweep(caplog):
+    """Call it with a number and an action, to do that once, after so many sweeps."""
+    caplog.set_level(logging.DEBUG, "daskksets")
+    log, actions, seen = logging.getLogger("daskksets"), {}, []
+
+    def watch(record):
+        if ", sweep " in record.msg:
+            seen.append(record)
+            actions.pop(len(seen), lambda: None)()
+        return True
+
+    log.addFilter(watch)
+    yield actions.__setitem__
+    log.removeFilter(watch)
+    assert not actions
+
+
+def holdings(client):
+    def look():
+        from daskksets._runtime import holder
+
+        return [(sorted(h._blocks), h.reads) for h in holder._holders]
+
+    return client.run(look)
+
+
+def assert_nothing_is_left(client):
+    deadline = time.monotonic() + 10
+    while client.cluster.scheduler.tasks and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert not client.cluster.scheduler.tasks
+    assert not any(holdings(client).values())
+    assert not any(client.run(lambda dask_worker: len(dask_worker.data)).values())
+
+
+def assert_same(result, expected):
+    np.testing.assert_array_equal(result.labels, expected.labels)
+    assert result.restarts == expected.restarts
+
+
+def test_one_to_four_workers_give_the_papers_partition_and_the_same_labels(start_cluster, graph, partition_size):
+    g, start = reference.signed_matrix(200, 0), reference.some_labels(200, 5, 0)
+    expected, partition = daskksets.fit(graph, 6, n_init=2), reference.algorithm_1(g, start)
+    with start_cluster(1) as client:
+        for workers in (1, 2, 3, 4):
+            client.cluster.scale(workers)
+            client.wait_for_workers(workers)
+            partition_size(900)
+            np.testing.assert_array_equal(daskksets.fit(g, 5, client, init=start).labels, partition)
+            partition_size(8000)
+            assert_same(daskksets.fit(graph, 6, client, n_init=2), expected)
+            assert_nothing_is_left(client)
+
+
+def test_a_graph_of_one_partition_spreads_its_restarts(client, graph, partition_size):
+    partition_size(10**7)
+    assert_same(daskksets.fit(graph, 6, client, n_init=4), daskksets.fit(graph, 6, n_init=4))
+
+
+def test_a_large_state_travels_ahead_of_its_task(client, graph, monkeypatch):
+    from daskksets._runtime import cluster
+
+    monkeypatch.setattr(cluster, "_INLINE_BYTES", 0)
+    assert_same(daskksets.fit(graph, 6, client, n_init=2), daskksets.fit(graph, 6, n_init=2))
+    assert_nothing_is_left(client)
+
+
+def test_workers_read_their_own_partitions_once_and_the_client_none(client, graph, at_sweep, monkeypatch):
+    monkeypatch.setattr(partitions.Partitions, "read", lambda *_: pytest.fail("the client read the matrix"))
+    seen = {}
+    at_sweep(10, lambda: seen.update(holdings(client)))
+    daskksets.fit(graph, client=client, **CALL)
+    (first, first_reads), (second, second_reads) = sorted(held[0] for held in seen.values())
+    assert first + second == list(range(len(partitions.Partitions(graph._rows))))
+    assert (first_reads, second_reads) == (len(first), len(second))
+
+
+def test_tasks_have_readable_names(client, graph):
+    daskksets.fit(graph, 6, client, n_init=1)
+    assert {"daskksets-sweep", "daskksets-anneal", "daskksets-survey"} <= set(client.cluster.scheduler.task_prefixes)
+
+
+def test_two_fits_share_a_cluster(client, graph):
+    with ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(lambda k: daskksets.fit(graph, k, client, n_init=2), (4, 6)))
+    for k, result in zip((4, 6), results, strict=True):
+        assert_same(result, daskksets.fit(graph, k, n_init=2))
+    assert_nothing_is_left(client)
+
+
+def test_score_and_certify_run_on_workers(client, graph):
+    labels = reference.some_labels(6000, 4, 1)
+    assert daskksets.score(graph, labels, "community", client=client) == daskksets.score(graph, labels, "community")
+    there, here = (daskksets.theory.certify(graph, labels, client=where) for where in (client, None))
+    np.testing.assert_array_equal(there.margins, here.margins)
+    np.testing.assert_array_equal(there.means, here.means)
+
+
+class Killer(SchedulerPlugin):
+    """Kills the worker of some sweep task just as the task is sent to it."""
+
+    def __init__(self, pids, after):
+        self.pids, self.left = pids, after
+
+    def start(self, scheduler):
+        self.scheduler = scheduler
+
+    def transition(self, key, start, finish, *args, **kwargs):
+        if finish == "processing" and "sweep" in key:
+            self.left -= 1
+            if self.left == 0:
+                os.kill(self.pids[self.scheduler.tasks[key].processing_on.address], signal.SIGKILL)
+
+
+@pytest.mark.parametrize(("workers", "after"), [(1, 5), (2, 8)])
+def test_a_worker_killed_in_mid_sweep_changes_nothing(workers, after, start_cluster, graph):
+    with start_cluster(workers) as client:
+        pids = client.run(os.getpid)
+        client.register_plugin(Killer(pids, after))
+        assert_same(daskksets.fit(graph, client=client, **CALL), daskksets.fit(graph, **CALL))
+        assert set(pids) - set(client.nthreads())
+        assert_nothing_is_left(client)
+
+
+def test_workers_join_and_leave_in_mid_run(start_cluster, graph, at_sweep, caplog):
+    with start_cluster(1) as client:
+        (first,) = client.nthreads()
+
+        def grow():
+            client.cluster.scale(2)
+            client.wait_for_workers(2)
+            time.sleep(2 * roster.POLL)
+
+        at_sweep(2, grow)
+        at_sweep(6, lambda: client.retire_workers([first], close_workers=True))
+        result = daskksets.fit(graph, 6, client, init="random", n_init=1)
+    assert "Running on 2 dask workers" in caplog.text
+    assert_same(result, daskksets.fit(graph, 6, init="random", n_init=1))
+
+
+def test_an_interrupt_leaves_nothing_behind(client, tmp_path, at_sweep):
+    at_sweep(3, lambda: signal.pthread_kill(threading.main_thread().ident, signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        daskksets.fit(reference.planted(6000, 6)[0], 6, client, init="random", n_init=50, scratch=tmp_path)
+    assert not list(tmp_path.iterdir())
+    assert_nothing_is_left(client)
+
+
+def test_damage_that_a_worker_finds_is_named_and_leaves_nothing_behind(client, tmp_path):
+    daskksets.convert(reference.planted(2000, 4)[0], tmp_path / "g.zarr")
+    (tmp_path / "g.zarr/indices/c/0").unlink()
+    with pytest.raises(StoreError, match="indices/c/0"):
+        daskksets.fit(tmp_path / "g.zarr", 4, client)
+    assert_nothing_is_left(client)
+
+
+def test_a_worker_that_cannot_see_the_store_says_so(client):
+    graph = daskksets.convert(reference.cliques(4, 4), "memory://only-here/g.zarr", overwrite=True)
+    assert daskksets.fit(graph, 2).converged
+    with pytest.raises(ClusterError, match="cannot see memory://only-here"):
+        daskksets.fit(graph, 2, client)
+    assert_nothing_is_left(client)
+
+
+def test_a_worker_with_another_version_says_so(client, graph):
+    def pretend(version):
+        import daskksets
+
+        daskksets.__version__ = version
+
+    client.run(pretend, "0.0.1")
+    try:
+        with pytest.raises(ClusterError, match=r"version 0\.0\.1"):
+            daskksets.fit(graph, 2, client)
+    finally:
+        client.run(pretend, daskksets.__version__)
+
+
+def test_workers_that_are_too_small_or_absent_are_refused(start_cluster, graph, monkeypatch):
+    monkeypatch.setattr(roster, "PATIENCE", 0.5)
+    with start_cluster(0, memory_limit="280MiB") as client:
+        with pytest.raises(ClusterError, match="no usable worker"):
+            daskksets.fit(graph, 2, client)
+        client.cluster.scale(1)
+        client.wait_for_workers(1)
+        with pytest.raises(MemoryLimitError, match=r"280MiB, is too small .* at least \d+MiB"):
+            daskksets.fit(graph, 2, client)

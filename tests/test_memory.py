@@ -1,0 +1,61 @@
+"""The memory limit holds, measured in processes of their own."""
+
+import json
+import sys
+
+import pytest
+
+from daskksets import _memory, datasets
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+
+AT_THE_LEAST_LIMIT = """
+import json, re, sys, xxhash, numpy as np, daskksets
+def call(limit):
+    if sys.argv[2] == "score":
+        return daskksets.score(sys.argv[1], np.arange(500_000) % 7, memory_limit=limit)
+    result = daskksets.fit(sys.argv[1], 16, init=sys.argv[2], n_init=1, max_sweeps=3, memory_limit=limit)
+    return xxhash.xxh3_64_hexdigest(result.labels.data)
+try:
+    call("50MiB")
+except daskksets.MemoryLimitError as error:
+    least = int(re.search(r"at least (\\d+)MiB", str(error))[1])
+tight = call(f"{least}MiB")
+peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
+print(json.dumps([least, peak, tight, call("16GiB")]))
+"""
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    """240 MB as CSR: more than the least limit leaves room for."""
+    return datasets.planted_partition(tmp_path_factory.mktemp("big") / "g.zarr", 500_000, 16, degree=60)[0].path
+
+
+@linux_only
+@pytest.mark.parametrize("work", ["auto", "multilevel", "random", "score"])
+def test_the_least_limit_that_a_refusal_names_holds_and_changes_no_label(work, store, python):
+    least, peak, tight, generous = json.loads(python(AT_THE_LEAST_LIMIT, store, work))
+    assert peak < least < 520
+    assert tight == generous
+
+
+@pytest.mark.parametrize(
+    ("text", "size"), [("1GiB", 2**30), ("500 MB", 5 * 10**8), ("1.5g", 15 * 10**8), (4096, 4096), (2e9, 2 * 10**9)]
+)
+def test_limits_are_read_as_people_write_them(text, size):
+    assert _memory.parse_limit(text) == size
+
+
+@pytest.mark.parametrize("text", ["", "0", "-1GiB", "1 gig", True, float("nan")])
+def test_other_limits_are_refused(text):
+    with pytest.raises(ValueError, match="not a size"):
+        _memory.parse_limit(text)
+
+
+def test_the_limit_of_a_container_or_a_job_is_found(tmp_path):
+    (tmp_path / "job/step").mkdir(parents=True)
+    (tmp_path / "job/memory.max").write_text("1000\n")
+    (tmp_path / "job/step/memory.max").write_text("max\n")
+    (tmp_path / "own").write_text("0::/job/step\n")
+    assert _memory._container_limits(tmp_path, tmp_path / "own") == [1000]

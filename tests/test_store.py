@@ -1,0 +1,165 @@
+"""Stores: AnnData's encoding in both directions, and damage that must never pass."""
+
+import json
+import shutil
+
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+import scipy.sparse as sp
+import zarr
+
+import daskksets
+from daskksets import DaskksetsWarning, StoreError
+from daskksets._store import Ids, Location, write_graph
+
+pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:.*zarr v[23]")
+MATRIX = sp.csr_array(reference.signed_matrix(60, 0))
+
+
+@pytest.fixture
+def store(tmp_path, small_shards):
+    daskksets.convert(MATRIX, tmp_path / "g.zarr")
+    return tmp_path / "g.zarr"
+
+
+def foreign(path, matrix, zarr_format=3, index=np.int32, encoding="csr_matrix"):
+    attributes = {"encoding-type": encoding, "encoding-version": "0.1.0", "shape": list(matrix.shape)}
+    group = zarr.create_group(path, zarr_format=zarr_format, attributes=attributes)
+    for name, dtype in (("indptr", np.int32), ("indices", index), ("data", matrix.dtype)):
+        group.create_array(name, data=getattr(matrix, name).astype(dtype), chunks=(200,))
+    return group
+
+
+def test_anndata_and_zarr_read_our_store(store):
+    group = zarr.open_group(store, mode="r")
+    assert (anndata.io.read_elem(group) != MATRIX).nnz == 0
+    assert (group.metadata.zarr_format, group["indptr"].dtype, group["indices"].shards) == (3, np.int64, (256,))
+    graph = daskksets.open_graph(store)
+    assert (graph.n, graph.nnz, graph.kind, graph.ids.tolist()) == (60, MATRIX.nnz, "similarity", list(range(60)))
+    assert (graph.to_scipy() != MATRIX).nnz == 0
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+@pytest.mark.parametrize(("index", "encoding"), [(np.int64, "csr_matrix"), (np.uint16, "csc_matrix")])
+def test_a_foreign_group_is_clustered_where_it_lies(zarr_format, index, encoding, tmp_path, partition_size):
+    partition_size(300)
+    order = np.lexsort((-MATRIX.indices, MATRIX.nonzero()[0]))
+    unsorted = sp.csr_array((MATRIX.data[order], MATRIX.indices[order], MATRIX.indptr))
+    foreign(tmp_path / "g", unsorted, zarr_format, index, encoding)
+    start = reference.some_labels(60, 4, 0)
+    result = daskksets.fit(tmp_path / "g", 4, init=start, scratch=tmp_path / "scratch")
+    np.testing.assert_array_equal(result.labels, reference.algorithm_1(MATRIX.toarray(), start))
+    assert not (tmp_path / "scratch").exists()
+
+
+def test_an_anndata_graph_keeps_its_cell_names_even_when_asymmetric(tmp_path):
+    names = [f"cell {i}" for i in range(60)]
+    graphs = {"connectivities": sp.csr_matrix(MATRIX), "lopsided": sp.csr_matrix(sp.triu(MATRIX))}
+    anndata.AnnData(obs=pd.DataFrame(index=names), obsp=graphs).write_zarr(tmp_path / "cells.zarr")
+    assert daskksets.fit(tmp_path / "cells.zarr/obsp/connectivities", 3).ids.tolist() == names
+    with pytest.warns(DaskksetsWarning, match="symmetric"):
+        result = daskksets.fit(tmp_path / "cells.zarr/obsp/lopsided", 3)
+    upper = np.triu(MATRIX.toarray())
+    assert result.ids.tolist() == names
+    assert result.objective == pytest.approx(reference.objective((upper + upper.T) / 2, result.labels))
+
+
+def flip(shard, place):
+    raw = bytearray(shard.read_bytes())
+    raw[int(place * (len(raw) - 1))] ^= 4
+    shard.write_bytes(raw)
+
+
+DAMAGE = {
+    "missing": lambda shard: shard.unlink(),
+    "emptied": lambda shard: shard.write_bytes(b""),
+    "truncated": lambda shard: shard.write_bytes(shard.read_bytes()[:-9]),
+    "beheaded": lambda shard: shard.write_bytes(shard.read_bytes()[40:]),
+    "swapped": lambda shard: shutil.copy(shard.parents[2] / "indices/c/1", shard),
+    "flipped at the start": lambda shard: flip(shard, 0),
+    "flipped inside": lambda shard: flip(shard, 0.4),
+    "flipped in the index": lambda shard: flip(shard, 0.97),
+}
+
+
+@pytest.mark.parametrize("array", ["indptr", "indices", "data", "digests"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_shard_is_named(store, array, damage):
+    DAMAGE[damage](store / array / "c/0")
+    with pytest.raises(StoreError, match=f"{array}/c/0"):
+        daskksets.fit(store, 3)
+
+
+def test_damage_to_values_that_are_all_equal_is_found_too(tmp_path):
+    daskksets.convert(reference.cliques(5, 5), tmp_path / "g.zarr")
+    (tmp_path / "g.zarr/data/c/0").unlink()
+    with pytest.raises(StoreError, match="data/c/0"):
+        daskksets.fit(tmp_path / "g.zarr", 2)
+
+
+def test_edits_through_zarr_or_to_the_metadata_are_found(store):
+    zarr.open_array(store / "indices")[300] = 10**6
+    with pytest.raises(StoreError, match=r"indices/c/1 .*edited"):
+        daskksets.score(store, np.arange(60) % 2)
+    document = json.loads((store / "zarr.json").read_text())
+    for change, message in (({"kind": "distance"}, "edited"), ({"format_version": 2}, "Upgrade")):
+        document["attributes"]["daskksets"].update(change)
+        (store / "zarr.json").write_text(json.dumps(document))
+        with pytest.raises(StoreError, match=message):
+            daskksets.open_graph(store)
+    (store / "zarr.json").unlink()
+    with pytest.raises(StoreError, match="not a complete"):
+        daskksets.open_graph(store)
+
+
+@pytest.mark.parametrize(
+    ("array", "value", "message"),
+    [
+        ("indices", 60, "index 60 in row"),
+        ("indices", -1, "index -1 in row"),
+        ("indptr", 10**6, "out of order"),
+        ("data", np.nan, "nan at row"),
+    ],
+)
+def test_bad_numbers_in_a_foreign_group_never_reach_a_kernel(array, value, message, tmp_path):
+    foreign(tmp_path / "g", MATRIX)[array][30] = value
+    with pytest.raises(ValueError, match=message):
+        daskksets.fit(tmp_path / "g", 3)
+
+
+@pytest.mark.parametrize("damage", ["missing", "emptied", "truncated"])
+def test_a_damaged_foreign_chunk_is_named(damage, tmp_path):
+    foreign(tmp_path / "g", MATRIX)
+    DAMAGE[damage](tmp_path / "g/data/c/1")
+    with pytest.raises(StoreError, match="g/data"):
+        daskksets.fit(tmp_path / "g", 3)
+
+
+def test_a_failed_write_leaves_the_old_store_and_nothing_else(store):
+    with pytest.raises(OSError, match="full"), write_graph(Location(store), Ids(5), np.float32, overwrite=True):
+        raise OSError("disk full")
+    assert (daskksets.open_graph(store).to_scipy() != MATRIX).nnz == 0
+    assert [path.name for path in store.parent.iterdir()] == ["g.zarr"]
+
+
+def test_overwrite_replaces_only_our_own_store(store, tmp_path):
+    small = reference.cliques(2, 2)
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        daskksets.convert(small, store)
+    (store / "notes.txt").write_text("mine")
+    foreign(tmp_path / "theirs", MATRIX)
+    for target in (store, store / "notes.txt", tmp_path, tmp_path / "theirs"):
+        with pytest.raises(FileExistsError):
+            daskksets.convert(small, target, overwrite=True)
+    (store / "notes.txt").unlink()
+    assert daskksets.convert(small, store, overwrite=True).n == 4
+
+
+def test_offsets_past_32_bits_are_kept(tmp_path):
+    with write_graph(Location(tmp_path / "g.zarr"), Ids(2), np.float32) as writer:
+        writer.nnz = 2**32
+        writer.append(np.array([1, 1]), np.array([1, 0]), np.ones(2))
+    assert zarr.open_array(tmp_path / "g.zarr/indptr")[-1] == 2**32 + 2
