@@ -75,10 +75,8 @@ def open_zarr_array(location: Location) -> Any:
     """The two-dimensional array that lies here, or None."""
     if not any((location / name).exists() for name in ("zarr.json", ".zarray")):
         return None
-    import zarr
-
     try:
-        return zarr.open_array(**location.zarr_arguments(), mode="r")
+        return foreign.open_array(location)
     except (ValueError, KeyError, OSError):
         return None
 

@@ -14,6 +14,16 @@ from .location import Location
 _PLAUSIBLE_ZEROS = 16
 
 
+def open_array(location: Location) -> Any:
+    import zarr
+
+    if not location.url.startswith("zip://"):
+        return zarr.open_array(**location.zarr_arguments(), mode="r")
+    absent = FileNotFoundError, KeyError  # older releases of fsspec raise the latter in a zip file
+    store = zarr.storage.FsspecStore.from_url(location.url, location.options, True, absent)
+    return zarr.open_array(store, mode="r")
+
+
 class ForeignArray:
     """An array read through zarr, opened alone: AnnData's consolidated metadata may not parse."""
 
@@ -29,16 +39,8 @@ class ForeignArray:
 
     @cached_property
     def _array(self) -> Any:
-        import zarr
-
-        arguments = self.location.zarr_arguments()
-        if self.location.url.startswith("zip://"):  # fsspec may report an absent member as a KeyError
-            store = zarr.storage.FsspecStore.from_url(
-                self.location.url, self.location.options, True, (FileNotFoundError, KeyError)
-            )
-            arguments = {"store": store}
         try:
-            return zarr.open_array(**arguments, mode="r")
+            return open_array(self.location)
         except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
             raise StoreError(
                 f"{self.location} cannot be opened as a zarr array ({error}). {REMEDY}"
