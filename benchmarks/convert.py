@@ -59,9 +59,7 @@ def child(name: str, *arguments: str) -> None:
     start = time.perf_counter()
     entries = {"ours": ours, "peer": pandas_and_scipy}[name](*arguments)
     status = dict(
-        line.split(":")
-        for line in Path("/proc/self/status").read_text().splitlines()
-        if line.startswith("Vm")
+        line.split(":") for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("Vm")
     )
     peak = int(status["VmHWM"].split()[0]) * 1024 / MiB
     print(
@@ -89,9 +87,7 @@ def show(label: str, result: dict[str, float]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("what", choices=("speed", "limit"))
     parser.add_argument("--lines", type=int, help="default: 20M for speed, 100M for limit")
     parser.add_argument("--points", type=int, help="default: a tenth of the lines")

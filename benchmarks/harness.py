@@ -96,7 +96,10 @@ def workers(count, memory_limit):
     from distributed import Client, LocalCluster
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
-    with LocalCluster(n_workers=count, threads_per_worker=1, memory_limit=memory_limit, **local) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=count, threads_per_worker=1, memory_limit=memory_limit, **local) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 

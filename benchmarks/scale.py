@@ -7,7 +7,7 @@ import harness
 import numpy as np
 import psutil
 from harness import ami, generated, header, isolated, peak_mib, row, timed
-from speed import sweep_seconds
+from speed import in_turn, sweep_seconds
 
 import daskksets
 
@@ -39,7 +39,14 @@ def billion(work):
     row("one process", seconds, peak, here.converged, f"{ami(truth, here.labels):.4f}", "")
     seconds, there, peak, peaks, pauses, restarts = isolated(fit_on_workers, store, 64)
     notes = f"{pauses} pauses, {restarts} restarts, same labels: {np.array_equal(here.labels, there.labels)}"
-    row("two workers", seconds, f"{sorted(peaks.values())}, client {peak}", there.converged, f"{ami(truth, there.labels):.4f}", notes)
+    row(
+        "two workers",
+        seconds,
+        f"{sorted(peaks.values())}, client {peak}",
+        there.converged,
+        f"{ami(truth, there.labels):.4f}",
+        notes,
+    )
 
 
 def past_int32(work):
@@ -52,11 +59,12 @@ def past_int32(work):
 
 
 def linearity(work):
-    header("Entries", "Points", "ns an entry: from true labels", "from random labels")
-    for n in (500_000, 5_000_000):
-        store, truth = generated(work, n, 16, 20)
-        starts = truth, np.random.default_rng(1).permutation(truth)
-        row(f"{20 * n:,}", f"{n:,}", *(sweep_seconds(store, 16, start)[0][0] / (20 * n) * 1e9 for start in starts))
+    header("A sweep that sums every row", "ns an entry at 10M entries", "at 100M", "Growth")
+    graphs = [generated(work, n, 16, 20) for n in (500_000, 5_000_000)]
+    for name, shuffle in (("true", np.array), ("random", np.random.default_rng(1).permutation)):
+        runs = in_turn([sweep_seconds(store, 16, shuffle(truth)) for store, truth in graphs], 7)
+        small, large = (run[0][0] / (20 * len(truth)) * 1e9 for run, (_, truth) in zip(runs, graphs, strict=True))
+        row(f"from {name} labels", small, large, f"{large / small:.2f}×")
 
 
 def at_least_limit(store, init):
@@ -83,7 +91,9 @@ def traffic(work):
             sent = []
             for sweeps in (1, 11):
                 before = psutil.net_io_counters(pernic=True)["lo"].bytes_sent
-                assert fit_here(store, 16, client=client, init="random", n_init=1, max_sweeps=sweeps)[1].n_sweeps == sweeps
+                assert (
+                    fit_here(store, 16, client=client, init="random", n_init=1, max_sweeps=sweeps)[1].n_sweeps == sweeps
+                )
                 sent.append(psutil.net_io_counters(pernic=True)["lo"].bytes_sent - before)
         row(count, (count + 3) * 1.125 * n / 1e6, (sent[1] - sent[0]) / 10 / 1e6)
 

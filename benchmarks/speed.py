@@ -1,5 +1,6 @@
 """Time and peak memory of a fit beside the peers, and of its parts. Run it on an idle machine."""
 
+import itertools
 import os
 import statistics
 import subprocess
@@ -59,23 +60,27 @@ def dblp(work):
     race("com-DBLP", work, *stored(work, "dblp", load)[:2], None, 50, "community")
 
 
-def sweep_seconds(store, k, labels, memory_limit=None):
-    """(seconds, moves) of each sweep from `labels`, the least time of three runs. The first sums every row."""
+def sweep_seconds(store, k, labels):
+    """Yield, again and again, (seconds, moves) of up to three sweeps from `labels`. The first sums every row."""
+    from daskksets._kernels.sweep import UNIT
     from daskksets._runtime import Demand, launch
     from daskksets._search.labels import label_dtype
     from daskksets._search.objective import Objective, set_totals
     from daskksets._search.sweeps import Baton, sweep
 
-    objective, runs = Objective(0), []
-    with launch(daskksets.open_graph(store)._rows, Demand("time sweeps"), None, memory_limit) as engine:
-        for _ in range(3):
+    objective = Objective(UNIT)
+    with launch(daskksets.open_graph(store)._rows, Demand("time sweeps"), None, None) as engine:
+        while True:
             start = np.array(labels, label_dtype(k))
-            baton, run = Baton.first(objective, start, set_totals(engine, objective, start, k)), []
-            while len(run) < 4 and (not run or baton.moves):
-                run.append((timed(partial(sweep, engine, baton))[0], baton.moves))
+            baton = Baton.first(engine, objective, start, set_totals(engine, objective, start, k))
+            yield [(timed(partial(sweep, engine, baton))[0], baton.moves) for _ in range(3)]
             engine.forget(baton.owner)
-            runs.append(run)
-    return [min(same) for same in zip(*runs, strict=True)]
+
+
+def in_turn(sources, rounds=15):
+    """The median of each source's values. They take turns, so that the machine's moods touch all alike."""
+    taken = [[next(source) for source in sources] for _ in range(rounds + 1)][1:]
+    return [np.median(values, axis=0) for values in zip(*taken, strict=True)]
 
 
 def sweeps(work):
@@ -85,23 +90,31 @@ def sweeps(work):
     store, saved, truth = stored(work, "million-0.5", partial(graphs.planted, 1_000_000, 16, mix=0.5))
     wide, _, wide_truth = stored(work, "million-1000", partial(graphs.planted, 1_000_000, 1000, mix=0.5))
     matrix, vector, rng = sp.load_npz(saved), np.ones(len(truth), np.float32), np.random.default_rng(1)
-    product = min(timed(lambda: matrix @ vector)[0] for _ in range(10))
-    header("Pass over 20M entries", "Points moved", "Seconds", "Ratio")
-    row("scipy `A @ v`", "", product, "")
-    for name, narrow_start, wide_start in (
-        ("true", truth, wide_truth),
-        ("random", rng.permutation(truth), rng.permutation(wide_truth)),
-    ):
-        (full, moves), *later = sweep_seconds(store, 16, narrow_start)
-        row(f"K=16, every row summed, from {name} labels", f"{moves / 1e6:.2%}", full, f"{full / product:.2f}× `A @ v`")
-        for late, moves in [(late, moves) for late, moves in later if moves < 1000][:1]:
-            row("K=16, the first sweep that moves under 0.1%", f"{moves / 1e6:.3%}", late, f"{late / full:.2f}× the full sweep")
-        many, moves = sweep_seconds(wide, 1000, wide_start)[0]
-        row(f"K=1,000, every row summed, from {name} labels", f"{moves / 1e6:.2%}", many, f"{many / full:.2f}× K=16")
+    header("Pass over 20M entries", "Points moved", "ms", "Ratio")
+    for name, shuffle in (("true", np.array), ("random", rng.permutation)):
+        products = (timed(lambda: matrix @ vector)[0] for _ in itertools.count())
+        sources = products, sweep_seconds(store, 16, shuffle(truth)), sweep_seconds(wide, 1000, shuffle(wide_truth))
+        product, ((full, moves), *later), ((many, many_moves), *_) = in_turn(sources)
+        row("scipy `A @ v`", "", 1e3 * product, "")
+        row(
+            f"K=16, every row summed, from {name} labels",
+            f"{moves / 1e6:.2%}",
+            1e3 * full,
+            f"{full / product:.2f}× `A @ v`",
+        )
+        for late, moves in later:
+            if moves < 1000:
+                row("K=16, a late sweep", f"{moves / 1e6:.3%}", 1e3 * late, f"{late / full:.2f}× the full sweep")
+        row(
+            f"K=1,000, every row summed, from {name} labels",
+            f"{many_moves / 1e6:.2%}",
+            1e3 * many,
+            f"{many / full:.2f}× K=16",
+        )
 
 
 def streaming(work):
-    store, _ = generated(work, 3_000_000, 16, 80, 0.6)
+    store, _ = generated(work, 3_000_000, 16, 100, 0.6)
     graph = daskksets.open_graph(store)
     quarter = (8 * graph.nnz + 8 * graph.n) // 4
     resident, streamed = (
@@ -142,7 +155,10 @@ def startup(work):
             seconds, done = command(*words, NUMBA_CACHE_DIR=cache)
             assert "Compiling" in done.stderr
             row(f"fit {name}, first time", seconds)
-            row(f"fit {name}, kernels cached", statistics.median(command(*words, NUMBA_CACHE_DIR=cache)[0] for _ in range(5)))
+            row(
+                f"fit {name}, kernels cached",
+                statistics.median(command(*words, NUMBA_CACHE_DIR=cache)[0] for _ in range(5)),
+            )
 
 
 if __name__ == "__main__":

@@ -33,9 +33,7 @@ def warn(message: str) -> None:
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and (
-        frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "contextlib"
-    ):
+    while frame and (frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DaskksetsWarning, stacklevel=level)
 
@@ -53,6 +51,4 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         name = module.partition(".")[0]
-        raise ImportError(
-            f'{purpose} needs {name}. Install it with: pip install "daskksets[{extra}]"'
-        ) from error
+        raise ImportError(f'{purpose} needs {name}. Install it with: pip install "daskksets[{extra}]"') from error

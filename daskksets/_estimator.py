@@ -74,9 +74,7 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         k, affinity = whole_number("n_clusters", settings.pop("n_clusters")), settings.pop("affinity")
         neighbors = whole_number("n_neighbors", settings.pop("n_neighbors"))
         if affinity not in _KINDS:
-            raise ValueError(
-                f"affinity={affinity!r} is unknown. Choose one of {', '.join(map(repr, _KINDS))}."
-            )
+            raise ValueError(f"affinity={affinity!r} is unknown. Choose one of {', '.join(map(repr, _KINDS))}.")
         X = validate_data(self, X, accept_sparse="csr", dtype=["float64", "float32"], ensure_min_samples=2)
         if k > X.shape[0]:
             raise ValueError(f"n_clusters={k} is more than n_samples={X.shape[0]}. Ask for fewer sets.")

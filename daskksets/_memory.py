@@ -22,9 +22,7 @@ def parse_limit(limit: Limit) -> int | None:
         return None
     match = _SIZE.fullmatch(str(limit))
     if not match or not float(match[1]):
-        raise ValueError(
-            f'memory_limit={limit!r} is not a size. Give bytes, or text such as "2GiB" or "500MB".'
-        )
+        raise ValueError(f'memory_limit={limit!r} is not a size. Give bytes, or text such as "2GiB" or "500MB".')
     power = " kmgt".index((match[2] or " ").lower())
     return int(float(match[1]) * (1024 if match[3] else 1000) ** power)
 
@@ -39,9 +37,7 @@ def resolve_limit(limit: Limit) -> int:
     return used + int(max(free, 0) * _MACHINE_SHARE)
 
 
-def _container_limits(
-    root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")
-) -> list[int]:
+def _container_limits(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> list[int]:
     """The memory caps of this process's control group and its ancestors: Docker, Kubernetes, SLURM."""
     groups = {Path()}
     with contextlib.suppress(OSError):
@@ -79,7 +75,7 @@ def spare(limit: int, needs: dict[str, int], task: str, held: int | None = None)
     if held is None:
         trim()
         held = rss()
-    needs = {"already held by the process": held, **needs}
+    needs = {"for the process and its libraries": held, **needs}
     total = sum(needs.values())
     if total > limit:
         parts = ", ".join(f"{format_size(size)} {what}" for what, size in needs.items() if size >= MiB)

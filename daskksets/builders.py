@@ -94,9 +94,7 @@ def great_circle(
     places = Places(latitude, longitude)
     if store is None:
         if points is not None or memory_limit is not None:
-            raise ValueError(
-                "points and memory_limit apply only when the distances go to a store. Pass store= too."
-            )
+            raise ValueError("points and memory_limit apply only when the distances go to a store. Pass store= too.")
         distances = np.empty((places.n, places.n))
         for first, block in places.blocks():
             distances[first : first + len(block)] = block

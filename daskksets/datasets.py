@@ -57,9 +57,7 @@ def planted_partition(
         points[places] = np.arange(n, dtype=np.int32)
         for start in range(0, n, step):
             counts, columns, values = planted_rows(start, min(start + step, n), places, points, *shape)
-            rows = sp.csr_array(
-                (values, columns, np.r_[0, counts.cumsum()].astype(np.int32)), shape=(len(counts), n)
-            )
+            rows = sp.csr_array((values, columns, np.r_[0, counts.cumsum()].astype(np.int32)), shape=(len(counts), n))
             rows.sum_duplicates()
             rows.eliminate_zeros()
             writer.append(np.diff(rows.indptr), rows.indices, rows.data)

@@ -25,9 +25,7 @@ def convergence(result: Result, *, ax: Any = None) -> Any:
     ax, named = _axes(ax), set()
     for restart in result.restarts:
         label = None if restart.init in named else restart.init
-        ax.plot(
-            restart.history, color=_COLOURS[restart.init], label=label, alpha=0.7, marker="o", markersize=3
-        )
+        ax.plot(restart.history, color=_COLOURS[restart.init], label=label, alpha=0.7, marker="o", markersize=3)
         named.add(restart.init)
     ax.axhline(result.objective, color="0.3", linestyle=":", linewidth=1, label="best")
     ax.locator_params(axis="x", integer=True)
@@ -47,9 +45,7 @@ def sizes(result: Result, *, ax: Any = None) -> Any:
     if counts.max() > 100 * np.median(counts):
         ax.set_yscale("log")
     ax.locator_params(axis="x", integer=True)
-    ax.set(
-        xlabel="set" if result.k <= _MOST_BARS else "sets, largest first", ylabel="points", title="Set sizes"
-    )
+    ax.set(xlabel="set" if result.k <= _MOST_BARS else "sets, largest first", ylabel="points", title="Set sizes")
     return ax
 
 
@@ -113,8 +109,4 @@ def summary(graph: Any, result: Result, **options: Any) -> Any:
 
 
 def _axes(ax: Any) -> Any:
-    return (
-        require("matplotlib.pyplot", "plot", "Plotting").subplots(layout="constrained")[1]
-        if ax is None
-        else ax
-    )
+    return require("matplotlib.pyplot", "plot", "Plotting").subplots(layout="constrained")[1] if ax is None else ax

@@ -80,15 +80,8 @@ def is_cluster(g: Any, members: Any) -> bool:
 
 def _symmetric(matrix: Any) -> np.ndarray:
     matrix = np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix, dtype=np.float64)
-    if (
-        matrix.ndim != 2
-        or matrix.shape[0] != matrix.shape[1]
-        or not matrix.size
-        or not np.isfinite(matrix).all()
-    ):
-        raise ValueError(
-            f"The matrix must be square, finite and not empty; this one has shape {matrix.shape}."
-        )
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size or not np.isfinite(matrix).all():
+        raise ValueError(f"The matrix must be square, finite and not empty; this one has shape {matrix.shape}.")
     if np.abs(matrix - matrix.T).max() > _ROUNDING * np.abs(matrix).max():
         raise ValueError("The matrix must be symmetric. Average it with its transpose.")
     return matrix
@@ -122,7 +115,5 @@ def _mask(members: Any, n: int) -> np.ndarray:
     elif members.ndim == 1 and members.dtype.kind in "iu" and ((members >= 0) & (members < n)).all():
         mask[members] = True
     if not mask.any():
-        raise ValueError(
-            f"A set must not be empty, and is a boolean mask of length {n} or row numbers below {n}."
-        )
+        raise ValueError(f"A set must not be empty, and is a boolean mask of length {n} or row numbers below {n}.")
     return mask

@@ -47,7 +47,9 @@ def test_a_run_broken_off_after_every_save_ends_the_same(init, graph, tmp_path, 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_command_resumes(blow, graph, tmp_path):
     command = [sys.executable, "-m", "daskksets", "fit", graph.path, "-k", "8", "--init", "random", "--n-init", "60"]
-    with subprocess.Popen([*command, "--checkpoint", tmp_path / "saved", "-v"], stderr=subprocess.PIPE, text=True) as run:
+    with subprocess.Popen(
+        [*command, "--checkpoint", tmp_path / "saved", "-v"], stderr=subprocess.PIPE, text=True
+    ) as run:
         next(line for line in run.stderr if "Restart" in line)
         run.send_signal(blow)
         said = run.stderr.read()
@@ -90,7 +92,12 @@ def test_damaged_checkpoints_and_other_folders_are_refused(graph, tmp_path):
     daskksets.fit(graph, 8, **call)
     file, manifest = tmp_path / "saved/restart-0.npz", tmp_path / "saved/checkpoint.json"
     raw = file.read_bytes()
-    for damaged in (b"", raw[:-40], raw[:2000] + bytes([raw[2000] ^ 1]) + raw[2001:], file.with_stem("restart-1").read_bytes()):
+    for damaged in (
+        b"",
+        raw[:-40],
+        raw[:2000] + bytes([raw[2000] ^ 1]) + raw[2001:],
+        file.with_stem("restart-1").read_bytes(),
+    ):
         file.write_bytes(damaged)
         with pytest.raises(StoreError, match=r"restart-0\.npz is damaged"):
             daskksets.fit(graph, 8, **call)

@@ -10,7 +10,9 @@ def test_the_pictures_show_the_result(partition_size):
     partition_size(500)
     g = reference.signed_matrix(60, 0)
     result = daskksets.fit(g, 3, init="random", n_init=2)
-    assert [tuple(line.get_ydata()) for line in plot.convergence(result).lines[:2]] == [r.history for r in result.restarts]
+    assert [tuple(line.get_ydata()) for line in plot.convergence(result).lines[:2]] == [
+        r.history for r in result.restarts
+    ]
     assert [bar.get_height() for bar in plot.sizes(result).patches] == result.sizes.tolist()
     order = np.argsort(result.labels, kind="stable")
     binned = g[order][:, order].reshape(20, 3, 20, 3).mean(axis=(1, 3))

@@ -27,7 +27,18 @@ def result():
 def test_a_saved_result_loads_whole(result, tmp_path):
     result.save(tmp_path / "r.zarr")
     loaded = daskksets.load_result(tmp_path / "r.zarr")
-    for name in ("labels", "ids", "sizes", "objective", "converged", "n_sweeps", "k", "objective_name", "kind", "notes"):
+    for name in (
+        "labels",
+        "ids",
+        "sizes",
+        "objective",
+        "converged",
+        "n_sweeps",
+        "k",
+        "objective_name",
+        "kind",
+        "notes",
+    ):
         np.testing.assert_array_equal(getattr(loaded, name), getattr(result, name))
     assert (loaded.restarts, loaded.ids.tolist()) == (result.restarts, NAMES)
     assert loaded.assign(np.eye(13)).tolist() == result.labels.tolist()
@@ -56,7 +67,9 @@ def test_csv_keeps_ids_as_typed_and_formulas_as_text(result, tmp_path):
         header, *rows = csv.reader(file)
     guarded = {"=1+1", "@home", "-x", "'=already"}
     assert header == ["id", "cluster"]
-    assert rows == [["'" * (name in guarded) + name, str(label)] for name, label in zip(NAMES, result.labels, strict=True)]
+    assert rows == [
+        ["'" * (name in guarded) + name, str(label)] for name, label in zip(NAMES, result.labels, strict=True)
+    ]
 
 
 @pytest.mark.parametrize("name", ["l.csv", "l.tsv", "l.csv.gz", "l.parquet"])

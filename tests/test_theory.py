@@ -96,7 +96,9 @@ def test_each_move_raises_the_objective_by_the_fall_in_adjusted_distance(seed):
     for x in range(16):
         distances = np.array([theory.adjusted_delta_distance(g, x, labels == label) for label in range(3)])
         others = np.arange(3) != labels[x]
-        np.testing.assert_allclose(reference.move_gains(g, labels, x)[others], (distances[labels[x]] - distances)[others])
+        np.testing.assert_allclose(
+            reference.move_gains(g, labels, x)[others], (distances[labels[x]] - distances)[others]
+        )
 
 
 @seeds

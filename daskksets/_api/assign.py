@@ -16,22 +16,16 @@ def assign(
     import scipy.sparse as sp
 
     if kind == "distance" and sp.issparse(values):
-        raise ValueError(
-            "Distances must be dense: an absent entry would mean a distance of 0. Give every one."
-        )
+        raise ValueError("Distances must be dense: an absent entry would mean a distance of 0. Give every one.")
     if hasattr(values, "iloc"):
         frame = values.to_frame().T if values.ndim == 1 else values
         columns = Ids.of(frame.columns.to_numpy())
         places = Labelling(labels, ids).places(columns)
         if places is not None:
             if places.min() < 0:
-                raise ValueError(
-                    f"Column {frame.columns[places.argmin()]!r} is not the id of a clustered point."
-                )
+                raise ValueError(f"Column {frame.columns[places.argmin()]!r} is not the id of a clustered point.")
             if len(np.unique(places)) < (ids.n if kind == "distance" else len(places)):
-                raise ValueError(
-                    "The columns repeat an id, or lack one that distances need. Give each id once."
-                )
+                raise ValueError("The columns repeat an id, or lack one that distances need. Give each id once.")
             labels = labels[places]
         values = frame.to_numpy()
     if not sp.issparse(values):
@@ -47,18 +41,10 @@ def assign(
     if wrong.any():
         at = int(np.argmax(wrong))
         row = np.searchsorted(rows.indptr, at, side="right") - 1
-        raise ValueError(
-            f"New point {row} has {rows.data[at]} in column {rows.indices[at]}, which is no {kind}."
-        )
+        raise ValueError(f"New point {row} has {rows.data[at]} in column {rows.indices[at]}, which is no {kind}.")
     own = np.asarray(own, dtype=np.float64)
-    if (
-        own.shape not in ((), rows.shape[:1])
-        or not np.isfinite(own).all()
-        or (kind == "distance" and own.any())
-    ):
-        raise ValueError(
-            "self_similarity must be one finite number, or one for each new point; for distances, 0."
-        )
+    if own.shape not in ((), rows.shape[:1]) or not np.isfinite(own).all() or (kind == "distance" and own.any()):
+        raise ValueError("self_similarity must be one finite number, or one for each new point; for distances, 0.")
     data = -rows.data if kind == "distance" else rows.data
     csr = rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), data
     goal = objective.rule, objective.c, objective.lam

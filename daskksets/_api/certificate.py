@@ -46,9 +46,7 @@ class Certificate:
         return bool((self.separation >= 0).all())
 
     def __repr__(self) -> str:
-        return (
-            f"<Certificate: local_optimum={self.local_optimum}, pairwise_clusters={self.pairwise_clusters}>"
-        )
+        return f"<Certificate: local_optimum={self.local_optimum}, pairwise_clusters={self.pairwise_clusters}>"
 
 
 def certify(
@@ -85,6 +83,4 @@ def certify(
     separation[np.abs(separation) <= _ROUNDING * np.add.outer(scale, scale)] = 0.0
     np.fill_diagonal(separation, 0.0)
     sizes, means = totals[SIZE].astype(np.int64), 0.0 - means if distances else means
-    return Certificate(
-        goal.value(totals), sets, sizes, improvable, margins, next_best, means, separation, sigma
-    )
+    return Certificate(goal.value(totals), sets, sizes, improvable, margins, next_best, means, separation, sigma)

@@ -62,9 +62,7 @@ def choose_k(
         return search.demand(rows, counts[-1], besides=12 * rows.n + 2 * rows.id_bytes)
 
     scores, objectives, best = {}, {}, None
-    with open_session(
-        graph, prepare, client, memory_limit, n_threads, progress=progress, **reading
-    ) as session:
+    with open_session(graph, prepare, client, memory_limit, n_threads, progress=progress, **reading) as session:
         measure = measures.silhouette if session.graph.kind == "distance" else measures.modularity
         for k in counts:
             result = search.run(session, k, None, progress)

@@ -114,32 +114,22 @@ class Search:
     def checked(cls, objective: str, init: Any, n_init: Any, random_state: Any, max_sweeps: int) -> "Search":
         check_objective(objective)
         if isinstance(init, str) and init not in STARTS:
-            raise ValueError(
-                f"init={init!r} is unknown. Give one of {', '.join(map(repr, STARTS))}, or labels."
-            )
+            raise ValueError(f"init={init!r} is unknown. Give one of {', '.join(map(repr, STARTS))}, or labels.")
         given = None if isinstance(init, str) else Labelling.of(init)
         n_init = (
-            None
-            if isinstance(n_init, str) and n_init == "auto"
-            else whole_number('n_init, if not "auto",', n_init)
+            None if isinstance(n_init, str) and n_init == "auto" else whole_number('n_init, if not "auto",', n_init)
         )
         if given and n_init not in (None, 1):
-            warn(
-                f"Every restart from the same starting labels ends alike, so one is run and not n_init={n_init}."
-            )
+            warn(f"Every restart from the same starting labels ends alike, so one is run and not n_init={n_init}.")
         if isinstance(random_state, np.random.Generator | np.random.RandomState):
             random_state = int.from_bytes(random_state.bytes(7), "little")
         seed = None if random_state is None else whole_number("random_state", random_state, 0)
-        return cls(
-            objective, "given" if given else init, given, n_init, seed, whole_number("max_sweeps", max_sweeps)
-        )
+        return cls(objective, "given" if given else init, given, n_init, seed, whole_number("max_sweeps", max_sweeps))
 
     def demand(self, rows: Rows, k: int, besides: int = 0) -> Demand:
         check_objective(self.objective, rows.kind)
         if k > rows.n:
-            raise ValueError(
-                f"k={k:,} is more than the graph's {rows.n:,} points. Choose k from 1 to {rows.n:,}."
-            )
+            raise ValueError(f"k={k:,} is more than the graph's {rows.n:,} points. Choose k from 1 to {rows.n:,}.")
         once = besides + 4 * rows.n + rows.id_bytes
         if self.given and self.given.ids:
             once += BYTES_PER_POINT * (rows.n + len(self.given.values))
@@ -171,9 +161,7 @@ class Search:
         labels = relabel(best.labels, np.argsort(order).astype(np.int32))
         totals, graph = np.ascontiguousarray(best.totals[:, order]), session.graph
         ids = session.rows.read_ids()
-        return Result(
-            labels, tuple(restarts), self.objective, graph.kind, graph.notes, ids, totals, objective
-        )
+        return Result(labels, tuple(restarts), self.objective, graph.kind, graph.notes, ids, totals, objective)
 
     def _starting_labels(self, session: Session, k: int) -> np.ndarray | None:
         if self.given is None:

@@ -28,14 +28,10 @@ class Labelling:
             return cls(labels.labels, labels._ids)
         values = np.asarray(labels)
         if values.ndim != 1:
-            raise ValueError(
-                f"Labels must be one-dimensional, with one for each point; got shape {values.shape}."
-            )
+            raise ValueError(f"Labels must be one-dimensional, with one for each point; got shape {values.shape}.")
         if hasattr(labels, "iloc"):
             if labels.isna().any():
-                raise ValueError(
-                    f"The label of {labels.index[labels.isna()][0]!r} is missing. Give each point one."
-                )
+                raise ValueError(f"The label of {labels.index[labels.isna()][0]!r} is missing. Give each point one.")
             index = labels.index
             if not (type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)):
                 return cls(values, Ids.of(index.to_numpy()))
@@ -55,9 +51,7 @@ class Labelling:
         """Where each of `ids` is among the values, or −1. None if they are in the same order."""
         if self.ids is None:
             if len(self.values) != ids.n:
-                raise ValueError(
-                    f"There are {len(self.values):,} labels for {ids.n:,} points. Give one for each."
-                )
+                raise ValueError(f"There are {len(self.values):,} labels for {ids.n:,} points. Give one for each.")
             return None
         import pyarrow as pa
         import pyarrow.compute as pc
@@ -84,9 +78,7 @@ class Labelling:
         if places is not None:
             if len(missing := np.flatnonzero(places < 0)):
                 example = ids.to_arrow(missing[0], missing[0] + 1)[0].as_py()
-                raise ValueError(
-                    f"{len(missing):,} points have no label, such as {example!r}. Give each point one."
-                )
+                raise ValueError(f"{len(missing):,} points have no label, such as {example!r}. Give each point one.")
             values = values[places]
         names = np.unique(values)
         return names, np.searchsorted(names, values).astype(label_dtype(len(names)))
@@ -94,12 +86,8 @@ class Labelling:
     def as_start(self, rows: Rows, k: int) -> np.ndarray:
         """Starting labels from 0 to k − 1, in a new array. A point whose id is not named gets k."""
         values = self.values
-        if values.dtype.kind not in "iub" and (
-            values.dtype.kind != "f" or (values != np.floor(values)).any()
-        ):
-            raise ValueError(
-                f"Starting labels must be whole numbers from 0 to k − 1, not {values.dtype} values."
-            )
+        if values.dtype.kind not in "iub" and (values.dtype.kind != "f" or (values != np.floor(values)).any()):
+            raise ValueError(f"Starting labels must be whole numbers from 0 to k − 1, not {values.dtype} values.")
         places = self.places(rows.read_ids() if self.ids else Ids(rows.n))
         if values.min() < 0 or values.max() >= k:
             raise ValueError(

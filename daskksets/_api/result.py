@@ -77,9 +77,7 @@ class Result:
         its distances) to the old points: an array or sparse matrix in the order of `ids`, or a DataFrame
         whose columns are ids. `self_similarity` is g(x,x), one number or one for each new point.
         """
-        return assign(
-            values, self_similarity, self.labels, self._ids, self._totals, self._objective, self.kind
-        )
+        return assign(values, self_similarity, self.labels, self._ids, self._totals, self._objective, self.kind)
 
     def to_series(self) -> "pandas.Series":
         """The labels as a pandas Series indexed by id."""
@@ -101,15 +99,11 @@ class Result:
         """
         pd = require("pandas", "pandas", "to_obs")
         unnamed = self._ids.numbers is None and self._ids.text is None and self._ids.first == 0
-        places = Labelling(self.labels, None if unnamed else self._ids).places(
-            Ids.of(adata.obs_names.to_numpy())
-        )
+        places = Labelling(self.labels, None if unnamed else self._ids).places(Ids.of(adata.obs_names.to_numpy()))
         codes = self.labels if places is None else np.where(places < 0, -1, self.labels[places])
         adata.obs[key] = pd.Categorical.from_codes(codes, [str(label) for label in range(self.k)])
 
-    def save(
-        self, path: StrPath, *, overwrite: bool = False, storage_options: dict[str, Any] | None = None
-    ) -> None:
+    def save(self, path: StrPath, *, overwrite: bool = False, storage_options: dict[str, Any] | None = None) -> None:
         """Write a zarr store that `load_result` opens. `overwrite` replaces an earlier result, and nothing else."""
         with staged(Location(path, storage_options), "result", overwrite) as draft:
             group = GroupWriter(draft)
@@ -139,10 +133,7 @@ def load_result(path: StrPath, *, storage_options: dict[str, Any] | None = None)
     settings = dict(own["objective"])
     return Result(
         arrays["labels"].read(),
-        tuple(
-            Restart(r["init"], tuple(r["history"]), tuple(r["moves"]), r["converged"])
-            for r in own["restarts"]
-        ),
+        tuple(Restart(r["init"], tuple(r["history"]), tuple(r["moves"]), r["converged"]) for r in own["restarts"]),
         settings.pop("name"),
         own["kind"],
         tuple(own["notes"]),

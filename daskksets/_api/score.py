@@ -55,9 +55,7 @@ def labelled_session(
         check_objective(objective, rows.kind)
         n, k = rows.n, given.count()
         held, sent = besides(n, k)
-        matching = (BYTES_PER_POINT * n + rows.id_bytes if given.ids else 0) + (
-            12 + given.values.itemsize
-        ) * n
+        matching = (BYTES_PER_POINT * n + rows.id_bytes if given.ids else 0) + (12 + given.values.itemsize) * n
         state = 4 * n + totals_bytes(n, rows.nnz, k) + sent
         return Demand(f"look at the labels of {n:,} points", 1, state, 4 * n + sent, max(matching, held))
 

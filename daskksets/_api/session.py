@@ -42,9 +42,7 @@ def open_session(
     parse_limit(memory_limit)
     threads = None if n_threads is None else whole_number("n_threads", n_threads)
     if client is not None and (not hasattr(client, "submit") or getattr(client, "asynchronous", True)):
-        raise TypeError(
-            f"client must be a synchronous distributed.Client or None, not {type(client).__name__}."
-        )
+        raise TypeError(f"client must be a synchronous distributed.Client or None, not {type(client).__name__}.")
     for rebuild in (False, True):
         with as_graph(source, memory_limit=memory_limit, rebuild=rebuild, **reading) as graph:
             rows = graph._rows

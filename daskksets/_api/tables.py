@@ -85,12 +85,8 @@ def _write_rows(ids: Ids, columns: dict[str, np.ndarray], file: IO[str], separat
 
             guarded = pc.replace_substring_regex(names, f"^({_FORMULA})", r"'\1", max_replacements=1)
             names = pc.if_else(pc.match_substring_regex(names, _NUMBER), names, guarded)
-            plain = not pc.any(
-                pc.match_substring(names, "\r")
-            ).as_py()  # some Pythons leave a bare CR unquoted
-        rows = zip(
-            names.to_pylist(), *(c[start : start + _AT_ONCE].tolist() for c in columns.values()), strict=True
-        )
+            plain = not pc.any(pc.match_substring(names, "\r")).as_py()  # some Pythons leave a bare CR unquoted
+        rows = zip(names.to_pylist(), *(c[start : start + _AT_ONCE].tolist() for c in columns.values()), strict=True)
         (writer if plain else quoting).writerows(rows)
 
 
@@ -103,9 +99,7 @@ def _replacing(target: StrPath) -> Iterator[Path]:
         return
     path = path.resolve()
     if not path.parent.is_dir():
-        raise FileNotFoundError(
-            f"The folder {path.parent} does not exist. Create it, or write somewhere else."
-        )
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it, or write somewhere else.")
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
         yield draft

@@ -1,6 +1,7 @@
 """The command line. Nothing heavy is imported until the arguments have been read."""
 
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -21,6 +22,14 @@ _EXIT_CODES: tuple[tuple[Any, int], ...] = (
 )
 
 
+def run() -> None:
+    """The program. Most objects here are modules' own and never die, so the collector is kept off them."""
+    gc.set_threshold(100_000)
+    code = main()
+    gc.freeze()
+    sys.exit(code)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     try:
@@ -31,11 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         report.show(args, warned)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        kept = (
-            " Run the same command to resume from the checkpoint."
-            if getattr(args, "checkpoint", None)
-            else ""
-        )
+        kept = " Run the same command to resume from the checkpoint." if getattr(args, "checkpoint", None) else ""
         print(f"daskksets: interrupted.{kept}", file=sys.stderr)
         return 130
     except BrokenPipeError:  # whoever read our output has had enough
@@ -70,7 +75,5 @@ def _reporting(quiet: bool, verbose: int) -> Iterator[list[str]]:
         warnings.simplefilter("default", DaskksetsWarning)
         warnings.showwarning = show
         if threading.current_thread() is threading.main_thread():
-            stack.callback(
-                signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
-            )
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
         yield warned

@@ -36,9 +36,7 @@ def fit(args: argparse.Namespace) -> Report:
             raise ValueError(f"--plot {args.plot} must end in .png, .svg, .pdf or .jpg.")
     if args.init not in (None, *STARTS):
         if not _location(args, args.init).exists():
-            raise ValueError(
-                f"--init {args.init} is neither a start ({', '.join(STARTS)}) nor a file of labels."
-            )
+            raise ValueError(f"--init {args.init} is neither a start ({', '.join(STARTS)}) nor a file of labels.")
         search["init"] = _read_labels(args, args.init)
     with _opened(args) as (graph, running):
         result = daskksets.fit(graph, args.k, **search, **running)
@@ -49,9 +47,7 @@ def fit(args: argparse.Namespace) -> Report:
             summary(graph, result, **running).savefig(args.plot, dpi=120)
     done, seconds = report.of_result(result), time.perf_counter() - began
     done.facts |= {"nnz": graph.nnz, "output": output and str(_shown(args, output)), "seconds": seconds}
-    done.lines.append(
-        f"wrote {_shown(args, output)} in {seconds:.1f} s" if output != "-" else f"took {seconds:.1f} s"
-    )
+    done.lines.append(f"wrote {_shown(args, output)} in {seconds:.1f} s" if output != "-" else f"took {seconds:.1f} s")
     done.labels_on_stdout = output == "-"
     return done
 
@@ -87,9 +83,7 @@ def certify(args: argparse.Namespace) -> Report:
 
 
 def convert(args: argparse.Namespace) -> Report:
-    graph = daskksets.convert(
-        args.input, args.store, overwrite=args.overwrite, **_common(args), **input_options(args)
-    )
+    graph = daskksets.convert(args.input, args.store, overwrite=args.overwrite, **_common(args), **input_options(args))
     return report.of_graph(graph)
 
 
@@ -152,25 +146,16 @@ def _check_output(args: argparse.Namespace, path: str | None) -> None:
         check_target(target, "result", overwrite=True)
         return
     if not target.is_local:
-        raise ValueError(
-            f"Only a .zarr result can be written to a URL such as {target}. Write the file locally."
-        )
+        raise ValueError(f"Only a .zarr result can be written to a URL such as {target}. Write the file locally.")
     if os.path.isdir(target.url):
         raise IsADirectoryError(f"{path} is a folder. Name a file, such as labels.csv.")
     if path.lower().endswith((".xlsx", ".xls", ".json", ".npy", ".npz", ".h5ad", ".zip", ".bz2", ".zst")):
-        raise ValueError(
-            f"{path} asks for a format that is not written. Use .csv, .csv.gz, .tsv, .parquet or .zarr."
-        )
+        raise ValueError(f"{path} asks for a format that is not written. Use .csv, .csv.gz, .tsv, .parquet or .zarr.")
     folder = os.path.dirname(target.url)
     if not os.path.isdir(folder):
         raise FileNotFoundError(f"The folder of {path} does not exist. Create it, or write somewhere else.")
     for source in (args.input, args.points, getattr(args, "labels", None)):
-        if (
-            source
-            and os.path.exists(source)
-            and os.path.exists(target.url)
-            and os.path.samefile(source, target.url)
-        ):
+        if source and os.path.exists(source) and os.path.exists(target.url) and os.path.samefile(source, target.url):
             raise ValueError(f"{path} is also an input, and would be lost. Write somewhere else.")
     if not os.access(target.url if os.path.exists(target.url) else folder, os.W_OK):
         raise PermissionError(f"{path} cannot be written. Choose a place that you may write to.")

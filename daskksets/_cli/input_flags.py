@@ -94,12 +94,8 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
 def input_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments for `convert` or `as_graph`: `kind`, and the reading options that were given."""
     names = {
-        settings.get("dest", flag.replace("-", "_"))
-        for flags in _GROUPS.values()
-        for flag, settings in flags.items()
+        settings.get("dest", flag.replace("-", "_")) for flags in _GROUPS.values() for flag, settings in flags.items()
     }
     return {
-        name: value
-        for name, value in vars(args).items()
-        if name in names and (value is not None or name == "kind")
+        name: value for name, value in vars(args).items() if name in names and (value is not None or name == "kind")
     }

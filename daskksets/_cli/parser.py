@@ -15,7 +15,9 @@ examples:
 
 exit codes: 0 done, 2 bad arguments or input, 3 too little memory, 4 cluster trouble,
 5 a failed read or write, 130 interrupted"""
-_INPUT = "a store, an edge list, a matrix file, AnnData, a folder or quoted glob of parts, a URL, or - for standard input"
+_INPUT = (
+    "a store, an edge list, a matrix file, AnnData, a folder or quoted glob of parts, a URL, or - for standard input"
+)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -32,9 +34,7 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str, usage: str) -> argparse.ArgumentParser:
         description = f"{summary[0].upper()}{summary[1:]}."
         usage = f"daskksets {name} {usage} [options]"
-        return commands.add_parser(
-            name, help=summary, description=description, usage=usage, allow_abbrev=False
-        )
+        return commands.add_parser(name, help=summary, description=description, usage=usage, allow_abbrev=False)
 
     fit = command("fit", "cluster a graph into K sets", "INPUT -k K [-o labels.csv]")
     fit.add_argument("input", metavar="INPUT", help=_INPUT)
@@ -43,29 +43,21 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--plot", metavar="FILE", help="draw the restarts, set sizes and ordered matrix: .png, .svg or .pdf"
     )
-    fit.add_argument(
-        "--checkpoint", metavar="FOLDER", help="save progress here; the same command resumes from it"
-    )
+    fit.add_argument("--checkpoint", metavar="FOLDER", help="save progress here; the same command resumes from it")
     _add_search(fit, ", or a file of labels to start from, matched by id")
 
     choose = command("choose-k", "fit a range of K, and score each", "INPUT -k 2-20")
     choose.add_argument("input", metavar="INPUT", help=_INPUT)
-    choose.add_argument(
-        "-k", type=_counts, required=True, help="the numbers of sets, such as 2-10 or 5,10,20-25"
-    )
+    choose.add_argument("-k", type=_counts, required=True, help="the numbers of sets, such as 2-10 or 5,10,20-25")
     _add_output(choose, "where to write the labels of the best K")
     _add_search(choose, "")
 
-    certify = command(
-        "certify", "check that labels are a local optimum, and their sets clusters", "INPUT LABELS"
-    )
+    certify = command("certify", "check that labels are a local optimum, and their sets clusters", "INPUT LABELS")
     certify.add_argument("input", metavar="INPUT", help=_INPUT)
     certify.add_argument(
         "labels", metavar="LABELS", help="CSV or Parquet with the columns id and cluster, or a saved result"
     )
-    certify.add_argument(
-        "--margins", metavar="FILE", help="write CSV of each point's next-best set and margin to it"
-    )
+    certify.add_argument("--margins", metavar="FILE", help="write CSV of each point's next-best set and margin to it")
     _add_objective(certify)
 
     convert = command("convert", "write a graph store, for repeated or distributed use", "INPUT STORE")
@@ -105,19 +97,11 @@ def _add_objective(parser: Any) -> None:
 def _add_search(parser: argparse.ArgumentParser, more_starts: str) -> None:
     group = parser.add_argument_group("the search")
     _add_objective(group)
-    group.add_argument(
-        "--init", metavar="START", help=f"auto (default), multilevel, anneal or random{more_starts}"
-    )
-    group.add_argument(
-        "--n-init", type=_restarts, metavar="N", help="restarts (default: auto, more on small graphs)"
-    )
+    group.add_argument("--init", metavar="START", help=f"auto (default), multilevel, anneal or random{more_starts}")
+    group.add_argument("--n-init", type=_restarts, metavar="N", help="restarts (default: auto, more on small graphs)")
     group.add_argument("--random-state", type=int, metavar="SEED", help="the seed (default: 0)")
-    group.add_argument(
-        "--max-sweeps", type=_count, metavar="N", help="the most sweeps of a restart (default: 500)"
-    )
-    group.add_argument(
-        "--n-threads", type=_count, metavar="N", help="threads to use without dask (default: all cores)"
-    )
+    group.add_argument("--max-sweeps", type=_count, metavar="N", help="the most sweeps of a restart (default: 500)")
+    group.add_argument("--n-threads", type=_count, metavar="N", help="threads to use without dask (default: all cores)")
 
 
 def _add_running(parser: argparse.ArgumentParser, on_dask: bool, reads: bool) -> None:
@@ -125,16 +109,10 @@ def _add_running(parser: argparse.ArgumentParser, on_dask: bool, reads: bool) ->
     if on_dask:
         where = group.add_mutually_exclusive_group()
         where.add_argument("--workers", type=_count, metavar="N", help="start N dask workers on this machine")
-        where.add_argument(
-            "--scheduler", metavar="ADDRESS", help="use a running dask cluster, such as tcp://host:8786"
-        )
+        where.add_argument("--scheduler", metavar="ADDRESS", help="use a running dask cluster, such as tcp://host:8786")
     if reads:
-        group.add_argument(
-            "--memory-limit", metavar="SIZE", help="the peak memory of each process, such as 1GiB"
-        )
-        group.add_argument(
-            "--scratch", metavar="FOLDER", help="for temporary files; remote workers must see it too"
-        )
+        group.add_argument("--memory-limit", metavar="SIZE", help="the peak memory of each process, such as 1GiB")
+        group.add_argument("--scratch", metavar="FOLDER", help="for temporary files; remote workers must see it too")
     group.add_argument(
         "--storage-option",
         type=_option,
@@ -144,9 +122,7 @@ def _add_running(parser: argparse.ArgumentParser, on_dask: bool, reads: bool) ->
     )
     group.add_argument("--json", action="store_true", help="print the summary as JSON")
     group.add_argument("-q", "--quiet", action="store_true", help="no progress and no summary")
-    group.add_argument(
-        "-v", "--verbose", action="count", default=0, help="log each restart; twice, each sweep"
-    )
+    group.add_argument("-v", "--verbose", action="count", default=0, help="log each restart; twice, each sweep")
 
 
 def _count(text: str) -> int:

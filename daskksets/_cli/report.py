@@ -18,7 +18,7 @@ class Report:
         if args.json:
             print(json.dumps(self.facts | {"warnings": warned}), file=stream)
         elif not args.quiet:
-            notes = [f"note: {note}" for note in self.facts.get("notes", ())]
+            notes = [f"note: {note}" for note in self.facts.get("notes", ()) if note not in warned]
             text = "\n".join(notes + self.lines)
             encoding = stream.encoding or "utf-8"
             print(text.encode(encoding, "replace").decode(encoding), file=stream)
@@ -84,8 +84,7 @@ def of_certificate(certificate: Any, kind: str) -> Report:
             if certificate.local_optimum
             else f"no, {_many(certificate.n_improvable, 'point')} would gain by moving"
         ),
-        "every two sets are clusters: "
-        + (f"no, this fails for {_many(failing, 'pair')}" if failing else "yes"),
+        "every two sets are clusters: " + (f"no, this fails for {_many(failing, 'pair')}" if failing else "yes"),
     ]
     if len(certificate.sets) <= 12:
         lines += [

@@ -37,9 +37,7 @@ def read_h5ad(file: File, inner: str, job: Job) -> Source:
     indices, data = node["indices"], node["data"]
     n = arrays.check_matrix(tuple(node.attrs.get("shape", ())), data.dtype, name, job)
     indptr = arrays.check_offsets(node["indptr"][: n + 2], n, min(len(indices), len(data)), name)
-    batches = arrays.compressed_batches(
-        indptr, lambda a, b: (indices[a:b], data[a:b]), encoding == "csc_matrix", name
-    )
+    batches = arrays.compressed_batches(indptr, lambda a, b: (indices[a:b], data[a:b]), encoding == "csc_matrix", name)
     return arrays.matrix_source(name, batches, _names(root, inner, n, job) or n, job, int(indptr[-1]))
 
 
@@ -63,9 +61,7 @@ def read_anndata(data: Any, job: Job) -> Source:
     key = DEFAULT_GRAPH.removeprefix("obsp/")
     if key not in data.obsp:
         others = f" Pass one of its others, such as adata.obsp[{min(data.obsp)!r}]." if len(data.obsp) else ""
-        raise ValueError(
-            f"The AnnData object has no obsp[{key!r}]. Compute it with scanpy.pp.neighbors.{others}"
-        )
+        raise ValueError(f"The AnnData object has no obsp[{key!r}]. Compute it with scanpy.pp.neighbors.{others}")
     matrix = data.obsp[key]
     read = arrays.read_scipy if hasattr(matrix, "tocoo") else arrays.read_numpy
     return read(matrix, job, f"obsp[{key!r}]", Ids.of(data.obs_names))

@@ -91,9 +91,7 @@ def _is_ready(array: np.ndarray, job: Job, tile: int = 256) -> bool:
             array[top : top + tile, left : left + tile],
             array[left : left + tile, top : top + tile],
         )
-        if not (np.array_equal(block, mirror.T) and np.isfinite(block).all()) or (
-            job.distances and block.min() < 0
-        ):
+        if not (np.array_equal(block, mirror.T) and np.isfinite(block).all()) or (job.distances and block.min() < 0):
             return False
     return True
 

@@ -105,21 +105,15 @@ class Buckets:
                         self._stops[bucket] += high - low
                 bar.update(ends[-1])
 
-    def _dealt(
-        self, raw: list[Spill], rank: np.ndarray
-    ) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
+    def _dealt(self, raw: list[Spill], rank: np.ndarray) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
         """Runs of entries in order of bucket. Two buffers take turns: one is written as the other fills."""
         n_buckets, total, bounds = len(self._stops), raw[0].length, np.array(self._bounds)
         guide_shift = max((self.ids.n // (_GUIDE * n_buckets)).bit_length() - 1, 0)
-        guide = (
-            np.searchsorted(bounds, np.arange(0, self.ids.n, 1 << guide_shift), "right").astype(np.int32) - 1
-        )
+        guide = np.searchsorted(bounds, np.arange(0, self.ids.n, 1 << guide_shift), "right").astype(np.int32) - 1
         room = (WRITER_BYTES // 2 + self._job.room()) // _DEAL_BYTES
         step = max(min(max(n_buckets * _RUN, _CACHED_BUCKET), room, total), 1)
         buffers = [np.empty(step, spill.dtype) for spill in raw]
-        outputs = [
-            (np.empty(2 * step, np.int64), np.empty(2 * step if raw[2].length else 0)) for _ in range(2)
-        ]
+        outputs = [(np.empty(2 * step, np.int64), np.empty(2 * step if raw[2].length else 0)) for _ in range(2)]
         left_out = 0
         for start, output in zip(range(0, total, step), itertools.cycle(outputs)):
             batch = [spill.read(start, start + step, into) for spill, into in zip(raw, buffers, strict=True)]
@@ -142,14 +136,10 @@ class Buckets:
                 self._values.read(start, stop, values[0]),
             )
             spare = keys[1, : len(some_keys)], values[1, : len(some_values)]
-            entries = kernels.sort_entries(
-                some_keys, some_values, *spare, first << self._shift, last << self._shift
-            )
+            entries = kernels.sort_entries(some_keys, some_values, *spare, first << self._shift, last << self._shift)
             counts = np.zeros(last - first, np.int64)
             columns, merged = np.empty(stop - start, np.int32), np.empty(stop - start)
-            used = kernels.merge(
-                *entries, self._shift, first, self._rules, self._tally, counts, columns, merged
-            )
+            used = kernels.merge(*entries, self._shift, first, self._rules, self._tally, counts, columns, merged)
             yield Rows(first, counts, columns[:used], merged[:used])
 
     def _hub(self, row: int, start: int, stop: int, keys: np.ndarray, values: np.ndarray) -> Rows:
@@ -173,8 +163,7 @@ class Buckets:
         job, source, tally = self._job, self._source, self._tally
         if tally[kernels.REPEATS]:
             job.note(
-                f"Merged {plural(tally[kernels.REPEATS], 'repeated entry', 'repeated entries')} by "
-                f"{self._repeats}."
+                f"Merged {plural(tally[kernels.REPEATS], 'repeated entry', 'repeated entries')} by {self._repeats}."
             )
         if tally[kernels.LOOPS] and not source.matrix and not job.distances:
             job.note(f"Kept {plural(tally[kernels.LOOPS], 'loop')} on the diagonal.")

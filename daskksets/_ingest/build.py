@@ -108,6 +108,4 @@ def _check_finite(piece: Rows, ids: Ids) -> None:
     if not finite.all():
         at = int(np.argmin(finite))
         pair = f"{name_of(ids, piece.row_numbers()[at])}, {name_of(ids, piece.columns[at])}"
-        raise ValueError(
-            f"The values of the pair ({pair}) add up to more than a float64 holds. Scale them down."
-        )
+        raise ValueError(f"The values of the pair ({pair}) add up to more than a float64 holds. Scale them down.")

@@ -27,9 +27,7 @@ def to_arrow(values: np.ndarray) -> Any:
 
 def to_numpy(array: Any, dtype: Any) -> np.ndarray:
     """A writable copy of an Arrow array of that type. Its nulls are arbitrary."""
-    return np.frombuffer(
-        array.buffers()[1] or b"", dtype, len(array), array.offset * np.dtype(dtype).itemsize
-    ).copy()
+    return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), array.offset * np.dtype(dtype).itemsize).copy()
 
 
 class Texts(NamedTuple):
@@ -48,9 +46,7 @@ class Texts(NamedTuple):
         array = array.cast(pa.large_string())
         _, ends, text = array.buffers()
         offsets = np.frombuffer(ends, np.int64, len(array) + 1, array.offset * 8)
-        return cls(
-            np.frombuffer(text or b"", np.uint8)[offsets[0] : offsets[-1]].copy(), offsets - offsets[0]
-        )
+        return cls(np.frombuffer(text or b"", np.uint8)[offsets[0] : offsets[-1]].copy(), offsets - offsets[0])
 
     def to_arrow(self) -> Any:
         layout = pa.StringArray if self.ends.dtype == np.int32 else pa.LargeStringArray

@@ -88,10 +88,7 @@ def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
 
 def are_twins(one: str, other: str) -> bool:
     """Names such as protein1 and protein2, or u and v."""
-    return (
-        _difference(_words(one), _words(other)) in _TWINS
-        or _difference([*one.lower()], [*other.lower()]) in _TWINS
-    )
+    return _difference(_words(one), _words(other)) in _TWINS or _difference([*one.lower()], [*other.lower()]) in _TWINS
 
 
 def names_a_value(name: str) -> bool:
@@ -107,9 +104,7 @@ def kind_of_numbers(values: np.ndarray) -> str:
     return NUMBER
 
 
-def choose(
-    names: Sequence[str] | None, kinds: Sequence[str], where: str, job: Job, hint: str = ""
-) -> Columns:
+def choose(names: Sequence[str] | None, kinds: Sequence[str], where: str, job: Job, hint: str = "") -> Columns:
     """Follow the user's options, and guess the rest or say why that cannot be done."""
     table = _Table(names, kinds, where, job, hint)
     if len(kinds) < 2:
@@ -132,17 +127,12 @@ def choose(
 
 
 class _Table:
-    def __init__(
-        self, names: Sequence[str] | None, kinds: Sequence[str], where: str, job: Job, hint: str
-    ) -> None:
+    def __init__(self, names: Sequence[str] | None, kinds: Sequence[str], where: str, job: Job, hint: str) -> None:
         self.names, self.kinds, self.where, self.job, self.hint = names, kinds, where, job, hint
         self.words = [set(_words(name)) for name in names] if names else [set() for _ in kinds]
 
     def show(self, *columns: int) -> str:
-        shown = [
-            repr(self.names[at]) if self.names and self.names[at] else f"column {at + 1}"
-            for at in columns[:12]
-        ]
+        shown = [repr(self.names[at]) if self.names and self.names[at] else f"column {at + 1}" for at in columns[:12]]
         return ", ".join(shown) + (", ..." if len(columns) > 12 else "")
 
     def find(self, wanted: Any, option: str) -> int:
@@ -157,11 +147,7 @@ class _Table:
             wanted = int(wanted) if wanted.isdecimal() else wanted
         if isinstance(wanted, Integral) and 1 <= int(wanted) <= len(self.kinds):
             return int(wanted) - 1
-        has = (
-            f"the columns {self.show(*range(len(names)))}"
-            if names
-            else f"{len(self.kinds)} columns and no header"
-        )
+        has = f"the columns {self.show(*range(len(names)))}" if names else f"{len(self.kinds)} columns and no header"
         raise ValueError(
             f"{spell(option, ...)} asks for column {wanted!r}, but {self.where} has {has}. "
             "Give a name that occurs once, or a position counted from 1."
@@ -181,11 +167,7 @@ class _Table:
         if names:
             plain = [at for at in free if self.words[at] - {"index", "unnamed", "0"} or names[at] == "0"]
             plain = [at for at in plain if not names_a_value(names[at])]
-            if (
-                len(plain) > 2
-                and self.words[plain[0]] & _LABELS
-                and are_twins(names[plain[1]], names[plain[2]])
-            ):
+            if len(plain) > 2 and self.words[plain[0]] & _LABELS and are_twins(names[plain[1]], names[plain[2]]):
                 plain = plain[1:]
             free = plain if len(plain) >= 2 else free
         if len(free) < 2:
@@ -204,15 +186,9 @@ class _Table:
         if given is not None:
             at = None if given is False else self.find(given, "weight")
             if at is not None and at not in others:
-                raise ValueError(
-                    f"{spell('weight', given)} names a column of ids. Positions are counted from 1."
-                )
+                raise ValueError(f"{spell('weight', given)} names a column of ids. Positions are counted from 1.")
             return at
-        numeric = [
-            at
-            for at in others
-            if self.kinds[at] in (NUMBER, STAMP) and not self.words[at] & (_TIMES | _LABELS)
-        ]
+        numeric = [at for at in others if self.kinds[at] in (NUMBER, STAMP) and not self.words[at] & (_TIMES | _LABELS)]
         candidates = (
             [at for at in others if self.words[at] in ({"weight"}, {"weights"})]
             or [at for at in numeric if self.words[at] & _WEIGHTS]
@@ -236,7 +212,6 @@ class _Table:
             )
         if stamps := [at for at in numeric if self.kinds[at] == STAMP]:
             self.job.warn(
-                f"The values in {self.show(stamps[0])} look like Unix times, and are not used as weights. "
-                f"{cure}"
+                f"The values in {self.show(stamps[0])} look like Unix times, and are not used as weights. {cure}"
             )
         return None

@@ -37,9 +37,7 @@ def complete(
         keep = _complete_subset(known)
         dropped = np.flatnonzero(~keep)
         shown = ", ".join(name_of(ids, row) for row in dropped[:20]) + (", ..." if len(dropped) > 20 else "")
-        job.note(
-            f"Dropped {plural(len(dropped), 'point')} for {plural(absent, 'missing distance')}: {shown}."
-        )
+        job.note(f"Dropped {plural(len(dropped), 'point')} for {plural(absent, 'missing distance')}: {shown}.")
         return take(ids, np.flatnonzero(keep)), lambda: known.subset(keep)
     if absent and missing is not None:
         fill = known.largest if missing == "max" else float(missing)
@@ -47,9 +45,7 @@ def complete(
             job.note(f"Filled {plural(absent, 'missing distance')} with {fill:g}.")
     if not fill:
         return ids, lambda: known.subset(keep)
-    check_room(
-        target, ids.n * (ids.n - 1), "Filling in every pair", "Drop points instead, or use similarities."
-    )
+    check_room(target, ids.n * (ids.n - 1), "Filling in every pair", "Drop points instead, or use similarities.")
     return ids, lambda: known.filled(fill)
 
 
@@ -120,9 +116,7 @@ class _Known:
 def dense_rows(first: int, block: np.ndarray) -> Rows:
     keep = block != 0
     columns = np.broadcast_to(np.arange(block.shape[1], dtype=np.int32), block.shape)
-    return Rows(
-        first, np.count_nonzero(keep, axis=1), columns[keep], block[keep].astype(np.float64, copy=False)
-    )
+    return Rows(first, np.count_nonzero(keep, axis=1), columns[keep], block[keep].astype(np.float64, copy=False))
 
 
 def _complete_subset(known: _Known) -> np.ndarray:
@@ -166,10 +160,7 @@ class Resemblance:
         if not self._possible or not self._sample.any():
             return False
         sample = self._sample / self._sample.max()
-        if (
-            len(np.unique(sample[sample > 0])) < 3
-            or np.median(np.diagonal(sample)) > self._DIAGONAL * sample.mean()
-        ):
+        if len(np.unique(sample[sample > 0])) < 3 or np.median(np.diagonal(sample)) > self._DIAGONAL * sample.mean():
             return False
         root = np.sqrt(sample)  # so that squared distances pass too
         detours = root[:, :, None] + root[None, :, :]

@@ -42,9 +42,7 @@ class _Format:
         self.separator, self.names, self.width, self._job = sample.separator, layout.names, layout.width, job
         body = [row + [""] * (self.width - len(row)) for row in sample.rows[layout.start :]]
         commented = layout.names is not None and layout.start == layout.titles
-        self.header_comment = (
-            int(sample.lines.numbers[layout.start]) if commented else 0
-        )  # lies above this line
+        self.header_comment = int(sample.lines.numbers[layout.start]) if commented else 0  # lies above this line
         self.preamble = sample.rows[: layout.start]
         header = "no header" if layout.names is None else "a header"
         job.note(f"Read an edge list {sample.describe()}, with {header}.")
@@ -119,9 +117,7 @@ def _matrix_hint(sample: Sample, layout: Layout) -> str:
 
 def _check_ids(ids: list[tuple[str, str]], text: Text, job: Job) -> None:
     if all(is_number(one) and is_number(other) for one, other in ids):
-        fractions = [
-            field for pair in ids for field in pair if re.fullmatch(r"[-+]?\d*[.,]\d*[1-9]\d*", field)
-        ]
+        fractions = [field for pair in ids for field in pair if re.fullmatch(r"[-+]?\d*[.,]\d*[1-9]\d*", field)]
         if len(fractions) > len(ids) / 2:
             raise ValueError(
                 f"{text.name} has fractions such as {fractions[0]} where an edge list has ids, and it is "
@@ -155,11 +151,7 @@ def _check_first_line(ids: list[tuple[str, str]], sample: Sample, start: int, jo
     below = [field for pair in ids[1:] for field in pair]
     unseen = not set(ids[0]) & set(below)
     worded = not all(map(is_number, ids[0])) and all(map(is_number, below))
-    apart = (
-        not any(map(is_number, ids[0]))
-        and len(set(below)) <= 0.6 * len(below)
-        and len(lines) - start == len(ids)
-    )
+    apart = not any(map(is_number, ids[0])) and len(set(below)) <= 0.6 * len(below) and len(lines) - start == len(ids)
     if unseen and (worded or apart):
         cure = f"Pass {spell('header', True)} if it is a header or title, or {spell('header', False)} if not."
         if worded and sample.separator == BLANKS and not any(map(is_number, ids[0])):
@@ -220,9 +212,7 @@ def _format_of_part(text: Text, first: _Format, job: Job) -> tuple[_Format, int]
 
 def _read(text: Text, form: _Format, start: int, points: EdgePoints, job: Job) -> Iterator[Batch]:
     doubted = noted = False
-    for lines, picks, numbers, values in overlapped(
-        lambda block: form.parse(text, block, start), text.blocks()
-    ):
+    for lines, picks, numbers, values in overlapped(lambda block: form.parse(text, block, start), text.blocks()):
         codes = points.add(lines.fields, picks) if numbers is None else points.add(numbers)
         if numbers is None and form.numeric and not noted:
             at, noted = lines.fields.first_text(picks), True

@@ -40,9 +40,7 @@ def knn_graph(points: Any, n_neighbors: int = 10, *, metric: str = "euclidean") 
     neighbors = require("sklearn.neighbors", "sklearn", "A nearest-neighbour graph")
     import sklearn.utils
 
-    points = sklearn.utils.check_array(
-        points, accept_sparse="csr", dtype=[np.float64, np.float32], input_name="points"
-    )
+    points = sklearn.utils.check_array(points, accept_sparse="csr", dtype=[np.float64, np.float32], input_name="points")
     n = points.shape[0]
     if n == 1:
         return scipy.sparse.csr_array((1, 1), dtype=np.float32)
@@ -57,9 +55,7 @@ def knn_graph(points: Any, n_neighbors: int = 10, *, metric: str = "euclidean") 
 def read_features(source: Any, job: Job) -> Source:
     options = job.options
     job.check_kind()
-    options.refuse(
-        ("format", "repeats", "directions"), f"feature vectors, read with {spell('n_neighbors', ...)}"
-    )
+    options.refuse(("format", "repeats", "directions"), f"feature vectors, read with {spell('n_neighbors', ...)}")
     require("sklearn.neighbors", "sklearn", "A nearest-neighbour graph")
     name, ids = "The table of features", None
     if is_files(source):
@@ -71,9 +67,7 @@ def read_features(source: Any, job: Job) -> Source:
 
         ids = None if list(source.index) == list(range(len(source))) else ids_of(source.index, name, job)
     elif is_instance(source, "anndata", "AnnData"):
-        raise ValueError(
-            f"For {spell('n_neighbors', ...)}, pass the features themselves, such as adata.obsm['X_pca']."
-        )
+        raise ValueError(f"For {spell('n_neighbors', ...)}, pass the features themselves, such as adata.obsm['X_pca'].")
     source = source if hasattr(source, "shape") else np.asarray(source)
     assert options.n_neighbors is not None
     if len(source.shape) != 2:
@@ -104,8 +98,7 @@ def _load(source: Any, job: Job) -> tuple[str, Any, Ids | None]:
     form = binary_format(file)
     if more or form not in (None, "npy", "npz"):
         raise ValueError(
-            f"With {spell('n_neighbors', ...)}, features come from one text, .npy or .npz file. Load others "
-            "yourself."
+            f"With {spell('n_neighbors', ...)}, features come from one text, .npy or .npz file. Load others yourself."
         )
     job.options.only("feature vectors", *(() if form else TEXT_OPTIONS))
     if form == "npy":
@@ -130,14 +123,10 @@ def _load_text(text: Any, job: Job) -> tuple[np.ndarray, Ids | None]:
     if not body:
         raise ValueError(f"{text.name} has no rows below its header.")
     skip = int(
-        not all(is_value(row[0]) for row in body)
-        or bool(layout.names and layout.names[0].lower() in ("", *ID_HEADERS))
+        not all(is_value(row[0]) for row in body) or bool(layout.names and layout.names[0].lower() in ("", *ID_HEADERS))
     )
     decimal = find_decimal((field for row in body for field in row[skip:]), text.name, job)
-    job.note(
-        f"Read feature vectors {sample.describe()}, "
-        f"{'with ids in the first column' if skip else 'without ids'}."
-    )
+    job.note(f"Read feature vectors {sample.describe()}, {'with ids in the first column' if skip else 'without ids'}.")
     sample.note_titles(layout.titles, job)
     labels: list[str] = []
     blocks, count = [], 0

@@ -48,9 +48,7 @@ class File(io.RawIOBase):
         except (*_DAMAGE, OSError) as error:
             if isinstance(error, OSError) and error.errno is not None:
                 raise
-            raise ValueError(
-                f"{self.name} is damaged or cut short ({error}). Copy or download it again."
-            ) from None
+            raise ValueError(f"{self.name} is damaged or cut short ({error}). Copy or download it again.") from None
         data = b"".join(parts)
         self.done += len(data)
         return data
@@ -97,9 +95,7 @@ def _parts(location: Location) -> list[Location]:
     if fs.isdir(path):
         found = [part for part in fs.find(path) if not re.search(r"/[._]", part[len(path) :])]
         if zarr := [
-            part
-            for part in fs.find(path, maxdepth=2)
-            if part.endswith(("/zarr.json", "/.zgroup", "/.zarray"))
+            part for part in fs.find(path, maxdepth=2) if part.endswith(("/zarr.json", "/.zgroup", "/.zarray"))
         ]:
             raise ValueError(
                 f"{location} holds zarr data ({os.path.relpath(zarr[0], path)}) but is not a complete graph "
@@ -107,16 +103,10 @@ def _parts(location: Location) -> list[Location]:
                 "again."
             )
     else:
-        found = [
-            part
-            for part in fs.glob(path)
-            if not re.match(r"[._]", os.path.basename(part)) and fs.isfile(part)
-        ]
+        found = [part for part in fs.glob(path) if not re.match(r"[._]", os.path.basename(part)) and fs.isfile(part)]
     if not found:
         raise FileNotFoundError(f"There is no file at {location}. Check the path.")
-    found.sort(
-        key=lambda part: [int(run) if at % 2 else run for at, run in enumerate(re.split(r"(\d+)", part))]
-    )
+    found.sort(key=lambda part: [int(run) if at % 2 else run for at, run in enumerate(re.split(r"(\d+)", part))])
     _, chain, outer = location.url.partition("::")
     urls = found if location.is_local else [fs.unstrip_protocol(part) + chain + outer for part in found]
     return [Location(url, location.options) for url in urls]
@@ -133,9 +123,7 @@ def _open(location: Location, job: Job) -> Iterator[File]:
         else:
             seekable = not location.url.startswith("http")  # not every web server gives ranges
             try:
-                raw = stack.enter_context(
-                    location.fs.open(location.path, block_size=4 * MiB if seekable else 0)
-                )
+                raw = stack.enter_context(location.fs.open(location.path, block_size=4 * MiB if seekable else 0))
             except FileNotFoundError:
                 raise FileNotFoundError(
                     f"There is no file at {location}, or it cannot be reached. Check the URL."
@@ -178,8 +166,6 @@ def _only_member(file: File, job: Job) -> Any:
     if "[Content_Types].xml" in names or "mimetype" in names:
         raise ValueError(f"{file.name} is a spreadsheet or another office document. Save the table as CSV.")
     if len(names) != 1:
-        raise ValueError(
-            f"{file.name} is a zip file of {len(names)} files. Unpack it, and name the one to read."
-        )
+        raise ValueError(f"{file.name} is a zip file of {len(names)} files. Unpack it, and name the one to read.")
     file.name = f"{file.name}/{names[0]}"
     return archive.open(names[0])

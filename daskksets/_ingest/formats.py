@@ -83,8 +83,7 @@ def read_files(source: Any, job: Job) -> Source:
     }
     if (found and wanted not in (None, found, *shapes[found])) or (wanted in shapes and not found):
         raise ValueError(
-            f"{file.name} is {found or 'not ' + str(wanted)}, so {spell('format', wanted)} does not fit. "
-            "Leave it out."
+            f"{file.name} is {found or 'not ' + str(wanted)}, so {spell('format', wanted)} does not fit. Leave it out."
         )
     if found == "parquet":
         return read_parquet(file, more, job)
@@ -103,9 +102,7 @@ def read_files(source: Any, job: Job) -> Source:
 
 def _single(name: str, more: Sequence[Opener]) -> None:
     if more:
-        raise ValueError(
-            f"{name} is one of {len(more) + 1} parts, but only edge lists come in parts. Name one file."
-        )
+        raise ValueError(f"{name} is one of {len(more) + 1} parts, but only edge lists come in parts. Name one file.")
 
 
 def _read_text(text: Text, more: Sequence[Opener], job: Job) -> Source:
@@ -137,11 +134,7 @@ def _read_text(text: Text, more: Sequence[Opener], job: Job) -> Source:
     layout = find_layout(sample, text, job)
     if form == "matrix":
         _single(text.name, more)
-    if (
-        form != "edges"
-        and not (more and layout.width <= 4)
-        and (square := find_square(sample, layout, text.name, job))
-    ):
+    if form != "edges" and not (more and layout.width <= 4) and (square := find_square(sample, layout, text.name, job)):
         _single(text.name, more)
         return read_square(text, sample, square, job)
     if form == "matrix":

@@ -49,18 +49,14 @@ class IdTable:
         if self._widen(len(items)):
             for start in range(0, self.n, BATCH):  # adding the known ids again fills the slots
                 known = self._numbers[start : min(start + BATCH, self.n)]
-                kernels.number_integers(
-                    known, self._slots, self._numbers, start, np.empty(len(known), np.int32)
-                )
+                kernels.number_integers(known, self._slots, self._numbers, start, np.empty(len(known), np.int32))
         self._count(kernels.number_integers(items, self._slots, self._numbers, self.n, codes))
 
     def _add_texts(self, texts: Texts, picks: np.ndarray, codes: np.ndarray) -> None:
         assert self._texts is not None
         text, ends = self._texts
         most = int(texts.ends[picks.max() + 1] - texts.ends[picks.min()])
-        known = self._texts = Texts(
-            _with_room(text, ends[self.n], most), _with_room(ends, self.n + 1, len(picks))
-        )
+        known = self._texts = Texts(_with_room(text, ends[self.n], most), _with_room(ends, self.n + 1, len(picks)))
         if self._widen(len(picks)):
             for start in range(0, self.n, BATCH):
                 again = np.arange(start, min(start + BATCH, self.n), dtype=np.int32)
@@ -81,9 +77,7 @@ class IdTable:
     def _widen(self, more: int) -> bool:
         """Keep the slots at most two thirds full. If they were replaced, they must be filled again."""
         if self.n + more > MAX_POINTS:
-            raise ValueError(
-                f"The input has about {MAX_POINTS:,} distinct ids or more, the most that a store holds."
-            )
+            raise ValueError(f"The input has about {MAX_POINTS:,} distinct ids or more, the most that a store holds.")
         wanted = 3 * (self.n + more) // 2 + 1
         if wanted <= len(self._slots):
             return False

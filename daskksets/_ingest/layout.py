@@ -28,9 +28,7 @@ def is_number(field: str) -> bool:
 
 def is_value(field: str) -> bool:
     """A number, or one of the ways to write that there is none."""
-    return (
-        is_number(field) or bool(re.match(ABSENT, field)) or field.lower().lstrip("+-") in ("inf", "infinity")
-    )
+    return is_number(field) or bool(re.match(ABSENT, field)) or field.lower().lstrip("+-") in ("inf", "infinity")
 
 
 def most(flags: Iterable[object]) -> bool:
@@ -91,9 +89,7 @@ def _find_separator(text: Text) -> str:
             return False
         if mark == ",":  # decimal commas
             return most(all(is_number(field) for field in row if mark in field) for row in by_blanks)
-        return all(
-            len(row) > 1 and mark in row[0] and mark in row[1] for row in by_blanks[len(by_blanks) // 2 :]
-        )
+        return all(len(row) > 1 and mark in row[0] and mark in row[1] for row in by_blanks[len(by_blanks) // 2 :])
 
     found = [mark for mark in rows if splits(rows[mark])]
     for mark in found:  # the one that leaves none of the others in the ids
@@ -122,9 +118,7 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     widest = int(np.median(sample.lines.counts[half : len(rows)]))  # with the empty fields at a line's end
 
     def is_data(line: int) -> bool:
-        return len(rows[line]) > 1 and any(
-            is_number(rows[line][at]) for at in numeric if at < len(rows[line])
-        )
+        return len(rows[line]) > 1 and any(is_number(rows[line][at]) for at in numeric if at < len(rows[line]))
 
     def recurs(line: int) -> bool:
         ids = set(rows[line][:2]) - {""}
@@ -161,9 +155,7 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     if header is None and wanted is None and start and fits(start - 1) and not recurs(start - 1):
         header = start - 1
     if header is None:  # a line that might be a damaged edge is no title: it is read, and reported
-        doubtful = (
-            line for line in range(start) if recurs(line) or fits(line) or most(map(is_number, rows[line]))
-        )
+        doubtful = (line for line in range(start) if recurs(line) or fits(line) or most(map(is_number, rows[line])))
         start = next((line for line in doubtful if len(rows[line]) > 1 or recurs(line)), start)
         names = _commented_header(text, sample, start, width) if wanted is None else None
         return Layout(start, names, start, width)
@@ -173,9 +165,7 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
 
 def _lacks_index(names: list[str], body: list[list[str]]) -> bool:
     """R writes row numbers, and no name above them."""
-    return bool(body) and all(
-        len(row) == len(names) + 1 and row[0] == str(at + 1) for at, row in enumerate(body)
-    )
+    return bool(body) and all(len(row) == len(names) + 1 and row[0] == str(at + 1) for at, row in enumerate(body))
 
 
 def _commented_header(text: Text, sample: Sample, start: int, width: int) -> list[str] | None:

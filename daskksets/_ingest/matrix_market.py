@@ -33,9 +33,7 @@ def read_matrix_market(text: Text, job: Job) -> Source:
     head = text.split(text.head)
     sizes = head.row(0)
     if len(sizes) != 3 - dense or not all(re.fullmatch(r"[0-9]{1,30}", size) for size in sizes):
-        raise ValueError(
-            f"{head.place(0)}: expected the numbers of rows, columns{'' if dense else ' and entries'}."
-        )
+        raise ValueError(f"{head.place(0)}: expected the numbers of rows, columns{'' if dense else ' and entries'}.")
     n = check_matrix((int(sizes[0]), int(sizes[1])), float, head.place(0), job)
     promised = int(sizes[2]) if not dense else n * n if general else n * (n + 1) // 2
     text.check_claim(promised, "entries", head.place(0))

@@ -32,11 +32,7 @@ def looks_like_metis(text: Text, head: Lines) -> bool:
     if not text.whole:
         return len(head) <= n + 1 and len(np.unique(head.filled[1:])) > 2
     fields = int(head.filled[1:].sum())
-    return (
-        len(head) <= n + 1
-        and fields == n * skip + 2 * edges * (1 + weighted)
-        and len(np.unique(head.filled)) > 1
-    )
+    return len(head) <= n + 1 and fields == n * skip + 2 * edges * (1 + weighted) and len(np.unique(head.filled)) > 1
 
 
 def read_metis(text: Text, job: Job) -> Source:
@@ -45,16 +41,11 @@ def read_metis(text: Text, job: Job) -> Source:
     header = _header(head)
     otherwise = f"If this is no METIS file, pass {spell('format', 'edges')}."
     if header is None:
-        raise ValueError(
-            f"{head.place(0)}: expected a METIS header, the numbers of points and edges. {otherwise}"
-        )
+        raise ValueError(f"{head.place(0)}: expected a METIS header, the numbers of points and edges. {otherwise}")
     n, edges, skip, weighted = header
     job.reserve_points(n, head.place(0))
     text.check_claim(edges, "edges", head.place(0))
-    job.note(
-        "Read a METIS graph; its vertex 1 is the point "
-        f"0{', and vertex weights are not used' if skip else ''}."
-    )
+    job.note(f"Read a METIS graph; its vertex 1 is the point 0{', and vertex weights are not used' if skip else ''}.")
 
     def batches() -> Iterator[Batch]:
         done = entries = 0
@@ -72,18 +63,13 @@ def read_metis(text: Text, job: Job) -> Source:
             columns = lines.integers(picks, 1, n, "the neighbour") - 1
             values = lines.floats(picks + 1) if weighted else None
             yield Batch(rows[line], columns, values, lambda at, lines=lines, line=line: lines.place(line[at]))  # type: ignore[misc]
-        if (
-            entries != 2 * edges
-        ):  # editors strip the blank lines of isolated points from the end, so those may lack
+        if entries != 2 * edges:  # editors strip the blank lines of isolated points from the end, so those may lack
             raise ValueError(
                 f"{text.name} lists {entries:,} neighbours on {done:,} lines, but its header promises "
                 f"{2 * edges:,} (each of {edges:,} edges twice) on {n:,}. It is cut short, or the header is "
                 f"wrong. {otherwise}"
             )
         if done < n:
-            job.warn(
-                f"{text.name} has lines for only {done:,} of its {n:,} points. The rest were taken as "
-                "isolated."
-            )
+            job.warn(f"{text.name} has lines for only {done:,} of its {n:,} points. The rest were taken as isolated.")
 
     return matrix_source(text.name, batches(), n, job)

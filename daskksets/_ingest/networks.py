@@ -29,9 +29,7 @@ def _weight_name(attributes: Collection[Any], name: str, job: Job) -> Any:
         found = (key for known in _WEIGHT_NAMES for key in attributes if str(key).lower() == known)
         wanted = next(found, False)
     elif wanted is not False and wanted not in attributes:
-        raise ValueError(
-            f"{spell('weight', wanted)} is no attribute of the edges of {name}. They have: {has}."
-        )
+        raise ValueError(f"{spell('weight', wanted)} is no attribute of the edges of {name}. They have: {has}.")
     if wanted is not False:
         job.note(f"Values are the edge attribute {wanted!r}.")
         return wanted
@@ -58,29 +56,21 @@ def _source(
                     values = np.fromiter(given, np.float64, len(given))
                 except (TypeError, ValueError):
                     at = next(at for at, weight in enumerate(given) if not isinstance(weight, Real))
-                    raise ValueError(
-                        f"{place(pairs[:, at])}: the weight {given[at]!r} is not a number."
-                    ) from None
+                    raise ValueError(f"{place(pairs[:, at])}: the weight {given[at]!r} is not a number.") from None
             pairs = pairs if directed else np.sort(pairs, axis=0)  # so that parallel edges are repeats
             yield Batch(pairs[0], pairs[1], values, lambda at, pairs=pairs: place(pairs[:, at]))  # type: ignore[misc]
         if unweighted and not job.distances:
             job.note(f"Gave weight 1 to {plural(unweighted, 'edge')} without that attribute.")
 
-    return matrix_source(
-        name, batches(), ids, job, matrix=False, absent_is_zero=False, undirected=not directed
-    )
+    return matrix_source(name, batches(), ids, job, matrix=False, absent_is_zero=False, undirected=not directed)
 
 
-def read_networkx(
-    graph: Any, job: Job, name: str = "The networkx graph", labels: Ids | None = None
-) -> Source:
+def read_networkx(graph: Any, job: Job, name: str = "The networkx graph", labels: Ids | None = None) -> Source:
     job.reserve_points(len(graph), name)
     weight = _weight_name({key for *_, data in graph.edges(data=True) for key in data}, name, job)
     index = {node: at for at, node in enumerate(graph)}
     edges = ((index[u], index[v], data.get(weight)) for u, v, data in graph.edges(data=True))
-    return _source(
-        name, edges, weight is not None, graph.is_directed(), labels or ids_of(list(graph), name, job), job
-    )
+    return _source(name, edges, weight is not None, graph.is_directed(), labels or ids_of(list(graph), name, job), job)
 
 
 def read_igraph(graph: Any, job: Job) -> Source:
@@ -123,9 +113,7 @@ def read_gml(text: Text, job: Job) -> Source:
     labels = [label for _, label in graph.nodes(data="label")]
     by_label = None not in labels and len(set(map(str, labels))) == len(labels)
     job.note(f"Read GML; ids are the nodes' {'labels' if by_label else 'ids'}.")
-    return read_networkx(
-        graph, job, text.name, ids_of(labels if by_label else graph, text.name, job, typed=False)
-    )
+    return read_networkx(graph, job, text.name, ids_of(labels if by_label else graph, text.name, job, typed=False))
 
 
 def read_graphml(file: File, job: Job) -> Source:

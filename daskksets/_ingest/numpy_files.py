@@ -22,9 +22,7 @@ class Stream:
     def __init__(self, file: Any, name: str, size: int | None) -> None:
         self._file, self.name = file, name
         try:
-            reader = (
-                npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-            )
+            reader = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
             self.shape, self.by_column, self.dtype = reader(file)
         except (ValueError, SyntaxError, zlib.error) as error:
             raise ValueError(f"{name} is not a NumPy array file ({error}).") from None
@@ -59,11 +57,7 @@ class Stream:
         array = self.whole(job) if self.by_column else None
         for first in range(0, height, step):
             count = min(step, height - first)
-            yield (
-                self.take(count * width).reshape(count, width)
-                if array is None
-                else array[first : first + count]
-            )
+            yield (self.take(count * width).reshape(count, width) if array is None else array[first : first + count])
 
 
 def read_npy(file: File, job: Job) -> Source:
@@ -100,9 +94,7 @@ class Archive:
         if member not in self.members:
             raise ValueError(f"{self.name} is damaged: it has no array {member!r}.")
         info = self._zip.getinfo(f"{member}.npy")
-        return Stream(
-            self._job.enter_context(self._zip.open(info)), f"{self.name}, array {member!r}", info.file_size
-        )
+        return Stream(self._job.enter_context(self._zip.open(info)), f"{self.name}, array {member!r}", info.file_size)
 
     def sparse(self) -> tuple[str, tuple[int, ...]]:
         """The format and shape of the matrix that `scipy.sparse.save_npz` wrote here."""
@@ -135,15 +127,11 @@ def read_npz(file: File, job: Job) -> Source:
     job.options.only("a matrix")
     (form, shape), data = archive.sparse(), archive.open("data")
     if job.options.format == "edges":
-        raise ValueError(
-            f"{name} holds a sparse matrix, so {spell('format', 'edges')} does not apply. Leave it out."
-        )
+        raise ValueError(f"{name} holds a sparse matrix, so {spell('format', 'edges')} does not apply. Leave it out.")
     n = arrays.check_matrix(shape, data.dtype, name, job)
     if form in ("csr", "csc"):
         indices = archive.open("indices")
-        indptr = arrays.check_offsets(
-            archive.open("indptr").whole(job), n, min(indices.size, data.size), name
-        )
+        indptr = arrays.check_offsets(archive.open("indptr").whole(job), n, min(indices.size, data.size), name)
         batches = arrays.compressed_batches(
             indptr, lambda a, b: (indices.take(b - a), data.take(b - a)), form == "csc", name
         )

@@ -12,9 +12,7 @@ from .source import Source
 
 
 def is_instance(source: Any, package: str, name: str) -> bool:
-    return any(
-        cls.__module__.partition(".")[0] == package and cls.__name__ == name for cls in type(source).__mro__
-    )
+    return any(cls.__module__.partition(".")[0] == package and cls.__name__ == name for cls in type(source).__mro__)
 
 
 def is_files(source: Any) -> bool:
@@ -53,12 +51,7 @@ def _read_graph(source: Any, job: Job) -> Source | None:
 
 def _read_table(source: Any, job: Job) -> Source | None:
     is_frame, is_dask = is_instance(source, "pandas", "DataFrame"), is_instance(source, "dask", "DataFrame")
-    if (
-        isinstance(source, list | tuple)
-        and source
-        and isinstance(source[0], tuple)
-        and job.options.format != "matrix"
-    ):
+    if isinstance(source, list | tuple) and source and isinstance(source[0], tuple) and job.options.format != "matrix":
         if len(source) == len(source[0]) > 2 and not job.options.format and not isinstance(source[0][0], str):
             raise ValueError(
                 f"The list is ambiguous: its {len(source)} rows of {len(source)} could be edges or a square "
@@ -76,9 +69,7 @@ def _read_table(source: Any, job: Job) -> Source | None:
         return (tables.read_dask_frame if is_dask else tables.read_arrow)(source, job)
     rows = np.array(source, object) if isinstance(source, list | tuple) else source
     if getattr(rows, "ndim", 0) != 2 or hasattr(rows, "tocoo"):
-        raise ValueError(
-            "Edges in memory are a dense table of rows of equal length, such as (id, id, weight)."
-        )
+        raise ValueError("Edges in memory are a dense table of rows of equal length, such as (id, id, weight).")
     blocks = (np.asarray(rows[first : first + BATCH]) for first in range(0, rows.shape[0], BATCH))
     return tables.read_edge_array(blocks, "The array of edges", job)
 

@@ -52,9 +52,7 @@ class Options:
     def of(cls, given: dict[str, Any]) -> "Options":
         names = [field.name for field in dataclasses.fields(cls)]
         if unknown := sorted(set(given) - set(names)):
-            raise TypeError(
-                f"Unexpected argument {unknown[0]!r}. The reading options are {', '.join(names)}."
-            )
+            raise TypeError(f"Unexpected argument {unknown[0]!r}. The reading options are {', '.join(names)}.")
         if isinstance(separator := given.get("separator"), str):
             given = given | {"separator": _SEPARATOR_NAMES.get(separator, separator)}
         return cls(**given)
@@ -91,9 +89,7 @@ class Options:
         self._check("prune", _is_number(self.prune, 0), "a number of 0 or more")
         for name in ("n_neighbors", "max_degree"):
             value = getattr(self, name)
-            self._check(
-                name, isinstance(value, Integral) and _is_number(value, 1), "a whole number of 1 or more"
-            )
+            self._check(name, isinstance(value, Integral) and _is_number(value, 1), "a whole number of 1 or more")
         if self.two_step is None:
             self.refuse(("prune", "max_degree"), f"a graph read without {spell('two_step', ...)}")
 
@@ -120,12 +116,7 @@ def _is_ascii(value: object) -> bool:
 
 
 def _is_number(value: Any, least: float = -math.inf) -> bool:
-    return (
-        isinstance(value, Real)
-        and not isinstance(value, bool)
-        and math.isfinite(value)
-        and float(value) >= least
-    )
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value) and float(value) >= least
 
 
 def _is_encoding(name: Any) -> bool:

@@ -62,19 +62,14 @@ def _rows(text: Text, start: int, n: int, names: list[str], job: Job) -> Iterato
             if column == length:
                 if len(names) == n:
                     raise ValueError(f"{lines.place(line)}: the first line promises only {n:,} rows.")
-                words = lines.fields.strings(
-                    lines.firsts[line], lines.firsts[line] + min(lines.filled[line], 6)
-                )
+                words = lines.fields.strings(lines.firsts[line], lines.firsts[line] + min(lines.filled[line], 6))
                 expected = None if square is None else n if square else len(names)
                 name, skips[line], rest = _name(
                     words, raw[lines.numbers[line] - lines.block.number], lines.filled[line], expected
                 )
                 if square is None:
                     square = bool(lines.filled[line] > skips[line] or rest)
-                    job.note(
-                        f"Read a {'square' if square else 'lower-triangular'} PHYLIP matrix of {job.kind} "
-                        "values."
-                    )
+                    job.note(f"Read a {'square' if square else 'lower-triangular'} PHYLIP matrix of {job.kind} values.")
                 column, length = 0, n if square else len(names)
                 names.append(name)
                 if rest:
@@ -83,9 +78,7 @@ def _rows(text: Text, start: int, n: int, names: list[str], job: Job) -> Iterato
             rows[line], firsts[line] = len(names) - 1, column
             column += lines.filled[line] - skips[line]
             if column > length:
-                raise ValueError(
-                    f"{lines.place(line)}: the row of {names[-1]!r} does not have {length:,} values."
-                )
+                raise ValueError(f"{lines.place(line)}: the row of {names[-1]!r} does not have {length:,} values.")
         yield from _entries(lines, skips, rows, firsts, glued)
     if len(names) < n or column < length:
         raise ValueError(f"{text.name} is cut short: it promises {n:,} rows, but ends in row {len(names):,}.")

@@ -76,9 +76,7 @@ def listed(job: Job) -> Ids | None:
                         job.note(f"Skipped the header in {lines.place(0)}.")
                         lines.keep(np.arange(len(lines)) > 0)
                     numbers = lines.fields.integers(lines.firsts)
-                    codes.append(
-                        table.add(lines.fields, lines.firsts) if numbers is None else table.add(numbers)
-                    )
+                    codes.append(table.add(lines.fields, lines.firsts) if numbers is None else table.add(numbers))
         ids = _distinct(table, np.concatenate(codes), what)
     if not ids.n:
         raise ValueError(f"{what} is empty.")
@@ -129,11 +127,7 @@ class EdgePoints:
 
 def _in_order(ids: Ids) -> Points:
     """Integers ascending and text by code point, so that the order of the lines plays no part."""
-    order = (
-        np.argsort(ids.to_numpy())
-        if ids.offsets is None
-        else to_numpy(pc.sort_indices(ids.to_arrow()), np.int64)
-    )
+    order = np.argsort(ids.to_numpy()) if ids.offsets is None else to_numpy(pc.sort_indices(ids.to_arrow()), np.int64)
     rank = np.empty(ids.n, np.int32)
     rank[order] = np.arange(ids.n, dtype=np.int32)
     return Points(take(ids, order), rank)

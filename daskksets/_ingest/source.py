@@ -74,9 +74,7 @@ def checked(batch: Batch, name: str, job: Job) -> Batch:
     rows, columns, values, place = batch
     if values is None:
         if job.distances:
-            raise ValueError(
-                f"{name} has no values to read as distances. Name them with {spell('weight', ...)}."
-            )
+            raise ValueError(f"{name} has no values to read as distances. Name them with {spell('weight', ...)}.")
         return batch
     if not len(values) or (np.isfinite(values).all() and not (job.distances and values.min() < 0)):
         return batch

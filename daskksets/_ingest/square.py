@@ -164,9 +164,7 @@ class _Reader:
             (n - 1 - rows).sum() - np.count_nonzero(column > row),
         ]
         values = lines.floats(picks, self._decimal)
-        return Batch(
-            row, column, values, lambda at: f"{lines.place(line[at])}, field {column[at] + skip + 1}"
-        )
+        return Batch(row, column, values, lambda at: f"{lines.place(line[at])}, field {column[at] + skip + 1}")
 
     def _rows_of(self, lines: Lines, order: np.ndarray) -> np.ndarray:
         """Rows go by their labels where the header has those, so they may come in any order."""

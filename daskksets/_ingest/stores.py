@@ -62,9 +62,7 @@ def _inside_zip(archive: Location, inner: str) -> Location | None:
         return None
     root = min(marks, key=lambda name: name.count("/")).rpartition("/")[0]
     path = inner if inner.startswith(root) else f"{root}/{inner}"
-    options = (
-        {archive.url.partition("://")[0]: archive.options} if archive.options and not archive.is_local else {}
-    )
+    options = {archive.url.partition("://")[0]: archive.options} if archive.options and not archive.is_local else {}
     return Location(f"zip://{path.strip('/')}::{archive.url}", options)
 
 

@@ -17,9 +17,7 @@ from .points import EdgePoints, are_whole, ids_of
 from .source import Batch, Source
 
 _SAMPLE = 1000
-Piece = tuple[
-    str, int, Sequence[Any]
-]  # where it is from, its first row, and its ids and perhaps weights as Arrow
+Piece = tuple[str, int, Sequence[Any]]  # where it is from, its first row, and its ids and perhaps weights as Arrow
 
 
 def _kind(column: Any) -> str:
@@ -70,9 +68,7 @@ def _ids(column: Any, where: str, first: int) -> np.ndarray | Texts:
     try:
         return Texts.of_arrow(column)
     except pa.ArrowException:
-        raise ValueError(
-            f"{where} has ids of type {column.type}. Give ids as integers or UTF-8 text."
-        ) from None
+        raise ValueError(f"{where} has ids of type {column.type}. Give ids as integers or UTF-8 text.") from None
 
 
 def _weights(column: Any, where: str, first: int) -> np.ndarray:
@@ -84,8 +80,7 @@ def _weights(column: Any, where: str, first: int) -> np.ndarray:
         return _floats(column)
     if "string" not in str(column.type):
         raise ValueError(
-            f"{where} has weights of type {column.type}. Name a column of numbers with "
-            f"{spell('weight', ...)}."
+            f"{where} has weights of type {column.type}. Name a column of numbers with {spell('weight', ...)}."
         )
     texts = Texts.of_arrow(column)
     values = to_floats(texts, texts.every())
@@ -127,9 +122,7 @@ def read_arrow(table: Any, job: Job, name: str = "The table") -> Source:
     if head is None:
         raise ValueError(f"{name} has no edges.")
     chosen = _choose(head.schema.names, head[:_SAMPLE].columns, name, job)
-    return _source(
-        name, _numbered(name, ([part[at] for at in chosen] for part in itertools.chain([head], parts))), job
-    )
+    return _source(name, _numbered(name, ([part[at] for at in chosen] for part in itertools.chain([head], parts))), job)
 
 
 def _numbered(name: str, parts: Iterable[Sequence[Any]]) -> Iterator[Piece]:
@@ -150,9 +143,7 @@ def open_parquet(file: File, job: Job) -> Any:
 
 def data_columns(parquet: Any) -> list[str]:
     """The columns, less the row numbers that pandas and dask save."""
-    return [
-        name for name in parquet.schema_arrow.names if not (name.startswith("__") and name.endswith("__"))
-    ]
+    return [name for name in parquet.schema_arrow.names if not (name.startswith("__") and name.endswith("__"))]
 
 
 def read_parquet(file: File, more: Sequence[Opener], job: Job) -> Source:
@@ -199,18 +190,14 @@ def _column(values: Any) -> Any:
     try:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError):
-        return pa.array(
-            [None if value is None or value != value else str(value) for value in values], pa.string()
-        )
+        return pa.array([None if value is None or value != value else str(value) for value in values], pa.string())
 
 
 def read_frame(frame: Any, job: Job) -> Source:
     """A pandas DataFrame is a matrix if its rows and columns have the same labels, and otherwise edges."""
     name, options, n = "The DataFrame", job.options, len(frame)
     square = frame.shape[1] == n > 0
-    matched = (
-        square and frame.columns.is_unique and set(frame.index.astype(str)) == set(frame.columns.astype(str))
-    )
+    matched = square and frame.columns.is_unique and set(frame.index.astype(str)) == set(frame.columns.astype(str))
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
     as_edges = options.format == "edges" or options.columns or options.weight is not None
     if options.format != "matrix" and (as_edges or not matched):
@@ -229,8 +216,7 @@ def read_frame(frame: Any, job: Job) -> Source:
     arrays.check_matrix(frame.shape, float, name, job)
     if wrong := [label for label, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]:
         raise ValueError(
-            f"{name} has values that are not numbers in column {wrong[0]!r}. If those are labels, make them "
-            "the index."
+            f"{name} has values that are not numbers in column {wrong[0]!r}. If those are labels, make them the index."
         )
     order = frame.columns.astype(str).get_indexer(frame.index.astype(str)) if matched else np.arange(n)
     step = max(BATCH // n, 1)

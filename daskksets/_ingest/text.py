@@ -169,14 +169,9 @@ class Text:
     def check_claim(self, count: int, what: str, place: str) -> None:
         """Refuse a header that promises more than the file could hold."""
         if count > (self._file.size or MAX_CLAIM):
-            room = (
-                f"a file of {self._file.size:,} bytes can hold"
-                if self._file.size
-                else f"the limit of {MAX_CLAIM:,}"
-            )
+            room = f"a file of {self._file.size:,} bytes can hold" if self._file.size else f"the limit of {MAX_CLAIM:,}"
             raise ValueError(
-                f"{place}: the header claims {count:,} {what}, more than {room}. The file is cut short or "
-                "damaged."
+                f"{place}: the header claims {count:,} {what}, more than {room}. The file is cut short or damaged."
             )
 
     def _reserve(self, size: int) -> None:
@@ -247,9 +242,7 @@ class Text:
         except UnicodeDecodeError as error:
             undecodable = "\ufffd" in (text := data.decode("cp1252", "replace"))
             if self._encoding or undecodable or not data.decode(errors="ignore").isascii():
-                raise ValueError(
-                    f"{place(error.start)} is not {self._encoding or 'utf-8'} text. {cure}"
-                ) from None
+                raise ValueError(f"{place(error.start)} is not {self._encoding or 'utf-8'} text. {cure}") from None
             self._encoding = "cp1252"
             self._job.warn(
                 f"{place(error.start)} is not UTF-8, so the file was read as Windows-1252. "

@@ -124,13 +124,8 @@ def write_two_step(graph: Graph, job: Job, target: Target) -> Graph:
     def report() -> None:
         job.note(f"Added the paths of two steps: {size}.")
         if hubs := square.n - int(np.count_nonzero(square.through)):
-            job.note(
-                f"Left out the paths through {plural(hubs, 'point')} with over {options.max_degree:,} "
-                "entries."
-            )
+            job.note(f"Left out the paths through {plural(hubs, 'point')} with over {options.max_degree:,} entries.")
         if square.pruned:
-            job.note(
-                f"Pruned {plural(square.pruned, 'entry', 'entries')} smaller than {options.prune:g} in size."
-            )
+            job.note(f"Pruned {plural(square.pruned, 'entry', 'entries')} smaller than {options.prune:g} in size.")
 
     return write(Matrix(ids, lambda: square.rows(most), report), job, target)

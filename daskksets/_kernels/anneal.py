@@ -3,9 +3,7 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, helper, kernel, prefetch
-
-_AHEAD = 32
+from .jit import draw, helper, kernel, look_ahead, prefetch
 
 
 @helper
@@ -40,7 +38,7 @@ def heat_rows(
     Negative values count `damping` times, and the point's present set is held back by `recoil`·w.
     Returns the number of moves, and the sum of g(x,S) over the sets drawn.
     """
-    k, step, last = len(mass), u(len(data) > 1), u(len(indices) - 1)
+    k, step = len(mass), u(len(data) > 1)
     sums, odds = np.zeros(k, np.float32), np.empty(family + 1, np.float32)
     seen, choices = np.full(k, -1, np.int32), np.empty(family + 1, np.uint32)
     moves, energy = 0, 0.0
@@ -49,11 +47,12 @@ def heat_rows(
         home = u(labels[u(x)])
         kin = u(0) if family == k else home >> u(1)
         base, w, count = kin * u(family), 0.0, u(family)
+        ahead = look_ahead(indptr[row + 1], len(indices))
         listing = family > 2 * (high - low) + 16
         if family == 2:
             one = other = 0.0
             for e in range(low, high):
-                prefetch(labels, indices[min(e + u(_AHEAD), last)])
+                prefetch(labels, indices[e + ahead])
                 value, s = np.float64(data[e * step]), u(labels[indices[e]])
                 w += abs(value)
                 value = max(value, damping * value)
@@ -64,7 +63,7 @@ def heat_rows(
         else:
             count = u(0) if listing else count
             for e in range(low, high):
-                prefetch(labels, indices[min(e + u(_AHEAD), last)])
+                prefetch(labels, indices[e + ahead])
                 value, s = np.float64(data[e * step]), u(labels[indices[e]])
                 w += abs(value)
                 value = max(value, damping * value)

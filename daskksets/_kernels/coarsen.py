@@ -3,9 +3,7 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, kernel, prefetch
-
-_AHEAD = 32
+from .jit import draw, kernel, look_ahead, prefetch
 
 
 @kernel
@@ -40,9 +38,7 @@ def group_rows(
         if i + 4 < len(order):
             prefetch(indptr, order[i + 4])
             prefetch(indices, indptr[order[i + 2]])
-            for e in range(
-                indptr[order[i + 1]], min(indptr[order[i + 1] + 1], indptr[order[i + 1]] + _AHEAD)
-            ):
+            for e in range(indptr[order[i + 1]], min(indptr[order[i + 1] + 1], indptr[order[i + 1]] + 32)):
                 prefetch(groups, indices[e])
         x, count = start + row, 0
         mask = u(min(size, 1024 if indptr[row + 1] - indptr[row] < 256 else size) - 1)
@@ -166,11 +162,12 @@ def add_block_sums(
     sums: np.ndarray,
 ) -> None:
     """Add these rows to the dense table of g(G,H)."""
-    step, last = u(len(data) > 1), u(len(indices) - 1)
+    step = u(len(data) > 1)
     for row in range(len(indptr) - 1):
         line = sums[groups[start + row]]
+        ahead = look_ahead(indptr[row + 1], len(indices))
         for e in range(u(indptr[row]), u(indptr[row + 1])):
-            prefetch(groups, indices[min(e + u(_AHEAD), last)])
+            prefetch(groups, indices[e + ahead])
             line[u(groups[indices[e]])] += data[e * step]
 
 
@@ -238,11 +235,12 @@ def list_links(
 
     The list never outgrows its arrays. Returns its new length.
     """
-    step, last = u(len(data) > 1), u(len(indices) - 1)
+    step = u(len(data) > 1)
     for row in range(len(indptr) - 1):
         home, inside = groups[start + row], 0.0
+        ahead = look_ahead(indptr[row + 1], len(indices))
         for e in range(u(indptr[row]), u(indptr[row + 1])):
-            prefetch(groups, indices[min(e + u(_AHEAD), last)])
+            prefetch(groups, indices[e + ahead])
             other = groups[indices[e]]
             inside += data[e * step] * (other == home)
             ends[count, 0], ends[count, 1], values[count] = home, other, data[e * step]

@@ -28,9 +28,7 @@ def _first_slot(number: int, mask: np.uint64) -> np.uint64:
 
 
 @kernel
-def number_integers(
-    items: np.ndarray, slots: np.ndarray, known: np.ndarray, n: int, codes: np.ndarray
-) -> int:
+def number_integers(items: np.ndarray, slots: np.ndarray, known: np.ndarray, n: int, codes: np.ndarray) -> int:
     """Write each item's number to `codes`, add the new ones to `known[:n]`, and return the new n."""
     mask = np.uint64(len(slots) - 1)
     for at in range(len(items)):
@@ -107,9 +105,7 @@ def parse_integers(text: np.ndarray, ends: np.ndarray, picks: np.ndarray, number
         start, stop = np.uint64(ends[pick]), np.uint64(ends[pick + _ONE])
         negative = stop > start and text[start] == _MINUS
         start += np.uint64(negative)
-        if stop - start - _ONE >= np.uint64(19) or (
-            text[start] == _ZERO and (negative or stop - start > _ONE)
-        ):
+        if stop - start - _ONE >= np.uint64(19) or (text[start] == _ZERO and (negative or stop - start > _ONE)):
             return at
         value = np.uint64(0)
         while start < stop:

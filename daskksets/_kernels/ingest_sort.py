@@ -13,9 +13,7 @@ SUM, MEAN, MAX, MIN = range(4)
 RULES = {"sum": SUM, "mean": MEAN, "max": MAX, "min": MIN}
 
 # Places in the tally that merging keeps. A pair is counted once, in the row of its first point.
-REPEATS, LOOPS, ONE_WAY, BOTH_WAYS, UNEQUAL, LARGEST, GAP, GAP_ROW, GAP_COLUMN, GAP_THERE, GAP_BACK = range(
-    11
-)
+REPEATS, LOOPS, ONE_WAY, BOTH_WAYS, UNEQUAL, LARGEST, GAP, GAP_ROW, GAP_COLUMN, GAP_THERE, GAP_BACK = range(11)
 TALLY_SIZE = 11
 
 _ROUNDING = 1e-6  # two directions this close differ by rounding alone, even in float32
@@ -105,9 +103,7 @@ def sort_entries(
     passes = -(-bits // _DIGIT_BITS)
     width = -(-bits // passes)
     for step in range(passes):
-        _sort_by_digit(
-            keys, values, spare_keys, spare_values, low, 1 + step * width, np.zeros(1 << width, np.int64)
-        )
+        _sort_by_digit(keys, values, spare_keys, spare_values, low, 1 + step * width, np.zeros(1 << width, np.int64))
         keys, values, spare_keys, spare_values = spare_keys, spare_values, keys, values
     return keys, values
 
@@ -252,17 +248,13 @@ def settle_window(
         if seen[at] or seen[at + 1]:
             column = first_column + at // 2
             columns_out[used] = column
-            values_out[used] = _settle(
-                row, column, totals[at], seen[at], totals[at + 1], seen[at + 1], rules, tally
-            )
+            values_out[used] = _settle(row, column, totals[at], seen[at], totals[at + 1], seen[at + 1], rules, tally)
             used += 1
     return used
 
 
 @kernel
-def is_canonical_symmetric(
-    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, cursor: np.ndarray
-) -> bool:
+def is_canonical_symmetric(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, cursor: np.ndarray) -> bool:
     """Whether a CSR matrix has sorted, distinct columns in range and equals its transpose.
 
     `cursor` comes as a copy of the rows' starts, and `indptr` has been checked.

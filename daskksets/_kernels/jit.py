@@ -1,13 +1,19 @@
-"""How kernels are compiled, and two primitives that all of them may use."""
+"""How kernels are compiled, and the few primitives that all of them may use."""
 
+import contextlib
 import logging
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
+
+
+_kernels: list[Any] = []
 
 
 class _Announcer(event.Listener):
@@ -30,9 +36,27 @@ event.register("numba:compile", _Announcer())
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, and keep the result on disk where some folder can be written."""
     try:
-        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+        compiled = numba.njit(nogil=True, error_model="numpy", cache=True)(function)
     except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    _kernels.append(compiled)
+    return compiled
+
+
+def code_bytes() -> int:
+    """The memory that the kernels defined so far will still take to load or compile, as measured on Linux."""
+    unloaded = [compiled for compiled in _kernels if not compiled.signatures]
+    runtime = 72 << 20 if len(unloaded) == len(_kernels) else 0
+    return runtime + (4 << 20) * sum(not _is_cached(compiled) for compiled in unloaded)
+
+
+def _is_cached(compiled: Any) -> bool:
+    function, folder = compiled.py_func, compiled.stats.cache_path
+    source = Path(function.__code__.co_filename)
+    pattern = f"{source.stem}.{function.__name__}-*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
+    with contextlib.suppress(OSError, TypeError):
+        return any(index.stat().st_mtime >= source.stat().st_mtime for index in Path(folder).glob(pattern))
+    return False
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -54,6 +78,12 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(call, [address, word(0), word(3), word(1)])
 
     return numba.void(array, index), emit
+
+
+@helper
+def look_ahead(row_end: int, entries: int) -> int:
+    """How many entries ahead to prefetch in a row that ends here: none where that would pass the last."""
+    return numba.uint64(32 if row_end + 32 <= entries else 0)
 
 
 @helper

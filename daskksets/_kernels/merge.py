@@ -11,7 +11,7 @@ from numba import uint64 as u
 from .jit import draw, kernel
 from .sweep import T, W, share
 
-_STRANGERS = 256  # how many groups that it does not touch a group considers
+_STRANGERS = 24  # how many groups that it does not touch a group considers
 
 
 @kernel

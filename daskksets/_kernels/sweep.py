@@ -12,7 +12,7 @@ For the paper's objective each is g(x,x) less the adjusted Δ-distance from x to
 import numpy as np
 from numba import uint64 as u
 
-from .jit import helper, kernel, prefetch
+from .jit import helper, kernel, look_ahead, prefetch
 
 # Rows of `totals`, which has a column for each set. WEIGHTED counts the members with w > 0.
 T, W, SIZE, WEIGHTED = range(4)
@@ -24,8 +24,8 @@ TABLE_COLUMNS = 5
 UNIT, STRENGTH, GIVEN = range(3)
 
 TOLERANCE = 2.0**-40  # a gain below this share of its terms is rounding
+_SCOUTED_ROWS = 64
 _FEW_SETS = 24  # up to here, looking at every set beats listing the neighbours' sets
-_AHEAD = 32
 
 
 @helper
@@ -58,9 +58,7 @@ def _refresh(s: int, totals: np.ndarray, b: np.ndarray, d: np.ndarray, c: float,
 
 
 @helper
-def _refresh_all(
-    totals: np.ndarray, b: np.ndarray, d: np.ndarray, c: float, lam: float
-) -> tuple[float, float, float]:
+def _refresh_all(totals: np.ndarray, b: np.ndarray, d: np.ndarray, c: float, lam: float) -> tuple[float, float, float]:
     """Fill B and D, and return their bounds: the least B, the least D and the greatest D."""
     least_b, least_d, most_d = np.inf, np.inf, 0.0
     for s in range(len(b)):
@@ -85,16 +83,18 @@ def _sum_row(
     sums: np.ndarray,
     seen: np.ndarray,
     touched: np.ndarray,
+    in_order: bool,
 ) -> tuple[float, float, int]:
     """Add g(x, S − x) to `sums`. Returns g(x,x), the row's strength, and how many of `touched` to read.
 
-    Those are the neighbours' sets; with few sets, `touched` keeps listing them all.
+    Those are the neighbours' sets; with few sets, `touched` keeps listing them all. `in_order` says
+    that the next row is likely to be summed too.
     """
-    step, last = u(len(data) > 1), u(len(indices) - 1)
+    step = u(len(data) > 1)
     diagonal, strength, count = 0.0, 0.0, 0
-    listing = len(sums) > _FEW_SETS
+    listing, ahead = len(sums) > _FEW_SETS, look_ahead(high, len(indices)) * u(in_order)
     for e in range(u(low), u(high)):
-        prefetch(labels, indices[min(e + u(_AHEAD), last)])
+        prefetch(labels, indices[e + ahead])
         y, value = indices[e], np.float64(data[e * step])
         strength += abs(value)
         if y == x:
@@ -138,8 +138,46 @@ def _recall(table: np.ndarray, row: int) -> tuple[float, float, int, float, floa
 
 
 @helper
+def _rivals(home: int, diagonal: float, sums: np.ndarray, touched: np.ndarray, count: int) -> tuple[float, int, float]:
+    """The greatest pull of another set, that set, and a bound on the pull of the rest."""
+    at_home, sums[home] = sums[home], -np.inf
+    rival, rest, rival_set = -np.inf, -np.inf, np.int64(home)
+    for i in range(count):
+        s = np.int64(touched[u(i)])
+        value = sums[u(s)]
+        rest = max(rest, min(rival, value))
+        rival_set = s if value > rival else rival_set
+        rival = max(rival, value)
+    sums[home] = at_home
+    return 2 * rival + diagonal, rival_set, 2 * (max(rest, 0.0) if count < len(sums) else rest) + diagonal
+
+
+@helper
+def _mark_stale(stale: np.ndarray, x: int) -> None:
+    stale[u(x >> 3)] |= 1 << (x & 7)
+
+
+@helper
 def _is_stale(stale: np.ndarray, x: int) -> bool:
     return stale[u(x >> 3)] & (1 << (x & 7)) != 0
+
+
+@helper
+def _first_largest(values: np.ndarray) -> int:
+    """`argmax` in two loops that vectorise, as they compare integers."""
+    top, first = np.int64(-(2**63)), len(values) - 1
+    for i in range(len(values)):
+        top = max(top, _rank(values[i]))
+    for i in range(len(values)):
+        first = min(first, i if _rank(values[i]) == top else len(values))
+    return first
+
+
+@helper
+def _rank(value: float) -> int:
+    """An integer that sorts as the float does."""
+    bits = np.float64(value + 0.0).view(np.int64)
+    return bits ^ ((bits >> 63) & (2**63 - 1))
 
 
 @helper
@@ -150,6 +188,7 @@ def _best_move(
     strength: float,
     floor: float,
     sums: np.ndarray,
+    gains: np.ndarray,
     touched: np.ndarray,
     count: int,
     totals: np.ndarray,
@@ -165,18 +204,20 @@ def _best_move(
     """
     alone = lam == 0 and totals[WEIGHTED, home] == 1
     stay = _stay(2 * sums[home] + diagonal, w, b[home], d[home], c, alone)
-    best, target = -np.inf, np.int64(home)
-    for i in range(count):
-        s = np.int64(touched[u(i)])
-        gain = _join(2 * sums[u(s)] + diagonal, w, b[u(s)], d[u(s)], c) if s != home else -np.inf
-        better = (gain > best) | ((gain == best) & (s < target))
-        best, target = gain if better else best, s if better else target
-    if count < len(b) and _ceiling(diagonal, w, bounds, c) >= max(best, stay + floor):
-        best = -np.inf
+    best, target, scan = -np.inf, np.int64(home), count == len(b)
+    if not scan:
+        for i in range(count):
+            s = np.int64(touched[u(i)])
+            gain = _join(2 * sums[u(s)] + diagonal, w, b[u(s)], d[u(s)], c) if s != home else -np.inf
+            better = (gain > best) | ((gain == best) & (s < target))
+            best, target = gain if better else best, s if better else target
+        scan = _ceiling(diagonal, w, bounds, c) >= max(best, stay + floor)
+    if scan:
         for s in range(len(b)):
-            gain = _join(2 * sums[u(s)] + diagonal, w, b[u(s)], d[u(s)], c)
-            if gain > best and s != home:
-                best, target = gain, s
+            gain = _join(2 * sums[s] + diagonal, w, b[s], d[s], c)
+            gains[s] = gain if s != np.int64(home) else -np.inf
+        target = _first_largest(gains)
+        best = gains[u(target)]
     terms = 2 * strength + w * (abs(b[home]) + abs(b[u(target)]) + abs(c) * w)
     room = w if alone or d[home] <= w else min(d[home] - w, d[u(target)] + w)
     return target, best - stay, TOLERANCE * terms / room
@@ -220,13 +261,14 @@ def sweep_rows(
     """Move each point in turn to the set that raises the objective most. Returns the number of moves.
 
     `stale` has a bit for each point, set when it or a neighbour moves. `table` may have no rows: it
-    only spares sums, and a stale row is summed afresh, so it never changes a result.
+    only spares sums, and a stale row is summed afresh, so it never changes a result. With no
+    `stale` either, nothing is tracked, which is faster when many points move.
     """
     k = totals.shape[1]
     sums, b, d = np.zeros(k), np.empty(k), np.empty(k)
     seen, touched = np.full(k, -1, np.int32), np.arange(k + 1).astype(np.uint32)
     bounds = _refresh_all(totals, b, d, c, lam)
-    moves = 0
+    moves, summed, scouted, tighten_at, gains = 0, -1, 0, k, np.empty(k)
     for row in range(len(indptr) - 1):
         x = start + row
         home = u(labels[u(x)])
@@ -235,45 +277,52 @@ def sweep_rows(
             if _settled(own, rival, rival_set, rest, w, home, totals, b, d, bounds, c, lam):
                 continue
         low, high = indptr[u(row)], indptr[u(row + 1)]
-        diagonal, strength, count = _sum_row(x, low, high, indices, data, labels, sums, seen, touched)
+        if row > summed + 1:  # stale rows are few and far apart: send for the next ones now
+            prefetch(indptr, row + 2 * _SCOUTED_ROWS)
+            limit = min(row + _SCOUTED_ROWS, len(table))
+            scouted = max(scouted, row + 1)
+            while scouted < limit:
+                if stale[u((start + scouted) >> 3)] == 0:
+                    scouted += 8 - ((start + scouted) & 7)
+                    continue
+                at = indptr[u(scouted)] * _is_stale(stale, start + scouted)
+                for line in (0, 16):
+                    prefetch(indices, at + line)
+                    prefetch(data, at + line)
+                scouted += 1
+        diagonal, strength, count = _sum_row(
+            x, low, high, indices, data, labels, sums, seen, touched, row == summed + 1
+        )
+        summed = row
         w = point_weight(rule, strength, weights, row)
 
-        at_home, sums[home] = sums[home], -np.inf
-        rival, rest, rival_set = -np.inf, -np.inf, np.int64(home)
-        for i in range(count):
-            s = np.int64(touched[u(i)])
-            value = sums[u(s)]
-            rest = max(rest, min(rival, value))
-            rival_set = s if value > rival else rival_set
-            rival = max(rival, value)
-        sums[home] = at_home
-        rest = max(rest, 0.0) if count < k else rest
-        own, rival, rest = 2 * at_home + diagonal, 2 * rival + diagonal, 2 * rest + diagonal
-        stale[u(x >> 3)] &= ~(1 << (x & 7))
-        if len(table):
-            r = u(row)
-            table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET] = own, rival, rival_set
-            table[r, REST], table[r, WEIGHT] = rest, w
-
-        if totals[SIZE, home] > 1 and not _settled(
-            own, rival, rival_set, rest, w, home, totals, b, d, bounds, c, lam
-        ):
+        own = 2 * sums[home] + diagonal
+        free = totals[SIZE, home] > 1 and w > 0
+        if len(stale):
+            rival, rival_set, rest = _rivals(home, diagonal, sums, touched, count)
+            free = free and not _settled(own, rival, rival_set, rest, w, home, totals, b, d, bounds, c, lam)
+            stale[u(x >> 3)] &= ~(1 << (x & 7))
+            if len(table):
+                r = u(row)
+                table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET] = own, rival, rival_set
+                table[r, REST], table[r, WEIGHT] = rest, w
+        if free:
             target, gain, noise = _best_move(
-                home, w, diagonal, strength, 0.0, sums, touched, count, totals, b, d, bounds, c, lam
+                home, w, diagonal, strength, 0.0, sums, gains, touched, count, totals, b, d, bounds, c, lam
             )
             if gain > noise:
                 labels[u(x)] = target
                 moves += 1
-                _shift(home, -1, own, w, totals)
-                _shift(u(target), 1, 2 * sums[u(target)] + diagonal, w, totals)
-                for s in (home, u(target)):
+                for s, sign, pull in ((home, -1, own), (u(target), 1, 2 * sums[u(target)] + diagonal)):
+                    _shift(s, sign, pull, w, totals)
                     _refresh(s, totals, b, d, c, lam)
                     bounds = min(bounds[0], b[s]), min(bounds[1], d[s]), max(bounds[2], d[s])
-                if moves % k == 0:  # moves only widen the bounds
-                    bounds = _refresh_all(totals, b, d, c, lam)
-                stale[u(x >> 3)] |= 1 << (x & 7)
-                for e in range(u(low), u(high)):
-                    stale[indices[e] >> 3] |= 1 << (indices[e] & 7)
+                if moves == tighten_at:  # moves only widen the bounds
+                    bounds, tighten_at = _refresh_all(totals, b, d, c, lam), moves + k + 64
+                if len(stale):
+                    _mark_stale(stale, x)
+                    for e in range(u(low), u(high)):
+                        _mark_stale(stale, np.int64(indices[e]))
         _clear(sums, touched, count)
     return moves
 
@@ -295,8 +344,7 @@ def all_settled(
         own, rival, rival_set, rest, w = _recall(table, row)
         home = u(labels[u(start + row)])
         if _is_stale(stale, start + row) or not (
-            _settled(own, rival, rival_set, rest, w, home, totals, b, d, bounds, c, lam)
-            or totals[SIZE, home] == 1
+            _settled(own, rival, rival_set, rest, w, home, totals, b, d, bounds, c, lam) or totals[SIZE, home] == 1
         ):
             return False
     return True
@@ -314,11 +362,12 @@ def add_totals(
     totals: np.ndarray,
 ) -> None:
     """Add what these rows contribute to each set's totals."""
-    step, last = u(len(data) > 1), u(len(indices) - 1)
+    step = u(len(data) > 1)
     for row in range(len(indptr) - 1):
         home, within, strength = labels[u(start + row)], 0.0, 0.0
+        ahead = look_ahead(indptr[row + 1], len(indices))
         for e in range(u(indptr[row]), u(indptr[row + 1])):
-            prefetch(labels, indices[min(e + u(_AHEAD), last)])
+            prefetch(labels, indices[e + ahead])
             value = np.float64(data[e * step])
             strength += abs(value)
             within += value * (labels[indices[e]] == home)
@@ -356,11 +405,12 @@ def margins(
     sums, b, d = np.zeros(k), np.empty(k), np.empty(k)
     seen, touched = np.full(k, -1, np.int32), np.arange(k + 1).astype(np.uint32)
     bounds = _refresh_all(totals, b, d, c, lam)
+    gains = np.empty(k)
     cost, runner_up, unsettled = np.full(n, np.inf), np.full(n, -1, np.int32), 0
     for row in range(n):
         x, home = start + row, u(labels[start + row])
         diagonal, strength, count = _sum_row(
-            x, indptr[row], indptr[row + 1], indices, data, labels, sums, seen, touched
+            x, indptr[row], indptr[row + 1], indices, data, labels, sums, seen, touched, True
         )
         w = point_weight(rule, strength, weights, row)
         if k > 1 and totals[SIZE, home] > 1:
@@ -368,7 +418,7 @@ def margins(
                 cost[row], runner_up[row] = 0.0, home == 0
             else:
                 runner_up[row], gain, noise = _best_move(
-                    home, w, diagonal, strength, -np.inf, sums, touched, count, totals, b, d, bounds, c, lam
+                    home, w, diagonal, strength, -np.inf, sums, gains, touched, count, totals, b, d, bounds, c, lam
                 )
                 cost[row] = -gain if abs(gain) > noise else 0.0
                 unsettled += gain > noise
@@ -397,7 +447,7 @@ def best_sets(
     choice = np.zeros(n, np.int32)
     for row in range(n):
         _, strength, count = _sum_row(
-            -2 - row, indptr[row], indptr[row + 1], indices, data, labels, sums, seen, touched
+            -2 - row, indptr[row], indptr[row + 1], indices, data, labels, sums, seen, touched, True
         )
         w, best = point_weight(rule, strength + abs(own[row]), own, row), -np.inf
         for s in range(choices):

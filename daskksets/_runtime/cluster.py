@@ -45,9 +45,7 @@ class ClusterEngine(StoreEngine):
         self._turn, self._seat = itertools.count(), threading.local()
         self._roster = Roster(client, partitions, demand, limit, client_width(demand, limit), self.stopping)
         try:
-            self.in_flight = self._roster.width = min(
-                worker.plan.in_flight for worker in self._roster.current()
-            )
+            self.in_flight = self._roster.width = min(worker.plan.in_flight for worker in self._roster.current())
         except BaseException:
             self.close()
             raise
@@ -98,9 +96,7 @@ class ClusterEngine(StoreEngine):
                         f"A pass failed {tries} times, last with {error!r}. The workers' logs will say more; "
                         "if they run out of memory, give a lower memory_limit."
                     ) from error
-                log.warning(
-                    "A worker or its data was lost (%s); running the pass again", type(error).__name__
-                )
+                log.warning("A worker or its data was lost (%s); running the pass again", type(error).__name__)
                 time.sleep(POLL)
                 self._roster.expire()
             finally:
@@ -124,11 +120,7 @@ class ClusterEngine(StoreEngine):
                 future.exception(timeout=POLL)
             if future.status in ("finished", "error", "cancelled"):
                 # A result that dies with its worker now would be awaited for ever, so look up now and then.
-                with (
-                    contextlib.suppress(TimeoutError)
-                    if future.status == "finished"
-                    else contextlib.nullcontext()
-                ):
+                with contextlib.suppress(TimeoutError) if future.status == "finished" else contextlib.nullcontext():
                     return future.result(timeout=PATIENCE / 6)
             if self.stopping.is_set():
                 raise Cancelled
@@ -153,9 +145,7 @@ class _Attempt:
         self._futures: list[Future] = []
         self._sent: dict[str, Future] = {}
 
-    def task(
-        self, function: Any, worker: Worker, orders: tuple[Any, ...], link: Future | None = None
-    ) -> Future:
+    def task(self, function: Any, worker: Worker, orders: tuple[Any, ...], link: Future | None = None) -> Future:
         """Run `function` on `worker`, on the result of `link` or else on the pass's own state."""
         arguments = (
             worker.holder,
@@ -184,11 +174,5 @@ class _Attempt:
 def _array_bytes(state: Any) -> int:
     if isinstance(state, np.ndarray):
         return state.nbytes
-    parts = (
-        state
-        if isinstance(state, tuple | list)
-        else vars(state).values()
-        if hasattr(state, "__dict__")
-        else ()
-    )
+    parts = state if isinstance(state, tuple | list) else vars(state).values() if hasattr(state, "__dict__") else ()
     return sum(map(_array_bytes, parts))

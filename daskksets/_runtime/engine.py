@@ -34,9 +34,7 @@ class Engine(ABC):
         """Call `step` on each partition in order. It updates `state`; use only the one returned."""
         return self.lanes(name, step, state, [self.partitions])[0]
 
-    def lanes(
-        self, name: str, step: Callable[[Part, State], None], state: State, runs: list[range]
-    ) -> list[State]:
+    def lanes(self, name: str, step: Callable[[Part, State], None], state: State, runs: list[range]) -> list[State]:
         """Chain through several runs of partitions at once, each from its own copy of `state`."""
         self._begin(name)
         return self._chains(name, step, state, runs, None)
@@ -52,9 +50,7 @@ class Engine(ABC):
         self._begin(name)
         return self._chains(name, step, state, [self.partitions], then)[0]
 
-    def map(
-        self, name: str, step: Callable[[Block, State], Output], shared: State, stride: int = 1
-    ) -> list[Output]:
+    def map(self, name: str, step: Callable[[Block, State], Output], shared: State, stride: int = 1) -> list[Output]:
         """Call `step` on every `stride`-th partition independently. It must leave `shared` alone."""
         self._begin(name)
         return self._map(name, step, shared, self.partitions[::stride])
@@ -96,9 +92,7 @@ class StoreEngine(Engine):
 
     def _pieces(self, numbers: range, count: int) -> list[range]:
         """`numbers` in at most `count` runs of about equal size."""
-        runs = split(
-            range(len(numbers)), self.sizes[numbers.start : numbers.stop : numbers.step], [1.0] * count
-        )
+        runs = split(range(len(numbers)), self.sizes[numbers.start : numbers.stop : numbers.step], [1.0] * count)
         return [numbers[run.start : run.stop] for run in runs if run]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.jit import code_bytes
 from .._memory import rss, trim
 from .engine import Cancelled
 from .partitions import Block, Partitions
@@ -17,10 +18,10 @@ _holders: "weakref.WeakSet[Holder]" = weakref.WeakSet()  # runs that share a pro
 
 
 def baseline() -> int:
-    """What this process holds apart from the runs that are under way in it."""
+    """What this process holds apart from the runs that are under way in it, once its kernels are loaded."""
     trim()
     with _lock:
-        return min([rss(), *(holder.base for holder in _holders)])
+        return min([rss() + code_bytes(), *(holder.base for holder in _holders)])
 
 
 def close_run(run: str) -> None:
@@ -104,9 +105,7 @@ class Holder:
                     early_number, early = ahead.popitem()
                     early = early if early.exception() is None and early_number == number else None
                 block = early.result() if early else self._block(number)
-                missing = next(
-                    (later for later in numbers[position + 1 :][:1] if later not in self._blocks), None
-                )
+                missing = next((later for later in numbers[position + 1 :][:1] if later not in self._blocks), None)
                 if missing is not None:
                     ahead[missing] = reader.submit(self._block, missing)
                 return block
@@ -127,11 +126,7 @@ class Holder:
                     self._constants[number] = block.data
         with _lock:
             reserve = max(self.table_share * self._room() - self.table_bytes, 0)
-            if (
-                number not in self._blocks
-                and block.nbytes <= self._free() - reserve
-                and not self.stopping.is_set()
-            ):
+            if number not in self._blocks and block.nbytes <= self._free() - reserve and not self.stopping.is_set():
                 self._blocks[number] = block
                 self.block_bytes += block.nbytes
         return block

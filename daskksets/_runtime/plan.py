@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from .._memory import MiB, resolve_limit, spare
+from .holder import baseline
 from .partitions import Partitions
 
-# The compiler and the kernels' code, which arrive after planning, and what the allocator holds back.
-OVERHEAD = 128 * MiB
+SLACK = 40 * MiB  # what the allocator holds back, and kernels compiled for a second type
 _ROW_SCRATCH = 80  # a step's arrays for one partition, its table among them
 
 
@@ -39,14 +39,10 @@ def make_plan(
     """
     scan = 2 * partitions.read_bytes + _ROW_SCRATCH * partitions.most_rows
     # A worker has a state as received, as worked on and as sent.
-    restart = (
-        max(demand.per_restart + demand.travelling, 3 * demand.travelling)
-        if on_worker
-        else demand.per_restart
-    )
+    restart = max(demand.per_restart + demand.travelling, 3 * demand.travelling) if on_worker else demand.per_restart
     fixed = 0 if on_worker else demand.once
     needs = {
-        "for compiled code and the allocator": OVERHEAD,
+        "for the allocator": SLACK,
         "to stream the graph": scan,
         "for the points' state": restart + fixed,
     }
@@ -57,15 +53,15 @@ def make_plan(
     in_flight = 1 + min(min(width, demand.restarts) - 1, allowance // max(restart + scan, 1))
     allowance -= (in_flight - 1) * restart
     scans += min(threads - scans, allowance // scan)
-    working = OVERHEAD + fixed + scans * scan + in_flight * restart
+    working = SLACK + fixed + scans * scan + in_flight * restart
     return Plan(limit, in_flight, scans, working, limit - held - working)
 
 
 def client_width(demand: Demand, limit: int | None) -> int:
     """How many restarts a dask client has room for, with a scheduler in the same process."""
     restart = max(demand.per_restart + demand.travelling, 4 * demand.travelling)
-    needs = {"for compiled code and the allocator": OVERHEAD, "for the points' state": demand.once + restart}
-    return 1 + spare(resolve_limit(limit), needs, demand.task) // max(restart, 1)
+    needs = {"for the allocator": SLACK, "for the points' state": demand.once + restart}
+    return 1 + spare(resolve_limit(limit), needs, demand.task, baseline()) // max(restart, 1)
 
 
 def table_share(room: int, graph_bytes: int) -> float:

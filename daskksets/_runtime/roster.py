@@ -133,11 +133,7 @@ class Roster:
 
     def _enlist(self, address: str, report: dict[str, Any], present: dict[str, int]) -> Worker:
         if report["version"] != __version__:
-            has = (
-                f"has daskksets version {report['version']}"
-                if report["version"]
-                else "cannot import daskksets"
-            )
+            has = f"has daskksets version {report['version']}" if report["version"] else "cannot import daskksets"
             raise ClusterError(
                 f"Worker {address} {has}, and the client has version {__version__}. "
                 "Install the same version everywhere."
@@ -146,9 +142,7 @@ class Roster:
         limit = min(filter(None, (own, self._limit)), default=report["default"])
         width = min(self.width, 2 * sum(present.values()))
         try:
-            plan = make_plan(
-                self._partitions, self._demand, limit, report["held"], present[address], width, True
-            )
+            plan = make_plan(self._partitions, self._demand, limit, report["held"], present[address], width, True)
         except MemoryLimitError as error:
             if limit != own:
                 raise MemoryLimitError(f"On worker {address}: {error}", error.least) from None
@@ -161,9 +155,7 @@ class Roster:
             ) from None
         share = table_share(plan.room, int(self._partitions.sizes.sum()) // len(present))
         arguments = tasks.Parcel(self._partitions), self._run, limit, plan.working, plan.scans, share
-        self._holders.append(
-            self._client.submit(tasks.hold, *arguments, key=self.key("hold"), workers=[address])
-        )
+        self._holders.append(self._client.submit(tasks.hold, *arguments, key=self.key("hold"), workers=[address]))
         return Worker(address, plan, self._holders[-1])
 
     def _is_ready(self, worker: Worker) -> bool:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Hashable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from distributed import get_worker
@@ -23,6 +24,8 @@ class Parcel:
 
 
 def describe(worker: Any) -> dict[str, Any]:
+    for module in ("anneal", "coarsen", "merge", "survey"):  # the baseline counts the kernels that are defined
+        import_module(f"daskksets._kernels.{module}")
     return {"limit": worker.memory_manager.memory_limit, "default": resolve_limit(None), "held": baseline()}
 
 
@@ -37,9 +40,7 @@ def hold(parcel: Parcel, *plan: Any) -> Holder:
     try:
         attributes = rows.location.attributes()
     except (OSError, ImportError) as error:
-        raise ClusterError(
-            f"{here} cannot open {rows.location} ({type(error).__name__}: {error}). {cure}"
-        ) from None
+        raise ClusterError(f"{here} cannot open {rows.location} ({type(error).__name__}: {error}). {cure}") from None
     if attributes is None:
         raise ClusterError(f"{here} cannot see {rows.location}. {cure}")
     if not rows.matches(attributes):

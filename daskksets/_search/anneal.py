@@ -59,9 +59,7 @@ class Annealer:
         for _ in range(3 + min(pace, 20) // 3):
             heat = heat_sweep(engine, heat, rng)
         merge = partial(_merge_halves, self.objective.coarse, k)
-        if (
-            merged := contract(engine, self.objective, heat.labels, 2 * k, int(rng.integers(2**62)), merge)
-        ) is None:
+        if (merged := contract(engine, self.objective, heat.labels, 2 * k, int(rng.integers(2**62)), merge)) is None:
             return None
         heat = self._heat(relabel(heat.labels, merged), np.bincount(merged, heat.mass, k))
         heat.climate = replace(heat.climate, recoil=0.0)

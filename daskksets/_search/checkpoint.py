@@ -36,12 +36,8 @@ class Checkpoint:
             for draft in self.path.glob(f"*{_DRAFT}"):
                 draft.unlink(missing_ok=True)
             return
-        if self.path.exists() and (
-            self.path.is_file() or any(p.suffix != _DRAFT for p in self.path.iterdir())
-        ):
-            raise StoreError(
-                f"{self.path} exists and is not a checkpoint. Choose another path for the checkpoint."
-            )
+        if self.path.exists() and (self.path.is_file() or any(p.suffix != _DRAFT for p in self.path.iterdir())):
+            raise StoreError(f"{self.path} exists and is not a checkpoint. Choose another path for the checkpoint.")
         self.path.mkdir(parents=True, exist_ok=True)
         manifest = {"type": "checkpoint", "format_version": FORMAT_VERSION, "call": call, "seed": seed}
         self.seed, self._seal = seed, seal(manifest)
@@ -62,13 +58,9 @@ class Checkpoint:
             labels = labels.astype(label_dtype(self._k), copy=False)
             if "stage" in facts:
                 return Stage(facts["stage"], labels, facts["pace"])
-            return Descent(
-                labels, totals.reshape(4, self._k), facts["moves"], facts["values"], facts["converged"]
-            )
+            return Descent(labels, totals.reshape(4, self._k), facts["moves"], facts["values"], facts["converged"])
         except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile) as error:
-            raise StoreError(
-                f"{file} is damaged ({error}). Delete it, and that restart will begin again."
-            ) from None
+            raise StoreError(f"{file} is damaged ({error}). Delete it, and that restart will begin again.") from None
 
     def save(self, restart: int, state: Stage | Descent, force: bool = False) -> None:
         began = time.monotonic()

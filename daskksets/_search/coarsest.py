@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._kernels.coarsen import renumber
 from .._kernels.merge import merge_groups
 from .._runtime import Block, MemoryEngine
 from .labels import label_dtype
@@ -9,15 +10,14 @@ from .objective import Objective, set_totals
 from .sweeps import Descent, polish
 
 _SWEEPS = 30
-_KICKS = 32
-_WORK = 1 << 21  # entries that all the kicks may cost, so that a large coarsest graph gets few
+_KICKS = 20
+_WORK = 1 << 20  # entries that all the kicks may cost, so that a large coarsest graph gets few
 
 
 def merge_down(engine: MemoryEngine, objective: Objective, groups: np.ndarray, k: int) -> np.ndarray:
     """Labels for `k` sets, by merging the best pair of `groups` again and again."""
-    names, groups = np.unique(groups, return_inverse=True)
     groups = groups.astype(np.int32)
-    totals = set_totals(engine, objective, groups, len(names))
+    totals = set_totals(engine, objective, groups, len(renumber(groups, int(groups.max()) + 1)))
     merged = merge_groups(*engine.block().csr[1:], groups, totals, k, objective.c, objective.lam)
     return merged.astype(label_dtype(k))
 
@@ -36,10 +36,10 @@ def search(
     kicks = min(max(_WORK // (engine.nnz + 32 * engine.n), 4), _KICKS)
     for kick in range(kicks if 1 < k < engine.n else 0):
         # Break up a few sets, the larger ones more often, into single points or random pieces.
-        chosen = np.isin(best.labels, best.labels[rng.integers(engine.n, size=rng.integers(1, 4))])
+        chosen = (best.labels == best.labels[rng.integers(engine.n, size=(rng.integers(1, 4), 1))]).any(axis=0)
         pieces = points if kick % 2 else rng.integers(rng.integers(2, 8), size=engine.n)
         groups = np.where(chosen, k + pieces, best.labels)
-        most = len(np.unique(groups))
+        most = np.count_nonzero(np.bincount(groups))
         if most < k:
             continue
         extra = min(k + int(rng.integers(0, 4)), most)

@@ -62,9 +62,7 @@ def find_groups(
     mass = relabel(kernels.renumber(groups, n), state.mass)
     del state
     while (m := len(mass)) > most:
-        ballot = _Ballot(
-            groups, fence, n / (strength or 1.0), np.full(m, -1, np.int32), np.zeros(m, np.float32)
-        )
+        ballot = _Ballot(groups, fence, n / (strength or 1.0), np.full(m, -1, np.int32), np.zeros(m, np.float32))
         favourite = engine.fold("group", _vote_part, ballot, _winners)
         del ballot
         kernels.bundle(groups, mass, favourite, fence, cap, most)
@@ -94,9 +92,7 @@ def _move_part(part: Part, state: _Moving) -> None:
 
 
 def _vote_part(part: Part, ballot: _Ballot) -> None:
-    kernels.vote_rows(
-        *part.block().csr, ballot.groups, ballot.fence, ballot.scale, ballot.favourite, ballot.lead
-    )
+    kernels.vote_rows(*part.block().csr, ballot.groups, ballot.fence, ballot.scale, ballot.favourite, ballot.lead)
 
 
 def _winners(ballot: _Ballot) -> np.ndarray:

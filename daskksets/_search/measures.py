@@ -40,9 +40,7 @@ def margins(
     engine: Engine, objective: Objective, labels: np.ndarray, totals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """See the kernel of the same name."""
-    costs, runners_up, counts = zip(
-        *engine.map("margins", _margins, (objective, labels, totals)), strict=True
-    )
+    costs, runners_up, counts = zip(*engine.map("margins", _margins, (objective, labels, totals)), strict=True)
     return np.concatenate(costs), np.concatenate(runners_up), sum(counts)
 
 
@@ -74,9 +72,7 @@ def _sums(state: _Sums) -> np.ndarray:
 
 
 def _add_row_sums(part: Part, state: _Sums) -> None:
-    state.sums += np.bincount(
-        state.groups[part.start : part.stop], row_sums(*part.block().csr)[0], len(state.sums)
-    )
+    state.sums += np.bincount(state.groups[part.start : part.stop], row_sums(*part.block().csr)[0], len(state.sums))
 
 
 def _add_block_sums(part: Part, state: _Sums) -> None:
@@ -87,13 +83,9 @@ def _silhouette_sum(block: Block, shared: tuple[np.ndarray, np.ndarray]) -> floa
     return kernels.silhouette_sum(*block.csr, *shared)
 
 
-def _margins(
-    block: Block, shared: tuple[Objective, np.ndarray, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray, int]:
+def _margins(block: Block, shared: tuple[Objective, np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray, int]:
     objective, labels, totals = shared
-    return sweep.margins(
-        *block.csr, block.weights, objective.rule, objective.c, objective.lam, labels, totals
-    )
+    return sweep.margins(*block.csr, block.weights, objective.rule, objective.c, objective.lam, labels, totals)
 
 
 def _diagonal(block: Block, _: None) -> np.ndarray:

@@ -45,9 +45,7 @@ class Cycle:
             coarse_labels[groups] = labels
         last = self.dense or m <= coarsest_size(self.k) or m > 0.9 * engine.n
         below = partial(replace(self, depth=self.depth + 1)._solve, objective.coarse, coarse_labels, last)
-        return relabel(
-            groups, contract(engine, objective, groups, m, int(rng.integers(2**62)), below, self.depth)
-        )
+        return relabel(groups, contract(engine, objective, groups, m, int(rng.integers(2**62)), below, self.depth))
 
     def _gather(
         self, engine: Engine, objective: Objective, labels: np.ndarray | None, rng: np.random.Generator
@@ -69,8 +67,6 @@ class Cycle:
 
     def _solve(self, objective: Objective, labels: np.ndarray | None, last: bool, block: Block) -> np.ndarray:
         if last:
-            return coarsest.search(
-                block, objective, self.k, np.random.default_rng([self.depth, self.seed]), labels
-            )
+            return coarsest.search(block, objective, self.k, np.random.default_rng([self.depth, self.seed]), labels)
         engine = MemoryEngine(block)
         return polish(engine, objective, self.run(engine, objective, labels), self.k, LEVEL_SWEEPS).labels

@@ -17,9 +17,7 @@ def check_objective(name: str, kind: str = "similarity") -> None:
     if not isinstance(name, str) or name not in OBJECTIVES:
         raise ValueError(f"objective={name!r} is unknown. Choose one of {', '.join(map(repr, OBJECTIVES))}.")
     if kind == "distance" and name != "ksets":
-        raise ValueError(
-            f'objective="{name}" is defined for similarities only. Use objective="ksets" for distances.'
-        )
+        raise ValueError(f'objective="{name}" is defined for similarities only. Use objective="ksets" for distances.')
 
 
 @dataclass(frozen=True)

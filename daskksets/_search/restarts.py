@@ -37,7 +37,9 @@ class Restart:
         return len(self.moves)
 
     def __repr__(self) -> str:
-        return f"<Restart {self.init}: objective {self.objective:.6g}, {self.n_sweeps} sweeps, converged={self.converged}>"
+        return (
+            f"<Restart {self.init}: objective {self.objective:.6g}, {self.n_sweeps} sweeps, converged={self.converged}>"
+        )
 
 
 def run_restarts(
@@ -89,9 +91,7 @@ def run_restarts(
         futures = [pool.submit(run, number, name) for number, name in enumerate(starts)]
         pending = set(futures)
         while pending:
-            done, pending = wait(
-                pending, 0.2, FIRST_EXCEPTION
-            )  # with a timeout, Ctrl-C gets through on Windows too
+            done, pending = wait(pending, 0.2, FIRST_EXCEPTION)  # with a timeout, Ctrl-C gets through on Windows too
             for future in done:
                 future.result()
     except BaseException:

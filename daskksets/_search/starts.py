@@ -17,7 +17,7 @@ STARTS = ("auto", "multilevel", "anneal", "random")
 _REGROUPS = 8
 _LOCAL, _UNCLEAR = 0.1, (0.02, 0.25)
 # By a graph's entries plus eight times its points: the restarts that it gets, and the cycles in each multilevel one.
-_EFFORT = ((1 << 19, 8, 4), (1 << 21, 4, 3), (1 << 23, 2, 2))
+_EFFORT = ((1 << 19, 6, 4), (1 << 21, 4, 3), (1 << 23, 2, 2))
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def schedule(engine: Engine, k: int, init: str, n_init: int | None) -> list[str]
     if n_init is None and _UNCLEAR[0] < cycles < _UNCLEAR[1]:
         count = max(count, 2)
     likely, other = ("multilevel", "anneal") if cycles > _LOCAL else ("anneal", "multilevel")
-    return [other if number % 4 == 1 else likely for number in range(count)]
+    return [other if number % 6 == 1 else likely for number in range(count)]
 
 
 def start(

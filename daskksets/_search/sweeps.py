@@ -12,6 +12,7 @@ from .objective import Objective, set_totals
 
 _NO_TABLE = np.empty((0, kernels.TABLE_COLUMNS))
 _DRIFT = 1e-11
+_FLOOD = 3  # times that each row has been made stale, on average
 _owners = itertools.count()
 
 
@@ -43,32 +44,38 @@ class Baton:
     labels: np.ndarray
     totals: np.ndarray
     stale: np.ndarray
-    owner: int
-    number: int = 0
+    owner: int  # of the tables
+    degree: float
+    version: int = 0  # of the tables that this sweep leaves; it can use those of the version before
     moves: int = 0
+    flooded: bool = False  # so many points move that all rows go stale, and keeping track would be waste
 
     @classmethod
-    def first(cls, objective: Objective, labels: np.ndarray, totals: np.ndarray) -> "Baton":
-        return cls(objective, labels, totals, np.zeros(-(-len(labels) // 8), np.uint8), next(_owners))
+    def first(cls, engine: Engine, objective: Objective, labels: np.ndarray, totals: np.ndarray) -> "Baton":
+        stale = np.zeros(-(-engine.n // 8), np.uint8)
+        return cls(objective, labels, totals, stale, next(_owners), engine.nnz / engine.n)
 
 
 def sweep(engine: Engine, baton: Baton) -> Baton:
-    baton.number, baton.moves = baton.number + 1, 0
+    """Visit every point once, in order."""
+    baton.version += 2 if baton.flooded else 1
+    baton.moves, baton.flooded = 0, False
     return engine.chain("sweep", _sweep_part, baton)
 
 
 def _sweep_part(part: Part, baton: Baton) -> None:
     goal, rows = baton.objective, part.stop - part.start
-    state = goal.c, goal.lam, baton.labels, baton.totals, baton.stale
-    table = part.take(baton.owner, baton.number - 1)
-    if table is None or not kernels.all_settled(part.start, *state, table):
+    baton.flooded |= baton.moves > _FLOOD * part.start / min(baton.degree + 1, 20)
+    state = goal.c, goal.lam, baton.labels, baton.totals, baton.stale[: 0 if baton.flooded else None]
+    table = part.take(baton.owner, baton.version - 1)
+    if baton.flooded or table is None or not kernels.all_settled(part.start, *state, table):
         block = part.block()
-        if table is None:
-            wanted = part.has_room(rows * kernels.TABLE_COLUMNS * 8)
+        if baton.flooded or table is None:
+            wanted = not baton.flooded and part.has_room(rows * kernels.TABLE_COLUMNS * 8)
             table = np.full((rows, kernels.TABLE_COLUMNS), np.nan) if wanted else _NO_TABLE
         baton.moves += kernels.sweep_rows(*block.csr, block.weights, goal.rule, *state, table)
     if len(table):
-        part.leave(baton.owner, baton.number, table)
+        part.leave(baton.owner, baton.version, table)
 
 
 def descend(
@@ -84,7 +91,7 @@ def descend(
     With `exact`, the totals are summed afresh at the end, and if rounding had led the running ones
     astray the sweeps go on.
     """
-    baton = Baton.first(objective, descent.labels, descent.totals)
+    baton = Baton.first(engine, objective, descent.labels, descent.totals)
     try:
         while not descent.converged and len(descent.moves) < max_sweeps:
             baton = sweep(engine, baton)

@@ -135,14 +135,10 @@ class ArrayReader:
         # A local file is read a chunk at a time, which stays in cache. A remote one costs a request each.
         whole = None if self.location.is_local else self.location.read(name, low, high)
         for chunk, (at, size), row in zip(chunks, spans, out, strict=True):
-            packed = _checked(
-                whole[at - low : at - low + size] if whole else self.location.read(name, at, at + size)
-            )
+            packed = _checked(whole[at - low : at - low + size] if whole else self.location.read(name, at, at + size))
             if packed is None:
                 raise damaged("is damaged: a chunk fails its checksum")
-            fits = (
-                int.from_bytes(packed[4:8], "little") == row.nbytes
-            )  # blosc's header gives the decoded size
+            fits = int.from_bytes(packed[4:8], "little") == row.nbytes  # blosc's header gives the decoded size
             if fits:
                 blosc.decompress(packed, row)
             used = row[: self.length - chunk * self.chunk]

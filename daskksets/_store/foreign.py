@@ -42,18 +42,14 @@ class ForeignArray:
         try:
             return open_array(self.location)
         except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
-            raise StoreError(
-                f"{self.location} cannot be opened as a zarr array ({error}). {REMEDY}"
-            ) from None
+            raise StoreError(f"{self.location} cannot be opened as a zarr array ({error}). {REMEDY}") from None
 
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         stop = self.length if stop is None else stop
         try:
             return np.asarray(self._array[start:stop])
         except (RuntimeError, ValueError, IndexError, EOFError) as error:
-            raise StoreError(
-                f"{self.location} is damaged in items {start:,} to {stop:,} ({error}). {REMEDY}"
-            ) from None
+            raise StoreError(f"{self.location} is damaged in items {start:,} to {stop:,} ({error}). {REMEDY}") from None
 
     def check_complete(self) -> None:
         size = int((self._array.shards or self._array.chunks)[0])

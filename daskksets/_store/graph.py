@@ -27,18 +27,14 @@ class Rows:
     Nothing leaves here unchecked, so a kernel never sees an index out of range.
     """
 
-    def __init__(
-        self, location: Location, n: int, arrays: Mapping[str, Any], own: dict[str, Any] | None
-    ) -> None:
+    def __init__(self, location: Location, n: int, arrays: Mapping[str, Any], own: dict[str, Any] | None) -> None:
         self.location, self.n, self.arrays, self.own = location, n, arrays, own
         self.nnz: int = arrays["indices"].length
         self.kind: str = own["kind"] if own else "similarity"
         stored = arrays["data"].dtype
         self.dtype = np.dtype(np.float32 if np.can_cast(stored, np.float32) else np.float64)
         if arrays["indptr"].length != n + 1 or arrays["data"].length != self.nnz:
-            raise StoreError(
-                f"The lengths of indptr, indices and data in {location} do not fit {n:,} rows. {REMEDY}"
-            )
+            raise StoreError(f"The lengths of indptr, indices and data in {location} do not fit {n:,} rows. {REMEDY}")
 
     @property
     def fingerprint(self) -> str | None:
@@ -209,21 +205,14 @@ def open_graph(path: StrPath, *, storage_options: dict[str, Any] | None = None) 
             raise StoreError(f"The shape in {location / 'zarr.json'} was edited. {REMEDY}")
         return Graph(Rows(location, own["n"], arrays, own))
     if attributes.get("encoding-type") == "anndata":
-        raise StoreError(
-            f"{location} is a whole AnnData store. Name its graph: {location / 'obsp/connectivities'}"
-        )
+        raise StoreError(f"{location} is a whole AnnData store. Name its graph: {location / 'obsp/connectivities'}")
     if attributes.get("encoding-type") not in _ENCODINGS:
         raise StoreError(
             f"{location} is not a complete graph store. Make one with convert; "
             "if a conversion was interrupted, run it again."
         )
     shape = attributes.get("shape")
-    if (
-        not isinstance(shape, list)
-        or len(shape) != 2
-        or shape[0] != shape[1]
-        or not 0 < shape[0] <= MAX_POINTS
-    ):
+    if not isinstance(shape, list) or len(shape) != 2 or shape[0] != shape[1] or not 0 < shape[0] <= MAX_POINTS:
         raise StoreError(
             f"{location} has shape {shape}, but a graph is square, with 1 to {MAX_POINTS:,} points. "
             "In an AnnData store the graphs lie under obsp."

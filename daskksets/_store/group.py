@@ -71,9 +71,7 @@ def read_group(location: Location, own: Any, what: str) -> dict[str, ArrayReader
         check_version(own["format_version"], location)
         if own["type"] != what:
             opener = "load_result" if own["type"] == "result" else "open_graph"
-            raise StoreError(
-                f"{location} holds a {own['type']}, not a {what}. Open it with daskksets.{opener}."
-            )
+            raise StoreError(f"{location} holds a {own['type']}, not a {what}. Open it with daskksets.{opener}.")
         digests = ArrayReader(location / "digests", own["digests"], None).read()
         sealed = own["seal"] == seal(own, digests.tobytes())
     except (KeyError, TypeError):

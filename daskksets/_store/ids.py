@@ -34,8 +34,7 @@ class Ids:
         if not isinstance(values, pa.Array):
             items = values.tolist() if hasattr(values, "tolist") else list(values)
             if all(
-                isinstance(v, int | np.integer) and not isinstance(v, bool) and -(2**63) <= v < 2**63
-                for v in items
+                isinstance(v, int | np.integer) and not isinstance(v, bool) and -(2**63) <= v < 2**63 for v in items
             ):
                 return cls._of_numbers(np.array(items, np.int64))
             encoded = [(v.decode() if isinstance(v, bytes) else str(v)).encode() for v in items]

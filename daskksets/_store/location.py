@@ -66,7 +66,7 @@ class Location:
             try:
                 document = json.loads(self.read(name))
                 return dict(document.get("attributes", {}) if name == "zarr.json" else document)
-            except (FileNotFoundError, NotADirectoryError):
+            except (FileNotFoundError, NotADirectoryError, KeyError):  # the last, from a zip
                 continue
             except (ValueError, AttributeError, TypeError):
                 raise StoreError(f"{self / name} is damaged. Restore it, or write the store again.") from None

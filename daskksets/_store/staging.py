@@ -43,11 +43,7 @@ def check_target(target: Location, what: str, overwrite: bool) -> None:
     if not target.exists():
         return
     is_folder = target.fs.isdir(target.path) or not target.fs.isfile(target.path)
-    names = (
-        {os.path.basename(p.rstrip("/")) for p in target.fs.ls(target.path, detail=False)}
-        if is_folder
-        else None
-    )
+    names = {os.path.basename(p.rstrip("/")) for p in target.fs.ls(target.path, detail=False)} if is_folder else None
     if names == set():
         return
     own = (target.attributes() or {}).get(OWN_KEY) if names else None
@@ -140,7 +136,5 @@ def _copy_in(draft: Location, target: Location) -> None:
         for name in sorted(names, key=MARKER.__eq__):
             fs.cp_file(f"{draft.path}/{name}", f"{target.path}/{name}")
     except OSError as error:
-        raise StoreError(
-            f"Could not copy the store to {target} ({error}). It is whole at {draft}."
-        ) from error
+        raise StoreError(f"Could not copy the store to {target} ({error}). It is whole at {draft}.") from error
     remove(draft)

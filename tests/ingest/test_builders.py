@@ -26,9 +26,7 @@ def test_two_step_is_the_formula_whether_or_not_the_graph_fits(tmp_path, signed,
     monkeypatch.setattr(squaring, "BATCH", 40)
     monkeypatch.setattr(squaring, "_HELD_BYTES", 1 << 50)
     monkeypatch.setattr(squaring, "_WORK_BYTES", 1 << 28)
-    assert pairs(two_step(signed, tmp_path / "scanned", -0.3, points=names, memory_limit="50GiB")) == pairs(
-        held
-    )
+    assert pairs(two_step(signed, tmp_path / "scanned", -0.3, points=names, memory_limit="50GiB")) == pairs(held)
 
 
 def test_two_step_prunes_by_size_and_by_hub(tmp_path, load, signed):
@@ -67,9 +65,7 @@ def test_knn_graph_links_few_identical_points_all_together(n):
 
 
 def test_features_from_files_and_frames(tmp_path, load):
-    frame = pd.DataFrame(
-        np.random.default_rng(0).normal(size=(20, 3)), [f"p{at}" for at in range(20)], list("xyz")
-    )
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 3)), [f"p{at}" for at in range(20)], list("xyz"))
     frame.to_csv(tmp_path / "named.csv")
     np.savetxt(tmp_path / "plain.txt", frame)
     np.save(tmp_path / "plain.npy", frame)
@@ -87,9 +83,7 @@ def test_great_circle_in_memory_and_in_a_store(tmp_path):
         np.r_[0, 180, 0, rng.uniform(-180, 180, 500)],
     )
     km = great_circle(latitude, longitude)
-    np.testing.assert_allclose(
-        km, 6371.0088 * haversine_distances(np.radians(np.c_[latitude, longitude])), atol=1e-6
-    )
+    np.testing.assert_allclose(km, 6371.0088 * haversine_distances(np.radians(np.c_[latitude, longitude])), atol=1e-6)
     assert np.array_equal(km, km.T)
     graph = great_circle(latitude, longitude, tmp_path / "km", points=range(10, 513))
     assert (graph.kind, graph.ids[0]) == ("distance", 10)

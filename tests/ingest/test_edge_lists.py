@@ -27,10 +27,7 @@ def table(separator=",", header=None, rows=ROWS, end="\n"):
 HEADER = ("source", "target", "weight")
 CLEAN = table(header=HEADER)
 QUIRKS = {
-    **{
-        f"separator {mark!r}": table(mark)
-        for mark in (",", ";", "\t", " ", "|", "   ", ", ", " | ", "\t\t", ",\t")
-    },
+    **{f"separator {mark!r}": table(mark) for mark in (",", ";", "\t", " ", "|", "   ", ", ", " | ", "\t\t", ",\t")},
     "tabs and spaces": "".join(f" {a} {b}\t{w} \n" for a, b, w in ROWS),
     "header": CLEAN,
     "upper case": CLEAN.upper(),
@@ -275,9 +272,7 @@ def test_merging_follows_the_rules_in_buckets_and_hubs(parse, pairs, tiny_buffer
         {"repeats": repeats, "directions": directions},
     )
     whole = parse(content, **options)
-    assert pairs(whole) == pytest.approx(
-        {pair: RULES[directions or "mean"](values) for pair, values in both.items()}
-    )
+    assert pairs(whole) == pytest.approx({pair: RULES[directions or "mean"](values) for pair, values in both.items()})
     tiny_buffers()
     pieces = parse(content, **options)
     assert (pairs(pieces), pieces.notes) == (pairs(whole), whole.notes)

@@ -89,9 +89,7 @@ def test_the_flags_are_the_arguments():
     assert set(vars(parser.parse_args([]))) == names | {"kind"} <= set(inspect.signature(convert).parameters)
     assert (input_flags._FORMATS, input_flags._RULES) == (options.FORMATS, options.MERGE_RULES)
     assert "--no-weight" in parser.format_help()
-    flags = parser.parse_args(
-        ["--no-weight", "--no-header", "--columns", "a,2", "--missing", "3", "--comments", ""]
-    )
+    flags = parser.parse_args(["--no-weight", "--no-header", "--columns", "a,2", "--missing", "3", "--comments", ""])
     expected = {
         "kind": None,
         "weight": False,
@@ -123,11 +121,7 @@ def test_sources_by_url(tmp_path, parse, load, pairs):
         threading.Thread(target=server.serve_forever, args=(0.01,)).start()
         url = f"http://127.0.0.1:{server.server_port}"
         try:
-            assert (
-                pairs(load(f"{url}/graph.txt"))
-                == pairs(load(f"{url}/m.npz", points=["a", "b", "c"]))
-                == expected
-            )
+            assert pairs(load(f"{url}/graph.txt")) == pairs(load(f"{url}/m.npz", points=["a", "b", "c"])) == expected
             with pytest.raises(FileNotFoundError) as error:
                 load(f"{url}/absent.csv?token=secret")
             assert "secret" not in str(error.value)
@@ -167,9 +161,7 @@ def test_the_least_limit_is_kept_and_changes_no_bit(tmp_path, load):
     rng = np.random.default_rng(0)
     ends = rng.integers(0, 50_000, (2, 3_000_000))
     ends[0, ::3] = 7
-    table = pa.table(
-        {"source": ends[0], "target": ends[1], "weight": rng.integers(1, 99, ends.shape[1]) / 100}
-    )
+    table = pa.table({"source": ends[0], "target": ends[1], "weight": rng.integers(1, 99, ends.shape[1]) / 100})
     pyarrow.csv.write_csv(table, tmp_path / "edges.csv")
     expected = load(tmp_path / "edges.csv")._rows.fingerprint
     run = functools.partial(python, LIMITED, tmp_path / "edges.csv", tmp_path / "tight.zarr")

@@ -172,10 +172,7 @@ SIGNED = np.triu(MATRIX - 4)
         saved(np.save, np.asfortranarray(SIGNED, ">f4")),
         gzip.compress(saved(np.save, SIGNED)),
         saved(np.savez_compressed, SIGNED),
-        *(
-            saved(sp.save_npz, sp.coo_array(SIGNED).asformat(form))
-            for form in ("csr", "csc", "coo", "dia", "bsr")
-        ),
+        *(saved(sp.save_npz, sp.coo_array(SIGNED).asformat(form)) for form in ("csr", "csc", "coo", "dia", "bsr")),
     ],
     ids=range(9),
 )
