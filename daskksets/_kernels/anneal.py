@@ -30,18 +30,18 @@ def heat_rows(
     damping: float,
     echo: float,
     seed: int,
-) -> tuple[int, float]:
+) -> int:
     """Draw each point's set S with probability ∝ exp(β (g(x,S) − c·w·W)), where w is the row's strength.
 
     Sets come in families of `family` consecutive labels, and a point stays in its family, whose c is in
     `crowding`. `mass` holds each W, and changes by `echo` times the weight that moves.
     Negative values count `damping` times, and the point's present set is held back by `recoil`·w.
-    Returns the number of moves, and the sum of g(x,S) over the sets drawn.
+    Returns the number of moves.
     """
     k, step = len(mass), u(len(data) > 1)
     sums, odds = np.zeros(k, np.float32), np.empty(family + 1, np.float32)
     seen, choices = np.full(k, -1, np.int32), np.empty(family + 1, np.uint32)
-    moves, energy = 0, 0.0
+    moves = 0
     for row in range(len(indptr) - 1):
         x, low, high = start + row, u(indptr[row]), u(indptr[row + 1])
         home = u(labels[u(x)])
@@ -74,10 +74,8 @@ def heat_rows(
                         count += u(seen[s] != x)
                         seen[s] = x
         mass[home] -= w
-        held_back = np.float32(recoil * beta * w)
-        if listing and seen[home] != x:
-            held_back = np.float32(0)
-        sums[home] -= held_back
+        if not listing or seen[home] == x:
+            sums[home] -= np.float32(recoil * beta * w)
         cost = beta * crowding[kin] * w
         if listing:  # one set that no neighbour is in stands for all such sets
             s = u(draw(~seed, x) * family)
@@ -106,7 +104,6 @@ def heat_rows(
             pick += u(odds[i] < level)
         pick = min(pick, count - u(1))
         target = u(choices[pick]) if listing else base + pick
-        energy += sums[target] + held_back * (target == home)
         if listing:
             for i in range(count):
                 sums[choices[i]] = 0
@@ -117,4 +114,4 @@ def heat_rows(
         moves += target != home
         mass[home] -= (echo - 1) * w
         mass[target] += echo * w
-    return moves, energy / beta
+    return moves

@@ -57,19 +57,19 @@ class ClusterEngine(StoreEngine):
         self.stopping.set()
         self._roster.close()
 
-    def _chains(self, name: str, step: Any, state: Any, runs: Sequence[range], then: Any) -> list[Any]:
+    def _fold(self, name: str, step: Any, state: Any, then: Any) -> Any:
+        return self._run_pass(name, state, lambda attempt: [attempt.chain(step, self.partitions, then=then)])[0]
+
+    def _lanes(self, name: str, step: Any, state: Any, rounds: list[list[range]], merge: Any) -> Any:
         def submit(attempt: _Attempt) -> list[Future]:
-            ends = []
-            for run in runs:
-                link = None
-                for worker in attempt.workers:
-                    if leg := range(max(run.start, worker.owned.start), min(run.stop, worker.owned.stop)):
-                        orders = step, leg, then if leg.stop == run.stop else None
-                        link = attempt.task(tasks.chain, worker, orders, link)
-                ends.append(link)
+            ends: list[Future] = []
+            join = None  # between rounds the workers fetch each other's states themselves
+            for runs in rounds:
+                ends = [attempt.chain(step, run, ends, join) for run in runs]
+                join = merge, self._points(runs)
             return ends
 
-        return self._run_pass(name, state, submit)
+        return merge(self._run_pass(name, state, submit), self._points(rounds[-1]))
 
     def _map(self, name: str, step: Any, shared: Any, numbers: range) -> list[Any]:
         def submit(attempt: _Attempt) -> list[Future]:
@@ -77,7 +77,7 @@ class ClusterEngine(StoreEngine):
             for worker in attempt.workers:
                 low, high = (-(-edge // numbers.step) for edge in (worker.owned.start, worker.owned.stop))
                 pieces = self._pieces(numbers[low:high], worker.plan.scans)
-                futures += [attempt.task(tasks.each, worker, (step, piece)) for piece in pieces]
+                futures += [attempt.task(tasks.each, worker, (step, piece), []) for piece in pieces]
             return futures
 
         return [output for outputs in self._run_pass(name, shared, submit) for output in outputs]
@@ -87,7 +87,8 @@ class ClusterEngine(StoreEngine):
             attempt = None
             try:
                 attempt = _Attempt(self._client, self._roster, self._seated(), self._finished, name, state)
-                return [self._wait(future, attempt.workers).content for future in submit(attempt)]
+                attempt.keep_only(list(ends := submit(attempt)))
+                return [self._wait(future, attempt.workers).content for future in ends]
             except (_WorkerLost, CancelledError, KilledWorker, OSError) as error:
                 if self._client.status != "running":
                     raise ClusterError("The dask client has closed or lost its scheduler.") from error
@@ -145,21 +146,32 @@ class _Attempt:
         self._futures: list[Future] = []
         self._sent: dict[str, Future] = {}
 
-    def task(self, function: Any, worker: Worker, orders: tuple[Any, ...], link: Future | None = None) -> Future:
-        """Run `function` on `worker`, on the result of `link` or else on the pass's own state."""
-        arguments = (
-            worker.holder,
-            Parcel(((worker.owned, self._finished), *orders)),
-            link or self._send(worker),
-        )
-        key = self._roster.key(self._name)
-        self._futures.append(self._client.submit(function, *arguments, key=key, workers=[worker.address]))
-        return self._futures[-1]
+    def chain(self, step: Any, run: range, inputs: Sequence[Future] = (), join: Any = None, then: Any = None) -> Future:
+        """A task on each worker that owns part of `run`, each taking the state from the one before."""
+        for worker in self.workers:
+            if leg := range(max(run.start, worker.owned.start), min(run.stop, worker.owned.stop)):
+                orders = step, leg, join, then if leg.stop == run.stop else None
+                inputs, join = [self.task(tasks.chain, worker, orders, inputs)], None
+        return inputs[0]
+
+    def task(self, function: Any, worker: Worker, orders: tuple[Any, ...], inputs: Sequence[Future]) -> Future:
+        """Run `function` on `worker`, on the results of `inputs`, or without any on the pass's own state."""
+        arguments = worker.holder, Parcel(((worker.owned, self._finished), *orders)), *(inputs or [self._send(worker)])
+        future = self._client.submit(function, *arguments, key=self._roster.key(self._name), workers=[worker.address])
+        self._futures.append(future)
+        return future
+
+    def keep_only(self, wanted: list[Future]) -> None:
+        """Let go of the other tasks, so that dask frees each result as soon as it has been used."""
+        for future in self._futures:
+            if future not in wanted:
+                future.release()
+        self._futures = wanted
 
     def release(self) -> None:
-        for future in (*self._futures, *self._sent.values()):
-            future.release()
-        self._futures, self._sent, self._state = [], {}, None
+        self._futures += self._sent.values()
+        self.keep_only([])
+        self._sent, self._state = {}, None
 
     def _send(self, worker: Worker) -> Parcel | Future:
         if _array_bytes(self._state) <= _INLINE_BYTES:

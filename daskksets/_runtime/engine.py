@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -32,12 +32,22 @@ class Engine(ABC):
 
     def chain(self, name: str, step: Callable[[Part, State], None], state: State) -> State:
         """Call `step` on each partition in order. It updates `state`; use only the one returned."""
-        return self.lanes(name, step, state, [self.partitions])[0]
+        return self.fold(name, step, state, _same)
 
-    def lanes(self, name: str, step: Callable[[Part, State], None], state: State, runs: list[range]) -> list[State]:
-        """Chain through several runs of partitions at once, each from its own copy of `state`."""
+    def lanes(
+        self,
+        name: str,
+        step: Callable[[Part, State], None],
+        state: State,
+        rounds: list[list[range]],
+        merge: Callable[[list[State], list[slice]], State],
+    ) -> State:
+        """In each round, chain through several runs of partitions at once, each from its own copy of `state`.
+
+        `merge` makes the next state from a round's end states and their points. It may change the first.
+        """
         self._begin(name)
-        return self._chains(name, step, state, runs, None)
+        return self._lanes(name, step, state, rounds, merge)
 
     def runs(self, count: int) -> list[range]:
         """The partitions in `count` runs of about equal size. A run may be empty."""
@@ -48,7 +58,7 @@ class Engine(ABC):
     ) -> Output:
         """`then(chain(...))`, computed where the chain ends, so that a large state stays there."""
         self._begin(name)
-        return self._chains(name, step, state, [self.partitions], then)[0]
+        return self._fold(name, step, state, then)
 
     def map(self, name: str, step: Callable[[Block, State], Output], shared: State, stride: int = 1) -> list[Output]:
         """Call `step` on every `stride`-th partition independently. It must leave `shared` alone."""
@@ -69,14 +79,17 @@ class Engine(ABC):
         """Release all that the engine holds."""
 
     @abstractmethod
-    def points(self, run: range) -> slice:
-        """The points of a run of partitions."""
+    def _fold(self, name: str, step: Any, state: Any, then: Any) -> Any: ...
 
     @abstractmethod
-    def _chains(self, name: str, step: Any, state: Any, runs: Sequence[range], then: Any) -> list[Any]: ...
+    def _lanes(self, name: str, step: Any, state: Any, rounds: list[list[range]], merge: Any) -> Any: ...
 
     @abstractmethod
     def _map(self, name: str, step: Any, shared: Any, numbers: range) -> list[Any]: ...
+
+
+def _same(state: State) -> State:
+    return state
 
 
 class StoreEngine(Engine):
@@ -87,8 +100,8 @@ class StoreEngine(Engine):
         super().__init__(rows.n, rows.nnz, rows.dtype, partitions.sizes)
         self._partitions = partitions
 
-    def points(self, run: range) -> slice:
-        return slice(*self._partitions.starts[[run.start, run.stop]].tolist())
+    def _points(self, runs: list[range]) -> list[slice]:
+        return [slice(*self._partitions.starts[[run.start, run.stop]].tolist()) for run in runs]
 
     def _pieces(self, numbers: range, count: int) -> list[range]:
         """`numbers` in at most `count` runs of about equal size."""
@@ -122,12 +135,15 @@ class MemoryEngine(Engine):
     def close(self) -> None:
         self._tables.clear()
 
-    def points(self, run: range) -> slice:
-        return slice(self.n)
-
-    def _chains(self, name: str, step: Any, state: Any, runs: Sequence[range], then: Any) -> list[Any]:
+    def _fold(self, name: str, step: Any, state: Any, then: Any) -> Any:
         step(self, state)
-        return [then(state) if then else state]
+        return then(state)
+
+    def _lanes(self, name: str, step: Any, state: Any, rounds: list[list[range]], merge: Any) -> Any:
+        for _ in rounds:
+            step(self, state)
+            state = merge([state], [slice(self.n)])
+        return state
 
     def _map(self, name: str, step: Any, shared: Any, numbers: range) -> list[Any]:
         return [step(self._block, shared)]

@@ -11,8 +11,9 @@ import numpy as np
 from .._kernels.jit import code_bytes
 from .._memory import rss, trim
 from .engine import Cancelled
-from .partitions import Block, Partitions
+from .partitions import Block, Partitions, Plain
 
+_PLAIN_BYTES = 8 << 20  # for remembering values that need not be read again
 _lock = threading.RLock()
 _holders: "weakref.WeakSet[Holder]" = weakref.WeakSet()  # runs that share a process share its limit
 
@@ -50,7 +51,8 @@ class Holder:
         self._scans = threading.Semaphore(scans)
         self._blocks: dict[int, Block] = {}
         self._tables: dict[tuple[Hashable, int], tuple[Any, np.ndarray]] = {}
-        self._constants: dict[int, np.ndarray] = {}
+        self._plain: dict[int, Plain | None] = {}
+        self._plain_bytes = 0
         self._in_use: weakref.WeakValueDictionary[int, Block] = weakref.WeakValueDictionary()
         self._reading: dict[int, threading.Lock] = {}
         self.base = baseline()
@@ -120,15 +122,22 @@ class Holder:
             return block
         with self._reading.setdefault(number, threading.Lock()):  # restarts that meet here share one read
             if (block := self._in_use.get(number)) is None:
-                block = self._in_use[number] = self.partitions.read(number, self._constants.get(number))
-                self.reads += 1
-                if len(block.data) == 1:
-                    self._constants[number] = block.data
+                block = self._in_use[number] = self._read(number)
         with _lock:
             reserve = max(self.table_share * self._room() - self.table_bytes, 0)
             if number not in self._blocks and block.nbytes <= self._free() - reserve and not self.stopping.is_set():
                 self._blocks[number] = block
                 self.block_bytes += block.nbytes
+        return block
+
+    def _read(self, number: int) -> Block:
+        block = self.partitions.read(number, self._plain.get(number))
+        self.reads += 1
+        if number not in self._plain:
+            plain = self._plain[number] = Plain.of(block.data) if self._plain_bytes < _PLAIN_BYTES else None
+            if plain is not None:
+                self._plain_bytes += plain.nbytes
+                block.data = block.data if plain.nbytes else plain.usual
         return block
 
     def _room(self) -> int:

@@ -72,20 +72,46 @@ class Partitions:
     def __len__(self) -> int:
         return len(self.starts) - 1
 
-    def read(self, number: int, constant: np.ndarray | None = None) -> Block:
-        """`constant` is the `data` of an earlier read, if that was a single value."""
+    def read(self, number: int, plain: "Plain | None" = None) -> Block:
+        """`plain` stands in for the stored values, if an earlier read found that it can."""
         start, stop = int(self.starts[number]), int(self.starts[number + 1])
         indptr = self.rows.offsets(start, stop)
-        indices, data = self.rows.indices(indptr, start), constant
-        if data is None:
+        indices = self.rows.indices(indptr, start)
+        if plain is not None:
+            data = plain.expand(len(indices))
+        else:
             data = self.rows.data(indptr, start)
-            if len(data) == 0:
-                data = np.zeros(1, data.dtype)
-            elif (data[:: 1 + len(data) // 64] == data[0]).all() and data.min() == data.max():
-                data = data[:1].copy()
             if self.rows.kind == "distance":
                 np.negative(data, out=data)
         return Block(start, indptr - indptr[0], indices, data)
+
+
+@dataclass(frozen=True)
+class Plain:
+    """Values that are all the same but for a few, as in an unweighted graph with some repeated edges."""
+
+    usual: np.ndarray
+    places: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, data: np.ndarray) -> "Plain | None":
+        sample = np.sort(data[:: 1 + len(data) // 64]) if len(data) else np.zeros(1, data.dtype)
+        usual = sample[len(sample) // 2 :][:1].copy()
+        if np.count_nonzero(sample != usual) > 1 or np.count_nonzero(odd := data != usual) > len(data) >> 10:
+            return None
+        return cls(usual, np.flatnonzero(odd), data[odd])
+
+    @property
+    def nbytes(self) -> int:
+        return self.places.nbytes + self.values.nbytes
+
+    def expand(self, entries: int) -> np.ndarray:
+        if not len(self.places):
+            return self.usual
+        data = np.full(entries, self.usual[0])
+        data[self.places] = self.values
+        return data
 
 
 _ARRAYS = ("indptr", "indices", "data")

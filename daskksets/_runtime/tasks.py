@@ -48,10 +48,14 @@ def hold(parcel: Parcel, *plan: Any) -> Holder:
     return Holder(partitions, *plan)
 
 
-def chain(holder: Holder, orders: Parcel, state: Parcel) -> Parcel:
-    upkeep, step, run, then = orders.content
+def chain(holder: Holder, orders: Parcel, first: Parcel, *others: Parcel) -> Parcel:
+    upkeep, step, run, join, then = orders.content
     _tidy(holder, upkeep)
-    return Parcel(holder.chain(step, copy.deepcopy(state.content), run, then))  # a retry gets the same input
+    state = copy.deepcopy(first.content)  # another task, or a retry, gets the same input
+    if join:
+        merge, points = join
+        state = merge([state, *(other.content for other in others)], points)
+    return Parcel(holder.chain(step, state, run, then))
 
 
 def each(holder: Holder, orders: Parcel, shared: Parcel) -> Parcel:

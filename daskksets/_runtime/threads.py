@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -35,10 +35,15 @@ class ThreadEngine(StoreEngine):
         self._pool.shutdown(cancel_futures=True)
         self.holder.close()
 
-    def _chains(self, name: str, step: Any, state: Any, runs: Sequence[range], then: Any) -> list[Any]:
-        states = [state, *(copy.deepcopy(state) for _ in runs[1:])]
-        calls = [(step, own, run, then) for own, run in zip(states, runs, strict=True)]
-        return self._all(self.holder.chain, calls)
+    def _fold(self, name: str, step: Any, state: Any, then: Any) -> Any:
+        return self.holder.chain(step, state, self.partitions, then)
+
+    def _lanes(self, name: str, step: Any, state: Any, rounds: list[list[range]], merge: Any) -> Any:
+        for runs in rounds:
+            states = [state, *(copy.deepcopy(state) for _ in runs[1:])]
+            calls = [(step, own, run) for own, run in zip(states, runs, strict=True)]
+            state = merge(self._all(self.holder.chain, calls), self._points(runs))
+        return state
 
     def _map(self, name: str, step: Any, shared: Any, numbers: range) -> list[Any]:
         calls = [(step, shared, piece) for piece in self._pieces(numbers, self.plan.scans)]

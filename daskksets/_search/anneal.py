@@ -9,7 +9,7 @@ from .._kernels.sweep import STRENGTH, T, W
 from .._runtime import Block, Engine, MemoryEngine
 from .coarsest import merge_down
 from .contract import contract
-from .heat import Climate, Heat, heat_sweep
+from .heat import Climate, Heat, heat_sweeps
 from .labels import label_dtype, random_labels, relabel
 from .objective import Objective, set_totals
 from .survey import Survey
@@ -33,7 +33,7 @@ class Annealer:
         watched = rng.integers(n, size=_WATCHED)
         past, chance = [heat.labels[watched]], 1 / k
         while len(past) <= _MOST_SWEEPS:
-            heat = heat_sweep(self.engine, heat, rng)
+            heat = heat_sweeps(self.engine, heat, rng)
             past.append(heat.labels[watched])
             if heat.moves < 0.1 * n * (1 - chance):
                 break
@@ -42,7 +42,7 @@ class Annealer:
                 if older > max(0.93 * recent, 0.3 * (1 - chance)):
                     break
         heat.climate = replace(heat.climate, recoil=0.0)
-        return heat_sweep(self.engine, heat, rng).labels, len(past) - 1
+        return heat_sweeps(self.engine, heat, rng).labels, len(past) - 1
 
     def regroup(self, labels: np.ndarray, pace: int, rng: np.random.Generator) -> np.ndarray | None:
         """Halve every set at once and merge the halves greedily. Returns None if that finds nothing better.
@@ -56,14 +56,13 @@ class Annealer:
         halves = labels.astype(label_dtype(2 * k)) * 2 + random_labels(engine.n, 2, rng)
         crowding = inside / np.maximum(totals[W], 1e-150) ** 2
         heat = Heat(halves, np.repeat(totals[W] / 2, 2), 2, crowding, climate)
-        for _ in range(3 + min(pace, 20) // 3):
-            heat = heat_sweep(engine, heat, rng)
+        heat = heat_sweeps(engine, heat, rng, 3 + min(pace, 20) // 3)
         merge = partial(_merge_halves, self.objective.coarse, k)
         if (merged := contract(engine, self.objective, heat.labels, 2 * k, int(rng.integers(2**62)), merge)) is None:
             return None
         heat = self._heat(relabel(heat.labels, merged), np.bincount(merged, heat.mass, k))
         heat.climate = replace(heat.climate, recoil=0.0)
-        return heat_sweep(engine, heat, rng).labels
+        return heat_sweeps(engine, heat, rng).labels
 
     def _heat(self, labels: np.ndarray, mass: np.ndarray) -> Heat:
         climate = Climate.of(self.survey, self.k)

@@ -28,7 +28,7 @@ def search_demand(n: int, nnz: int, value_bytes: int, k: int, init: str, restart
     if init in ("auto", "anneal"):
         graphs, links = coarse(2 * k, 1)
         held.append((2 * label + 4 * half) * n + graphs)
-        travelling.append(half * n + links)
+        travelling.append(2 * half * n + links)
     if init in ("auto", "multilevel"):
         graphs, links = coarse(group_budget(n, k), 2)
         kept = (4 + 2 * label) * n  # the groups' fence, and the labels so far

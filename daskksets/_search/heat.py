@@ -63,40 +63,30 @@ class Heat:
     lanes: int = 1
     seed: int = 0
     moves: int = 0
-    energy: float = 0.0
+    agreed: tuple[np.ndarray, int] = (np.empty(0), 0)  # the mass and the moves when the lanes last met
 
 
-def heat_sweep(engine: Engine, heat: Heat, rng: np.random.Generator) -> Heat:
-    """Visit every point once. A large graph is swept in lanes side by side, which compare notes between rounds."""
-    lanes, rounds = (_LANES, _ROUNDS) if len(engine.partitions) >= _LANED_PARTITIONS else (1, 1)
-    runs, moves, energy = engine.runs(lanes * rounds), 0, 0.0
-    heat.seed = int(rng.integers(2**62))
-    for number in range(rounds):
-        if not (abreast := [run for run in runs[number::rounds] if run]):
-            continue
-        heat.lanes, heat.moves, heat.energy, before = len(abreast), 0, 0.0, heat.mass.copy()
-        ends = engine.lanes("anneal", _heat_part, heat, abreast)
-        heat = ends[0]
-        for run, end in zip(abreast[1:], ends[1:], strict=True):
-            heat.labels[engine.points(run)] = end.labels[engine.points(run)]
-        heat.mass = before + sum(end.mass - before for end in ends) / len(ends)
-        moves, energy = moves + sum(end.moves for end in ends), energy + sum(end.energy for end in ends)
-    heat.moves, heat.energy = moves, energy
+def heat_sweeps(engine: Engine, heat: Heat, rng: np.random.Generator, count: int = 1) -> Heat:
+    """Visit every point `count` times. A large graph is swept in lanes side by side, which meet between rounds."""
+    runs = engine.runs(_LANES * _ROUNDS)
+    laned = len(engine.partitions) >= _LANED_PARTITIONS and all(runs)
+    rounds = [runs[number::_ROUNDS] for number in range(_ROUNDS)] if laned else [[engine.partitions]]
+    heat.lanes, heat.seed, heat.moves, heat.agreed = len(rounds[0]), int(rng.integers(2**61)), 0, (heat.mass.copy(), 0)
+    return engine.lanes("anneal", _heat_part, heat, rounds * count, _meet)
+
+
+def _meet(ends: list[Heat], points: list[slice]) -> Heat:
+    heat = ends[0]
+    for end, span in zip(ends[1:], points[1:], strict=True):
+        heat.labels[span] = end.labels[span]
+    mass, moves = heat.agreed
+    heat.mass = mass + sum(end.mass - mass for end in ends) / len(ends)
+    heat.moves = moves + sum(end.moves - moves for end in ends)
+    heat.seed, heat.agreed = heat.seed + (1 << 40), (heat.mass.copy(), heat.moves)
     return heat
 
 
 def _heat_part(part: Part, heat: Heat) -> None:
     climate = heat.climate
-    moves, energy = heat_rows(
-        *part.block().csr,
-        heat.labels,
-        heat.mass,
-        heat.family,
-        climate.beta,
-        heat.crowding,
-        climate.recoil,
-        climate.damping,
-        float(heat.lanes),
-        heat.seed,
-    )
-    heat.moves, heat.energy = heat.moves + moves, heat.energy + energy
+    forces = climate.beta, heat.crowding, climate.recoil, climate.damping, float(heat.lanes)
+    heat.moves += heat_rows(*part.block().csr, heat.labels, heat.mass, heat.family, *forces, heat.seed)

@@ -15,7 +15,8 @@ from .sweeps import Descent, polish
 
 STARTS = ("auto", "multilevel", "anneal", "random")
 _REGROUPS = 8
-_LOCAL, _UNCLEAR = 0.1, (0.02, 0.25)
+_LOCAL, _UNCLEAR = 0.1, (0.02, 0.25)  # of `locality`
+_CHEAP = 1 << 21  # up to this size, the unlikely start gets a turn too
 # By a graph's entries plus eight times its points: the restarts that it gets, and the cycles in each multilevel one.
 _EFFORT = ((1 << 19, 6, 4), (1 << 21, 4, 3), (1 << 23, 2, 2))
 
@@ -54,10 +55,11 @@ def schedule(engine: Engine, k: int, init: str, n_init: int | None) -> list[str]
     if k in (1, engine.n):
         return ["random"] * count
     cycles = 1.0 if _is_dense(engine) else locality(engine)
-    if n_init is None and _UNCLEAR[0] < cycles < _UNCLEAR[1]:
-        count = max(count, 2)
+    unclear = _UNCLEAR[0] < cycles < _UNCLEAR[1]
     likely, other = ("multilevel", "anneal") if cycles > _LOCAL else ("anneal", "multilevel")
-    return [other if number % 6 == 1 else likely for number in range(count)]
+    if not unclear and engine.nnz + 8 * engine.n > _CHEAP:
+        return [likely] * count
+    return [other if number % 6 == 1 else likely for number in range(n_init or max(count, 2))]
 
 
 def start(

@@ -3,7 +3,9 @@
 zarr reads a deleted, emptied or swapped shard without complaint, so every read is checked here.
 """
 
+import io
 import json
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -116,37 +118,45 @@ class ArrayReader:
         raise StoreError(f"{self.location / 'zarr.json'} is missing, damaged or was rewritten. {REMEDY}")
 
     def _read_shard(self, shard: int, chunks: range, out: np.ndarray) -> None:
-        name, per_shard = f"c/{shard}", self._chunks_per_shard
-
-        def damaged(problem: str) -> StoreError:
-            span = f"{shard * per_shard * self.chunk:,} to {min((shard + 1) * per_shard * self.chunk, self.length):,}"
-            return StoreError(f"Shard {self.location / name} (items {span}) {problem}. {REMEDY}")
-
         try:
-            index = _checked(self.location.read(name, -(16 * per_shard + 4)))
+            for chunk, packed, row in zip(chunks, self._packed_chunks(shard, chunks), out, strict=True):
+                if not _is_intact(packed):
+                    raise self._damaged(shard, "is damaged: a chunk fails its checksum")
+                fits = int.from_bytes(packed[4:8], "little") == row.nbytes  # blosc's header has the decoded size
+                if fits:
+                    blosc.decompress(packed, row)
+                used = row[: self.length - chunk * self.chunk]
+                if not fits or (self.digests is not None and digest(used) != int(self.digests[chunk])):
+                    raise self._damaged(shard, "is not what was written there: it was swapped or edited")
         except FileNotFoundError:
-            raise damaged("is missing") from None
-        if index is None or len(index) != 16 * per_shard:
-            raise damaged("is truncated or damaged: its index fails its checksum")
-        spans = np.frombuffer(index, "<u8").reshape(-1, 2)[chunks.start % per_shard :][: len(chunks)].tolist()
+            raise self._damaged(shard, "is missing") from None
+
+    def _packed_chunks(self, shard: int, chunks: range) -> Iterator[bytes]:
+        name, per_shard = f"c/{shard}", self._chunks_per_shard
+        index = self.location.read(name, -(16 * per_shard + 4))
+        if len(index) != 16 * per_shard + 4 or not _is_intact(index):
+            raise self._damaged(shard, "is truncated or damaged: its index fails its checksum")
+        spans = np.frombuffer(index[:-4], "<u8").reshape(-1, 2)[chunks.start % per_shard :][: len(chunks)].tolist()
         low, high = min(at for at, _ in spans), max(at + size for at, size in spans)
         if high >= 1 << 63:
-            raise damaged("has lost a chunk")
-        # A local file is read a chunk at a time, which stays in cache. A remote one costs a request each.
-        whole = None if self.location.is_local else self.location.read(name, low, high)
-        for chunk, (at, size), row in zip(chunks, spans, out, strict=True):
-            packed = _checked(whole[at - low : at - low + size] if whole else self.location.read(name, at, at + size))
-            if packed is None:
-                raise damaged("is damaged: a chunk fails its checksum")
-            fits = int.from_bytes(packed[4:8], "little") == row.nbytes  # blosc's header gives the decoded size
-            if fits:
-                blosc.decompress(packed, row)
-            used = row[: self.length - chunk * self.chunk]
-            if not fits or (self.digests is not None and digest(used) != int(self.digests[chunk])):
-                raise damaged("is not what was written there: it was swapped or edited")
+            raise self._damaged(shard, "has lost a chunk")
+        # A local file is read a chunk at a time, which stays in cache. A remote one costs a request a read.
+        local = self.location.is_local
+        with (
+            open(f"{self.location.url}/{name}", "rb")
+            if local
+            else io.BytesIO(self.location.read(name, low, high)) as file
+        ):
+            for at, size in spans:
+                file.seek(at if local else at - low)
+                yield file.read(size)
+
+    def _damaged(self, shard: int, problem: str) -> StoreError:
+        size = self._chunks_per_shard * self.chunk
+        span = f"{shard * size:,} to {min((shard + 1) * size, self.length):,}"
+        return StoreError(f"Shard {self.location / f'c/{shard}'} (items {span}) {problem}. {REMEDY}")
 
 
-def _checked(raw: bytes) -> bytes | None:
-    """The bytes before a crc32c trailer, or None if they do not match it."""
-    body = raw[:-4]
-    return body if body and google_crc32c.value(body) == int.from_bytes(raw[-4:], "little") else None
+def _is_intact(raw: bytes) -> bool:
+    """Whether bytes match their crc32c trailer: the checksum of both together is then this constant."""
+    return len(raw) > 4 and google_crc32c.value(raw) == 0x48674BC7
