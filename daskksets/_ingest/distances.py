@@ -120,12 +120,11 @@ def dense_rows(first: int, block: np.ndarray) -> Rows:
 
 
 def _complete_subset(known: _Known) -> np.ndarray:
-    """Drop the point that lacks the most distances (the last of equals), until none lacks any."""
-    keep, others, left = np.ones(known.n, bool), known.others[::-1].copy(), known.n
-    while others[at := int(np.argmin(others))] < left - 1:
-        row = known.n - 1 - at
-        others[known.n - 1 - known.columns_of(row)] -= 1
-        keep[row], others[at], left = False, np.iinfo(np.int32).max, left - 1
+    """Drop the point that lacks the most distances (the first of equals), until none lacks any."""
+    keep, others, left = np.ones(known.n, bool), known.others.copy(), known.n
+    while others[row := int(np.argmin(others))] < left - 1:
+        others[known.columns_of(row)] -= 1
+        keep[row], others[row], left = False, np.iinfo(np.int32).max, left - 1
     return keep
 
 

@@ -12,7 +12,6 @@ from llvmlite import ir
 from numba.core import cgutils, event
 from numba.extending import intrinsic
 
-
 _kernels: list[Any] = []
 
 

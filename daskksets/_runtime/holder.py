@@ -10,10 +10,12 @@ import numpy as np
 
 from .._kernels.jit import code_bytes
 from .._memory import rss, trim
+from .buffers import Buffers
 from .engine import Cancelled
 from .partitions import Block, Partitions, Plain
 
 _PLAIN_BYTES = 8 << 20  # for remembering values that need not be read again
+_MARGIN = 16 << 20
 _lock = threading.RLock()
 _holders: "weakref.WeakSet[Holder]" = weakref.WeakSet()  # runs that share a process share its limit
 
@@ -53,6 +55,7 @@ class Holder:
         self._tables: dict[tuple[Hashable, int], tuple[Any, np.ndarray]] = {}
         self._plain: dict[int, Plain | None] = {}
         self._plain_bytes = 0
+        self._buffers = Buffers(2 * scans)
         self._in_use: weakref.WeakValueDictionary[int, Block] = weakref.WeakValueDictionary()
         self._reading: dict[int, threading.Lock] = {}
         self.base = baseline()
@@ -91,6 +94,7 @@ class Holder:
 
     def close(self) -> None:
         self.stopping.set()
+        self._buffers.close()
         self.keep_only(range(0))
         with _lock:
             _holders.discard(self)
@@ -131,7 +135,8 @@ class Holder:
         return block
 
     def _read(self, number: int) -> Block:
-        block = self.partitions.read(number, self._plain.get(number))
+        self._give_way()
+        block = self.partitions.read(number, self._plain.get(number), self._buffers.empty)
         self.reads += 1
         if number not in self._plain:
             plain = self._plain[number] = Plain.of(block.data) if self._plain_bytes < _PLAIN_BYTES else None
@@ -139,6 +144,16 @@ class Holder:
                 self._plain_bytes += plain.nbytes
                 block.data = block.data if plain.nbytes else plain.usual
         return block
+
+    def _give_way(self) -> None:
+        """If the process nears its limit in spite of the plan, make the cache pay for it."""
+        mark = self.limit - self.partitions.read_bytes - _MARGIN
+        if self.block_bytes + self.table_bytes and rss() > mark:
+            trim()
+            with _lock:
+                if (excess := rss() - mark) > 0:
+                    self.base += max(self._free(), 0) + excess
+                    self._shed()
 
     def _room(self) -> int:
         return self.limit - self.base - sum(holder.working for holder in _holders)

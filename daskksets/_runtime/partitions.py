@@ -72,15 +72,15 @@ class Partitions:
     def __len__(self) -> int:
         return len(self.starts) - 1
 
-    def read(self, number: int, plain: "Plain | None" = None) -> Block:
+    def read(self, number: int, plain: "Plain | None", empty: Any) -> Block:
         """`plain` stands in for the stored values, if an earlier read found that it can."""
         start, stop = int(self.starts[number]), int(self.starts[number + 1])
         indptr = self.rows.offsets(start, stop)
-        indices = self.rows.indices(indptr, start)
+        indices = self.rows.indices(indptr, start, empty)
         if plain is not None:
-            data = plain.expand(len(indices))
+            data = plain.expand(len(indices), empty)
         else:
-            data = self.rows.data(indptr, start)
+            data = self.rows.data(indptr, start, empty)
             if self.rows.kind == "distance":
                 np.negative(data, out=data)
         return Block(start, indptr - indptr[0], indices, data)
@@ -106,10 +106,11 @@ class Plain:
     def nbytes(self) -> int:
         return self.places.nbytes + self.values.nbytes
 
-    def expand(self, entries: int) -> np.ndarray:
+    def expand(self, entries: int, empty: Any) -> np.ndarray:
         if not len(self.places):
             return self.usual
-        data = np.full(entries, self.usual[0])
+        data = empty(entries, self.usual.dtype)
+        data.fill(self.usual[0])
         data[self.places] = self.values
         return data
 

@@ -92,12 +92,13 @@ class ArrayReader:
         self.dtype = np.dtype(description["dtype"]).newbyteorder("<")
         self.length, self.chunk = int(description["length"]), int(description["chunk"])
 
-    def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+    def read(self, start: int = 0, stop: int | None = None, empty: Any = np.empty) -> np.ndarray:
+        """Items `start` to `stop`, in memory from `empty(length, dtype)`."""
         stop = self.length if stop is None else stop
         if start >= stop:
             return np.empty(0, self.dtype)
         first, last = start // self.chunk, -(-stop // self.chunk)
-        out = np.empty((last - first, self.chunk), self.dtype)
+        out = empty((last - first) * self.chunk, self.dtype).reshape(-1, self.chunk)
         per_shard = self._chunks_per_shard
         for shard in range(first // per_shard, -(-last // per_shard)):
             chunks = range(max(first, shard * per_shard), min(last, (shard + 1) * per_shard))

@@ -44,7 +44,8 @@ class ForeignArray:
         except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
             raise StoreError(f"{self.location} cannot be opened as a zarr array ({error}). {REMEDY}") from None
 
-    def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+    def read(self, start: int = 0, stop: int | None = None, empty: Any = None) -> np.ndarray:
+        """As `ArrayReader.read`, but zarr finds the memory."""
         stop = self.length if stop is None else stop
         try:
             return np.asarray(self._array[start:stop])

@@ -65,9 +65,9 @@ class Rows:
             raise StoreError(f"{self.location / 'indptr'} is out of order or out of range {place}. {REMEDY}")
         return indptr
 
-    def indices(self, indptr: np.ndarray, start: int) -> np.ndarray:
+    def indices(self, indptr: np.ndarray, start: int, empty: Any = np.empty) -> np.ndarray:
         """The columns, as uint32, of the rows from `start` whose offsets are `indptr`."""
-        indices = self.arrays["indices"].read(int(indptr[0]), int(indptr[-1]))
+        indices = self.arrays["indices"].read(int(indptr[0]), int(indptr[-1]), empty)
         if indices.dtype.itemsize < 4 or not indices.dtype.isnative:
             indices = indices.astype(np.int64)
         unsigned = indices.view(f"u{indices.dtype.itemsize}")  # a negative index now reads as a huge one
@@ -79,9 +79,9 @@ class Rows:
             )
         return unsigned.astype(np.uint32, copy=False)
 
-    def data(self, indptr: np.ndarray, start: int) -> np.ndarray:
+    def data(self, indptr: np.ndarray, start: int, empty: Any = np.empty) -> np.ndarray:
         """The values of the same rows."""
-        data = self.arrays["data"].read(int(indptr[0]), int(indptr[-1])).astype(self.dtype, copy=False)
+        data = self.arrays["data"].read(int(indptr[0]), int(indptr[-1]), empty).astype(self.dtype, copy=False)
         if self.own is None and not np.isfinite(data).all():
             at = int(np.argmin(np.isfinite(data)))
             raise ValueError(

@@ -155,7 +155,7 @@ def test_the_points_that_lack_most_distances_are_dropped(load, tiny_buffers):
     matrix[7, 8] = matrix[8, 7] = np.inf
     with pytest.raises(ValueError, match=r"row 2, column 4.*--missing"):
         load(matrix, kind="distance")
-    graph, kept = load(matrix, kind="distance", missing="drop"), [0, 1, 3, 4, 5, 6, 7]
+    graph, kept = load(matrix, kind="distance", missing="drop"), [0, 1, 3, 4, 5, 6, 8]
     assert graph.ids.tolist() == kept
     assert np.array_equal(graph.to_scipy().toarray(), matrix[np.ix_(kept, kept)])
 

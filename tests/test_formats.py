@@ -1,0 +1,47 @@
+"""What earlier releases stored still opens. The files under formats/ are never rewritten."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import daskksets
+
+V1 = Path(__file__).parent / "formats/1"
+IDS = ["007", "Zoë", "ann", "bob", "cy", "dee"]
+LABELS = [0, 0, 1, 1, 1, 0]
+MATRIX = np.array(
+    [
+        [0, 2, 0, 0, 0, 1.5],
+        [2, 0, -1, 0, 0, 1],
+        [0, -1, 0, 1, 3, 0],
+        [0, 0, 1, 0.25, 1, 0],
+        [0, 0, 3, 1, 0, 0.5],
+        [1.5, 1, 0, 0, 0.5, 0],
+    ]
+)
+
+
+def test_version_1_graphs():
+    graph = daskksets.open_graph(V1 / "graph.zarr")
+    assert (graph.ids.tolist(), graph.kind) == (IDS, "similarity")
+    np.testing.assert_array_equal(graph.to_scipy().toarray(), MATRIX)
+    graph = daskksets.open_graph(V1 / "distances.zarr")
+    assert (graph.ids.tolist(), graph.kind) == ([3, 40, 2**62], "distance")
+    np.testing.assert_array_equal(graph.to_scipy().toarray(), [[0, 0.1, 0], [0.1, 0, 7], [0, 7, 0]])
+
+
+def test_version_1_result():
+    result = daskksets.load_result(V1 / "result.zarr")
+    assert (result.ids.tolist(), result.labels.tolist(), result.sizes.tolist()) == (IDS, LABELS, [3, 3])
+    assert (result.objective, result.converged, len(result.restarts)) == (pytest.approx(19.25 / 3), True, 3)
+    assert result.assign(MATRIX).tolist() == LABELS
+
+
+def test_version_1_checkpoint(tmp_path):
+    """It holds a finished restart, one among its sweeps, and one within its start."""
+    saved = shutil.copytree(V1 / "checkpoint", tmp_path / "checkpoint")
+    result = daskksets.fit(V1 / "graph.zarr", 2, init="multilevel", n_init=3, checkpoint=saved)
+    assert (result.labels.tolist(), result.converged) == (LABELS, True)
+    assert result.restarts[1].history[0] == daskksets.score(MATRIX, [0, 1, 0, 1, 0, 1])
