@@ -107,5 +107,5 @@ def warm_up(store, k, client=None, **call):
     """Load the compiled code that a fit will need, on a small graph."""
     import daskksets
 
-    for init in ("auto", "random"):
-        daskksets.fit(store, k, client, **call | {"init": init, "n_init": 2})
+    for init in ("multilevel", "anneal", "auto"):
+        daskksets.fit(store, k, client, **call | {"init": init, "n_init": 1})

@@ -128,7 +128,7 @@ def streaming(work):
 
 def dask_seconds(store, small, count, n_init):
     with harness.workers(count, "8GiB") as client:
-        return measure_fit(store, 16, small, client=client, n_init=n_init)[0]
+        return measure_fit(store, 16, small, REPEATS // n_init or 1, client=client, n_init=n_init)[0]
 
 
 def dask(work):
@@ -136,7 +136,7 @@ def dask(work):
     header("100M entries", "1 worker, s", "2 workers, s", "2 threads, s", "Speed-up from 1 to 2", "Dask / threads")
     for n_init in (4, 1):
         one, two = (isolated(dask_seconds, store, small, count, n_init) for count in (1, 2))
-        threads = isolated(measure_fit, store, 16, small, n_init=n_init)[0]
+        threads = isolated(measure_fit, store, 16, small, REPEATS // n_init or 1, n_init=n_init)[0]
         row(f"n_init={n_init}", one, two, threads, f"{one / two:.2f}×", f"{two / threads:.2f}×")
 
 

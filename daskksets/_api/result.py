@@ -119,7 +119,8 @@ class Result:
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
-        return f"<Result: {len(self.labels):,} points in {self.k:,} sets, {self.objective_name} objective {self.objective:.6g}, {state}>"
+        shape = f"{len(self.labels):,} points in {self.k:,} sets"
+        return f"<Result: {shape}, {self.objective_name} objective {self.objective:.6g}, {state}>"
 
 
 def load_result(path: StrPath, *, storage_options: dict[str, Any] | None = None) -> Result:

@@ -51,12 +51,13 @@ def of_result(result: Any) -> Report:
         if len(sizes) <= 12
         else f"{sizes[-1]:,} to {sizes[0]:,}, median {sizes[len(sizes) // 2]:,}"
     )
+    restarts = _many(len(result.restarts), "restart")
     ending = f"{'converged' if result.converged else 'not converged'} after {_many(result.n_sweeps, 'sweep')}"
     return Report(
         facts,
         [
             f"{_many(len(result.labels), 'point')} in {_many(result.k, 'set')}; sizes {listed}",
-            f"{result.objective_name} objective {result.objective:.7g}, {ending}, best of {_many(len(result.restarts), 'restart')}",
+            f"{result.objective_name} objective {result.objective:.7g}, {ending}, best of {restarts}",
         ],
     )
 

@@ -156,7 +156,8 @@ class _Attempt:
 
     def task(self, function: Any, worker: Worker, orders: tuple[Any, ...], inputs: Sequence[Future]) -> Future:
         """Run `function` on `worker`, on the results of `inputs`, or without any on the pass's own state."""
-        arguments = worker.holder, Parcel(((worker.owned, self._finished), *orders)), *(inputs or [self._send(worker)])
+        states = inputs if inputs else (self._send(worker),)
+        arguments = worker.holder, Parcel(((worker.owned, self._finished), *orders)), *states
         future = self._client.submit(function, *arguments, key=self._roster.key(self._name), workers=[worker.address])
         self._futures.append(future)
         return future

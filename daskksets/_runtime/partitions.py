@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -124,4 +125,4 @@ def split(span: range, sizes: np.ndarray, shares: list[float]) -> list[range]:
     middles = (np.cumsum(own) - own / 2) / max(own.sum(), 1)
     ends = span.start + np.searchsorted(middles, np.cumsum(shares[:-1]) / sum(shares))
     edges = [span.start, *ends.tolist(), span.stop]
-    return [range(low, high) for low, high in zip(edges, edges[1:], strict=False)]
+    return [range(low, high) for low, high in pairwise(edges)]

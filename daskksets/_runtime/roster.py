@@ -183,14 +183,13 @@ def _describer() -> Callable[[Any], dict[str, Any]]:
     expected = __version__
 
     def describe(dask_worker: Any) -> dict[str, Any]:
-        try:
-            import daskksets
+        from importlib import import_module
 
-            if daskksets.__version__ != expected:
-                return {"version": daskksets.__version__}
-            from daskksets._runtime import tasks
+        try:
+            version = import_module("daskksets").__version__
+            facts = import_module("daskksets._runtime.tasks").describe(dask_worker) if version == expected else {}
         except ImportError:
             return {"version": None}
-        return {"version": expected, **tasks.describe(dask_worker)}
+        return {"version": version, **facts}
 
     return describe

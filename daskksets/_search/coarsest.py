@@ -39,7 +39,7 @@ def search(
         chosen = (best.labels == best.labels[rng.integers(engine.n, size=(rng.integers(1, 4), 1))]).any(axis=0)
         pieces = points if kick % 2 else rng.integers(rng.integers(2, 8), size=engine.n)
         groups = np.where(chosen, k + pieces, best.labels)
-        most = np.count_nonzero(np.bincount(groups))
+        most = int(np.count_nonzero(np.bincount(groups)))
         if most < k:
             continue
         extra = min(k + int(rng.integers(0, 4)), most)

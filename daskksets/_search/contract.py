@@ -76,4 +76,5 @@ def _finish(then: Callable[[Block], Output], tally: _Tally) -> Output:
     else:
         csr = kernels.links_to_rows(tally.sums, tally.ends[: tally.count], tally.values[: tally.count])
         tally.ends = tally.values = None
-    return then(Block(0, *csr, tally.weights))
+    indptr, indices, data = csr
+    return then(Block(0, indptr, indices, data, tally.weights))

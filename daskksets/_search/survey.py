@@ -1,6 +1,7 @@
 """The first pass over a graph: its sums, a sample of its values, and checks on a store that is not ours."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xxhash
@@ -41,9 +42,7 @@ def take_survey(engine: Engine, verify: bool) -> Survey:
     return Survey(total, strength, trace, engine.nnz / max(occupied, 1), np.concatenate(samples), digest)
 
 
-def _survey_block(
-    block: Block, shared: tuple[int, bool]
-) -> tuple[list[float], np.ndarray, tuple[int, bool, bytes] | None]:
+def _survey_block(block: Block, shared: tuple[int, bool]) -> tuple[list[Any], np.ndarray, Any]:
     stride, verify = shared
     sums = [*kernels.row_sums(*block.csr).sum(axis=1), np.count_nonzero(np.diff(block.indptr))]
     at = np.arange(0, len(block.indices), stride)

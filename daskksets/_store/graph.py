@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -107,7 +108,7 @@ class Rows:
     def scan(self, size: int) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
         """(first row, offsets from 0, indices, data) for each range of about `size` entries."""
         rows = self.cuts(size)[0].tolist()
-        for start, stop in zip(rows, rows[1:], strict=False):
+        for start, stop in pairwise(rows):
             indptr = self.offsets(start, stop)
             yield start, indptr - indptr[0], self.indices(indptr, start), self.data(indptr, start)
 

@@ -56,7 +56,7 @@ def check_target(target: Location, what: str, overwrite: bool) -> None:
         raise FileExistsError(f"{target} already exists. Pass overwrite=True (--overwrite) to replace it.")
     if others := names - {MARKER, "digests", ".DS_Store", *own.get("arrays", ())}:
         raise FileExistsError(
-            f"{target} also holds {min(others)!r}, which daskksets did not write. Move that out, or choose another path."
+            f"{target} also holds {min(others)!r}, which daskksets did not write. Move it, or choose another path."
         )
 
 
