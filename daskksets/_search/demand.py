@@ -1,4 +1,4 @@
-"""The memory that a search needs beside the partitions. docs/memory.md gives the same formulas."""
+"""The memory that a search needs beside the partitions. docs/clusters.md gives the same formulas."""
 
 from .._memory import MiB
 from .._runtime import Demand
