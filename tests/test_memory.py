@@ -2,10 +2,15 @@
 
 import json
 import sys
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from daskksets import _memory, datasets
+from daskksets._runtime.plan import make_plan
+from daskksets._runtime.roster import WORKER_SHARE
+from daskksets._search.demand import search_demand
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 
@@ -38,6 +43,15 @@ def test_the_least_limit_that_a_refusal_names_holds_and_changes_no_label(work, s
     least, peak, tight, generous = json.loads(python(AT_THE_LEAST_LIMIT, store, work))
     assert peak < least < 520
     assert tight == generous
+
+
+@pytest.mark.parametrize("init", ["auto", "multilevel", "anneal", "random"])
+@pytest.mark.parametrize("on_worker", [False, True])
+def test_a_billion_entries_are_planned_into_one_gibibyte(init, on_worker):
+    n, mib = 10**7, 2**20
+    partitions = SimpleNamespace(read_bytes=19 * mib, most_rows=20_000, sizes=np.full(512, 16 * mib))
+    demand, limit = search_demand(n, 10**9, 4, 64, init, 2, 4 * n), int(2**30 * (WORKER_SHARE if on_worker else 1))
+    assert make_plan(partitions, demand, limit, 280 * mib, 1, 4, on_worker).room >= 0
 
 
 @pytest.mark.parametrize(

@@ -16,9 +16,16 @@ class Demand:
 
     task: str
     restarts: int = 1
-    per_restart: int = 0  # on each process that runs steps
+    per_restart: int = 0  # on the process that leads it
     travelling: int = 0  # the largest state that is handed from step to step, which dask copies
     once: int = 0  # on the calling process alone
+    in_steps: int | None = None  # the part of `per_restart` that a worker needs, with its state; by default, all
+
+    @property
+    def on_worker(self) -> int:
+        """What a restart needs on a worker, which has a state as received, as worked on and as sent."""
+        working = self.per_restart + self.travelling if self.in_steps is None else self.in_steps
+        return max(working, 3 * self.travelling)
 
 
 @dataclass(frozen=True)
@@ -38,8 +45,7 @@ def make_plan(
     Beyond the first of each, they get half of what is spare. The rest holds partitions.
     """
     scan = 2 * partitions.read_bytes + _ROW_SCRATCH * partitions.most_rows
-    # A worker has a state as received, as worked on and as sent.
-    restart = max(demand.per_restart + demand.travelling, 3 * demand.travelling) if on_worker else demand.per_restart
+    restart = demand.on_worker if on_worker else demand.per_restart
     fixed = 0 if on_worker else demand.once
     needs = {
         "for the allocator": SLACK,

@@ -18,6 +18,8 @@ def search_demand(n: int, nnz: int, value_bytes: int, k: int, init: str, restart
     """`init` is a start's name. `once` is what the caller needs besides."""
     label, half = label_dtype(k).itemsize, label_dtype(2 * k).itemsize
     held, travelling = [(2 * label + 1) * n], [(label + 1) * n]
+    # Workers hold none of the labels that a start keeps between passes, but they do solve its coarse graphs.
+    in_steps = [3 * travelling[0]]
 
     def coarse(m: int, levels: float) -> tuple[int, int]:
         """The bytes of the graphs below `m` groups, and of the list of links that the first is made from."""
@@ -29,10 +31,13 @@ def search_demand(n: int, nnz: int, value_bytes: int, k: int, init: str, restart
         graphs, links = coarse(2 * k, 1)
         held.append((2 * label + 4 * half) * n + graphs)
         travelling.append(2 * half * n + links)
+        in_steps.append(2 * travelling[-1] + graphs)
     if init in ("auto", "multilevel"):
         graphs, links = coarse(group_budget(n, k), 2)
         kept = (4 + 2 * label) * n  # the groups' fence, and the labels so far
-        held += [kept + 25 * n, kept + 4 * n + graphs + _PER_SET * min(coarsest_size(k), n)]
+        graphs += _PER_SET * min(coarsest_size(k), n)
+        held += [kept + 25 * n, kept + 4 * n + graphs]
         travelling += [12 * n, 4 * n + links]
-    per_restart = max(held) + totals_bytes(n, nnz, k)
-    return Demand(f"cluster {n:,} points", restarts, per_restart, max(travelling), once + label * n)
+        in_steps.append(2 * travelling[-1] + graphs)
+    totals, task = totals_bytes(n, nnz, k), f"cluster {n:,} points"
+    return Demand(task, restarts, max(held) + totals, max(travelling), once + label * n, max(in_steps) + totals)
