@@ -26,7 +26,7 @@ def planted(n, k, degree=16, mix=0.3, seed=0):
 
 
 def cliques(*sizes):
-    return sp.block_diag([np.ones((size, size)) - np.eye(size) for size in sizes]).toarray()
+    return sp.block_diag([sp.coo_array(1 - np.eye(size)) for size in sizes]).toarray()
 
 
 def distances(n, seed, centres=4):
