@@ -2,13 +2,16 @@
 
 import json
 import sys
+import tracemalloc
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import daskksets
 from daskksets import _memory, datasets
-from daskksets._runtime.plan import make_plan
+from daskksets._runtime.partitions import Partitions
+from daskksets._runtime.plan import SLACK, make_plan
 from daskksets._runtime.roster import WORKER_SHARE
 from daskksets._search.demand import search_demand
 
@@ -43,6 +46,28 @@ def test_the_least_limit_that_a_refusal_names_holds_and_changes_no_label(work, s
     least, peak, tight, generous = json.loads(python(AT_THE_LEAST_LIMIT, store, work))
     assert peak < least < 520
     assert tight == generous
+
+
+@pytest.fixture(scope="module")
+def thin(tmp_path_factory):
+    """So many points and so few entries that what is kept for each point outweighs all else."""
+    return datasets.planted_partition(tmp_path_factory.mktemp("thin") / "g.zarr", 4_000_000, 2, degree=1)[0]
+
+
+@pytest.mark.filterwarnings("ignore::daskksets.DaskksetsWarning")
+@pytest.mark.parametrize("init", ["multilevel", "anneal", "random"])
+def test_a_start_allocates_no_more_than_it_declares(init, thin, monkeypatch):
+    monkeypatch.setattr("daskksets._runtime.holder.Holder._free", lambda self: 0)  # nothing stays resident
+    daskksets.fit(np.ones((9, 9)), 2, init=init)
+    demand = search_demand(thin.n, thin.nnz, 4, 2, init, 1, 4 * thin.n)
+    plan = make_plan(Partitions(thin._rows), demand, 2**33, 0, 1, 1, False)
+    tracemalloc.start()
+    try:
+        daskksets.fit(thin, 2, init=init, n_init=1, max_sweeps=1)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < plan.working - SLACK
 
 
 @pytest.mark.parametrize("init", ["auto", "multilevel", "anneal", "random"])

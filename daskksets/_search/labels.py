@@ -11,7 +11,7 @@ def label_dtype(k: int) -> np.dtype:
 
 def random_labels(n: int, k: int, rng: np.random.Generator) -> np.ndarray:
     """Sets of equal size, so none is empty."""
-    labels = np.resize(np.arange(k, dtype=label_dtype(k)), n)
+    labels = np.tile(np.arange(k, dtype=label_dtype(k)), -(-n // k))[:n]  # np.resize would take 32n/k bytes more
     rng.shuffle(labels)
     return labels
 
