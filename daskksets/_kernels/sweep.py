@@ -124,7 +124,7 @@ def _settled(
     c: float,
     lam: float,
 ) -> bool:
-    """Whether a row of the table proves that its point stays. An unfilled row, of NaN, proves nothing."""
+    """Whether a row of the table proves that its point stays."""
     stay = _stay(own, w, b[home], d[home], c, lam == 0 and totals[WEIGHTED, home] == 1)
     rival_set = u(rival_set)
     beaten = (_join(rival, w, b[rival_set], d[rival_set], c) <= stay) & (_ceiling(rest, w, bounds, c) <= stay)
@@ -164,7 +164,13 @@ def _is_stale(stale: np.ndarray, x: int) -> bool:
 
 @helper
 def _first_largest(values: np.ndarray) -> int:
-    """`argmax` in two loops that vectorise, as they compare integers."""
+    """`argmax`. Many values take two loops, which vectorise as they compare integers."""
+    if len(values) <= _FEW_SETS:
+        largest, at = values[0], 0
+        for i in range(1, len(values)):
+            at = i if values[u(i)] > largest else at
+            largest = max(largest, values[u(i)])
+        return at
     top, first = np.int64(-(2**63)), len(values) - 1
     for i in range(len(values)):
         top = max(top, _rank(values[i]))
@@ -214,8 +220,8 @@ def _best_move(
         scan = _ceiling(diagonal, w, bounds, c) >= max(best, stay + floor)
     if scan:
         for s in range(len(b)):
-            gain = _join(2 * sums[s] + diagonal, w, b[s], d[s], c)
-            gains[s] = gain if s != np.int64(home) else -np.inf
+            gains[s] = _join(2 * sums[s] + diagonal, w, b[s], d[s], c)
+        gains[home] = -np.inf
         target = _first_largest(gains)
         best = gains[u(target)]
     terms = 2 * strength + w * (abs(b[home]) + abs(b[u(target)]) + abs(c) * w)
@@ -257,12 +263,13 @@ def sweep_rows(
     totals: np.ndarray,
     stale: np.ndarray,
     table: np.ndarray,
+    filled: bool,
 ) -> int:
     """Move each point in turn to the set that raises the objective most. Returns the number of moves.
 
-    `stale` has a bit for each point, set when it or a neighbour moves. `table` may have no rows: it
-    only spares sums, and a stale row is summed afresh, so it never changes a result. With no
-    `stale` either, nothing is tracked, which is faster when many points move.
+    `stale` has a bit for each point, set when it or a neighbour moves. `table` may have no rows, or
+    be not yet `filled`: it only spares sums, and a stale row is summed afresh, so it never changes a
+    result. With no `stale` either, nothing is tracked, which is faster when many points move.
     """
     k = totals.shape[1]
     sums, b, d = np.zeros(k), np.empty(k), np.empty(k)
@@ -272,7 +279,7 @@ def sweep_rows(
     for row in range(len(indptr) - 1):
         x = start + row
         home = u(labels[u(x)])
-        if len(table) and not _is_stale(stale, x):
+        if filled and not _is_stale(stale, x):
             own, rival, rival_set, rest, w = _recall(table, row)
             if _settled(own, rival, rival_set, rest, w, home, totals, b, d, bounds, c, lam):
                 continue

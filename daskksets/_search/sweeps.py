@@ -10,7 +10,6 @@ from .._kernels import sweep as kernels
 from .._runtime import Engine, Part
 from .objective import Objective, set_totals
 
-_NO_TABLE = np.empty((0, kernels.TABLE_COLUMNS))
 _DRIFT = 1e-11
 _FLOOD = 3  # times that each row has been made stale, on average
 _owners = itertools.count()
@@ -68,12 +67,14 @@ def _sweep_part(part: Part, baton: Baton) -> None:
     baton.flooded |= baton.moves > _FLOOD * part.start / min(baton.degree + 1, 20)
     state = goal.c, goal.lam, baton.labels, baton.totals, baton.stale[: 0 if baton.flooded else None]
     table = part.take(baton.owner, baton.version - 1)
-    if baton.flooded or table is None or not kernels.all_settled(part.start, *state, table):
+    if baton.flooded or table is None:
         block = part.block()
-        if baton.flooded or table is None:
-            wanted = not baton.flooded and part.has_room(rows * kernels.TABLE_COLUMNS * 8)
-            table = np.full((rows, kernels.TABLE_COLUMNS), np.nan) if wanted else _NO_TABLE
-        baton.moves += kernels.sweep_rows(*block.csr, block.weights, goal.rule, *state, table)
+        wanted = not baton.flooded and part.has_room(rows * kernels.TABLE_COLUMNS * 8)
+        table = np.empty((rows if wanted else 0, kernels.TABLE_COLUMNS))
+        baton.moves += kernels.sweep_rows(*block.csr, block.weights, goal.rule, *state, table, False)
+    elif not kernels.all_settled(part.start, *state, table):
+        block = part.block()
+        baton.moves += kernels.sweep_rows(*block.csr, block.weights, goal.rule, *state, table, True)
     if len(table):
         part.leave(baton.owner, baton.version, table)
 
