@@ -1,5 +1,6 @@
 """Time and peak memory of a fit beside the peers, and of its parts. Run it on an idle machine."""
 
+import contextlib
 import itertools
 import os
 import statistics
@@ -77,9 +78,9 @@ def sweep_seconds(store, k, labels):
             engine.forget(baton.owner)
 
 
-def in_turn(sources, rounds=15):
+def in_turn(sources, rounds=15, warming=1):
     """The median of each source's values. They take turns, so that the machine's moods touch all alike."""
-    taken = [[next(source) for source in sources] for _ in range(rounds + 1)][1:]
+    taken = [[next(source) for source in sources] for _ in range(warming + rounds)][warming:]
     return [np.median(values, axis=0) for values in zip(*taken, strict=True)]
 
 
@@ -126,17 +127,19 @@ def streaming(work):
     row(f"limit {quarter >> 20} MiB", streamed[0], f"{streamed[0] / resident[0]:.2f}×", streamed[2])
 
 
-def dask_seconds(store, small, count, n_init):
-    with harness.workers(count, "8GiB") as client:
-        return measure_fit(store, 16, small, REPEATS // n_init or 1, client=client, n_init=n_init)[0]
+def fit_seconds(store, small, count, n_init):
+    """Yield, again and again, the seconds of a fit on `count` new workers, or on threads if that is 0."""
+    while True:
+        with harness.workers(count, "8GiB") if count else contextlib.nullcontext() as client:
+            seconds = measure_fit(store, 16, small, 1, client=client, n_init=n_init)[0]
+        yield seconds
 
 
 def dask(work):
     (store, _), small = generated(work, 2_500_000, 16, 40, 0.6), small_store(work)
     header("100M entries", "1 worker, s", "2 workers, s", "2 threads, s", "Speed-up from 1 to 2", "Dask / threads")
-    for n_init in (4, 1):
-        one, two = (isolated(dask_seconds, store, small, count, n_init) for count in (1, 2))
-        threads = isolated(measure_fit, store, 16, small, REPEATS // n_init or 1, n_init=n_init)[0]
+    for n_init, rounds in ((4, 3), (1, 7)):
+        one, two, threads = in_turn([fit_seconds(store, small, count, n_init) for count in (1, 2, 0)], rounds, 0)
         row(f"n_init={n_init}", one, two, threads, f"{one / two:.2f}×", f"{two / threads:.2f}×")
 
 
