@@ -75,7 +75,12 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         neighbors = whole_number("n_neighbors", settings.pop("n_neighbors"))
         if affinity not in _KINDS:
             raise ValueError(f"affinity={affinity!r} is unknown. Choose one of {', '.join(map(repr, _KINDS))}.")
-        X = validate_data(self, X, accept_sparse="csr", dtype=["float64", "float32"], ensure_min_samples=2)
+        labelled = affinity != "nearest_neighbors" and hasattr(X, "loc") and X.ndim == 2 and X.columns.is_unique
+        if labelled and set(X.index) == set(X.columns):
+            X = X.loc[:, X.index]
+        distances = _KINDS[affinity] == "distance"
+        checks = {"accept_sparse": False if distances else "csr", "ensure_non_negative": distances}
+        X = validate_data(self, X, dtype=["float64", "float32"], ensure_min_samples=2, **checks)
         if k > X.shape[0]:
             raise ValueError(f"n_clusters={k} is more than n_samples={X.shape[0]}. Ask for fewer sets.")
         if affinity == "nearest_neighbors":

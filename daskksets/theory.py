@@ -57,6 +57,8 @@ def cohesion_from_similarity(g: Any, sigma: float | None = None) -> np.ndarray:
 def delta_distance(g: Any, x: int, members: Any) -> float:
     """Δ(x,S) = g(x,x) − 2 g(x,S) / |S| + g(S,S) / |S|². For distances, pass `cohesion_from_distance(d)`."""
     g = _symmetric(g)
+    if not isinstance(x, int | np.integer) or not 0 <= x < len(g):
+        raise ValueError(f"x must be a row number from 0 to {len(g) - 1}, not {x!r}.")
     inside = _mask(members, len(g))
     return float(g[x, x] - 2 * g[x, inside].mean() + g[np.ix_(inside, inside)].mean())
 
@@ -114,6 +116,8 @@ def _mask(members: Any, n: int) -> np.ndarray:
         mask = members
     elif members.ndim == 1 and members.dtype.kind in "iu" and ((members >= 0) & (members < n)).all():
         mask[members] = True
+        if mask.sum() < len(members):
+            raise ValueError("A set lists a row number twice. If it is a mask of 0 and 1, pass it as booleans.")
     if not mask.any():
         raise ValueError(f"A set must not be empty, and is a boolean mask of length {n} or row numbers below {n}.")
     return mask

@@ -1,11 +1,14 @@
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 import daskksets
@@ -126,3 +129,67 @@ def test_help_and_version_import_nothing_heavy(python, run):
     assert "--objective" in run("fit --help").out
     code = "import sys, daskksets._cli as cli; cli.build_parser().format_help(); print('numpy' in sys.modules)"
     assert python(code) == "False\n"
+
+
+@pytest.mark.parametrize(
+    ("source", "output"), [("parts", "parts/a.csv"), ("parts", "parts/new.csv"), ("parts/*.csv", "parts/a.csv")]
+)
+def test_no_part_of_the_input_is_written_over(source, output, run):
+    Path("parts").mkdir()
+    Path("parts/a.csv").write_text(EDGES)
+    for prefix in ("", f"file://{Path.cwd()}/"):
+        assert "also an input" in run(f"fit {prefix}{source} -k 2 -o {output}", 2).err
+    assert [path.read_text() for path in Path("parts").iterdir()] == [EDGES]
+
+
+def test_the_file_behind_standard_input_is_not_written_over(run, monkeypatch):
+    with open("edges.csv") as file:
+        monkeypatch.setattr(sys, "stdin", file)
+        assert "also an input" in run("fit - -k 2 -o edges.csv", 2).err
+    assert Path("edges.csv").read_text() == EDGES
+
+
+def test_an_output_is_what_its_name_says(run):
+    run(f"fit edges.csv -k 2 -o file://{Path.cwd()}/labels.csv")
+    assert Path("labels.csv").read_text() == LABELS
+    assert run("certify edges.csv labels.csv --margins -").out.splitlines()[0] == "id,next_best,margin"
+    for name in ("m.parquet", "m.zarr", "m.csv.xz"):
+        assert "not written" in run(f"certify edges.csv labels.csv --margins {name}", 2).err
+    assert "not written" in run("fit edges.csv -k 2 -o l.csv.xz", 2).err
+    assert sorted(os.listdir()) == ["edges.csv", "labels.csv"]
+
+
+def test_a_saved_result_is_certified_by_its_own_objective(run):
+    fitted = json.loads(run("fit edges.csv -k 2 --objective community -o r.zarr --json").out)
+    facts = json.loads(run("certify edges.csv r.zarr --json").out)
+    assert (facts["objective_name"], facts["objective"]) == ("community", pytest.approx(fitted["objective"]))
+    assert "ksets objective 4" in run("certify edges.csv r.zarr --objective ksets").out
+
+
+@pytest.mark.parametrize(
+    "text", ["\ufeff" + LABELS.replace(",", ";"), LABELS.replace(",", "\t"), LABELS.replace("id,cluster", "ID,target")]
+)
+def test_labels_are_read_as_people_save_them(text, run):
+    Path("labels.csv").write_text(text, encoding="utf-8", newline="\r\n")
+    assert "local optimum: yes" in run("certify edges.csv labels.csv").out
+
+
+def test_a_best_k_at_the_end_of_the_range_is_pointed_out(run):
+    assert "larger one" in run("choose-k edges.csv -k 1-2").out
+    assert "larger one" not in run("choose-k edges.csv -k 1-3").out
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")
+@pytest.mark.parametrize("moment", ["starting", "running"])
+def test_ctrl_c_from_a_terminal_stops_the_workers_without_a_traceback(moment):
+    command = [sys.executable, "-m", "daskksets", "fit", "edges.csv", "-k2", "--n-init=9999", "--workers=2", "-v"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        if moment == "running":
+            next(line for line in process.stderr if "Restart" in line)
+        while len(psutil.Process(process.pid).children()) < 2:
+            time.sleep(0.01)
+        children = psutil.Process(process.pid).children()
+        os.killpg(process.pid, signal.SIGINT)
+        said = process.stderr.read()
+    assert (process.returncode, "Traceback" in said) == (130, False), said
+    assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, 10)[1])

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import reference
 from sklearn.datasets import load_digits
@@ -31,3 +32,9 @@ def test_precomputed_input_gives_what_fit_gives():
         assert (model.objective_, model.n_iter_) == (result.objective, result.n_sweeps)
     with pytest.raises(ValueError, match="precomputed_distance"):
         KSetsPlus(affinity="rbf").fit(d)
+
+
+def test_a_precomputed_frame_is_matched_by_its_labels():
+    frame = pd.DataFrame(reference.distances(20, 0)[0]).rename(index=str, columns=str)
+    model = KSetsPlus(3, affinity="precomputed_distance")
+    np.testing.assert_array_equal(model.fit_predict(frame.iloc[:, ::-1]), model.fit_predict(frame))

@@ -137,3 +137,25 @@ def test_a_grown_graph_starts_from_an_earlier_result_by_id():
     assert result.restarts[0].moves == (0,)
     names = dict(zip(truth[:300], earlier.labels, strict=True))
     assert result.labels.tolist() == [names[label] for label in truth[:10:-1]]
+
+
+def test_labels_go_by_id_from_a_dict_and_from_a_default_index_that_holds_the_ids():
+    graph = daskksets.convert(reference.cliques(3, 3), "memory://shuffled", overwrite=True, points=[0, 2, 4, 1, 3, 5])
+    labels = pd.Series([0, 1, 0, 1, 0, 1])
+    assert daskksets.score(graph, labels.to_dict()) == 4
+    with pytest.warns(daskksets.DaskksetsWarning, match="to_numpy"):
+        assert daskksets.score(graph, labels) == 4
+    assert daskksets.score(reference.cliques(3, 3), labels) == daskksets.score(graph, labels.to_numpy()) < 4
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"), [([None, 1] * 2, "None"), (["a", np.nan] * 2, "NaN"), ("labels.csv", "load_result")]
+)
+def test_what_is_no_labelling_is_refused(labels, message):
+    with pytest.raises(ValueError, match=message):
+        daskksets.score(reference.cliques(2, 2), labels)
+
+
+def test_csv_is_not_written_under_the_name_of_another_format(tmp_path):
+    with pytest.raises(ValueError, match="not written"):
+        daskksets.fit(reference.cliques(2, 2), 2).to_csv(tmp_path / "labels.xlsx")

@@ -156,3 +156,9 @@ def test_inputs_outside_a_definition_are_refused():
     ):
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize(("x", "members", "message"), [(0, [0, 1, 1], "booleans"), (3, [0], "row"), (-1, [0], "row")])
+def test_a_point_or_set_that_could_be_misread_is_refused(x, members, message):
+    with pytest.raises(ValueError, match=message):
+        theory.adjusted_delta_distance(np.eye(3), x, members)

@@ -1,5 +1,6 @@
 """Placing new points in the sets of a finished fit."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ def assign(
 
     if kind == "distance" and sp.issparse(values):
         raise ValueError("Distances must be dense: an absent entry would mean a distance of 0. Give every one.")
+    if isinstance(values, Mapping):
+        raise ValueError("Give a row for each new point, not a dict: pandas.DataFrame([values]) makes one by id.")
     if hasattr(values, "iloc"):
         frame = values.to_frame().T if values.ndim == 1 else values
         columns = Ids.of(frame.columns.to_numpy())
@@ -24,8 +27,11 @@ def assign(
         if places is not None:
             if places.min() < 0:
                 raise ValueError(f"Column {frame.columns[places.argmin()]!r} is not the id of a clustered point.")
-            if len(np.unique(places)) < (ids.n if kind == "distance" else len(places)):
-                raise ValueError("The columns repeat an id, or lack one that distances need. Give each id once.")
+            counts = np.bincount(places, minlength=ids.n)
+            if counts.max() > 1:
+                raise ValueError(f"The columns repeat the id {ids.to_numpy()[counts.argmax()]}. Give each id once.")
+            if kind == "distance" and counts.min() == 0:
+                raise ValueError(f"The columns lack the id {ids.to_numpy()[counts.argmin()]}. Give every distance.")
             labels = labels[places]
         values = frame.to_numpy()
     if not sp.issparse(values):

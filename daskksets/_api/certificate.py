@@ -9,6 +9,7 @@ from .._kernels.sweep import SIZE
 from .._memory import Limit
 from .._search import measures
 from .._search.objective import set_totals
+from .result import Result
 from .score import labelled_session
 
 _ROUNDING = 1e-10
@@ -19,6 +20,7 @@ class Certificate:
     """What holds for a labelling. Tables follow the order of `sets`, and margins that of the graph's ids."""
 
     objective: float
+    objective_name: str
     sets: np.ndarray
     """The distinct labels."""
     sizes: np.ndarray
@@ -52,7 +54,7 @@ class Certificate:
 def certify(
     graph: Any,
     labels: Any,
-    objective: str = "ksets",
+    objective: str | None = None,
     *,
     client: Any = None,
     memory_limit: Limit = None,
@@ -60,8 +62,11 @@ def certify(
 ) -> Certificate:
     """Check whether a labelling is a local optimum, and whether its sets are pairwise clusters.
 
-    The arguments are as for `score`. The second guarantee follows from the first for `"ksets"` only.
+    The arguments are as for `score`, but `objective` is by default that of a `Result`, and else `"ksets"`.
+    The second guarantee follows from the first for `"ksets"` only.
     """
+    if objective is None:
+        objective = labels.objective_name if isinstance(labels, Result) else "ksets"
 
     def besides(n: int, k: int) -> tuple[int, int]:
         return 40 * n + 48 * k * k, 12 * n + 8 * k * k
@@ -83,4 +88,5 @@ def certify(
     separation[np.abs(separation) <= _ROUNDING * np.add.outer(scale, scale)] = 0.0
     np.fill_diagonal(separation, 0.0)
     sizes, means = totals[SIZE].astype(np.int64), 0.0 - means if distances else means
-    return Certificate(goal.value(totals), sets, sizes, improvable, margins, next_best, means, separation, sigma)
+    value = goal.value(totals)
+    return Certificate(value, objective, sets, sizes, improvable, margins, next_best, means, separation, sigma)

@@ -1,10 +1,13 @@
 """Labels that the user gives: by position, or by id."""
 
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .._errors import warn
 from .._search.labels import label_dtype
 from .._store import Ids
 from .._store.graph import Rows
@@ -18,14 +21,22 @@ class Labelling:
 
     values: np.ndarray
     ids: Ids | None = None
+    counted: bool = False  # the ids are pandas' default index, which may mean no more than position
 
     @classmethod
     def of(cls, labels: Any) -> "Labelling":
-        """From a `Result`, a pandas Series (by its index, unless that is just 0, 1, 2, ...) or a sequence."""
+        """From a `Result`, a mapping or pandas Series by id, or a sequence."""
         if isinstance(labels, Labelling):
             return labels
         if hasattr(labels, "_ids"):
             return cls(labels.labels, labels._ids)
+        if isinstance(labels, Mapping):
+            return cls(cls.of(list(labels.values())).values, Ids.of(np.fromiter(labels, object, len(labels))))
+        if isinstance(labels, str | os.PathLike):
+            raise ValueError(
+                f"Give the labels themselves, not the path {os.fspath(labels)!r}: read it with load_result, "
+                'or with pandas.read_csv(path, index_col="id")["cluster"].'
+            )
         values = np.asarray(labels)
         if values.ndim != 1:
             raise ValueError(f"Labels must be one-dimensional, with one for each point; got shape {values.shape}.")
@@ -33,10 +44,14 @@ class Labelling:
             if labels.isna().any():
                 raise ValueError(f"The label of {labels.index[labels.isna()][0]!r} is missing. Give each point one.")
             index = labels.index
-            if not (type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)):
-                return cls(values, Ids.of(index.to_numpy()))
-        elif values.dtype.kind == "f" and np.isnan(values).any():
-            raise ValueError(f"The label of point {np.argmax(np.isnan(values))} is NaN. Give each point one.")
+            if type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
+                return cls(values, Ids(len(values)), counted=True)
+            return cls(values, Ids.of(index.to_numpy()))
+        if values.dtype.kind in "fOU":  # in a list of text, NumPy would turn NaN into "nan"
+            items = values if values.dtype.kind == "f" or values is labels else np.asarray(labels, object)
+            absent = (items != items) | (np.equal(items, np.array(None)) if items.dtype == object else False)
+            if absent.any():
+                raise ValueError(f"The label of point {absent.argmax()} is NaN or None. Give each point one.")
         return cls(values)
 
     def count(self) -> int:
@@ -49,7 +64,7 @@ class Labelling:
 
     def places(self, ids: Ids) -> np.ndarray | None:
         """Where each of `ids` is among the values, or −1. None if they are in the same order."""
-        if self.ids is None:
+        if self.ids is None or (self.counted and not self._shuffled_in(ids)):
             if len(self.values) != ids.n:
                 raise ValueError(f"There are {len(self.values):,} labels for {ids.n:,} points. Give one for each.")
             return None
@@ -70,6 +85,18 @@ class Labelling:
                 "To go by position instead, pass a plain array."
             )
         return places
+
+    def _shuffled_in(self, ids: Ids) -> bool:
+        """Whether `ids` are the numbers of a default index, in another order."""
+        numbers, n = ids.numbers, len(self.values)
+        if numbers is None or len(numbers) != n or (numbers.min(), numbers.max()) != (0, n - 1):
+            return False
+        if shuffled := bool((numbers[1:] < numbers[:-1]).any()):
+            warn(
+                "The labels' index 0, 1, 2, ... was matched to the graph's ids, which are those numbers in another "
+                "order. Pass labels.to_numpy() to go by position, or labels.to_dict() to confirm going by id."
+            )
+        return shuffled
 
     def for_graph(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """The distinct labels in order, and each point's place among them. Every point must have one."""

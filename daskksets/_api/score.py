@@ -26,8 +26,8 @@ def score(
 ) -> float:
     """The objective of any labelling, by streaming the graph.
 
-    `labels` holds a number or a name for each point: a sequence in the order of the rows, or a `Result`
-    or pandas Series, matched by id. The other arguments are as for `fit`.
+    `labels` holds a number or a name for each point: a sequence in the order of the rows, or a `Result`,
+    dict or pandas Series, matched by id. The other arguments are as for `fit`.
     """
     with labelled_session(graph, labels, objective, client, memory_limit, reading) as (session, names, codes):
         goal = session.objective(objective, len(names))

@@ -20,12 +20,21 @@ _AT_ONCE = 1 << 16
 # before an id that already looks so protected, so that the rule can be undone.
 _FORMULA = r"'*[=+\-@\t\r]"
 _NUMBER = r"^[+-][0-9]+(\.[0-9]+)?$"
+PARQUET = (".parquet", ".pq")
+_NOT_CSV = ".xlsx .xls .ods .json .npy .npz .h5 .h5ad .zarr .feather .arrow .pkl .zip .tar .bz2 .xz .zst .lz4 .7z"
+
+
+def check_csv_name(path: StrPath, others: str = "") -> None:
+    """Refuse a name that promises another format. `others` lists those that the caller does write."""
+    if os.fspath(path).lower().rstrip("/").removesuffix(".gz").endswith((*_NOT_CSV.split(), *PARQUET)):
+        raise ValueError(f"{path} asks for a format that is not written here. Use .csv, .csv.gz, .tsv{others}.")
 
 
 def write_csv(ids: Ids, columns: dict[str, np.ndarray], target: StrPath | IO[str]) -> None:
     if not isinstance(target, str | os.PathLike):
         _write_rows(ids, columns, target, ",")
         return
+    check_csv_name(target)
     with _replacing(target) as draft:
         opener: Any = gzip.open if os.fspath(target).lower().endswith(".gz") else open
         with opener(draft, "wt", encoding="utf-8", newline="") as file:
@@ -50,24 +59,34 @@ def read_labels(path: StrPath) -> Labelling:
     import pyarrow.csv
     import pyarrow.parquet
 
-    cure = "It needs a header line, and the two columns id and cluster."
+    cure = "It needs a header line, and the two columns id and cluster; text must be UTF-8."
     try:
-        if os.fspath(path).lower().endswith((".parquet", ".pq")):
-            table = pyarrow.parquet.read_table(path)
+        if os.fspath(path).lower().endswith(PARQUET):
+            table = _named(pyarrow.parquet.read_table(path))
         else:
-            parsing = pyarrow.csv.ParseOptions(delimiter=_separator(path), newlines_in_values=True)
-            types = pyarrow.csv.ConvertOptions(column_types={"id": pa.string()})
-            table = pyarrow.csv.read_csv(path, parse_options=parsing, convert_options=types)
-            if "id" in table.column_names:
+            with pa.input_stream(os.fspath(path)) as file:
+                header = file.read(4096).partition(b"\n")[0].decode(errors="replace")
+            parsing = pyarrow.csv.ParseOptions(delimiter=max(",\t;", key=header.count), newlines_in_values=True)
+            types = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(("id", "Id", "iD", "ID"), pa.string()))
+            table = _named(pyarrow.csv.read_csv(path, parse_options=parsing, convert_options=types))
+            if table.column_names.count("id") == 1:
                 plain = pc.replace_substring_regex(table["id"], f"^'({_FORMULA})", r"\1", max_replacements=1)
                 table = table.set_column(table.column_names.index("id"), "id", plain)
-    except pa.ArrowInvalid as error:
+    except (pa.ArrowInvalid, UnicodeDecodeError) as error:
         raise ValueError(f"{path} cannot be read as labels ({error}). {cure}") from None
-    if not {"id", "cluster"} <= set(table.column_names) or not len(table):
+    if any(table.column_names.count(name) != 1 for name in ("id", "cluster")) or not len(table):
         raise ValueError(f"{path} has {len(table)} rows and the columns {table.column_names}. {cure}")
     if table["cluster"].null_count or table["id"].null_count:
         raise ValueError(f"{path} has a row without an id or a cluster. Give each point both.")
     return Labelling(table["cluster"].to_numpy(), Ids.of(table["id"]))
+
+
+def _named(table: Any) -> Any:
+    """Names in lower case. The only column beside id is the cluster, whatever it is called."""
+    names = [name.lower() for name in table.column_names]
+    if len(names) == 2 and "id" in names:
+        names[1 - names.index("id")] = "cluster"
+    return table.rename_columns(names)
 
 
 def _separator(path: StrPath) -> str:

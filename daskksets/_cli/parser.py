@@ -58,7 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
         "labels", metavar="LABELS", help="CSV or Parquet with the columns id and cluster, or a saved result"
     )
     certify.add_argument("--margins", metavar="FILE", help="write CSV of each point's next-best set and margin to it")
-    _add_objective(certify)
+    _add_objective(certify, None, "by default, that of a saved result, or else ksets")
 
     convert = command("convert", "write a graph store, for repeated or distributed use", "INPUT STORE")
     convert.add_argument("input", metavar="INPUT", help=_INPUT)
@@ -85,18 +85,14 @@ def _add_output(parser: argparse.ArgumentParser, purpose: str) -> None:
     )
 
 
-def _add_objective(parser: Any) -> None:
-    parser.add_argument(
-        "--objective",
-        choices=("ksets", "normalized", "community"),
-        default="ksets",
-        help="ksets (default) for distances, correlations and kNN graphs; community for networks with hubs",
-    )
+def _add_objective(parser: Any, default: str | None, advice: str) -> None:
+    parser.add_argument("--objective", choices=("ksets", "normalized", "community"), default=default, help=advice)
 
 
 def _add_search(parser: argparse.ArgumentParser, more_starts: str) -> None:
     group = parser.add_argument_group("the search")
-    _add_objective(group)
+    advice = "ksets (default) for distances, correlations and kNN graphs; community for networks with hubs"
+    _add_objective(group, "ksets", advice)
     group.add_argument("--init", metavar="START", help=f"auto (default), multilevel, anneal or random{more_starts}")
     group.add_argument("--n-init", type=_restarts, metavar="N", help="restarts (default: auto, more on small graphs)")
     group.add_argument("--random-state", type=int, metavar="SEED", help="the seed (default: 0)")

@@ -69,16 +69,18 @@ def of_choice(choice: Any) -> Report:
         lines.append(
             f"{row['k']:>6} {row['score']:>11.4f} {row['objective']:>14.7g}{'  best' * (row['k'] == choice.k)}"
         )
+    if len(rows) > 1 and choice.k == rows[-1]["k"]:
+        lines.append("The best K is the largest that was tried, so a larger one may be better still.")
     return Report({"measure": choice.measure, "k": choice.k, "fits": rows, "notes": choice.best.notes}, lines)
 
 
 def of_certificate(certificate: Any, kind: str) -> Report:
-    names = ("objective", "local_optimum", "n_improvable", "pairwise_clusters", "sigma")
+    names = ("objective_name", "objective", "local_optimum", "n_improvable", "pairwise_clusters", "sigma")
     facts = {name: getattr(certificate, name) for name in names}
     facts |= {name: getattr(certificate, name).tolist() for name in ("sets", "sizes", "means")}
     failing = int((certificate.separation < 0).sum()) // 2
     lines = [
-        f"objective {certificate.objective:.7g}",
+        f"{certificate.objective_name} objective {certificate.objective:.7g}",
         "local optimum: "
         + (
             "yes"

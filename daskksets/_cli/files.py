@@ -1,0 +1,96 @@
+"""The files that a command reads and writes beside its graph."""
+
+import argparse
+import contextlib
+import io
+import os
+import sys
+from typing import Any
+
+import daskksets
+
+from .._api import tables
+from .._store.location import Location
+from .._store.staging import check_target
+
+
+def storage_options(args: argparse.Namespace) -> dict[str, Any] | None:
+    return dict(args.storage_option) if args.storage_option else None
+
+
+def location(args: argparse.Namespace, path: str) -> Location:
+    return Location(path, storage_options(args))
+
+
+def shown(args: argparse.Namespace, path: Any) -> object:
+    return location(args, path) if path and "://" in path else path
+
+
+def check_labels_output(args: argparse.Namespace, path: str | None) -> None:
+    if path and _is_zarr(path):
+        check_target(location(args, path), "result", overwrite=True)
+    elif path:
+        check_output(args, path)
+        if not path.lower().endswith(tables.PARQUET):
+            tables.check_csv_name(path, ", .parquet or .zarr")
+
+
+def check_output(args: argparse.Namespace, path: str) -> None:
+    """Fail before the work, not after it."""
+    if path == "-":
+        return
+    file = location(args, path)
+    if not file.is_local:
+        raise ValueError(f"Only a .zarr result can be written to a URL such as {file}. Write the file locally.")
+    if os.path.isdir(file.url):
+        raise IsADirectoryError(f"{path} is a folder. Name a file, such as labels.csv.")
+    folder = os.path.dirname(file.url)
+    if not os.path.isdir(folder):
+        raise FileNotFoundError(f"The folder of {path} does not exist. Create it, or write somewhere else.")
+    for source in filter(None, (args.input, args.points, getattr(args, "labels", None))):
+        if _is_part_of(file.url, source):
+            raise ValueError(f"{path} is also an input, or lies in one that is a folder. Write somewhere else.")
+    if not os.access(file.url if os.path.exists(file.url) else folder, os.W_OK):
+        raise PermissionError(f"{path} cannot be written. Choose a place that you may write to.")
+
+
+def read_labels(args: argparse.Namespace, path: str) -> Any:
+    file = location(args, path)
+    if _is_zarr(path) or os.path.isdir(file.url):
+        return daskksets.load_result(path, storage_options=storage_options(args))
+    return tables.read_labels(file.url if file.is_local else path)
+
+
+def write_labels(args: argparse.Namespace, result: Any, path: str | None) -> None:
+    if path and _is_zarr(path):
+        result.save(path, overwrite=True, storage_options=storage_options(args))
+    elif path:
+        (result.to_parquet if path.lower().endswith(tables.PARQUET) else result.to_csv)(target(args, path))
+
+
+def target(args: argparse.Namespace, path: str) -> Any:
+    """A local path, or standard output."""
+    if path != "-":
+        return location(args, path).url
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="")
+    return sys.stdout
+
+
+def _is_zarr(path: str) -> bool:
+    return path.rstrip("/").lower().endswith(".zarr")
+
+
+def _is_part_of(file: str, source: str) -> bool:
+    """Whether reading `source`, which may be a folder, a glob or "-", would read `file`."""
+    if source == "-":
+        with contextlib.suppress(OSError, ValueError):
+            return os.path.isfile(file) and os.path.samestat(os.fstat(sys.stdin.fileno()), os.stat(file))
+        return False
+    where = Location(source.rpartition("::")[2])
+    if not where.is_local:
+        return False
+    if os.path.isdir(where.url):
+        return os.path.realpath(file).startswith(os.path.join(os.path.realpath(where.url), ""))
+    parts = [where.url] if os.path.exists(where.url) else where.fs.glob(where.path)
+    return os.path.isfile(file) and any(os.path.exists(part) and os.path.samefile(part, file) for part in parts)
