@@ -1,3 +1,4 @@
+import contextlib
 import json
 import signal
 import subprocess
@@ -10,6 +11,8 @@ import reference
 import daskksets
 from daskksets import StoreError
 from daskksets._search import checkpoint
+from daskksets._search.checkpoint import Checkpoint
+from daskksets._search.starts import Stage
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds")
 
@@ -106,3 +109,22 @@ def test_damaged_checkpoints_and_other_folders_are_refused(graph, tmp_path):
         daskksets.fit(graph, 8, **call)
     with pytest.raises(StoreError, match="not a checkpoint"):
         daskksets.fit(graph, 8, checkpoint=tmp_path)
+
+
+def test_a_file_that_only_looks_like_a_draft_is_never_deleted(tmp_path):
+    graph, thesis = reference.cliques(4, 4), tmp_path / "saved/thesis.draft"
+    daskksets.fit(graph, 2, checkpoint=tmp_path / "saved")
+    thesis.write_text("mine")
+    daskksets.fit(graph, 2, checkpoint=tmp_path / "saved")
+    assert thesis.exists()
+
+
+def test_no_flipped_bit_in_a_saved_restart_escapes_as_another_error(tmp_path):
+    saved = Checkpoint(tmp_path, {"n": 6000, "k": 2}, 0)
+    labels, file = (np.arange(6000) % 2).astype(np.uint8), tmp_path / "restart-0.npz"
+    saved.save(0, Stage(0, labels))
+    whole = file.read_bytes()
+    for place in (*range(600), *range(len(whole) - 400, len(whole))):
+        file.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        with contextlib.suppress(StoreError):
+            np.testing.assert_array_equal(saved.load(0).labels, labels)

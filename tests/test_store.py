@@ -163,3 +163,36 @@ def test_offsets_past_32_bits_are_kept(tmp_path):
         writer.nnz = 2**32
         writer.append(np.array([1, 1]), np.array([1, 0]), np.ones(2))
     assert zarr.open_array(tmp_path / "g.zarr/indptr")[-1] == 2**32 + 2
+
+
+@pytest.mark.parametrize("odd", [1, 300])
+def test_the_order_within_a_foreign_row_changes_no_label(odd, tmp_path, partition_size, monkeypatch):
+    partition_size(4000)
+    monkeypatch.setattr("daskksets._runtime.holder.Holder._free", lambda self: 0)  # every pass reads again
+    rng = np.random.default_rng(0)
+    upper = sp.triu(sp.random_array((600, 600), density=0.03, random_state=rng), 1, "csr")
+    upper.data = np.where(np.arange(upper.nnz) < odd, 2.0, 1.0)
+    order = rng.permutation(600)
+    unsorted = (upper + upper.T).tocsr()[order][:, order]
+    assert not unsorted.has_sorted_indices
+    foreign(tmp_path / "g", unsorted)
+    here, converted = (daskksets.fit(graph, 5, n_init=2) for graph in (tmp_path / "g", unsorted))
+    assert here.restarts == converted.restarts
+
+
+def test_lost_offsets_are_told_from_leading_isolated_points(tmp_path):
+    matrix = sp.block_diag([sp.csr_array((250, 250)), MATRIX, MATRIX, MATRIX], "csr")
+    foreign(tmp_path / "g", matrix)
+    assert not (tmp_path / "g/indptr/c/0").exists()
+    assert (daskksets.open_graph(tmp_path / "g").to_scipy() != matrix).nnz == 0
+    (tmp_path / "g/indptr/c/1").unlink()
+    with pytest.raises(StoreError, match=r"indptr/c/1 .* is missing"):
+        daskksets.open_graph(tmp_path / "g")
+
+
+@pytest.mark.parametrize("name", ["data/mine.txt", "data/c/mine.txt"])
+def test_overwrite_spares_a_file_deep_in_the_store(name, store):
+    (store / name).write_text("mine")
+    with pytest.raises(FileExistsError, match=name):
+        daskksets.convert(MATRIX, store, overwrite=True)
+    assert (store / name).exists()

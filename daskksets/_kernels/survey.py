@@ -24,23 +24,19 @@ def row_sums(start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarr
 
 @kernel
 def skew(start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> tuple[int, bool]:
-    """A hash that sums to 0 modulo 2^64 over a symmetric matrix, and whether a row repeats a column."""
+    """A hash that sums to 0 modulo 2^64 over a symmetric matrix, and whether a sorted row repeats a column."""
     step, total, repeats = u(len(data) > 1), u(0), False
     value = np.empty(1)
     bits = value.view(np.int64)
     for row in range(len(indptr) - 1):
-        x, rising = start + row, True
+        x = start + row
         for e in range(indptr[row], indptr[row + 1]):
             y, value[0] = np.int64(indices[e]), data[u(e) * step]
-            rising &= e == indptr[row] or indices[e - 1] < y
+            repeats |= e > indptr[row] and indices[e - 1] == y
             if y != x and value[0] != 0:
                 pair = np.int64(draw(0, (min(x, y) << 31) + max(x, y)) * 2.0**53)
                 mark = u(draw(bits[0], pair) * 2.0**53)
                 total = total + mark if x < y else total - mark
-        if not rising:
-            columns = np.sort(indices[indptr[row] : indptr[row + 1]])
-            for i in range(1, len(columns)):
-                repeats |= columns[i] == columns[i - 1]
     return total, repeats
 
 

@@ -84,7 +84,21 @@ class Partitions:
             data = self.rows.data(indptr, start, empty)
             if self.rows.kind == "distance":
                 np.negative(data, out=data)
-        return Block(start, indptr - indptr[0], indices, data)
+        block = Block(start, indptr - indptr[0], indices, data)
+        if self.rows.own is None:
+            _sort_rows(block, self.rows.n, with_data=plain is None)
+        return block
+
+
+def _sort_rows(block: Block, n: int, with_data: bool) -> None:
+    """Put each row in order of its columns, as in our own stores: the order breaks ties, and rounds sums."""
+    import scipy.sparse
+
+    data = block.data if with_data else np.zeros(len(block.indices), bool)
+    rows = scipy.sparse.csr_matrix((data, block.indices.view(np.int32), block.indptr), (block.stop - block.start, n))
+    if not rows.has_sorted_indices:
+        rows.sort_indices()
+        block.indices[:], data[:] = rows.indices, rows.data
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import json
 import os
+import re
 import time
 import uuid
-import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
@@ -23,6 +23,10 @@ _MANIFEST, _DRAFT = "checkpoint.json", ".draft"
 _QUIET = 20  # wait this many times as long as a save took, so that saving costs at most 5%
 
 
+def _is_draft(path: Path) -> bool:
+    return path.suffix == _DRAFT and bool(re.fullmatch("[0-9a-f]{32}", path.stem))
+
+
 class Checkpoint:
     """The saved state of one call. `call` holds all that decides its labels."""
 
@@ -33,10 +37,10 @@ class Checkpoint:
         self._due: dict[int, float] = {}
         if (self.path / _MANIFEST).exists():
             self.seed, self._seal = self._adopt(call)
-            for draft in self.path.glob(f"*{_DRAFT}"):
+            for draft in filter(_is_draft, self.path.iterdir()):
                 draft.unlink(missing_ok=True)
             return
-        if self.path.exists() and (self.path.is_file() or any(p.suffix != _DRAFT for p in self.path.iterdir())):
+        if self.path.exists() and (self.path.is_file() or not all(map(_is_draft, self.path.iterdir()))):
             raise StoreError(f"{self.path} exists and is not a checkpoint. Choose another path for the checkpoint.")
         self.path.mkdir(parents=True, exist_ok=True)
         manifest = {"type": "checkpoint", "format_version": FORMAT_VERSION, "call": call, "seed": seed}
@@ -59,7 +63,9 @@ class Checkpoint:
             if "stage" in facts:
                 return Stage(facts["stage"], labels, facts["pace"])
             return Descent(labels, totals.reshape(4, self._k), facts["moves"], facts["values"], facts["converged"])
-        except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile) as error:
+        except (MemoryError, PermissionError):
+            raise
+        except Exception as error:  # the parsers of zip and npy headers raise almost anything
             raise StoreError(f"{file} is damaged ({error}). Delete it, and that restart will begin again.") from None
 
     def save(self, restart: int, state: Stage | Descent, force: bool = False) -> None:

@@ -52,7 +52,8 @@ class ForeignArray:
         except (RuntimeError, ValueError, IndexError, EOFError) as error:
             raise StoreError(f"{self.location} is damaged in items {start:,} to {stop:,} ({error}). {REMEDY}") from None
 
-    def check_complete(self) -> None:
+    def check_complete(self, offsets: bool = False) -> None:
+        """`offsets` may begin with any run of zeros, but one that ends just where its chunk does is a lost file."""
         size = int((self._array.shards or self._array.chunks)[0])
         root = self.location.path
         try:
@@ -63,6 +64,8 @@ class ForeignArray:
             key = self._array.metadata.encode_chunk_key((number,))
             if key in present or min(size, self.length - start) <= _PLAUSIBLE_ZEROS:
                 continue
+            if offsets and not self.read(start + size, start + size + 1).any():
+                continue
             if not (self.location / key).exists():
                 raise StoreError(f"Chunk {self.location / key} (from item {start:,}) is missing. {REMEDY}")
 
@@ -72,8 +75,7 @@ def open_arrays(location: Location) -> dict[str, ForeignArray]:
     for name, array in arrays.items():
         if array.dtype.kind not in ("iufb" if name == "data" else "iu"):
             raise StoreError(f"{array.location} holds {array.dtype}, which is no type for a matrix's {name}.")
-        if name != "indptr":
-            array.check_complete()
+        array.check_complete(offsets=name == "indptr")
     return arrays
 
 

@@ -198,6 +198,8 @@ def open_graph(path: StrPath, *, storage_options: dict[str, Any] | None = None) 
     attributes = location.attributes()
     if attributes is None and not location.exists():
         raise FileNotFoundError(f"There is no store at {location}. Check the path, or make one with convert.")
+    if attributes is None and location.fs.isfile(location.path):
+        raise StoreError(f"{location} is a file, not a graph store. Make one from it with convert, or pass it to fit.")
     attributes = attributes or {}
     if OWN_KEY in attributes:
         own = attributes[OWN_KEY]

@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import glob
 import os
+import re
 import shutil
 import socket
 import tempfile
@@ -54,7 +55,10 @@ def check_target(target: Location, what: str, overwrite: bool) -> None:
         )
     if not overwrite:
         raise FileExistsError(f"{target} already exists. Pass overwrite=True (--overwrite) to replace it.")
-    if others := names - {MARKER, "digests", ".DS_Store", *own.get("arrays", ())}:
+    arrays = "|".join(map(re.escape, ["digests", *own.get("arrays", ())]))
+    ours = re.compile(rf"({arrays})(/zarr\.json|/c/\d+)?|zarr\.json|(.*/)?\.DS_Store")
+    files = (path[len(target.path) + 1 :] for path in target.fs.find(target.path))
+    if others := [name for name in (*names, *files) if not ours.fullmatch(name)]:
         raise FileExistsError(
             f"{target} also holds {min(others)!r}, which daskksets did not write. Move it, or choose another path."
         )
