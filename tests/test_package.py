@@ -50,7 +50,8 @@ def test_the_core_works_without_extras_and_names_the_missing_one(python):
     assert python(WITHOUT_EXTRAS).split() == [f'"daskksets[{extra}]"' for extra in ("sklearn", "pandas", "plot", "s3")]
 
 
-def test_a_kernel_that_cannot_be_cached_still_runs():
+def test_a_kernel_that_cannot_be_cached_still_runs(monkeypatch):
+    monkeypatch.setattr("daskksets._kernels.jit._Announcer.said", False)
     namespace = {}
     exec("def twice(x): return 2 * x", namespace)  # it has no file, so numba finds no place for a cache
     assert kernel(namespace["twice"])(4) == 8

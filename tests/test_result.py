@@ -122,7 +122,7 @@ def test_new_points_are_assigned_by_distance():
         (d[40:, :39], "each of the 40"),
         (-d[40:, :40], "no distance"),
         (np.full(40, np.nan), "nan"),
-        (pd.DataFrame(d[40:, :39]), "lack one"),
+        (pd.DataFrame(d[40:, :39]), "lack the id 39"),
     ):
         with pytest.raises(ValueError, match=message):
             fitted.assign(rows)

@@ -21,7 +21,8 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        # Every compilation in the process comes by here, also of functions that have no module.
+        if not self.said and str(started.data["dispatcher"].py_func.__module__).startswith(__package__):
             self.said = True
             logging.getLogger("daskksets.compile").info("Compiling kernels; later runs reuse them")
 
