@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,6 +16,8 @@ from .build import Target, build
 from .job import Job
 from .options import Options, spell
 from .stores import distances_by_name, find_store, read_store
+
+_opened: weakref.WeakSet[Graph] = weakref.WeakSet()  # a graph that `as_graph` gave is not doubted a second time
 
 
 def convert(
@@ -125,12 +128,15 @@ def as_graph(
                 f"{spell('kind', kind)}. Leave the kind out, or convert the source again."
             )
         if kind in (None, graph.kind) and not rebuild and not options.given():
-            if not graph._rows.own and (doubt := distances_by_name(graph.path, kind)):
+            if not graph._rows.own and graph not in _opened and (doubt := distances_by_name(graph.path, kind)):
                 warn(doubt)
+            _opened.add(graph)
             yield graph
             return
     with scratch_folder(scratch) as folder:
         with Job(options, kind, memory_limit, storage_options, folder, progress) as job:
+            if rebuild and graph is not None and (doubt := distances_by_name(graph.path, kind)):
+                job.note(doubt)  # it was a warning when the store was first opened, and a note is not repeated
             graph = _convert(graph or source, job, _temporary(folder))
         if memory_limit is not None:
             trim()

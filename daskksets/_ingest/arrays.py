@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -19,6 +20,11 @@ Slicer = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
 
 def check_matrix(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> int:
     """The number of points of a square matrix of real numbers."""
+    if len(shape) == 1 and shape[0] and math.isqrt(8 * shape[0] + 1) ** 2 == 8 * shape[0] + 1:
+        raise ValueError(
+            f"{name} is a vector of {shape[0]:,} values, but a matrix is square. If it is condensed, as pdist "
+            "returns it, pass it through scipy.spatial.distance.squareform."
+        )
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(
             f"{name} has shape {tuple(map(int, shape))}, but a matrix of similarities or distances is "

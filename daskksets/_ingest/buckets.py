@@ -187,4 +187,5 @@ class Buckets:
                 job.warn(
                     f"{found} It was averaged with its transpose. "
                     f"Pass {spell('directions', 'mean')} to confirm that, or max, min or sum in its place."
+                    + (" If it should be symmetric, the store may be damaged." if source.unchecked else "")
                 )

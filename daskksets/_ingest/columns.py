@@ -1,7 +1,7 @@
 """Which columns of a table of edges hold the two ids and the weight."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -54,6 +54,11 @@ _LABELS = {
     *("id", "index", "idx", "key", "label", "type", "kind", "class", "category", "layer", "group"),
     *("name", "color", "colour", "directed", "unnamed"),
 }
+_COUNTERS = {"no", "nr", "num", "number", "row", "rownum", "rowid", "line", "seq", "serial", "sno", "lfd"}
+_AXES = ({"x", "y"}, {"lat", "lon"}, {"lat", "lng"}, {"lat", "long"}, {"latitude", "longitude"})
+_TELLING_ROWS = 5  # fewer may count up, or all differ, by chance
+
+Fields = Callable[[int], list[str]]  # the first values of a column, as text
 
 
 class Columns(NamedTuple):
@@ -104,9 +109,11 @@ def kind_of_numbers(values: np.ndarray) -> str:
     return NUMBER
 
 
-def choose(names: Sequence[str] | None, kinds: Sequence[str], where: str, job: Job, hint: str = "") -> Columns:
+def choose(
+    names: Sequence[str] | None, kinds: Sequence[str], fields: Fields, where: str, job: Job, hint: str = ""
+) -> Columns:
     """Follow the user's options, and guess the rest or say why that cannot be done."""
-    table = _Table(names, kinds, where, job, hint)
+    table = _Table(names, kinds, fields, where, job, hint)
     if len(kinds) < 2:
         raise ValueError(f"{where} has only one column, but an edge needs two ids. {hint}".strip())
     source, target = table.ends()
@@ -117,6 +124,12 @@ def choose(names: Sequence[str] | None, kinds: Sequence[str], where: str, job: J
         + ("every edge has weight 1" if weight is None else f"values are {table.show(weight)}")
         + (f"; not used: {table.show(*unused)}." if unused else ".")
     )
+    if not (job.options.columns or job.options.format) and table.lists_points(source, target, weight):
+        job.warn(
+            f"{where} was read as edges between {table.show(source)} and {table.show(target)}, though it looks "
+            f"like a table of points. For rows of feature vectors pass {spell('n_neighbors', 10)}; for edges, "
+            f"name the ids with {spell('columns', ...)}."
+        )
     if names and weight is not None and not job.given_kind and _DISTANCES & set(_words(names[weight])):
         job.warn(
             f"The values in {table.show(weight)} are read as similarities, though its name suggests "
@@ -127,8 +140,10 @@ def choose(names: Sequence[str] | None, kinds: Sequence[str], where: str, job: J
 
 
 class _Table:
-    def __init__(self, names: Sequence[str] | None, kinds: Sequence[str], where: str, job: Job, hint: str) -> None:
-        self.names, self.kinds, self.where, self.job, self.hint = names, kinds, where, job, hint
+    def __init__(
+        self, names: Sequence[str] | None, kinds: Sequence[str], fields: Fields, where: str, job: Job, hint: str
+    ) -> None:
+        self.names, self.kinds, self.fields, self.where, self.job, self.hint = names, kinds, fields, where, job, hint
         self.words = [set(_words(name)) for name in names] if names else [set() for _ in kinds]
 
     def show(self, *columns: int) -> str:
@@ -170,6 +185,8 @@ class _Table:
             if len(plain) > 2 and self.words[plain[0]] & _LABELS and are_twins(names[plain[1]], names[plain[2]]):
                 plain = plain[1:]
             free = plain if len(plain) >= 2 else free
+        if len(free) > 2 and self.numbers_rows(*free[:3]):
+            free = free[1:]
         if len(free) < 2:
             raise ValueError(
                 f"{self.where} has no two columns of ids beside the one that {spell('weight', ...)} names."
@@ -181,6 +198,54 @@ class _Table:
             )
         return free[0], free[1]
 
+    def counts_up(self) -> bool:
+        """Whether the first column runs 0, 1, 2 or 1, 2, 3."""
+        fields = self.fields(0)
+        return len(fields) > 1 and any(fields == [str(at + start) for at in range(len(fields))] for start in (0, 1))
+
+    def is_named_counter(self) -> bool:
+        """Whether the first column has a name such as No, and whole numbers that all differ."""
+        fields = self.fields(0)
+        named = bool(self.words[0]) and self.words[0] <= _COUNTERS
+        return named and all(map(str.isdecimal, fields)) and len(set(fields)) == len(fields)
+
+    def numbers_rows(self, first: int, second: int, third: int) -> bool:
+        """Whether row numbers come before the ids. Where they only might, warn and say no."""
+        if first or self.kinds[first] != NUMBER or (self.names and are_twins(self.names[first], self.names[second])):
+            return False
+        fields, kinds = self.fields(first), (self.kinds[second], self.kinds[third])
+        counts, named = self.counts_up(), self.is_named_counter()
+        if kinds == (TEXT, TEXT):
+            return counts or named or (self.words[first] == {"id"} and len(set(fields)) == len(fields))
+        if kinds != (NUMBER, NUMBER) or not all(map(str.isdecimal, self.fields(second) + self.fields(third))):
+            return False
+        if counts and named:
+            return True
+        is_path = self.fields(second)[:-1] == fields[1:]
+        if named or (counts and len(fields) >= _TELLING_ROWS and not is_path):
+            self.job.warn(
+                f"{self.where} was read with ids in {self.show(first)}, though those could be row numbers. If they "
+                f"are, pass columns=({second + 1}, {third + 1}) (--columns {second + 1},{third + 1}); if not, "
+                f"columns=({first + 1}, {second + 1}) (--columns {first + 1},{second + 1})."
+            )
+        return False
+
+    def lists_points(self, source: int, target: int, weight: int | None) -> bool:
+        """Whether a coordinate was taken for an id, or each row is a new name followed by numbers."""
+        if not self.names or named_ends(self.names) or (weight is not None and "weight" in self.words[weight]):
+            return False
+        numeric = {name.lower() for name, kind in zip(self.names, self.kinds, strict=True) if kind == NUMBER}
+        if any(axes <= numeric and self.names[target].lower() in axes for axes in _AXES):
+            return True
+        if (
+            weight is None
+            or self.words[weight] & _WEIGHTS
+            or (self.kinds[source], self.kinds[target]) != (TEXT, NUMBER)
+        ):
+            return False
+        labels = self.fields(source)
+        return len(set(labels)) == len(labels) >= _TELLING_ROWS
+
     def weight(self, others: list[int]) -> int | None:
         given = self.job.options.weight
         if given is not None:
@@ -189,6 +254,8 @@ class _Table:
                 raise ValueError(f"{spell('weight', given)} names a column of ids. Positions are counted from 1.")
             return at
         numeric = [at for at in others if self.kinds[at] in (NUMBER, STAMP) and not self.words[at] & (_TIMES | _LABELS)]
+        if numeric[:1] == [0] and not self.words[0] & _WEIGHTS and (self.counts_up() or self.is_named_counter()):
+            numeric = numeric[1:]
         candidates = (
             [at for at in others if self.words[at] in ({"weight"}, {"weights"})]
             or [at for at in numeric if self.words[at] & _WEIGHTS]

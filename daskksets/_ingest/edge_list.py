@@ -53,16 +53,19 @@ class _Format:
                 f"Name it with {spell('separator', ...)}."
             )
         kinds = [kind_of_fields([row[at] for row in body]) for at in range(self.width)]
-        self.columns = columns.choose(layout.names, kinds, text.name, job, _matrix_hint(sample, layout))
+        self.columns = columns.choose(
+            layout.names, kinds, lambda at: [row[at] for row in body], text.name, job, _matrix_hint(sample, layout)
+        )
         weight = self.columns.weight
-        self.decimal = "." if weight is None else find_decimal((row[weight] for row in body), text.name, job)
+        weights = [] if weight is None else [row[weight] for row in body]
+        self.decimal = find_decimal(weights, sample.separator, text.name, job)
         ids = [(row[self.columns.source], row[self.columns.target]) for row in body]
         self.numeric = most(is_number(one) and is_number(other) for one, other in ids)
         self.first_row = body[0] if body and layout.names is None else []
         if not (job.options.format or job.options.columns):
             _check_ids(ids, text, job)
         if weight is not None and not job.given_kind:
-            _check_e_values([row[weight] for row in body], text.name, job)
+            _check_e_values(weights, text.name, job)
         if layout.names is None and job.options.header is None:
             _check_first_line(ids, sample, layout.start, job)
 

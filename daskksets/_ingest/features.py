@@ -63,8 +63,12 @@ def read_features(source: Any, job: Job) -> Source:
     else:
         options.only("feature vectors in memory")
     if is_instance(source, "pandas", "DataFrame"):
-        from .points import ids_of
+        from .points import ID_HEADERS, ids_of
 
+        first = next(iter(source.columns), None)
+        if first is not None and (source.dtypes.iloc[0].kind == "O" or str(first).lower() in ID_HEADERS):
+            job.note(f"Took the column {first!r} for the ids.")
+            source = source.set_index(first)
         ids = None if list(source.index) == list(range(len(source))) else ids_of(source.index, name, job)
     elif is_instance(source, "anndata", "AnnData"):
         raise ValueError(f"For {spell('n_neighbors', ...)}, pass the features themselves, such as adata.obsm['X_pca'].")
@@ -90,15 +94,24 @@ def read_features(source: Any, job: Job) -> Source:
 
 
 def _load(source: Any, job: Job) -> tuple[str, Any, Ids | None]:
-    from .formats import binary_format, open_first
+    from . import annotated
+    from .formats import binary_format, open_first, split_h5ad
     from .numpy_files import Archive, Stream
+    from .stores import locate
     from .text import Text
 
+    location = locate(source, job.storage_options)
+    if location and (array := annotated.open_zarr_array(location)) is not None:
+        return annotated.zarr_features(array, location, job)
+    source, inner = split_h5ad(source)
     file, more = open_first(source, job)
     form = binary_format(file)
+    if form == "h5ad" and not more:
+        return annotated.h5ad_features(file, inner, job)
     if more or form not in (None, "npy", "npz"):
         raise ValueError(
-            f"With {spell('n_neighbors', ...)}, features come from one text, .npy or .npz file. Load others yourself."
+            f"With {spell('n_neighbors', ...)}, features come from one text, .npy or .npz file, or a dense array "
+            "in zarr or AnnData. Load others yourself."
         )
     job.options.only("feature vectors", *(() if form else TEXT_OPTIONS))
     if form == "npy":
@@ -125,7 +138,7 @@ def _load_text(text: Any, job: Job) -> tuple[np.ndarray, Ids | None]:
     skip = int(
         not all(is_value(row[0]) for row in body) or bool(layout.names and layout.names[0].lower() in ("", *ID_HEADERS))
     )
-    decimal = find_decimal((field for row in body for field in row[skip:]), text.name, job)
+    decimal = find_decimal((field for row in body for field in row[skip:]), sample.separator, text.name, job)
     job.note(f"Read feature vectors {sample.describe()}, {'with ids in the first column' if skip else 'without ids'}.")
     sample.note_titles(layout.titles, job)
     labels: list[str] = []

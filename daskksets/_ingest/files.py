@@ -15,6 +15,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .._errors import StoreError
 from .._memory import MiB
 from .._store import Location
 from .job import Job
@@ -97,7 +98,7 @@ def _parts(location: Location) -> list[Location]:
         if zarr := [
             part for part in fs.find(path, maxdepth=2) if part.endswith(("/zarr.json", "/.zgroup", "/.zarray"))
         ]:
-            raise ValueError(
+            raise StoreError(
                 f"{location} holds zarr data ({os.path.relpath(zarr[0], path)}) but is not a complete graph "
                 "store. Name the store or the sparse group itself; if a conversion was interrupted, run it "
                 "again."

@@ -18,7 +18,7 @@ from .options import spell
 from .phylip import looks_like_phylip, read_phylip
 from .source import Source
 from .square import find_square, read_square
-from .stores import locate
+from .stores import check_anndata_key, locate
 from .tables import read_parquet
 from .text import Text
 
@@ -46,6 +46,7 @@ _REFUSED = {
     rb"(?s).{257}ustar": "is a tar archive. Unpack it, and name the file to read.",
 }
 _GML = re.compile(rb"^\s*graph\s*\[", re.MULTILINE)
+_DIMACS = re.compile(rb"(?:(?:c\b.*)?\n)*p[ \t]+(edges?|col|sp|max|min|asn|mat|tw)[ \t]+\d+[ \t]+\d+[ \t]*\n")
 _INSIDE_H5AD = re.compile(r"(.+\.h5ad)/(.+)")
 
 
@@ -55,6 +56,7 @@ def binary_format(file: File) -> str | None:
 
 def open_first(source: Any, job: Job) -> tuple[File, list[Opener]]:
     """The first part that is not empty, and those after it."""
+    check_anndata_key(source, job.storage_options)
     openers = find_files(source, job)
     for at, opener in enumerate(openers):
         file = job.enter_context(opener())
@@ -65,14 +67,17 @@ def open_first(source: Any, job: Job) -> tuple[File, list[Opener]]:
     raise ValueError(f"{file.name} is empty.")
 
 
+def split_h5ad(source: Any) -> tuple[Any, str]:
+    """The file, and the path inside it if there is one."""
+    inside = _INSIDE_H5AD.fullmatch(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
+    return (inside[1], inside[2]) if inside else (source, "")
+
+
 def read_files(source: Any, job: Job) -> Source:
-    inner = ""
-    if isinstance(source, str | os.PathLike):
-        location = locate(source, job.storage_options)
-        if location and (array := annotated.open_zarr_array(location)) is not None:
-            return annotated.read_zarr_array(array, location, job)
-        if inside := _INSIDE_H5AD.fullmatch(os.fspath(source)):
-            source, inner = inside.groups()
+    location = locate(source, job.storage_options)
+    if location and (array := annotated.open_zarr_array(location)) is not None:
+        return annotated.read_zarr_array(array, location, job)
+    source, inner = split_h5ad(source)
     file, more = open_first(source, job)
     wanted, found = job.options.format, binary_format(file)
     shapes = {
@@ -115,6 +120,8 @@ def _read_text(text: Text, more: Sequence[Opener], job: Job) -> Source:
         text, more = Text(job.enter_context(more[0]()), job), more[1:]
     form = job.options.format
     if form is None:
+        if _DIMACS.match(text.head.data):
+            raise ValueError(f"{text.name} is a DIMACS file. {_EXPORT}")
         if BANNER.match(text.head.data):
             form = "mtx"
         elif _GML.search(text.head.data, 0, 4096):

@@ -19,6 +19,8 @@ PREAMBLE_LINES = 12  # titles and a header are looked for this far down
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_DOT_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
+DASHES = ("-", "--", "\u2013", "\u2014")  # as printed tables have on the diagonal
 _TIME = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}([T ].*)?|\d\d?:\d\d.*")
 
 
@@ -29,6 +31,10 @@ def is_number(field: str) -> bool:
 def is_value(field: str) -> bool:
     """A number, or one of the ways to write that there is none."""
     return is_number(field) or bool(re.match(ABSENT, field)) or field.lower().lstrip("+-") in ("inf", "infinity")
+
+
+def is_cell(field: str) -> bool:
+    return is_value(field) or field in DASHES
 
 
 def most(flags: Iterable[object]) -> bool:
@@ -114,7 +120,12 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     half = len(rows) // 2
     width = Counter(map(len, rows[half:] + rows)).most_common(1)[0][0]
     body = [row for row in rows[half:] if len(row) == width] or [row for row in rows if len(row) == width]
-    numeric = [at for at in range(width) if most(is_number(row[at]) for row in body)]
+    numeric = [
+        at
+        for at in range(width)
+        if most(is_number(row[at]) or row[at] in DASHES for row in body)
+        and any(is_number(row[at]) for row in rows if len(row) == width)
+    ]
     widest = int(np.median(sample.lines.counts[half : len(rows)]))  # with the empty fields at a line's end
 
     def is_data(line: int) -> bool:
@@ -199,11 +210,29 @@ def kind_of_fields(fields: Sequence[str]) -> str:
     return columns.kind_of_numbers(np.array(plain)) if len(plain) == len(fields) else columns.NUMBER
 
 
-def find_decimal(fields: Iterable[str], name: str, job: Job) -> str:
+def _dots_may_group(numbers: list[str], separator: str) -> bool:
+    """Whether every dot could mark thousands, and something suggests that it does."""
+    dotted = [field for field in numbers if "." in field]
+    bare = [digits for field in numbers if (digits := field.lstrip("+-0")).isdecimal()]
+    if not dotted or not all(map(_DOT_GROUPED.fullmatch, dotted)) or any(len(digits) > 3 for digits in bare):
+        return False
+    if separator == ";" or any("," in field for field in numbers):
+        return True
+    # 2 beside 1.125 is a decimal written briefly; beside 1.200 it is not, and 950 is out of scale.
+    return any(len(digits) > 1 for digits in bare) or (bool(bare) and any(field[-1] == "0" for field in dotted))
+
+
+def find_decimal(fields: Iterable[str], separator: str, name: str, job: Job) -> str:
     """The decimal mark of some fields that should be numbers."""
     if job.options.decimal:
         return job.options.decimal
     numbers = [field for field in fields if is_number(field)]
+    if _dots_may_group(numbers, separator):
+        example = next(field for field in numbers if "." in field)
+        raise ValueError(
+            f"{name} has numbers such as {example!r}, where the dot could mark decimals or thousands. "
+            f"Pass {spell('decimal', '.')} for decimals, or save the file without thousands separators."
+        )
     commas = [field for field in numbers if "," in field]
     if not commas or len(commas) < sum("." in field for field in numbers):
         return "."

@@ -57,6 +57,7 @@ class Source:
     matrix: bool = False  # the two directions should agree, and repeats add up whatever the kind
     absent_is_zero: bool = False  # in similarities, a direction that is not listed counts as 0
     undirected: bool = False  # listing one direction is the format's way, and needs no note
+    unchecked: bool = False  # another program's store, where a lost chunk may read as zeros
     size: int | None = None  # the number of entries, where known
     rows: Callable[[], Iterator[Rows]] | None = None  # a short cut, for a matrix known to be symmetric
     fill: float | None = None  # the distance that an absent pair is known to have

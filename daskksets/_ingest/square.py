@@ -10,7 +10,7 @@ import numpy as np
 from . import columns
 from .arrays import matrix_source
 from .job import Job, plural
-from .layout import PREAMBLE_LINES, Layout, Sample, find_decimal, is_number, is_value, kind_of_fields, most
+from .layout import DASHES, PREAMBLE_LINES, Layout, Sample, find_decimal, is_cell, is_number, kind_of_fields, most
 from .options import TEXT_OPTIONS, spell
 from .points import ids_of
 from .source import Batch, Source
@@ -34,6 +34,21 @@ def _key(label: str) -> str:
     return re.sub(r"^x(?=\d)|[\W_]", "", unicodedata.normalize("NFKC", label).casefold()) or label
 
 
+def _could_be_ids(rows: list[list[str]], skip: int = 0) -> bool:
+    return all(re.fullmatch(r"-?\d+", field) for row in rows for field in row[skip:2])
+
+
+def _resembles_matrix(rows: list[list[str]]) -> bool:
+    """Whether a few rows of numbers are square, and have a symmetry, diagonal or fractions that edges seldom have."""
+    if not all(len(row) == len(rows) and all(map(is_cell, row)) for row in rows):
+        return False
+    symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
+    level = len({row[at] for at, row in enumerate(rows)}) == 1
+    if len(rows) == 2:  # any path of two edges is symmetric
+        return not _could_be_ids(rows) or (level and symmetric)
+    return not _could_be_ids(rows) or symmetric or level
+
+
 def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square | None:
     """The shape of the matrix that the file is, or None if it is an edge list."""
     forced = job.options.format == "matrix"
@@ -47,34 +62,35 @@ def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square |
         return None
     width, count = max(layout.width, *map(len, body)), None if sample.total is None else sample.total - start
     counted = [list(map(str, range(first, first + width))) for first in (0, 1)]
-    if (
+    numbered = (
         not names
         and job.options.header is None
         and body[0] in counted
         and count in (None, width + 1)
-        and (forced or width > _NARROW)
-    ):
+        and (forced or width > _NARROW or (count is not None and _resembles_matrix(body[1:])))
+    )
+    if numbered:
         start, names, body, count = start + 1, body[0], body[1:], count and count - 1
-    worded = not most(is_value(row[0]) for row in body)
+    worded = not most(is_cell(row[0]) for row in body)
     labelled = worded or bool(names and not names[0]) or (forced and count == width - 1)
     square = Square(width - labelled, start, names and names[-(width - labelled) :], labelled)
     if forced:
         return square
     is_square = count == square.n or (count is None and len(sample.lines) <= square.n + start)
-    if not is_square or not most(all(map(is_value, row[labelled:])) for row in body):
+    if not is_square or not most(all(map(is_cell, row[labelled:])) for row in body):
         return None
-    could_be_ids = all(re.fullmatch(r"-?\d+", field) for row in body for field in row[labelled:2])
-    if width > _NARROW or not could_be_ids:
+    if width > _NARROW or not _could_be_ids(body, labelled):
         return square
-    if width == 2 or kind_of_fields([row[-1] for row in body]) == columns.STAMP:
+    if (width == 2 and not numbered) or kind_of_fields([row[-1] for row in body]) == columns.STAMP:
         return None
     if (
         width == _NARROW
         and [row[labelled:] for row in body] == [list(row) for row in zip(*body, strict=False)][labelled:]
     ):
         return square
+    count = len(body) + numbered
     raise ValueError(
-        f"{name} is ambiguous: its {len(body)} rows of {width} fields could be {len(body)} edges or a "
+        f"{name} is ambiguous: its {count} rows of {width} fields could be {count} edges or a "
         f"square matrix. Pass {spell('format', 'edges')} or {spell('format', 'matrix')}."
     )
 
@@ -89,7 +105,7 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
     """A header whose names come again down the first column."""
     for line, header in enumerate(sample.rows[:PREAMBLE_LINES]):
         body = sample.rows[line + 1 :]
-        if not body or not most(all(map(is_value, row[1:])) for row in body):
+        if not body or not most(all(map(is_cell, row[1:])) for row in body):
             continue
         widest = max(map(len, body))
         cornerless = widest == len(header) + 1 or (_key(header[0]) == _key(body[0][0]) and header[0] != "")
@@ -102,8 +118,16 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
             and len(names) > 2
         ):
             continue
-        if cornerless and not is_number(header[0]) and all(map(is_value, header[1:])):
+        if cornerless and not is_number(header[0]) and all(map(is_cell, header[1:])):
             continue
+        counted = names == [str(at + (names[:1] == ["1"])) for at in range(len(names))]
+        if (
+            header[0]
+            and body[0][1:2] == header[:1]
+            and all(map(is_cell, header))
+            and not (counted or is_number(header[0]))
+        ):
+            continue  # no labels, and a dash or NA on the diagonal
         matches = len(labels & keys)
         if matches > len(body) / 2 and (matches > 1 or forced or not header[0]) and widest <= len(names) + 1:
             return Square(len(names), line + 1, names, True)
@@ -114,7 +138,7 @@ class _Reader:
     def __init__(self, text: Text, sample: Sample, square: Square, job: Job) -> None:
         self._text, self._sample, self._square, self._job = text, sample, square, job
         cells = (field for row in sample.rows[square.start :] for field in row[square.labelled :])
-        self._decimal = find_decimal(cells, text.name, job)
+        self._decimal = find_decimal(cells, sample.separator, text.name, job)
         self.labels = list(square.names or [""] * square.n)
         self._places: dict[str, int] | None = None  # the column of each label, if rows are matched by it
         self._exact = {name: at for at, name in enumerate(square.names or ())}
@@ -157,13 +181,16 @@ class _Reader:
         )
         picks, line = lines.picks(skip)
         present = ~lines.fields.is_empty(picks)
+        diagonal = np.flatnonzero(picks - lines.firsts[line] - skip == rows[line])
+        for dash in DASHES:
+            present[diagonal[lines.fields.equals(picks[diagonal], dash)]] = False
         picks, line = picks[present], line[present]
         row, column = rows[line], picks - lines.firsts[line] - skip
         self._blanks += [
             rows.sum() - np.count_nonzero(column < row),
             (n - 1 - rows).sum() - np.count_nonzero(column > row),
         ]
-        values = lines.floats(picks, self._decimal)
+        values = lines.floats(picks, self._decimal, "Correct it, or leave the cell empty if it has no value.")
         return Batch(row, column, values, lambda at: f"{lines.place(line[at])}, field {column[at] + skip + 1}")
 
     def _rows_of(self, lines: Lines, order: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from .source import Source
 
 DEFAULT_GRAPH = "obsp/connectivities"
 _ZIPPED = re.compile(r"(.+?\.zip)(?:/(.*))?", re.IGNORECASE)
+_KEYED = re.compile(r"(.+)/((?:obs|var)[mp])(?:/([^/]*))?/?")
 
 
 def find_store(source: Any, storage_options: dict[str, Any] | None) -> Graph | None:
@@ -75,6 +76,22 @@ def _children(folder: Location) -> list[str]:
     return [name for name in names if name != "zarr.json" and not name.startswith(".")]
 
 
+def check_anndata_key(source: Any, storage_options: dict[str, Any] | None) -> None:
+    """Refuse a path into an AnnData zarr store. It is called once no matrix has been found there."""
+    keyed = _KEYED.fullmatch(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
+    whole = locate(keyed[1], storage_options) if keyed else None
+    if keyed and whole and (whole.attributes() or {}).get("encoding-type") == "anndata":
+        raise no_key(str(Location(keyed[1])), keyed[2], keyed[3] or "", _children(whole / keyed[2]))
+
+
+def no_key(where: str, group: str, key: str, names: list[str]) -> StoreError:
+    if key in names:
+        return StoreError(f"{where}/{group}/{key} is not a plain array. Load it with anndata, and pass its values.")
+    cure = f"Name one of those it has: {', '.join(sorted(names))}." if names else "It has none there."
+    problem = f"{where} is AnnData without {key!r} under {group}" if key else f"{where}/{group} is a group of arrays"
+    return StoreError(f"{problem}. {cure}")
+
+
 def no_graph(where: str, names: list[str]) -> StoreError:
     cure = (
         f"Name one of those under obsp ({', '.join(sorted(names))}), as in {where}/obsp/{min(names)}."
@@ -117,4 +134,6 @@ def read_store(graph: Graph, job: Job) -> Source:
     batches = compressed_batches(indptr, read, graph._transposed, graph.path, step)
     unnamed = ids.numbers is None and ids.offsets is None and ids.first == 0
     fill = 0.0 if graph.kind == "distance" else None
-    return matrix_source(graph.path, batches, graph.n if unnamed else ids, job, graph.nnz, fill=fill)
+    source = matrix_source(graph.path, batches, graph.n if unnamed else ids, job, graph.nnz, fill=fill)
+    source.unchecked = rows.own is None
+    return source

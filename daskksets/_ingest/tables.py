@@ -110,7 +110,11 @@ def _source(name: str, pieces: Iterable[Piece], job: Job) -> Source:
 def _choose(names: list[str] | None, sample: Sequence[Any], name: str, job: Job) -> list[int]:
     job.options.only("a table of edges", *COLUMN_OPTIONS)
     hint = f"For rows of feature vectors pass {spell('n_neighbors', 10)}."
-    chosen = columns.choose(names, [_kind(_plain(column)) for column in sample], name, job, hint)
+
+    def fields(at: int) -> list[str]:
+        return [str(value).removesuffix(".0") for value in sample[at].to_pylist()]
+
+    chosen = columns.choose(names, [_kind(_plain(column)) for column in sample], fields, name, job, hint)
     return [at for at in chosen if at is not None]
 
 
@@ -193,13 +197,23 @@ def _column(values: Any) -> Any:
         return pa.array([None if value is None or value != value else str(value) for value in values], pa.string())
 
 
+def _has_labels_in_a_column(frame: Any) -> bool:
+    """A labelled matrix, as `read_csv` gives it without `index_col=0`."""
+    if not (frame.shape[1] - 1 == len(frame) > 1 and frame.columns.is_unique and isinstance(frame.columns[0], str)):
+        return False
+    return set(frame.iloc[:, 0].astype(str)) == set(frame.columns[1:].astype(str))
+
+
 def read_frame(frame: Any, job: Job) -> Source:
     """A pandas DataFrame is a matrix if its rows and columns have the same labels, and otherwise edges."""
     name, options, n = "The DataFrame", job.options, len(frame)
+    as_edges = options.format == "edges" or options.columns or options.weight is not None
+    if not as_edges and _has_labels_in_a_column(frame):
+        job.note(f"Took the column {frame.columns[0]!r} for the labels of the rows.")
+        frame = frame.set_index(frame.columns[0])
     square = frame.shape[1] == n > 0
     matched = square and frame.columns.is_unique and set(frame.index.astype(str)) == set(frame.columns.astype(str))
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
-    as_edges = options.format == "edges" or options.columns or options.weight is not None
     if options.format != "matrix" and (as_edges or not matched):
         if square and n > 4 and not as_edges and not columns.named_ends(list(map(str, frame.columns))):
             raise ValueError(

@@ -305,3 +305,91 @@ def test_a_list_of_points_fixes_the_order_adds_and_leaves_out(tmp_path, parse, p
     for points, message in (([1, 1], "more than once"), (["x"], "No id"), ([], "empty"), (5, "sequence")):
         with pytest.raises(ValueError, match=message):
             parse(CLEAN, points=points)
+
+
+GAMES = [(7, 3), (3, 9), (9, 4), (4, 7), (3, 4)]
+
+
+def numbered(header, spell=str, start=1, more=()):
+    rows = [(str(at + start), spell(a), spell(b), *more) for at, (a, b) in enumerate(GAMES)]
+    return table(header=header and header.split(), rows=rows)
+
+
+@pytest.mark.parametrize(
+    ("header", "spell", "start", "more"),
+    [
+        ("No Player Opponent", "t{}".format, 1, ()),
+        ("No Player Opponent", "t{}".format, 40, ()),
+        ("Match Player Opponent", "t{}".format, 0, ()),
+        ("No Player Opponent", str, 1, ()),
+        ("No Sender Recipient", str, 1, ()),
+        ("Nr Von Nach Gewicht", "t{}".format, 1, ("2",)),
+        ("Nr Von Nach Gewicht", str, 1, ("2",)),
+        (None, "t{}".format, 1, ("2",)),
+    ],
+)
+def test_row_numbers_are_neither_ids_nor_weights(parse, pairs, header, spell, start, more):
+    found = pairs(parse(numbered(header, spell, start, more)))
+    assert {tuple(map(str, pair)) for pair in found} == {tuple(map(spell, sorted(pair))) for pair in GAMES}
+    assert set(found.values()) == {2 if more else 1}
+
+
+@pytest.mark.parametrize("content", [numbered(None), numbered("id who whom"), numbered("No who whom", start=40)])
+def test_possible_row_numbers_draw_a_warning(parse, pairs, content):
+    with pytest.warns(DaskksetsWarning, match="row numbers.*--columns 2,3"):
+        parse(content)
+    assert pairs(parse(content, columns=(2, 3))) == {tuple(sorted(pair)): 1 for pair in GAMES}
+    assert parse(content, columns=(1, 2)).nnz
+
+
+@pytest.mark.parametrize(
+    "content",
+    [numbered("id nearest weight"), numbered("u v amount"), "".join(f"{at} {at + 1} 2\n" for at in range(1, 9))],
+)
+def test_ids_may_count_up(parse, content):
+    assert 1 in parse(content).ids
+
+
+@pytest.mark.parametrize("header", ["name,x,y", "city,X,Y", "place,lat,lon", "person,height,age"])
+def test_a_table_of_points_draws_a_warning(parse, header):
+    content = header + "\na,1,1\nb,1,2\nc,9,9\nd,9,8\ne,2,1\n"
+    with pytest.warns(DaskksetsWarning, match="--n-neighbors.*--columns"):
+        parse(content)
+    assert parse(content, n_neighbors=2).ids.tolist() == list("abcde")
+    assert parse(content, columns=(2, 3), weight=False).n == 4
+
+
+def weighted(separator, weights):
+    return table(separator, HEADER, zip("abc", "bcd", weights.split(), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("separator", "weights"),
+    [(";", "1.200 950 2.500"), (";", "1.234 3.456 2.567"), (",", "1.234 950 2.567"), ("\t", "1.200 7 2.500")],
+)
+def test_dots_that_may_mark_thousands_are_refused(parse, pairs, separator, weights):
+    with pytest.raises(ValueError, match=r"thousands.*--decimal"):
+        parse(weighted(separator, weights))
+    assert pairs(parse(weighted(separator, weights), decimal="."))["a", "b"] == float(weights[:5])
+
+
+@pytest.mark.parametrize(
+    ("separator", "weights"),
+    [
+        *((mark, weights) for mark in ",\t " for weights in ("1.250 2.000 3.125", "1.125 2 3.375", "1.250 0 2.000")),
+        (";", "1.250 0.125 2.000"),
+        (";", "1.250 1500 2.000"),
+    ],
+)
+def test_three_decimals_are_ordinary(parse, pairs, separator, weights):
+    assert pairs(parse(weighted(separator, weights)))["a", "b"] == float(weights[:5])
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["c x\np edge 4 3\ne 1 2\ne 2 3\ne 3 4\n", "c long\r\nc\r\n\r\n" * 500 + "p sp 3 2\r\na 1 2 5\r\na 2 3 7\r\n"],
+    ids=["edge", "sp"],
+)
+def test_dimacs_is_refused(parse, content):
+    with pytest.raises(ValueError, match="DIMACS"):
+        parse(content)

@@ -206,3 +206,30 @@ def test_an_array_of_edges_in_a_file(parse, pairs):
 def test_numpy_files_that_are_refused(parse, content, message):
     with pytest.raises(ValueError, match=message):
         parse(content)
+
+
+@pytest.mark.parametrize("n", [2, 3, 4])
+@pytest.mark.parametrize("scale", [4, 0.5])
+def test_a_small_matrix_below_column_numbers_is_no_edge_list(parse, n, scale):
+    matrix = MATRIX[:n, :n] * scale
+    content, options = pd.DataFrame(matrix).to_csv(index=False, float_format="%g"), {}
+    if scale == 4 and n < 4:
+        with pytest.raises(ValueError, match=f"ambiguous: its {n + 1} rows"):
+            parse(content)
+        options = {"format": "matrix"}
+    assert np.array_equal(parse(content, kind="distance", **options).to_scipy().toarray(), matrix)
+
+
+@pytest.mark.parametrize("content", ["0 1\n1 2\n2 3\n", "0 1 2\n1 2 1\n2 3 5\n3 0 1\n"])
+def test_edges_may_begin_like_column_numbers(parse, content):
+    assert parse(content).n == 4
+
+
+@pytest.mark.parametrize("dash", ["-", "\u2014"])
+@pytest.mark.parametrize("n", [3, 4, 5])
+@pytest.mark.parametrize("labels", [{}, {"index": False}, {"header": False}, {"header": False, "index": False}])
+def test_a_dash_on_the_diagonal_is_an_empty_cell(parse, dash, n, labels):
+    content = FRAME.iloc[:n, :n].replace(0, np.nan).to_csv(na_rep=dash, **labels)
+    assert np.array_equal(parse(content, kind="distance").to_scipy().toarray(), MATRIX[:n, :n])
+    with pytest.raises(ValueError, match=f"'{dash}' is not a number"):
+        parse(content.replace("2.5", dash), kind="distance")

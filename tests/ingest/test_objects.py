@@ -1,7 +1,9 @@
 """Tables, graph objects and AnnData."""
 
 import contextlib
+import io
 import shutil
+from pathlib import Path
 
 import anndata
 import dask.dataframe as dd
@@ -14,7 +16,7 @@ import pytest
 import scipy.sparse as sp
 import zarr
 
-from daskksets import DaskksetsWarning, StoreError
+from daskksets import DaskksetsWarning, StoreError, fit
 from daskksets._ingest import as_graph
 
 EDGES = pd.DataFrame(
@@ -128,12 +130,14 @@ def cells(request, tmp_path):
         "dense": MATRIX,
     }
     data = anndata.AnnData(obs=pd.DataFrame(index=pd.Index(CELLS, dtype=object)), obsp=graphs)
+    data.obsm["X_pca"] = np.array([[0.0, 0], [0, 1], [0, 5]])
     data.write_h5ad(tmp_path / "cells.h5ad")
     group = zarr.open_group(tmp_path / "cells.zarr", mode="w", zarr_format=request.param)
     has_setting = hasattr(anndata.settings, "zarr_write_format")  # older releases go by it, not by the group
     with anndata.settings.override(**({"zarr_write_format": request.param} if has_setting else {})):
         anndata.io.write_elem(group, "obs", data.obs)
         anndata.io.write_elem(group, "obsp", graphs)
+        anndata.io.write_elem(group, "obsm", dict(data.obsm))
     group.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
     shutil.make_archive(tmp_path / "cells.zarr", "zip", tmp_path, "cells.zarr")
     return data
@@ -159,3 +163,52 @@ def test_a_foreign_group_is_opened_where_it_lies_unless_it_must_change(tmp_path,
         assert np.array_equal(graph.to_scipy().toarray(), MATRIX / 2)
     with pytest.raises(ValueError, match="No distance"), as_graph(tmp_path / "cells.zarr", kind="distance"):
         pass
+
+
+def test_anndata_features_keep_the_cell_names(tmp_path, load, cells):
+    for name in ("cells.h5ad", "cells.zarr", "cells.zarr.zip"):
+        graph = load(tmp_path / name / "obsm/X_pca", n_neighbors=1)
+        assert graph.ids.tolist() == CELLS
+        assert graph.to_scipy().toarray().tolist() == [[0, 1, 0], [1, 0, 0.5], [0, 0.5, 0]]
+        with pytest.raises(StoreError, match="X_pca"):
+            load(tmp_path / name / "obsm/absent", n_neighbors=1)
+        with pytest.raises(StoreError, match="connectivities, dense, directed"):
+            load(tmp_path / name / "obsp/absent")
+
+
+def test_the_name_of_a_group_is_doubted_once(tmp_path, cells):
+    path = (tmp_path / "cells.zarr/obsp/directed").rename(tmp_path / "cells.zarr/obsp/distances")
+    with pytest.warns(DaskksetsWarning) as caught, as_graph(path) as graph:
+        fit(graph, 2)
+    name, symmetry = (str(one.message) for one in caught if one.category is DaskksetsWarning)
+    assert "name says distances" in name
+    assert "may be damaged" in symmetry
+
+
+def test_a_store_without_its_metadata_is_a_store_error(load):
+    path = Path(load(MATRIX).path)
+    (path / "zarr.json").unlink()
+    with pytest.raises(StoreError, match="not a complete graph store"):
+        load(path)
+
+
+def test_frames_of_row_numbers_and_of_points(load, pairs):
+    games = pd.DataFrame({"No": [1, 2, 3], "Player": [7, 8, 9], "Opponent": [8, 9, 5]})
+    assert pairs(load(games)) == {(7, 8): 1, (8, 9): 1, (5, 9): 1}
+    places = pd.DataFrame({"name": list("abcd"), "x": [1, 1, 9, 9], "y": [1, 2, 9, 8]})
+    for frame in (places, places[["x", "y"]]):
+        with pytest.warns(DaskksetsWarning, match="n_neighbors.*columns"):
+            load(frame)
+    assert pairs(load(places, n_neighbors=1)) == {("a", "b"): 1, ("c", "d"): 1}
+
+
+@pytest.mark.parametrize("labels", [CELLS, [0, 1, 2]])
+def test_a_matrix_read_without_index_col(load, labels):
+    graph = load(pd.read_csv(io.StringIO(pd.DataFrame(MATRIX, labels, labels).to_csv())), kind="distance")
+    assert graph.ids.tolist() == labels
+    assert np.array_equal(graph.to_scipy().toarray(), MATRIX)
+
+
+def test_condensed_distances_point_to_squareform(load):
+    with pytest.raises(ValueError, match="squareform"):
+        load(np.ones(10), kind="distance")
