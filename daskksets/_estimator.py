@@ -84,7 +84,7 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         if k > X.shape[0]:
             raise ValueError(f"n_clusters={k} is more than n_samples={X.shape[0]}. Ask for fewer sets.")
         if affinity == "nearest_neighbors":
-            X = knn_graph(X, min(neighbors, X.shape[0] - 1))
+            X = knn_graph(X, neighbors)
         self.result_ = fit(X, k, client, kind=_KINDS[affinity], **settings)
         self.labels_, self.objective_, self.n_iter_ = (
             self.result_.labels,

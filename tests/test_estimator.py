@@ -38,3 +38,10 @@ def test_a_precomputed_frame_is_matched_by_its_labels():
     frame = pd.DataFrame(reference.distances(20, 0)[0]).rename(index=str, columns=str)
     model = KSetsPlus(3, affinity="precomputed_distance")
     np.testing.assert_array_equal(model.fit_predict(frame.iloc[:, ::-1]), model.fit_predict(frame))
+
+
+def test_too_few_samples_for_the_neighbours_draw_a_warning():
+    points = [[0, 0], [0, 1], [1, 0], [9, 9], [9, 8], [8, 9]]
+    with pytest.warns(daskksets.DaskksetsWarning, match="fewer neighbours"):
+        KSetsPlus(2).fit(points)
+    assert KSetsPlus(2, n_neighbors=2).fit_predict(points).tolist() == [0, 0, 0, 1, 1, 1]

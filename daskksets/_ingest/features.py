@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._errors import require
+from .._errors import require, warn
 from .._memory import MiB
 from .._store import Ids
 from .arrays import read_scipy
@@ -23,8 +23,8 @@ def knn_graph(points: Any, n_neighbors: int = 10, *, metric: str = "euclidean") 
     """The symmetric graph that links each point to its nearest neighbours.
 
     A pair has weight 1 if each is among the other's `n_neighbors` nearest, and 0.5 if only one is. A point
-    is not its own neighbour, so with few points each is linked to all the others. The search is exact, in
-    memory, and needs scikit-learn.
+    is not its own neighbour, so with few points each is linked to all the others, with a warning. The
+    search is exact, in memory, and needs scikit-learn.
 
     Parameters
     ----------
@@ -44,6 +44,11 @@ def knn_graph(points: Any, n_neighbors: int = 10, *, metric: str = "euclidean") 
     n = points.shape[0]
     if n == 1:
         return scipy.sparse.csr_array((1, 1), dtype=np.float32)
+    if 2 < n <= n_neighbors + 1:
+        warn(
+            f"With n_neighbors={n_neighbors}, each of the {n} points is linked to all the others, so the graph shows "
+            "no groups. Give fewer neighbours than a group has points."
+        )
     with sklearn.config_context(working_memory=_SEARCH_MIB):
         links = neighbors.kneighbors_graph(points, min(n_neighbors, n - 1), metric=metric)
     half = scipy.sparse.csr_array(links, dtype=np.float32) * np.float32(0.5)
