@@ -60,6 +60,7 @@ def test_knn_graph_matches_brute_force(form):
 
 
 @pytest.mark.parametrize("n", [1, 2, 5])
+@pytest.mark.filterwarnings("ignore:.*linked to all the others")
 def test_knn_graph_links_few_identical_points_all_together(n):
     assert np.array_equal(knn_graph(np.ones((n, 2))).toarray(), 1 - np.eye(n))
 
