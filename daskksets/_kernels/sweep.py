@@ -48,7 +48,7 @@ def _stay(pull: float, w: float, b: float, d: float, c: float, alone: bool) -> f
 def _ceiling(pull: float, w: float, bounds: tuple[float, float, float], c: float) -> float:
     """No set that pulls at most this much gains more. Rounding is monotone, so this holds to the bit."""
     least_b, least_d, most_d = bounds
-    return max(_join(pull, w, least_b, least_d, c), _join(pull, w, least_b, most_d, c))
+    return _join(pull, w, least_b, least_d if pull - c * w * w - w * least_b > 0 else most_d, c)
 
 
 @helper

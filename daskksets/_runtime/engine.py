@@ -126,8 +126,8 @@ class MemoryEngine(Engine):
     def leave(self, owner: Hashable, version: Any, table: np.ndarray) -> None:
         self._tables[owner] = table
 
-    def has_room(self, nbytes: int) -> bool:
-        return True
+    def blank(self, rows: int, columns: int) -> np.ndarray:
+        return np.empty((rows, columns))
 
     def forget(self, owner: Hashable) -> None:
         self._tables.pop(owner, None)

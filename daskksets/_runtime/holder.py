@@ -16,6 +16,7 @@ from .partitions import Block, Partitions, Plain
 
 _PLAIN_BYTES = 8 << 20  # for remembering values that need not be read again
 _MARGIN = 16 << 20
+_SPARE = object()  # owns a forgotten table until the next owner writes it anew: fresh pages are slow to come by
 _lock = threading.RLock()
 _holders: "weakref.WeakSet[Holder]" = weakref.WeakSet()  # runs that share a process share its limit
 
@@ -82,7 +83,9 @@ class Holder:
     def forget(self, owner: Hashable) -> None:
         with _lock:
             for key in [key for key in self._tables if key[0] == owner]:
-                self.table_bytes -= self._tables.pop(key)[1].nbytes
+                entry = self._tables.pop(key)
+                if self._tables.setdefault((_SPARE, key[1]), entry) is not entry:
+                    self.table_bytes -= entry[1].nbytes
 
     def keep_only(self, numbers: range) -> None:
         """Drop the partitions that now belong to another worker."""
@@ -183,19 +186,26 @@ class _Visit:
 
     def take(self, owner: Hashable, version: Any) -> np.ndarray | None:
         # Taken, not lent: a task that runs twice, or beside its twin, finds nothing and sums every row.
-        with _lock:
-            found, table = self._holder._tables.pop((owner, self._number), (None, None))
-            if table is not None:
-                self._holder.table_bytes -= table.nbytes
+        found, table = self._pop(owner)
         return table if found == version else None
 
     def leave(self, owner: Hashable, version: Any, table: np.ndarray) -> None:
         with _lock:
-            self.take(owner, None)
-            if self.has_room(table.nbytes):
+            self._pop(owner)
+            if table.nbytes <= self._holder._free():
                 self._holder._tables[owner, self._number] = version, table
                 self._holder.table_bytes += table.nbytes
 
-    def has_room(self, nbytes: int) -> bool:
+    def blank(self, rows: int, columns: int) -> np.ndarray:
         with _lock:
-            return nbytes <= self._holder._free()
+            spare = self._pop(_SPARE)[1] if rows else None
+            if spare is not None and spare.shape == (rows, columns):
+                return spare
+            return np.empty((rows if 8 * rows * columns <= self._holder._free() else 0, columns))
+
+    def _pop(self, owner: Hashable) -> tuple[Any, np.ndarray | None]:
+        with _lock:
+            version, table = self._holder._tables.pop((owner, self._number), (None, None))
+            if table is not None:
+                self._holder.table_bytes -= table.nbytes
+        return version, table

@@ -51,8 +51,8 @@ class Part(Protocol):
     def leave(self, owner: Hashable, version: Any, table: np.ndarray) -> None:
         """Leave a table here. It is a cache: it may be gone next time."""
 
-    def has_room(self, nbytes: int) -> bool:
-        """Whether a new table of this size would be kept."""
+    def blank(self, rows: int, columns: int) -> np.ndarray:
+        """An unwritten table. It has no rows if one of this size would not be kept."""
 
 
 class Partitions:

@@ -69,8 +69,7 @@ def _sweep_part(part: Part, baton: Baton) -> None:
     table = part.take(baton.owner, baton.version - 1)
     if baton.flooded or table is None:
         block = part.block()
-        wanted = not baton.flooded and part.has_room(rows * kernels.TABLE_COLUMNS * 8)
-        table = np.empty((rows if wanted else 0, kernels.TABLE_COLUMNS))
+        table = part.blank(0 if baton.flooded else rows, kernels.TABLE_COLUMNS)
         baton.moves += kernels.sweep_rows(*block.csr, block.weights, goal.rule, *state, table, False)
     elif not kernels.all_settled(part.start, *state, table):
         block = part.block()
