@@ -80,6 +80,12 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return numba.void(array, index), emit
 
 
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return word(word), lambda context, builder, signature, args: builder.cttz(args[0], cgutils.false_bit)
+
+
 @helper
 def look_ahead(row_end: int, entries: int) -> int:
     """How many entries ahead to prefetch in a row that ends here: none where that would pass the last."""

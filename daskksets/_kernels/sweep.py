@@ -12,7 +12,7 @@ For the paper's objective each is g(x,x) less the adjusted Δ-distance from x to
 import numpy as np
 from numba import uint64 as u
 
-from .jit import helper, kernel, look_ahead, prefetch
+from .jit import helper, kernel, look_ahead, lowest_bit, prefetch
 
 # Rows of `totals`, which has a column for each set. WEIGHTED counts the members with w > 0.
 T, W, SIZE, WEIGHTED = range(4)
@@ -163,6 +163,17 @@ def _is_stale(stale: np.ndarray, x: int) -> bool:
 
 
 @helper
+def _next_stale(stale: np.ndarray, x: int, stop: int) -> int:
+    """The first stale point from `x` on, or one at or past `stop`."""
+    while x < stop:
+        bits = np.int64(stale[u(x >> 3)]) >> (x & 7)
+        if bits != 0:
+            return x + lowest_bit(bits)
+        x = (x | 7) + 1
+    return x
+
+
+@helper
 def _first_largest(values: np.ndarray) -> int:
     """`argmax`. Many values take two loops, which vectorise as they compare integers."""
     if len(values) <= _FEW_SETS:
@@ -285,17 +296,16 @@ def sweep_rows(
                 continue
         low, high = indptr[u(row)], indptr[u(row + 1)]
         if row > summed + 1:  # stale rows are few and far apart: send for the next ones now
-            prefetch(indptr, row + 2 * _SCOUTED_ROWS)
             limit = min(row + _SCOUTED_ROWS, len(table))
             scouted = max(scouted, row + 1)
             while scouted < limit:
-                if stale[u((start + scouted) >> 3)] == 0:
-                    scouted += 8 - ((start + scouted) & 7)
-                    continue
-                at = indptr[u(scouted)] * _is_stale(stale, start + scouted)
-                for line in (0, 16):
-                    prefetch(indices, at + line)
-                    prefetch(data, at + line)
+                scouted = _next_stale(stale, start + scouted, start + len(table)) - start
+                if scouted < len(table):
+                    at, end = indptr[u(scouted)], indptr[u(scouted + 1)] - 1
+                    for entry in (at, min(at + 16, end), min(at + 32, end)):
+                        prefetch(indices, entry)
+                        prefetch(data, entry)
+                    prefetch(indptr, scouted + _SCOUTED_ROWS)
                 scouted += 1
         diagonal, strength, count = _sum_row(
             x, low, high, indices, data, labels, sums, seen, touched, row == summed + 1
