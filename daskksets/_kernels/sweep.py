@@ -252,7 +252,7 @@ def _shift(s: int, sign: int, pull: float, w: float, totals: np.ndarray) -> None
 
 @helper
 def _clear(sums: np.ndarray, touched: np.ndarray, count: int) -> None:
-    if count == len(sums):
+    if count == len(sums) and count > _FEW_SETS:  # this becomes a call to memset, which a few sets do not repay
         for s in range(count):
             sums[s] = 0.0
     else:
