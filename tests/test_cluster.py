@@ -62,6 +62,7 @@ def assert_nothing_is_left(client):
     while client.cluster.scheduler.tasks and time.monotonic() < deadline:
         time.sleep(0.05)
     assert not client.cluster.scheduler.tasks
+    assert all(event["action"] != "cancel" for _, event in client.get_events(client.id))  # see roster.py
     assert not any(holdings(client).values())
     assert not any(client.run(lambda dask_worker: len(dask_worker.data)).values())
 

@@ -1,4 +1,8 @@
-"""Which dask workers take part in a run, within what memory, and which partitions each owns."""
+"""Which dask workers take part in a run, within what memory, and which partitions each owns.
+
+Futures are released and never cancelled: the scheduler drops a client that cancels a task while one of
+its dependents has no future.
+"""
 
 import contextlib
 import itertools
@@ -90,7 +94,8 @@ class Roster:
         if self._client.status != "running" or not holders:
             return
         with contextlib.suppress(OSError, CancelledError):
-            self._client.cancel(holders)
+            for holder in holders:
+                holder.release()
             deadline = time.monotonic() + 5
             while any(self._client.run(tasks.release, self._run, on_error="ignore").values()):
                 if time.monotonic() > deadline:
@@ -104,7 +109,7 @@ class Roster:
         staying = [w for w in self._workers if w.address in present and w.holder.status == "finished"]
         for worker in self._workers:
             if worker not in staying:
-                worker.holder.cancel()
+                worker.holder.release()
         fresh = sorted(set(present) - {worker.address for worker in staying} - self._refused)
         if not fresh and len(staying) == len(self._workers):
             return
@@ -165,7 +170,7 @@ class Roster:
                     if (error := worker.holder.exception(timeout=POLL)) is not None:
                         raise error
                     return True
-        worker.holder.cancel()
+        worker.holder.release()
         return False
 
     def _share_out(self, workers: list[Worker]) -> list[Worker]:
