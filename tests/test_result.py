@@ -159,3 +159,10 @@ def test_what_is_no_labelling_is_refused(labels, message):
 def test_csv_is_not_written_under_the_name_of_another_format(tmp_path):
     with pytest.raises(ValueError, match="not written"):
         daskksets.fit(reference.cliques(2, 2), 2).to_csv(tmp_path / "labels.xlsx")
+
+
+def test_a_dict_is_refused_for_new_points_but_a_dok_matrix_is_not():
+    result = daskksets.fit(reference.cliques(2, 2), 2)
+    assert result.assign(sp.dok_array(np.eye(4))).tolist() == [0, 0, 1, 1]
+    with pytest.raises(ValueError, match="not a dict"):
+        result.assign({0: 1.0})

@@ -18,7 +18,7 @@ def assign(
 
     if kind == "distance" and sp.issparse(values):
         raise ValueError("Distances must be dense: an absent entry would mean a distance of 0. Give every one.")
-    if isinstance(values, Mapping):
+    if isinstance(values, Mapping) and not sp.issparse(values):  # a DOK matrix is a dict too
         raise ValueError("Give a row for each new point, not a dict: pandas.DataFrame([values]) makes one by id.")
     if hasattr(values, "iloc"):
         frame = values.to_frame().T if values.ndim == 1 else values
