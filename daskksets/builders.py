@@ -4,13 +4,13 @@ from typing import Any, overload
 
 import numpy as np
 
+from ._builders.great_circle import Places
+from ._builders.knn import knn_graph
 from ._ingest import convert
-from ._ingest.build import Target, build
-from ._ingest.distances import check_room
-from ._ingest.features import knn_graph
+from ._ingest.build.distances import check_room
+from ._ingest.build.write import Target, build
 from ._ingest.job import Job
 from ._ingest.options import Options
-from ._ingest.sphere import Places
 from ._memory import Limit
 from ._store import Graph, Location
 from ._store.location import StrPath

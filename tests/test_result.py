@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 import daskksets
 from daskksets import StoreError, theory
-from daskksets._api.tables import read_labels
+from daskksets._ingest.labels import read_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds")
 NAMES = ["007", "NA", "Zoë", "a,b", 'say "hi"', "=1+1", "@home", "-x", "-5", "'=already", "'tis", "two\nlines", "c\rr"]
@@ -75,8 +75,8 @@ def test_csv_keeps_ids_as_typed_and_formulas_as_text(result, tmp_path):
 @pytest.mark.parametrize("name", ["l.csv", "l.tsv", "l.csv.gz", "l.parquet"])
 def test_label_files_read_back(name, result, tmp_path):
     (result.to_parquet if name.endswith("parquet") else result.to_csv)(tmp_path / name)
-    back = read_labels(tmp_path / name)
-    assert (back.ids.to_numpy().tolist(), back.values.tolist()) == (NAMES, result.labels.tolist())
+    values, ids = read_labels(tmp_path / name)
+    assert (ids.to_numpy().tolist(), values.tolist()) == (NAMES, result.labels.tolist())
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 

@@ -34,9 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     try:
         with _reporting(args.quiet, args.verbose) as warned:
-            from . import commands
+            if "run" in args:
+                report = args.run(args)
+            else:
+                from . import commands
 
-            report = getattr(commands, args.command.replace("-", "_"))(args)
+                report = getattr(commands, args.command.replace("-", "_"))(args)
         report.show(args, warned)
         sys.stdout.flush()
     except KeyboardInterrupt:

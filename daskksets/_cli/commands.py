@@ -10,11 +10,11 @@ import daskksets
 
 from .._errors import require
 from .._ingest import as_graph
-from .._store.location import OWN_KEY
 from . import files, report
 from .clients import connect
 from .input_flags import input_options
 from .report import Report
+from .running_flags import running_options
 
 _SEARCH_FLAGS = ("objective", "init", "n_init", "random_state", "max_sweeps", "n_threads", "checkpoint")
 
@@ -81,43 +81,14 @@ def certify(args: argparse.Namespace) -> Report:
     return done
 
 
-def convert(args: argparse.Namespace) -> Report:
-    graph = daskksets.convert(args.input, args.store, overwrite=args.overwrite, **_common(args), **input_options(args))
-    return report.of_graph(graph)
-
-
-def info(args: argparse.Namespace) -> Report:
-    own = (files.location(args, args.store).attributes() or {}).get(OWN_KEY)
-    if isinstance(own, dict) and own.get("type") == "result":
-        return report.of_result(daskksets.load_result(args.store, storage_options=files.storage_options(args)))
-    graph = daskksets.open_graph(args.store, storage_options=files.storage_options(args))
-    done = report.of_graph(graph)
-    done.facts |= {"dtype": graph._rows.dtype.name, "format_version": own["format_version"] if own else None}
-    written = f"format version {own['format_version']}" if own else "written by another program"
-    done.lines.append(f"{done.facts['dtype']} values, {written}")
-    if args.verify:
-        graph._rows.verify()
-        done.lines.append("every shard is intact" if own else "every chunk reads, with indices in range")
-    return done
-
-
 @contextlib.contextmanager
 def _opened(args: argparse.Namespace) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The input as a graph, and the arguments that say where and how to work on it."""
     with contextlib.ExitStack() as stack:
         # A wrong address shows before a long conversion; our own workers start after it, not idle beside it.
         client = stack.enter_context(connect(args)) if args.scheduler else None
-        graph = stack.enter_context(as_graph(args.input, **_common(args), **input_options(args)))
-        yield graph, {"client": client or stack.enter_context(connect(args)), **_common(args)}
-
-
-def _common(args: argparse.Namespace) -> dict[str, Any]:
-    shared = {
-        "memory_limit": args.memory_limit,
-        "scratch": args.scratch,
-        "storage_options": files.storage_options(args),
-    }
-    return shared | {"progress": False if args.quiet else None}
+        graph = stack.enter_context(as_graph(args.input, **running_options(args), **input_options(args)))
+        yield graph, {"client": client or stack.enter_context(connect(args)), **running_options(args)}
 
 
 def _search(args: argparse.Namespace) -> dict[str, Any]:

@@ -10,6 +10,8 @@ from typing import Any
 import daskksets
 
 from .._api import tables
+from .._api.labelling import Labelling
+from .._ingest import labels
 from .._store.location import Location
 from .._store.staging import check_target
 
@@ -58,7 +60,7 @@ def read_labels(args: argparse.Namespace, path: str) -> Any:
     file = location(args, path)
     if _is_zarr(path) or os.path.isdir(file.url):
         return daskksets.load_result(path, storage_options=storage_options(args))
-    return tables.read_labels(file.url if file.is_local else path)
+    return Labelling(*labels.read_labels(file.url if file.is_local else path, storage_options(args)))
 
 
 def write_labels(args: argparse.Namespace, result: Any, path: str | None) -> None:

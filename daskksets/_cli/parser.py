@@ -5,7 +5,9 @@ import re
 from typing import Any
 
 from .._version import __version__
-from .input_flags import add_input_flags
+from . import convert, info
+from .input_flags import INPUT_HELP, add_input_flags
+from .running_flags import add_running_flags, count
 
 _EPILOG = """\
 examples:
@@ -15,9 +17,6 @@ examples:
 
 exit codes: 0 done, 2 bad arguments or input, 3 too little memory, 4 cluster trouble,
 5 a failed read or write, 130 interrupted"""
-_INPUT = (
-    "a store, an edge list, a matrix file, AnnData, a folder or quoted glob of parts, a URL, or - for standard input"
-)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -37,8 +36,8 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=description, usage=usage, allow_abbrev=False)
 
     fit = command("fit", "cluster a graph into K sets", "INPUT -k K [-o labels.csv]")
-    fit.add_argument("input", metavar="INPUT", help=_INPUT)
-    fit.add_argument("-k", type=_count, required=True, help="the number of sets")
+    fit.add_argument("input", metavar="INPUT", help=INPUT_HELP)
+    fit.add_argument("-k", type=count, required=True, help="the number of sets")
     _add_output(fit, "where to write the labels (default: CSV on standard output)")
     fit.add_argument(
         "--plot", metavar="FILE", help="draw the restarts, set sizes and ordered matrix: .png, .svg or .pdf"
@@ -47,32 +46,24 @@ def build_parser() -> argparse.ArgumentParser:
     _add_search(fit, ", or a file of labels to start from, matched by id")
 
     choose = command("choose-k", "fit a range of K, and score each", "INPUT -k 2-20")
-    choose.add_argument("input", metavar="INPUT", help=_INPUT)
+    choose.add_argument("input", metavar="INPUT", help=INPUT_HELP)
     choose.add_argument("-k", type=_counts, required=True, help="the numbers of sets, such as 2-10 or 5,10,20-25")
     _add_output(choose, "where to write the labels of the best K")
     _add_search(choose, "")
 
     certify = command("certify", "check that labels are a local optimum, and their sets clusters", "INPUT LABELS")
-    certify.add_argument("input", metavar="INPUT", help=_INPUT)
+    certify.add_argument("input", metavar="INPUT", help=INPUT_HELP)
     certify.add_argument(
         "labels", metavar="LABELS", help="CSV or Parquet with the columns id and cluster, or a saved result"
     )
     certify.add_argument("--margins", metavar="FILE", help="write CSV of each point's next-best set and margin to it")
     _add_objective(certify, None, "by default, that of a saved result, or else ksets")
 
-    convert = command("convert", "write a graph store, for repeated or distributed use", "INPUT STORE")
-    convert.add_argument("input", metavar="INPUT", help=_INPUT)
-    convert.add_argument("store", metavar="STORE", help="the path or URL to write, such as graph.zarr")
-    convert.add_argument("--overwrite", action="store_true", help="replace a graph store that is there")
-
-    info = command("info", "describe a graph store or a saved result", "STORE")
-    info.add_argument("store", metavar="STORE", help="its path or URL")
-    info.add_argument("--verify", action="store_true", help="read every shard, and check it")
-
-    for sub in (fit, choose, certify, convert, info):
-        _add_running(sub, on_dask=sub not in (convert, info), reads=sub is not info)
-        if sub is not info:
-            add_input_flags(sub)
+    for sub in (fit, choose, certify):
+        add_running_flags(sub, on_dask=True, reads=True)
+        add_input_flags(sub)
+    for name, module in {"convert": convert, "info": info}.items():
+        module.add_flags(command(name, module.SUMMARY, module.USAGE))
     return parser
 
 
@@ -96,39 +87,12 @@ def _add_search(parser: argparse.ArgumentParser, more_starts: str) -> None:
     group.add_argument("--init", metavar="START", help=f"auto (default), multilevel, anneal or random{more_starts}")
     group.add_argument("--n-init", type=_restarts, metavar="N", help="restarts (default: auto, more on small graphs)")
     group.add_argument("--random-state", type=int, metavar="SEED", help="the seed (default: 0)")
-    group.add_argument("--max-sweeps", type=_count, metavar="N", help="the most sweeps of a restart (default: 500)")
-    group.add_argument("--n-threads", type=_count, metavar="N", help="threads to use without dask (default: all cores)")
-
-
-def _add_running(parser: argparse.ArgumentParser, on_dask: bool, reads: bool) -> None:
-    group = parser.add_argument_group("running")
-    if on_dask:
-        where = group.add_mutually_exclusive_group()
-        where.add_argument("--workers", type=_count, metavar="N", help="start N dask workers on this machine")
-        where.add_argument("--scheduler", metavar="ADDRESS", help="use a running dask cluster, such as tcp://host:8786")
-    if reads:
-        group.add_argument("--memory-limit", metavar="SIZE", help="the peak memory of each process, such as 1GiB")
-        group.add_argument("--scratch", metavar="FOLDER", help="for temporary files; remote workers must see it too")
-    group.add_argument(
-        "--storage-option",
-        type=_option,
-        action="append",
-        metavar="NAME=VALUE",
-        help="for a URL, such as endpoint_url=... or anon=true; may be repeated",
-    )
-    group.add_argument("--json", action="store_true", help="print the summary as JSON")
-    group.add_argument("-q", "--quiet", action="store_true", help="no progress and no summary")
-    group.add_argument("-v", "--verbose", action="count", default=0, help="log each restart; twice, each sweep")
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
-    return int(text)
+    group.add_argument("--max-sweeps", type=count, metavar="N", help="the most sweeps of a restart (default: 500)")
+    group.add_argument("--n-threads", type=count, metavar="N", help="threads to use without dask (default: all cores)")
 
 
 def _restarts(text: str) -> int | str:
-    return text if text == "auto" else _count(text)
+    return text if text == "auto" else count(text)
 
 
 def _counts(text: str) -> list[int]:
@@ -139,19 +103,3 @@ def _counts(text: str) -> list[int]:
             raise argparse.ArgumentTypeError(f"{piece!r} is not a number of sets or a range such as 2-10")
         counts += range(int(span[1]), int(span[2] or span[1]) + 1)
     return counts
-
-
-def _option(text: str) -> tuple[str, Any]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError("give NAME=VALUE")
-    if value.lower() in ("true", "false"):
-        return name, value.lower() == "true"
-    if value.startswith("{"):
-        import json
-
-        try:
-            return name, json.loads(value)
-        except ValueError:
-            raise argparse.ArgumentTypeError(f"the value of {name} is not valid JSON") from None
-    return name, value

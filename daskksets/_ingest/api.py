@@ -1,10 +1,11 @@
 """`convert`, and `as_graph`, through which every other call takes its input."""
 
 import contextlib
+import inspect
 import os
 import weakref
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 
 from .._errors import warn
 from .._memory import Limit, trim
@@ -12,16 +13,41 @@ from .._store import Graph, Location
 from .._store.location import StrPath
 from .._store.staging import check_target, scratch_folder
 from .._store.writer import KINDS
-from .build import Target, build
+from .build.write import Target, build
 from .job import Job
-from .options import Options, spell
-from .stores import distances_by_name, find_store, read_store
+from .options import OPTIONS, Options, ReadingOptions, spell
+from .readers.stores import distances_by_name, find_store, read_store
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class _Shaped(Protocol):
+    """A NumPy, scipy, dask, zarr or HDF5 array, a DataFrame, or an AnnData object."""
+
+    @property
+    def shape(self) -> object: ...
+
+
+class _ArrowStream(Protocol):
+    def __arrow_c_stream__(self) -> object: ...
+
+
+class _Network(Protocol):
+    """A networkx or igraph graph."""
+
+    def is_directed(self) -> bool: ...
+
+
+GraphSource: TypeAlias = (
+    Graph | str | os.PathLike[str] | IO[str] | IO[bytes] | Sequence[object] | _Shaped | _ArrowStream | _Network
+)
 
 _opened: weakref.WeakSet[Graph] = weakref.WeakSet()  # a graph that `as_graph` gave is not doubted a second time
 
 
 def convert(
-    source: Any,
+    source: GraphSource,
     store: StrPath,
     kind: str | None = None,
     memory_limit: Limit = None,
@@ -30,22 +56,8 @@ def convert(
     storage_options: dict[str, Any] | None = None,
     scratch: StrPath | None = None,
     progress: bool | None = None,
-    format: str | None = None,
-    separator: str | None = None,
-    header: bool | None = None,
-    comments: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    columns: Sequence[str | int] | None = None,
-    weight: str | int | bool | None = None,
-    points: Any = None,
-    directions: str | None = None,
-    repeats: str | None = None,
-    missing: str | float | None = None,
-    n_neighbors: int | None = None,
-    two_step: float | None = None,
-    prune: float | None = None,
-    max_degree: int | None = None,
+    client: "Client | None" = None,
+    **reading: Unpack[ReadingOptions],
 ) -> Graph:
     """Write a graph store from a file, a matrix, a table of edges or a graph object, in bounded memory.
 
@@ -72,39 +84,26 @@ def convert(
         The folder for temporary files, in place of the system's.
     progress
         Whether to show progress. By default it is shown on a terminal and in a notebook.
-    format
-        "edges", "matrix", "mtx", "metis", "phylip", "parquet", "npy", "npz", "h5ad", "gml" or "graphml",
-        where the input cannot tell.
-    separator, header, comments, decimal, encoding
-        For text, in place of what is detected: the character between fields (" " is any run of blanks),
-        whether a line names the columns, the characters that start a comment, "." or ",", and the encoding.
-    columns, weight
-        The two columns of ids and the column of weights, by name or by position from 1. For a graph
-        object `weight` names an edge attribute. `weight=False` gives every edge the weight 1.
-    points
-        The ids in the order wanted, as a sequence or a file with one on each line. It adds isolated
-        points and leaves out the others; for a matrix without labels it names the rows.
-    directions, repeats
-        How a pair's two directions, and repeats in one direction, become one value: "mean", "sum", "max"
-        or "min". By default directions are averaged, and repeats add up (distances are averaged).
-    missing
-        For pairs without a distance: "drop" points until there are none, or fill in "max" or a number.
-    n_neighbors
-        Read the source as rows of feature vectors, and link each to this many nearest others.
-    two_step, prune, max_degree
-        Store A + two_step·A². See `daskksets.builders.two_step`.
+    client
+        A dask client, whose workers share the work.
     """
-    options = Options.of({name: value for name, value in locals().items() if name in Options.__annotations__})
+    options = Options(**reading)
     _check_kind(kind)
     target = Target(Location(store, storage_options), overwrite)
     check_target(target.location, "graph", overwrite)
-    with Job(options, kind, memory_limit, storage_options, scratch, progress) as job:
+    with Job(options, kind, memory_limit, storage_options, scratch, progress, client) as job:
         return _convert(find_store(source, storage_options) or source, job, target)
+
+
+if convert.__doc__:  # python -OO strips it
+    convert.__doc__ = inspect.cleandoc(convert.__doc__) + "".join(
+        f"\n{name}\n    {option.help}.\n    Takes {option.expected}." for name, option in OPTIONS.items()
+    )
 
 
 @contextlib.contextmanager
 def as_graph(
-    source: Any,
+    source: GraphSource,
     *,
     kind: str | None = None,
     memory_limit: Limit = None,
@@ -112,13 +111,14 @@ def as_graph(
     scratch: StrPath | None = None,
     progress: bool | None = None,
     rebuild: bool = False,
-    **reading_options: Any,
+    client: "Client | None" = None,
+    **reading: Unpack[ReadingOptions],
 ) -> Iterator[Graph]:
     """Open a store where it lies, or convert any other source into one that is removed on exit.
 
     A store is converted too if `rebuild` is set, or if an option changes its matrix.
     """
-    options = Options.of(reading_options)
+    options = Options(**reading)
     _check_kind(kind)
     graph = find_store(source, storage_options)
     if graph is not None:
@@ -134,7 +134,7 @@ def as_graph(
             yield graph
             return
     with scratch_folder(scratch) as folder:
-        with Job(options, kind, memory_limit, storage_options, folder, progress) as job:
+        with Job(options, kind, memory_limit, storage_options, folder, progress, client) as job:
             if rebuild and graph is not None and (doubt := distances_by_name(graph.path, kind)):
                 job.note(doubt)  # it was a warning when the store was first opened, and a note is not repeated
             graph = _convert(graph or source, job, _temporary(folder))
@@ -156,7 +156,7 @@ def _convert(source: Any, job: Job, target: Target) -> Graph:
     if job.options.two_step is None:
         return _read_and_build(source, job, target)
 
-    from .two_step import write_two_step
+    from .._builders.two_step import write_two_step
 
     as_it_lies = set(job.options.given()) <= {"two_step", "prune", "max_degree"}
     if isinstance(source, Graph) and source._rows.own and as_it_lies:
@@ -171,6 +171,11 @@ def _convert(source: Any, job: Job, target: Target) -> Graph:
 def _read_and_build(source: Any, job: Job, target: Target) -> Graph:
     if isinstance(source, Graph):
         return build(read_store(source, job), job, target)
+
+    if job.options.n_neighbors is not None:
+        from .._builders.knn import write_knn
+
+        return write_knn(source, job, target)
 
     from .objects import read_any
 

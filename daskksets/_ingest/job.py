@@ -6,7 +6,7 @@ import logging
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._errors import MemoryLimitError, warn
 from .._memory import Limit, MiB, resolve_limit, rss, spare, trim
@@ -15,6 +15,9 @@ from .._store import WRITER_BYTES
 from .._store.location import StrPath
 from .._store.writer import MAX_POINTS
 from .options import Options, spell
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -45,8 +48,10 @@ class Job(contextlib.ExitStack):
         storage_options: dict[str, Any] | None,
         scratch: StrPath | None,
         progress: bool | None,
+        client: "Client | None" = None,
     ) -> None:
         super().__init__()
+        self.client = client
         self.options, self.given_kind, self.kind = options, kind, kind or "similarity"
         self.storage_options, self.scratch, self.progress = storage_options, scratch, progress
         self.limit = resolve_limit(memory_limit)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from . import arrays
 from .job import BATCH, Job
 from .options import spell
+from .readers import arrays
 from .source import Source
 
 
@@ -26,12 +26,8 @@ def is_files(source: Any) -> bool:
 
 
 def read_any(source: Any, job: Job) -> Source:
-    if job.options.n_neighbors is not None:
-        from .features import read_features
-
-        return read_features(source, job)
     if is_files(source):
-        from .formats import read_files
+        from .detect import read_files
 
         return read_files(source, job)
     if job.options.format not in (None, "edges", "matrix"):
@@ -43,7 +39,7 @@ def _read_graph(source: Any, job: Job) -> Source | None:
     is_networkx = is_instance(source, "networkx", "Graph")
     if not is_networkx and not is_instance(source, "igraph", "Graph"):
         return None
-    from .networks import read_igraph, read_networkx
+    from .readers.networks import read_igraph, read_networkx
 
     job.options.refuse(("format", "encoding"), "a graph object")
     return (read_networkx if is_networkx else read_igraph)(source, job)
@@ -59,7 +55,7 @@ def _read_table(source: Any, job: Job) -> Source | None:
             )
     elif not (is_frame or is_dask or hasattr(source, "__arrow_c_stream__") or job.options.format == "edges"):
         return None
-    from . import tables
+    from .readers import tables
 
     if is_frame:
         return tables.read_frame(source, job)
@@ -77,7 +73,7 @@ def _read_table(source: Any, job: Job) -> Source | None:
 def _read_matrix(source: Any, job: Job) -> Source:
     job.options.only("a matrix")
     if is_instance(source, "anndata", "AnnData"):
-        from .annotated import read_anndata
+        from .readers.annotated import read_anndata
 
         return read_anndata(source, job)
     if is_instance(source, "dask", "Array"):

@@ -1,114 +1,48 @@
-"""The options that say how to read an input, checked once."""
+"""The options that say how to read an input.
 
-import dataclasses
+`ReadingOptions` is their only declaration: the checks, the flags, the docstring of `convert` and the table
+in the manual all follow from it. Nothing heavy is imported here, since `--help` needs this module.
+"""
+
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypedDict, Unpack
 
 FORMATS = ("edges", "matrix", "mtx", "metis", "phylip", "parquet", "npy", "npz", "h5ad", "gml", "graphml")
 MERGE_RULES = ("mean", "sum", "max", "min")
+METRICS = ("euclidean", "cosine", "dot")
 
 TEXT_OPTIONS = ("separator", "header", "comments", "decimal", "encoding")
 COLUMN_OPTIONS = ("columns", "weight")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
-def spell(name: str, value: object) -> str:
-    """An option as both an argument and a flag, for a message."""
-    flag = "--" + name.replace("_", "-")
-    if value is ...:
-        return f"{name}= ({flag})"
-    if isinstance(value, bool):
-        return f"{name}={value} ({flag if value else '--no-' + flag[2:]})"
-    if isinstance(value, str):
-        return f'{name}="{value}" ({flag} {value if value.replace("-", "").isalnum() else repr(value)})'
-    return f"{name}={value} ({flag} {value})"
+class Option(NamedTuple):
+    """What one option means, and which values it takes."""
+
+    help: str
+    expected: str  # the values, in words
+    valid: Callable[[Any], bool]
+    metavar: str | None = None  # None for a switch, which has a --no- form
+    parse: Callable[[str], object] = str  # from a flag's text
+    needs: str | None = None  # another option, without which this one has no effect
+    off: str | None = None  # the help of a --no- flag that gives False
 
 
-@dataclass(frozen=True)
-class Options:
-    """The reading options of `convert`, which documents them. None means: not given."""
+def _choice(help: str, choices: Sequence[str], metavar: str, needs: str | None = None) -> Option:
+    return Option(help, f"one of {', '.join(map(repr, choices))}", choices.__contains__, metavar, needs=needs)
 
-    format: str | None = None
-    separator: str | None = None
-    header: bool | None = None
-    comments: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    columns: Sequence[str | int] | None = None
-    weight: str | int | bool | None = None
-    points: Any = None
-    directions: str | None = None
-    repeats: str | None = None
-    missing: str | float | None = None
-    n_neighbors: int | None = None
-    two_step: float | None = None
-    prune: float | None = None
-    max_degree: int | None = None
 
-    @classmethod
-    def of(cls, given: dict[str, Any]) -> "Options":
-        names = [field.name for field in dataclasses.fields(cls)]
-        if unknown := sorted(set(given) - set(names)):
-            raise TypeError(f"Unexpected argument {unknown[0]!r}. The reading options are {', '.join(names)}.")
-        if isinstance(separator := given.get("separator"), str):
-            given = given | {"separator": _SEPARATOR_NAMES.get(separator, separator)}
-        return cls(**given)
+def _switch(help: str, needs: str | None = None) -> Option:
+    return Option(help, "True or False", (True, False).__contains__, needs=needs)
 
-    def __post_init__(self) -> None:
-        for name, choices in {
-            "format": FORMATS,
-            "directions": MERGE_RULES,
-            "repeats": MERGE_RULES,
-            "decimal": (".", ","),
-            "header": (True, False),
-        }.items():
-            self._check(name, getattr(self, name) in choices, f"one of {', '.join(map(repr, choices))}")
-        separator, columns = self.separator, self.columns
-        self._check(
-            "separator",
-            _is_ascii(separator) and len(str(separator)) == 1 and separator not in ('"', "\n", "\r", "\0"),
-            'one ASCII character, "tab" or "space"',
-        )
-        self._check("comments", _is_ascii(self.comments), 'the characters that start a comment, such as "#%"')
-        self._check("encoding", _is_encoding(self.encoding), 'an encoding, such as "cp1252" or "utf-16"')
-        self._check(
-            "columns",
-            isinstance(columns, list | tuple) and len(columns) == 2 and columns[0] != columns[1],
-            "the names or positions of two different columns",
-        )
-        self._check("weight", self.weight is not True, "a column's name or position, or False")
-        self._check(
-            "missing",
-            self.missing in ("drop", "max") or _is_number(self.missing, 0),
-            '"drop", "max" or a distance of 0 or more',
-        )
-        self._check("two_step", _is_number(self.two_step), "a finite number, the coefficient of A²")
-        self._check("prune", _is_number(self.prune, 0), "a number of 0 or more")
-        for name in ("n_neighbors", "max_degree"):
-            value = getattr(self, name)
-            self._check(name, isinstance(value, Integral) and _is_number(value, 1), "a whole number of 1 or more")
-        if self.two_step is None:
-            self.refuse(("prune", "max_degree"), f"a graph read without {spell('two_step', ...)}")
 
-    def _check(self, name: str, valid: bool, expected: str) -> None:
-        if getattr(self, name) is not None and not valid:
-            raise ValueError(f"{spell(name, ...)} takes {expected}, not {getattr(self, name)!r}.")
-
-    def given(self) -> list[str]:
-        return [field.name for field in dataclasses.fields(self) if getattr(self, field.name) is not None]
-
-    def refuse(self, names: Sequence[str], what: str) -> None:
-        """Raise if one of these options is given, since it would have no effect."""
-        for name in names:
-            if getattr(self, name) is not None:
-                raise ValueError(f"{spell(name, ...)} does not apply to {what}. Leave it out.")
-
-    def only(self, what: str, *allowed: str) -> None:
-        """Refuse the options about text and columns, other than those allowed."""
-        self.refuse([name for name in (*TEXT_OPTIONS, *COLUMN_OPTIONS) if name not in allowed], what)
+def _count(help: str, needs: str | None = None) -> Option:
+    return Option(
+        help, "a whole number of 1 or more", lambda n: isinstance(n, Integral) and _is_number(n, 1), "N", int, needs
+    )
 
 
 def _is_ascii(value: object) -> bool:
@@ -124,3 +58,176 @@ def _is_encoding(name: Any) -> bool:
         return bool("a".encode(name))  # which also refuses codecs that are not for text
     except (LookupError, TypeError, ValueError):
         return False
+
+
+class ReadingOptions(TypedDict, total=False):
+    """How to read an input, as keyword arguments. None is the same as leaving an option out."""
+
+    format: Annotated[str | None, _choice("The format, where the input cannot tell", FORMATS, "FORMAT")]
+    columns: Annotated[
+        Sequence[str | int] | None,
+        Option(
+            "The two columns of ids, by name or by position from 1",
+            "the names or positions of two different columns",
+            lambda pair: isinstance(pair, list | tuple) and len(pair) == 2 and pair[0] != pair[1],
+            "A,B",
+            lambda text: tuple(column.strip() for column in text.split(",")),
+        ),
+    ]
+    weight: Annotated[
+        str | int | bool | None,
+        Option(
+            "The column or edge attribute that holds the values",
+            "a column's name or position, or False",
+            lambda weight: weight is not True,
+            "COLUMN",
+            off="Give every edge the weight 1",
+        ),
+    ]
+    header: Annotated[bool | None, _switch("Whether a line names the columns")]
+    separator: Annotated[
+        str | None,
+        Option(
+            "The character between fields; a space stands for any run of blanks",
+            'one ASCII character, "tab" or "space"',
+            lambda mark: (
+                _is_ascii(mark) and len(mark := _SEPARATOR_NAMES.get(mark, mark)) == 1 and mark not in '"\n\r\0'
+            ),
+            "CHAR",
+        ),
+    ]
+    comments: Annotated[
+        str | None,
+        Option("What starts a comment line (default: # and %)", 'some characters, or "" for none', _is_ascii, "CHARS"),
+    ]
+    decimal: Annotated[str | None, _choice("The decimal mark", (".", ","), "MARK")]
+    encoding: Annotated[
+        str | None, Option("The text's encoding", 'an encoding, such as "cp1252" or "utf-16"', _is_encoding, "NAME")
+    ]
+    points: Annotated[
+        str | os.PathLike[str] | Iterable[object] | None,
+        Option(
+            "The points to use, in the order wanted; for a matrix without labels, the names of its rows",
+            "a sequence of ids, or a file with one on each line",
+            lambda points: isinstance(points, os.PathLike) or hasattr(points, "__iter__"),
+            "FILE",
+        ),
+    ]
+    directions: Annotated[
+        str | None, _choice("How a pair's two directions are merged (default: mean)", MERGE_RULES, "RULE")
+    ]
+    repeats: Annotated[
+        str | None,
+        _choice("How repeats in one direction are merged (default: sum; mean for distances)", MERGE_RULES, "RULE"),
+    ]
+    missing: Annotated[
+        str | float | None,
+        Option(
+            "For pairs without a distance: drop points until there are none, or fill in a value",
+            '"drop", "max" or a distance of 0 or more',
+            lambda missing: missing in ("drop", "max") or _is_number(missing, 0),
+            "drop|max|NUMBER",
+            lambda text: text if text in ("drop", "max") else float(text),
+        ),
+    ]
+    n_neighbors: Annotated[
+        int | None, _count("Read rows of feature vectors, and link each to this many nearest others")
+    ]
+    metric: Annotated[
+        str | None, _choice("How vectors are compared (default: euclidean)", METRICS, "METRIC", "n_neighbors")
+    ]
+    exact: Annotated[
+        bool | None, _switch("Whether the neighbour search is exact or approximate (default: by size)", "n_neighbors")
+    ]
+    search_effort: Annotated[
+        float | None,
+        Option(
+            "More gives the approximate search a higher recall, for more time (default: 1)",
+            "a number above 0",
+            lambda effort: _is_number(effort) and effort > 0,
+            "EFFORT",
+            float,
+            "n_neighbors",
+        ),
+    ]
+    two_step: Annotated[
+        float | None,
+        Option(
+            "Use A + C*A^2 with this C; the paper has 0.5 for signed networks",
+            "a finite number",
+            _is_number,
+            "C",
+            float,
+        ),
+    ]
+    prune: Annotated[
+        float | None,
+        Option(
+            "Drop the two-step entries below this absolute value",
+            "a number of 0 or more",
+            lambda size: _is_number(size, 0),
+            "SIZE",
+            float,
+            "two_step",
+        ),
+    ]
+    max_degree: Annotated[int | None, _count("Skip two-step paths through points with more neighbours", "two_step")]
+
+
+class InputOptions(ReadingOptions, total=False):
+    """The reading options, and the other arguments with which a function takes in a graph."""
+
+    kind: str | None
+    storage_options: dict[str, object] | None
+    scratch: str | os.PathLike[str] | None
+
+
+OPTIONS: dict[str, Option] = {name: hint.__metadata__[0] for name, hint in ReadingOptions.__annotations__.items()}
+
+
+def spell(name: str, value: object) -> str:
+    """An option as both an argument and a flag, for a message."""
+    flag = "--" + name.replace("_", "-")
+    if value is ...:
+        return f"{name}= ({flag})"
+    if isinstance(value, bool):
+        return f"{name}={value} ({flag if value else '--no-' + flag[2:]})"
+    if isinstance(value, str):
+        return f'{name}="{value}" ({flag} {value if value.replace("-", "").isalnum() else repr(value)})'
+    return f"{name}={value} ({flag} {value})"
+
+
+class Options:
+    """The reading options of one call, checked. Each is an attribute, which is None if it was not given."""
+
+    def __init__(self, **given: Unpack[ReadingOptions]) -> None:
+        if unknown := sorted(set(given) - set(OPTIONS)):
+            raise TypeError(f"Unexpected argument {unknown[0]!r}. The reading options are {', '.join(OPTIONS)}.")
+        vars(self).update(dict.fromkeys(OPTIONS), **given)
+        for name in self.given():
+            option, value = OPTIONS[name], getattr(self, name)
+            if not option.valid(value):
+                raise ValueError(f"{spell(name, ...)} takes {option.expected}, not {value!r}.")
+            if option.needs and getattr(self, option.needs) is None:
+                self.refuse([name], f"a graph read without {spell(option.needs, ...)}")
+        vars(self)["separator"] = _SEPARATOR_NAMES.get(self.separator, self.separator)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    def given(self) -> list[str]:
+        return [name for name in OPTIONS if getattr(self, name) is not None]
+
+    def replace(self, **changes: Unpack[ReadingOptions]) -> "Options":
+        return Options(**{**vars(self), **changes})
+
+    def refuse(self, names: Sequence[str], what: str) -> None:
+        """Raise if one of these options is given, since it would have no effect."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise ValueError(f"{spell(name, ...)} does not apply to {what}. Leave it out.")
+
+    def only(self, what: str, *allowed: str) -> None:
+        """Refuse the options about text and columns, other than those allowed."""
+        self.refuse([name for name in (*TEXT_OPTIONS, *COLUMN_OPTIONS) if name not in allowed], what)

@@ -20,7 +20,7 @@ class Batch(NamedTuple):
     place: Callable[[int], str] | None = None  # names the line or row that an entry came from
 
 
-class Rows(NamedTuple):
+class SortedRows(NamedTuple):
     """Whole, consecutive rows of a symmetric matrix, each with sorted and distinct columns."""
 
     first: int
@@ -31,13 +31,13 @@ class Rows(NamedTuple):
     def row_numbers(self) -> np.ndarray:
         return np.repeat(np.arange(self.first, self.first + len(self.counts), dtype=np.int32), self.counts)
 
-    def where(self, keep: np.ndarray) -> "Rows":
+    def where(self, keep: np.ndarray) -> "SortedRows":
         """The same rows, with only the entries marked in `keep`."""
         if keep.all():
             return self
         lost = np.searchsorted(np.cumsum(self.counts), np.flatnonzero(~keep), side="right")
         counts = self.counts - np.bincount(lost, minlength=len(self.counts))
-        return Rows(self.first, counts, self.columns[keep], self.values[keep])
+        return SortedRows(self.first, counts, self.columns[keep], self.values[keep])
 
 
 class Points(NamedTuple):
@@ -59,7 +59,7 @@ class Source:
     undirected: bool = False  # listing one direction is the format's way, and needs no note
     unchecked: bool = False  # another program's store, where a lost chunk may read as zeros
     size: int | None = None  # the number of entries, where known
-    rows: Callable[[], Iterator[Rows]] | None = None  # a short cut, for a matrix known to be symmetric
+    rows: Callable[[], Iterator[SortedRows]] | None = None  # a short cut, for a matrix known to be symmetric
     fill: float | None = None  # the distance that an absent pair is known to have
 
 

@@ -1,7 +1,6 @@
 """`convert` and `as_graph` as calls: options, flags, URLs, memory, and failure."""
 
 import argparse
-import dataclasses
 import functools
 import http.server
 import inspect
@@ -85,9 +84,8 @@ def test_a_wrong_option_names_its_flag(parse, given):
 def test_the_flags_are_the_arguments():
     parser = argparse.ArgumentParser()
     input_flags.add_input_flags(parser)
-    names = {field.name for field in dataclasses.fields(options.Options)}
-    assert set(vars(parser.parse_args([]))) == names | {"kind"} <= set(inspect.signature(convert).parameters)
-    assert (input_flags._FORMATS, input_flags._RULES) == (options.FORMATS, options.MERGE_RULES)
+    assert set(vars(parser.parse_args([]))) == {"kind", *options.ReadingOptions.__annotations__}
+    assert all(f"\n{name}\n" in inspect.getdoc(convert) for name in options.OPTIONS)
     assert "--no-weight" in parser.format_help()
     flags = parser.parse_args(["--no-weight", "--no-header", "--columns", "a,2", "--missing", "3", "--comments", ""])
     expected = {

@@ -1,0 +1,1 @@
+"""Graphs made from other data: nearest neighbours, two-step similarities and great-circle distances."""

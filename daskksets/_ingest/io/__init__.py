@@ -1,0 +1,1 @@
+"""Finding and opening an input's files, and scratch files."""

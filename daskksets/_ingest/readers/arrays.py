@@ -1,0 +1,203 @@
+"""Matrices: NumPy, scipy and dask, and the forms of them that files and stores share."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._store import Ids
+from ..build.distances import dense_rows
+from ..job import BATCH, Job
+from ..options import spell
+from ..source import Batch, Points, SortedRows, Source
+
+Tile = tuple[int, int, Any]  # first row, first column, values
+Slicer = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
+
+
+def check_matrix(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> int:
+    """The number of points of a square matrix of real numbers."""
+    if len(shape) == 1 and shape[0] and math.isqrt(8 * shape[0] + 1) ** 2 == 8 * shape[0] + 1:
+        raise ValueError(
+            f"{name} is a vector of {shape[0]:,} values, but a matrix is square. If it is condensed, as pdist "
+            "returns it, pass it through scipy.spatial.distance.squareform."
+        )
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ValueError(
+            f"{name} has shape {tuple(map(int, shape))}, but a matrix of similarities or distances is "
+            f"square. For rows of feature vectors pass {spell('n_neighbors', 10)}; for rows of edges, "
+            f"{spell('format', 'edges')}."
+        )
+    if np.dtype(dtype).kind not in "biuf":
+        raise ValueError(f"{name} holds {np.dtype(dtype)} values, but a matrix must hold real numbers.")
+    job.reserve_points(int(shape[0]), name)
+    return int(shape[0])
+
+
+def matrix_source(
+    name: str,
+    batches: Iterator[Batch],
+    ids: Ids | int | Callable[[], Ids],
+    job: Job,
+    size: int | None = None,
+    **more: Any,
+) -> Source:
+    """A source with a matrix's rules. `ids` is a number for unnamed rows, a call if the names come later."""
+
+    @functools.cache
+    def points() -> Points:
+        own = ids() if callable(ids) else ids
+        if job.options.points is None:
+            return Points(Ids(own) if isinstance(own, int) else own)
+
+        from ..build.points import name_rows, select
+
+        return name_rows(own, name, job) if isinstance(own, int) else select(own, name, job)
+
+    if not callable(ids):
+        points()
+    return Source(name, batches, points, size=size, **{"matrix": True, "absent_is_zero": True, **more})
+
+
+def dense_batches(blocks: Iterable[Tile], job: Job) -> Iterator[Batch]:
+    """A zero is no entry among similarities, but it is a distance."""
+    for top, left, block in blocks:
+        if hasattr(block, "tocoo"):
+            entries = block.tocoo()
+            yield Batch(entries.row + top, entries.col + left, entries.data.astype(np.float64))
+            continue
+        step = max(BATCH // max(block.shape[1], 1), 1)
+        for first in range(0, block.shape[0], step):
+            part = np.ma.filled(block[first : first + step].astype(np.float64), np.nan)
+            rows, columns = np.nonzero(np.ones(part.shape, bool) if job.distances else part)
+            yield Batch(rows + top + first, columns + left, np.asarray(part)[rows, columns])
+
+
+def row_blocks(array: Any, step: int | None = None) -> Iterator[Tile]:
+    step = step or max(BATCH // array.shape[1], 1)
+    return ((first, 0, array[first : first + step]) for first in range(0, array.shape[0], step))
+
+
+def read_numpy(array: np.ndarray, job: Job, name: str = "The matrix", ids: Ids | None = None) -> Source:
+    n = check_matrix(array.shape, array.dtype, name, job)
+    array = array if np.ma.is_masked(array) else np.asarray(array)
+    source = matrix_source(name, dense_batches(row_blocks(array), job), ids or n, job)
+    if not np.ma.is_masked(array) and _is_ready(array, job):
+        source.rows = lambda: (dense_rows(first, block) for first, _, block in row_blocks(array))
+    return source
+
+
+def _is_ready(array: np.ndarray, job: Job, tile: int = 256) -> bool:
+    """Whether a dense matrix is symmetric, with no value to refuse."""
+    for top, left in itertools.combinations_with_replacement(range(0, len(array), tile), 2):
+        block, mirror = (
+            array[top : top + tile, left : left + tile],
+            array[left : left + tile, top : top + tile],
+        )
+        if not (np.array_equal(block, mirror.T) and np.isfinite(block).all()) or (job.distances and block.min() < 0):
+            return False
+    return True
+
+
+def read_chunked(array: Any, job: Job, name: str, ids: Ids | None = None) -> Source:
+    """A zarr or HDF5 array, a chunk at a time."""
+    n = check_matrix(array.shape, array.dtype, name, job)
+    high, wide = array.chunks or (max(BATCH // n, 1), n)
+    job.reserve({"for one chunk of the array": 3 * high * wide * array.dtype.itemsize})
+    blocks = (
+        (top, left, array[top : top + high, left : left + wide])
+        for top, left in itertools.product(range(0, n, high), range(0, n, wide))
+    )
+    return matrix_source(name, dense_batches(blocks, job), ids or n, job)
+
+
+def read_dask(array: Any, job: Job) -> Source:
+    """One block is computed at a time, on dask's current scheduler."""
+    name = "The dask array"
+    if np.isnan(array.shape).any():
+        array = array.copy().compute_chunk_sizes()
+    n = check_matrix(array.shape, array.dtype, name, job)
+    if not hasattr(array._meta, "tocoo"):
+        job.reserve({"for one chunk of the array": 3 * int(np.prod(array.chunksize)) * array.dtype.itemsize})
+    tops, lefts = (np.cumsum([0, *sizes]).tolist() for sizes in array.chunks)
+    blocks = ((tops[i], lefts[j], block.compute()) for (i, j), block in np.ndenumerate(array.to_delayed()))
+    return matrix_source(name, dense_batches(blocks, job), n, job)
+
+
+def check_offsets(indptr: np.ndarray, n: int, size: int, name: str) -> np.ndarray:
+    if indptr.dtype.kind in "iu" and indptr.shape == (n + 1,):
+        indptr = indptr.astype(np.int64, copy=False)
+        if indptr[0] == 0 and indptr[-1] <= size and (indptr[1:] >= indptr[:-1]).all():
+            return indptr
+    raise ValueError(f"{name} is damaged: its indptr does not fit {n:,} rows and {size:,} entries.")
+
+
+def in_range(batch: Batch, n: int, name: str) -> Batch:
+    for indices in batch[:2]:
+        assert isinstance(indices, np.ndarray)
+        if indices.dtype.kind not in "iu":
+            raise ValueError(f"{name} is damaged: its indices are {indices.dtype}, not integers.")
+        if len(indices) and not 0 <= indices.min() <= indices.max() < n:
+            at = int(np.argmax((indices < 0) | (indices >= n)))
+            raise ValueError(
+                f"{name} has an entry at row {batch.rows[at]}, column {batch.columns[at]}, "
+                f"out of range for {n:,} points."
+            )
+    return batch
+
+
+def compressed_batches(
+    indptr: np.ndarray, read: Slicer, by_column: bool, name: str, step: int = BATCH
+) -> Iterator[Batch]:
+    """The entries of a CSR or CSC matrix. `read` gives consecutive ranges of its indices and data."""
+    for start in range(0, int(indptr[-1]), step):
+        stop = min(start + step, int(indptr[-1]))
+        first, last = np.searchsorted(indptr, [start, stop - 1], side="right") - 1
+        major = np.repeat(np.arange(first, last + 1), np.diff(np.clip(indptr[first : last + 2], start, stop)))
+        minor, values = read(start, stop)
+        rows, columns = (minor, major) if by_column else (major, minor)
+        yield in_range(Batch(rows, columns, values.astype(np.float64)), len(indptr) - 1, name)
+
+
+def read_scipy(matrix: Any, job: Job, name: str = "The matrix", ids: Ids | None = None) -> Source:
+    if matrix.format not in ("csr", "csc", "coo"):
+        job.reserve({"for a copy of the matrix as COO": 48 * matrix.nnz})
+        matrix = matrix.tocoo()
+    n = check_matrix(matrix.shape, matrix.dtype, name, job)
+    if matrix.format == "coo":
+        spans = (slice(start, start + BATCH) for start in range(0, matrix.nnz, BATCH))
+        batches = (
+            in_range(Batch(matrix.row[span], matrix.col[span], matrix.data[span].astype(np.float64)), n, name)
+            for span in spans
+        )
+        return matrix_source(name, batches, ids or n, job, matrix.nnz)
+
+    indices, data = matrix.indices, matrix.data
+    indptr = check_offsets(matrix.indptr, n, min(len(indices), len(data)), name)
+    entries = compressed_batches(indptr, lambda a, b: (indices[a:b], data[a:b]), matrix.format == "csc", name)
+    source = matrix_source(name, entries, ids or n, job, int(indptr[-1]))
+    if not job.distances and _is_ready_sparse(indptr, indices, data):
+        source.rows = lambda: _sparse_rows(indptr, indices, data)
+    return source
+
+
+def _is_ready_sparse(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> bool:
+    from ..._kernels.ingest_sort import is_canonical_symmetric
+
+    if data.itemsize > 8 or indices.dtype not in (np.int32, np.int64):
+        return False
+    if not np.isfinite([data.min(initial=0), data.max(initial=0)]).all():
+        return False
+    return is_canonical_symmetric(indptr, indices, data.view(f"u{data.itemsize}"), indptr[:-1].copy())
+
+
+def _sparse_rows(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> Iterator[SortedRows]:
+    from ..build.buckets import cut_rows
+
+    for first, stop in itertools.pairwise(cut_rows(indptr[1:], BATCH)):
+        span = slice(indptr[first], indptr[stop])
+        values = data[span] if data.dtype == np.float32 else data[span].astype(np.float64, copy=False)
+        yield SortedRows(first, np.diff(indptr[first : stop + 1]), indices[span], values)

@@ -1,0 +1,75 @@
+"""Matrix Market files, streamed: scipy's reader holds all the entries at once."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..job import Job, plural
+from ..source import Batch, Source
+from ..text.lines import Lines, Text
+from .arrays import check_matrix, matrix_source
+
+BANNER = re.compile(rb"\s*%%? ?MatrixMarket[ \t]+(.*)", re.IGNORECASE)
+_FORMS = re.compile(r"matrix (coordinate|array) (real|double|integer|pattern) (general|symmetric|hermitian)")
+
+
+def read_matrix_market(text: Text, job: Job) -> Source:
+    job.options.only("Matrix Market", "encoding")
+    banner = BANNER.match(text.head.data)
+    declared = " ".join(banner[1].decode().lower().split()) if banner else ""
+    form = _FORMS.match(declared)
+    if not form:
+        raise ValueError(
+            f"{text.name}, line 1: expected a banner such as '%%MatrixMarket matrix coordinate real "
+            "symmetric'"
+            + (
+                f", but it declares {declared!r}. Complex and skew-symmetric matrices are no similarities."
+                if banner
+                else "."
+            )
+        )
+    dense, pattern, general = form[1] == "array", form[2] == "pattern", form[3] == "general"
+    head = text.split(text.head)
+    sizes = head.row(0)
+    if len(sizes) != 3 - dense or not all(re.fullmatch(r"[0-9]{1,30}", size) for size in sizes):
+        raise ValueError(f"{head.place(0)}: expected the numbers of rows, columns{'' if dense else ' and entries'}.")
+    n = check_matrix((int(sizes[0]), int(sizes[1])), float, head.place(0), job)
+    promised = int(sizes[2]) if not dense else n * n if general else n * (n + 1) // 2
+    text.check_claim(promised, "entries", head.place(0))
+    job.note(f"Read Matrix Market ({form[1]} {form[2]} {form[3]}); its row 1 is the point 0.")
+
+    def coordinates(lines: Lines, _: int) -> Batch:
+        lines.refuse(lines.counts != 3 - pattern, f"expected {3 - pattern} fields, but found {{fields}}.")
+        rows, columns = (lines.integers(lines.firsts + at, 1, n, "the index") - 1 for at in (0, 1))
+        return Batch(rows, columns, None if pattern else lines.floats(lines.firsts + 2), lines.place)
+
+    lengths = np.arange(n, 0, -1) if dense and not general else np.full(n if dense else 0, n)
+    starts = np.cumsum(lengths) - lengths
+
+    def by_column(lines: Lines, done: int) -> Batch:
+        lines.refuse(lines.counts != 1, "expected one value, but found {fields}.")
+        at = done + np.arange(len(lines))
+        columns = np.searchsorted(starts, at, side="right") - 1
+        return Batch(
+            at - starts[columns] + (0 if general else columns),
+            columns,
+            lines.floats(lines.firsts),
+            lines.place,
+        )
+
+    def batches() -> Iterator[Batch]:
+        done, entries = 0, by_column if dense else coordinates
+        for lines in text.lines(start=int(head.numbers[0]) + 1):
+            lines.refuse(
+                np.arange(len(lines)) >= promised - done,
+                f"the header promises only {plural(promised, 'entry', 'entries')}.",
+            )
+            yield entries(lines, done)
+            done += len(lines)
+        if done < promised:
+            raise ValueError(
+                f"{text.name} is cut short: its header promises {promised:,} entries, but it has {done:,}."
+            )
+
+    return matrix_source(text.name, batches(), n, job, absent_is_zero=general, undirected=not general)

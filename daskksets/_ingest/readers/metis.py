@@ -1,0 +1,75 @@
+"""METIS graph files: a header, then each point's neighbours on a line of its own."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..job import Job, plural
+from ..options import spell
+from ..source import Batch, Source
+from ..text.lines import Lines, Text
+from .arrays import matrix_source
+
+_HEADER = re.compile(r"([0-9]{1,30}) ([0-9]{1,30})(?: ([01]{1,3})(?: ([0-9]{1,9}))?)?")
+
+
+def _header(head: Lines) -> tuple[int, int, int, bool] | None:
+    """The points, the edges, the fields before a line's neighbours, and whether edges have weights."""
+    match = _HEADER.fullmatch(" ".join(head.row(0))) if head.filled[0] <= 4 else None
+    if not match:
+        return None
+    sizes, point_weights, edge_weights = (digit == "1" for digit in (match[3] or "").zfill(3))
+    return int(match[1]), int(match[2]), sizes + point_weights * int(match[4] or 1), edge_weights
+
+
+def looks_like_metis(text: Text, head: Lines) -> bool:
+    """Whether a file has a METIS header, and lines that agree with it but not with an edge list."""
+    header = _header(head)
+    if header is None or len(head) < 2:
+        return False
+    n, edges, skip, weighted = header
+    if not text.whole:
+        return len(head) <= n + 1 and len(np.unique(head.filled[1:])) > 2
+    fields = int(head.filled[1:].sum())
+    return len(head) <= n + 1 and fields == n * skip + 2 * edges * (1 + weighted) and len(np.unique(head.filled)) > 1
+
+
+def read_metis(text: Text, job: Job) -> Source:
+    job.options.only("a METIS file", "encoding")
+    head = text.split(text.head)
+    header = _header(head)
+    otherwise = f"If this is no METIS file, pass {spell('format', 'edges')}."
+    if header is None:
+        raise ValueError(f"{head.place(0)}: expected a METIS header, the numbers of points and edges. {otherwise}")
+    n, edges, skip, weighted = header
+    job.reserve_points(n, head.place(0))
+    text.check_claim(edges, "edges", head.place(0))
+    job.note(f"Read a METIS graph; its vertex 1 is the point 0{', and vertex weights are not used' if skip else ''}.")
+
+    def batches() -> Iterator[Batch]:
+        done = entries = 0
+        for lines in text.lines(start=int(head.numbers[0]) + 1, keep_blank=True):
+            rows = done + np.arange(len(lines))
+            done += len(lines)
+            lines.refuse(
+                (rows >= n) & (lines.counts > 0),
+                f"the header promises only {plural(n, 'point')}. {otherwise}",
+            )
+            odd = (lines.counts < skip) | ((lines.counts - skip) % (1 + weighted) != 0)
+            lines.refuse(odd & (rows < n), "the line lacks a weight that the header promises.")
+            picks, line = (part[:: 1 + weighted].copy() for part in lines.picks(skip))
+            entries += len(picks)
+            columns = lines.integers(picks, 1, n, "the neighbour") - 1
+            values = lines.floats(picks + 1) if weighted else None
+            yield Batch(rows[line], columns, values, lambda at, lines=lines, line=line: lines.place(line[at]))  # type: ignore[misc]
+        if entries != 2 * edges:  # editors strip the blank lines of isolated points from the end, so those may lack
+            raise ValueError(
+                f"{text.name} lists {entries:,} neighbours on {done:,} lines, but its header promises "
+                f"{2 * edges:,} (each of {edges:,} edges twice) on {n:,}. It is cut short, or the header is "
+                f"wrong. {otherwise}"
+            )
+        if done < n:
+            job.warn(f"{text.name} has lines for only {done:,} of its {n:,} points. The rest were taken as isolated.")
+
+    return matrix_source(text.name, batches(), n, job)

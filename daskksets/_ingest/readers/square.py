@@ -1,0 +1,239 @@
+"""Square matrices in delimited text, with or without labels."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import columns
+from ..build.points import ids_of
+from ..job import Job, plural
+from ..options import TEXT_OPTIONS, spell
+from ..source import Batch, Source
+from ..text.layout import DASHES, PREAMBLE_LINES, Layout, Sample, find_decimal, is_cell, is_number, kind_of_fields, most
+from ..text.lines import Lines, Text
+from .arrays import matrix_source
+
+_NARROW = 4  # up to this many fields, a line of a matrix looks like an edge
+
+
+@dataclass
+class Square:
+    """The sample's rows from `start` have `n` values each, after a label if `labelled`."""
+
+    n: int
+    start: int
+    names: list[str] | None
+    labelled: bool
+
+
+def _key(label: str) -> str:
+    """A label without what R and spreadsheets change in a header: case, punctuation, an X before a digit."""
+    return re.sub(r"^x(?=\d)|[\W_]", "", unicodedata.normalize("NFKC", label).casefold()) or label
+
+
+def _could_be_ids(rows: list[list[str]], skip: int = 0) -> bool:
+    return all(re.fullmatch(r"-?\d+", field) for row in rows for field in row[skip:2])
+
+
+def _resembles_matrix(rows: list[list[str]]) -> bool:
+    """Whether a few rows of numbers are square, and have a symmetry, diagonal or fractions that edges seldom have."""
+    if not all(len(row) == len(rows) and all(map(is_cell, row)) for row in rows):
+        return False
+    symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
+    level = len({row[at] for at, row in enumerate(rows)}) == 1
+    if len(rows) == 2:  # any path of two edges is symmetric
+        return not _could_be_ids(rows) or (level and symmetric)
+    return not _could_be_ids(rows) or symmetric or level
+
+
+def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square | None:
+    """The shape of the matrix that the file is, or None if it is an edge list."""
+    forced = job.options.format == "matrix"
+    if not forced and (job.options.columns or job.options.weight is not None):
+        return None
+    if job.options.header is not False and (square := _with_both_labels(sample, forced)):
+        return square
+    start, names = layout.start, layout.names if layout.start > layout.titles else None
+    body = sample.rows[start:]
+    if not body or (not forced and layout.names and _names_edges(layout.names)):
+        return None
+    width, count = max(layout.width, *map(len, body)), None if sample.total is None else sample.total - start
+    counted = [list(map(str, range(first, first + width))) for first in (0, 1)]
+    numbered = (
+        not names
+        and job.options.header is None
+        and body[0] in counted
+        and count in (None, width + 1)
+        and (forced or width > _NARROW or (count is not None and _resembles_matrix(body[1:])))
+    )
+    if numbered:
+        start, names, body, count = start + 1, body[0], body[1:], count and count - 1
+    worded = not most(is_cell(row[0]) for row in body)
+    labelled = worded or bool(names and not names[0]) or (forced and count == width - 1)
+    square = Square(width - labelled, start, names and names[-(width - labelled) :], labelled)
+    if forced:
+        return square
+    is_square = count == square.n or (count is None and len(sample.lines) <= square.n + start)
+    if not is_square or not most(all(map(is_cell, row[labelled:])) for row in body):
+        return None
+    if width > _NARROW or not _could_be_ids(body, labelled):
+        return square
+    if (width == 2 and not numbered) or kind_of_fields([row[-1] for row in body]) == columns.STAMP:
+        return None
+    if (
+        width == _NARROW
+        and [row[labelled:] for row in body] == [list(row) for row in zip(*body, strict=False)][labelled:]
+    ):
+        return square
+    count = len(body) + numbered
+    raise ValueError(
+        f"{name} is ambiguous: its {count} rows of {width} fields could be {count} edges or a "
+        f"square matrix. Pass {spell('format', 'edges')} or {spell('format', 'matrix')}."
+    )
+
+
+def _names_edges(names: list[str]) -> bool:
+    valued = len(names) <= _NARROW and any(len(name) > 1 and columns.names_a_value(name) for name in names)
+    lettered = len(names) == 3 and columns.are_twins(*names[:2]) and columns.names_a_value(names[2])
+    return valued or lettered or bool(columns.named_ends(names))
+
+
+def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
+    """A header whose names come again down the first column."""
+    for line, header in enumerate(sample.rows[:PREAMBLE_LINES]):
+        body = sample.rows[line + 1 :]
+        if not body or not most(all(map(is_cell, row[1:])) for row in body):
+            continue
+        widest = max(map(len, body))
+        cornerless = widest == len(header) + 1 or (_key(header[0]) == _key(body[0][0]) and header[0] != "")
+        names = header if cornerless else header[1:]
+        labels, keys = {_key(row[0]) for row in body}, set(map(_key, names))
+        if is_number(header[0]) and not (
+            cornerless
+            and widest == len(header) + 1
+            and names[: len(body)] == [row[0] for row in body]
+            and len(names) > 2
+        ):
+            continue
+        if cornerless and not is_number(header[0]) and all(map(is_cell, header[1:])):
+            continue
+        counted = names == [str(at + (names[:1] == ["1"])) for at in range(len(names))]
+        if (
+            header[0]
+            and body[0][1:2] == header[:1]
+            and all(map(is_cell, header))
+            and not (counted or is_number(header[0]))
+        ):
+            continue  # no labels, and a dash or NA on the diagonal
+        matches = len(labels & keys)
+        if matches > len(body) / 2 and (matches > 1 or forced or not header[0]) and widest <= len(names) + 1:
+            return Square(len(names), line + 1, names, True)
+    return None
+
+
+class _Reader:
+    def __init__(self, text: Text, sample: Sample, square: Square, job: Job) -> None:
+        self._text, self._sample, self._square, self._job = text, sample, square, job
+        cells = (field for row in sample.rows[square.start :] for field in row[square.labelled :])
+        self._decimal = find_decimal(cells, sample.separator, text.name, job)
+        self.labels = list(square.names or [""] * square.n)
+        self._places: dict[str, int] | None = None  # the column of each label, if rows are matched by it
+        self._exact = {name: at for at, name in enumerate(square.names or ())}
+        self._triangle = bool(sample.lines.counts[square.start] - square.labelled <= 1)  # rows may be short
+        self._seen = np.zeros(square.n, bool)
+        self._count, self._blanks = 0, np.zeros(2, np.int64)  # below and above the diagonal
+        if square.names:
+            ids_of(square.names, f"The header of {text.name}", job, typed=False)
+
+    def batches(self) -> Iterator[Batch]:
+        square, job, name = self._square, self._job, self._text.name
+        start = int(self._sample.lines.numbers[square.start])
+        for lines in self._text.lines(self._sample.separator, start):
+            yield self._entries(lines)
+        if self._count < square.n:
+            raise ValueError(
+                f"{name} has {plural(square.n, 'column')} of values but {plural(self._count, 'row')}: it is "
+                f"cut short or not square. For rows of feature vectors pass {spell('n_neighbors', 10)}."
+            )
+        half = square.n * (square.n - 1) // 2
+        if sorted(self._blanks) == [0, half] and half:
+            job.note("Read one triangle, and mirrored it.")
+        elif self._blanks.any() and not job.distances:
+            job.warn(
+                f"{name} has {plural(self._blanks.sum(), 'empty cell')} off the diagonal. Each takes the "
+                "value of its mirror image, or 0 if that is empty too. Fill them in to say otherwise."
+            )
+
+    def _entries(self, lines: Lines) -> Batch:
+        n, skip = self._square.n, int(self._square.labelled)
+        order = self._count + np.arange(len(lines))
+        lines.refuse(order >= n, f"this is one row too many for a square matrix of {plural(n, 'column')}.")
+        self._count += len(lines)
+        rows = self._rows_of(lines, order) if skip else order
+        given = lines.counts - skip
+        is_triangle = self._triangle & ((given == rows) | (given == rows + 1))
+        lines.refuse(
+            (lines.filled - skip > n) | ((given < n) & ~is_triangle),
+            f"expected {n + skip} fields for a matrix of {n:,} points, but found {{fields}}.",
+        )
+        picks, line = lines.picks(skip)
+        present = ~lines.fields.is_empty(picks)
+        diagonal = np.flatnonzero(picks - lines.firsts[line] - skip == rows[line])
+        for dash in DASHES:
+            present[diagonal[lines.fields.equals(picks[diagonal], dash)]] = False
+        picks, line = picks[present], line[present]
+        row, column = rows[line], picks - lines.firsts[line] - skip
+        self._blanks += [
+            rows.sum() - np.count_nonzero(column < row),
+            (n - 1 - rows).sum() - np.count_nonzero(column > row),
+        ]
+        values = lines.floats(picks, self._decimal, "Correct it, or leave the cell empty if it has no value.")
+        return Batch(row, column, values, lambda at: f"{lines.place(line[at])}, field {column[at] + skip + 1}")
+
+    def _rows_of(self, lines: Lines, order: np.ndarray) -> np.ndarray:
+        """Rows go by their labels where the header has those, so they may come in any order."""
+        rows = order.copy()
+        for line, first in enumerate(lines.firsts):
+            (label,) = lines.fields.strings(first, first + 1)
+            if self._places is None:
+                self._places = self._match(label)
+            if self._places:
+                row = self._exact.get(label, self._places.get(_key(label)))
+                if row is None or self._seen[row]:
+                    problem = "is not in the header" if row is None else "comes twice"
+                    raise ValueError(
+                        f"{lines.place(line)}: the label {label!r} {problem}. Rows and columns must name "
+                        "the same points."
+                    )
+                rows[line], self._seen[row] = row, True
+            elif not label:
+                raise ValueError(f"{lines.place(line)}: the row's label is empty.")
+            self.labels[rows[line]] = label
+        return rows
+
+    def _match(self, first_label: str) -> dict[str, int]:
+        square = self._square
+        places = {_key(name): at for at, name in enumerate(square.names or ())}
+        if places and not any(_key(row[0]) in places for row in self._sample.rows[square.start :]):
+            say = self._job.note if self._job.options.format else self._job.warn
+            say(
+                f"The rows and columns of {self._text.name} have different labels ({first_label!r} and "
+                f"{self.labels[0]!r}). They were taken for the same points in the same order, under the "
+                f"rows' labels; {spell('format', 'matrix')} confirms that."
+            )
+            return {}
+        return places
+
+
+def read_square(text: Text, sample: Sample, square: Square, job: Job) -> Source:
+    job.options.only("a square matrix", *TEXT_OPTIONS)
+    job.reserve_points(square.n, text.name)
+    named = bool(square.names) or square.labelled
+    job.note(f"Read a square matrix {sample.describe()}, {'with' if named else 'without'} labels.")
+    sample.note_titles(square.start - bool(square.names), job)
+    reader = _Reader(text, sample, square, job)
+    ids = (lambda: ids_of(reader.labels, text.name, job, typed=False)) if named else square.n
+    return matrix_source(text.name, reader.batches(), ids, job, absent_is_zero=False, undirected=True)

@@ -1,0 +1,139 @@
+"""Inputs that are zarr stores already: finding the graph in one, and reading it for conversion."""
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+
+from ..._errors import StoreError
+from ..._store import Graph, Location, is_graph_store, open_graph
+from ..job import BATCH, Job
+from ..options import spell
+from ..source import Source
+from .arrays import compressed_batches, matrix_source
+
+DEFAULT_GRAPH = "obsp/connectivities"
+_ZIPPED = re.compile(r"(.+?\.zip)(?:/(.*))?", re.IGNORECASE)
+_KEYED = re.compile(r"(.+)/((?:obs|var)[mp])(?:/([^/]*))?/?")
+
+
+def find_store(source: Any, storage_options: dict[str, Any] | None) -> Graph | None:
+    """The graph that `source` is or names, or None if it is some other input."""
+    if isinstance(source, Graph):
+        return source
+    location = locate(source, storage_options)
+    if location is None:
+        return None
+    if (location.attributes() or {}).get("encoding-type") == "anndata":
+        whole, location = location, location / DEFAULT_GRAPH
+        if location.attributes() is None:
+            raise no_graph(str(whole), _children(whole / "obsp"))
+    return open_graph(location.url, storage_options=location.options) if is_graph_store(location) else None
+
+
+def locate(source: Any, storage_options: dict[str, Any] | None) -> Location | None:
+    """Where `source` lies if it could be a zarr store, looking inside a zip file."""
+    if not isinstance(source, str | os.PathLike) or source == "-":
+        return None
+    location = Location(source, storage_options)
+    zipped = _ZIPPED.fullmatch(location.url)
+    if zipped and "::" not in location.url:
+        archive = Location(zipped[1], storage_options)
+        if archive.fs.isfile(archive.path):
+            return _inside_zip(archive, zipped[2] or "")
+    if location.is_local:
+        return location if os.path.isdir(location.url) else None
+    # A web server may answer any path below a file's URL, so only a name without a file's suffix is tried.
+    name = str(location).partition("::")[0].rpartition("/")[2]
+    if location.url.startswith("http"):
+        return location if "?" not in location.url and ("." not in name or name.endswith(".zarr")) else None
+    return None if "*" in location.url or location.fs.isfile(location.path) else location
+
+
+def _inside_zip(archive: Location, inner: str) -> Location | None:
+    import zipfile
+
+    try:
+        with archive.fs.open(archive.path) as file, zipfile.ZipFile(file) as members:
+            marks = [name for name in members.namelist() if name.endswith(("zarr.json", ".zattrs"))]
+    except zipfile.BadZipFile as error:
+        raise ValueError(f"{archive} is not a whole zip file ({error}).") from None
+    if not marks:
+        return None
+    root = min(marks, key=lambda name: name.count("/")).rpartition("/")[0]
+    path = inner if inner.startswith(root) else f"{root}/{inner}"
+    options = {archive.url.partition("://")[0]: archive.options} if archive.options and not archive.is_local else {}
+    return Location(f"zip://{path.strip('/')}::{archive.url}", options)
+
+
+def _children(folder: Location) -> list[str]:
+    try:
+        paths = folder.fs.ls(folder.path, detail=False)
+    except OSError:
+        return []
+    names = (path.rstrip("/").rpartition("/")[2] for path in paths)
+    return [name for name in names if name != "zarr.json" and not name.startswith(".")]
+
+
+def check_anndata_key(source: Any, storage_options: dict[str, Any] | None) -> None:
+    """Refuse a path into an AnnData zarr store. It is called once no matrix has been found there."""
+    keyed = _KEYED.fullmatch(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
+    whole = locate(keyed[1], storage_options) if keyed else None
+    if keyed and whole and (whole.attributes() or {}).get("encoding-type") == "anndata":
+        raise no_key(str(Location(keyed[1])), keyed[2], keyed[3] or "", _children(whole / keyed[2]))
+
+
+def no_key(where: str, group: str, key: str, names: list[str]) -> StoreError:
+    if key in names:
+        return StoreError(f"{where}/{group}/{key} is not a plain array. Load it with anndata, and pass its values.")
+    cure = f"Name one of those it has: {', '.join(sorted(names))}." if names else "It has none there."
+    problem = f"{where} is AnnData without {key!r} under {group}" if key else f"{where}/{group} is a group of arrays"
+    return StoreError(f"{problem}. {cure}")
+
+
+def no_graph(where: str, names: list[str]) -> StoreError:
+    cure = (
+        f"Name one of those under obsp ({', '.join(sorted(names))}), as in {where}/obsp/{min(names)}."
+        if names
+        else "Compute one first, for example with scanpy.pp.neighbors."
+    )
+    return StoreError(f"{where} is AnnData without that graph; the default is {DEFAULT_GRAPH}. {cure}")
+
+
+def distances_by_name(path: str, kind: str | None) -> str | None:
+    """A warning for AnnData's distances to the nearest neighbours, which are easily taken for its graph."""
+    if kind is None and path.partition("::")[0].endswith("distances"):
+        return (
+            f"{path} is read as similarities, though its name says distances. The graph of a neighbour "
+            f"search is {DEFAULT_GRAPH}; for a full matrix of distances pass {spell('kind', 'distance')}."
+        )
+    return None
+
+
+def read_store(graph: Graph, job: Job) -> Source:
+    job.options.only("a zarr store")
+    job.options.refuse(("format", "n_neighbors"), "a zarr store")
+    job.assume(graph.kind)
+    rows = graph._rows
+    job.reserve_points(graph.n, graph.path)
+    step = min(max(BATCH, rows.arrays["indices"].chunk), 8 * BATCH)
+    job.reserve({"for one chunk of the store": 24 * max(rows.arrays["data"].chunk - 8 * BATCH, 0)})
+    indptr = rows.offsets(0, graph.n)
+
+    def read(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        first, last = np.searchsorted(indptr, [start, stop - 1], side="right") - 1
+        window = np.clip(indptr[first : last + 2], start, stop)
+        return rows.indices(window, first), rows.arrays["data"].read(start, stop)
+
+    ids = rows.read_ids()
+    job.reserve({"for the ids": 0 if ids.text is None else ids.text.nbytes})
+    job.notes.extend(graph.notes)
+    if rows.own is None and (doubt := distances_by_name(graph.path, job.given_kind)):
+        job.warn(doubt)
+    batches = compressed_batches(indptr, read, graph._transposed, graph.path, step)
+    unnamed = ids.numbers is None and ids.offsets is None and ids.first == 0
+    fill = 0.0 if graph.kind == "distance" else None
+    source = matrix_source(graph.path, batches, graph.n if unnamed else ids, job, graph.nnz, fill=fill)
+    source.unchecked = rows.own is None
+    return source

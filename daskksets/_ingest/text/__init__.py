@@ -1,0 +1,1 @@
+"""Text files: decoding, lines and fields, and what the first lines tell of the layout."""

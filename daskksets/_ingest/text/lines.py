@@ -1,0 +1,262 @@
+"""Text files as blocks of whole UTF-8 lines, and those as fields. All decoding happens here."""
+
+import codecs
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels import ingest_text as kernels
+from ..._memory import MiB
+from ..columnar import Texts, to_floats
+from ..io.files import File
+from ..job import Job
+from ..options import spell
+
+BLOCK = MiB
+MAX_LINE = 64 * MiB
+MAX_CLAIM = 10**13  # entries that a stream of unknown size may promise
+BLANKS = " "
+_SPLIT_BYTES = 40  # for each byte of a block that is all one-digit fields: its fields, numbers and entries
+_HEAD_LINES = 8
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class TextBlock(NamedTuple):
+    data: bytes
+    number: int  # of its first line, from 1
+    lines: int
+
+
+class Lines:
+    """A block's lines of data. Line i has `counts[i]` fields, from number `firsts[i]` of `fields`."""
+
+    def __init__(self, name: str, block: TextBlock, separator: str, comments: bytes, keep_blank: bool) -> None:
+        self.name, self.block, data = name, block, np.frombuffer(block.data, np.uint8)
+        by_blanks = separator == BLANKS
+        classes = kernels.byte_classes(kernels.BLANKS if by_blanks else ord(separator), comments)
+        text, ends = np.empty(len(data), np.uint8), np.empty(len(data) + 1, np.int32)
+        firsts, filled = np.empty(block.lines + 1, np.int32), np.empty(block.lines, np.int32)
+        states = np.empty(block.lines, np.uint8)
+        kernels.split(data, classes, by_blanks, text, ends, firsts, filled, states)
+        self.fields = Texts(text, ends[: firsts[-1] + 1])
+        self.firsts, self.counts, self.filled, self.states = firsts[:-1], np.diff(firsts), filled, states
+        self.numbers = np.arange(block.number, block.number + block.lines)
+        tight = states == kernels.TIGHT_COMMENT
+        self.tight_comments = self.numbers[tight], filled[tight]
+        wanted = (states == kernels.DATA) | (states == kernels.BAD_QUOTE)
+        self.keep(wanted if keep_blank else wanted & (filled > 0))
+
+    def __len__(self) -> int:
+        return len(self.firsts)
+
+    def keep(self, which: np.ndarray) -> None:
+        if not which.all():
+            for name in ("firsts", "counts", "filled", "states", "numbers"):
+                setattr(self, name, getattr(self, name)[which])
+
+    def row(self, line: int) -> list[str]:
+        """A line's fields, up to the last that is not empty."""
+        return self.fields.strings(self.firsts[line], self.firsts[line] + self.filled[line])
+
+    def picks(self, skip: int | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For every field after the first `skip` of its line: its number, and its line."""
+        counts = np.maximum(self.filled - skip, 0)
+        line = np.repeat(np.arange(len(self), dtype=np.int32), counts)
+        shift = self.firsts + skip - (np.cumsum(counts, dtype=np.int32) - counts)
+        return np.arange(len(line), dtype=np.int32) + shift[line], line
+
+    def place(self, line: int) -> str:
+        return self.place_of(int(self.numbers[line]))
+
+    def place_of(self, number: int) -> str:
+        text = self.block.data.split(b"\n", number - self.block.number + 1)[number - self.block.number]
+        shown = text[:120].decode(errors="ignore") + ("..." if len(text) > 120 else "")
+        return f"{self.name}, line {number} ({shown!r})"
+
+    def refuse(self, wrong: np.ndarray, problem: str) -> None:
+        """Raise for the first line marked in `wrong`. `problem` may mention its `{fields}`."""
+        if wrong.any():
+            line = int(np.argmax(wrong))
+            raise ValueError(f"{self.place(line)}: {problem.replace('{fields}', str(self.filled[line]))}")
+
+    def check_quotes(self) -> None:
+        self.refuse(self.states == kernels.BAD_QUOTE, "a quote is not closed. A field cannot span lines.")
+
+    def floats(self, picks: np.ndarray, decimal: str = ".", cure: str = "") -> np.ndarray:
+        """The fields `picks` as numbers. An empty field or NA is NaN."""
+        values = to_floats(self.fields, picks, decimal)
+        if isinstance(values, np.ndarray):
+            return values
+        line = int(np.searchsorted(self.firsts, picks[values], side="right")) - 1
+        (found,) = self.fields.strings(picks[values], picks[values] + 1)
+        if re.fullmatch(r"[-+]?[\d.,' ]*\d[\d.,' ]*", found):
+            other = "," if decimal == "." else "."
+            cure = (
+                f"Numbers are read with {decimal!r} as the decimal mark and no thousands separator. "
+                f"For the other mark pass {spell('decimal', other)}."
+            )
+        raise ValueError(f"{self.place(line)}: {found[:40]!r} is not a number. {cure}".strip())
+
+    def integers(self, picks: np.ndarray, low: int, high: int, what: str) -> np.ndarray:
+        """The fields `picks` as whole numbers from `low` to `high`."""
+        numbers = self.fields.integers(picks)
+        values = self.floats(picks) if numbers is None else numbers
+        good = (values >= low) & (values <= high) & (numbers is not None or values == np.floor(values))
+        if not good.all():
+            at = int(np.argmin(good))
+            line = int(np.searchsorted(self.firsts, picks[at], side="right")) - 1
+            raise ValueError(
+                f"{self.place(line)}: {what} {values[at]:.15g} is not a whole number from {low} to {high:,}."
+            )
+        return values.astype(np.int64, copy=False)
+
+
+class Text:
+    """A text file, read once. `head` is its beginning, for sniffing; `whole` says that there is no more."""
+
+    def __init__(self, file: File, job: Job) -> None:
+        self.name, self.suffix, self._file, self._job = file.name, file.suffix, file, job
+        self.comments = ("#%" if job.options.comments is None else job.options.comments).encode()
+        self._encoding: str | None = None  # settled by the first byte that is not ASCII
+        self._rest: Iterator[TextBlock] = self._blocks()
+        content = re.compile(rb"^[ \t]*[^\s" + re.escape(self.comments) + rb"]", re.MULTILINE)
+        blocks: list[TextBlock] = []
+        found = size = 0
+        while found < _HEAD_LINES and size < MAX_LINE and (block := next(self._rest, None)):
+            blocks.append(block)
+            found += len(list(itertools.islice(content.finditer(block.data), _HEAD_LINES)))
+            size += len(block.data)
+            self._reserve(size)
+        self.head = TextBlock(b"".join(block.data for block in blocks), 1, sum(block.lines for block in blocks))
+        following = list(itertools.islice(self._rest, 1))
+        self._rest = itertools.chain(following, self._rest)
+        self.whole, self.empty = not following, not found
+
+    def rewrite(self, change: Callable[[bytes], bytes]) -> None:
+        """Put every block through a change that keeps its lines."""
+
+        def changed(block: TextBlock) -> TextBlock:
+            return block._replace(data=change(block.data))
+
+        self.head, self._rest = changed(self.head), map(changed, self._rest)
+
+    def blocks(self) -> Iterator[TextBlock]:
+        outer = self._file.packed or self._file
+        with self._job.bar(f"Reading {self.name.rpartition('/')[2]}", outer.size, "B") as bar:
+            for block in itertools.chain([self.head], self._rest):
+                yield block
+                bar.update(outer.done - bar.n)
+
+    def split(self, block: TextBlock, separator: str = BLANKS, keep_blank: bool = False) -> Lines:
+        return Lines(self.name, block, separator, self.comments, keep_blank)
+
+    def lines(self, separator: str = BLANKS, start: int = 1, keep_blank: bool = False) -> Iterator[Lines]:
+        """All the file's lines from number `start`, a block at a time."""
+        for block in self.blocks():
+            lines = self.split(block, separator, keep_blank)
+            lines.keep(lines.numbers >= start)
+            lines.check_quotes()
+            yield lines
+
+    def check_claim(self, count: int, what: str, place: str) -> None:
+        """Refuse a header that promises more than the file could hold."""
+        if count > (self._file.size or MAX_CLAIM):
+            room = f"a file of {self._file.size:,} bytes can hold" if self._file.size else f"the limit of {MAX_CLAIM:,}"
+            raise ValueError(
+                f"{place}: the header claims {count:,} {what}, more than {room}. The file is cut short or damaged."
+            )
+
+    def _reserve(self, size: int) -> None:
+        if size > 2 * BLOCK:
+            self._job.reserve_at_least("to read a long line", _SPLIT_BYTES * (size - 2 * BLOCK))
+
+    def _blocks(self) -> Iterator[TextBlock]:
+        pending: list[bytes] = []
+        number = size = 0
+        for chunk in self._chunks():
+            cut = chunk.rfind(b"\n") + 1
+            if size + (chunk.find(b"\n") if cut else len(chunk)) > MAX_LINE:
+                raise ValueError(
+                    f"{self.name}, line {number + 1}: the line is longer than the limit of "
+                    f"{MAX_LINE // MiB} MiB. This is not a text file of rows."
+                )
+            if cut:
+                self._reserve(size + cut)
+                data = self._as_utf8(b"".join([*pending, chunk[:cut]]), number + 1)
+                lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+                yield TextBlock(data, number + 1, lines)
+                pending, size, number = [], 0, number + lines
+            pending.append(chunk[cut:])
+            size += len(chunk) - cut
+
+    def _chunks(self) -> Iterator[bytes]:
+        """The bytes in an encoding that keeps ASCII, with plain newlines and one at the end."""
+        encoding = _marked_encoding(self._file.head) or self._job.options.encoding
+        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+        if encoding:
+            self._encoding = "utf-8"
+            self._job.note(f"Read the text as {encoding}.")
+        data, last, after_return = self._file.read(BLOCK), b"\n", False
+        while data:
+            chunk, data = data, self._file.read(BLOCK)
+            if decoder:
+                try:
+                    chunk = decoder.decode(chunk, final=not data).encode()
+                except UnicodeError as error:
+                    raise ValueError(
+                        f"{self.name} is not {encoding} text ({error}). Name its encoding with "
+                        f"{spell('encoding', ...)}."
+                    ) from None
+            chunk, after_return = chunk.removeprefix(b"\n" if after_return else b""), chunk.endswith(b"\r")
+            if b"\r" in chunk:
+                chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            last = chunk[-1:] or last
+            yield chunk if data or last == b"\n" else chunk + b"\n"
+
+    def _as_utf8(self, data: bytes, number: int) -> bytes:
+        def place(at: int) -> str:
+            start = data.rfind(b"\n", 0, at) + 1
+            line = data[start : min(data.find(b"\n", at), start + 60)]
+            return f"{self.name}, line {number + data.count(10, 0, at)} ({repr(line)[1:]})"
+
+        if b"\0" in data:
+            raise ValueError(
+                f"{place(data.find(0))} holds a NUL byte: the file is binary or damaged, not a known format."
+            )
+        if data.isascii():
+            return data
+        data = data.replace(codecs.BOM_UTF8, b"")  # joined files have one at each seam
+        cure = f"Save it as UTF-8, or name its encoding with {spell('encoding', ...)}."
+        try:
+            text = data.decode(self._encoding or "utf-8")
+            if not text.isascii():
+                self._encoding = self._encoding or "utf-8"
+        except UnicodeDecodeError as error:
+            undecodable = "\ufffd" in (text := data.decode("cp1252", "replace"))
+            if self._encoding or undecodable or not data.decode(errors="ignore").isascii():
+                raise ValueError(f"{place(error.start)} is not {self._encoding or 'utf-8'} text. {cure}") from None
+            self._encoding = "cp1252"
+            self._job.warn(
+                f"{place(error.start)} is not UTF-8, so the file was read as Windows-1252. "
+                f"Pass {spell('encoding', 'cp1252')} to confirm that, or name another encoding."
+            )
+        return data if self._encoding != "cp1252" else text.encode()
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark declares, or that the zero bytes of UTF-16 betray."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = (head[start::2].count(0) for start in (0, 1))
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
