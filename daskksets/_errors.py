@@ -1,11 +1,17 @@
 """What goes wrong, and how it is said. Any other bad input is a plain ValueError."""
 
 import os
+import re
 import sys
 import warnings
+from collections.abc import Iterator, Mapping
 from importlib import import_module
 from numbers import Integral
 from types import FrameType, ModuleType
+
+_CREDENTIALS = re.compile(r"(?<=://)(?:[^/\s]*@|[^/\s:@\[]+:(?!:|\d+[/?])[^\s@]*@)")
+_QUERY = re.compile(r"""(https?://[^\s?]*|://[^\s?]*(?=\?[\w.%-]+=))\?\S*?(?=[.,:;)'">]*(?:\s|$))""", re.IGNORECASE)
+_SHORTEST_SECRET = 4  # to hide anything shorter would garble the words around it
 
 
 class StoreError(ValueError):
@@ -18,6 +24,10 @@ class MemoryLimitError(ValueError):
     def __init__(self, message: str, least: int = 0) -> None:
         super().__init__(message)
         self.least = least  # in bytes
+
+
+class TransferError(OSError):
+    """A remote read or write failed. That says nothing about the data, which may well be sound."""
 
 
 class ClusterError(RuntimeError):
@@ -36,6 +46,29 @@ def warn(message: str) -> None:
     while frame and (frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DaskksetsWarning, stacklevel=level)
+
+
+def without_secrets(text: object, secrets: object = None) -> str:
+    """Any text, less the user, password and query of each URL in it, and less the strings in `secrets`.
+
+    `secrets` may be nested lists and dicts, such as `storage_options`.
+    """
+    shown = _QUERY.sub(r"\1", _CREDENTIALS.sub("", str(text)))
+    for secret in sorted(_strings(secrets), key=len, reverse=True):
+        if len(secret) >= _SHORTEST_SECRET:
+            shown = shown.replace(secret, "***")
+    return shown
+
+
+def _strings(value: object) -> Iterator[str]:
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
+        yield value
+        yield from value.split()[1:]  # the token of a header such as "Bearer TOKEN"
+    elif isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _strings(item)
 
 
 def whole_number(name: str, value: object, least: int = 1) -> int:

@@ -1,7 +1,9 @@
-"""Memory limits: reading them, measuring against them, and refusing the ones that cannot work."""
+"""Limits on memory and cores: reading them, measuring against them, and refusing those that cannot work."""
 
 import contextlib
 import ctypes
+import math
+import os
 import re
 from pathlib import Path
 
@@ -14,6 +16,8 @@ Limit = int | float | str | None
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 _MACHINE_SHARE = 0.75
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_NO_CAP = 1 << 60  # cgroup v1 writes a huge number where v2 writes "max"
 
 
 def parse_limit(limit: Limit) -> int | None:
@@ -37,21 +41,64 @@ def resolve_limit(limit: Limit) -> int:
     return used + int(max(free, 0) * _MACHINE_SHARE)
 
 
-def _container_limits(root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")) -> list[int]:
-    """The memory caps of this process's control group and its ancestors: Docker, Kubernetes, SLURM."""
-    groups = {Path()}
-    with contextlib.suppress(OSError):
+def usable_cores() -> int:
+    """The cores that this process may run on, or fewer if a container or a job has a CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cores, *(math.ceil(quota) for quota in _cpu_quotas())])
+
+
+def _cpu_quotas(root: Path = _CGROUPS, own: Path = _OWN_CGROUPS) -> list[float]:
+    """The quotas, in cores, of this process's control group and its ancestors."""
+    quotas = []
+    for group in _control_groups("cpu", root, own):
+        words = _words(group, "cpu.max") or _words(group, "cpu.cfs_quota_us") + _words(group, "cpu.cfs_period_us")
+        if len(words) == 2 and all(word.isdigit() and int(word) for word in words):  # no quota is "max" or -1
+            quotas.append(int(words[0]) / int(words[1]))
+    return quotas
+
+
+def _container_limits(root: Path = _CGROUPS, own: Path = _OWN_CGROUPS) -> list[int]:
+    """For each control group with a memory cap (Docker, Kubernetes, SLURM), what other processes leave of it."""
+    limits = []
+    for group in _control_groups("memory", root, own):
+        caps = _numbers(group, "memory.max", "memory.high", "memory.limit_in_bytes")
+        if caps and min(caps) < _NO_CAP:
+            used = sum(_numbers(group, "memory.current", "memory.usage_in_bytes")) - _file_cache(group)
+            limits.append(min(caps) - max(used - rss(), 0))
+    return limits
+
+
+def _file_cache(group: str) -> int:
+    """The part of a group's use that the kernel gives up on demand. In cgroup v1, "total_" includes subgroups."""
+    words = _words(group, "memory.stat")
+    stat = dict(zip(words[::2], words[1::2], strict=False))
+    names = "inactive_file", "active_file", "slab_reclaimable"
+    return sum(int(stat.get(f"total_{name}", stat.get(name, 0))) for name in names)
+
+
+def _control_groups(controller: str, root: Path, own: Path) -> list[str]:
+    """The folders of this process's control group and its ancestors, in cgroup v2 and v1. Only Linux has any."""
+    folders = {f"{root}/", f"{root}/{controller}/"}
+    with contextlib.suppress(OSError, ValueError):
         for line in own.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            if controllers in ("", "memory"):
-                group = Path(path.lstrip("/"))
-                groups.update([group, *group.parents])
-    caps = []
-    for group in groups:
-        for file in (root / group / "memory.max", root / "memory" / group / "memory.limit_in_bytes"):
-            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
-                caps.append(int(file.read_text()))
-    return caps
+            if not controllers or controller in controllers.split(","):
+                steps = path.strip("/").split("/")
+                for mount in {f"{root}/{name}" for name in (controllers, controller)} if controllers else {root}:
+                    folders.update(f"{mount}/{'/'.join(steps[:depth])}" for depth in range(len(steps) + 1))
+    return sorted(filter(os.path.isdir, folders))
+
+
+def _words(folder: str, name: str) -> list[str]:
+    try:
+        with open(f"{folder}/{name}", "rb") as file:
+            return file.read().decode().split()
+    except OSError:
+        return []
+
+
+def _numbers(folder: str, *names: str) -> list[int]:
+    return [int(word) for name in names for word in _words(folder, name) if word.isdigit()]
 
 
 def rss() -> int:

@@ -1,6 +1,6 @@
 """What lies on disk: graph stores, and the checked zarr arrays that they and results are made of."""
 
-from .graph import Graph, is_graph_store, open_graph
+from .graph import Graph, StoredMatrix, graph_rows, is_graph_store, open_graph
 from .ids import Ids
 from .location import Location
 from .writer import WRITER_BYTES, GraphWriter, write_graph
@@ -11,6 +11,8 @@ __all__ = [
     "GraphWriter",
     "Ids",
     "Location",
+    "StoredMatrix",
+    "graph_rows",
     "is_graph_store",
     "open_graph",
     "write_graph",

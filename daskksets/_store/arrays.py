@@ -1,11 +1,13 @@
 """One-dimensional zarr arrays with a digest for each chunk.
 
-zarr reads a deleted, emptied or swapped shard without complaint, so every read is checked here.
+zarr reads a deleted, emptied or swapped shard without complaint, so every read is checked here. The shards are
+also encoded here, since zarr takes longer to import and to set up an array than a small graph takes to cluster.
 """
 
 import io
 import json
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -20,64 +22,121 @@ from .location import Location
 CHUNK = 1 << 17
 CHUNKS_PER_SHARD = 16
 REMEDY = "Restore it from a copy, or write the store again from its source."
+_NO_CHUNK = 2**64 - 1  # in a shard's index
+
+blosc.use_threads = False  # as zarr sets it: blosc's own threads share one lock, and order blocks by chance
 
 
 def digest(values: np.ndarray) -> int:
     return xxhash.xxh3_64_intdigest(np.ascontiguousarray(values).data)
 
 
+@dataclass(frozen=True)
+class ShardedArray:
+    """The layout of an array. Its shards may be written in any order and on any machine, each by one writer."""
+
+    location: Location
+    dtype: np.dtype
+    chunk: int
+    chunks_per_shard: int
+
+    @classmethod
+    def for_length(cls, location: Location, dtype: Any, length: int) -> "ShardedArray":
+        """Every length from one whole shard upward has the same layout."""
+        chunk = min(CHUNK, max(length, 1))
+        chunks = min(max(-(-length // chunk), 1), CHUNKS_PER_SHARD)
+        return cls(location, np.dtype(dtype).newbyteorder("<"), chunk, chunks)
+
+    @property
+    def shard(self) -> int:
+        """Items in a shard."""
+        return self.chunk * self.chunks_per_shard
+
+    def write_shard(self, number: int, values: np.ndarray) -> list[int]:
+        """Write a whole shard, or what the last one holds. Returns the digests of its chunks."""
+        values = np.ascontiguousarray(values, self.dtype)
+        index = np.full((self.chunks_per_shard, 2), _NO_CHUNK, "<u8")
+        parts: list[bytes] = []
+        digests, offset = [], 0
+        for at, start in enumerate(range(0, len(values), self.chunk)):
+            chunk = values[start : start + self.chunk]
+            digests.append(digest(chunk))
+            if len(chunk) < self.chunk:
+                chunk = np.concatenate([chunk, np.zeros(self.chunk - len(chunk), self.dtype)])
+            packed = blosc.compress(chunk, b"lz4", 5, blosc.SHUFFLE)
+            parts += packed, _checksum(packed)
+            index[at] = offset, len(packed) + 4
+            offset += len(packed) + 4
+        self.location.write(f"c/{number}", *parts, index.tobytes(), _checksum(index.tobytes()))
+        return digests
+
+    def write_metadata(self, length: int) -> dict[str, Any]:
+        """Write the array's zarr.json, and describe the array for its group's metadata."""
+        little_endian = {"name": "bytes", "configuration": {"endian": "little"}}
+        size = self.dtype.itemsize
+        compression = {"typesize": size, "cname": "lz4", "clevel": 5, "shuffle": "shuffle", "blocksize": 0}
+        sharding = {
+            "chunk_shape": [self.chunk],
+            "codecs": [
+                little_endian if size > 1 else {"name": "bytes"},
+                {"name": "blosc", "configuration": compression},
+                {"name": "crc32c"},
+            ],
+            "index_codecs": [little_endian, {"name": "crc32c"}],
+            "index_location": "end",
+        }
+        document = {
+            "shape": [length],
+            "data_type": self.dtype.name,
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [self.shard]}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "fill_value": self.dtype.type(0).item(),
+            "codecs": [{"name": "sharding_indexed", "configuration": sharding}],
+            "attributes": {},
+            "zarr_format": 3,
+            "node_type": "array",
+            "storage_transformers": [],
+        }
+        self.location.write("zarr.json", json.dumps(document).encode())
+        return {"dtype": self.dtype.name, "length": length, "chunk": self.chunk}
+
+
 class ArrayWriter:
     """Appends to a sharded array of unknown length, one whole shard at a time."""
 
     def __init__(self, location: Location, dtype: Any) -> None:
-        self.location, self.chunk, self.length = location, CHUNK, 0
-        self.dtype = np.dtype(dtype).newbyteorder("<")
         self.digests: list[int] = []
-        self._buffer = np.empty(CHUNK * CHUNKS_PER_SHARD, self.dtype)
-        self._filled = 0
-        self._array: Any = None
+        self._array = ShardedArray.for_length(location, dtype, CHUNK * CHUNKS_PER_SHARD)
+        self._buffer = np.empty(0, self._array.dtype)
+        self._filled = self._shards = 0
 
     def append(self, values: np.ndarray) -> None:
         while len(values):
-            take = min(len(values), len(self._buffer) - self._filled)
-            self._buffer[self._filled : self._filled + take] = values[:take]
-            self._filled, values = self._filled + take, values[take:]
-            if self._filled == len(self._buffer):
+            end = min(self._filled + len(values), self._array.shard)
+            if end > len(self._buffer):  # a small array comes in one piece, and is spared a buffer of a whole shard
+                held, self._buffer = (
+                    self._buffer,
+                    np.empty(self._array.shard if self._filled else end, self._array.dtype),
+                )
+                self._buffer[: self._filled] = held[: self._filled]
+            self._buffer[self._filled : end] = values[: end - self._filled]
+            self._filled, values = end, values[end - self._filled :]
+            if end == self._array.shard:
                 self._flush()
 
     def close(self) -> dict[str, Any]:
         """Write what is left, and describe the array for the store's metadata."""
-        if self._filled or self._array is None:
+        length = self._shards * self._array.shard + self._filled
+        if not self._shards:
+            self._array = ShardedArray.for_length(self._array.location, self._array.dtype, length)
+        if self._filled:
             self._flush()
         del self._buffer
-        return {"dtype": self.dtype.name, "length": self.length, "chunk": self.chunk}
+        return self._array.write_metadata(length)
 
     def _flush(self) -> None:
-        values = self._buffer[: self._filled]
-        end = self.length + len(values)
-        if self._array is None:
-            self.chunk = min(self.chunk, max(end, 1))
-            self._array = self._create(end, max(-(-end // self.chunk), 1))
-        else:
-            self._array.resize((end,))
-        self._array[self.length : end] = values
-        self.digests += [digest(values[i : i + self.chunk]) for i in range(0, len(values), self.chunk)]
-        self.length, self._filled = end, 0
-
-    def _create(self, length: int, chunks_per_shard: int) -> Any:
-        import zarr
-        from zarr.codecs import BloscCodec, Crc32cCodec
-
-        return zarr.create_array(
-            **self.location.zarr_arguments(),
-            shape=(length,),
-            dtype=self.dtype,
-            chunks=(self.chunk,),
-            shards=(self.chunk * chunks_per_shard,),
-            compressors=[BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()],
-            zarr_format=3,
-            config={"write_empty_chunks": True},
-        )
+        self.digests += self._array.write_shard(self._shards, self._buffer[: self._filled])
+        self._shards, self._filled = self._shards + 1, 0
 
 
 class ArrayReader:
@@ -133,7 +192,7 @@ class ArrayReader:
             raise self._damaged(shard, "is missing") from None
 
     def _packed_chunks(self, shard: int, chunks: range) -> Iterator[bytes]:
-        name, per_shard = f"c/{shard}", self._chunks_per_shard
+        name, per_shard, local = f"c/{shard}", self._chunks_per_shard, self.location.is_local
         index = self.location.read(name, -(16 * per_shard + 4))
         if len(index) != 16 * per_shard + 4 or not _is_intact(index):
             raise self._damaged(shard, "is truncated or damaged: its index fails its checksum")
@@ -142,7 +201,6 @@ class ArrayReader:
         if high >= 1 << 63:
             raise self._damaged(shard, "has lost a chunk")
         # A local file is read a chunk at a time, which stays in cache. A remote one costs a request a read.
-        local = self.location.is_local
         with (
             open(f"{self.location.url}/{name}", "rb")
             if local
@@ -156,6 +214,10 @@ class ArrayReader:
         size = self._chunks_per_shard * self.chunk
         span = f"{shard * size:,} to {min((shard + 1) * size, self.length):,}"
         return StoreError(f"Shard {self.location / f'c/{shard}'} (items {span}) {problem}. {REMEDY}")
+
+
+def _checksum(raw: bytes) -> bytes:
+    return google_crc32c.value(raw).to_bytes(4, "little")
 
 
 def _is_intact(raw: bytes) -> bool:

@@ -1,6 +1,8 @@
 """Sparse groups that AnnData wrote: zarr v2 or v3, any integer and number types, no digests."""
 
+import re
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,16 +14,17 @@ from .location import Location
 
 # zarr leaves out a chunk of zeros. A longer run of zero indices or values than this is a lost file.
 _PLAUSIBLE_ZEROS = 16
+_PAIRWISE = re.compile(r"(.+[/\\])(obs|var)p[/\\].+", re.DOTALL)
 
 
 def open_array(location: Location) -> Any:
     import zarr
 
-    if not location.url.startswith("zip://"):
-        return zarr.open_array(**location.zarr_arguments(), mode="r")
-    absent = FileNotFoundError, KeyError  # older releases of fsspec raise the latter in a zip file
-    store = zarr.storage.FsspecStore.from_url(location.url, location.options, True, absent)
-    return zarr.open_array(store, mode="r")
+    if location.is_local:
+        return zarr.open_array(Path(location.url), mode="r")
+    from .zarr_store import LocationStore
+
+    return zarr.open_array(LocationStore(location), mode="r")
 
 
 class ForeignArray:
@@ -55,18 +58,14 @@ class ForeignArray:
     def check_complete(self, offsets: bool = False) -> None:
         """`offsets` may begin with any run of zeros, but one that ends just where its chunk does is a lost file."""
         size = int((self._array.shards or self._array.chunks)[0])
-        root = self.location.path
-        try:
-            present = {path[len(root) + 1 :] for path in self.location.fs.find(root)}
-        except (NotImplementedError, PermissionError):  # a server that gives files but no listing
-            present = set()
+        present = self.location.files() or {}  # some servers give files but no listing
         for number, start in enumerate(range(0, self.length, size)):
             key = self._array.metadata.encode_chunk_key((number,))
             if key in present or min(size, self.length - start) <= _PLAUSIBLE_ZEROS:
                 continue
             if offsets and not self.read(start + size, start + size + 1).any():
                 continue
-            if not (self.location / key).exists():
+            if not (self.location / key).is_file():
                 raise StoreError(f"Chunk {self.location / key} (from item {start:,}) is missing. {REMEDY}")
 
 
@@ -81,19 +80,36 @@ def open_arrays(location: Location) -> dict[str, ForeignArray]:
 
 def read_ids(location: Location, n: int) -> Ids:
     """The cells' or genes' names for a group under obsp or varp; else the row numbers."""
-    root, _, rest = location.url.rpartition("/obsp/" if "/obsp/" in location.url else "/varp/")
-    if not root:
+    inside = _PAIRWISE.fullmatch(location.folder)
+    if not inside:
         return Ids(n)
-    _, chain, outer = rest.partition("::")
-    frame = Location(f"{root}/{'obs' if '/obsp/' in location.url else 'var'}{chain}{outer}", location.options)
+    frame = location.with_folder(inside[1] + inside[2])
     column = (frame.attributes() or {}).get("_index")
     if column is None:
         return Ids(n)
-    index = frame / column
-    if str((index.attributes() or {}).get("encoding-type")).startswith("nullable"):
-        index = index / "values"
-    names = ForeignArray(index)
-    if names.length != n:
-        raise StoreError(f"{index} has {names.length:,} names for the {n:,} rows of {location}. {REMEDY}")
-    names.check_complete()
-    return Ids.of(names.read())
+    names = _read_column(frame, column)
+    if len(names) != n:
+        raise StoreError(f"{frame / column} has {len(names):,} names for the {n:,} rows of {location}. {REMEDY}")
+    return Ids.of(names)
+
+
+def _read_column(frame: Location, name: str) -> np.ndarray:
+    """A column of an AnnData table: plain, nullable or categorical."""
+    column = frame / name
+    attributes = column.attributes() or {}
+    encoding = str(attributes.get("encoding-type"))
+    if encoding == "categorical":
+        codes, categories = _read_column(column, "codes"), _read_column(column, "categories")
+    elif "categories" in attributes:  # as AnnData wrote it before 0.8
+        codes, categories = _read_whole(column), _read_whole(frame / attributes["categories"])
+    else:
+        return _read_whole(column / "values" if encoding.startswith("nullable") else column)
+    if len(codes) and not 0 <= codes.min() <= codes.max() < len(categories):
+        raise StoreError(f"{column} lacks the name of some row. Give each row a name, and write the store again.")
+    return categories[codes]
+
+
+def _read_whole(location: Location) -> np.ndarray:
+    array = ForeignArray(location)
+    array.check_complete()
+    return array.read()

@@ -13,16 +13,16 @@ from .arrays import REMEDY
 from .group import read_group, seal
 from .ids import Ids
 from .location import OWN_KEY, Location, StrPath
-from .writer import MAX_POINTS
 
 if TYPE_CHECKING:
     import scipy.sparse
 
+MAX_POINTS = 2**31 - 1  # indices are int32; offsets are int64, so entries have no such bound
 _ENCODINGS = ("csr_matrix", "csc_matrix")
 _OFFSETS_AT_ONCE = 1 << 20
 
 
-class Rows:
+class StoredMatrix:
     """A store's matrix. Small and picklable: workers get this, and read the entries themselves.
 
     Nothing leaves here unchecked, so a kernel never sees an index out of range.
@@ -122,6 +122,9 @@ class Rows:
         return Ids.read(self.own, self.arrays) if self.own else foreign.read_ids(self.location, self.n)
 
 
+Rows = StoredMatrix
+
+
 def cut_points(indptr: np.ndarray, start: int, size: int, row_cost: int) -> np.ndarray:
     """The positions in `indptr`, which begins at row `start`, where a new range begins."""
     number = (indptr + row_cost * np.arange(start, start + len(indptr))) // size
@@ -135,7 +138,7 @@ def _row_of(indptr: np.ndarray, start: int, at: int) -> int:
 class Graph:
     """A matrix in a zarr store. `open_graph` and `convert` return one; it holds no entries in memory."""
 
-    def __init__(self, rows: Rows, transposed: bool = False) -> None:
+    def __init__(self, rows: StoredMatrix, transposed: bool = False) -> None:
         self._rows, self._transposed = rows, transposed
 
     @property
@@ -183,6 +186,16 @@ class Graph:
         return f"<Graph {self.path}: {self.n:,} points, {self.nnz:,} {self.kind} entries>"
 
 
+def graph_rows(graph: Graph) -> StoredMatrix:
+    """The stored matrix behind a graph, for reading it in ranges of rows."""
+    return graph._rows
+
+
+def is_transposed(graph: Graph) -> bool:
+    """Whether the stored rows are the matrix's columns, as in AnnData's CSC encoding."""
+    return graph._transposed
+
+
 def is_graph_store(location: Location) -> bool:
     """Whether `open_graph` is the way to read what lies here."""
     attributes = location.attributes() or {}
@@ -197,8 +210,8 @@ def open_graph(path: StrPath, *, storage_options: dict[str, Any] | None = None) 
     location = Location(path, storage_options)
     attributes = location.attributes()
     if attributes is None and not location.exists():
-        raise FileNotFoundError(f"There is no store at {location}. Check the path, or make one with convert.")
-    if attributes is None and location.fs.isfile(location.path):
+        raise location.missing("store", "Check the path, or make one with convert.")
+    if attributes is None and location.is_file():
         raise StoreError(f"{location} is a file, not a graph store. Make one from it with convert, or pass it to fit.")
     attributes = attributes or {}
     if OWN_KEY in attributes:
@@ -206,7 +219,7 @@ def open_graph(path: StrPath, *, storage_options: dict[str, Any] | None = None) 
         arrays = read_group(location, own, "graph")
         if attributes.get("shape") != [own["n"]] * 2:
             raise StoreError(f"The shape in {location / 'zarr.json'} was edited. {REMEDY}")
-        return Graph(Rows(location, own["n"], arrays, own))
+        return Graph(StoredMatrix(location, own["n"], arrays, own))
     if attributes.get("encoding-type") == "anndata":
         raise StoreError(f"{location} is a whole AnnData store. Name its graph: {location / 'obsp/connectivities'}")
     if attributes.get("encoding-type") not in _ENCODINGS:
@@ -220,5 +233,5 @@ def open_graph(path: StrPath, *, storage_options: dict[str, Any] | None = None) 
             f"{location} has shape {shape}, but a graph is square, with 1 to {MAX_POINTS:,} points. "
             "In an AnnData store the graphs lie under obsp."
         )
-    rows = Rows(location, int(shape[0]), foreign.open_arrays(location), None)
+    rows = StoredMatrix(location, int(shape[0]), foreign.open_arrays(location), None)
     return Graph(rows, transposed=attributes["encoding-type"] == "csc_matrix")

@@ -10,7 +10,7 @@ from .._errors import StoreError
 from .._version import __version__
 from .arrays import REMEDY, ArrayReader, ArrayWriter
 from .location import OWN_KEY, Location
-from .staging import MARKER
+from .publish import KEPT_IN, MARKER, kept_copy
 
 FORMAT_VERSION = 1
 
@@ -30,28 +30,38 @@ def check_version(found: Any, where: object) -> None:
 
 
 class GroupWriter:
+    """Writes a group's arrays, and then its metadata."""
+
     def __init__(self, location: Location) -> None:
         self.location = location
-        self._arrays: dict[str, ArrayWriter] = {}
+        self._open: dict[str, ArrayWriter] = {}
         self._described: dict[str, dict[str, Any]] = {}
+        self._digests: dict[str, list[int]] = {}
 
     def array(self, name: str, dtype: Any) -> ArrayWriter:
-        self._arrays[name] = ArrayWriter(self.location / name, dtype)
-        return self._arrays[name]
+        self._open[name] = ArrayWriter(self.location / name, dtype)
+        return self._open[name]
 
     def put(self, name: str, values: np.ndarray, dtype: Any = None) -> None:
         self.array(name, dtype or values.dtype).append(values)
-        self.close_arrays()
+        self.close_array(name)
 
-    def close_arrays(self) -> None:
-        for name, array in self._arrays.items():
-            if name not in self._described:
-                self._described[name] = array.close()
+    def close_array(self, name: str) -> None:
+        array = self._open.pop(name)
+        self.add_written(name, array.close(), array.digests)
 
-    def finish(self, what: str, metadata: dict[str, Any], attributes: dict[str, Any] | None = None) -> None:
-        """Write the digests, and last of all the group's own document, which marks it as complete."""
-        self.close_arrays()
-        digests = np.array([d for name in sorted(self._arrays) for d in self._arrays[name].digests], "<u8")
+    def add_written(self, name: str, description: dict[str, Any], digests: list[int]) -> None:
+        """Count in an array whose shards and metadata have been written."""
+        self._described[name], self._digests[name] = description, digests
+
+    def finish(self, what: str, metadata: dict[str, Any], attributes: dict[str, Any] | None = None) -> dict[str, Any]:
+        """Write the digests, and last of all the group's own document, which marks it as complete.
+
+        Returns the sealed metadata.
+        """
+        for name in list(self._open):
+            self.close_array(name)
+        digests = self.digests()
         table = ArrayWriter(self.location / "digests", digests.dtype)
         table.append(digests)
         own = {"type": what, "format_version": FORMAT_VERSION, "written_by": __version__, **metadata}
@@ -62,7 +72,11 @@ class GroupWriter:
             "node_type": "group",
             "attributes": {**(attributes or {}), OWN_KEY: own},
         }
-        self.location.fs.pipe_file(f"{self.location.path}/{MARKER}", json.dumps(document, indent=1).encode())
+        self.location.write(MARKER, json.dumps(document, indent=1).encode())
+        return own
+
+    def digests(self) -> np.ndarray:
+        return np.array([digest for name in sorted(self._digests) for digest in self._digests[name]], "<u8")
 
 
 def read_group(location: Location, own: Any, what: str) -> dict[str, ArrayReader]:
@@ -72,12 +86,20 @@ def read_group(location: Location, own: Any, what: str) -> dict[str, ArrayReader
         if own["type"] != what:
             opener = "load_result" if own["type"] == "result" else "open_graph"
             raise StoreError(f"{location} holds a {own['type']}, not a {what}. Open it with daskksets.{opener}.")
+        if KEPT_IN in own:
+            location = kept_copy(location, own)
+            own = {key: value for key, value in own.items() if key != KEPT_IN}
         digests = ArrayReader(location / "digests", own["digests"], None).read()
         sealed = own["seal"] == seal(own, digests.tobytes())
     except (KeyError, TypeError):
         sealed = False
     if not sealed:
         raise StoreError(f"{location / MARKER} or {location / 'digests'} is damaged or was edited. {REMEDY}")
+    return open_arrays(location, own, digests)
+
+
+def open_arrays(location: Location, own: dict[str, Any], digests: np.ndarray) -> dict[str, ArrayReader]:
+    """A reader for each array of a group, with its share of the digests."""
     arrays, start = {}, 0
     for name, description in sorted(own["arrays"].items()):
         stop = start + -(-description["length"] // description["chunk"])

@@ -1,31 +1,66 @@
-"""Where a store lies: a path or a URL, with credentials that are never shown."""
+"""Where a file or folder lies, and every call that touches it.
 
+A name is never expanded as a pattern, a remote call is retried, and no secret is ever shown.
+"""
+
+import contextlib
 import json
 import os
 import re
+import shutil
+import stat
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+from urllib.parse import quote, unquote
 
-import fsspec
+from .._errors import StoreError, require, without_secrets
+from . import web
+from .retry import AbsentOrDenied, ResumingFile, retrying
 
-from .._errors import StoreError, require
+__all__ = ["OWN_KEY", "Location", "StrPath", "without_secrets"]
 
+T = TypeVar("T")
 StrPath = str | os.PathLike[str]
 OWN_KEY = "daskksets"
 
+_CACHE_LINKS = re.compile(r"(?:(?:simplecache|filecache|blockcache|cached)(?:://)?::)*")
+_CACHE_OPTIONS = {"cache_storage", "cache_check", "check_files", "expiry_time", "same_names", "cache_mapper"}
+_ZARR_DOCUMENTS = ("zarr.json", ".zattrs", ".zgroup", ".zarray")
+_BLOCK = 4 << 20
+_cache_lock = threading.RLock()  # fsspec's caches would hand one thread a file that another is still fetching
+
 
 class Location:
-    """A folder on any file system that fsspec knows. Prints without its credentials."""
+    """A file or folder on any file system that fsspec knows. Prints without its credentials.
+
+    A URL has up to four parts: caches, the folder, a query, and what it lies in, as in
+    `simplecache::` `https://host/g.zarr` `?token=x`, or `zip://g.zarr` `::s3://bucket/g.zip`.
+    """
 
     def __init__(self, where: StrPath, storage_options: dict[str, Any] | None = None) -> None:
         url = os.fspath(where).removeprefix("file://")
-        self.is_local = "://" not in url
-        self.url = os.path.abspath(os.path.expanduser(url)) if self.is_local else url.rstrip("/")
         self.options = dict(storage_options or {})
+        self._caches = "" if (links := _CACHE_LINKS.match(url)) is None else links[0]
+        self.is_local = "://" not in url and not self._caches
+        url = url[len(self._caches) :]
+        if self.is_local:
+            self.folder, self._tail = os.path.abspath(os.path.expanduser(url)).replace(os.sep, "/"), ""
+        else:
+            folder, mark, tail = url.partition("?" if web.is_web(url) else "::")
+            self.folder, self._tail = folder if folder.endswith("://") else folder.rstrip("/"), mark + tail
+        self.url = self._caches + self.folder + self._tail
+        self.is_web = web.is_web(self.folder)
+        self._parent: Location | None = None  # shares its file system, so that an archive is opened once
+        self._denied = False
 
     def __str__(self) -> str:
-        return self.url if self.is_local else re.sub(r"(?<=://)[^/]*@|\?.*", "", self.url)
+        if self.is_local:
+            return self.url
+        outer = f"::{self._container}" if self._tail.startswith("::") else ""
+        return self._caches + without_secrets(re.sub(r"(?<=://)[^/]*@", "", self.folder)) + outer
 
     __repr__ = __str__
 
@@ -33,47 +68,302 @@ class Location:
         return Location, (self.url, self.options)
 
     def __truediv__(self, name: str) -> "Location":
-        inner, chain, outer = self.url.partition("::") if not self.is_local else (self.url, "", "")
-        return Location(f"{inner}/{name}{chain}{outer}", self.options)
+        return self.with_folder(f"{self.folder}/{quote(name) if self.is_web else name}")
+
+    def with_folder(self, folder: str) -> "Location":
+        """Another path on the same file system, with the same caches, query and credentials."""
+        other = Location(self._caches + folder + self._tail, self.options)
+        other._parent = self._parent or self
+        return other
+
+    @property
+    def uncached(self) -> "Location":
+        """The same place without fsspec's caches, which know nothing of listings or changes."""
+        return Location(self.folder + self._tail, self._inner_options()) if self._caches else self
 
     @cached_property
-    def _resolved(self) -> tuple[Any, str]:
-        if self.is_local:
-            return fsspec.filesystem("file"), self.url
-        if self.url.startswith("s3://"):
-            require("s3fs", "s3", "A store on S3")
-        return fsspec.url_to_fs(self.url, **{"use_listings_cache": False, **self.options})
-
-    @property
     def fs(self) -> Any:
-        return self._resolved[0]
+        """The fsspec file system. Its calls are not retried, and several of them expand patterns."""
+        import fsspec
 
-    @property
+        if self._parent is not None:
+            return self._parent.fs
+        if self.is_local:
+            return fsspec.filesystem("file")
+        protocol = re.split("://|::", self.url, maxsplit=1)[0]
+        own = self.options.get(protocol, {})
+        if self._caches:
+            flat = {key: value for key, value in self.options.items() if key in _CACHE_OPTIONS}
+            return fsspec.filesystem(protocol, fs=self.uncached.fs, **flat | own)
+        if protocol == "zip" and self._tail:
+            return fsspec.filesystem("zip", fo=self._container.open_seekable(), **own)
+        if protocol in ("s3", "s3a"):
+            require("s3fs", "s3", "A store on S3")
+        options = self.options if self._tail.startswith("::") else _without(self.options, {protocol}) | own
+        try:
+            if self.is_web:
+                return fsspec.filesystem(protocol.lower(), **web.web_options(options))
+            fsspec.get_filesystem_class(protocol)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{self} cannot be used ({without_secrets(error, self._secrets)}).") from None
+        options = {"use_listings_cache": False, **options}
+        return self._remote("Connecting to", lambda: fsspec.url_to_fs(self.url, **options)[0])
+
+    @cached_property
     def path(self) -> str:
         """The location as `fs` names it."""
-        return self._resolved[1]
+        if self.is_local or self.is_web:
+            return self.folder + self._tail
+        return self.uncached.path if self._caches else self.fs._strip_protocol(self.folder)
 
     def exists(self) -> bool:
-        return bool(self.fs.exists(self.path))
+        """Whether anything lies here. Where listing is not allowed, a folder is only seen if it holds zarr data."""
+        return self._type() is not None or (not self.is_local and self.holds_zarr())
+
+    def is_file(self) -> bool:
+        return self._type() == "file"
+
+    def is_folder(self) -> bool:
+        return self._type() == "directory"
+
+    def holds_zarr(self) -> bool:
+        return any(self.read_if_present(name) is not None for name in _ZARR_DOCUMENTS)
+
+    def missing(self, what: str, cure: str) -> OSError:
+        """The error to raise once `exists` or `is_file` has said no."""
+        if self._denied:
+            return PermissionError(
+                f"Access to {self} was denied, or there is no {what} there: a server that allows no listing gives "
+                "the same answer for both. Check the URL, and the credentials in storage_options (--storage-option)."
+            )
+        return FileNotFoundError(f"There is no {what} at {self}. {cure}")
+
+    def files(self) -> dict[str, int] | None:
+        """The size of each file at any depth below this folder, by relative name. None if it cannot be listed."""
+        if self.is_local:
+            return dict(_local_files(self.url, ""))
+        if self.is_web or self._caches:
+            return None if self.is_web else self.uncached.files()
+        try:
+            found = self._remote("Listing", lambda: _remote_files(self.fs, self.path))
+        except FileNotFoundError:
+            return {}
+        except (AbsentOrDenied, NotImplementedError):
+            return None
+        root = f"{self.path.strip('/')}/".lstrip("/")
+        sizes = {path.lstrip("/")[len(root) :]: size for path, size in found if path.lstrip("/").startswith(root)}
+        # Consoles and Hadoop mark a folder on an object store with an empty object.
+        folders = {name[: slash.start()] for name in sizes for slash in re.finditer("/", name)}
+        return {
+            name: size
+            for name, size in sizes.items()
+            if name and not name.endswith("/") and (size or not (name in folders or name.endswith("_$folder$")))
+        }
 
     def read(self, name: str, start: int | None = None, end: int | None = None) -> bytes:
         """A byte range of a file in this folder. A negative start counts from the file's end."""
-        return self.fs.cat_file(f"{self.path}/{name}", start=start, end=end)
+        start = start or 0
+        if self.is_local:
+            with open(f"{self.url}/{name}", "rb") as local:
+                if start:
+                    local.seek(start if start > 0 else max(os.fstat(local.fileno()).st_size + start, 0))
+                return local.read(-1 if end is None else end - start)
+        file = self / name
+        if self._caches:
+            with _cache_lock, file.open() as cached:
+                cached.seek(start if start >= 0 else max((cached.size or 0) + start, 0))
+                return cached.read(-1 if end is None else end - start)
+        fs, path = file.fs, file.path
+        if self.is_web:
+            return file._remote("Reading", lambda: web.read_range(fs, path, start, end))
+        return file._remote("Reading", lambda: _read_range(fs, path, start, end))
+
+    def read_if_present(self, name: str) -> bytes | None:
+        try:
+            return self.read(name)
+        except (FileNotFoundError, NotADirectoryError, AbsentOrDenied):
+            return None
+
+    def open(self) -> Any:
+        """This file, for reading bytes. Over HTTP it cannot seek."""
+        if self.is_local:
+            return open(self.url, "rb")
+        fs, path = self.fs, self.path
+
+        def open_at(position: int) -> tuple[Any, object]:
+            if self.is_web and not self._caches:
+                download = web.Download(fs, path, position)
+                return download, download.version
+            file = self._open_cached() if self._caches else fs.open(path, "rb", block_size=_BLOCK)
+            if getattr(file, "size", None) is None:
+                file.size = file.seek(0, os.SEEK_END)
+            file.seek(position)
+            return file, (file.size, getattr(file, "details", {}).get("ETag"))
+
+        return ResumingFile(open_at, self, self._secrets)
+
+    def open_seekable(self) -> Any:
+        """As `open`, but a file on a web server is read in ranges, or copied to a temporary file if it must be."""
+        if not self.is_web or self._caches:
+            return self.open()
+        probe = self._remote("Reading", lambda: web.Download(self.fs, self.path, 0, 1))
+        probe.close()
+        file = self.open()
+        if probe.honours_ranges and file.size is not None:
+            file.allow_seeking()
+            return file
+        copy = tempfile.TemporaryFile()  # noqa: SIM115
+        with file:
+            shutil.copyfileobj(file, copy, _BLOCK)
+        return copy
+
+    def write(self, name: str, *parts: bytes) -> None:
+        """Write a whole file in this folder."""
+        if not self.is_local:
+            data = b"".join(parts)
+            (self / name)._create("Writing", lambda fs, path: fs.pipe_file(path, data))
+            return
+        path = f"{self.url}/{name}"
+        if not os.path.isdir(folder := os.path.dirname(path)):
+            os.makedirs(folder, exist_ok=True)
+        with open(path, "wb") as file:
+            file.writelines(parts)
+
+    def upload(self, name: str, local_path: str) -> None:
+        """Copy a local file into this remote folder."""
+        (self / name)._create("Writing", lambda fs, path: fs.put_file(local_path, path))
+
+    def copy(self, name: str, folder: "Location") -> None:
+        """Copy a file of this folder to another folder on the same file system."""
+        source = (self / name).path
+        try:
+            (folder / name)._create("Copying to", lambda fs, path: fs.cp_file(source, path))
+        except NotImplementedError:
+            folder.write(name, self.read(name))
+
+    def delete(self, name: str) -> None:
+        """Delete one file of this folder, if it is there."""
+        file = self / name
+        with contextlib.suppress(FileNotFoundError):
+            os.unlink(file.url) if self.is_local else file._remote("Deleting", lambda: file.fs.rm_file(file.path))
+
+    def delete_empty_folder(self) -> None:
+        """An object store has no folders, and there `rmdir` would delete the bucket."""
+        if not self.fs.async_impl:
+            with contextlib.suppress(OSError, NotImplementedError):
+                self.fs.rmdir(self.path)
+
+    def forget_cached(self, name: str) -> None:
+        """Drop the copy that fsspec's cache holds of a file in this folder."""
+        if self._caches:
+            (self / name)._drop_cached()
 
     def attributes(self) -> dict[str, Any] | None:
         """The attributes of the zarr group (v3 or v2) here, or None where there is none."""
         for name in ("zarr.json", ".zattrs"):
-            try:
-                document = json.loads(self.read(name))
-                return dict(document.get("attributes", {}) if name == "zarr.json" else document)
-            except (FileNotFoundError, NotADirectoryError, KeyError):  # the last, from a zip
-                continue
-            except (ValueError, AttributeError, TypeError):
-                raise StoreError(f"{self / name} is damaged. Restore it, or write the store again.") from None
+            if (text := self.read_if_present(name)) is not None:
+                try:
+                    document = json.loads(text)
+                    return dict(document.get("attributes", {}) if name == "zarr.json" else document)
+                except (ValueError, AttributeError, TypeError):
+                    raise StoreError(f"{self / name} is damaged. Restore it, or write the store again.") from None
         return None
 
-    def zarr_arguments(self) -> dict[str, Any]:
-        """This location as zarr's `open_array` and `create_array` take it."""
-        if self.is_local:
-            return {"store": Path(self.url)}
-        return {"store": self.url, "storage_options": self.options or None}
+    @property
+    def _container(self) -> "Location":
+        return Location(self._tail.removeprefix("::"), self._inner_options())
+
+    def _inner_options(self) -> dict[str, Any]:
+        """The options for the next link of a chain. They may be given flat, or under its protocol's name."""
+        links = re.findall(r"\w+", self._caches) if self._caches else [self.folder.partition("://")[0]]
+        return _without(self.options, {*links, *(_CACHE_OPTIONS if self._caches else ())})
+
+    @property
+    def _secrets(self) -> list[Any]:
+        users = re.findall(r"://([^/]*)@", self.url)
+        queries = re.findall(r"\?(.*)", self.url)
+        words = [word for user in users for word in user.split(":", 1)]
+        words += [pair.split("=", 1)[-1] for query in queries for pair in query.split("&")]
+        return [self.options, queries, words, [unquote(word) for word in words]]
+
+    def _remote(self, verb: str, call: Callable[[], T]) -> T:
+        return retrying(call, verb, self, self._secrets)
+
+    def _type(self) -> str | None:
+        """Either "file", "directory" or None. Only a plain answer counts as absence: any other failure is raised."""
+        direct = self.uncached
+        try:
+            if self.is_local:
+                return "directory" if stat.S_ISDIR(os.stat(self.url).st_mode) else "file"
+            fs, path = direct.fs, direct.path
+            if self.is_web:
+                self._remote("Reading", lambda: web.Download(fs, path, 0, 1).close())
+                return "file"
+            return "directory" if self._remote("Reading", lambda: fs.info(path))["type"] == "directory" else "file"
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except AbsentOrDenied:
+            self._denied = True
+            return None
+
+    def _create(self, verb: str, call: Callable[[Any, str], object]) -> None:
+        fs, path = self.fs, self.path
+
+        def create() -> None:
+            if not fs.async_impl:  # an object store needs no folders, and there `makedirs` would make the bucket
+                fs.makedirs(path.rpartition("/")[0], exist_ok=True)
+            call(fs, path)
+
+        self._remote(verb, create)
+
+    def _open_cached(self) -> Any:
+        with _cache_lock:
+            try:
+                return self.fs.open(self.path, "rb")
+            except BaseException:
+                self._drop_cached()  # or half a download would pass for the file
+                raise
+
+    def _drop_cached(self) -> None:
+        with contextlib.suppress(OSError):
+            os.unlink(os.path.join(self.fs.storage[-1], self.fs.hash_name(self.path)))
+
+
+def _without(options: dict[str, Any], keys: set[str]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if key not in keys}
+
+
+def _read_range(fs: Any, path: str, start: int, end: int | None) -> bytes:
+    try:
+        return fs.cat_file(path, start=start or None, end=end)
+    except OSError as error:
+        answer = getattr(error.__cause__, "response", None)
+        if isinstance(answer, dict) and answer.get("Error", {}).get("Code") == "InvalidRange":
+            return b""  # S3's answer for a range past the end, as in a shard that was emptied
+        raise
+
+
+def _local_files(folder: str, prefix: str) -> Iterator[tuple[str, int]]:
+    try:
+        with os.scandir(folder) as listing:
+            entries = list(listing)
+    except (FileNotFoundError, NotADirectoryError):
+        return
+    for entry in entries:
+        if entry.is_dir():
+            yield from _local_files(entry.path, f"{prefix}{entry.name}/")
+        else:
+            yield prefix + entry.name, entry.stat(follow_symlinks=entry.is_file()).st_size
+
+
+def _remote_files(fs: Any, folder: str) -> list[tuple[str, int]]:
+    """An object store lists a whole tree at once. Elsewhere `find` would pass over a folder that fails to list."""
+    if fs.async_impl:
+        return [(path, info.get("size") or 0) for path, info in fs.find(folder, detail=True).items()]
+    found = []
+    for info in fs.ls(folder, detail=True):
+        if info["type"] != "directory":
+            found.append((info["name"], info.get("size") or 0))
+        elif info["name"].strip("/") != folder.strip("/"):
+            found += _remote_files(fs, info["name"])
+    return found

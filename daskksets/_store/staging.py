@@ -1,51 +1,77 @@
-"""Writing a store beside its target and putting it in place only when it is whole."""
+"""Work folders, and writing a store or file out of sight so that it takes its place only when it is whole."""
 
 import contextlib
 import ctypes
-import glob
 import os
 import re
 import shutil
 import socket
+import stat
+import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import psutil
 
-from .._errors import StoreError
 from .location import OWN_KEY, Location, StrPath
+from .publish import ARRAYS, KEPT_IN, MARKER, WORK_FOLDER, discard, publish, store_files, work_folder
 
-MARKER = "zarr.json"
+_STORE_FILE = re.compile(rf"({'|'.join(ARRAYS)})(/zarr\.json|/c/\d+)?|zarr\.json|(.*/)?\.DS_Store")
+_DRAFT_FILE = re.compile(r"\.partial-[0-9a-f]{8}-.*", re.DOTALL)
+
+
+def local_scratch(scratch: StrPath | None) -> str:
+    """The local folder for temporary files: `scratch`, or the system's if that is a URL or None."""
+    if scratch is None or not (location := Location(scratch)).is_local:
+        return tempfile.gettempdir()
+    os.makedirs(location.url, exist_ok=True)
+    return location.url
 
 
 @contextlib.contextmanager
 def scratch_folder(parent: StrPath | None = None, prefix: str = "daskksets") -> Iterator[str]:
     """A local work folder that is removed on exit. Those that killed processes left go too."""
-    parent = os.fspath(parent) if parent is not None else tempfile.gettempdir()
-    os.makedirs(parent, exist_ok=True)
+    parent = local_scratch(parent)
     # The machine and its process namespace say whose process ids these are.
     namespace = os.stat("/proc/self/ns/pid").st_ino if os.path.exists("/proc/self/ns/pid") else 0
-    stem = os.path.join(parent, f"{prefix}-{socket.gethostname()}-{namespace}-")
-    for orphan in glob.glob(glob.escape(stem) + "*-*"):
-        pid = orphan[len(stem) :].partition("-")[0]
-        if pid.isdigit() and not psutil.pid_exists(int(pid)):
-            shutil.rmtree(orphan, ignore_errors=True)
-    folder = f"{stem}{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    stem = f"{prefix}-{socket.gethostname()}-{namespace}-"
+    with contextlib.suppress(OSError):
+        for name in os.listdir(parent):
+            pid, _, rest = name[len(stem) :].partition("-") if name.startswith(stem) else ("", "", "")
+            if pid.isdigit() and rest and not psutil.pid_exists(int(pid)):
+                _remove_tree(os.path.join(parent, name))
+    folder = os.path.join(parent, f"{stem}{os.getpid()}-{uuid.uuid4().hex[:8]}")
     os.mkdir(folder)
     try:
         yield folder
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        _remove_tree(folder)
+
+
+@contextlib.contextmanager
+def scratch_location(scratch: StrPath | None, storage_options: dict[str, Any] | None = None) -> Iterator[Location]:
+    """An empty work folder inside `scratch`, which may be a path, a URL or None. It is removed on exit."""
+    if scratch is None or (parent := Location(scratch, storage_options)).is_local:
+        with scratch_folder(scratch) as folder:
+            yield Location(folder)
+        return
+    _check_writable(parent)
+    remote = parent.uncached / f"daskksets-{uuid.uuid4().hex}"
+    try:
+        yield remote
+    finally:
+        discard(remote)
 
 
 def check_target(target: Location, what: str, overwrite: bool) -> None:
     """Refuse a target that holds anything, unless it is a store of type `what` and may be replaced."""
-    if not target.exists():
-        return
-    is_folder = target.fs.isdir(target.path) or not target.fs.isfile(target.path)
-    names = {os.path.basename(p.rstrip("/")) for p in target.fs.ls(target.path, detail=False)} if is_folder else None
-    if names == set():
+    _check_writable(target)
+    target = target.uncached
+    names = _contents(target)
+    if names == []:
         return
     own = (target.attributes() or {}).get(OWN_KEY) if names else None
     if names is None or not isinstance(own, dict) or own.get("type") != what:
@@ -53,47 +79,111 @@ def check_target(target: Location, what: str, overwrite: bool) -> None:
             f"{target} exists and is not a daskksets {what} store, so it is never replaced. "
             "Choose another path, or remove it yourself."
         )
-    if not overwrite:
+    if not overwrite and own.get(KEPT_IN, "") is not None:
         raise FileExistsError(f"{target} already exists. Pass overwrite=True (--overwrite) to replace it.")
-    arrays = "|".join(map(re.escape, ["digests", *own.get("arrays", ())]))
-    ours = re.compile(rf"({arrays})(/zarr\.json|/c/\d+)?|zarr\.json|(.*/)?\.DS_Store")
-    files = (path[len(target.path) + 1 :] for path in target.fs.find(target.path))
-    if others := [name for name in (*names, *files) if not ours.fullmatch(name)]:
-        raise FileExistsError(
-            f"{target} also holds {min(others)!r}, which daskksets did not write. Move it, or choose another path."
-        )
+    arrays = {"digests", *own.get("arrays", ARRAYS), *(ARRAYS if KEPT_IN in own else ())}
+    for name in sorted(names):
+        if not _STORE_FILE.fullmatch(name) or name.partition("/")[0] in set(ARRAYS) - arrays:
+            raise FileExistsError(
+                f"{target} also holds {name!r}, which daskksets did not write. Move it, or choose another path."
+            )
+
+
+def _check_writable(location: Location) -> None:
+    if location.is_web or location.folder.startswith(("zip://", "tar://")):
+        raise ValueError(f"{location} can only be read. Write to a folder, or to an object store such as S3.")
+
+
+def _contents(target: Location) -> list[str] | None:
+    """What a target holds, apart from drafts of ours. None if it is a file."""
+    if target.is_local:
+        if not target.exists():
+            return []
+        return None if target.is_file() else [*os.listdir(target.url), *(target.files() or ())]
+    if target.is_file() and not (target.files() and target.fs.size(target.path) == 0):
+        return None
+    names = [name for name in store_files(target) if not WORK_FOLDER.fullmatch(name.partition("/")[0])]
+    return names or ([".zattrs"] if target.files() is None and target.holds_zarr() else [])
 
 
 @contextlib.contextmanager
 def staged(target: Location, what: str, overwrite: bool, durable: bool = True) -> Iterator[Location]:
-    """Yield an empty place to write a store, which replaces `target` if the block ends without error."""
+    """Yield an empty place to write a store, which replaces `target` if the block ends without error.
+
+    A new store that is not `durable` is about to be thrown away, and is written in place.
+    """
     check_target(target, what, overwrite)
-    if target.is_local:
-        path = os.path.realpath(target.url)
+    direct = target.uncached
+    if not durable and not overwrite:
+        try:
+            yield direct
+        except BaseException:
+            _remove_tree(direct.url) if direct.is_local else discard(direct)
+            raise
+    elif direct.is_local:
+        path = os.path.realpath(direct.url)
         parent, name = os.path.split(path)
-        with scratch_folder(parent, f".{name}.partial") as folder:
+        with scratch_folder(parent, f".{name[:64]}.partial") as folder:
+            if old := _status(path):
+                _take_permissions(folder, old, stat.S_IRWXU)
             draft = os.path.join(folder, "new")
             yield Location(draft)
-            if durable:
-                _flush_tree(draft)
-            check_target(target, what, overwrite)
-            _swap_in(draft, path, os.path.join(folder, "old"))
-            if durable:
+            check_target(direct, what, overwrite)
+            _finish_tree(draft, path, durable)
+            _swap_in(draft, path)
+            with contextlib.suppress(OSError):  # the store is in place, and not every system can flush a folder
                 flush(parent)
+    else:
+        remote = direct / work_folder("partial")
+        try:
+            yield remote
+            check_target(direct, what, overwrite)
+            publish(remote, direct, what)
+        finally:
+            discard(remote)
+            direct.delete_empty_folder()
+    if direct is not target:
+        for name in store_files(direct):
+            target.forget_cached(name)
+
+
+@contextlib.contextmanager
+def replacing_file(path: StrPath) -> Iterator[Path]:
+    """Yield a local path to write, which takes the place and the permissions of `path` once the block ends.
+
+    The draft has the same suffix. A pipe or a device is written directly.
+    """
+    if not (location := Location(path)).is_local:
+        raise ValueError(f"{location} is a URL, but this file can only be written locally. Name a path.")
+    old = _status(location.url)
+    if old and stat.S_ISDIR(old.st_mode):
+        raise IsADirectoryError(f"{location} is a folder. Name a file.")
+    if old and not stat.S_ISREG(old.st_mode):
+        yield Path(location.url)
         return
-    remote = Location(f"{target.url}.partial-{uuid.uuid4().hex[:8]}", target.options)
+    final = Path(os.path.realpath(location.url))
+    draft = final.with_name(f"{work_folder('partial')}-{final.name[-48:]}")
     try:
-        yield remote
-        check_target(target, what, overwrite)
+        os.close(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if old else 0o666))
+    except FileNotFoundError:
+        raise FileNotFoundError(
+            f"The folder {final.parent} does not exist. Create it, or write somewhere else."
+        ) from None
+    try:
+        yield draft
+        flush(str(draft))
+        if old:
+            _take_permissions(str(draft), old)
+            _take_access_list(str(draft), str(final))
+        os.replace(draft, final)
     except BaseException:
-        remove(remote)
+        draft.unlink(missing_ok=True)
         raise
-    _copy_in(remote, target)
 
 
-def remove(location: Location) -> None:
-    with contextlib.suppress(FileNotFoundError):
-        location.fs.rm(location.path, recursive=True)
+def is_draft(path: StrPath) -> bool:
+    """Whether `replacing_file` made this file. Only a killed process leaves one behind."""
+    return bool(_DRAFT_FILE.fullmatch(os.path.basename(path)))
 
 
 def flush(path: str) -> None:
@@ -107,38 +197,73 @@ def flush(path: str) -> None:
         os.close(handle)
 
 
-def _flush_tree(root: str) -> None:
-    for folder, _, files in os.walk(root, topdown=False):
-        for name in files:
-            flush(os.path.join(folder, name))
-        flush(folder)
+def _status(path: str) -> os.stat_result | None:
+    try:
+        return os.stat(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
 
 
-def _swap_in(draft: str, path: str, aside: str) -> None:
-    if not os.path.exists(path):
+def _take_permissions(path: str, old: os.stat_result, more: int = 0) -> None:
+    """Give `path` the mode, owner and group of what it replaces. Another group gets no more than others had."""
+    mode, new = stat.S_IMODE(old.st_mode) | more, os.stat(path)
+    if hasattr(os, "chown") and (new.st_uid, new.st_gid) != (old.st_uid, old.st_gid):
+        try:
+            os.chown(path, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
+        except PermissionError:
+            mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    if mode != stat.S_IMODE(new.st_mode):
+        os.chmod(path, mode)
+
+
+def _take_access_list(path: str, old: str) -> None:
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):  # most files have none
+            os.setxattr(path, "system.posix_acl_access", os.getxattr(old, "system.posix_acl_access"))
+
+
+def _finish_tree(draft: str, old_root: str, durable: bool) -> None:
+    """Flush each file and folder, and give it the permissions of its namesake in the old store, or of its kind."""
+    replaces = _status(old_root) is not None
+
+    def fail(error: OSError) -> None:
+        raise error
+
+    for folder, _, files in os.walk(draft, topdown=False, onerror=fail):
+        for path in (*(os.path.join(folder, name) for name in files), folder):
+            if durable:
+                flush(path)
+            kind = old_root if path == folder else os.path.join(old_root, MARKER)
+            for model in (old_root + path[len(draft) :], kind) if replaces else ():
+                if old := _status(model):
+                    _take_permissions(path, old)
+                    _take_access_list(path, model)
+                    break
+
+
+def _swap_in(draft: str, path: str) -> None:
+    if _status(path) is None:
         os.rename(draft, path)
         return
-    with contextlib.suppress(OSError, AttributeError, TypeError):
-        here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE: on Linux the two swap in one step
-        if ctypes.CDLL(None).renameat2(here, os.fsencode(draft), here, os.fsencode(path), exchange) == 0:
-            return
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError, AttributeError):
+            here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE: the two swap in one step
+            if ctypes.CDLL(None).renameat2(here, os.fsencode(draft), here, os.fsencode(path), exchange) == 0:
+                return
+    aside = path + work_folder("previous")  # outside the work folder, which is removed whatever happens
     os.rename(path, aside)
     try:
         os.rename(draft, path)
     except BaseException:
         os.rename(aside, path)
         raise
+    _remove_tree(aside)
 
 
-def _copy_in(draft: Location, target: Location) -> None:
-    """Object stores cannot rename, so copy with the marker last. The draft stays until the copy is whole."""
-    fs = target.fs
-    try:
-        remove(target / MARKER)
-        remove(target)
-        names = [path[len(draft.path) + 1 :] for path in fs.find(draft.path)]
-        for name in sorted(names, key=MARKER.__eq__):
-            fs.cp_file(f"{draft.path}/{name}", f"{target.path}/{name}")
-    except OSError as error:
-        raise StoreError(f"Could not copy the store to {target} ({error}). It is whole at {draft}.") from error
-    remove(draft)
+def _remove_tree(folder: str) -> None:
+    """Never fails, since that would hide how the work itself went. A second pass takes what the first one missed."""
+    for _ in range(2):
+        with contextlib.suppress(OSError):
+            shutil.rmtree(folder)
+            return
+    shutil.rmtree(folder, ignore_errors=True)

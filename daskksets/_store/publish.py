@@ -1,0 +1,117 @@
+"""Putting a finished store in place where nothing can be renamed, as on S3.
+
+The draft and a copy of the old store lie in hidden folders inside the target. While files are copied over the
+target, its zarr.json points to that copy, so that the old store opens whatever step fails.
+"""
+
+import itertools
+import json
+import logging
+import re
+import uuid
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from .._errors import StoreError
+from .location import OWN_KEY, Location
+
+log = logging.getLogger("daskksets")
+
+MARKER = "zarr.json"  # a group's document, written last: a store without it is incomplete
+KEPT_IN = "kept_in"  # in a target's metadata, the folder with the old store; None if there was none
+ARRAYS = ("indptr", "indices", "data", "ids", "id_offsets", "id_text", "labels", "totals", "digests")
+WORK_FOLDER = re.compile(r"\.(partial|previous)-[0-9a-f]{8}")
+_REQUESTS = 8  # at once
+
+
+def work_folder(purpose: str) -> str:
+    return f".{purpose}-{uuid.uuid4().hex[:8]}"
+
+
+def kept_copy(target: Location, own: dict[str, Any]) -> Location:
+    """Where the store lies whose replacement was cut short."""
+    if not WORK_FOLDER.fullmatch(str(own[KEPT_IN])):
+        raise StoreError(f"{target} is not a complete store: writing it was interrupted. Write it again.")
+    return target / own[KEPT_IN]
+
+
+def store_files(store: Location) -> list[str]:
+    """The names of a store's files. Where listing is not allowed, those that a store can have are tried in turn."""
+    if (listed := store.files()) is not None:
+        return list(listed)
+    names = [name for name in (MARKER, *(f"{array}/{MARKER}" for array in ARRAYS)) if (store / name).is_file()]
+    for array in ARRAYS:
+        shards = map(f"{array}/c/{{}}".format, itertools.count())
+        names += itertools.takewhile(lambda name: (store / name).is_file(), shards)
+    return names
+
+
+def publish(draft: Location, target: Location, what: str) -> None:
+    """Copy `draft` over `target`, which holds a store of type `what` or nothing."""
+    attributes = target.attributes() or {}
+    own = attributes.get(OWN_KEY) or {"type": what, "format_version": 1, KEPT_IN: None}
+    present = store_files(target)
+    old = [name for name in present if not WORK_FOLDER.match(name)]
+    new = store_files(draft)
+    if KEPT_IN not in own:
+        own = own | {KEPT_IN: work_folder("previous")}
+        try:
+            _each(lambda name: target.copy(name, kept_copy(target, own)), old)
+        except BaseException:
+            discard(kept_copy(target, own))
+            raise
+    kept = kept_copy(target, own) if own[KEPT_IN] else None
+    # Without its encoding, other programs do not take the target for a matrix meanwhile.
+    notice = {"zarr_format": 3, "node_type": "group", "attributes": {"shape": attributes.get("shape"), OWN_KEY: own}}
+    try:
+        _replace(target, old, draft, new, json.dumps(notice).encode())
+    except BaseException:
+        try:
+            _replace(target, [*old, *new], kept, store_files(kept) if kept else [], json.dumps(notice).encode())
+        except OSError as error:
+            log.warning("%s was left half replaced (%s). Writing it again tidies it.", target, error)
+        else:
+            if kept:
+                discard(kept)
+        raise
+    abandoned = {name.partition("/")[0] for name in present if WORK_FOLDER.match(name)} | {own[KEPT_IN]}
+    for folder in filter(None, abandoned):
+        discard(target / folder)
+
+
+def _replace(target: Location, old: list[str], source: Location | None, new: list[str], notice: bytes) -> None:
+    target.write(MARKER, notice)
+    delete_files(target, set(old) - {MARKER, *new})
+    if source is None:
+        target.delete(MARKER)
+        return
+    _each(lambda name: source.copy(name, target), set(new) - {MARKER})
+    source.copy(MARKER, target)
+
+
+def delete_files(folder: Location, names: Iterable[str]) -> None:
+    """Delete these files, and the folders within `folder` that they leave empty."""
+    names = list(names)
+    _each(folder.delete, names)
+    for inner in sorted({name[: slash.start()] for name in names for slash in re.finditer("/", name)}, reverse=True):
+        (folder / inner).delete_empty_folder()
+
+
+def discard(folder: Location) -> None:
+    """Remove a remote work folder. A failure is only logged, since it must not hide how the work itself went."""
+    problem = None
+    for _ in range(2):
+        try:
+            delete_files(folder, store_files(folder))
+            folder.delete_empty_folder()
+            return
+        except OSError as error:
+            problem = error
+    log.warning("The temporary files in %s could not be removed (%s). They can be deleted.", folder, problem)
+
+
+def _each(call: Callable[[str], object], names: Iterable[str]) -> None:
+    with ThreadPoolExecutor(_REQUESTS, "daskksets-store") as pool:
+        for _ in pool.map(call, sorted(names)):
+            pass
