@@ -1,0 +1,106 @@
+"""The approximate search from end to end: spill, group, make cells, choose how many to visit, and search them."""
+
+import bisect
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._ingest.job import Job, plural
+from ..._ingest.options import spell
+from ..._store.staging import scratch_location
+from .cells import Index, Truth, make_cells
+from .groups import files_of, make_groups
+from .plan import Plan, Runner, one_blas_thread
+from .records import Standardiser, earlier_copies, ids_in
+from .scratch import Scratch, cut, extent, sample_of, size_of
+from .vectors import Vectors
+
+Links = tuple[np.ndarray, np.ndarray]  # some rows' numbers, and a row of neighbours for each
+
+_SAMPLE = 400  # vectors whose exact neighbours are found
+_WANTED_RECALL, _LOW_RECALL = 0.95, 0.9
+_MOST_PROBES = 64  # cells that a vector visits at an effort of 1
+
+
+def approximate_links(vectors: Vectors, k: int, metric: str, effort: float, job: Job) -> Iterator[Links]:
+    """Search now, and return the `k` neighbours of every vector as a stream that lasts as long as the job."""
+    plan = Plan(vectors.n, vectors.width, k, metric == "dot")
+    scratch = Scratch(job.enter_context(scratch_location(job.scratch, job.storage_options)), plan.width)
+    runner = Runner(plan, scratch, job)
+    members, surplus = _spill(vectors, metric, runner, job)
+    sample = scratch.read(sample_of(np.vstack([members, surplus]), _SAMPLE, 1))
+    scratch.write(sample_file := next(runner.file_numbers), sample)
+
+    index, groups, truth = make_cells(make_groups(members, runner), extent(sample_file, 0, len(sample)), runner)
+    index.save(scratch)
+    probes = min(math.ceil(effort * _probes_needed(index, sample, truth, runner)), len(index.sizes))
+
+    parts = [*groups, *cut(surplus, plan.group_rows)]
+    tasks = [(part, probes, ids_in(sample).copy(), f"links-{at}") for at, part in enumerate(parts)]
+    hits = 0
+    for places, distances in runner.run("Finding neighbours", _search, tasks):
+        hits += int(np.count_nonzero(distances <= truth.distances[places, -1:]))  # a tie is as good
+    scratch.remove(files_of(parts))
+    _report(hits / truth.ids.size, len(sample), probes, len(index.sizes), effort, job)
+    tables = (np.frombuffer(scratch.location.read(task[-1]), np.int32).reshape(-1, k + 1) for task in tasks)
+    return ((table[:, 0], table[:, 1:]) for table in tables)
+
+
+def _spill(vectors: Vectors, metric: str, runner: Runner, job: Job) -> tuple[np.ndarray, np.ndarray]:
+    """Write the records. Returns the extents of those that may be neighbours, and of the surplus copies.
+
+    Ties go to the lower id, so only the first k + 1 copies of a vector can be anyone's neighbour. Setting the
+    others aside keeps a much repeated vector from making a giant cell.
+    """
+    plan = runner.plan
+    extents: tuple[list[np.ndarray], list[np.ndarray]] = [], []
+    with job.bar("Reading vectors", plan.n, " vectors") as bar:
+        for records in Standardiser(metric).pieces(vectors.blocks, vectors.name, plan.n, plan.task_rows):
+            needed = earlier_copies(records) <= plan.k
+            for listed, wanted in zip(extents, (needed, ~needed), strict=True):
+                if count := int(np.count_nonzero(wanted)):
+                    file = next(runner.file_numbers)
+                    runner.scratch.write(file, records if wanted.all() else records[wanted])
+                    listed.append(extent(file, 0, count))
+            bar.update(len(records))
+            job.tidy()
+    members, surplus = (np.array(listed, np.int64).reshape(-1, 3) for listed in extents)
+    if copies := size_of(surplus):
+        job.note(f"At least {plural(copies, 'vector')} repeat one that came {plan.k + 1} times or more before.")
+    return members, surplus
+
+
+def _probes_needed(index: Index, sample: np.ndarray, truth: Truth, runner: Runner) -> int:
+    """The fewest cells to visit in which the sample finds enough of its exact neighbours."""
+
+    def recall(probes: int) -> float:
+        chosen = index.choose(runner.plan, runner.scratch, sample, probes).ids
+        return float(np.mean([np.isin(cells, own) for cells, own in zip(truth.cells, chosen, strict=True)]))
+
+    with one_blas_thread():
+        return 1 + bisect.bisect_left(range(1, min(_MOST_PROBES, len(index.sizes))), _WANTED_RECALL, key=recall)
+
+
+def _search(
+    plan: Plan, scratch: Scratch, part: np.ndarray, probes: int, sample_ids: np.ndarray, file: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Write the neighbours of some records. Returns which of the sample are among them, and their distances."""
+    queries = scratch.read(part)
+    found = Index.load(scratch).search(plan, scratch, queries, probes)
+    scratch.write(file, np.column_stack([ids_in(queries), found.ids]))
+    _, rows, places = np.intersect1d(ids_in(queries), sample_ids, return_indices=True)
+    return places, found.distances[rows]
+
+
+def _report(recall: float, sampled: int, probes: int, cells: int, effort: float, job: Job) -> None:
+    job.note(
+        f"The search was approximate, through {probes:,} of {plural(cells, 'cell')} for each vector. Its recall is "
+        f"{recall:.3f}, measured by exact search for {plural(sampled, 'vector')}."
+    )
+    if recall < _LOW_RECALL:
+        job.warn(
+            f"The approximate search found only {math.floor(100 * recall)}% of the true nearest neighbours. For more, "
+            f"pass {spell('search_effort', max(4 * effort, 1))}, which takes longer, or first reduce the vectors "
+            "to fewer dimensions."
+        )

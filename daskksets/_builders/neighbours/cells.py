@@ -1,0 +1,137 @@
+"""The inverted file: each group cut into small cells, and the search through a query's nearest cells.
+
+A group's file holds the centroids of its cells, then the cells' members cell by cell, and last the surplus
+copies of repeated vectors. Those look for neighbours, but are never needed as one.
+"""
+
+import io
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .groups import files_of
+from .nearest import NONE, Nearest, k_means, means, nearest_centroid
+from .plan import Plan, Runner
+from .records import as_records, earlier_copies, ids_in
+from .scratch import Scratch, extent
+
+_SAMPLE_PER_CELL = 48
+_VISITS = 1 << 20  # pairs of a query and a cell that are listed at a time
+
+
+class Truth(NamedTuple):
+    """The exact neighbours of some queries, nearest first: a row for each query."""
+
+    distances: np.ndarray
+    ids: np.ndarray
+    cells: np.ndarray
+
+    def merged(self, other: "Truth") -> "Truth":
+        both = Truth(*map(np.hstack, zip(self, other, strict=True)))
+        best = np.lexsort((both.ids, both.distances))[:, : self.ids.shape[1]]
+        return Truth(*(np.take_along_axis(part, best, axis=1) for part in both))
+
+
+@dataclass(frozen=True)
+class Index:
+    """Where the cells lie. They are numbered through all groups."""
+
+    centroids: np.ndarray  # of the groups, as records
+    files: np.ndarray  # of the groups
+    first_cells: np.ndarray  # of the groups, and then the number of cells
+    starts: np.ndarray  # of the cells, in their group's file
+    sizes: np.ndarray  # of the cells
+
+    def save(self, scratch: Scratch) -> None:
+        buffer = io.BytesIO()
+        np.savez(buffer, **vars(self))
+        scratch.write("index", np.frombuffer(buffer.getbuffer(), np.uint8))
+
+    @classmethod
+    def load(cls, scratch: Scratch) -> "Index":
+        return cls(**np.load(io.BytesIO(scratch.location.read("index"))))
+
+    def choose(self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: int) -> Nearest:
+        """Each query's `probes` nearest cells, among those of its nearest groups."""
+        n_groups = len(self.files) if probes >= len(self.sizes) else min(4 + probes // 2, len(self.files))
+        cells = Nearest(queries, min(probes, len(self.sizes)), plan.by_dot)
+        for group, picks in Nearest(queries, n_groups, plan.by_dot).offer(self.centroids).by_choice():
+            first, stop = self.first_cells[group : group + 2]
+            centroids = scratch.read(extent(self.files[group], 0, stop - first))
+            ids_in(centroids)[:] += first
+            cells.offer(centroids, picks)
+        return cells
+
+    def search(self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: int) -> Nearest:
+        """Each query's neighbours in its `probes` nearest cells, or in more where those hold too few."""
+        found = Nearest(queries, plan.k, plan.by_dot, skip_self=True)
+        step = max(_VISITS // min(probes, len(self.sizes)), 1)
+        for top in range(0, len(queries), step):
+            visits = self.choose(plan, scratch, queries[top : top + step], probes).by_choice()
+            # The busiest cells go first: they hold the best neighbours, which then rule out most others.
+            for cell, picks in sorted(visits, key=lambda visit: -len(visit[1])):
+                file = self.files[np.searchsorted(self.first_cells, cell, side="right") - 1]
+                found.offer(scratch.read(extent(file, self.starts[cell], self.sizes[cell])), picks + top)
+        if probes < len(self.sizes) and (short := found.ids[:, -1] == NONE).any():
+            again = self.search(plan, scratch, queries[short], 2 * probes)
+            found.distances[short], found.ids[short] = again.distances, again.ids
+        return found
+
+
+def make_cells(groups: list[np.ndarray], sample: np.ndarray, runner: Runner) -> tuple[Index, list[np.ndarray], Truth]:
+    """The index, the new extent of each group's records, and the exact neighbours of the records in `sample`."""
+    tasks = [(group, sample, next(runner.file_numbers)) for group in groups]
+    centres, first_cells, starts, sizes = [], [0], [], []
+    truth = None
+    for centre, own_sizes, own_truth in runner.run("Making cells", _make_cells, tasks):
+        own_truth = own_truth._replace(cells=own_truth.cells + first_cells[-1])
+        truth = own_truth if truth is None else truth.merged(own_truth)
+        centres.append(centre)
+        first_cells.append(first_cells[-1] + len(own_sizes))
+        starts.append(len(own_sizes) + np.cumsum(own_sizes) - own_sizes)
+        sizes.append(own_sizes)
+    assert truth is not None
+    runner.scratch.remove(files_of(groups))
+    files = np.array([file for _, _, file in tasks])
+    index = Index(as_records(np.array(centres)), files, np.array(first_cells), *map(np.concatenate, (starts, sizes)))
+    counts = (stop - first for first, stop in itertools.pairwise(first_cells))
+    moved = [extent(file, count, group[:, 2].sum()) for (group, _, file), count in zip(tasks, counts, strict=True)]
+    return index, moved, truth
+
+
+def _make_cells(
+    plan: Plan, scratch: Scratch, group: np.ndarray, sample: np.ndarray, file: int
+) -> tuple[np.ndarray, np.ndarray, Truth]:
+    """Write a group's file. Returns its centre, the sizes of its cells, and the sample's neighbours in it."""
+    records = scratch.read(group)
+    needed = earlier_copies(records) <= plan.k
+    members = np.flatnonzero(needed)
+    count = -(-len(members) // plan.cell_rows)
+    training = np.random.default_rng(0).permutation(members)[: _SAMPLE_PER_CELL * count]
+    nearest = nearest_centroid(records, k_means(records[training], count))
+    used = np.bincount(nearest[members], minlength=count) > 0
+    count = int(used.sum())
+    owners = np.where(needed, np.cumsum(used)[nearest] - 1, count).astype(np.int32)
+    order = np.argsort(owners, kind="stable")
+    records, owners = records[order], owners[order][: len(members)]
+    candidates = records[: len(members)]
+
+    centroids = as_records(_stand_ins(plan, candidates, owners, count))
+    scratch.write(file, centroids, records)
+    found = Nearest(scratch.read(sample), plan.k, plan.by_dot, skip_self=True).offer(candidates)
+    by_id = np.argsort(ids_in(candidates))
+    places = by_id[np.searchsorted(ids_in(candidates)[by_id], found.ids).clip(max=len(by_id) - 1)]
+    centre = _stand_ins(plan, candidates, np.zeros_like(owners), 1)[0]
+    return centre.astype(np.float32), np.bincount(owners), Truth(found.distances, found.ids, owners[places])
+
+
+def _stand_ins(plan: Plan, records: np.ndarray, owners: np.ndarray, count: int) -> np.ndarray:
+    """The vector by which queries judge each cell: its mean, for dot products as long as its longest member."""
+    centres = means(records, owners, count)
+    if plan.by_dot:
+        longest, own = np.zeros(count), as_records(centres)[:, -2]
+        np.maximum.at(longest, owners, records[:, -2])
+        centres *= np.sqrt(np.divide(longest, own, out=np.ones(count), where=own > 0))[:, None]
+    return centres

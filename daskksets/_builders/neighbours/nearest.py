@@ -1,0 +1,89 @@
+"""The nearest candidates of some queries, by blocks of matrix products; and k-means, which is built on that."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._kernels import neighbours as kernels
+from .records import as_records, earlier_copies, ids_in, vectors_of
+
+NONE = np.iinfo(np.int32).max  # the id in a place that no candidate has filled
+_BLOCK = 512  # queries and candidates in one matrix product
+_ROUNDS = 8  # of k-means
+
+
+class Nearest:
+    """Each query's `k` best so far, in order of distance and then id.
+
+    A distance is the squared Euclidean one or, with `by_dot`, minus the dot product. What is found depends only
+    on which candidates were offered, not on their order or on how they were cut up.
+    """
+
+    def __init__(self, queries: np.ndarray, k: int, by_dot: bool = False, skip_self: bool = False) -> None:
+        self._queries, self._rules = queries, (by_dot, skip_self)
+        self.distances = np.full((len(queries), k), np.inf, np.float32)
+        self.ids = np.full((len(queries), k), NONE, np.int32)
+
+    def offer(self, candidates: np.ndarray, picks: np.ndarray | None = None) -> "Nearest":
+        """Compare the candidates with the queries `picks`, or with all. No pair may be offered twice."""
+        queries = self._queries
+        rows = np.arange(len(queries)) if picks is None else picks
+        for top in range(0, len(rows), _BLOCK):
+            some = rows[top : top + _BLOCK]
+            left = vectors_of(queries[top : top + _BLOCK] if picks is None else queries[some])
+            for first in range(0, len(candidates), _BLOCK):
+                right = candidates[first : first + _BLOCK]
+                kernels.offer(left @ vectors_of(right).T, queries, some, right, *self._rules, self.distances, self.ids)
+        return self
+
+    def by_choice(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Each id that was found, in ascending order, with the queries that found it."""
+        flat = self.ids.ravel()
+        order = np.argsort(flat.astype(np.uint16) if flat.max() < 1 << 16 else flat, kind="stable")
+        chosen = flat[order]
+        order //= self.ids.shape[1]
+        bounds = [0, *(np.flatnonzero(chosen[1:] != chosen[:-1]) + 1).tolist(), len(chosen)]
+        for start, stop in itertools.pairwise(bounds):
+            if chosen[start] != NONE:
+                yield int(chosen[start]), order[start:stop]
+
+
+def nearest_centroid(records: np.ndarray, centroids: np.ndarray) -> np.ndarray:
+    return Nearest(records, 1).offer(centroids).ids[:, 0]
+
+
+def means(records: np.ndarray, owners: np.ndarray, count: int) -> np.ndarray:
+    """The mean vector of each of `count` owners, as float64. It is 0 for one without records."""
+    sums = np.zeros((count, vectors_of(records).shape[1]))
+    kernels.add_up(records, owners, sums)
+    return sums / np.maximum(np.bincount(owners, minlength=count), 1)[:, None]
+
+
+def k_means(sample: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` centroids, as records, whose cells are of about equal size."""
+    rng = np.random.default_rng(0)
+    distinct = np.flatnonzero(earlier_copies(sample) == 0)
+    centroids = sample[rng.permutation(distinct)[:count]]
+    count = len(centroids)
+    ids_in(centroids)[:] = np.arange(count)
+    for rounds_left in reversed(range(_ROUNDS)):
+        owners = nearest_centroid(sample, centroids)
+        centres = means(sample, owners, count)
+        if rounds_left > 1:
+            _rebalance(sample, owners, centres, rng)
+        centroids = as_records(centres)
+    return centroids
+
+
+def _rebalance(sample: np.ndarray, owners: np.ndarray, centres: np.ndarray, rng: np.random.Generator) -> None:
+    """Move the centres of the smallest cells into the largest, each to halve one."""
+    sizes = np.bincount(owners, minlength=len(centres))
+    order = np.argsort(sizes, kind="stable")
+    for small, large in zip(order, order[::-1], strict=True):
+        if sizes[large] <= 4 * sizes[small] or sizes[large] * len(centres) <= 1.5 * len(sample):
+            break
+        members = rng.permutation(np.flatnonzero(owners == large))
+        a, b = vectors_of(sample[members[:2]])
+        nudge = (a.astype(np.float64) - b) / 16
+        centres[small], centres[large] = centres[large] + nudge, centres[large] - nudge

@@ -1,0 +1,129 @@
+"""What every source of vectors becomes: a known shape, a stream of rows, and ids."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._ingest.build.id_table import IdTable
+from ..._ingest.columnar import Texts
+from ..._ingest.job import Job
+from ..._ingest.source import name_of
+from ..._memory import MiB
+from ..._store import Ids
+from .records import place
+
+BLOCK_BYTES = 2 * MiB  # of float64, in the rows that a reader hands over at a time
+_BAND_BYTES = 32 * MiB  # of a chunked array's rows, which are put together from several chunks
+
+
+@dataclass
+class Vectors:
+    name: str
+    n: int
+    width: int
+    blocks: Iterator[np.ndarray]  # consecutive rows, of any real type; it can be read once
+    ids: Callable[[], Ids | None] = lambda: None  # to be called after the last block
+    dtype: Any = np.float64
+    in_memory: Any = None  # the whole array or sparse matrix, if that is what was given
+
+    def __post_init__(self) -> None:
+        if not self.n or not self.width:
+            raise ValueError(
+                f"{self.name} has {self.n:,} vectors of {self.width:,} features: there is nothing to link."
+            )
+
+    @property
+    def sparse(self) -> bool:
+        return hasattr(self.in_memory, "tocsr")
+
+
+def block_rows(width: int) -> int:
+    return max(BLOCK_BYTES // (8 * max(width, 1)), 1)
+
+
+def check_table(shape: tuple[int, ...], dtype: Any, name: str) -> tuple[int, int]:
+    if len(shape) != 2:
+        raise ValueError(f"{name} has shape {tuple(shape)}, but feature vectors are the rows of a table.")
+    if np.dtype(dtype).kind not in "biuf":
+        raise ValueError(f"{name} holds {dtype} values, but feature vectors are rows of real numbers.")
+    return int(shape[0]), int(shape[1])
+
+
+def of_array(array: Any, name: str, ids: Ids | None = None) -> Vectors:
+    """A NumPy array or a scipy matrix. A masked value counts as NaN."""
+    n, width = check_table(array.shape, array.dtype, name)
+    if hasattr(array, "tocsr"):
+        array = array.tocsr()
+    elif not np.ma.is_masked(array):
+        array = np.asarray(array)
+
+    def blocks() -> Iterator[np.ndarray]:
+        for first in range(0, n, step := block_rows(width)):
+            block = array[first : first + step]
+            if np.ma.isMaskedArray(block):
+                block = block.astype(np.float64).filled(np.nan)
+            yield block.toarray() if hasattr(block, "toarray") else block
+
+    return Vectors(name, n, width, blocks(), lambda: ids, array.dtype, None if np.ma.isMaskedArray(array) else array)
+
+
+def of_chunks(array: Any, name: str, job: Job, ids: Callable[[], Ids | None] = lambda: None) -> Vectors:
+    """A zarr, HDF5 or dask array. Where chunks are high and narrow, each is read more than once."""
+    n, width = check_table(array.shape, array.dtype, name)
+    chunks = array.chunks or (block_rows(width), width)
+    tops, lefts = (_edges(sizes, length) for sizes, length in zip(chunks, (n, width), strict=True))
+    high, wide = (int(np.diff(edges).max(initial=1)) for edges in (tops, lefts))
+    item = np.dtype(array.dtype).itemsize
+    if 8 * high * wide < BLOCK_BYTES:  # small chunks are read many at a time
+        many = BLOCK_BYTES // (8 * high * wide)
+        across = min(many, max(len(lefts) - 1, 1))
+        tops, lefts = [*tops[: -1 : many // across], n], [*lefts[:-1:across], width]
+        high, wide = high * (many // across), wide * across
+    band = high if len(lefts) <= 2 else min(high, max(_BAND_BYTES // (width * item), 1))
+    job.reserve({"for reading the array's chunks": (3 * high * wide + band * width * (len(lefts) > 2)) * item})
+
+    def read(first: int, stop: int) -> np.ndarray:
+        if len(lefts) == 2:
+            return np.asarray(array[first:stop])
+        rows = np.empty((stop - first, width), array.dtype)
+        for left, right in itertools.pairwise(lefts):
+            rows[:, left:right] = array[first:stop, left:right]
+        return rows
+
+    def blocks() -> Iterator[np.ndarray]:
+        for top, bottom in itertools.pairwise(tops):
+            for first in range(top, bottom, band):
+                rows = read(first, min(first + band, bottom))
+                yield from (rows[at : at + block_rows(width)].copy() for at in range(0, len(rows), block_rows(width)))
+                del rows
+        job.reserve({"for reading the array's chunks": 0})
+
+    return Vectors(name, n, width, blocks(), ids, array.dtype)
+
+
+def _edges(sizes: int | tuple[int, ...], length: int) -> list[int]:
+    """Where chunks begin and end along an axis, from their one size or from each one's."""
+    if isinstance(sizes, tuple):
+        return np.unique(np.cumsum([0, *sizes])).tolist()
+    return [*range(0, length, max(sizes, 1)), length]
+
+
+class IdCollector:
+    """The ids of a stream of rows, which must be distinct."""
+
+    def __init__(self, name: str, job: Job, cure: str = "Ids must be distinct.") -> None:
+        self._name, self._table, self._cure = name, IdTable(job), cure
+
+    def add(self, items: np.ndarray | Texts) -> None:
+        first = self._table.n
+        codes = self._table.add(items)
+        if self._table.n < first + len(codes):
+            at = int(np.argmax(codes != np.arange(first, first + len(codes))))
+            repeated = name_of(self._table.ids(), codes[at])
+            raise ValueError(f"{place(self._name, first + at)}: the id {repeated} comes more than once. {self._cure}")
+
+    def ids(self) -> Ids | None:
+        return self._table.ids() if self._table.n else None

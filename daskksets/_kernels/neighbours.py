@@ -1,0 +1,178 @@
+"""The inner loops of the neighbour search.
+
+A *record* is a row of float32: a vector, its squared length, and the bits of its int32 id. Every distance
+that decides anything is summed here, in one fixed order, so that it is the same on every processor.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .jit import helper, kernel
+
+EXTRA = 2  # the columns of a record after its vector
+_LANES = 16
+
+
+def _sum_of(term: Callable[[Any, Any, Any], Any]) -> Any:
+    """The sum of `term` over the first `width` columns of two rows, in 16 running sums and then the rest."""
+
+    @intrinsic
+    def total(_: Any, left: Any, i: Any, right: Any, j: Any, width: Any) -> Any:
+        if not all(array.dtype == numba.float32 and array.layout == "C" for array in (left, right)):
+            return None
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            starts = []
+            for at in (0, 2):
+                array = context.make_array(signature.args[at])(context, builder, args[at])
+                starts.append(
+                    builder.gep(array.data, [builder.mul(args[at + 1], builder.extract_value(array.shape, 1))])
+                )
+            lanes, step = ir.VectorType(ir.FloatType(), _LANES), args[4].type(_LANES)
+            whole = builder.sub(args[4], builder.urem(args[4], step))
+
+            def add(into: Any, kind: Any, first: Any, stop: Any, stride: Any) -> None:
+                with cgutils.for_range_slice(builder, first, stop, stride) as (column, _):
+                    places = (builder.bitcast(builder.gep(start, [column]), kind.as_pointer()) for start in starts)
+                    a, b = (builder.load(place, align=4) for place in places)
+                    builder.store(builder.fadd(builder.load(into), term(builder, a, b)), into)
+
+            sums = cgutils.alloca_once_value(builder, ir.Constant(lanes, None))
+            add(sums, lanes, step.type(0), whole, step)
+            folded = builder.load(sums)
+            for half in (8, 4, 2, 1):
+                order = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), [lane ^ half for lane in range(_LANES)])
+                folded = builder.fadd(folded, builder.shuffle_vector(folded, folded, order))
+            result = cgutils.alloca_once_value(builder, builder.extract_element(folded, ir.IntType(32)(0)))
+            add(result, ir.FloatType(), whole, args[4], step.type(1))
+            return builder.load(result)
+
+        return numba.float32(left, numba.intp, right, numba.intp, numba.intp), emit
+
+    return total
+
+
+_dot = _sum_of(lambda builder, a, b: builder.fmul(a, b))
+_squared_distance = _sum_of(lambda builder, a, b: builder.fmul(builder.fsub(a, b), builder.fsub(a, b)))
+
+
+@kernel
+def measure(records: np.ndarray) -> None:
+    """Fill in the squared lengths."""
+    width = records.shape[1] - EXTRA
+    for row in range(len(records)):
+        records[row, width] = _dot(records, row, records, row, width)
+
+
+@kernel
+def standardise(vectors: np.ndarray, unit: bool, centre: np.ndarray, scale: float, records: np.ndarray) -> None:
+    """Write (vector − centre) · scale to the records, each vector brought to length 1 first if `unit` is set."""
+    width = vectors.shape[1]
+    for row in range(len(vectors)):
+        vector, record, shrink = vectors[row], records[row], 1.0
+        if unit:
+            largest, squares = 0.0, 0.0
+            for column in range(width):
+                largest = max(largest, abs(np.float64(vector[column])))
+            shrink = 1.0 / largest
+            for column in range(width):
+                squares += (vector[column] * shrink) ** 2
+            shrink /= np.sqrt(squares)
+        for column in range(width):
+            record[column] = (vector[column] * shrink - centre[column]) * scale
+
+
+@helper
+def _insert(distance: float, found: int, distances: np.ndarray, ids: np.ndarray, query: int) -> None:
+    """Put a candidate in its place among a query's best, which are in order of distance and then id."""
+    at = distances.shape[1]
+    while at and (
+        distance < distances[query, at - 1] or (distance == distances[query, at - 1] and found < ids[query, at - 1])
+    ):
+        at -= 1
+        if at + 1 < distances.shape[1]:
+            distances[query, at + 1], ids[query, at + 1] = distances[query, at], ids[query, at]
+    if at < distances.shape[1]:
+        distances[query, at], ids[query, at] = distance, found
+
+
+@kernel
+def offer(
+    products: np.ndarray,
+    queries: np.ndarray,
+    picks: np.ndarray,
+    candidates: np.ndarray,
+    by_dot: bool,
+    skip_self: bool,
+    distances: np.ndarray,
+    ids: np.ndarray,
+) -> None:
+    """Enter the candidates among the best of the queries `picks`, whose dot products with them are `products`.
+
+    The products only rule candidates out, with a margin for the worst rounding of any BLAS. The others are
+    measured again, so the outcome depends neither on the BLAS nor on how the work was cut into blocks.
+    """
+    width, count, last = queries.shape[1] - EXTRA, len(candidates), distances.shape[1] - 1
+    query_ids, candidate_ids = queries.view(np.int32), candidates.view(np.int32)
+    margin = (width + 32) * 2.0**-23
+    length_weight = np.float32(-margin if by_dot else 1 - margin)
+    product_weight = np.float32(1 if by_dot else 2)
+    lengths = np.empty(count, np.float32)
+    for j in range(count):
+        lengths[j] = length_weight * candidates[j, width]
+    for row in range(len(picks)):
+        query, own = picks[row], products[row]
+        base = length_weight * queries[query, width] - np.float32(1e-35)  # tiny products round by more
+        bound = distances[query, last] - base
+        hopeful = np.int32(0)
+        for j in range(count):
+            hopeful |= np.int32(lengths[j] - product_weight * own[j] <= bound)
+        if not hopeful:
+            continue
+        for j in range(count):
+            if lengths[j] - product_weight * own[j] <= bound:
+                found = candidate_ids[j, width + 1]
+                if skip_self and found == query_ids[query, width + 1]:
+                    continue
+                if by_dot:
+                    distance = -_dot(queries, query, candidates, j, width)
+                else:
+                    distance = _squared_distance(queries, query, candidates, j, width)
+                _insert(distance, found, distances, ids, query)
+                bound = distances[query, last] - base
+
+
+@kernel
+def add_up(records: np.ndarray, owners: np.ndarray, sums: np.ndarray) -> None:
+    """Add each vector to the row of `sums` that owns it."""
+    for row in range(len(records)):
+        total, record = sums[owners[row]], records[row]
+        for column in range(len(total)):
+            total[column] += record[column]
+
+
+@kernel
+def count_earlier_copies(records: np.ndarray, multipliers: np.ndarray, slots: np.ndarray, copies: np.ndarray) -> None:
+    """For each record, how many before it hold the same vector. `slots`, all −1, is a hash table's room."""
+    bits, width, mask = records.view(np.uint32), len(multipliers), len(slots) - 1
+    for row in range(len(records)):
+        own, mixed = bits[row], np.uint64(0)
+        for column in range(width):
+            mixed += np.uint64(own[column] ^ (own[column] >> 16)) * multipliers[column]
+        slot = np.int64(mixed >> np.uint64(36)) & mask
+        copies[row] = 0
+        while slots[slot] >= 0:
+            other, column = bits[slots[slot]], 0
+            while column < width and own[column] == other[column]:
+                column += 1
+            if column == width:
+                copies[row] = copies[slots[slot]] + 1
+                break
+            slot = (slot + 1) & mask
+        slots[slot] = row
