@@ -1,31 +1,86 @@
 """Graphs made from other things: two-step similarities, nearest neighbours, and distances on the Earth."""
 
-from typing import Any, overload
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Unpack, overload
 
 import numpy as np
 
+from ._api.result import Result
 from ._builders.great_circle import Places
 from ._builders.knn import knn_graph
+from ._builders.neighbours.new_vectors import link_new_vectors
 from ._ingest import convert
+from ._ingest.api import GraphSource
 from ._ingest.build.distances import check_room
 from ._ingest.build.write import Target, build
 from ._ingest.job import Job
-from ._ingest.options import Options
+from ._ingest.options import Options, ReadingOptions
 from ._memory import Limit
-from ._store import Graph, Location
+from ._store import Graph, Ids, Location
 from ._store.location import StrPath
 
-__all__ = ["great_circle", "knn_graph", "two_step"]
+if TYPE_CHECKING:
+    from distributed import Client
+    from numpy.typing import ArrayLike
+
+__all__ = ["assign_vectors", "great_circle", "knn_graph", "two_step"]
+
+
+def assign_vectors(
+    result: Result,
+    new_vectors: "ArrayLike",
+    vectors: GraphSource,
+    *,
+    memory_limit: Limit = None,
+    storage_options: Mapping[str, object] | None = None,
+    progress: bool | None = None,
+    **reading: Unpack[ReadingOptions],
+) -> np.ndarray:
+    """The set of each new vector, for a result that was fitted to the neighbour graph of `vectors`.
+
+    Each new vector is linked with weight 1 to its nearest clustered vectors, and placed by `Result.assign`. The
+    search is exact and streams the clustered vectors, so pass many new ones in one call.
+
+    Parameters
+    ----------
+    result
+        The sets, which stay as they are.
+    new_vectors
+        One vector, or one in each row.
+    vectors
+        The clustered vectors, in any form that `convert` takes with `n_neighbors`. They are matched to the
+        result's points by id.
+    memory_limit, storage_options, progress
+        As in `convert`.
+    **reading
+        `n_neighbors` and `metric` as they were given for the graph, and options for reading `vectors`, such as
+        `columns`.
+    """
+    options = Options(**reading)
+    if options.n_neighbors is None:
+        raise ValueError("Pass n_neighbors, and metric unless it was Euclidean, as they were given for the graph.")
+    if result.kind != "similarity":
+        raise ValueError("This result was fitted to distances, not to a neighbour graph. Use result.assign.")
+    unused = ("format", "points", "repeats", "directions", "missing", "two_step", "exact", "search_effort")
+    options.refuse(unused, "assign_vectors")
+    with Job(options, None, memory_limit, dict(storage_options or {}), None, progress) as job:
+        ids, metric = Ids.of(result.ids), options.metric or "euclidean"
+        return result.assign(link_new_vectors(new_vectors, vectors, ids, options.n_neighbors, metric, job))
 
 
 def two_step(
-    source: Any,
+    source: GraphSource,
     store: StrPath,
     coefficient: float = 0.5,
     *,
-    prune: float | None = None,
-    max_degree: int | None = None,
-    **options: Any,
+    kind: str | None = None,
+    memory_limit: Limit = None,
+    overwrite: bool = False,
+    storage_options: Mapping[str, object] | None = None,
+    scratch: StrPath | None = None,
+    progress: bool | None = None,
+    client: "Client | None" = None,
+    **reading: Unpack[ReadingOptions],
 ) -> Graph:
     """Write A + coefficient·A², the K-sets+ paper's similarity for signed networks, in bounded memory.
 
@@ -40,39 +95,53 @@ def two_step(
         The path or URL to write.
     coefficient
         The weight of the paths of two steps.
-    prune
-        Drop the entries of the result whose absolute value is below this.
-    max_degree
-        Leave out the paths whose middle point has more entries than this. That saves time as well as space.
-    **options
-        Other arguments of `convert`, such as `memory_limit` and `overwrite`.
+    kind, memory_limit, overwrite, storage_options, scratch, progress, client
+        As in `convert`.
+    **reading
+        The reading options of `convert`. Two are for this graph: `prune` drops the entries of the result whose
+        absolute value is below it, and `max_degree` leaves out the paths whose middle point has more entries
+        than that, which saves time as well as space.
     """
-    return convert(source, store, two_step=coefficient, prune=prune, max_degree=max_degree, **options)
+    if "two_step" in reading:
+        raise TypeError("Give the weight of the paths as coefficient, not as two_step.")
+    reading["two_step"] = coefficient
+    return convert(
+        source,
+        store,
+        kind,
+        memory_limit,
+        overwrite,
+        storage_options=dict(storage_options or {}),
+        scratch=scratch,
+        progress=progress,
+        client=client,
+        **reading,
+    )
 
 
 @overload
-def great_circle(latitude: Any, longitude: Any) -> np.ndarray: ...
+def great_circle(latitude: "ArrayLike", longitude: "ArrayLike") -> np.ndarray: ...
 @overload
 def great_circle(
-    latitude: Any,
-    longitude: Any,
+    latitude: "ArrayLike",
+    longitude: "ArrayLike",
     store: StrPath,
     *,
-    points: Any = None,
+    points: Iterable[object] | StrPath | None = None,
     memory_limit: Limit = None,
     overwrite: bool = False,
-    storage_options: dict[str, Any] | None = None,
+    storage_options: Mapping[str, object] | None = None,
     progress: bool | None = None,
 ) -> Graph: ...
 def great_circle(
-    latitude: Any,
-    longitude: Any,
+    latitude: "ArrayLike",
+    longitude: "ArrayLike",
     store: StrPath | None = None,
     *,
-    points: Any = None,
+    points: Iterable[object] | StrPath | None = None,
     memory_limit: Limit = None,
     overwrite: bool = False,
-    storage_options: dict[str, Any] | None = None,
+    storage_options: Mapping[str, object] | None = None,
     progress: bool | None = None,
 ) -> np.ndarray | Graph:
     """The distances in km between all pairs of places, on a sphere of the Earth's mean radius.
@@ -99,6 +168,7 @@ def great_circle(
         for first, block in places.blocks():
             distances[first : first + len(block)] = block
         return distances
+    storage_options = dict(storage_options or {})
     target = Target(Location(store, storage_options), overwrite)
     check_room(target.location, places.n**2, "Measuring every pair", "Use fewer places, or knn_graph.")
     with Job(Options(points=points), "distance", memory_limit, storage_options, None, progress) as job:

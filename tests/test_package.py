@@ -6,7 +6,7 @@ from daskksets._kernels.jit import kernel
 PUBLIC = {
     "": "ClusterError DaskksetsWarning Graph KChoice MemoryLimitError Restart Result StoreError __version__ choose_k "
     "convert fit load_result open_graph score",
-    "builders": "great_circle knn_graph two_step",
+    "builders": "assign_vectors great_circle knn_graph two_step",
     "datasets": "planted_partition signed_block_model",
     "plot": "convergence matrix sizes summary",
     "theory": "Certificate adjusted_delta_distance certify cohesion_from_distance cohesion_from_similarity "

@@ -29,7 +29,7 @@ def approximate_links(vectors: Vectors, k: int, metric: str, effort: float, job:
     scratch = Scratch(job.enter_context(scratch_location(job.scratch, job.storage_options)), plan.width)
     runner = Runner(plan, scratch, job)
     members, surplus = _spill(vectors, metric, runner, job)
-    sample = scratch.read(sample_of(np.vstack([members, surplus]), _SAMPLE, 1))
+    sample = scratch.read(sample_of(members, _SAMPLE, 1))
     scratch.write(sample_file := next(runner.file_numbers), sample)
 
     index, groups, truth = make_cells(make_groups(members, runner), extent(sample_file, 0, len(sample)), runner)
@@ -76,7 +76,9 @@ def _probes_needed(index: Index, sample: np.ndarray, truth: Truth, runner: Runne
 
     def recall(probes: int) -> float:
         chosen = index.choose(runner.plan, runner.scratch, sample, probes).ids
-        return float(np.mean([np.isin(cells, own) for cells, own in zip(truth.cells, chosen, strict=True)]))
+        return float(
+            np.mean([(cells[:, None] == own).any(axis=1) for cells, own in zip(truth.cells, chosen, strict=True)])
+        )
 
     with one_blas_thread():
         return 1 + bisect.bisect_left(range(1, min(_MOST_PROBES, len(index.sizes))), _WANTED_RECALL, key=recall)

@@ -64,7 +64,7 @@ def of_array(array: Any, name: str, ids: Ids | None = None) -> Vectors:
         for first in range(0, n, step := block_rows(width)):
             block = array[first : first + step]
             if np.ma.isMaskedArray(block):
-                block = block.astype(np.float64).filled(np.nan)
+                block = np.ma.filled(block.astype(np.float64), np.nan)
             yield block.toarray() if hasattr(block, "toarray") else block
 
     return Vectors(name, n, width, blocks(), lambda: ids, array.dtype, None if np.ma.isMaskedArray(array) else array)

@@ -1,0 +1,140 @@
+"""Every form of vectors gives the graph of the same array, and bad vectors are named by row."""
+
+import dask.array as da
+import h5py
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import scipy.sparse as sp
+import zarr
+
+import daskksets
+from daskksets._builders.neighbours import vectors
+from daskksets._cli import main
+from daskksets.builders import knn_graph
+
+POINTS = np.random.default_rng(0).normal(size=(300, 6)).astype(np.float16)
+NAMES = [f"v{at}" for at in reversed(range(300))]
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    monkeypatch.setattr(vectors, "BLOCK_BYTES", 2000)
+    monkeypatch.setattr(vectors, "_BAND_BYTES", 1000)
+    return lambda source, **options: daskksets.convert(source, tmp_path / "g", overwrite=True, n_neighbors=4, **options)
+
+
+def lists(points):
+    return pa.FixedSizeListArray.from_arrays(pa.array(points.ravel()), points.shape[1])
+
+
+def unnamed_sources(folder):
+    single = POINTS.astype(np.float32)
+    np.save(folder / "rows.npy", POINTS)
+    np.save(folder / "columns.npy", np.asfortranarray(single.astype(">f4")))
+    np.savez(folder / "one.npz", single)
+    np.savetxt(folder / "plain.txt", single)
+    zarr.create_array(folder / "narrow.zarr", data=POINTS, chunks=(200, 2))
+    zarr.create_array(folder / "shards.zarr", data=single, chunks=(7, 3), shards=(70, 6))
+    with h5py.File(folder / "one.h5", "w") as file:
+        file["a/vectors"], file["labels"] = POINTS, np.arange(300)
+    pq.write_table(pa.table({"vector": lists(POINTS)}), folder / "half.parquet")
+    pd.DataFrame(single, columns=list("abcdef")).to_parquet(folder / "wide.parquet")
+    chunked = da.from_array(single, ((100, 0, 200), (4, 2)))
+    return [*folder.iterdir(), folder / "one.h5/a/vectors", chunked, chunked[chunked[:, 0] < 9], POINTS.tolist()]
+
+
+def named_sources(folder):
+    table = pa.table({"text": ["words"] * 300, "id": NAMES, "embedding": list(POINTS.astype(np.float32))})
+    pq.write_table(table, folder / "one.parquet", row_group_size=64)
+    (folder / "parts").mkdir()
+    for part, (first, stop) in enumerate([(0, 0), (0, 110), (110, 300)]):
+        pq.write_table(table[first:stop], folder / f"parts/{part}.parquet")
+    indexed = pd.DataFrame({"embedding": list(POINTS.astype(np.float64))}, NAMES)
+    indexed.to_parquet(folder / "indexed.parquet")
+    pd.DataFrame(POINTS.astype(np.float64), NAMES, list("abcdef")).to_csv(folder / "named.csv")
+    return [*folder.iterdir(), table, table.to_pandas(), indexed]
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize(("make", "ids"), [(unnamed_sources, list(range(300))), (named_sources, NAMES)])
+def test_every_source_gives_the_same_graph(tmp_path, read, make, ids, exact):
+    (tmp_path / "in").mkdir()
+    expected = knn_graph(POINTS, 4, metric="cosine", exact=exact)
+    for source in make(tmp_path / "in"):
+        graph = read(source, metric="cosine", exact=exact)
+        assert (graph.to_scipy() != expected).nnz == 0, source
+        assert graph.ids.tolist() == ids, source
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize(
+    ("value", "metric", "message"),
+    [(np.nan, "euclidean", "NaN"), (np.inf, "dot", "infinity"), (np.inf, "cosine", "infinity"), (0, "cosine", "zeros")],
+)
+@pytest.mark.parametrize("row", [0, 290])
+def test_a_bad_vector_is_named_by_its_row(read, row, value, metric, message, exact):
+    points = POINTS.astype(np.float32)
+    points[row] = value
+    for source in (points, da.from_array(points, 50), *([sp.csr_array(points)] if exact else [])):
+        with pytest.raises(ValueError, match=rf"row {row} .*{message}"):
+            read(source, metric=metric, exact=exact)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [
+        ("vector", [1.0] * 5, "has 5 values, but the first has 6"),
+        ("vector", None, "vector is missing"),
+        ("vector", [1.0, None] * 3, "feature 1 is NaN or missing"),
+        ("id", None, "id is missing"),
+        ("id", "v299", "'v299' comes more than once"),
+    ],
+)
+def test_a_bad_row_of_parquet_is_named(tmp_path, read, column, value, message):
+    columns = {"id": list(NAMES), "vector": POINTS.tolist()}
+    columns[column][123] = value
+    pq.write_table(pa.table(columns), tmp_path / "x.parquet", row_group_size=100)
+    with pytest.raises(ValueError, match=rf"x.parquet, row 123 .*{message}"):
+        read(tmp_path / "x.parquet")
+
+
+def test_other_bad_vectors_are_refused(read):
+    far = POINTS.astype(np.float64)
+    far[299] = 1e30
+    for source, message in (
+        ([[1, 2], [3, 4], [5]], "row 2 .*1 values"),
+        (np.ma.masked_equal(POINTS, POINTS[0, 0]), "row 0 .*missing"),
+        (far, "row 299 .*too far"),
+        (POINTS[:0], "nothing to link"),
+        (POINTS * 1j, "real numbers"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            read(source, exact=False)
+
+
+def test_an_unclear_file_is_refused_with_advice_that_works(tmp_path, read):
+    table = pa.table({"url": NAMES, "year": range(5, 305), "title": lists(POINTS[::-1]), "body": lists(POINTS)})
+    for unclear in (table, table.drop_columns("title")):
+        with pytest.raises(ValueError, match=r"More than one column.*--columns.*'url', 'year'"):
+            read(unclear)
+    for columns, ids in ((("url", "body"), NAMES), ((2, 4), list(range(5, 305)))):
+        graph = read(table, columns=columns)
+        assert ((graph.to_scipy() != knn_graph(POINTS, 4)).nnz, graph.ids.tolist()) == (0, ids)
+    with h5py.File(tmp_path / "two.hdf5", "w") as file:
+        file["test"], file["train"] = POINTS[:50], POINTS
+    with pytest.raises(ValueError, match=r"two.hdf5/test\. .*test, train"):
+        read(tmp_path / "two.hdf5")
+    assert read(tmp_path / "two.hdf5/train").n == 300
+
+
+def test_the_command_line_goes_from_parquet_to_labels(tmp_path):
+    points = POINTS + 20 * np.eye(6, dtype=np.float16)[np.arange(300) % 3]
+    pq.write_table(pa.table({"id": NAMES, "embedding": lists(points)}), tmp_path / "x.parquet")
+    flags = ["--n-neighbors", "15", "--metric", "cosine", "--no-exact", "--search-effort", "2", "-k", "3"]
+    assert main(["fit", str(tmp_path / "x.parquet"), *flags, "-o", str(tmp_path / "labels.csv")]) == 0
+    labels = pd.read_csv(tmp_path / "labels.csv")
+    assert labels["id"].tolist() == NAMES
+    assert labels["cluster"].tolist() == labels["cluster"][:3].tolist() * 100
