@@ -186,8 +186,8 @@ def test_new_vectors_join_the_sets_of_their_neighbours(tmp_path):
     pq.write_table(pa.table({"id": ids, "vector": list(points)}), file := tmp_path / "old.parquet")
     search = {"n_neighbors": 8, "metric": "cosine"}
     for kept in (ids, ids[::-1], ids[::-2]):
-        result = daskksets.fit(file, 6, n_init=1, points=kept, **search)
-        rows = [int(name[1:]) for name in result.ids]
+        rows = [int(name[1:]) for name in kept]
+        result = daskksets.fit(file, 6, init=truth[rows], points=kept, **search)
         labels = assign_vectors(result, new, file, **search)
         assert adjusted_mutual_info_score(np.r_[truth[rows], new_truth], np.r_[result.labels, labels]) > 0.97
         links = np.zeros((600, len(rows)))

@@ -54,7 +54,7 @@ def named_sources(folder):
         pq.write_table(table[first:stop], folder / f"parts/{part}.parquet")
     indexed = pd.DataFrame({"embedding": list(POINTS.astype(np.float64))}, NAMES)
     indexed.to_parquet(folder / "indexed.parquet")
-    pd.DataFrame(POINTS.astype(np.float64), NAMES, list("abcdef")).to_csv(folder / "named.csv")
+    pd.DataFrame(POINTS.astype(np.float64), NAMES).to_csv(folder / "named.csv")
     return [*folder.iterdir(), table, table.to_pandas(), indexed]
 
 

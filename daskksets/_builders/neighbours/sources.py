@@ -175,6 +175,9 @@ def _of_text(text: Text, job: Job) -> Vectors:
     """The numbers go to a scratch file first, since the choice of search depends on how many rows there are."""
     values, collector, n, width = Spill(job, np.float64), IdCollector(text.name, job), 0, 0
     for names, block in text_vectors(text, job):
+        if not n and names[:1] == [""] and job.options.header is None and (block[0] == range(block.shape[1])).all():
+            job.note("Took the first line for a header that numbers the columns, as pandas writes it.")
+            names, block = names[1:], block[1:]
         values.append(block.ravel())
         n, width = n + len(block), block.shape[1]
         if names:
