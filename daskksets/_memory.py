@@ -16,6 +16,7 @@ Limit = int | float | str | None
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 _MACHINE_SHARE = 0.75
+WORKER_SHARE = 0.7  # of a dask worker's own limit: above it dask spills, and at 0.8 it pauses
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _NO_CAP = 1 << 60  # cgroup v1 writes a huge number where v2 writes "max"
 

@@ -3,16 +3,16 @@
 import contextlib
 import csv
 import gzip
+import io
 import os
-import uuid
-from collections.abc import Iterator
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from .._errors import without_secrets
 from .._store import Ids
 from .._store.location import StrPath
+from .._store.staging import replacing_file
 
 _AT_ONCE = 1 << 16
 # A spreadsheet runs a cell that begins like this. An apostrophe in front keeps it text; one more goes
@@ -26,7 +26,9 @@ _NOT_CSV = ".xlsx .xls .ods .json .npy .npz .h5 .h5ad .zarr .feather .arrow .pkl
 def check_csv_name(path: StrPath, others: str = "") -> None:
     """Refuse a name that promises another format. `others` lists those that the caller does write."""
     if os.fspath(path).lower().rstrip("/").removesuffix(".gz").endswith((*_NOT_CSV.split(), *PARQUET)):
-        raise ValueError(f"{path} asks for a format that is not written here. Use .csv, .csv.gz, .tsv{others}.")
+        raise ValueError(
+            f"{without_secrets(path)} asks for a format that is not written here. Use .csv, .csv.gz, .tsv{others}."
+        )
 
 
 def write_csv(ids: Ids, columns: dict[str, np.ndarray], target: StrPath | IO[str]) -> None:
@@ -34,10 +36,12 @@ def write_csv(ids: Ids, columns: dict[str, np.ndarray], target: StrPath | IO[str
         _write_rows(ids, columns, target, ",")
         return
     check_csv_name(target)
-    with _replacing(target) as draft:
-        opener: Any = gzip.open if os.fspath(target).lower().endswith(".gz") else open
-        with opener(draft, "wt", encoding="utf-8", newline="") as file:
-            _write_rows(ids, columns, file, _separator(target))
+    with replacing_file(target) as draft, contextlib.ExitStack() as stack:
+        raw: Any = stack.enter_context(open(draft, "wb"))
+        if os.fspath(target).lower().endswith(".gz"):  # with no name or time inside, equal labels give equal bytes
+            raw = stack.enter_context(gzip.GzipFile("", "wb", fileobj=raw, mtime=0))
+        file = stack.enter_context(io.TextIOWrapper(raw, encoding="utf-8", newline=""))
+        _write_rows(ids, columns, file, _separator(target))
 
 
 def write_parquet(ids: Ids, labels: np.ndarray, target: StrPath) -> None:
@@ -45,7 +49,7 @@ def write_parquet(ids: Ids, labels: np.ndarray, target: StrPath) -> None:
     import pyarrow.parquet as pq
 
     schema = pa.schema({"id": ids.to_arrow(0, 0).type, "cluster": pa.int32()})
-    with _replacing(target) as draft, pq.ParquetWriter(draft, schema) as writer:
+    with replacing_file(target) as draft, pq.ParquetWriter(draft, schema) as writer:
         for start in range(0, ids.n, 16 * _AT_ONCE):
             stop = start + 16 * _AT_ONCE
             writer.write_table(pa.table([ids.to_arrow(start, stop), labels[start:stop]], schema=schema))
@@ -69,21 +73,3 @@ def _write_rows(ids: Ids, columns: dict[str, np.ndarray], file: IO[str], separat
             plain = not pc.any(pc.match_substring(names, "\r")).as_py()  # some Pythons leave a bare CR unquoted
         rows = zip(names.to_pylist(), *(c[start : start + _AT_ONCE].tolist() for c in columns.values()), strict=True)
         (writer if plain else quoting).writerows(rows)
-
-
-@contextlib.contextmanager
-def _replacing(target: StrPath) -> Iterator[Path]:
-    """A path to write, which takes the target's place once it is whole."""
-    path = Path(target).expanduser()
-    if path.exists() and not path.is_file():  # a pipe or a device
-        yield path
-        return
-    path = path.resolve()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it, or write somewhere else.")
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
-    try:
-        yield draft
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

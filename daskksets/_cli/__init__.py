@@ -1,9 +1,12 @@
 """The command line. Nothing heavy is imported until the arguments have been read."""
 
+import argparse
 import contextlib
 import gc
+import io
 import logging
 import os
+import re
 import signal
 import sys
 import threading
@@ -11,9 +14,10 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from .._errors import ClusterError, DaskksetsWarning, MemoryLimitError
+from .._errors import ClusterError, DaskksetsWarning, MemoryLimitError, without_secrets
 from .parser import build_parser
 
+_NAMED_VALUE = re.compile(r"(?:--[\w-]+=)?\w+=(.+)", re.DOTALL)  # as --storage-option takes it
 _EXIT_CODES: tuple[tuple[Any, int], ...] = (
     ((MemoryLimitError, MemoryError), 3),
     (ClusterError, 4),
@@ -31,7 +35,7 @@ def run() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(argv)
+    args = _parse(sys.argv[1:] if argv is None else argv)
     try:
         with _reporting(args.quiet, args.verbose) as warned:
             if "run" in args:
@@ -53,9 +57,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         code = next((code for kinds, code in _EXIT_CODES if isinstance(error, kinds)), None)
         if code is None or args.verbose > 1:
             raise
-        print(f"daskksets: error: {error or type(error).__name__}", file=sys.stderr)
+        print(f"daskksets: error: {without_secrets(error) or type(error).__name__}", file=sys.stderr)
         return code
     return 0
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    """argparse repeats the arguments that it does not understand, and a secret may be among them."""
+    complaint = io.StringIO()
+    try:
+        with contextlib.redirect_stderr(complaint):
+            return build_parser().parse_args(argv)
+    finally:
+        secrets = [found[1] for word in argv if (found := _NAMED_VALUE.fullmatch(word))]
+        sys.stderr.write(without_secrets(complaint.getvalue(), secrets))
 
 
 @contextlib.contextmanager

@@ -12,6 +12,7 @@ import daskksets
 from .._api import tables
 from .._api.labelling import Labelling
 from .._ingest import labels
+from .._ingest.io.folders import find_parts
 from .._store.location import Location
 from .._store.staging import check_target
 
@@ -25,7 +26,7 @@ def location(args: argparse.Namespace, path: str) -> Location:
 
 
 def shown(args: argparse.Namespace, path: Any) -> object:
-    return location(args, path) if path and "://" in path else path
+    return path if not path or (file := location(args, path)).is_local else file
 
 
 def check_labels_output(args: argparse.Namespace, path: str | None) -> None:
@@ -80,7 +81,7 @@ def target(args: argparse.Namespace, path: str) -> Any:
 
 
 def _is_zarr(path: str) -> bool:
-    return path.rstrip("/").lower().endswith(".zarr")
+    return Location(path).folder.lower().endswith(".zarr")
 
 
 def _is_part_of(file: str, source: str) -> bool:
@@ -94,5 +95,8 @@ def _is_part_of(file: str, source: str) -> bool:
         return False
     if os.path.isdir(where.url):
         return os.path.realpath(file).startswith(os.path.join(os.path.realpath(where.url), ""))
-    parts = [where.url] if os.path.exists(where.url) else where.fs.glob(where.path)
-    return os.path.isfile(file) and any(os.path.exists(part) and os.path.samefile(part, file) for part in parts)
+    try:
+        parts = [part.location.url for part in find_parts([where])]
+    except (OSError, ValueError):  # reading the input will say what is wrong with it
+        return False
+    return os.path.isfile(file) and any(os.path.samefile(part, file) for part in parts)

@@ -4,6 +4,7 @@ A name is never expanded as a pattern, a remote call is retried, and no secret i
 """
 
 import contextlib
+import glob
 import json
 import os
 import re
@@ -118,13 +119,22 @@ class Location:
 
     def exists(self) -> bool:
         """Whether anything lies here. Where listing is not allowed, a folder is only seen if it holds zarr data."""
-        return self._type() is not None or (not self.is_local and self.holds_zarr())
+        return self._info() is not None or (not self.is_local and self.holds_zarr())
 
     def is_file(self) -> bool:
-        return self._type() == "file"
+        return (info := self._info()) is not None and info["type"] != "directory"
 
     def is_folder(self) -> bool:
-        return self._type() == "directory"
+        return (info := self._info()) is not None and info["type"] == "directory"
+
+    def size(self) -> int | None:
+        """The bytes in this file. None if it is absent or a pipe, or if its server does not say."""
+        info = self._info()
+        return info["size"] if info and info["type"] == "file" else None
+
+    def marks_folder(self) -> bool:
+        """Whether this is an empty object with others below it, as some tools mark a folder on an object store."""
+        return not self.is_local and self.size() == 0 and bool(self.files())
 
     def holds_zarr(self) -> bool:
         return any(self.read_if_present(name) is not None for name in _ZARR_DOCUMENTS)
@@ -150,15 +160,17 @@ class Location:
             return {}
         except (AbsentOrDenied, NotImplementedError):
             return None
-        root = f"{self.path.strip('/')}/".lstrip("/")
-        sizes = {path.lstrip("/")[len(root) :]: size for path, size in found if path.lstrip("/").startswith(root)}
-        # Consoles and Hadoop mark a folder on an object store with an empty object.
-        folders = {name[: slash.start()] for name in sizes for slash in re.finditer("/", name)}
-        return {
-            name: size
-            for name, size in sizes.items()
-            if name and not name.endswith("/") and (size or not (name in folders or name.endswith("_$folder$")))
-        }
+        return _below(self.path, found)
+
+    def matching(self, pattern: str) -> dict[str, int]:
+        """As `files`, for the names that match a pattern which the user gave. The folder's own name is no pattern."""
+        if self.is_local:
+            names = glob.glob(pattern, root_dir=self.url, recursive=True, include_hidden=True)
+            paths = {name.replace(os.sep, "/"): os.path.join(self.url, name) for name in names}
+            return {name: os.stat(path).st_size for name, path in paths.items() if not os.path.isdir(path)}
+        fs, root = self.uncached.fs, self.path
+        found = self._remote("Listing", lambda: fs.glob(f"{glob.escape(root)}/{pattern}", detail=True))
+        return _below(root, [(path, info["size"]) for path, info in found.items() if info["type"] != "directory"])
 
     def read(self, name: str, start: int | None = None, end: int | None = None) -> bytes:
         """A byte range of a file in this folder. A negative start counts from the file's end."""
@@ -289,17 +301,20 @@ class Location:
     def _remote(self, verb: str, call: Callable[[], T]) -> T:
         return retrying(call, verb, self, self._secrets)
 
-    def _type(self) -> str | None:
-        """Either "file", "directory" or None. Only a plain answer counts as absence: any other failure is raised."""
-        direct = self.uncached
+    def _info(self) -> dict[str, Any] | None:
+        """The type and size. Only a plain answer counts as absence: any other failure is raised."""
         try:
             if self.is_local:
-                return "directory" if stat.S_ISDIR(os.stat(self.url).st_mode) else "file"
+                status = os.stat(self.url)
+                types = {stat.S_IFDIR: "directory", stat.S_IFREG: "file"}
+                return {"type": types.get(stat.S_IFMT(status.st_mode), "other"), "size": status.st_size}
+            direct = self.uncached
             fs, path = direct.fs, direct.path
-            if self.is_web:
-                self._remote("Reading", lambda: web.Download(fs, path, 0, 1).close())
-                return "file"
-            return "directory" if self._remote("Reading", lambda: fs.info(path))["type"] == "directory" else "file"
+            if not self.is_web:
+                return self._remote("Reading", lambda: fs.info(path))
+            download = self._remote("Reading", lambda: web.Download(fs, path, 0, 1))
+            download.close()
+            return {"type": "file", "size": download.size}
         except (FileNotFoundError, NotADirectoryError):
             return None
         except AbsentOrDenied:
@@ -331,6 +346,18 @@ class Location:
 
 def _without(options: dict[str, Any], keys: set[str]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key not in keys}
+
+
+def _below(folder: str, found: list[tuple[str, int]]) -> dict[str, int]:
+    """Sizes by relative name, less the empty objects with which consoles and Hadoop mark folders."""
+    root = f"{folder.strip('/')}/".lstrip("/")
+    sizes = {path.lstrip("/")[len(root) :]: size for path, size in found if path.lstrip("/").startswith(root)}
+    folders = {name[: slash.start()] for name in sizes for slash in re.finditer("/", name)}
+    return {
+        name: size
+        for name, size in sizes.items()
+        if name and not name.endswith("/") and (size or not (name in folders or name.endswith("_$folder$")))
+    }
 
 
 def _read_range(fs: Any, path: str, start: int, end: int | None) -> bytes:

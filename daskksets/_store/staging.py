@@ -100,7 +100,7 @@ def _contents(target: Location) -> list[str] | None:
         if not target.exists():
             return []
         return None if target.is_file() else [*os.listdir(target.url), *(target.files() or ())]
-    if target.is_file() and not (target.files() and target.fs.size(target.path) == 0):
+    if target.is_file() and not target.marks_folder():
         return None
     names = [name for name in store_files(target) if not WORK_FOLDER.fullmatch(name.partition("/")[0])]
     return names or ([".zattrs"] if target.files() is None and target.holds_zarr() else [])

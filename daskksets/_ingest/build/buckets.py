@@ -6,18 +6,18 @@ into the bucket of its row, and each bucket is sorted and merged in memory.
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ..._kernels import ingest_sort as kernels
-from ..._store import WRITER_BYTES
-from ..io.spill import Spill
+from ..._store import WRITER_BYTES, Ids, Location
+from ..io.spill import ScratchArray, Spill
 from ..job import Job, ahead, plural
-from ..options import spell
-from ..source import SortedRows, Source, checked, name_of
+from ..source import Batch, SortedRows, Source, checked
+from .merge import BucketPlan, Dealt, Merger, MergeRules, report_merges
 
-_ENTRY_BYTES = 96  # keys and values twice for sorting, and the merged rows of this bucket and the last
+ENTRY_BYTES = 96  # keys and values twice for sorting, and the merged rows of this bucket and the last
 _MERGED_BYTES = 20
 _LEAD = 1 << 21  # entries to merge while the writer compresses a shard
 _CACHED_BUCKET = 1 << 18  # entries that sort within the processor's cache
@@ -25,11 +25,7 @@ _FEW_BUCKETS = 256  # with more, the writes that deal the entries out become sma
 _RUN = 1 << 12  # entries to deal at a time for each bucket, in the room that the writer takes later
 _DEAL_BYTES = 80
 _GUIDE = 64  # places for each bucket in the table that finds a row's
-_NOISE = 1e-12  # a difference this far below the largest value is rounding, even between tiny values
-
-
-def bucket_size(job: Job, entries: int) -> int:
-    return min(max(_CACHED_BUCKET, entries // _FEW_BUCKETS), job.room() // _ENTRY_BYTES)
+_BUCKETS_PER_TASK = 8  # at least, on a cluster, so that the tasks can be of about equal size
 
 
 def cut_rows(ends: np.ndarray, size: int) -> list[int]:
@@ -42,150 +38,116 @@ def cut_rows(ends: np.ndarray, size: int) -> list[int]:
 
 
 class Buckets:
-    """Reads a source to its end. `rows` then gives the matrix, as often as it is asked."""
+    """A source that has been read to its end and dealt. `rows` gives the matrix, as often as it is asked."""
 
-    def __init__(self, source: Source, job: Job) -> None:
-        self._source, self._job = source, job
-        self._repeats = job.options.repeats or ("mean" if job.distances and not source.matrix else "sum")
-        self._directions = job.options.directions or "mean"
-        absent_is_zero = source.absent_is_zero and not job.distances
-        self._rules = kernels.RULES[self._repeats], kernels.RULES[self._directions], int(absent_is_zero)
-        self._tally = np.zeros(kernels.TALLY_SIZE)
-        self._keys, self._values = Spill(job, np.int64), Spill(job, np.float64)
-
-        raw = self._spill()
-        self.ids, rank = source.points()
-        rank = np.arange(self.ids.n, dtype=np.int32) if rank is None else rank
-        self._shift = (self.ids.n - 1).bit_length() + 1
-        job.tidy()
-        self._plan(raw, rank)
-        self._deal(raw, rank)
-        for spill in raw:
-            spill.close()
-
-    def _spill(self) -> list[Spill]:
-        job, source = self._job, self._source
-        raw = [Spill(job, dtype) for dtype in (np.int32, np.int32, np.float64)]
-        with job.bar("Reading", source.size) as bar:
-            for batch in source.batches:
-                for spill, part in zip(raw, checked(batch, source.name, job), strict=False):
-                    if isinstance(part, np.ndarray):
-                        spill.append(part)
-                if source.size:
-                    bar.update(len(batch.rows))
-        return raw
-
-    def _plan(self, raw: list[Spill], rank: np.ndarray) -> None:
-        counts = np.zeros(len(rank), np.int64)
-        for start in range(0, raw[0].length, _CACHED_BUCKET):
-            kernels.count_entries(*(spill.read(start, start + _CACHED_BUCKET) for spill in raw[:2]), counts)
-        ends = np.zeros(self.ids.n + 1, np.int64)  # the spare last place takes the points of rank -1
-        ends[rank] = counts
-        del counts
-        ends = np.cumsum(ends, out=ends)[:-1]
-        self._size = max(min(bucket_size(self._job, int(ends[-1])), int(ends[-1]) + self.ids.n), 2)
-        self._bounds = cut_rows(ends, self._size)
-        room = self._job.room() - self._size * _ENTRY_BYTES
+    def __init__(self, source: Source, job: Job, ids: Ids, plan: BucketPlan, dealt: Sequence[Dealt]) -> None:
+        self.ids, self._source, self._job, self._rules = ids, source, job, MergeRules.of(source, job)
+        self._merger = Merger(plan, dealt, self._rules)
+        room = max(job.room() - plan.size * ENTRY_BYTES, 0)
         # How many merged buckets may wait for the writer.
-        self.lead = 1 + min(room // _MERGED_BYTES, _LEAD) // max(self._size, _LEAD // 8)
-        self._starts = np.concatenate([[0], ends[np.array(self._bounds[1:]) - 1]])
-        self._stops = self._starts[:-1].copy()
+        self.lead = 1 + min(room // _MERGED_BYTES, _LEAD) // max(plan.size, _LEAD // 8)
+        if left_out := sum(run.left_out for run in dealt):
+            job.note(f"Dropped {plural(left_out, 'entry', 'entries')} of points that were left out.")
 
-    def _deal(self, raw: list[Spill], rank: np.ndarray) -> None:
-        with (
-            self._job.bar("Sorting", int(self._starts[-1])) as bar,
-            contextlib.closing(ahead(self._dealt(raw, rank))) as coming,
-        ):
-            for ends, keys, values in coming:
-                for bucket, (low, high) in enumerate(itertools.pairwise([0, *ends])):
-                    if high > low:
-                        self._keys.write(self._stops[bucket], keys[low:high])
-                        if len(values):
-                            self._values.write(self._stops[bucket], values[low:high])
-                        self._stops[bucket] += high - low
-                bar.update(ends[-1])
-
-    def _dealt(self, raw: list[Spill], rank: np.ndarray) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
-        """Runs of entries in order of bucket. Two buffers take turns: one is written as the other fills."""
-        n_buckets, total, bounds = len(self._stops), raw[0].length, np.array(self._bounds)
-        guide_shift = max((self.ids.n // (_GUIDE * n_buckets)).bit_length() - 1, 0)
-        guide = np.searchsorted(bounds, np.arange(0, self.ids.n, 1 << guide_shift), "right").astype(np.int32) - 1
-        room = (WRITER_BYTES // 2 + self._job.room()) // _DEAL_BYTES
-        step = max(min(max(n_buckets * _RUN, _CACHED_BUCKET), room, total), 1)
-        buffers = [np.empty(step, spill.dtype) for spill in raw]
-        outputs = [(np.empty(2 * step, np.int64), np.empty(2 * step if raw[2].length else 0)) for _ in range(2)]
-        left_out = 0
-        for start, output in zip(range(0, total, step), itertools.cycle(outputs)):
-            batch = [spill.read(start, start + step, into) for spill, into in zip(raw, buffers, strict=True)]
-            ends = np.zeros(n_buckets, np.int64)
-            left_out += kernels.deal(*batch, rank, bounds, guide, guide_shift, self._shift, ends, *output)
-            yield ends.tolist(), *output
-        if left_out:
-            self._job.note(f"Dropped {plural(left_out, 'entry', 'entries')} of points that were left out.")
+    @classmethod
+    def read(cls, source: Source, job: Job) -> "Buckets":
+        """Read and deal in this process."""
+        entries = spill_entries(source.batches, source.name, job, size=source.size)
+        ids, rank = source.points()
+        rank = np.arange(ids.n, dtype=np.int32) if rank is None else rank
+        job.tidy()
+        plan, starts = plan_buckets(count_entries(entries, len(rank)), rank, ids.n, job.room())
+        dealt = deal(entries, rank, plan, starts, Spill(job, np.int64), Spill(job, np.float64), job)
+        for spill in entries:
+            spill.close()
+        return cls(source, job, ids, plan, [dealt])
 
     def rows(self) -> Iterator[SortedRows]:
-        self._tally[:] = 0
-        keys, values = np.empty((2, self._size), np.int64), np.empty((2, self._size))
-        for bucket, (first, last) in enumerate(itertools.pairwise(self._bounds)):
-            start, stop = int(self._starts[bucket]), int(self._stops[bucket])
-            if stop - start > self._size:
-                yield self._hub(first, start, stop, keys, values)
-                continue
-            some_keys, some_values = (
-                self._keys.read(start, stop, keys[0]),
-                self._values.read(start, stop, values[0]),
-            )
-            spare = keys[1, : len(some_keys)], values[1, : len(some_values)]
-            entries = kernels.sort_entries(some_keys, some_values, *spare, first << self._shift, last << self._shift)
-            counts = np.zeros(last - first, np.int64)
-            columns, merged = np.empty(stop - start, np.int32), np.empty(stop - start)
-            used = kernels.merge(*entries, self._shift, first, self._rules, self._tally, counts, columns, merged)
-            yield SortedRows(first, counts, columns[:used], merged[:used])
-
-    def _hub(self, row: int, start: int, stop: int, keys: np.ndarray, values: np.ndarray) -> SortedRows:
-        """A row longer than a bucket, merged for one window of columns after another."""
-        most, window = min(stop - start, self.ids.n), self._size // 2
-        columns, merged, used = np.empty(most, np.int32), np.empty(most), 0
-        totals, seen = values[1, : 2 * window], keys[1, : 2 * window]
-        for column in range(0, self.ids.n, window):
-            totals[:], seen[:] = 0, 0
-            for low in range(start, stop, self._size):
-                high = min(low + self._size, stop)
-                piece = self._keys.read(low, high, keys[0]), self._values.read(low, high, values[0])
-                kernels.fold_window(*piece, row << self._shift | column << 1, self._rules[0], totals, seen)
-            used += kernels.settle_window(
-                row, column, totals, seen, self._rules, self._tally, columns[used:], merged[used:]
-            )
-        return SortedRows(row, np.array([used]), columns[:used], merged[:used])
+        return self._merger.rows()
 
     def report(self) -> None:
         """Say what the last run through the rows merged."""
-        job, source, tally = self._job, self._source, self._tally
-        if tally[kernels.REPEATS]:
-            job.note(
-                f"Merged {plural(tally[kernels.REPEATS], 'repeated entry', 'repeated entries')} by {self._repeats}."
-            )
-        if tally[kernels.LOOPS] and not source.matrix and not job.distances:
-            job.note(f"Kept {plural(tally[kernels.LOOPS], 'loop')} on the diagonal.")
-        if not source.matrix and tally[kernels.BOTH_WAYS]:
-            job.note(
-                f"Merged the two directions of {plural(tally[kernels.BOTH_WAYS], 'pair')} by "
-                f"{self._directions}; they differed in {int(tally[kernels.UNEQUAL]):,}."
-            )
-        if tally[kernels.ONE_WAY] and not source.undirected and not self._rules[2]:
-            job.note(f"Mirrored {plural(tally[kernels.ONE_WAY], 'pair')} listed in one direction only.")
-        if source.matrix and tally[kernels.GAP] > _NOISE * tally[kernels.LARGEST]:
-            row, column = (name_of(self.ids, int(tally[at])) for at in (kernels.GAP_ROW, kernels.GAP_COLUMN))
-            found = (
-                f"The matrix is not symmetric in {plural(tally[kernels.UNEQUAL], 'pair')}: ({row}, "
-                f"{column}) is {tally[kernels.GAP_THERE]:g} but ({column}, {row}) is "
-                f"{tally[kernels.GAP_BACK]:g}."
-            )
-            if job.options.directions:
-                job.note(f"{found} The two directions were merged by {self._directions}.")
-            else:
-                job.warn(
-                    f"{found} It was averaged with its transpose. "
-                    f"Pass {spell('directions', 'mean')} to confirm that, or max, min or sum in its place."
-                    + (" If it should be symmetric, the store may be damaged." if source.unchecked else "")
-                )
+        report_merges(self._merger.tally, self._rules, self._source, self.ids, self._job)
+
+
+def spill_entries(
+    batches: Iterable[Batch], name: str, job: Job, shared: Location | None = None, size: int | None = None
+) -> list[Spill]:
+    """The rows, columns and values of all batches, on disk. `size` is their number, where known."""
+    entries = [Spill(job, dtype, shared) for dtype in (np.int32, np.int32, np.float64)]
+    with job.bar("Reading", size) as bar:
+        for batch in batches:
+            for spill, part in zip(entries, checked(batch, name, job), strict=False):
+                if isinstance(part, np.ndarray):
+                    spill.append(part)
+            if size:
+                bar.update(len(batch.rows))
+    return entries
+
+
+def count_entries(entries: Sequence[ScratchArray], n: int) -> np.ndarray:
+    """How many entries and mirror images each of the reader's n points has."""
+    counts = np.zeros(n, np.int64)
+    for start in range(0, entries[0].length, _CACHED_BUCKET):
+        kernels.count_entries(*(array.read(start, start + _CACHED_BUCKET) for array in entries[:2]), counts)
+    return counts
+
+
+def plan_buckets(
+    counts: np.ndarray, rank: np.ndarray, n: int, room: int, tasks: int = 1
+) -> tuple[BucketPlan, np.ndarray]:
+    """Buckets that can be merged in `room` bytes, and where each starts among all entries."""
+    ends = np.zeros(n + 1, np.int64)  # the spare last place takes the points of rank -1
+    ends[rank] = counts
+    del counts
+    ends = np.cumsum(ends, out=ends)[:-1]
+    total = int(ends[-1])
+    few = max(_FEW_BUCKETS, _BUCKETS_PER_TASK * tasks)
+    size = max(min(max(_CACHED_BUCKET, total // few), room // ENTRY_BYTES, total + n), 2)
+    bounds = np.array(cut_rows(ends, size))
+    return BucketPlan(bounds, size), np.concatenate([[0], ends[bounds[1:-1] - 1]])
+
+
+def deal(
+    entries: Sequence[ScratchArray],
+    rank: np.ndarray,
+    plan: BucketPlan,
+    starts: np.ndarray,
+    keys: Spill,
+    values: Spill,
+    job: Job,
+) -> Dealt:
+    """Write each entry and its mirror image to the bucket of its row. Bucket b has room from `starts[b]` on."""
+    stops, left_out = starts.copy(), 0
+    with (
+        job.bar("Sorting", 2 * entries[0].length) as bar,
+        contextlib.closing(ahead(_runs_by_bucket(entries, rank, plan, job))) as coming,
+    ):
+        for ends, dropped, some_keys, some_values in coming:
+            for bucket, (low, high) in enumerate(itertools.pairwise([0, *ends])):
+                if high > low:
+                    keys.write(stops[bucket], some_keys[low:high])
+                    if len(some_values):
+                        values.write(stops[bucket], some_values[low:high])
+                    stops[bucket] += high - low
+            left_out += dropped
+            bar.update(ends[-1])
+    return Dealt(keys, values, starts, stops, left_out)
+
+
+def _runs_by_bucket(
+    entries: Sequence[ScratchArray], rank: np.ndarray, plan: BucketPlan, job: Job
+) -> Iterator[tuple[list[int], int, np.ndarray, np.ndarray]]:
+    """Runs of entries in order of bucket. Two buffers take turns: one is written as the other fills."""
+    n_buckets, total, bounds = plan.n_buckets, entries[0].length, plan.bounds
+    guide_shift = max((plan.n // (_GUIDE * n_buckets)).bit_length() - 1, 0)
+    guide = np.searchsorted(bounds, np.arange(0, plan.n, 1 << guide_shift), "right").astype(np.int32) - 1
+    room = (WRITER_BYTES // 2 + job.room()) // _DEAL_BYTES
+    step = max(min(max(n_buckets * _RUN, _CACHED_BUCKET), room, total), 1)
+    buffers = [np.empty(step, array.dtype) for array in entries]
+    outputs = [(np.empty(2 * step, np.int64), np.empty(2 * step if entries[2].length else 0)) for _ in range(2)]
+    for start, output in zip(range(0, total, step), itertools.cycle(outputs)):
+        batch = [array.read(start, start + step, into) for array, into in zip(entries, buffers, strict=True)]
+        ends = np.zeros(n_buckets, np.int64)
+        left_out = kernels.deal(*batch, rank, bounds, guide, guide_shift, plan.shift, ends, *output)
+        yield ends.tolist(), left_out, *output

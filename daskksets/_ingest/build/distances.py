@@ -142,6 +142,11 @@ class Resemblance:
         size = -(-n // self._step)
         self._sample, self._positive, self._possible = np.zeros((size, size)), 0, n >= self._LEAST_POINTS
 
+    @classmethod
+    def may_hold(cls, n: int, entries: int) -> bool:
+        """Whether a matrix with at most so many entries is full enough to look like distances."""
+        return n >= cls._LEAST_POINTS and entries >= cls._FILLED * n * (n - 1)
+
     def add(self, piece: SortedRows) -> None:
         if not self._possible:
             return

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._errors import MemoryLimitError
 from ..._kernels import ingest_ids as kernels
 from ..._store import Ids
 from ..._store.writer import MAX_POINTS
@@ -87,7 +88,12 @@ class IdTable:
     def _count(self, n: int, text_bytes: int = 0) -> None:
         text_bytes = text_bytes if self._texts is None else int(self._texts.ends[n])
         if n > self.n or text_bytes:
-            self._job.reserve_growing(n, POINT_BYTES * n + _TEXT_COPIES * text_bytes)
+            size = POINT_BYTES * n + _TEXT_COPIES * text_bytes
+            try:
+                self._job.reserve({"for the points": size}, f"convert the {n:,} points met so far")
+            except MemoryLimitError as error:
+                more = f"Allow {size // max(n, 1)} bytes for each point still to come."
+                raise MemoryLimitError(f"{error} {more}", error.least) from None
         self.n = n
 
 

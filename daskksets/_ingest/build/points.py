@@ -89,6 +89,9 @@ class EdgePoints:
             self._met[np.minimum(codes, self._listed.n)] = True
         return codes
 
+    def add_ids(self, ids: Ids) -> np.ndarray:
+        return self.add(_items(ids))
+
     def __call__(self) -> Points:
         ids, wanted, job = self.table.ids(), self._listed, self._job
         del self.table
@@ -98,21 +101,27 @@ class EdgePoints:
             return _in_order(ids)
         met = int(np.count_nonzero(self._met[:-1]))
         if ids.n > wanted.n:
+            example = _least(ids, wanted.n)
             if not met:
                 raise ValueError(
-                    f"No id of {self._name}, such as {name_of(ids, wanted.n)}, is in the list "
+                    f"No id of {self._name}, such as {example}, is in the list "
                     f"{spell('points', ...)}, which begins with {name_of(wanted, 0)}. A file of points has "
                     "one id on each line."
                 )
             job.warn(
                 f"Left out {plural(ids.n - wanted.n, 'point')} of {self._name} that the list of points "
-                f"lacks, such as {name_of(ids, wanted.n)}."
+                f"lacks, such as {example}."
             )
         if met < wanted.n:
             job.note(f"Added {plural(wanted.n - met, 'listed point')} without entries.")
         rank = np.arange(ids.n, dtype=np.int32)
         rank[wanted.n :] = -1
         return Points(wanted, rank)
+
+
+def _least(ids: Ids, start: int) -> str:
+    """The name of the least id from `start` on, which does not depend on the order of reading."""
+    return repr(pc.min(ids.to_arrow(start)).as_py())
 
 
 def _in_order(ids: Ids) -> Points:
@@ -130,7 +139,7 @@ def take(ids: Ids, rows: np.ndarray) -> Ids:
 def select(ids: Ids, name: str, job: Job) -> Points:
     """The user's list of points, for a source whose own are `ids`."""
     points = EdgePoints(name, job)
-    codes = points.add(_items(ids))
+    codes = points.add_ids(ids)
     wanted, rank = points()
     assert rank is not None
     if len(np.unique(codes)) < len(codes):

@@ -3,15 +3,18 @@
 import contextlib
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._store import Graph, Ids, Location, open_graph, write_graph
+from ..._store import Graph, Ids, Location, write_graph
 from ..job import Job, ahead, plural
 from ..options import spell
 from ..source import SortedRows, Source, name_of
 from .distances import Resemblance, complete
+
+if TYPE_CHECKING:
+    from .buckets import Buckets
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,15 @@ def build(source: Source, job: Job, target: Target) -> Graph:
 
     if isinstance(source.batches, Generator):
         job.callback(source.batches.close)
-    buckets = Buckets(source, job)
+    if job.client is not None:
+        from .cluster import DivisibleSource, build_on_cluster
+
+        if isinstance(source, DivisibleSource) and (graph := build_on_cluster(source, job, target)):
+            return graph
+    return write_buckets(Buckets.read(source, job), source, job, target)
+
+
+def write_buckets(buckets: "Buckets", source: Source, job: Job, target: Target) -> Graph:
     if job.distances:
         fill = source.fill if job.options.missing is None else job.options.missing
         ids, rows = complete(buckets.ids, buckets.rows(), fill, job, target.location)
@@ -56,14 +67,12 @@ def build(source: Source, job: Job, target: Target) -> Graph:
 
 def write(matrix: Matrix, job: Job, target: Target) -> Graph:
     """Write the rows as float32, and start again as float64 at the first value that would be rounded."""
-    for dtype in (np.float32, np.float64):
-        with contextlib.suppress(_NeedsFloat64):
-            _write_as(dtype, matrix, job, target)
-            break
-    return open_graph(target.location.url, storage_options=target.location.options)
+    with contextlib.suppress(_NeedsFloat64):
+        return _write_as(np.float32, matrix, job, target)
+    return _write_as(np.float64, matrix, job, target)
 
 
-def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> None:
+def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> Graph:
     ids, zeros, self_distances = matrix.ids, 0, 0
     resemblance = Resemblance(ids.n)
     with (
@@ -72,7 +81,8 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> None:
         contextlib.closing(ahead(matrix.rows(), matrix.lead)) as coming,
     ):
         for piece in coming:
-            _check_finite(piece, ids)
+            if overflow := first_overflow(piece):
+                raise overflow_error(ids, *overflow)
             keep = piece.values != 0
             if job.distances:
                 loops = piece.columns == piece.row_numbers()
@@ -82,16 +92,13 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> None:
                 zeros += len(keep) - int(np.count_nonzero(keep))
                 resemblance.add(piece)
             piece = piece.where(keep)
-            with np.errstate(over="ignore", under="ignore"):
-                values: np.ndarray = piece.values.astype(dtype, copy=False)
-            if values is not piece.values and not np.array_equal(values, piece.values):
+            if (values := as_type(piece.values, dtype)) is None:
                 raise _NeedsFloat64
             job.tidy()
             writer.append(piece.counts, piece.columns, values)
             bar.update(len(piece.counts))
         matrix.report()
-        if zeros:
-            job.note(f"Left out {plural(zeros, 'entry', 'entries')} of value 0.")
+        note_zeros(zeros, job)
         if self_distances:
             job.note(f"Ignored {plural(self_distances, 'self-distance')} other than 0.")
         if not job.distances and job.options.two_step is None and resemblance.to_distances():
@@ -101,11 +108,30 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> None:
                 f"{spell('kind', 'distance')}."
             )
         writer.notes.extend(job.notes)
+    return writer.graph
 
 
-def _check_finite(piece: SortedRows, ids: Ids) -> None:
+def as_type(values: np.ndarray, dtype: type) -> np.ndarray | None:
+    """The values in that type, or None if one would be rounded."""
+    with np.errstate(over="ignore", under="ignore"):
+        cast: np.ndarray = values.astype(dtype, copy=False)
+    return cast if cast is values or np.array_equal(cast, values) else None
+
+
+def note_zeros(count: int, job: Job) -> None:
+    if count:
+        job.note(f"Left out {plural(count, 'entry', 'entries')} of value 0.")
+
+
+def first_overflow(piece: SortedRows) -> tuple[int, int] | None:
+    """The row and column of the first value that is not finite."""
     finite = np.isfinite(piece.values)
-    if not finite.all():
-        at = int(np.argmin(finite))
-        pair = f"{name_of(ids, piece.row_numbers()[at])}, {name_of(ids, piece.columns[at])}"
-        raise ValueError(f"The values of the pair ({pair}) add up to more than a float64 holds. Scale them down.")
+    if finite.all():
+        return None
+    at = int(np.argmin(finite))
+    return int(piece.row_numbers()[at]), int(piece.columns[at])
+
+
+def overflow_error(ids: Ids, row: int, column: int) -> ValueError:
+    pair = f"{name_of(ids, row)}, {name_of(ids, column)}"
+    return ValueError(f"The values of the pair ({pair}) add up to more than a float64 holds. Scale them down.")

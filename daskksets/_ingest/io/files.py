@@ -1,7 +1,8 @@
-"""Finding an input's files, and opening each once as a stream of decompressed bytes."""
+"""Opening each of an input's files once, as a stream of decompressed bytes."""
 
 import bz2
 import contextlib
+import functools
 import gzip
 import io
 import lzma
@@ -13,16 +14,20 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..._errors import StoreError
+from ..._errors import TransferError, without_secrets
 from ..._memory import MiB
 from ..._store import Location
+from ..columns import names_a_value
 from ..job import Job
+from ..options import spell
+from .folders import Part, find_parts
 from .spill import scratch_path
 
 _HEAD = 4096
 _PACKED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zstd", ".zip")
+_TIME = re.compile(r"(?i)time|date|year|month|day|epoch|created|updated|when|^ts?$")
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -32,6 +37,7 @@ class File(io.RawIOBase):
     def __init__(self, name: str, raw: Any, size: int | None, seekable: bool) -> None:
         self.name, self.size, self._raw, self._seekable = name, size, raw, seekable
         self.packed: File | None = None  # the file that this one is decompressed from
+        self.part: Part | None = None  # where it lies, unless it came as a stream
         self.done = 0
         self.head = self._unread = self._fill(_HEAD)
 
@@ -47,7 +53,7 @@ class File(io.RawIOBase):
                 parts.append(part.encode() if isinstance(part, str) else part)
                 size -= len(part)
         except (*_DAMAGE, OSError) as error:
-            if isinstance(error, OSError) and error.errno is not None:
+            if isinstance(error, TransferError | PermissionError) or getattr(error, "errno", None) is not None:
                 raise
             raise ValueError(f"{self.name} is damaged or cut short ({error}). Copy or download it again.") from None
         data = b"".join(parts)
@@ -75,62 +81,62 @@ class File(io.RawIOBase):
         return copy
 
 
-Opener = Callable[[], contextlib.AbstractContextManager[File]]
+class Opener(NamedTuple):
+    """Call it to open one of an input's files."""
+
+    open: Callable[[], contextlib.AbstractContextManager[File]]
+    part: Part | None = None
+
+    def __call__(self) -> contextlib.AbstractContextManager[File]:
+        return self.open()
 
 
 def find_files(source: Any, job: Job) -> list[Opener]:
     """The parts of a path, URL, folder, glob, list of those, open file or "-", in natural order."""
-    if isinstance(source, list | tuple):
+    if isinstance(source, list | tuple) and any(map(_is_stream, source)):
         return [opener for item in source for opener in find_files(item, job)]
-    if source == "-" or hasattr(source, "read"):
-        name = "standard input" if source == "-" else str(getattr(source, "name", "the open file"))
+    if _is_stream(source):
+        name = "standard input" if source == "-" else without_secrets(getattr(source, "name", "the open file"))
         stream = getattr(sys.stdin, "buffer", sys.stdin) if source == "-" else source
-        return [lambda: _unpacked(File(name, stream, None, False), job)]
-    return [lambda part=part: _open(part, job) for part in _parts(Location(source, job.storage_options))]  # type: ignore[misc]
+        return [Opener(lambda: _unpacked(File(name, stream, None, False), job))]
+    paths = source if isinstance(source, list | tuple) else [source]
+    parts = find_parts([Location(path, job.storage_options) for path in paths])
+    return [Opener(functools.partial(open_part, part, job), part) for part in parts]
 
 
-def _parts(location: Location) -> list[Location]:
-    fs, path = location.fs, location.path
-    if location.url.startswith("http") or (fs.exists(path) and not fs.isdir(path)):
-        return [location]
-    if fs.isdir(path):
-        found = [part for part in fs.find(path) if not re.search(r"/[._]", part[len(path) :])]
-        if zarr := [
-            part for part in fs.find(path, maxdepth=2) if part.endswith(("/zarr.json", "/.zgroup", "/.zarray"))
-        ]:
-            raise StoreError(
-                f"{location} holds zarr data ({os.path.relpath(zarr[0], path)}) but is not a complete graph "
-                "store. Name the store or the sparse group itself; if a conversion was interrupted, run it "
-                "again."
-            )
-    else:
-        found = [part for part in fs.glob(path) if not re.match(r"[._]", os.path.basename(part)) and fs.isfile(part)]
-    if not found:
-        raise FileNotFoundError(f"There is no file at {location}. Check the path.")
-    found.sort(key=lambda part: [int(run) if at % 2 else run for at, run in enumerate(re.split(r"(\d+)", part))])
-    _, chain, outer = location.url.partition("::")
-    urls = found if location.is_local else [fs.unstrip_protocol(part) + chain + outer for part in found]
-    return [Location(url, location.options) for url in urls]
+def _is_stream(source: Any) -> bool:
+    return source == "-" or hasattr(source, "read")
 
 
 @contextlib.contextmanager
-def _open(location: Location, job: Job) -> Iterator[File]:
-    with contextlib.ExitStack() as stack:
-        raw: Any
-        size: int | None
-        if location.is_local:
-            raw = stack.enter_context(open(location.path, "rb"))
-            size, seekable = os.fstat(raw.fileno()).st_size, raw.seekable()
-        else:
-            seekable = not location.url.startswith("http")  # not every web server gives ranges
-            try:
-                raw = stack.enter_context(location.fs.open(location.path, block_size=4 * MiB if seekable else 0))
-            except FileNotFoundError:
-                raise FileNotFoundError(
-                    f"There is no file at {location}, or it cannot be reached. Check the URL."
-                ) from None
-            size = getattr(raw, "size", None)
-        yield stack.enter_context(_unpacked(File(str(location), raw, size or None, seekable), job))
+def open_part(part: Part, job: Job) -> Iterator[File]:
+    try:
+        raw = part.location.open()
+    except FileNotFoundError:
+        raise part.location.missing("file", "Check the path or URL.") from None
+    with raw:
+        size = os.fstat(raw.fileno()).st_size if part.location.is_local else raw.size
+        try:
+            with _unpacked(File(str(part.location), raw, size or None, raw.seekable()), job) as file:
+                file.part = part
+                if not file.head.startswith(b"PAR1"):
+                    _refuse_values_in_folders(part, job)
+                yield file
+        except Exception:
+            if failure := getattr(raw, "failure", None):  # whatever a parser made of it
+                raise failure from None
+            raise
+
+
+def _refuse_values_in_folders(part: Part, job: Job) -> None:
+    """Only Parquet's reader takes a column from folders' names. Other files must not lose their weights unseen."""
+    for name, value in part.partition:
+        if job.options.weight is None and names_a_value(name) and not _TIME.search(name):
+            raise ValueError(
+                f"{part.location} has its column {name!r} in the folder's name ({name}={value}), which is only read "
+                f"for Parquet. Save the table as Parquet or without partitions; or name a column that the files do "
+                f"hold with {spell('weight', ...)}, or pass {spell('weight', False)}."
+            )
 
 
 @contextlib.contextmanager

@@ -1,57 +1,137 @@
-"""Arrays in scratch files. The files have no name, so not even a killed process leaves them behind."""
+"""Arrays in scratch files. They are not mapped, since mapped pages count as memory."""
 
+import contextlib
 import os
 import tempfile
-from typing import Any
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, Any
 
 import numpy as np
 
+from ..._store import Location
+from ..._store.staging import local_scratch
 from ..job import Job
 from ..options import spell
 
 
 class Spill:
-    """A one-dimensional array on disk. It is not mapped, since mapped pages count as memory."""
+    """A one-dimensional array on disk. Its file has no name, so not even a killed process leaves it behind.
 
-    def __init__(self, job: Job, dtype: Any) -> None:
+    Given a `shared` folder it gets a name there instead, and `share` hands it to other processes.
+    """
+
+    def __init__(self, job: Job, dtype: Any, shared: Location | None = None) -> None:
         self.dtype, self.length = np.dtype(dtype), 0
-        self._folder = scratch_path(job)
-        self._file = job.enter_context(tempfile.TemporaryFile(buffering=0, dir=self._folder))  # noqa: SIM115
+        self._shared, self._name = shared, uuid.uuid4().hex  # a task that runs twice never writes one file twice
+        self._folder = shared.url if shared and shared.is_local else scratch_path(job)
+        self._file: IO[bytes]
+        with self._explaining():
+            if shared is None:
+                self._file = job.enter_context(tempfile.TemporaryFile(buffering=0, dir=self._folder))  # noqa: SIM115
+                return
+            folder = shared.url if shared.is_local else job.enter_context(tempfile.TemporaryDirectory(dir=self._folder))
+            self._file = job.enter_context(open(os.path.join(folder, self._name), "x+b", buffering=0))  # noqa: SIM115
 
     def append(self, values: np.ndarray) -> None:
         self.write(self.length, values)
 
     def write(self, start: int, values: np.ndarray) -> None:
         rest = np.ascontiguousarray(values, self.dtype).view(np.uint8).data
-        try:
+        with self._explaining():
             self._file.seek(start * self.dtype.itemsize)
             while len(rest):
                 rest = rest[self._file.write(rest) :]
-        except OSError as error:
-            raise OSError(
-                error.errno,
-                f"Cannot write scratch data in {self._folder} ({error.strerror}). "
-                f"Free some space, or name another folder with {spell('scratch', ...)}.",
-            ) from None
         self.length = max(self.length, start + len(values))
 
     def read(self, start: int, stop: int, into: np.ndarray | None = None) -> np.ndarray:
         """Items `start` to `stop`, or to the end if that comes first."""
-        count = max(min(stop, self.length) - start, 0)
-        values = np.empty(count, self.dtype) if into is None else into[:count]
-        rest = values.view(np.uint8).data
-        self._file.seek(start * self.dtype.itemsize)
-        while len(rest):
-            if not (got := self._file.readinto(rest)):
-                raise OSError(f"A scratch file in {self._folder} was cut short.")
-            rest = rest[got:]
+        values = _room(self, start, stop, into)
+        _fill(values, self._file, start, self._folder)
         return values
 
     def close(self) -> None:
         self._file.close()
 
+    def share(self) -> "SharedArray":
+        """Close the file, and return a handle by which any process that sees the shared folder reads it."""
+        assert self._shared is not None
+        with self._explaining():
+            self._file.close()
+        if not self._shared.is_local:
+            if self.length:
+                self._shared.upload(self._name, self._file.name)
+            os.unlink(self._file.name)
+        return SharedArray(self._shared, self._name, self.dtype, self.length)
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"Cannot write scratch data in {self._folder} ({error.strerror or error}). "
+                f"Free some space, or name another folder with {spell('scratch', ...)}.",
+            ) from None
+
+
+@dataclass(frozen=True)
+class SharedArray:
+    """A finished array in a folder or under a URL that several processes see."""
+
+    folder: Location
+    name: str
+    dtype: np.dtype
+    length: int
+
+    @classmethod
+    def of(cls, values: np.ndarray, folder: Location, job: Job) -> "SharedArray":
+        spill = Spill(job, values.dtype, folder)
+        spill.append(values)
+        return spill.share()
+
+    def read(self, start: int = 0, stop: int | None = None, into: np.ndarray | None = None) -> np.ndarray:
+        """As `Spill.read`."""
+        values = _room(self, start, self.length if stop is None else stop, into)
+        if len(values) and self.folder.is_local:
+            with open(os.path.join(self.folder.url, self.name), "rb", buffering=0) as file:
+                _fill(values, file, start, self.folder)
+        elif len(values):
+            low = start * self.dtype.itemsize
+            data = self.folder.read(self.name, low, low + values.nbytes)
+            if len(data) != values.nbytes:
+                raise _cut_short(self.folder)
+            values[:] = np.frombuffer(data, self.dtype)
+        return values
+
+    def close(self) -> None:
+        """Delete the file."""
+        self.folder.delete(self.name)
+
+
+ScratchArray = Spill | SharedArray
+
+
+def _room(array: ScratchArray, start: int, stop: int, into: np.ndarray | None) -> np.ndarray:
+    count = max(min(stop, array.length) - start, 0)
+    return np.empty(count, array.dtype) if into is None else into[:count]
+
+
+def _fill(values: np.ndarray, file: Any, start: int, folder: object) -> None:
+    rest = values.view(np.uint8).data
+    file.seek(start * values.itemsize)
+    while len(rest):
+        if not (got := file.readinto(rest)):
+            raise _cut_short(folder)
+        rest = rest[got:]
+
+
+def _cut_short(folder: object) -> OSError:
+    return OSError(f"A scratch file in {folder} was cut short.")
+
 
 def scratch_path(job: Job) -> str:
-    folder = tempfile.gettempdir() if job.scratch is None else os.fspath(job.scratch)
-    os.makedirs(folder, exist_ok=True)
-    return folder
+    """The local folder for the job's temporary files."""
+    return local_scratch(job.scratch)

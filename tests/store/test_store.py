@@ -1,6 +1,7 @@
 """Stores: AnnData's encoding in both directions, and damage that must never pass."""
 
 import json
+import os
 import shutil
 
 import anndata
@@ -14,6 +15,8 @@ import zarr
 import daskksets
 from daskksets import DaskksetsWarning, StoreError
 from daskksets._store import Ids, Location, write_graph
+from daskksets._store.arrays import ArrayReader, ArrayWriter
+from daskksets._store.foreign import read_ids
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:.*zarr v[23]")
 MATRIX = sp.csr_array(reference.signed_matrix(60, 0))
@@ -196,3 +199,43 @@ def test_overwrite_spares_a_file_deep_in_the_store(name, store):
     with pytest.raises(FileExistsError, match=name):
         daskksets.convert(MATRIX, store, overwrite=True)
     assert (store / name).exists()
+
+
+@pytest.mark.parametrize("length", [0, 1, 63, 64, 65, 256, 257, 600])
+@pytest.mark.parametrize("dtype", [np.uint8, np.int32, np.float64])
+def test_zarr_reads_every_length_that_we_encode(length, dtype, tmp_path, small_shards):
+    values = np.random.default_rng(length).integers(0, 200, length).astype(dtype)
+    writer = ArrayWriter(Location(tmp_path), dtype)
+    for piece in np.array_split(values, 3):
+        writer.append(piece)
+    reader = ArrayReader(Location(tmp_path), writer.close(), np.array(writer.digests, np.uint64))
+    np.testing.assert_array_equal(zarr.open_array(tmp_path)[:], values)
+    np.testing.assert_array_equal(reader.read(), values)
+
+
+def test_a_local_store_is_written_and_read_without_zarr_or_arrow(python):
+    code = """
+import sys, daskksets, scipy.sparse
+daskksets.convert(scipy.sparse.eye_array(3).tocsr(), "g.zarr")
+daskksets.open_graph("g.zarr").to_scipy()
+print(*{"zarr", "pyarrow"} & set(sys.modules))
+"""
+    assert python(code).split() == []
+
+
+def test_cell_names_may_be_categorical(tmp_path):
+    names = [f"cell {i}" for i in reversed(range(60))]
+    cells = anndata.AnnData(obs=pd.DataFrame(index=names), obsp={"connectivities": sp.csr_matrix(MATRIX)})
+    cells.write_zarr(tmp_path / "written")
+    obs = zarr.open_group(tmp_path / "written/obs", use_consolidated=False)
+    del obs["_index"]
+    anndata.io.write_elem(obs, "_index", pd.Categorical(names))
+    assert daskksets.open_graph(tmp_path / "written/obsp/connectivities").ids.tolist() == names
+
+
+def test_cell_names_are_found_from_a_path_with_backslashes(tmp_path):
+    anndata.AnnData(obs=pd.DataFrame(index=["a", "b"])).write_zarr(tmp_path / "cells.zarr")
+    if os.name != "nt":  # give the folder the name that Windows would find it under
+        (tmp_path / "cells.zarr/obs").rename(tmp_path / "cells.zarr\\obs")
+    inside = Location(f"{tmp_path}/cells.zarr\\obsp\\connectivities")
+    assert read_ids(inside, 2).to_numpy().tolist() == ["a", "b"]

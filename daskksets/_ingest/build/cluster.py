@@ -1,0 +1,121 @@
+"""Building a store on a dask cluster, in four rounds that pass their data through a shared scratch folder.
+
+Workers read shares of the input, deal the entries into buckets, merge runs of buckets, and write runs of shards.
+Between rounds the client numbers the points and plans. The store is the one that a single process writes.
+"""
+
+import contextlib
+import itertools
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._store import Graph, Ids
+from ..._store.arrays import ShardedArray
+from ..._store.staging import scratch_location
+from ..._store.writer import GraphDraft, draft_graph
+from ..io.spill import ScratchArray, SharedArray
+from ..job import BATCH, Job
+from . import cluster_tasks as tasks
+from .buckets import Buckets, plan_buckets
+from .distances import Resemblance
+from .merge import BucketPlan, Dealt, MergeRules, bucket_sizes, report_merges
+from .points import EdgePoints
+from .shares import DivisibleSource, Share
+from .workers import Workers
+from .write import Target, note_zeros, overflow_error, write_buckets
+
+log = logging.getLogger("daskksets")
+
+_LEAST_BYTES = 1 << 20  # a smaller input on its way into `fit` is converted before the workers would have started
+
+
+def build_on_cluster(source: DivisibleSource, job: Job, target: Target) -> Graph | None:
+    """None, with the source still unread, if the workers cannot help."""
+    with scratch_location(job.scratch, job.storage_options) as folder:
+        workers = Workers(job, folder)
+        if workers.problem:
+            log.warning("Converting in this process, since %s", workers.problem)
+            return None
+        shares = source.divide(workers.threads, folder)
+        sizes = {part.location.url: part.size or 0 for share in shares for part in share.files}
+        if not shares or (not target.durable and 0 < sum(sizes.values()) < _LEAST_BYTES):
+            return None
+        ids, plan, dealt = _read_and_deal(source, shares, workers, job)
+        buckets = Buckets(source, job, ids, plan, dealt)
+        entries = bucket_sizes(dealt)
+        if job.distances or Resemblance.may_hold(ids.n, int(np.sum(entries))):  # both need a view of all rows
+            return write_buckets(buckets, source, job, target)
+        rules = MergeRules.of(source, job)
+        runs = _even_runs(entries + np.diff(plan.bounds), workers.threads)
+        merged = workers.run("Merging", tasks.merge_buckets, [(plan, dealt, rules, run) for run in runs])
+        _delete(array for run in dealt for array in (run.keys, run.values))
+        if overflow := next(filter(None, (rows.overflow for rows in merged)), None):
+            raise overflow_error(ids, *overflow)
+        report_merges(np.sum([rows.tally for rows in merged], axis=0), rules, source, ids, job)
+        note_zeros(sum(rows.zeros for rows in merged), job)
+        with draft_graph(target.location, ids, job.kind, target.overwrite, target.durable) as draft:
+            _write_offsets(draft, merged)
+            _write_entries(draft, merged, workers, target.durable)
+            return draft.finish(job.notes)
+
+
+def _read_and_deal(
+    source: DivisibleSource, shares: list[Share], workers: Workers, job: Job
+) -> tuple[Ids, BucketPlan, list[Dealt]]:
+    read = workers.run("Reading", tasks.read_share, [(source.name, share) for share in shares])
+    points = source.points
+    assert isinstance(points, EdgePoints)
+    codes = [SharedArray.of(points.add_ids(share.ids.read()), workers.folder, job) for share in read]
+    ids, rank = points()
+    assert rank is not None
+    counts = np.zeros(len(rank), np.int64)
+    for share, numbers in zip(read, codes, strict=True):
+        for start in range(0, numbers.length, 8 * BATCH):
+            counts[numbers.read(start, start + 8 * BATCH)] += share.counts.read(start, start + 8 * BATCH)
+    room = min(job.room(), *(share.room for share in read))
+    plan, _ = plan_buckets(counts, rank, ids.n, room, workers.threads)
+    del counts
+    shared_rank = SharedArray.of(rank, workers.folder, job)
+    dealing = [(share, numbers, shared_rank, plan) for share, numbers in zip(read, codes, strict=True)]
+    dealt = workers.run("Sorting", tasks.deal_share, dealing)
+    _delete(array for share in read for array in share.entries)
+    return ids, plan, dealt
+
+
+def _even_runs(costs: np.ndarray, count: int) -> list[range]:
+    """At most `count` runs of consecutive items, of about equal cost."""
+    middles = np.cumsum(costs) - costs / 2
+    cuts = np.searchsorted(middles, np.arange(1, count) * (costs.sum() / count)).tolist()
+    return [range(low, high) for low, high in itertools.pairwise([0, *cuts, len(costs)]) if low < high]
+
+
+def _delete(arrays: Iterator[ScratchArray]) -> None:
+    """Free scratch space early. What cannot be deleted now goes with the folder."""
+    for array in arrays:
+        with contextlib.suppress(OSError):
+            array.close()
+
+
+def _write_offsets(draft: GraphDraft, merged: list[tasks.MergedRows]) -> None:
+    indptr, last = draft.group.array("indptr", np.int64), np.zeros(1, np.int64)
+    indptr.append(last)
+    for rows in merged:
+        for start in range(0, rows.counts.length, 8 * BATCH):
+            last = last[-1] + np.cumsum(rows.counts.read(start, start + 8 * BATCH), dtype=np.int64)
+            indptr.append(last)
+    draft.group.close_array("indptr")
+
+
+def _write_entries(draft: GraphDraft, merged: list[tasks.MergedRows], workers: Workers, durable: bool) -> None:
+    nnz = sum(rows.columns.length for rows in merged)
+    dtypes = {"indices": np.int32, "data": np.float32 if all(rows.fits_float32 for rows in merged) else np.float64}
+    arrays = [ShardedArray.for_length(draft.group.location / name, dtype, nnz) for name, dtype in dtypes.items()]
+    descriptions = [array.write_metadata(nnz) for array in arrays]
+    pieces = [rows.columns for rows in merged], [rows.values for rows in merged]
+    runs = _even_runs(np.ones(-(-nnz // arrays[0].shard)), workers.threads)
+    writing = [(list(zip(arrays, pieces, strict=True)), run, durable) for run in runs]
+    written = workers.run("Writing", tasks.write_shards, writing)
+    for at, name in enumerate(dtypes):
+        draft.group.add_written(name, descriptions[at], [digest for run in written for digest in run[at]])

@@ -1,0 +1,126 @@
+"""What a worker does in each round of a conversion on a cluster. Tasks write only files of their own."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._store import Ids, Location
+from ..._store.arrays import ShardedArray
+from ..._store.staging import flush
+from ..io.spill import SharedArray, Spill
+from ..job import POINT_BYTES, Job
+from .buckets import ENTRY_BYTES, count_entries, deal, spill_entries
+from .merge import BucketPlan, Dealt, Merger, MergeRules, bucket_sizes
+from .points import EdgePoints
+from .shares import Share
+from .workers import Unreachable
+from .write import as_type, first_overflow
+
+_HUB_BYTES = 24  # for each entry of a row that is longer than a bucket: a column and a value, with and without zeros
+
+
+class SharedIds(NamedTuple):
+    """`Ids` in scratch files."""
+
+    n: int
+    first: int
+    arrays: list[SharedArray | None]
+
+    @classmethod
+    def of(cls, ids: Ids, folder: Location, job: Job) -> "SharedIds":
+        arrays = ids.numbers, ids.offsets, ids.text
+        return cls(ids.n, ids.first, [None if one is None else SharedArray.of(one, folder, job) for one in arrays])
+
+    def read(self) -> Ids:
+        return Ids(self.n, self.first, *(None if array is None else array.read() for array in self.arrays))
+
+
+class ReadShare(NamedTuple):
+    """A share's entries, with its points numbered in the order in which it met them."""
+
+    entries: list[SharedArray]
+    ids: SharedIds
+    counts: SharedArray  # entries in each point's row
+    room: int  # bytes that the task had for buffers
+    findings: list[object]
+
+
+class MergedRows(NamedTuple):
+    """Consecutive rows of the matrix, without zeros."""
+
+    counts: SharedArray
+    columns: SharedArray
+    values: SharedArray
+    tally: np.ndarray
+    zeros: int
+    fits_float32: bool
+    overflow: tuple[int, int] | None  # the first pair whose values add up to infinity
+
+
+def read_share(job: Job, folder: Location, name: str, share: Share) -> ReadShare:
+    for part in share.files:
+        if part.location.is_local and part.location.size() != part.size:
+            raise Unreachable(f"{part.location} is not there, or is not the file that the client found.")
+    points = EdgePoints(name, job)
+    entries = spill_entries(share.read(points, job), name, job, folder)
+    ids = points.table.ids()
+    counts = SharedArray.of(count_entries(entries, ids.n), folder, job)
+    return ReadShare([spill.share() for spill in entries], SharedIds.of(ids, folder, job), counts, job.room(), [])
+
+
+def deal_share(
+    job: Job, folder: Location, share: ReadShare, codes: SharedArray, rank: SharedArray, plan: BucketPlan
+) -> Dealt:
+    """`codes` has the client's number for each of the share's points, and `rank` the row for each such number."""
+    job.reserve({"for the points": 4 * rank.length + POINT_BYTES * codes.length})
+    rows = rank.read()[codes.read()]
+    sizes = np.zeros(plan.n + 1, np.int64)  # the spare last place takes the points of rank -1
+    sizes[rows] = share.counts.read()
+    sizes = np.add.reduceat(sizes[:-1], plan.bounds[:-1])
+    keys, values = Spill(job, np.int64, folder), Spill(job, np.float64, folder)
+    dealt = deal(share.entries, rows, plan, np.cumsum(sizes) - sizes, keys, values, job)
+    return dealt._replace(keys=keys.share(), values=values.share())
+
+
+def merge_buckets(
+    job: Job, folder: Location, plan: BucketPlan, dealt: Sequence[Dealt], rules: MergeRules, buckets: range
+) -> MergedRows:
+    longest = int(bucket_sizes(dealt)[buckets.start : buckets.stop].max())
+    hub = _HUB_BYTES * min(longest, plan.n) if longest > plan.size else 0
+    job.reserve({"to sort": max(ENTRY_BYTES * plan.size - job.room(), 0), "for the longest row": hub})
+    merger = Merger(plan, dealt, rules)
+    counts, columns, values = (Spill(job, dtype, folder) for dtype in (np.int32, np.int32, np.float64))
+    zeros, fits_float32, overflow = 0, True, None
+    for piece in merger.rows(buckets):
+        overflow = overflow or first_overflow(piece)
+        kept = piece.where(piece.values != 0)
+        zeros += len(piece.values) - len(kept.values)
+        fits_float32 = fits_float32 and as_type(kept.values, np.float32) is not None
+        counts.append(kept.counts)
+        columns.append(kept.columns)
+        values.append(kept.values)
+        job.tidy()
+    return MergedRows(counts.share(), columns.share(), values.share(), merger.tally, zeros, fits_float32, overflow)
+
+
+def write_shards(
+    job: Job, _: Location, arrays: Sequence[tuple[ShardedArray, list[SharedArray]]], shards: range, durable: bool
+) -> list[list[int]]:
+    """Write these shards of each array, whose items lie end to end in some scratch files. Returns the digests."""
+    found = []
+    for array, pieces in arrays:
+        if not (array.location / "zarr.json").is_file():
+            raise Unreachable(f"{array.location} is not there.")
+        starts = np.cumsum([0, *(piece.length for piece in pieces)]).tolist()
+        buffer, digests = np.empty(array.shard, pieces[0].dtype), []
+        for shard in shards:
+            low, filled = shard * array.shard, 0
+            for piece, start in zip(pieces, starts, strict=False):
+                filled += len(piece.read(max(low - start, 0), low + array.shard - start, buffer[filled:]))
+            digests += array.write_shard(shard, buffer[:filled])
+            job.tidy()
+        for shard in shards if durable and array.location.is_local else ():
+            flush(f"{array.location.url}/c/{shard}")
+        found.append(digests)
+    return found

@@ -1,0 +1,73 @@
+"""dask DataFrames of edges."""
+
+import functools
+import itertools
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..._store import Location
+from ..build.points import EdgePoints
+from ..build.shares import DivisibleSource, Share
+from ..job import BATCH, Job
+from ..source import Batch, Source
+from .arrow_edges import as_arrow, edge_batches, frame_columns, frame_slices, numbered
+
+_NAME = "The dask DataFrame"
+
+
+def read_dask_frame(frame: Any, job: Job) -> Source:
+    """One partition is computed at a time, unless the workers of the job's client share the reading."""
+    delayed = frame.to_delayed()
+    partitions = (partition.compute(scheduler=job.client) for partition in delayed)
+    head = next((partition for partition in partitions if len(partition)), frame._meta)
+    job.measure_again()
+    job.reserve({"for one partition of the DataFrame": 2 * int(head.memory_usage(deep=True).sum())})
+    chosen, points = frame_columns(head, _NAME, job), EdgePoints(_NAME, job)
+    slices = (piece for part in itertools.chain([head], partitions) for piece in frame_slices(part, chosen))
+    divide = functools.partial(_divide, delayed, chosen, job)
+    return DivisibleSource(_NAME, edge_batches(numbered(_NAME, slices), points), points, divide=divide)
+
+
+def _divide(partitions: list[Any], chosen: list[int], job: Job, count: int, folder: Location) -> list[Share]:
+    """dask computes the partitions where it likes, and saves them. A share is then a run of those files."""
+    import dask
+
+    save = dask.delayed(_save, name="daskksets-save", pure=False)
+    saving = [save(partition, chosen, folder) for partition in partitions]
+    saved = [(name, rows) for name, rows in dask.compute(*saving, scheduler=job.client) if rows]
+    ends = np.cumsum([0, *(rows for _, rows in saved)])
+    cuts = np.searchsorted(ends, np.arange(count + 1) * ends[-1] // count).tolist()
+    return [
+        Share(functools.partial(_read_saved, folder, [name for name, _ in saved[low:high]], int(ends[low])))
+        for low, high in itertools.pairwise(cuts)
+        if low < high
+    ]
+
+
+def _save(frame: Any, chosen: list[int], folder: Location) -> tuple[str, int]:
+    """Each slice is an Arrow stream of its own, since a column of objects may differ in type between them."""
+    name, sink = uuid.uuid4().hex, pa.BufferOutputStream()
+    for start in range(0, len(frame), BATCH):
+        arrays = [as_arrow(frame.iloc[start : start + BATCH, at]) for at in chosen]
+        table = pa.table(arrays, names=list(map(str, chosen)))
+        with pa.ipc.new_stream(sink, table.schema) as writer:
+            writer.write_table(table)
+    if not folder.exists():  # the conversion has ended, or this worker joined late and is on another machine
+        raise FileNotFoundError(f"A dask worker cannot see {folder}. Name a shared folder with scratch= (--scratch).")
+    folder.write(name, sink.getvalue() if folder.is_local else sink.getvalue().to_pybytes())
+    return name, len(frame)
+
+
+def _read_saved(folder: Location, names: list[str], first: int, points: EdgePoints, job: Job) -> Iterator[Batch]:
+    def slices() -> Iterator[list[Any]]:
+        for name in names:
+            size = (folder / name).size()
+            with (folder / name).open() as file:
+                while file.tell() != size:
+                    yield pa.ipc.open_stream(file).read_all().columns
+
+    return edge_batches(numbered(_NAME, slices(), first), points)

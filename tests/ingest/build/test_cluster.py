@@ -1,0 +1,200 @@
+"""Converting on a dask cluster gives the store that one process gives."""
+
+import logging
+import os
+import signal
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import servers
+
+import daskksets
+from daskksets._cli import main
+from daskksets._ingest import as_graph
+from daskksets._ingest.build import cluster, workers
+from daskksets._store import graph_rows
+
+pytestmark = pytest.mark.filterwarnings("ignore::daskksets.DaskksetsWarning")
+
+
+def edges(text=False, count=6000, points=400):
+    """In no order, with repeats, loops, zeros and a hub, and with weights whose sum depends on their order."""
+    rng = np.random.default_rng(0)
+    ends = rng.integers(-5, points, (2, count)) * 3
+    ends[0, ::5] = 21
+    frame = pd.DataFrame({"source": ends[0], "target": ends[1], "weight": rng.integers(0, 30, count) / 10})
+    return frame.assign(source=frame.source.map("é{}".format), target=frame.target.map("é{}".format)) if text else frame
+
+
+@pytest.fixture
+def parquet(tmp_path):
+    edges().to_parquet(tmp_path / "edges.parquet", row_group_size=700)
+    return tmp_path / "edges.parquet"
+
+
+@pytest.fixture(scope="module")
+def client(start_cluster):
+    with start_cluster(2, threads_per_worker=2) as running:
+        yield running
+
+
+@pytest.fixture
+def rounds(monkeypatch):
+    """The name of each round that ran on the cluster, and how many tasks it had."""
+    ran, run_tasks = {}, workers.run_tasks
+
+    def counted(name, function, tasks, client):
+        yield from run_tasks(name, function, tasks, client=client)
+        if client:
+            ran[name] = len(tasks)
+
+    monkeypatch.setattr(workers, "run_tasks", counted)
+    return ran
+
+
+@pytest.fixture
+def same(client, tmp_path, small_shards, tiny_buffers, monkeypatch):
+    """Convert with and without the client, and compare every byte."""
+    tiny_buffers(512)
+    monkeypatch.setattr(cluster, "_LEAST_BYTES", 0)
+
+    def same(source, client=client, **options):
+        stores = {}
+        for name, used in (("alone", None), ("shared", client)):
+            store = tmp_path / f"{name}.zarr"
+            daskksets.convert(source, store, overwrite=True, client=used, scratch=tmp_path / "scratch", **options)
+            stores[name] = {path.relative_to(store): path.read_bytes() for path in store.rglob("*") if path.is_file()}
+        assert stores["shared"] == stores["alone"]
+        assert not os.listdir(tmp_path / "scratch")
+
+    return same
+
+
+ALL_ROUNDS = dict.fromkeys(("reading", "sorting", "merging", "writing"), 4)
+
+
+@pytest.mark.parametrize("text", [False, True], ids=["integers", "text"])
+@pytest.mark.parametrize("form", ["file", "folder", "frame"])
+def test_every_round_is_shared_and_changes_no_byte(same, rounds, form, text, tmp_path):
+    source, frame = tmp_path / "edges", edges(text)
+    if form == "file":
+        frame.to_parquet(source, row_group_size=700)
+    elif form == "folder":
+        frame.to_parquet(source, partition_cols=["weight"])
+    else:
+        source = dd.from_pandas(frame, npartitions=9)
+    same(source)
+    assert rounds == ALL_ROUNDS
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"weight": False},
+        {"repeats": "mean", "directions": "max"},
+        {"points": [9, 3, 1000, *range(12, 600, 3)]},
+        {"kind": "distance", "missing": "max"},
+        {"two_step": 0.5},
+    ],
+    ids=lambda options: next(iter(options)),
+)
+def test_options_mean_the_same(same, rounds, parquet, options):
+    same(parquet, **options)
+    assert rounds["sorting"] == 4
+
+
+def test_parts_may_differ_in_the_type_of_their_ids(same, tmp_path):
+    (tmp_path / "parts").mkdir()
+    for name, frame in enumerate([edges(), edges()[:0], edges(text=True)]):
+        frame.to_parquet(tmp_path / f"parts/{name}.parquet")
+    same(tmp_path / "parts")
+
+
+@pytest.mark.parametrize("weight", [0.0, 1.0])
+def test_a_single_edge(weight, same, tmp_path):
+    pd.DataFrame({"source": [0], "target": [1], "weight": [weight]}).to_parquet(tmp_path / "edges.parquet")
+    same(tmp_path / "edges.parquet")
+
+
+@pytest.mark.parametrize(("column", "value"), [("weight", np.nan), ("source", np.nan), ("weight", 1.5e308)])
+def test_bad_input_gets_the_same_error(column, value, client, tmp_path):
+    frame = edges().astype(float)
+    frame.loc[[5000, 5005], ["target", column]] = 3, value
+    frame.to_parquet(tmp_path / "edges.parquet", row_group_size=700)
+    for source in (tmp_path / "edges.parquet", dd.from_pandas(frame, npartitions=5)):
+        messages = []
+        for used in (None, client):
+            with pytest.raises(ValueError, match=r"row 5000|add up to more") as failure:
+                daskksets.convert(source, tmp_path / "g.zarr", client=used)
+            messages.append(str(failure.value))
+        assert messages[0] == messages[1]
+    assert os.listdir(tmp_path) == ["edges.parquet"]
+
+
+def test_other_inputs_are_converted_in_this_process(same, rounds):
+    same(edges())
+    assert not rounds
+
+
+def test_input_scratch_and_store_may_all_be_on_s3(client, rounds, parquet, load):
+    with servers.s3_server() as s3:
+        s3.put("edges.parquet", parquet.read_bytes())
+        call = {"client": client, "scratch": "s3://bucket/work", "storage_options": s3.options}
+        graph = daskksets.convert("s3://bucket/edges.parquet", "s3://bucket/g.zarr", **call)
+        assert (graph.to_scipy() != load(parquet).to_scipy()).nnz == 0
+        assert {key.split("/")[1] for key in s3.objects()} == {"edges.parquet", "g.zarr"}
+    assert rounds == ALL_ROUNDS | {"merging": 1, "writing": 1}
+
+
+@pytest.mark.parametrize("unseen", ["scratch", "store"])
+def test_the_client_does_what_workers_cannot_see(unseen, client, parquet, tmp_path, load, caplog):
+    places = {"store": tmp_path / "g.zarr", unseen: f"memory://{tmp_path.name}"}  # private to each process
+    graph = daskksets.convert(parquet, client=client, **places)
+    assert graph_rows(graph).fingerprint == graph_rows(load(parquet)).fingerprint
+    assert graph.to_scipy().nnz == graph.nnz
+    assert "in this process" in caplog.text
+
+
+def test_the_client_does_what_workers_have_no_memory_for(same, parquet, monkeypatch, rounds, caplog):
+    ask = workers.Workers._ask
+    monkeypatch.setattr(workers.Workers, "_ask", lambda self: {a: r | {"limit": 1} for a, r in ask(self).items()})
+    with caplog.at_level(logging.WARNING):
+        same(parquet)
+    assert not rounds
+    assert "too small" in caplog.text
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+def test_a_worker_killed_in_each_round_changes_nothing(same, parquet, tmp_path, monkeypatch):
+    run = workers.Workers.run
+
+    def run_and_die(self, what, function, tasks):
+        def die_once(*arguments):
+            result = function(*arguments)  # its files are written, but the client never hears of them
+            try:
+                (tmp_path / f"killed-{what}").touch(exist_ok=False)
+            except FileExistsError:
+                return result
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        return run(self, what, die_once, tasks)
+
+    monkeypatch.setattr(workers.Workers, "run", run_and_die)
+    same(parquet)
+    assert len(list(tmp_path.glob("killed-*"))) == 4
+
+
+def test_the_command_takes_a_scheduler(client, rounds, parquet, tmp_path, load):
+    assert main(["convert", str(parquet), str(tmp_path / "g.zarr"), "--scheduler", client.scheduler.address]) == 0
+    assert daskksets.open_graph(tmp_path / "g.zarr").notes == load(parquet).notes
+    assert "writing" in rounds
+
+
+def test_a_temporary_store_is_converted_by_the_workers_unless_it_is_tiny(client, rounds, parquet, monkeypatch):
+    for least in (cluster._LEAST_BYTES, 0):
+        monkeypatch.setattr(cluster, "_LEAST_BYTES", least)
+        with as_graph(parquet, client=client) as graph:
+            assert graph.to_scipy().nnz == graph.nnz
+        assert bool(rounds) == (least == 0)
