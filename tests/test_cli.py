@@ -95,7 +95,7 @@ def test_choose_k_prints_a_table(run):
         ("fit edges.csv -k 2 --memory-limit 20MiB", 3, "at least"),
         ("certify edges.csv edges.csv", 2, "id and cluster"),
         ("choose-k edges.csv -k 5-2", 2, "2-10"),
-        ("info edges.csv", 2, "convert"),
+        ("info edges.csv --verify", 2, "stores"),
     ],
 )
 def test_a_mistake_gets_its_cause_and_an_exit_code(line, code, message, run):

@@ -3,7 +3,6 @@
 import contextlib
 import inspect
 import os
-import weakref
 from collections.abc import Iterator, Sequence
 from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 
@@ -42,8 +41,6 @@ class _Network(Protocol):
 GraphSource: TypeAlias = (
     Graph | str | os.PathLike[str] | IO[str] | IO[bytes] | Sequence[object] | _Shaped | _ArrowStream | _Network
 )
-
-_opened: weakref.WeakSet[Graph] = weakref.WeakSet()  # a graph that `as_graph` gave is not doubted a second time
 
 
 def convert(
@@ -128,9 +125,8 @@ def as_graph(
                 f"{spell('kind', kind)}. Leave the kind out, or convert the source again."
             )
         if kind in (None, graph.kind) and not rebuild and not options.given():
-            if not graph._rows.own and graph not in _opened and (doubt := distances_by_name(graph.path, kind)):
+            if not graph._rows.own and graph is not source and (doubt := distances_by_name(graph.path, kind)):
                 warn(doubt)
-            _opened.add(graph)
             yield graph
             return
     with scratch_folder(scratch) as folder:
@@ -175,6 +171,7 @@ def _read_and_build(source: Any, job: Job, target: Target) -> Graph:
     if job.options.n_neighbors is not None:
         from .._builders.knn import write_knn
 
+        job.options.refuse(("transform",), "feature vectors")
         return write_knn(source, job, target)
 
     from .objects import read_any

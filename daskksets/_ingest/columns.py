@@ -7,54 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from . import names as known
 from .job import Job
+from .names import are_twins, named_ends, names_a_value, twin_nodes
 from .options import spell
 
-NUMBER, STAMP, TIME, TEXT, EMPTY = (
-    "number",
-    "stamp",
-    "time",
-    "text",
-    "empty",
-)  # what a column's values look like
-
-_ENDS = {
-    "source": ("target", "destination", "dest", "sink"),
-    "src": ("dst", "dest", "tgt", "trg", "target"),
-    "from": ("to",),
-    "origin": ("destination", "dest"),
-    "sender": ("receiver", "recipient"),
-    "row": ("col", "column"),
-    "query": ("subject", "target", "hit"),
-    "head": ("tail",),
-    "parent": ("child",),
-    "citing": ("cited",),
-    "follower": ("followee", "followed"),
-}
-_TWINS = {
-    ("1", "2"),
-    ("0", "1"),
-    ("a", "b"),
-    ("x", "y"),
-    ("u", "v"),
-    ("i", "j"),
-    ("start", "end"),
-    ("left", "right"),
-}
-_DISTANCES = {"distance", "distances", "dist", "dissimilarity", "latency", "rtt", "evalue", "pvalue"}
-_WEIGHTS = _DISTANCES | {
-    *("weight", "weights", "w", "wt", "score", "similarity", "sim", "value", "val", "sign", "rating"),
-    *("count", "strength", "correlation", "corr", "affinity", "frequency", "freq", "cost"),
-}
-_TIMES = {
-    *("time", "timestamp", "ts", "t", "date", "datetime", "year", "month", "day", "epoch", "unixtime"),
-    *("created", "updated", "when", "timeset"),
-}
-_LABELS = {
-    *("id", "index", "idx", "key", "label", "type", "kind", "class", "category", "layer", "group"),
-    *("name", "color", "colour", "directed", "unnamed"),
-}
-_COUNTERS = {"no", "nr", "num", "number", "row", "rownum", "rowid", "line", "seq", "serial", "sno", "lfd"}
+NUMBER, STAMP, TIME, TEXT, EMPTY = "number", "stamp", "time", "text", "empty"  # what a column's values look like
+EDGE_NAME = r"^(.+) \([^()]*\) (.+)$"  # Cytoscape names an edge "source (interaction) target"
 _AXES = ({"x", "y"}, {"lat", "lon"}, {"lat", "lng"}, {"lat", "long"}, {"latitude", "longitude"})
 _TELLING_ROWS = 5  # fewer may count up, or all differ, by chance
 
@@ -62,42 +21,11 @@ Fields = Callable[[int], list[str]]  # the first values of a column, as text
 
 
 class Columns(NamedTuple):
+    """Positions from 0. If `source` is `target`, that column holds both ids in the form of `EDGE_NAME`."""
+
     source: int
     target: int
     weight: int | None
-
-
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
-    spaced = re.sub(r"\b([ep])[-_. ]value", r"\1value", spaced)
-    spaced = re.sub(rf"\b({'|'.join([*_ENDS, 'to', 'target'])})(node|id)", r"\1 \2", spaced)
-    return re.findall(r"[^\W\d_]+|\d+", spaced)
-
-
-def _difference(one: list[str], other: list[str]) -> tuple[str, str] | None:
-    """The one word in which two names differ."""
-    pairs = [(a, b) for a, b in zip(one, other, strict=False) if a != b]
-    return pairs[0] if len(one) == len(other) and len(pairs) == 1 else None
-
-
-def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
-    """The columns with names such as source and target, or FromNodeId and ToNodeId."""
-    words = {at: found for at, name in enumerate(names[:256]) if not _TIMES & set(found := _words(name))}
-    starts = sorted((at for at in words if _ENDS.keys() & set(words[at])), key=lambda at: len(words[at]))
-    for one in starts:
-        for other in words:
-            if (pair := _difference(words[one], words[other])) and pair[1] in _ENDS.get(pair[0], ()):
-                return one, other
-    return None
-
-
-def are_twins(one: str, other: str) -> bool:
-    """Names such as protein1 and protein2, or u and v."""
-    return _difference(_words(one), _words(other)) in _TWINS or _difference([*one.lower()], [*other.lower()]) in _TWINS
-
-
-def names_a_value(name: str) -> bool:
-    return bool((_WEIGHTS | _TIMES) & set(_words(name)))
 
 
 def kind_of_numbers(values: np.ndarray) -> str:
@@ -110,17 +38,29 @@ def kind_of_numbers(values: np.ndarray) -> str:
 
 
 def choose(
-    names: Sequence[str] | None, kinds: Sequence[str], fields: Fields, where: str, job: Job, hint: str = ""
+    names: Sequence[str] | None,
+    kinds: Sequence[str],
+    fields: Fields,
+    where: str,
+    job: Job,
+    hint: str = "",
+    can_split: bool = False,
 ) -> Columns:
-    """Follow the user's options, and guess the rest or say why that cannot be done."""
+    """Follow the user's options, and guess the rest or say why that cannot be done.
+
+    `can_split` says that the reader can take both ids from one column of Cytoscape's edge names.
+    """
     table = _Table(names, kinds, fields, where, job, hint)
     if len(kinds) < 2:
         raise ValueError(f"{where} has only one column, but an edge needs two ids. {hint}".strip())
     source, target = table.ends()
-    weight = table.weight([at for at in range(len(kinds)) if at not in (source, target)])
+    if source == target and not can_split:
+        raise ValueError(f"{where} has both ids of an edge in {table.show(source)}. Split it into two columns.")
+    weight = table.weight([at for at in range(len(kinds)) if at not in (source, target)], (source, target))
     unused = [at for at in range(len(kinds)) if at not in (source, target, weight)]
+    job.columns = [None if at is None else names[at] if names else at + 1 for at in (source, target, weight)]
     job.note(
-        f"Ids are {table.show(source)} and {table.show(target)}; "
+        (f"Ids are {table.show(source)} and {table.show(target)}; " if source != target else "Ids are in the name; ")
         + ("every edge has weight 1" if weight is None else f"values are {table.show(weight)}")
         + (f"; not used: {table.show(*unused)}." if unused else ".")
     )
@@ -130,13 +70,37 @@ def choose(
             f"like a table of points. For rows of feature vectors pass {spell('n_neighbors', 10)}; for edges, "
             f"name the ids with {spell('columns', ...)}."
         )
-    if names and weight is not None and not job.given_kind and _DISTANCES & set(_words(names[weight])):
-        job.warn(
-            f"The values in {table.show(weight)} are read as similarities, though its name suggests "
-            f"distances. Pass {spell('kind', 'distance')} if small means close, or "
-            f"{spell('kind', 'similarity')} if not."
-        )
+    if names and weight is not None:
+        doubt_name(names[weight], job)
     return Columns(source, target, weight)
+
+
+def doubt_name(name: str, job: Job) -> None:
+    """Warn if the name of the values says that smaller is closer, and the user has not said which."""
+    if job.kind_is_known:
+        return
+    if known.has(name, known.SIGNIFICANCE):
+        job.warn(f"The values in {name!r} are read as similarities, though they look like E-values. {LOG_CURE}")
+    elif known.has(name, known.DISTANCES):
+        job.warn(
+            f"The values in {name!r} are read as similarities, though its name suggests distances. If small "
+            f"means close, pass {spell('kind', 'distance')} when every pair has one, and otherwise "
+            f"{spell('transform', 'inverse')}. If not, pass {spell('kind', 'similarity')}."
+        )
+
+
+LOG_CURE = (
+    f"If smaller is closer, pass {spell('transform', 'neglog10')}; {spell('kind', 'similarity')} keeps them as "
+    "they are."
+)
+
+
+def _both(source: int, target: int) -> str:
+    return f"columns=({source + 1}, {target + 1}) (--columns {source + 1},{target + 1})"
+
+
+def _overlap(one: Sequence[str], other: Sequence[str]) -> float:
+    return len(set(one) & set(other)) / max(len({*one, *other}), 1)
 
 
 class _Table:
@@ -144,7 +108,7 @@ class _Table:
         self, names: Sequence[str] | None, kinds: Sequence[str], fields: Fields, where: str, job: Job, hint: str
     ) -> None:
         self.names, self.kinds, self.fields, self.where, self.job, self.hint = names, kinds, fields, where, job, hint
-        self.words = [set(_words(name)) for name in names] if names else [set() for _ in kinds]
+        self.words = [set(known.words(name)) for name in names] if names else [set() for _ in kinds]
 
     def show(self, *columns: int) -> str:
         shown = [repr(self.names[at]) if self.names and self.names[at] else f"column {at + 1}" for at in columns[:12]]
@@ -153,12 +117,9 @@ class _Table:
     def find(self, wanted: Any, option: str) -> int:
         names = list(self.names or ())
         if isinstance(wanted, str):
-            for candidates, name in (
-                (names, wanted),
-                ([name.casefold() for name in names], wanted.casefold()),
-            ):
-                if candidates.count(name) == 1:
-                    return candidates.index(name)
+            for fold in (str, lambda name: name.casefold().lstrip("#")):
+                if (folded := list(map(fold, names))).count(fold(wanted)) == 1:
+                    return folded.index(fold(wanted))
             wanted = int(wanted) if wanted.isdecimal() else wanted
         if isinstance(wanted, Integral) and 1 <= int(wanted) <= len(self.kinds):
             return int(wanted) - 1
@@ -176,27 +137,99 @@ class _Table:
             return source, target
         names, given = self.names, self.job.options.weight
         taken = None if given is None or given is False else self.find(given, "weight")
-        if names and (named := named_ends(names)):
-            return named
         free = [at for at in range(len(self.kinds)) if at != taken]
         if names:
             plain = [at for at in free if self.words[at] - {"index", "unnamed", "0"} or names[at] == "0"]
             plain = [at for at in plain if not names_a_value(names[at])]
-            if len(plain) > 2 and self.words[plain[0]] & _LABELS and are_twins(names[plain[1]], names[plain[2]]):
-                plain = plain[1:]
-            free = plain if len(plain) >= 2 else free
+            untagged = [at for at in plain if not self.words[at] & known.TAGS or self.words[at] & known.NODES - {"id"}]
+            free = next(some for some in (untagged, plain, free) if len(some) >= 2 or some is free)
+            if pair := self.by_name(names, free):
+                self.check_id_spaces(names, *pair)
+                return pair
         if len(free) > 2 and self.numbers_rows(*free[:3]):
             free = free[1:]
-        if len(free) < 2:
-            raise ValueError(
-                f"{self.where} has no two columns of ids beside the one that {spell('weight', ...)} names."
-            )
-        if any(self.words[at] == {"weight"} for at in free[:2]):
+        if len(free) < 2 or any(self.words[at] == {"weight"} for at in free[:2]):
             raise ValueError(
                 f"{self.where} needs two columns of ids beside its weights, but has {self.show(*free)}. "
                 f"Name them with {spell('columns', ...)}."
             )
+        if len(free) > 2:
+            self.check_rivals(*free[:3])
         return free[0], free[1]
+
+    def by_name(self, names: Sequence[str], free: list[int]) -> tuple[int, int] | None:
+        ends, nodes = named_ends(names), twin_nodes(names)
+        if ends and not (nodes == (0, 1) and len(self.words[ends[0]] - known.NODES) > 1):  # as source_degree
+            return ends
+        for one in free[:2]:
+            twin = next((at for at in free[1:64] if at > one and are_twins(names[one], names[at])), None)
+            beside = free[:2] == [one, twin]
+            if twin is None or self.words[one] & {"fid"} or (nodes and not beside):
+                continue
+            if beside or self.words[free[0]] & known.LABELS or len(names[one]) > 1:
+                return None if self.words[one] == {"x"} and not beside else (one, twin)
+        if nodes and not (self.kinds[free[0]] == self.kinds[free[1]] and _overlap(*map(self.fields, free[:2])) > 0):
+            return nodes
+        if nodes and self.words[free[0]] & {"fid"}:
+            return nodes
+        for at, name in enumerate(names):
+            if name in ("name", "shared name") and all(re.match(EDGE_NAME, field) for field in self.fields(at) or [""]):
+                return at, at
+        return None
+
+    def check_id_spaces(self, names: Sequence[str], source: int, target: int) -> None:
+        """Refuse ids that are unique only within a PLINK family or a Neo4j id space, if two would be merged."""
+        families = [at for at, words in enumerate(self.words) if "fid" in words]
+        ids = self.fields(source) + self.fields(target)
+        if families:
+            spaces = self.fields(families[0]) + self.fields(families[-1])
+        else:
+            spaces = [
+                "".join(re.findall(r"^:\w+\((.*)\)$", names[at])) for at in (source, target) for _ in self.fields(at)
+            ]
+        if len(set(zip(spaces, ids, strict=True))) > len(set(ids)):
+            raise ValueError(
+                f"{self.where} uses the same id in {self.show(source, target)} for points of different "
+                f"{'families' if families else 'id spaces'}. Give each point an id of its own. To take equal ids "
+                f"for one point, pass {_both(source, target)}."
+            )
+
+    def check_rivals(self, first: int, second: int, third: int) -> None:
+        """Doubt the first two columns if one is like a layer or a relation, and the third is like ids."""
+        if self.words[third] & known.WEIGHTS or self.kinds[third] not in (NUMBER, TEXT):
+            return
+        fields = {at: self.fields(at) for at in (first, second, third)}
+        count = len(fields[first])
+        if self.kinds[third] == NUMBER and not all(map(str.isdecimal, fields[third])):
+            return
+        loops = sum(a == b for a, b in zip(fields[first], fields[second], strict=True))
+        repeats = count - len(set(zip(fields[first], fields[second], strict=True)))
+        crowded = loops + repeats >= max(count / 4, 2)
+        for tag, other in ((first, second), (second, first)):
+            if self.kinds[other] != self.kinds[third] or any(map(str.__eq__, fields[other], fields[third])):
+                continue
+            shared, tags = _overlap(fields[other], fields[third]), len(set(fields[tag]))
+            few = tags <= (count + 1) / 2 and tags < len(set(fields[third]))
+            if self.kinds[third] == TEXT:
+                firm = doubt = (self.kinds[tag] == NUMBER or shared > 0) and not _overlap(fields[first], fields[second])
+            elif self.kinds[tag] == TEXT:
+                firm = doubt = few and shared >= 0.25
+            else:
+                spare = sum(kind == NUMBER for kind in self.kinds) - 3
+                ordered = tag == first and fields[tag] == sorted(fields[tag], key=lambda field: (len(field), field))
+                apart = not _overlap(fields[first], fields[second])
+                doubt = (
+                    few and shared >= 0.25 and (ordered or spare > (tag != first)) and (crowded or apart or spare > 0)
+                )
+                firm = doubt and (crowded or spare > 0)
+            if doubt:
+                text = (
+                    f"{self.where} is ambiguous: {self.show(tag)} could be ids, or a layer or a type of edge. "
+                    f"If it is ids pass {_both(first, second)}; if not, {_both(other, third)}."
+                )
+                if firm and not self.job.options.format:
+                    raise ValueError(text)
+                return self.job.warn(f"{text} It was read as ids.")
 
     def counts_up(self) -> bool:
         """Whether the first column runs 0, 1, 2 or 1, 2, 3."""
@@ -206,29 +239,27 @@ class _Table:
     def is_named_counter(self) -> bool:
         """Whether the first column has a name such as No, and whole numbers that all differ."""
         fields = self.fields(0)
-        named = bool(self.words[0]) and self.words[0] <= _COUNTERS
+        named = bool(self.words[0]) and self.words[0] <= known.COUNTERS
         return named and all(map(str.isdecimal, fields)) and len(set(fields)) == len(fields)
 
     def numbers_rows(self, first: int, second: int, third: int) -> bool:
         """Whether row numbers come before the ids. Where they only might, warn and say no."""
-        if first or self.kinds[first] != NUMBER or (self.names and are_twins(self.names[first], self.names[second])):
+        if first or self.kinds[first] != NUMBER:
             return False
         fields, kinds = self.fields(first), (self.kinds[second], self.kinds[third])
         counts, named = self.counts_up(), self.is_named_counter()
         if kinds == (TEXT, TEXT):
-            return counts or named or (self.words[first] == {"id"} and len(set(fields)) == len(fields))
+            related = _overlap(fields, self.fields(third)) > 0
+            return not related and (counts or named or (self.words[0] == {"id"} and len(set(fields)) == len(fields)))
         if kinds != (NUMBER, NUMBER) or not all(map(str.isdecimal, self.fields(second) + self.fields(third))):
             return False
-        if counts and named:
-            return True
         is_path = self.fields(second)[:-1] == fields[1:]
-        if named or (counts and len(fields) >= _TELLING_ROWS and not is_path):
+        if named != counts and (named or (len(fields) >= _TELLING_ROWS and not is_path)):
             self.job.warn(
                 f"{self.where} was read with ids in {self.show(first)}, though those could be row numbers. If they "
-                f"are, pass columns=({second + 1}, {third + 1}) (--columns {second + 1},{third + 1}); if not, "
-                f"columns=({first + 1}, {second + 1}) (--columns {first + 1},{second + 1})."
+                f"are, pass {_both(second, third)}; if not, {_both(first, second)}."
             )
-        return False
+        return counts and named
 
     def lists_points(self, source: int, target: int, weight: int | None) -> bool:
         """Whether a coordinate was taken for an id, or each row is a new name followed by numbers."""
@@ -237,31 +268,38 @@ class _Table:
         numeric = {name.lower() for name, kind in zip(self.names, self.kinds, strict=True) if kind == NUMBER}
         if any(axes <= numeric and self.names[target].lower() in axes for axes in _AXES):
             return True
-        if (
-            weight is None
-            or self.words[weight] & _WEIGHTS
-            or (self.kinds[source], self.kinds[target]) != (TEXT, NUMBER)
-        ):
+        if weight is None or self.words[weight] & known.WEIGHTS:
             return False
-        labels = self.fields(source)
-        return len(set(labels)) == len(labels) >= _TELLING_ROWS
+        labels, kinds = self.fields(source), (self.kinds[source], self.kinds[target])
+        return kinds == (TEXT, NUMBER) and len(set(labels)) == len(labels) >= _TELLING_ROWS
 
-    def weight(self, others: list[int]) -> int | None:
-        given = self.job.options.weight
+    def weight(self, others: list[int], ends: tuple[int, int]) -> int | None:
+        given, words, names = self.job.options.weight, self.words, self.names
         if given is not None:
             at = None if given is False else self.find(given, "weight")
             if at is not None and at not in others:
                 raise ValueError(f"{spell('weight', given)} names a column of ids. Positions are counted from 1.")
             return at
-        numeric = [at for at in others if self.kinds[at] in (NUMBER, STAMP) and not self.words[at] & (_TIMES | _LABELS)]
-        if numeric[:1] == [0] and not self.words[0] & _WEIGHTS and (self.counts_up() or self.is_named_counter()):
+        no_weights = known.TIMES | known.LABELS | {"fid"}
+        numeric = [at for at in others if self.kinds[at] in (NUMBER, STAMP) and not words[at] & no_weights]
+        if numeric[:1] == [0] and not words[0] & known.WEIGHTS and (self.counts_up() or self.is_named_counter()):
             numeric = numeric[1:]
         candidates = (
-            [at for at in others if self.words[at] in ({"weight"}, {"weights"})]
-            or [at for at in numeric if self.words[at] & _WEIGHTS]
-            or [at for at in numeric if self.kinds[at] == NUMBER and (self.words[at] or not self.names)]
+            [at for at in others if words[at] in ({"weight"}, {"weights"})]
+            or [at for at in numeric if words[at] & known.WEIGHTS]
+            or [at for at in numeric if self.kinds[at] == NUMBER and (words[at] or not names)]
         )
+        chosen = bool(self.job.options.columns)
+        if not names and chosen and candidates and candidates[-1] > max(ends):
+            candidates = [at for at in candidates if at > min(ends)]  # a layer or a row number comes before the ids
+        elif not names and chosen and candidates == [0] and 2 * len(set(self.fields(0))) <= len(self.fields(0)) + 1:
+            self.job.warn(
+                f"The values in column 1 are read as weights. If they number layers, pass {spell('weight', False)}; "
+                f"if not, {spell('weight', 1)}."
+            )
         cure = f"Name the column of weights with {spell('weight', ...)}, or pass {spell('weight', False)}."
+        if not chosen:
+            cure += f" If the ids are not {self.show(*ends)}, name them too, with {spell('columns', ...)}."
         if len(candidates) > 1:
             raise ValueError(
                 f"{self.where} has several columns that could be the weight: {self.show(*candidates)}. "
@@ -269,16 +307,9 @@ class _Table:
             )
         if candidates:
             return candidates[0]
-        if doubtful := [
-            at for at in others if self.kinds[at] == TEXT and (not self.names or self.words[at] & _WEIGHTS)
-        ]:
-            raise ValueError(
-                f"{self.where} has text in {self.show(doubtful[0])}, where numbers were expected. {cure} "
-                f"If the ids are not {self.show(*sorted(set(range(len(self.kinds))) - set(others)))}, "
-                f"name them with {spell('columns', ...)}."
-            )
+        unnamed = [at for at in others if not names and at > max(ends)]
+        if text := [at for at in others if self.kinds[at] == TEXT and (at in unnamed or words[at] & known.WEIGHTS)]:
+            raise ValueError(f"{self.where} has text in {self.show(text[0])}, where numbers were expected. {cure}")
         if stamps := [at for at in numeric if self.kinds[at] == STAMP]:
-            self.job.warn(
-                f"The values in {self.show(stamps[0])} look like Unix times, and are not used as weights. {cure}"
-            )
+            self.job.warn(f"The values in {self.show(stamps[0])} look like Unix times, and are no weights. {cure}")
         return None

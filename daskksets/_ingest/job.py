@@ -55,6 +55,9 @@ class Job(contextlib.ExitStack):
         self.options, self.given_kind, self.kind = options, kind, kind or "similarity"
         self.storage_options, self.scratch, self.progress = storage_options, scratch, progress
         self.limit = resolve_limit(memory_limit)
+        self.kind_is_known = bool(kind or options.transform)  # from the user or the format, so not to be doubted
+        self.format: str | None = None  # as they were found, for `describe`
+        self.columns: list[str | int | None] | None = None
         self.notes: list[str] = []
         self._held: int | None = None
         self._needs: dict[str, int] = {}
@@ -63,9 +66,15 @@ class Job(contextlib.ExitStack):
     def distances(self) -> bool:
         return self.kind == "distance"
 
+    @property
+    def reads_zeros(self) -> bool:
+        """Whether a value of 0 means "as close as can be", and not "no edge"."""
+        return self.distances or self.options.transform is not None
+
     def assume(self, kind: str) -> None:
         """Take the kind that the input itself declares, unless the user gave one."""
-        self.kind = self.given_kind or kind
+        if self.options.transform is None:
+            self.kind, self.kind_is_known = self.given_kind or kind, True
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -134,6 +143,10 @@ class Job(contextlib.ExitStack):
     def check_kind(self) -> None:
         if self.distances:
             self.options.refuse(("two_step", "n_neighbors"), "distances")
+            if self.options.transform:
+                raise ValueError(
+                    f"{spell('transform', ...)} gives similarities. Leave out {spell('kind', 'distance')}."
+                )
         else:
             self.options.refuse(("missing",), f"a graph read without {spell('kind', 'distance')}")
 

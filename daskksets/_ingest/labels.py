@@ -1,48 +1,122 @@
-"""Files that give each id a label."""
+"""Files that go with a graph: a label for each id, or a list of ids."""
 
-import os
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._store import Ids
 from .._store.location import StrPath
+from .build.points import listed
+from .columnar import Texts, to_floats
+from .detect import binary_format, open_first
+from .io.files import File
+from .job import Job
+from .names import NODES, has
+from .options import Options
+from .text.layout import Sample, find_layout
+from .text.lines import Text
 
-_FORMULA = r"'*[=+\-@\t\r]"
+_GUARDED = r"^'('*[=+\-@\t\r])"  # our writer puts an apostrophe before an id that a spreadsheet would run
+_OWN_HEADERS = {b"id,cluster\n": ",", b"id\tcluster\n": "\t"}
+_LABEL_NAMES = ("cluster", "label", "set", "class", "community", "group")
+_CURE = "It needs two columns, the id and its label; among more, name those two id and cluster."
 
 
 def read_labels(path: StrPath, storage_options: dict[str, Any] | None = None) -> tuple[np.ndarray, Ids]:
-    """A file with a header, an id column and a label column, such as the writers here make."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-    import pyarrow.csv
-    import pyarrow.parquet
-
-    cure = "It needs a header line, and the two columns id and cluster; text must be UTF-8."
-    try:
-        if os.fspath(path).lower().endswith((".parquet", ".pq")):
-            table = _named(pyarrow.parquet.read_table(path))
+    """The labels in a text or Parquet file, as numbers if they all are and otherwise as text, and their ids."""
+    with Job(Options(), None, None, storage_options, None, False) as job:
+        file, more = open_first(path, job)
+        if more:
+            raise ValueError(f"{file.name} is one of {len(more) + 1} parts, but labels come in one file.")
+        if binary_format(file) == "parquet":
+            ids, labels = _from_parquet(file, job)
         else:
-            with pa.input_stream(os.fspath(path)) as file:
-                header = file.read(4096).partition(b"\n")[0].decode(errors="replace")
-            parsing = pyarrow.csv.ParseOptions(delimiter=max(",\t;", key=header.count), newlines_in_values=True)
-            types = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(("id", "Id", "iD", "ID"), pa.string()))
-            table = _named(pyarrow.csv.read_csv(path, parse_options=parsing, convert_options=types))
-            if table.column_names.count("id") == 1:
-                plain = pc.replace_substring_regex(table["id"], f"^'({_FORMULA})", r"\1", max_replacements=1)
-                table = table.set_column(table.column_names.index("id"), "id", plain)
-    except (pa.ArrowInvalid, UnicodeDecodeError) as error:
-        raise ValueError(f"{path} cannot be read as labels ({error}). {cure}") from None
-    if any(table.column_names.count(name) != 1 for name in ("id", "cluster")) or not len(table):
-        raise ValueError(f"{path} has {len(table)} rows and the columns {table.column_names}. {cure}")
-    if table["cluster"].null_count or table["id"].null_count:
-        raise ValueError(f"{path} has a row without an id or a cluster. Give each point both.")
-    return table["cluster"].to_numpy(), Ids.of(table["id"])
+            separator = _OWN_HEADERS.get(file.head[: len("id,cluster\n")])
+            ids, labels = _as_written(file, separator) if separator else _from_text(Text(file, job), job)
+            ids = pc.replace_substring_regex(ids, _GUARDED, r"\1", max_replacements=1)
+    if not len(ids):
+        raise ValueError(f"{file.name} has no rows. {_CURE}")
+    values = None if ids.null_count or labels.null_count else _values(labels)
+    if values is None or (values != values).any():
+        raise ValueError(f"{file.name} has a row without an id or a cluster. Give each point both.")
+    if pc.count_distinct(ids).as_py() < len(ids):
+        raise ValueError(f"{file.name} names an id more than once. {_CURE}")
+    return values, Ids.of(ids)
 
 
-def _named(table: Any) -> Any:
-    """Names in lower case. The only column beside id is the cluster, whatever it is called."""
-    names = [name.lower() for name in table.column_names]
-    if len(names) == 2 and "id" in names:
-        names[1 - names.index("id")] = "cluster"
-    return table.rename_columns(names)
+def read_ids(path: StrPath, storage_options: dict[str, Any] | None = None) -> Ids:
+    """The distinct ids in a file that has one on each line."""
+    with Job(Options(points=path), None, None, storage_options, None, False) as job:
+        ids = listed(job)
+    assert ids is not None
+    return ids
+
+
+def _values(labels: Any) -> np.ndarray | None:
+    """None if a label is empty."""
+    if "string" not in str(labels.type):
+        return labels.to_numpy(zero_copy_only=False)
+    texts = Texts.of_arrow(labels)
+    every = texts.every()
+    if texts.is_empty(every).any():
+        return None
+    for numbers in (texts.integers(every), to_floats(texts, every)):
+        if isinstance(numbers, np.ndarray):
+            return numbers
+    return np.array(texts.strings(0, len(every)), object)
+
+
+def _positions(names: list[str] | None, width: int, name: str) -> tuple[int, int]:
+    folded = [column.strip("#% ").lower() for column in names or ()]
+    ids = [at for at, column in enumerate(folded) if column == "id"]
+    ids = ids or [at for at, column in enumerate(folded) if has(column, NODES) and column not in _LABEL_NAMES]
+    labels = [folded.index(label) for label in _LABEL_NAMES if folded.count(label) == 1]
+    if width == 2:
+        return (1, 0) if ids == [1] or (labels == [0] and not ids) else (0, 1)
+    if len(ids) == 1 and labels:
+        return ids[0], labels[0]
+    raise ValueError(f"{name} has {f'the columns {names}' if names else f'{width} columns and no header'}. {_CURE}")
+
+
+def _from_parquet(file: File, job: Job) -> tuple[Any, Any]:
+    import pyarrow.parquet as pq
+
+    try:
+        table = pq.ParquetFile(file.random_access(job)).read()
+    except pa.ArrowException as error:
+        raise ValueError(f"{file.name} is not a whole Parquet file ({error}).") from None
+    ids, labels = (table[at].combine_chunks() for at in _positions(table.column_names, table.num_columns, file.name))
+    return ids, labels.dictionary_decode() if pa.types.is_dictionary(labels.type) else labels
+
+
+def _as_written(file: File, separator: str) -> tuple[Any, Any]:
+    """A file as `Result.to_csv` writes it. Its ids are taken exactly: they may hold line breaks and blanks."""
+    import pyarrow.csv
+
+    parsing = pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True)
+    types = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(("id", "cluster"), pa.string()))
+    try:
+        table = pyarrow.csv.read_csv(pa.BufferReader(file.read()), parse_options=parsing, convert_options=types)
+    except pa.ArrowInvalid as error:
+        raise ValueError(f"{file.name} cannot be read as labels ({error}). {_CURE} Save it as UTF-8.") from None
+    return table["id"].combine_chunks(), pc.utf8_trim_whitespace(table["cluster"]).combine_chunks()
+
+
+def _from_text(text: Text, job: Job) -> tuple[Any, Any]:
+    text.comments = b""  # an id may begin with # or %; a comment at the top passes for a title
+    text.rewrite(lambda data: b"\n".join(b"" if line.startswith(b"# ") else line for line in data.split(b"\n")))
+    sample = Sample.of(text, job)
+    layout = find_layout(sample, text, job)
+    names, start, width = layout.names, layout.start, layout.width
+    first = [field.lower() for field in sample.rows[start]] if names is None else []
+    if "id" in first or not set(first).isdisjoint(_LABEL_NAMES):  # above labels that are text
+        names, start = first, start + 1
+    positions = _positions(names, width, text.name)
+    columns: tuple[list[Any], list[Any]] = [], []
+    for lines in text.lines(sample.separator, sample.line_number(start)):
+        lines.refuse((lines.counts < width) | (lines.filled > width), f"expected {width} fields, but found {{fields}}.")
+        for column, at in zip(columns, positions, strict=True):
+            column.append(lines.fields.picked(lines.firsts + at).cast(pa.large_string()))
+    return pa.concat_arrays(columns[0]), pa.concat_arrays(columns[1])

@@ -1,6 +1,8 @@
 """Which reader a source goes to. Libraries are recognised by name, so that none is imported to find out."""
 
+import functools
 import os
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,8 @@ import numpy as np
 from .job import BATCH, Job
 from .options import spell
 from .readers import arrays
-from .source import Source
+from .source import Points, Source
+from .transform import transformed
 
 
 def is_instance(source: Any, package: str, name: str) -> bool:
@@ -26,13 +29,37 @@ def is_files(source: Any) -> bool:
 
 
 def read_any(source: Any, job: Job) -> Source:
+    transform = job.options.transform
+    if transform and not job.options.repeats:  # BLAST lists several hits for a pair
+        job.options = job.options.replace(repeats="max")
+    found = _read(source, job)
+    if not found.matrix:
+        found.points = functools.partial(_checked_points, found.points, job)
+    return transformed(found, job) if transform else found
+
+
+def _checked_points(points: Callable[[], Points], job: Job) -> Points:
+    found = points()
+    if found.ids.text is not None:
+        from .lookalikes import warn_of_lookalikes
+
+        warn_of_lookalikes(found.ids, job)
+    return found
+
+
+def _read(source: Any, job: Job) -> Source:
     if is_files(source):
         from .detect import read_files
 
         return read_files(source, job)
-    if job.options.format not in (None, "edges", "matrix"):
+    if job.options.format not in (None, "edges", "matrix", "edge_index"):
         job.options.refuse(("format",), "an object in memory")
-    return _read_graph(source, job) or _read_table(source, job) or _read_matrix(source, job)
+    return (
+        _read_graph(source, job)
+        or _read_edge_index(source, job)
+        or _read_table(source, job)
+        or _read_matrix(source, job)
+    )
 
 
 def _read_graph(source: Any, job: Job) -> Source | None:
@@ -43,6 +70,21 @@ def _read_graph(source: Any, job: Job) -> Source | None:
 
     job.options.refuse(("format", "encoding"), "a graph object")
     return (read_networkx if is_networkx else read_igraph)(source, job)
+
+
+def _read_edge_index(source: Any, job: Job) -> Source | None:
+    from .readers.edge_index import edge_index_source, is_edge_index
+
+    if isinstance(source, list | tuple):
+        rows = list | np.ndarray | (tuple if job.options.format == "edge_index" else list)
+        is_array = len(source) == 2 and all(isinstance(row, rows) and len(row) == len(source[0]) for row in source)
+    else:
+        is_array = hasattr(source, "__array__") and not hasattr(source, "columns") and getattr(source, "ndim", 0) == 2
+        is_array = is_array and source.shape[0] == 2
+    if not is_array and job.options.format != "edge_index":
+        return None
+    array, name = np.asarray(source), "The array"
+    return edge_index_source(array, name, job) if is_edge_index(array.shape, array.dtype, name, job) else None
 
 
 def _read_table(source: Any, job: Job) -> Source | None:

@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypedDict, Unpack
 
-FORMATS = ("edges", "matrix", "mtx", "metis", "phylip", "parquet", "npy", "npz", "h5ad", "gml", "graphml")
+from .formats import FORMATS
+
 MERGE_RULES = ("mean", "sum", "max", "min")
 METRICS = ("euclidean", "cosine", "dot")
 
@@ -63,7 +64,9 @@ def _is_encoding(name: Any) -> bool:
 class ReadingOptions(TypedDict, total=False):
     """How to read an input, as keyword arguments. None is the same as leaving an option out."""
 
-    format: Annotated[str | None, _choice("The format, where the input cannot tell", FORMATS, "FORMAT")]
+    format: Annotated[
+        str | None, _choice("The format, where the input cannot tell", [form.name for form in FORMATS], "FORMAT")
+    ]
     columns: Annotated[
         Sequence[str | int] | None,
         Option(
@@ -104,6 +107,14 @@ class ReadingOptions(TypedDict, total=False):
     encoding: Annotated[
         str | None, Option("The text's encoding", 'an encoding, such as "cp1252" or "utf-16"', _is_encoding, "NAME")
     ]
+    transform: Annotated[
+        str | None,
+        _choice(
+            "Make similarities of small-is-close values: -log10 of E-values, up to 200, or 1 / (1 + distance)",
+            ("neglog10", "inverse"),
+            "NAME",
+        ),
+    ]
     points: Annotated[
         str | os.PathLike[str] | Iterable[object] | None,
         Option(
@@ -118,7 +129,11 @@ class ReadingOptions(TypedDict, total=False):
     ]
     repeats: Annotated[
         str | None,
-        _choice("How repeats in one direction are merged (default: sum; mean for distances)", MERGE_RULES, "RULE"),
+        _choice(
+            "How repeats in one direction are merged (default: sum; mean for distances, max with a transform)",
+            MERGE_RULES,
+            "RULE",
+        ),
     ]
     missing: Annotated[
         str | float | None,

@@ -12,6 +12,7 @@ from ..job import Job
 from ..options import spell
 from ..source import Source
 from . import arrays
+from .opened import Opened
 from .stores import DEFAULT_GRAPH, distances_by_name, no_graph, no_key
 
 _NAME_BYTES = 200  # a name as a Python object, on its way into an array
@@ -27,8 +28,8 @@ def _open_h5ad(file: File, job: Job) -> tuple[Any, Any]:
         raise ValueError(f"{file.name} is not a whole HDF5 file ({error}).") from None
 
 
-def read_h5ad(file: File, inner: str, job: Job) -> Source:
-    """`inner` is the matrix's path in the file, if the user gave one."""
+def read_h5ad(opened: Opened) -> Source:
+    file, inner, job = opened.file, opened.inner, opened.job
     h5py, root = _open_h5ad(file, job)
     inner = inner.strip("/") or DEFAULT_GRAPH
     if inner not in root:
@@ -88,7 +89,8 @@ def _names(root: Any, inner: str, n: int, job: Job) -> Ids | None:
     if frame is None or "_index" not in frame.attrs:
         return None
     index = frame[_text(frame.attrs["_index"])]
-    index = index["values"] if hasattr(index, "keys") else index  # a nullable array is a group
+    if hasattr(index, "keys"):  # a categorical or nullable array is a group
+        index = index["categories"][:][index["codes"][:]] if "codes" in index else index["values"]
     if len(index) != n:
         raise ValueError(f"The file has {len(index):,} names for the {n:,} rows of {inner}. It is damaged.")
     job.reserve({"for the names": _NAME_BYTES * n})

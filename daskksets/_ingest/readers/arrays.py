@@ -40,7 +40,7 @@ def check_matrix(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> int
 def matrix_source(
     name: str,
     batches: Iterator[Batch],
-    ids: Ids | int | Callable[[], Ids],
+    ids: Ids | int | Callable[[], Ids | int],
     job: Job,
     size: int | None = None,
     **more: Any,
@@ -59,7 +59,9 @@ def matrix_source(
 
     if not callable(ids):
         points()
-    return Source(name, batches, points, size=size, **{"matrix": True, "absent_is_zero": True, **more})
+    return Source(
+        name, batches, points, size=size, late_ids=callable(ids), **{"matrix": True, "absent_is_zero": True, **more}
+    )
 
 
 def dense_batches(blocks: Iterable[Tile], job: Job) -> Iterator[Batch]:
@@ -72,7 +74,7 @@ def dense_batches(blocks: Iterable[Tile], job: Job) -> Iterator[Batch]:
         step = max(BATCH // max(block.shape[1], 1), 1)
         for first in range(0, block.shape[0], step):
             part = np.ma.filled(block[first : first + step].astype(np.float64), np.nan)
-            rows, columns = np.nonzero(np.ones(part.shape, bool) if job.distances else part)
+            rows, columns = np.nonzero(np.ones(part.shape, bool) if job.reads_zeros else part)
             yield Batch(rows + top + first, columns + left, np.asarray(part)[rows, columns])
 
 

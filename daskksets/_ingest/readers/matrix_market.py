@@ -5,32 +5,31 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..job import Job, plural
+from ..job import plural
 from ..source import Batch, Source
-from ..text.lines import Lines, Text
+from ..text.lines import Lines
 from .arrays import check_matrix, matrix_source
+from .opened import Opened
 
-BANNER = re.compile(rb"\s*%%? ?MatrixMarket[ \t]+(.*)", re.IGNORECASE)
-_FORMS = re.compile(r"matrix (coordinate|array) (real|double|integer|pattern) (general|symmetric|hermitian)")
+_BANNER = re.compile(rb"\s*%%? ?MatrixMarket[ \t]+(.*)", re.IGNORECASE)
+_FIELDS = r"real|double|float|(?:unsigned[- ]?)?(?:integer|int|long)|complex|pattern"
+_FORMS = re.compile(rf"matrix (coordinate|array) ({_FIELDS}) (general|symmetric|hermitian)")
 
 
-def read_matrix_market(text: Text, job: Job) -> Source:
+def read_mtx(opened: Opened) -> Source:
+    text, job = opened.text, opened.job
     job.options.only("Matrix Market", "encoding")
-    banner = BANNER.match(text.head.data)
+    banner = _BANNER.match(text.head.data)
     declared = " ".join(banner[1].decode().lower().split()) if banner else ""
     form = _FORMS.match(declared)
     if not form:
         raise ValueError(
             f"{text.name}, line 1: expected a banner such as '%%MatrixMarket matrix coordinate real "
             "symmetric'"
-            + (
-                f", but it declares {declared!r}. Complex and skew-symmetric matrices are no similarities."
-                if banner
-                else "."
-            )
+            + (f", but it declares {declared!r}. A skew-symmetric matrix, or a vector, is no graph." if banner else ".")
         )
     dense, pattern, general = form[1] == "array", form[2] == "pattern", form[3] == "general"
-    head = text.split(text.head)
+    head, parts = opened.words, 0 if pattern else 2 if form[2] == "complex" else 1
     sizes = head.row(0)
     if len(sizes) != 3 - dense or not all(re.fullmatch(r"[0-9]{1,30}", size) for size in sizes):
         raise ValueError(f"{head.place(0)}: expected the numbers of rows, columns{'' if dense else ' and entries'}.")
@@ -39,22 +38,27 @@ def read_matrix_market(text: Text, job: Job) -> Source:
     text.check_claim(promised, "entries", head.place(0))
     job.note(f"Read Matrix Market ({form[1]} {form[2]} {form[3]}); its row 1 is the point 0.")
 
+    def values(lines: Lines, skip: int) -> np.ndarray | None:
+        lines.refuse(lines.counts != skip + parts, f"expected {skip + parts} fields, but found {{fields}}.")
+        if parts == 2:
+            lines.refuse(lines.floats(lines.firsts + skip + 1) != 0, "Complex values are no similarities.")
+        return lines.floats(lines.firsts + skip) if parts else None
+
     def coordinates(lines: Lines, _: int) -> Batch:
-        lines.refuse(lines.counts != 3 - pattern, f"expected {3 - pattern} fields, but found {{fields}}.")
+        found = values(lines, 2)
         rows, columns = (lines.integers(lines.firsts + at, 1, n, "the index") - 1 for at in (0, 1))
-        return Batch(rows, columns, None if pattern else lines.floats(lines.firsts + 2), lines.place)
+        return Batch(rows, columns, found, lines.place)
 
     lengths = np.arange(n, 0, -1) if dense and not general else np.full(n if dense else 0, n)
     starts = np.cumsum(lengths) - lengths
 
     def by_column(lines: Lines, done: int) -> Batch:
-        lines.refuse(lines.counts != 1, "expected one value, but found {fields}.")
         at = done + np.arange(len(lines))
         columns = np.searchsorted(starts, at, side="right") - 1
         return Batch(
             at - starts[columns] + (0 if general else columns),
             columns,
-            lines.floats(lines.firsts),
+            values(lines, 0),
             lines.place,
         )
 

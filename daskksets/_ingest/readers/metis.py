@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..job import Job, plural
+from ..job import plural
 from ..options import spell
 from ..source import Batch, Source
-from ..text.lines import Lines, Text
+from ..text.layout import first_rows
+from ..text.lines import Lines
 from .arrays import matrix_source
+from .opened import Opened
 
 _HEADER = re.compile(r"([0-9]{1,30}) ([0-9]{1,30})(?: ([01]{1,3})(?: ([0-9]{1,9}))?)?")
 
@@ -20,24 +22,36 @@ def _header(head: Lines) -> tuple[int, int, int, bool] | None:
     if not match:
         return None
     sizes, point_weights, edge_weights = (digit == "1" for digit in (match[3] or "").zfill(3))
-    return int(match[1]), int(match[2]), sizes + point_weights * int(match[4] or 1), edge_weights
+    return int(match[1]), int(match[2]), sizes + point_weights * max(int(match[4] or 1), 1), edge_weights
 
 
-def looks_like_metis(text: Text, head: Lines) -> bool:
+def is_metis(opened: Opened) -> bool:
     """Whether a file has a METIS header, and lines that agree with it but not with an edge list."""
+    text, head = opened.text, opened.words
     header = _header(head)
-    if header is None or len(head) < 2:
+    if opened.more or header is None or len(head) < 2:
         return False
     n, edges, skip, weighted = header
     if not text.whole:
         return len(head) <= n + 1 and len(np.unique(head.filled[1:])) > 2
     fields = int(head.filled[1:].sum())
-    return len(head) <= n + 1 and fields == n * skip + 2 * edges * (1 + weighted) and len(np.unique(head.filled)) > 1
+    agrees = len(head) <= n + 1 and fields == n * skip + 2 * edges * (1 + weighted)
+    if not agrees or len(np.unique(head.filled)) > 1:
+        return agrees
+    rows = first_rows(head)[1:]
+    pairs = {(str(at + 1), other) for at, row in enumerate(rows) for other in row[skip :: 1 + weighted]}
+    if len(rows) == n and all(a != b and (b, a) in pairs for a, b in pairs):
+        raise ValueError(
+            f"{text.name} is ambiguous: it could be a METIS graph, or an edge list. Pass "
+            f"{spell('format', 'metis')} or {spell('format', 'edges')}."
+        )
+    return False
 
 
-def read_metis(text: Text, job: Job) -> Source:
+def read_metis(opened: Opened) -> Source:
+    text, job = opened.text, opened.job
     job.options.only("a METIS file", "encoding")
-    head = text.split(text.head)
+    head = opened.words
     header = _header(head)
     otherwise = f"If this is no METIS file, pass {spell('format', 'edges')}."
     if header is None:

@@ -1,6 +1,7 @@
 """`.npy` arrays and scipy's `.npz`, read in pieces. Nothing is ever unpickled."""
 
 import math
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -14,6 +15,8 @@ from ..job import BATCH, Job
 from ..options import spell
 from ..source import Batch, Source
 from . import arrays
+from .edge_index import edge_index_source, is_edge_index
+from .opened import Opened
 
 
 class Stream:
@@ -24,7 +27,15 @@ class Stream:
         try:
             reader = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
             self.shape, self.by_column, self.dtype = reader(file)
-        except (ValueError, SyntaxError, zlib.error) as error:
+        except (
+            ValueError,
+            SyntaxError,
+            TypeError,
+            tokenize.TokenError,
+            zlib.error,
+            zipfile.BadZipFile,
+            EOFError,
+        ) as error:
             raise ValueError(f"{name} is not a NumPy array file ({error}).") from None
         if self.dtype.hasobject:
             raise ValueError(
@@ -60,11 +71,13 @@ class Stream:
             yield (self.take(count * width).reshape(count, width) if array is None else array[first : first + count])
 
 
-def read_npy(file: File, job: Job) -> Source:
-    return _dense(Stream(file, file.name, file.size), job)
+def read_npy(opened: Opened) -> Source:
+    return _dense(Stream(opened.file, opened.name, opened.file.size), opened.job)
 
 
 def _dense(stream: Stream, job: Job) -> Source:
+    if is_edge_index(stream.shape, stream.dtype, stream.name, job):
+        return edge_index_source(stream.whole(job), stream.name, job)
     if job.options.format == "edges" and len(stream.shape) == 2:
         from .tables import read_edge_array
 
@@ -94,7 +107,11 @@ class Archive:
         if member not in self.members:
             raise ValueError(f"{self.name} is damaged: it has no array {member!r}.")
         info = self._zip.getinfo(f"{member}.npy")
-        return Stream(self._job.enter_context(self._zip.open(info)), f"{self.name}, array {member!r}", info.file_size)
+        try:
+            stream = self._job.enter_context(self._zip.open(info))
+        except (zipfile.BadZipFile, RuntimeError) as error:  # which an unknown compression or a password raises
+            raise ValueError(f"{self.name} is damaged ({error}).") from None
+        return Stream(stream, f"{self.name}, array {member!r}", info.file_size)
 
     def sparse(self) -> tuple[str, tuple[int, ...]]:
         """The format and shape of the matrix that `scipy.sparse.save_npz` wrote here."""
@@ -120,8 +137,9 @@ class Archive:
         return scipy.sparse.load_npz(self._zip.fp)
 
 
-def read_npz(file: File, job: Job) -> Source:
-    archive, name = Archive(file, job), file.name
+def read_npz(opened: Opened) -> Source:
+    name, job = opened.name, opened.job
+    archive = Archive(opened.file, job)
     if len(archive.members) == 1:
         return _dense(archive.open(archive.members[0]), job)
     job.options.only("a matrix")

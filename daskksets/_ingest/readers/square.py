@@ -1,20 +1,25 @@
 """Square matrices in delimited text, with or without labels."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..._store import Ids
 from .. import columns
+from .. import names as known
 from ..build.points import ids_of
 from ..job import Job, plural
 from ..options import TEXT_OPTIONS, spell
 from ..source import Batch, Source
-from ..text.layout import DASHES, PREAMBLE_LINES, Layout, Sample, find_decimal, is_cell, is_number, kind_of_fields, most
+from ..text.cells import cell_values, known_cells, label_key
+from ..text.layout import PREAMBLE_LINES, Sample, find_decimal, is_cell, is_number, kind_of_fields, most
 from ..text.lines import Lines, Text
 from .arrays import matrix_source
+from .opened import Opened
+from .row_names import holds_plink_distances, id_file, row_names
+from .triangle import is_triangle, read_triangle
 
 _NARROW = 4  # up to this many fields, a line of a matrix looks like an edge
 
@@ -27,11 +32,6 @@ class Square:
     start: int
     names: list[str] | None
     labelled: bool
-
-
-def _key(label: str) -> str:
-    """A label without what R and spreadsheets change in a header: case, punctuation, an X before a digit."""
-    return re.sub(r"^x(?=\d)|[\W_]", "", unicodedata.normalize("NFKC", label).casefold()) or label
 
 
 def _could_be_ids(rows: list[list[str]], skip: int = 0) -> bool:
@@ -49,9 +49,14 @@ def _resembles_matrix(rows: list[list[str]]) -> bool:
     return not _could_be_ids(rows) or symmetric or level
 
 
-def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square | None:
+def is_matrix(opened: Opened) -> bool:
+    return not (opened.more and opened.layout.width <= _NARROW) and _find_square(opened) is not None
+
+
+def _find_square(opened: Opened) -> Square | None:
     """The shape of the matrix that the file is, or None if it is an edge list."""
-    forced = job.options.format == "matrix"
+    sample, layout, name, job = opened.sample, opened.layout, opened.name, opened.job
+    forced = job.options.format == "matrix" or (job.options.weight is None and id_file(opened) is not None)
     if not forced and (job.options.columns or job.options.weight is not None):
         return None
     if job.options.header is not False and (square := _with_both_labels(sample, forced)):
@@ -96,9 +101,9 @@ def find_square(sample: Sample, layout: Layout, name: str, job: Job) -> Square |
 
 
 def _names_edges(names: list[str]) -> bool:
-    valued = len(names) <= _NARROW and any(len(name) > 1 and columns.names_a_value(name) for name in names)
-    lettered = len(names) == 3 and columns.are_twins(*names[:2]) and columns.names_a_value(names[2])
-    return valued or lettered or bool(columns.named_ends(names))
+    valued = len(names) <= _NARROW and any(len(name) > 1 and known.names_a_value(name) for name in names)
+    lettered = len(names) == 3 and known.are_twins(*names[:2]) and known.names_a_value(names[2])
+    return valued or lettered or bool(known.named_ends(names))
 
 
 def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
@@ -108,14 +113,11 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
         if not body or not most(all(map(is_cell, row[1:])) for row in body):
             continue
         widest = max(map(len, body))
-        cornerless = widest == len(header) + 1 or (_key(header[0]) == _key(body[0][0]) and header[0] != "")
+        cornerless = widest == len(header) + 1 or (label_key(header[0]) == label_key(body[0][0]) and header[0] != "")
         names = header if cornerless else header[1:]
-        labels, keys = {_key(row[0]) for row in body}, set(map(_key, names))
+        labels, keys = {label_key(row[0]) for row in body}, set(map(label_key, names))
         if is_number(header[0]) and not (
-            cornerless
-            and widest == len(header) + 1
-            and names[: len(body)] == [row[0] for row in body]
-            and len(names) > 2
+            cornerless and widest == len(header) + 1 and len(labels) == len(body) and labels <= keys and len(names) > 2
         ):
             continue
         if cornerless and not is_number(header[0]) and all(map(is_cell, header[1:])):
@@ -134,6 +136,23 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
     return None
 
 
+def _zeroed_side(sample: Sample, square: Square, job: Job) -> int:
+    """1 or -1 if zeros stand in for the upper or the lower triangle, as in PLINK's square0; else 0."""
+    rows = [row[square.labelled :] for row in sample.rows[square.start :]][: square.n]
+    if len(rows) < 3 or any(len(row) != square.n for row in rows):
+        return 0
+    filled = np.array([[bool(cell.strip("0.,")) for cell in row] for row in rows])
+    for side, zeroed, other in (
+        (1, np.triu(filled, 1), np.tril(filled, -1)),
+        (-1, np.tril(filled, -1), np.triu(filled, 1)),
+    ):
+        share = other[:, : len(rows)].sum() / (len(rows) * (len(rows) - 1) / 2)
+        binary = {cell for row in rows for cell in row} <= {"0", "1"}
+        if not zeroed.any() and share > 0.8 and (job.reads_zeros or not binary):
+            return side
+    return 0
+
+
 class _Reader:
     def __init__(self, text: Text, sample: Sample, square: Square, job: Job) -> None:
         self._text, self._sample, self._square, self._job = text, sample, square, job
@@ -142,7 +161,7 @@ class _Reader:
         self.labels = list(square.names or [""] * square.n)
         self._places: dict[str, int] | None = None  # the column of each label, if rows are matched by it
         self._exact = {name: at for at, name in enumerate(square.names or ())}
-        self._triangle = bool(sample.lines.counts[square.start] - square.labelled <= 1)  # rows may be short
+        self._zeroed = 0 if job.options.directions else _zeroed_side(sample, square, job)
         self._seen = np.zeros(square.n, bool)
         self._count, self._blanks = 0, np.zeros(2, np.int64)  # below and above the diagonal
         if square.names:
@@ -163,7 +182,7 @@ class _Reader:
             job.note("Read one triangle, and mirrored it.")
         elif self._blanks.any() and not job.distances:
             job.warn(
-                f"{name} has {plural(self._blanks.sum(), 'empty cell')} off the diagonal. Each takes the "
+                f"{name} has {plural(self._blanks.sum(), 'empty cell')} or NA off the diagonal. Each takes the "
                 "value of its mirror image, or 0 if that is empty too. Fill them in to say otherwise."
             )
 
@@ -173,25 +192,21 @@ class _Reader:
         lines.refuse(order >= n, f"this is one row too many for a square matrix of {plural(n, 'column')}.")
         self._count += len(lines)
         rows = self._rows_of(lines, order) if skip else order
-        given = lines.counts - skip
-        is_triangle = self._triangle & ((given == rows) | (given == rows + 1))
         lines.refuse(
-            (lines.filled - skip > n) | ((given < n) & ~is_triangle),
+            (lines.filled - skip > n) | (lines.counts - skip < n),
             f"expected {n + skip} fields for a matrix of {n:,} points, but found {{fields}}.",
         )
         picks, line = lines.picks(skip)
-        present = ~lines.fields.is_empty(picks)
-        diagonal = np.flatnonzero(picks - lines.firsts[line] - skip == rows[line])
-        for dash in DASHES:
-            present[diagonal[lines.fields.equals(picks[diagonal], dash)]] = False
-        picks, line = picks[present], line[present]
         row, column = rows[line], picks - lines.firsts[line] - skip
+        values = cell_values(lines, picks, row == column, self._decimal)
+        if self._zeroed:
+            values[(np.sign(column - row) == self._zeroed) & (values == 0)] = np.nan
+        batch = known_cells(lines, line, row, column, values)
         self._blanks += [
-            rows.sum() - np.count_nonzero(column < row),
-            (n - 1 - rows).sum() - np.count_nonzero(column > row),
+            rows.sum() - np.count_nonzero(batch.columns < batch.rows),
+            (n - 1 - rows).sum() - np.count_nonzero(batch.columns > batch.rows),
         ]
-        values = lines.floats(picks, self._decimal, "Correct it, or leave the cell empty if it has no value.")
-        return Batch(row, column, values, lambda at: f"{lines.place(line[at])}, field {column[at] + skip + 1}")
+        return batch
 
     def _rows_of(self, lines: Lines, order: np.ndarray) -> np.ndarray:
         """Rows go by their labels where the header has those, so they may come in any order."""
@@ -201,7 +216,7 @@ class _Reader:
             if self._places is None:
                 self._places = self._match(label)
             if self._places:
-                row = self._exact.get(label, self._places.get(_key(label)))
+                row = self._exact.get(label, self._places.get(label_key(label)))
                 if row is None or self._seen[row]:
                     problem = "is not in the header" if row is None else "comes twice"
                     raise ValueError(
@@ -216,8 +231,8 @@ class _Reader:
 
     def _match(self, first_label: str) -> dict[str, int]:
         square = self._square
-        places = {_key(name): at for at, name in enumerate(square.names or ())}
-        if places and not any(_key(row[0]) in places for row in self._sample.rows[square.start :]):
+        places = {label_key(name): at for at, name in enumerate(square.names or ())}
+        if places and not any(label_key(row[0]) in places for row in self._sample.rows[square.start :]):
             say = self._job.note if self._job.options.format else self._job.warn
             say(
                 f"The rows and columns of {self._text.name} have different labels ({first_label!r} and "
@@ -228,12 +243,29 @@ class _Reader:
         return places
 
 
-def read_square(text: Text, sample: Sample, square: Square, job: Job) -> Source:
+def read_matrix(opened: Opened) -> Source:
+    text, sample, job = opened.text, opened.sample, opened.job
     job.options.only("a square matrix", *TEXT_OPTIONS)
+    if job.options.format and is_triangle(opened):
+        job.format = "triangle"
+        return read_triangle(opened)
+    if (square := _find_square(opened)) is None:
+        raise ValueError(f"{text.name} has no rows below its header.")
     job.reserve_points(square.n, text.name)
-    named = bool(square.names) or square.labelled
-    job.note(f"Read a square matrix {sample.describe()}, {'with' if named else 'without'} labels.")
+    labelled = bool(square.names) or square.labelled
+    job.note(f"Read a square matrix {sample.describe()}, {'with' if labelled else 'without'} labels.")
     sample.note_titles(square.start - bool(square.names), job)
+    named = None if labelled else row_names(opened)
+    if named and named.n != square.n:
+        raise ValueError(
+            f"{text.name} has {square.n:,} rows without labels, but its list of points has {named.n:,} ids."
+        )
+    if named and holds_plink_distances(opened):
+        job.assume("distance")
     reader = _Reader(text, sample, square, job)
-    ids = (lambda: ids_of(reader.labels, text.name, job, typed=False)) if named else square.n
+
+    def labels() -> Ids:
+        return ids_of(reader.labels, text.name, job, typed=False)
+
+    ids = labels if labelled else named or square.n
     return matrix_source(text.name, reader.batches(), ids, job, absent_is_zero=False, undirected=True)

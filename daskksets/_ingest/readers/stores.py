@@ -113,7 +113,7 @@ def distances_by_name(path: str, kind: str | None) -> str | None:
 
 def read_store(graph: Graph, job: Job) -> Source:
     job.options.only("a zarr store")
-    job.options.refuse(("format", "n_neighbors"), "a zarr store")
+    job.options.refuse(("format", "n_neighbors", "transform"), "a zarr store")
     job.assume(graph.kind)
     rows = graph._rows
     job.reserve_points(graph.n, graph.path)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import columns
+from .. import columns, names
 from ..columnar import ABSENT
 from ..job import Job
 from ..options import spell
@@ -56,18 +56,25 @@ class Sample:
         separator = job.options.separator or _find_separator(text)
         lines = text.split(text.head, separator)
         if not len(lines):
-            raise ValueError(f"{text.name} has no data, only blank lines and comments.")
-        return cls(separator, lines, _first_rows(lines), len(lines) if text.whole else None)
+            raise ValueError(
+                f"{text.name} has no data, only blank lines and comments. If ids begin with # or %, pass "
+                f"{spell('comments', '')}."
+            )
+        return cls(separator, lines, first_rows(lines), len(lines) if text.whole else None)
 
     def describe(self) -> str:
         return f"separated by {_SEPARATORS.get(self.separator, repr(self.separator))}"
+
+    def line_number(self, row: int) -> int:
+        """The number in the file of the first line after the sample's rows before `row`."""
+        return int(self.lines.numbers[row - 1]) + 1 if row else 1
 
     def note_titles(self, count: int, job: Job) -> None:
         for line in range(count):
             job.note(f"Skipped the title in {self.lines.place(line)}.")
 
 
-def _first_rows(lines: Lines) -> list[list[str]]:
+def first_rows(lines: Lines) -> list[list[str]]:
     within = int(np.searchsorted(np.cumsum(lines.filled[:_SAMPLE_LINES]), _SAMPLE_FIELDS))
     return [lines.row(line) for line in range(min(max(within, 4), len(lines)))]
 
@@ -76,8 +83,9 @@ def _find_separator(text: Text) -> str:
     head = text.split(text.head)
     count = int(head.numbers[:_SAMPLE_LINES][-1]) if len(head) else 0
     data = b"".join(line + b"\n" for line in text.head.data.split(b"\n", count)[:count])
-    present = [mark for mark in _SEPARATORS if mark == BLANKS or mark.encode() in data]
-    rows = {mark: _first_rows(text.split(TextBlock(data, 1, count), mark)) for mark in present}
+    unquoted = re.sub(rb'(?<![^\s,;|])"[^"\n]*"(?![^\s,;|])', b"", data)
+    present = [mark for mark in _SEPARATORS if mark == BLANKS or mark.encode() in unquoted]
+    rows = {mark: first_rows(text.split(TextBlock(data, 1, count), mark)) for mark in present}
     by_blanks = rows.pop(BLANKS)
 
     def splits(rows: list[list[str]]) -> bool:
@@ -113,65 +121,92 @@ class Layout:
     names: list[str] | None
     start: int
     width: int
+    guessed: Sequence[int] = ()  # the rows above `start` that might have been data
 
 
 def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
+    """A header stands above every line that could be data. Titles stand above the header, and are unlike data."""
     rows, wanted = sample.rows, job.options.header
     half = len(rows) // 2
     width = Counter(map(len, rows[half:] + rows)).most_common(1)[0][0]
-    body = [row for row in rows[half:] if len(row) == width] or [row for row in rows if len(row) == width]
+    full = [row for row in rows if len(row) == width]
+    body = [row for row in rows[half:] if len(row) == width] or full
     numeric = [
         at
         for at in range(width)
-        if most(is_number(row[at]) or row[at] in DASHES for row in body)
-        and any(is_number(row[at]) for row in rows if len(row) == width)
+        if most(is_number(row[at]) or row[at] in DASHES for row in body) and any(is_number(row[at]) for row in full)
     ]
     widest = int(np.median(sample.lines.counts[half : len(rows)]))  # with the empty fields at a line's end
-
-    def is_data(line: int) -> bool:
-        return len(rows[line]) > 1 and any(is_number(rows[line][at]) for at in numeric if at < len(rows[line]))
-
-    def recurs(line: int) -> bool:
-        ids = set(rows[line][:2]) - {""}
-        return any(ids & set(row[:2]) for row in rows[line + 1 :] if row != rows[line])
 
     def fits(line: int) -> bool:
         return width <= len(rows[line]) <= max(widest, width)
 
-    def is_known_header(line: int) -> bool:
-        row = rows[line]
-        if is_data(line) or len(row) < 2:
+    def is_data(line: int) -> bool:
+        cells = [(at, rows[line][at]) for at in numeric if at < len(rows[line]) > 1]
+        return any(is_number(cell) or (at == 2 == width - 1 and cell and is_value(cell)) for at, cell in cells)
+
+    def recurs(line: int) -> bool:
+        ids = set(rows[line][:2]) - {""}
+        return any(ids & set(row[:2]) for row in rows if row != rows[line])
+
+    def is_header(line: int) -> bool:
+        row, below = rows[line], rows[line + 1 :]
+        shaped = fits(line) or (len(row) > 1 and (sample.separator != BLANKS or _lacks_index(row, below)))
+        if is_data(line) or not shaped:
             return False
-        if columns.named_ends(row):
-            return fits(line) or sample.separator != BLANKS or _lacks_index(row, rows[line + 1 :])
-        if fits(line) and any(columns.names_a_value(row[at]) for at in numeric if at > 1):
-            return True
-        stem = row[0][:-1].lower()
-        alike = any(other and other[0].lower().startswith(stem) for other in rows[line + 1 :] if other != row)
-        return (
-            fits(line)
-            and columns.are_twins(*row[:2])
-            and len(stem) > 0
-            and not alike
-            and not recurs(line)
-            and line + 1 < len(rows)
-        )
+        valued = fits(line) and any(names.names_a_value(row[at]) for at in numeric if at > 1)
+        firm = valued or names.named_ends(row, firm=True)
+        if line > start:  # the lines above it could be edges
+            spaced = sample.lines.numbers[line] > sample.lines.numbers[line - 1] + 1
+            return bool(firm and (wanted or (not any(map(recurs, range(line + 1))) and (spaced or line == start + 1))))
+        plain = not recurs(line) and (names.named_ends(row) or (fits(line) and _are_twin_names(row, below)))
+        return bool(firm or plain)
 
     top = range(min(len(rows), PREAMBLE_LINES))
-    known = [line for line in top if is_known_header(line)] if wanted is not False else []
     start = next((line for line in top if fits(line) and (is_data(line) or not numeric)), 0)
-    header = next((line for line in known if line <= start or not any(map(recurs, range(line)))), None)
-    if header is None and wanted:
-        header = start - 1 if start and fits(start - 1) else start
-    if header is None and wanted is None and start and fits(start - 1) and not recurs(start - 1):
+    header = None if wanted is False else next(filter(is_header, top), None)
+    guessed = False  # that the header is no edge
+    if header is not None:
+        row = rows[header]
+        guessed = recurs(header) or not (numeric or names.named_ends(row) or names.twin_nodes(row))
+    elif start and fits(start - 1) and (wanted or (wanted is None and not recurs(start - 1))):
         header = start - 1
+        guessed = (
+            width == 2
+            and not names.are_twins(*rows[header][:2])
+            and not names.has(" ".join(rows[header]), names.NODES | names.WEIGHTS)
+        )
     if header is None:  # a line that might be a damaged edge is no title: it is read, and reported
-        doubtful = (line for line in range(start) if recurs(line) or fits(line) or most(map(is_number, rows[line])))
-        start = next((line for line in doubtful if len(rows[line]) > 1 or recurs(line)), start)
-        names = _commented_header(text, sample, start, width) if wanted is None else None
-        return Layout(start, names, start, width)
-    names = ["", *rows[header]] if _lacks_index(rows[header], rows[header + 1 :]) else rows[header]
-    return Layout(header, names, header + 1, len(names))
+        doubtful = (line for line in range(start) if recurs(line) or fits(line) or most(map(is_number, rows[line][1:])))
+        first = next((line for line in doubtful if len(rows[line]) > 1 or recurs(line)), start)
+        commented = None if wanted is False else _commented_header(text, sample, first, width, numeric, job)
+        if commented or not wanted:
+            titles = [line for line in range(first) if not _is_no_id(rows[line], sample.total)]
+            return Layout(first, commented, first, width, titles)
+        header = start
+    doubted = [line for line in range(header) if fits(line) and (is_data(line) or not numeric)] + [header] * guessed
+    found = ["", *rows[header]] if _lacks_index(rows[header], rows[header + 1 :]) else rows[header]
+    return Layout(header, found, header + 1, len(found), doubted)
+
+
+def _is_no_id(row: list[str], total: int | None) -> bool:
+    """Excel's line that names the separator, or the count of the lines below."""
+    return row[0].startswith("sep=") or (total is not None and row == [str(total - 1)])
+
+
+def _are_twin_names(row: list[str], below: list[list[str]]) -> bool:
+    """Names such as gene1 and gene2, but not ids such as BRCA1 and BRCA2."""
+    pair = names.twin_nodes(row) or ((0, 1) if row[1:] and names.are_twins(*row[:2]) else None)
+    if pair is None or not below or not (stem := row[pair[0]][:-1]):
+        return False
+    ids = [other[at] for other in below for at in pair if at < len(other) and other != row]
+    if any(field.lower().startswith(stem.lower()) for field in ids):
+        return False
+    return bool(names.twin_nodes(row)) or not (stem.isupper() or _outline(row[0]) in map(_outline, ids))
+
+
+def _outline(field: str) -> str:
+    return re.sub("[0-9]+", "0", re.sub("[A-Z]+", "A", re.sub("[a-z]+", "a", field)))
 
 
 def _lacks_index(names: list[str], body: list[list[str]]) -> bool:
@@ -179,22 +214,27 @@ def _lacks_index(names: list[str], body: list[list[str]]) -> bool:
     return bool(body) and all(len(row) == len(names) + 1 and row[0] == str(at + 1) for at, row in enumerate(body))
 
 
-def _commented_header(text: Text, sample: Sample, start: int, width: int) -> list[str] | None:
-    """The names in a last comment such as `# FromNodeId ToNodeId Sign`."""
+def _commented_header(
+    text: Text, sample: Sample, start: int, width: int, numeric: list[int], job: Job
+) -> list[str] | None:
+    """The names in a comment above the data, such as `# FromNodeId ToNodeId Sign` or `#IID1,IID2,KINSHIP`."""
     number = int(sample.lines.numbers[start])
-    above = [line for line in text.head.data.split(b"\n", number)[: number - 1] if line.strip()]
-    if not above or above[-1].lstrip()[:1] not in text.comments:
-        return None
-    block = TextBlock(above[-1].strip().lstrip(text.comments) + b"\n", 1, 1)
-    for separator in (sample.separator, BLANKS):
-        names = next(iter(_first_rows(text.split(block, separator))), [])
-        if len(names) == width > 1 and not any(map(is_number, names)):
-            known = (
-                columns.named_ends(names)
-                or columns.are_twins(*names[:2])
-                or (width > 2 and columns.names_a_value(names[-1]))
-            )
-            return names if known else None
+    above = [line.strip() for line in text.head.data.split(b"\n", number)[: number - 1] if line.strip()]
+    asked = {str(name).lower().lstrip("#") for name in (*(job.options.columns or ()), job.options.weight)}
+    for distance, line in enumerate(above[: -PREAMBLE_LINES - 1 : -1]):
+        if line[:1] not in text.comments:
+            break
+        data = re.sub(rb"(?i)^\s*(fields|columns|format):", b"", line.lstrip(text.comments))
+        for separator in (sample.separator, ",", BLANKS):
+            split = Lines(text.name, TextBlock(data + b"\n", 1, 1), separator, b"", False)
+            row = split.row(0) if len(split) else []
+            if len(row) != width or width < 2 or any(map(is_number, row)):
+                continue
+            if names.named_ends(row) or names.twin_nodes(row) or asked & set(map(str.lower, row)):
+                return row
+            tabular = separator == sample.separator != BLANKS and any(at > 1 for at in numeric)
+            if not distance and (tabular or names.are_twins(*row[:2]) or (width > 2 and names.names_a_value(row[-1]))):
+                return row
     return None
 
 

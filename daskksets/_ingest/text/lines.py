@@ -1,16 +1,18 @@
 """Text files as blocks of whole UTF-8 lines, and those as fields. All decoding happens here."""
 
 import codecs
+import copy
 import itertools
 import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ..._kernels import ingest_text as kernels
 from ..._memory import MiB
-from ..columnar import Texts, to_floats
+from ..columnar import INVISIBLE, Texts, to_floats
 from ..io.files import File
 from ..job import Job
 from ..options import spell
@@ -35,6 +37,16 @@ class TextBlock(NamedTuple):
     lines: int
 
 
+def plain_block(data: bytes, name: str) -> TextBlock:
+    """Raw lines of UTF-8 as a block that is numbered from 1."""
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\0" in data or not (data.isascii() or data.decode(errors="ignore").encode() == data):
+        raise ValueError(f"{name} is not UTF-8 text.")
+    data = data.replace(codecs.BOM_UTF8, b"") + (b"" if data.endswith(b"\n") else b"\n")
+    return TextBlock(data, 1, data.count(b"\n"))
+
+
 class Lines:
     """A block's lines of data. Line i has `counts[i]` fields, from number `firsts[i]` of `fields`."""
 
@@ -47,18 +59,27 @@ class Lines:
         states = np.empty(block.lines, np.uint8)
         kernels.split(data, classes, by_blanks, text, ends, firsts, filled, states)
         self.fields = Texts(text, ends[: firsts[-1] + 1])
+        if not block.data.isascii() and any(blank.encode() in block.data for blank in INVISIBLE):
+            edges = f"^[{INVISIBLE}][ {INVISIBLE}]*|[ {INVISIBLE}]*[{INVISIBLE}]$"
+            trimmed = Texts.of_arrow(pc.replace_substring_regex(self.fields.to_arrow(), edges, ""))
+            self.fields = Texts(np.append(trimmed.text, np.uint8(0)), trimmed.ends.astype(np.int32))
         self.firsts, self.counts, self.filled, self.states = firsts[:-1], np.diff(firsts), filled, states
         self.numbers = np.arange(block.number, block.number + block.lines)
         tight = states == kernels.TIGHT_COMMENT
-        self.tight_comments = self.numbers[tight], filled[tight]
+        self.tight_comments = self.numbers[tight], self.firsts[tight], filled[tight]
         wanted = (states == kernels.DATA) | (states == kernels.BAD_QUOTE)
         self.keep(wanted if keep_blank else wanted & (filled > 0))
 
     def __len__(self) -> int:
         return len(self.firsts)
 
-    def keep(self, which: np.ndarray) -> None:
-        if not which.all():
+    def only(self, which: np.ndarray | slice) -> "Lines":
+        some = copy.copy(self)
+        some.keep(which)
+        return some
+
+    def keep(self, which: np.ndarray | slice) -> None:
+        if isinstance(which, slice) or not which.all():
             for name in ("firsts", "counts", "filled", "states", "numbers"):
                 setattr(self, name, getattr(self, name)[which])
 
@@ -123,8 +144,10 @@ class Text:
     """A text file, read once. `head` is its beginning, for sniffing; `whole` says that there is no more."""
 
     def __init__(self, file: File, job: Job) -> None:
-        self.name, self.suffix, self._file, self._job = file.name, file.suffix, file, job
+        self.name, self.suffix, self.file, self._job = file.name, file.suffix, file, job
         self.comments = ("#%" if job.options.comments is None else job.options.comments).encode()
+        self.rewrites: list[Callable[[bytes], bytes]] = []
+        self._raw_start = b""  # the first bytes, if they are not decoded by a given encoding
         self._encoding: str | None = None  # settled by the first byte that is not ASCII
         self._rest: Iterator[TextBlock] = self._blocks()
         content = re.compile(rb"^[ \t]*[^\s" + re.escape(self.comments) + rb"]", re.MULTILINE)
@@ -147,9 +170,17 @@ class Text:
             return block._replace(data=change(block.data))
 
         self.head, self._rest = changed(self.head), map(changed, self._rest)
+        self.rewrites.append(change)
+
+    def offset_of(self, number: int) -> int | None:
+        """The byte at which an early line begins, if the file is plain UTF-8 that can be cut at line feeds."""
+        if self.file.packed or not self.file.size or self._encoding == "cp1252" or b"\n" not in self._raw_start:
+            return None
+        ends = [end.end() for end in itertools.islice(re.finditer(rb"\r\n?|\n", self._raw_start), number - 1)]
+        return None if len(ends) < number - 1 else ends[-1] if ends else 0
 
     def blocks(self) -> Iterator[TextBlock]:
-        outer = self._file.packed or self._file
+        outer = self.file.packed or self.file
         with self._job.bar(f"Reading {self.name.rpartition('/')[2]}", outer.size, "B") as bar:
             for block in itertools.chain([self.head], self._rest):
                 yield block
@@ -168,8 +199,8 @@ class Text:
 
     def check_claim(self, count: int, what: str, place: str) -> None:
         """Refuse a header that promises more than the file could hold."""
-        if count > (self._file.size or MAX_CLAIM):
-            room = f"a file of {self._file.size:,} bytes can hold" if self._file.size else f"the limit of {MAX_CLAIM:,}"
+        if count > (self.file.size or MAX_CLAIM):
+            room = f"a file of {self.file.size:,} bytes can hold" if self.file.size else f"the limit of {MAX_CLAIM:,}"
             raise ValueError(
                 f"{place}: the header claims {count:,} {what}, more than {room}. The file is cut short or damaged."
             )
@@ -199,14 +230,15 @@ class Text:
 
     def _chunks(self) -> Iterator[bytes]:
         """The bytes in an encoding that keeps ASCII, with plain newlines and one at the end."""
-        encoding = _marked_encoding(self._file.head) or self._job.options.encoding
+        encoding = _marked_encoding(self.file.head) or self._job.options.encoding
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         if encoding:
             self._encoding = "utf-8"
             self._job.note(f"Read the text as {encoding}.")
-        data, last, after_return = self._file.read(BLOCK), b"\n", False
+        data, last, after_return = self.file.read(BLOCK), b"\n", False
+        self._raw_start = b"" if decoder else data[: 1 << 16]
         while data:
-            chunk, data = data, self._file.read(BLOCK)
+            chunk, data = data, self.file.read(BLOCK)
             if decoder:
                 try:
                     chunk = decoder.decode(chunk, final=not data).encode()

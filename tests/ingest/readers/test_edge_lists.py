@@ -38,7 +38,6 @@ QUIRKS = {
     "title": "Links from here to there\n\n" + CLEAN,
     "title with a comma": "Survey, 2020\n" + table(";", HEADER).replace(".", ","),
     "padded title": "My graph,,\n,,\n" + CLEAN,
-    "title without header": "My own little graph\n" + table(" "),
     "count above": "5\n" + table(" "),
     "sep line": "sep=;\n" + table(";", HEADER),
     "blank rows": "\n\n" + table(header=HEADER, end="\n\n,,\n  \n"),
@@ -143,6 +142,7 @@ def test_names_in_any_encoding(parse, pairs):
         (["nan", "NA", "é", "=1+1", '"a, ""b"""', "null"], ["=1+1", "NA", 'a, "b"', "nan", "null", "é"]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Some ids differ only")
 def test_ids_come_back_as_typed(parse, tiny_buffers, ids, expected):
     tiny_buffers(4)
     graph = parse(table(rows=zip(ids, ids[1:] + ids[:1], strict=True)) * 4)
@@ -185,6 +185,7 @@ def test_headers_and_separators_are_told_from_names(parse, content, ids):
     [
         ("person,friend\n" + "a,b\nb,c\nc,a\n", "line 1.*--header", {"header": True}),
         ("4 5\n0 1\n1 2\n2 3\n3 0\n0 2\n", "numbers of points and edges", {"header": True}),
+        ("My own little graph\n" + table(" "), "line 1.*My own.*skipped as a title", {"header": False}),
         ("a,b\n#c,a\nb,c\n", "line 2.*skipped as a comment", {"comments": ""}),
         ("from,to\n#c,a\nb,c\n", "line 2.*skipped as a comment", {"comments": ""}),
         ("1 2 1407470400\n2 3 1376539200\n", "Unix times", {"weight": False}),
@@ -226,7 +227,6 @@ def test_a_doubtful_reading_draws_a_warning_until_it_is_settled(parse, content, 
         ("# nothing\n", "no data"),
         ("source,target\n", "no edges"),
         (b"\x80\x04K\x01.", "pickle"),
-        ("% note\n" * 50 + "*Vertices 3\n", "Pajek"),
         ('{"nodes": []}', "JSON"),
     ],
 )

@@ -81,7 +81,7 @@ MTX = "%%MatrixMarket matrix coordinate real symmetric\n% note\n"
         (CSV.replace("\nBern", "\nOslo"), "m.csv", "line 6.*twice"),
         (CSV.replace(",2.5,", ",", 1), "m.csv", "line 3.*expected 6 fields"),
         (CSV.replace(",2.5,", ",far,", 1), "m.csv", "line 3.*'far' is not a number"),
-        (CSV.replace(",2.5,", ",NA,", 1), "m.csv", "line 3.*field 4.*NaN"),
+        (CSV.replace(",2.5,", ",inf,", 1), "m.csv", "line 3.*column 3.*inf"),
         (
             MTX + "1000000000000000 1000000000000000 1\n1 1 1\n",
             "m.mtx",

@@ -1,0 +1,47 @@
+"""Adjacency lists, as networkx writes them: a node, and then its neighbours. A colon may follow the node."""
+
+import re
+
+from ..options import TEXT_OPTIONS, spell
+from ..source import Source
+from ..text.layout import first_rows
+from ..text.lines import BLANKS
+from .neighbours import neighbour_source
+from .opened import Opened
+
+_NETWORKX_BANNER = re.compile(rb"#.*\n# GMT \w{3} \w{3} .*\n#")
+_COLON = re.compile(rb"^([^\s#%]+):(?=\s)", re.MULTILINE)
+
+
+def is_adjlist(opened: Opened) -> bool:
+    return bool(_NETWORKX_BANNER.match(opened.text.head.data)) or (_has_colons(opened) and not opened.more)
+
+
+def _has_colons(opened: Opened) -> bool:
+    rows = first_rows(opened.words)
+    valued = any(re.fullmatch(r"-?\d*\.\d+,?", field) for row in rows for field in row[1:])
+    return not valued and all(row[0].endswith(":") and not row[-1].endswith("::") for row in rows)
+
+
+def read_adjlist(opened: Opened) -> Source:
+    text, job = opened.text, opened.job
+    job.options.only("an adjacency list", *TEXT_OPTIONS, *(["weight"] * (job.options.weight is False)))
+    if _has_colons(opened):
+        text.rewrite(lambda data: _COLON.sub(rb"\1", data).replace(b",", b" "))
+        separator = BLANKS
+    else:
+        marks = [
+            mark
+            for mark in "\t;,|"
+            if mark.encode() in opened.words.fields.text[: opened.words.fields.ends[-1]].tobytes()
+        ]
+        tabs = b"\t" in text.head.data
+        lone = (opened.words.filled == 1).all() or opened.sample.separator in marks
+        separator = "\t" if tabs and opened.sample.separator == "\t" else marks[0] if marks and lone else BLANKS
+    separator = job.options.separator or separator
+    head = text.split(text.head, separator)
+    if text.rewrites and re.search(rb"^[^#%\n]*\{", opened.words.block.data, re.MULTILINE):
+        raise ValueError(f"{head.place(0)}: an adjacency list has no attributes. Pass {spell('format', 'edges')}.")
+    job.note("Read an adjacency list; every edge has weight 1.")
+    start = int(head.numbers[0]) + 1 if job.options.header and len(head) else 1
+    return neighbour_source(text, text.lines(separator, start), 1, job)

@@ -1,0 +1,55 @@
+"""What a file reader is given."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+from ..io.files import File, Opener
+from ..job import Job
+from ..options import spell
+from ..text.layout import Layout, Sample, find_layout
+from ..text.lines import Lines, Text
+from ..text.python_literals import unwrap_literals
+
+
+@dataclass
+class Opened:
+    """An input's first file, and views of its beginning that are made once, when a format asks for them."""
+
+    source: Any  # as the user gave it
+    file: File
+    more: list[Opener]  # the parts after this one
+    inner: str  # a path inside the file
+    job: Job
+
+    @property
+    def name(self) -> str:
+        return self.file.name
+
+    @functools.cached_property
+    def text(self) -> Text:
+        text = Text(self.file, self.job)
+        while text.empty and self.more:
+            self.file = self.job.enter_context(self.more.pop(0)())
+            text = Text(self.file, self.job)
+        return text
+
+    @functools.cached_property
+    def words(self) -> Lines:
+        """The first lines of data, split at blanks."""
+        if not len(lines := self.text.split(self.text.head)):
+            raise ValueError(
+                f"{self.name} has no data, only blank lines and comments. If ids begin with # or %, pass "
+                f"{spell('comments', '')}."
+            )
+        return lines
+
+    @functools.cached_property
+    def sample(self) -> Sample:
+        """The first lines of data, split at the separator that they appear to have."""
+        unwrap_literals(self.text, self.job)
+        return Sample.of(self.text, self.job)
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        return find_layout(self.sample, self.text, self.job)

@@ -1,0 +1,230 @@
+"""One triangle of a matrix in delimited text: lower or upper, with or without diagonal, labels, header or count."""
+
+import functools
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._store import Ids
+from ..build.points import ids_of
+from ..job import plural
+from ..options import TEXT_OPTIONS, spell
+from ..source import Batch, Source
+from ..text.cells import cell_values, known_cells, label_key
+from ..text.layout import PREAMBLE_LINES, find_decimal, is_cell, is_number
+from .arrays import matrix_source
+from .opened import Opened
+from .row_names import holds_plink_distances, id_file, row_names
+
+_WITH_DIAGONAL = (".rel", ".grm")  # as PLINK and GCTA write relationships
+
+
+@dataclass
+class _Stairs:
+    """The sample's rows from `start` have one value more, or one fewer, than the row before."""
+
+    start: int
+    lower: bool
+    labelled: bool
+    labels: list[str]
+    cells: list[list[str]]
+
+
+def _find_stairs(opened: Opened, least: int) -> _Stairs | None:
+    sample = opened.sample
+    for start in range(min(PREAMBLE_LINES, len(sample.rows) - least + 1)):
+        rows = sample.rows[start:]
+        widths = sample.lines.counts[start : len(sample.rows)]
+        for lengths in (np.array([len(row) for row in rows]), widths):
+            step = int(lengths[1] - lengths[0]) if len(rows) > 1 else 1
+            if abs(step) != 1 or (np.diff(lengths) != step).any():
+                continue
+            full = [row + [""] * (length - len(row)) for row, length in zip(rows, lengths, strict=True)]
+            labels = [row[0] for row in full]
+            labelled = _are_labels(labels, full)
+            cells = [row[labelled:] for row in full]
+            ends_well = step < 0 and (sample.total != len(sample.rows) or len(cells[-1]) <= 1)
+            if (ends_well or (step > 0 and len(cells[0]) <= 1)) and all(is_cell(cell) for row in cells for cell in row):
+                above = sample.rows[:start]
+                if start > 1 and any(all(map(is_number, row)) for row in above[:-1]):
+                    return None
+                if not start and step > 0 and not labelled and _follows_count(full):
+                    continue
+                return _Stairs(start, step > 0, labelled, labels, cells)
+    return None
+
+
+def _follows_count(rows: list[list[str]]) -> bool:
+    """Whether a lone number is the count of the labelled rows below it, and no value."""
+    return len(rows) > 2 and rows[0] == [str(len(rows) - 1)] and not is_cell(rows[1][0])
+
+
+def _are_labels(firsts: list[str], rows: list[list[str]]) -> bool:
+    """Words, or distinct whole numbers that count up or stand before fractions."""
+    if not all(map(is_cell, firsts)):
+        return all(firsts) and len(set(firsts)) == len(firsts) and 2 * sum(map(is_number, firsts)) <= len(firsts)
+    if len(set(firsts)) < len(firsts) or not all(re.fullmatch(r"\d{1,18}", first) for first in firsts):
+        return False
+    values = [cell for row in rows for cell in row[1:] if cell.strip("0")]
+    counts = len(firsts) > 3 and firsts == [str(at + 1) for at in range(len(firsts))]
+    return counts or 2 * sum(not cell.isdecimal() for cell in values) > len(values)
+
+
+def is_triangle(opened: Opened) -> bool:
+    if opened.more or opened.job.options.weight is not None:
+        return False
+    stairs = _find_stairs(opened, 3) or (opened.sample.total == 2 and id_file(opened) and _find_stairs(opened, 2))
+    if not stairs:
+        return False
+    rows = opened.sample.rows[stairs.start :]
+    if len(set(rows[0])) == len(rows[0]) and all(row[1:] == below for row, below in itertools.pairwise(rows)):
+        raise ValueError(
+            f"{opened.name} is ambiguous: it could be a triangle of a matrix, or the adjacency list of a complete "
+            f"graph. Pass {spell('format', 'triangle')} or {spell('format', 'adjlist')}."
+        )
+    return True
+
+
+def read_triangle(opened: Opened) -> Source:
+    job = opened.job
+    job.options.only("a triangle of a matrix", *TEXT_OPTIONS)
+    stairs = _find_stairs(opened, 3) or _find_stairs(opened, 2) or _find_stairs(opened, 1)
+    if stairs is None:
+        raise ValueError(
+            f"{opened.name} is no triangle: each row must have one value more, or one fewer, than the row before. "
+            f"Leave out {spell('format', 'triangle')}."
+        )
+    if holds_plink_distances(opened):
+        job.assume("distance")
+    reader = _Reader(opened, stairs)
+    return matrix_source(opened.name, reader.batches(), reader.ids, job, absent_is_zero=False, undirected=True)
+
+
+class _Reader:
+    def __init__(self, opened: Opened, stairs: _Stairs) -> None:
+        self._opened, self._stairs, self._job = opened, stairs, opened.job
+        sample, titles = opened.sample, stairs.start
+        above = sample.rows[titles - 1] if titles else []
+        self._header: list[str] = []
+        self._n: int | None = None  # as the file or the list of names states it
+        if len(above) == 1 and re.fullmatch(r"[0-9]{1,18}", above[0]):
+            self._n, titles = int(above[0]), titles - 1
+        elif len(above) > 1 and self._job.options.header is not False and self._is_header(above):
+            self._header, titles = self._without_corner(above), titles - 1
+        for line in range(titles):
+            self._job.warn(f"{sample.lines.place(line)} was skipped as a title. Start it with # to confirm that.")
+        self._named = None if stairs.labelled or self._header else row_names(opened)
+        if self._named:
+            self._n = self._named.n
+        self._labels: list[str] = []
+        self._rows = 0
+        self._job.note(
+            f"Read the {'lower' if stairs.lower else 'upper'} triangle of a matrix {sample.describe()}, "
+            f"{'with' if self._diagonal else 'without'} its diagonal."
+        )
+
+    def _is_header(self, above: list[str]) -> bool:
+        stairs, total = self._stairs, self._opened.sample.total
+        if stairs.labelled:
+            return not set(map(label_key, above)).isdisjoint(map(label_key, stairs.labels))
+        rows = len(stairs.cells[0]) if not stairs.lower else None if total is None else total - stairs.start
+        return len(above) >= len(stairs.cells) if rows is None else len(above) - rows in (0, 1)
+
+    def _without_corner(self, above: list[str]) -> list[str]:
+        stairs = self._stairs
+        if not stairs.labelled:
+            return above
+        keys, first = list(map(label_key, above)), label_key(stairs.labels[0])
+        if stairs.lower and len(stairs.cells[0]) == 1 and keys[1] == first and above[0]:
+            # The first name is a corner above a diagonal, or a point that has no row.
+            return above[1:] if self._diagonal_by_values(strict=False) else above
+        return above[1:] if not above[0] or keys[1] == first != keys[0] else above
+
+    @functools.cached_property
+    def _diagonal(self) -> bool:
+        """Whether the rows include the diagonal: by their labels, else by their number, else by their values."""
+        stairs, header, total = self._stairs, self._header, self._opened.sample.total
+        rows = len(stairs.cells[0]) if not stairs.lower else None if total is None else total - stairs.start
+        if stairs.labelled and stairs.lower:
+            return bool(stairs.cells[0]) and (not header or label_key(header[0]) == label_key(stairs.labels[0]))
+        if stairs.labelled and header:
+            return label_key(header[0]) == label_key(stairs.labels[0]) and len(header) == len(stairs.cells[0])
+        if stairs.labelled and total is not None and self._n is None:
+            return total - stairs.start == rows
+        if (n := len(header) or self._n) and rows is not None:
+            return n == rows
+        return self._opened.file.suffix in _WITH_DIAGONAL or self._diagonal_by_values(strict=True)
+
+    def _diagonal_by_values(self, strict: bool) -> bool:
+        stairs, opened = self._stairs, self._opened
+        rows = [[_number(cell) for cell in (row[::-1] if stairs.lower else row)] for row in stairs.cells if row]
+        edge, inner = np.array([row[0] for row in rows]), np.array([cell for row in rows for cell in row[1:]])
+        if not np.nan_to_num(edge).any() and np.nan_to_num(inner).any():
+            return True
+        if self._job.reads_zeros:
+            return False
+        if len(set(edge)) == 1 and not (inner > edge[0]).any() and (inner < edge[0]).any():
+            return True
+        highest = [not row[0] < max(row) for row in rows if len(row) > 1]
+        if strict and self._n is None and sum(highest) >= 0.9 * len(highest):
+            raise ValueError(
+                f"{opened.name} is ambiguous: the {'last' if stairs.lower else 'first'} value of each row could be the "
+                f"diagonal, or lie beside it. Name the points with {spell('points', ...)}, whose number settles it."
+            )
+        return sum(highest) >= 0.9 * len(highest)
+
+    def batches(self) -> Iterator[Batch]:
+        opened, stairs, job = self._opened, self._stairs, self._job
+        skip, first, gap = int(stairs.labelled), len(stairs.cells[0]), int(not self._diagonal)
+        cells = (cell for row in stairs.cells for cell in row)
+        decimal, unknown = find_decimal(cells, opened.sample.separator, opened.name, job), 0
+        for lines in opened.text.lines(opened.sample.separator, opened.sample.line_number(stairs.start)):
+            order = self._rows + np.arange(len(lines))
+            self._rows += len(lines)
+            lengths = first + order if stairs.lower else first - order
+            lines.refuse(
+                (lines.filled - skip > lengths) | (lines.counts - skip < lengths),
+                f"a row of this triangle has one value {'more' if stairs.lower else 'fewer'} than the row before.",
+            )
+            if skip:
+                self._labels += lines.fields.picked(lines.firsts).to_pylist()
+            picks, line = lines.picks(skip)
+            position = picks - lines.firsts[line] - skip
+            rows = (lengths - 1 + gap if stairs.lower else order)[line]
+            columns = position if stairs.lower else rows + gap + position
+            batch = known_cells(lines, line, rows, columns, cell_values(lines, picks, rows == columns, decimal))
+            unknown += int(lengths.sum()) - len(lines) * (1 - gap) - int(np.count_nonzero(batch.rows != batch.columns))
+            yield batch
+        if unknown and not job.distances:
+            say = job.note if job.kind_is_known else job.warn
+            say(f"{opened.name} has no value for {plural(unknown, 'pair')}, so those are not linked.")
+
+    def ids(self) -> Ids | int:
+        stairs, name, first = self._stairs, self._opened.name, len(self._stairs.cells[0])
+        longest = first + self._rows - 1 if stairs.lower else first
+        n = longest + (not self._diagonal)
+        labels = self._labels or self._header
+        if stairs.labelled and len(labels) == n - 1 and self._header:  # as R prints it, one point has no row
+            labels = [self._header[0], *labels] if stairs.lower else [*labels, self._header[-1]]
+        stated = self._n or len(labels) or n
+        if stated != n or self._rows < longest or len(self._header) not in (0, n, n - 1) or len(labels) not in (0, n):
+            raise ValueError(
+                f"{name} has {plural(self._rows, 'row')} of up to {plural(longest, 'value')}, which is no triangle "
+                f"of {plural(self._n or len(self._header) or n, 'point')}. It is cut short, or a name is missing."
+            )
+        if stairs.labelled and any(label_key(a) != label_key(b) for a, b in zip(self._header, labels, strict=False)):
+            raise ValueError(f"The header of {name} does not name the rows in their order, as a triangle's must.")
+        if self._diagonal and stairs.labelled and self._job.distances and not self._diagonal_by_values(strict=False):
+            self._job.warn(f"The diagonal of {name} is not 0. If it is no diagonal, add a row for the point without.")
+        self._job.reserve_points(n, name)
+        return ids_of(labels, name, self._job, typed=False) if labels else self._named or n
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return np.nan

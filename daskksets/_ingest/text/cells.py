@@ -1,0 +1,32 @@
+"""The cells and labels of a matrix in text."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+from ..source import Batch
+from .layout import DASHES
+from .lines import Lines
+
+
+def label_key(label: str) -> str:
+    """A label without what R and spreadsheets change in a header: case, punctuation, an X before a digit."""
+    return re.sub(r"^x(?=\d)|[\W_]", "", unicodedata.normalize("NFKC", label).casefold()) or label
+
+
+def cell_values(lines: Lines, picks: np.ndarray, on_diagonal: np.ndarray, decimal: str = ".") -> np.ndarray:
+    """The fields `picks` as numbers. One that is empty, NA, or a dash on the diagonal is NaN."""
+    written, diagonal = ~lines.fields.is_empty(picks), np.flatnonzero(on_diagonal)
+    for dash in DASHES:
+        written[diagonal[lines.fields.equals(picks[diagonal], dash)]] = False
+    values = np.full(len(picks), np.nan)
+    values[written] = lines.floats(picks[written], decimal, "Correct it, or leave the cell empty if it has no value.")
+    return values
+
+
+def known_cells(lines: Lines, line: np.ndarray, rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Batch:
+    """The entries that are not NaN. `line` says where in `lines` each stands."""
+    if (unknown := np.isnan(values)).any():
+        line, rows, columns, values = (part[~unknown] for part in (line, rows, columns, values))
+    return Batch(rows, columns, values, lambda at: f"{lines.place(line[at])}, column {columns[at] + 1} of the matrix")

@@ -1,0 +1,150 @@
+"""How the lines of an edge list are parsed. The description can be pickled, so that any process can do it."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..columnar import Texts, to_arrow, to_numpy
+from ..columns import EDGE_NAME, Columns
+from ..io.files import File
+from ..options import spell
+from .lines import Lines, TextBlock, plain_block
+
+_INTEGER = r"0|-?[1-9][0-9]{0,18}"
+# A whole number that went through a float: R writes 100000 as 1e+05, and pandas writes 7 as 7.0.
+_AS_FLOAT = r"^-?((0|[1-9][0-9]{0,14})\.0|[1-9](\.[0-9]{1,4})?e\+(0[5-9]|1[0-5])|[1-9]E\+(0[5-9]|1[0-5]))$"
+
+
+def may_respell(ids: Sequence[str]) -> bool:
+    """Whether a sample of ids are all whole numbers, and some are plain: then 1e+05 is surely 100000."""
+    others = [field for field in ids if not re.fullmatch(_INTEGER, field)]
+    return len(others) < len(ids) and all(re.match(_AS_FLOAT, field) for field in others)
+
+
+class Parsed(NamedTuple):
+    """A block's edges. The ids alternate between source and target: as int64, or as the items `picks` of text."""
+
+    lines: Lines
+    ids: np.ndarray | Texts
+    picks: np.ndarray | None
+    values: np.ndarray | None
+    notes: list[str]  # the same wherever the blocks are cut
+    doubt: str | None  # a warning about one line
+
+
+@dataclass(frozen=True)
+class EdgeFormat:
+    separator: str
+    comments: bytes
+    width: int
+    columns: Columns
+    decimal: str
+    preamble: list[list[str]]  # the titles and header, which files that were joined end to end repeat
+    rewrites: tuple[Callable[[bytes], bytes], ...]  # that `Text.rewrite` was given
+    numeric: bool  # most ids of the sample are numbers
+    respell: bool
+    doubt_comments: bool
+    commented_header: list[str] | None
+
+    def parse_bytes(self, data: bytes, name: str) -> Parsed:
+        """Parse whole lines of raw UTF-8, from anywhere after `TextPart.start`.
+
+        Lines are numbered from the start of `data`. So after a ValueError or a `doubt`, read the source's own
+        batches instead: they name the right line, and also know other encodings.
+        """
+        block = plain_block(data, name)
+        for change in self.rewrites:
+            block = block._replace(data=change(block.data))
+        return self.parse(block, name)
+
+    def parse(self, block: TextBlock, name: str, start: int = 1) -> Parsed:
+        """Parse the lines of a block of `Text`, from the number `start`."""
+        lines, weight = Lines(name, block, self.separator, self.comments, False), self.columns.weight
+        if block.number < start:
+            lines.keep(lines.numbers >= start)
+        notes = ["Skipped repeats of the header or title further down."] if self._drop_preamble(lines) else []
+        lines.check_quotes()
+        lines.refuse(
+            (lines.counts < self.width) | (lines.filled > self.width),
+            f"expected {self.width} fields, but found {{fields}}. Correct the line or start it with #. If each line "
+            f"has a node and its neighbours, pass {spell('format', 'adjlist')}, or {spell('format', 'sif')} with a "
+            f"type of edge between them; if the lines were split wrongly, {spell('separator', ...)}.",
+        )
+        ids, picks = self._ids(lines, notes)
+        cure = f"Correct it, or name another column of weights with {spell('weight', ...)}."
+        values = None if weight is None else lines.floats(lines.firsts + weight, self.decimal, cure)
+        return Parsed(lines, ids, picks, values, notes, self._doubt(lines, start))
+
+    def _ids(self, lines: Lines, notes: list[str]) -> tuple[np.ndarray | Texts, np.ndarray | None]:
+        texts, (source, target, _) = lines.fields, self.columns
+        picks = np.empty(2 * len(lines), np.int32)
+        picks[0::2], picks[1::2] = lines.firsts + source, lines.firsts + target
+        if source == target:
+            texts, picks = _split_names(lines, source)
+        if (numbers := texts.integers(picks)) is not None:
+            return numbers, None
+        empty = texts.is_empty(picks)
+        lines.refuse(empty[0::2] | empty[1::2], "an id is empty.")
+        if self.respell and (respelt := _as_integers(texts.picked(picks))) is not None:
+            notes.append("Read ids such as 1e+05 or 7.0 as the whole numbers that they stand for.")
+            texts, picks = respelt, respelt.every()
+            if (numbers := texts.integers(picks)) is not None:
+                return numbers, None
+        if self.numeric:
+            notes.append("Ids are kept as text, since not all are plain integers.")
+        return texts, picks
+
+    def _drop_preamble(self, lines: Lines) -> bool:
+        count = len(lines)
+        for row in self.preamble:
+            if (row[0] or row[-1]).encode() in lines.block.data:
+                same = lines.filled == len(row)
+                for at, field in enumerate(row):
+                    same[same] = lines.fields.equals(lines.firsts[same] + at, field)
+                lines.keep(~same)
+        return len(lines) < count
+
+    def _doubt(self, lines: Lines, start: int) -> str | None:
+        if not self.doubt_comments or self.numeric:
+            return None
+        for number, first, width in zip(*lines.tight_comments, strict=True):
+            if (
+                width == self.width
+                and number >= start
+                and lines.fields.strings(first, first + width) != self.commented_header
+            ):
+                return (
+                    f"{lines.place_of(number)} was skipped as a comment, though it looks like an edge. If ids can "
+                    f"begin with that sign pass {spell('comments', '')}; if not, {spell('comments', '#%')}."
+                )
+        return None
+
+
+class TextPart(NamedTuple):
+    """An uncompressed UTF-8 file of known size, whose edges begin at the byte `start`. It may be closed."""
+
+    file: File
+    format: EdgeFormat
+    start: int
+
+
+def _split_names(lines: Lines, column: int) -> tuple[Texts, np.ndarray]:
+    edges = lines.fields.picked(lines.firsts + column)
+    valid = to_numpy(pc.match_substring_regex(edges, EDGE_NAME).cast(pa.uint8()), np.uint8)
+    lines.refuse(valid == 0, "the edge's name is not of the form 'source (interaction) target'.")
+    ends = pa.concat_arrays([pc.replace_substring_regex(edges, EDGE_NAME, end) for end in (r"\1", r"\2")])
+    return Texts.of_arrow(ends), np.arange(2 * len(lines), dtype=np.int32).reshape(2, -1).T.ravel()
+
+
+def _as_integers(ids: pa.Array) -> Texts | None:
+    """The ids with those that went through a float spelt as integers, or None if there is no such id."""
+    odd = pc.match_substring_regex(ids, _AS_FLOAT)
+    if not odd.true_count:
+        return None
+    numbers = to_numpy(ids.filter(odd).cast(pa.float64()), np.float64).astype(np.int64)
+    return Texts.of_arrow(pc.replace_with_mask(ids, odd, to_arrow(numbers).cast(ids.type)))
