@@ -38,8 +38,9 @@ class S3:
         if not answer:
             return self._moto(request, respond)
         request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
-        respond(f"{answer[0]} Refused", [("Content-Type", "application/xml")])
-        return [f"<Error><Code>{answer[1]}</Code><Message>refused by the test</Message></Error>".encode()]
+        body = f"<Error><Code>{answer[1]}</Code><Message>refused by the test</Message></Error>".encode()
+        respond(f"{answer[0]} Refused", [("Content-Type", "application/xml"), ("Content-Length", str(len(body)))])
+        return [] if method == "HEAD" else [body]
 
     def objects(self):
         """Every object, as {"bucket/key": bytes}, straight from moto."""

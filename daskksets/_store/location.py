@@ -361,8 +361,8 @@ def _below(folder: str, found: list[tuple[str, int]]) -> dict[str, int]:
 
 
 def _read_range(fs: Any, path: str, start: int, end: int | None) -> bytes:
-    try:
-        return fs.cat_file(path, start=start or None, end=end)
+    try:  # without a range s3fs would first ask for the size, and that answer does not say why access is denied
+        return fs.cat_file(path, start=start if start or "s3" in fs.protocol else None, end=end)
     except OSError as error:
         answer = getattr(error.__cause__, "response", None)
         if isinstance(answer, dict) and answer.get("Error", {}).get("Code") == "InvalidRange":

@@ -11,11 +11,12 @@ import re
 import uuid
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeVar
 
 from .._errors import StoreError
 from .location import OWN_KEY, Location
 
+T = TypeVar("T")
 log = logging.getLogger("daskksets")
 
 MARKER = "zarr.json"  # a group's document, written last: a store without it is incomplete
@@ -40,11 +41,15 @@ def store_files(store: Location) -> list[str]:
     """The names of a store's files. Where listing is not allowed, those that a store can have are tried in turn."""
     if (listed := store.files()) is not None:
         return list(listed)
-    names = [name for name in (MARKER, *(f"{array}/{MARKER}" for array in ARRAYS)) if (store / name).is_file()]
-    for array in ARRAYS:
+
+    def found(array: str) -> list[str]:
         shards = map(f"{array}/c/{{}}".format, itertools.count())
-        names += itertools.takewhile(lambda name: (store / name).is_file(), shards)
-    return names
+        return [*filter(is_file, [f"{array}/{MARKER}"]), *itertools.takewhile(is_file, shards)]
+
+    def is_file(name: str) -> bool:
+        return (store / name).is_file()
+
+    return [*filter(is_file, [MARKER]), *itertools.chain.from_iterable(_each(store, found, ARRAYS))]
 
 
 def publish(draft: Location, target: Location, what: str) -> None:
@@ -57,7 +62,7 @@ def publish(draft: Location, target: Location, what: str) -> None:
     if KEPT_IN not in own:
         own = own | {KEPT_IN: work_folder("previous")}
         try:
-            _each(lambda name: target.copy(name, kept_copy(target, own)), old)
+            _each(target, lambda name: target.copy(name, kept_copy(target, own)), old)
         except BaseException:
             discard(kept_copy(target, own))
             raise
@@ -86,14 +91,14 @@ def _replace(target: Location, old: list[str], source: Location | None, new: lis
     if source is None:
         target.delete(MARKER)
         return
-    _each(lambda name: source.copy(name, target), set(new) - {MARKER})
+    _each(target, lambda name: source.copy(name, target), set(new) - {MARKER})
     source.copy(MARKER, target)
 
 
 def delete_files(folder: Location, names: Iterable[str]) -> None:
     """Delete these files, and the folders within `folder` that they leave empty."""
     names = list(names)
-    _each(folder.delete, names)
+    _each(folder, folder.delete, names)
     for inner in sorted({name[: slash.start()] for name in names for slash in re.finditer("/", name)}, reverse=True):
         (folder / inner).delete_empty_folder()
 
@@ -111,7 +116,9 @@ def discard(folder: Location) -> None:
     log.warning("The temporary files in %s could not be removed (%s). They can be deleted.", folder, problem)
 
 
-def _each(call: Callable[[str], object], names: Iterable[str]) -> None:
+def _each(folder: Location, call: Callable[[str], T], names: Iterable[str]) -> list[T]:
+    """On an object store, several calls at once. Other file systems may have one connection, as SFTP does."""
+    if not folder.fs.async_impl:
+        return list(map(call, sorted(names)))
     with ThreadPoolExecutor(_REQUESTS, "daskksets-store") as pool:
-        for _ in pool.map(call, sorted(names)):
-            pass
+        return list(pool.map(call, sorted(names)))
