@@ -227,6 +227,7 @@ class Location:
         copy = tempfile.TemporaryFile()  # noqa: SIM115
         with file:
             shutil.copyfileobj(file, copy, _BLOCK)
+        copy.seek(0)
         return copy
 
     def write(self, name: str, *parts: bytes) -> None:

@@ -11,38 +11,42 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._errors import MemoryLimitError
 from ..._store import Graph, Ids
 from ..._store.arrays import ShardedArray
 from ..._store.staging import scratch_location
 from ..._store.writer import GraphDraft, draft_graph
 from ..io.spill import ScratchArray, SharedArray
 from ..job import BATCH, Job
+from ..source import Source
 from . import cluster_tasks as tasks
 from .buckets import Buckets, plan_buckets
 from .distances import Resemblance
 from .merge import BucketPlan, Dealt, MergeRules, bucket_sizes, report_merges
 from .points import EdgePoints
-from .shares import DivisibleSource, Share
+from .shares import DivisibleSource
+from .text_shares import divide_text
 from .workers import Workers
-from .write import Target, note_zeros, overflow_error, write_buckets
+from .write import Target, note_zeros, overflow_error, sort_notes, write_buckets
 
 log = logging.getLogger("daskksets")
 
 _LEAST_BYTES = 1 << 20  # a smaller input on its way into `fit` is converted before the workers would have started
 
 
-def build_on_cluster(source: DivisibleSource, job: Job, target: Target) -> Graph | None:
-    """None, with the source still unread, if the workers cannot help."""
+def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) -> Graph | None:
+    """None, with the source still unread, if the workers cannot help. `first_note` is as for `sort_notes`."""
+    points = EdgePoints.behind(source.points)
+    if points is None or not (source.text_parts or isinstance(source, DivisibleSource)):
+        return None
     with scratch_location(job.scratch, job.storage_options) as folder:
         workers = Workers(job, folder)
-        if workers.problem:
-            log.warning("Converting in this process, since %s", workers.problem)
+        if not (read := _read(source, workers, job, target)):
             return None
-        shares = source.divide(workers.threads, folder)
-        sizes = {part.location.url: part.size or 0 for share in shares for part in share.files}
-        if not shares or (not target.durable and 0 < sum(sizes.values()) < _LEAST_BYTES):
-            return None
-        ids, plan, dealt = _read_and_deal(source, shares, workers, job)
+        for note in itertools.chain.from_iterable(share.notes for share in read):
+            job.note(note)
+        sort_notes(job, first_note)
+        ids, plan, dealt = _deal(read, source, points, workers, job)
         buckets = Buckets(source, job, ids, plan, dealt)
         entries = bucket_sizes(dealt)
         if job.distances or Resemblance.may_hold(ids.n, int(np.sum(entries))):  # both need a view of all rows
@@ -61,14 +65,32 @@ def build_on_cluster(source: DivisibleSource, job: Job, target: Target) -> Graph
             return draft.finish(job.notes)
 
 
-def _read_and_deal(
-    source: DivisibleSource, shares: list[Share], workers: Workers, job: Job
+def _read(source: Source, workers: Workers, job: Job, target: Target) -> list[tasks.ReadShare]:
+    """Nothing, if the source is better read by this process."""
+    if workers.problem:
+        log.warning("Converting in this process, since %s", workers.problem)
+        return []
+    try:
+        if isinstance(source, DivisibleSource):
+            shares = source.divide(workers.threads, workers.folder)
+        else:
+            shares = divide_text(source.text_parts() if source.text_parts else None, workers.threads)
+        size = sum({part.location.url: part.size or 0 for share in shares for part in share.files}.values())
+        if not target.durable and 0 < size < _LEAST_BYTES:
+            return []
+        return workers.run("Reading", tasks.read_share, [(source.name, share) for share in shares])
+    except ValueError as error:
+        if not source.text_parts or isinstance(error, MemoryLimitError):
+            raise
+        log.warning("Reading %s in this process, since a line is irregular and workers cannot number it", source.name)
+        return []
+
+
+def _deal(
+    read: list[tasks.ReadShare], source: Source, points: EdgePoints, workers: Workers, job: Job
 ) -> tuple[Ids, BucketPlan, list[Dealt]]:
-    read = workers.run("Reading", tasks.read_share, [(source.name, share) for share in shares])
-    points = source.points
-    assert isinstance(points, EdgePoints)
     codes = [SharedArray.of(points.add_ids(share.ids.read()), workers.folder, job) for share in read]
-    ids, rank = points()
+    ids, rank = source.points()
     assert rank is not None
     counts = np.zeros(len(rank), np.int64)
     for share, numbers in zip(read, codes, strict=True):

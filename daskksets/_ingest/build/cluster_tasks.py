@@ -43,7 +43,7 @@ class ReadShare(NamedTuple):
     ids: SharedIds
     counts: SharedArray  # entries in each point's row
     room: int  # bytes that the task had for buffers
-    findings: list[object]
+    notes: list[str]
 
 
 class MergedRows(NamedTuple):
@@ -66,7 +66,9 @@ def read_share(job: Job, folder: Location, name: str, share: Share) -> ReadShare
     entries = spill_entries(share.read(points, job), name, job, folder)
     ids = points.table.ids()
     counts = SharedArray.of(count_entries(entries, ids.n), folder, job)
-    return ReadShare([spill.share() for spill in entries], SharedIds.of(ids, folder, job), counts, job.room(), [])
+    return ReadShare(
+        [spill.share() for spill in entries], SharedIds.of(ids, folder, job), counts, job.room(), job.notes
+    )
 
 
 def deal_share(

@@ -1,5 +1,6 @@
 """Which points a graph has, and in what order: those that appear, or the user's list."""
 
+import functools
 import os
 from typing import Any
 
@@ -82,6 +83,13 @@ class EdgePoints:
         self._met = np.zeros(self._listed.n + 1 if self._listed else 0, bool)
         if self._listed:
             self.table.add(_items(self._listed))
+
+    @classmethod
+    def behind(cls, points: object) -> "EdgePoints | None":
+        """The instance that a source's `points` is, or that it wraps with further checks."""
+        while isinstance(points, functools.partial) and points.args:
+            points = points.args[0]
+        return points if isinstance(points, cls) else None
 
     def add(self, items: np.ndarray | Texts, picks: np.ndarray | None = None) -> np.ndarray:
         codes = self.table.add(items, picks)

@@ -10,6 +10,7 @@ from ..._errors import MemoryLimitError
 from ..._memory import WORKER_SHARE, resolve_limit, rss, trim
 from ..._runtime.parallel import run_tasks
 from ..._store import Location
+from ..._store.publish import discard
 from ..._version import __version__
 from ..job import Job
 from ..options import Options, spell
@@ -127,8 +128,10 @@ def _run_task(settings: _Settings, function: Callable[..., T], arguments: tuple[
             limit = min(limit, rss() + (limit - rss()) // settings.sharing)
         try:
             with Job(settings.options, settings.given_kind, limit, settings.storage_options, None, False) as job:
-                job.assume(settings.kind)
+                job.kind = settings.kind
                 job.reserve()
                 return function(job, settings.folder, *arguments)
         finally:
             trim()
+            if not settings.folder.is_local and not (settings.folder / _MARKER).is_file():
+                discard(settings.folder)  # the conversion failed meanwhile, and has tidied up already

@@ -10,7 +10,7 @@ import numpy as np
 from ..._store import Graph, Ids, Location, write_graph
 from ..job import Job, ahead, plural
 from ..options import spell
-from ..source import SortedRows, Source, name_of
+from ..source import Batch, SortedRows, Source, name_of
 from .distances import Resemblance, complete
 
 if TYPE_CHECKING:
@@ -49,12 +49,25 @@ def build(source: Source, job: Job, target: Target) -> Graph:
 
     if isinstance(source.batches, Generator):
         job.callback(source.batches.close)
+    first_note = len(job.notes)
     if job.client is not None:
-        from .cluster import DivisibleSource, build_on_cluster
+        from .cluster import build_on_cluster
 
-        if isinstance(source, DivisibleSource) and (graph := build_on_cluster(source, job, target)):
+        if graph := build_on_cluster(source, job, target, first_note):
             return graph
+    if source.text_parts:
+        source.batches = _then(source.batches, lambda: sort_notes(job, first_note))
     return write_buckets(Buckets.read(source, job), source, job, target)
+
+
+def sort_notes(job: Job, first: int) -> None:
+    """Give the notes made while reading text an order that does not depend on where the text was cut."""
+    job.notes[first:] = sorted(job.notes[first:])
+
+
+def _then(batches: Iterator[Batch], finish: Callable[[], None]) -> Iterator[Batch]:
+    yield from batches
+    finish()
 
 
 def write_buckets(buckets: "Buckets", source: Source, job: Job, target: Target) -> Graph:

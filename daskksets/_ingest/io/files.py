@@ -19,15 +19,15 @@ from typing import Any, NamedTuple
 from ..._errors import TransferError, without_secrets
 from ..._memory import MiB
 from ..._store import Location
-from ..columns import names_a_value
 from ..job import Job
+from ..names import NODES, WEIGHTS, has
 from ..options import spell
 from .folders import Part, find_parts
 from .spill import scratch_path
 
 _HEAD = 4096
 _PACKED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zstd", ".zip")
-_TIME = re.compile(r"(?i)time|date|year|month|day|epoch|created|updated|when|^ts?$")
+_ENDS = NODES | {"source", "src", "target", "dst", "from", "to"}
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -109,18 +109,19 @@ def _is_stream(source: Any) -> bool:
 
 
 @contextlib.contextmanager
-def open_part(part: Part, job: Job) -> Iterator[File]:
+def open_part(part: Part, job: Job, in_ranges: bool = False) -> Iterator[File]:
+    """`in_ranges` spares a reader of a few ranges the download of a whole file from a web server."""
     try:
-        raw = part.location.open()
+        raw = part.location.open_seekable() if in_ranges else part.location.open()
     except FileNotFoundError:
         raise part.location.missing("file", "Check the path or URL.") from None
     with raw:
-        size = os.fstat(raw.fileno()).st_size if part.location.is_local else raw.size
+        size = raw.size if hasattr(raw, "size") else os.fstat(raw.fileno()).st_size
         try:
             with _unpacked(File(str(part.location), raw, size or None, raw.seekable()), job) as file:
                 file.part = part
                 if not file.head.startswith(b"PAR1"):
-                    _refuse_values_in_folders(part, job)
+                    _refuse_columns_in_folders(part, job)
                 yield file
         except Exception:
             if failure := getattr(raw, "failure", None):  # whatever a parser made of it
@@ -128,15 +129,19 @@ def open_part(part: Part, job: Job) -> Iterator[File]:
             raise
 
 
-def _refuse_values_in_folders(part: Part, job: Job) -> None:
-    """Only Parquet's reader takes a column from folders' names. Other files must not lose their weights unseen."""
+def _refuse_columns_in_folders(part: Part, job: Job) -> None:
+    """Only Parquet's reader takes a column from folders' names. Other files must not lose ids or weights unseen."""
     for name, value in part.partition:
-        if job.options.weight is None and names_a_value(name) and not _TIME.search(name):
-            raise ValueError(
-                f"{part.location} has its column {name!r} in the folder's name ({name}={value}), which is only read "
-                f"for Parquet. Save the table as Parquet or without partitions; or name a column that the files do "
-                f"hold with {spell('weight', ...)}, or pass {spell('weight', False)}."
-            )
+        if has(name, WEIGHTS) and job.options.weight is None:
+            cure = f"name another column of weights with {spell('weight', ...)}, or pass {spell('weight', False)}"
+        elif has(name, _ENDS) and job.options.columns is None:
+            cure = f"if the files do hold both ids, name them with {spell('columns', ...)}"
+        else:
+            continue
+        raise ValueError(
+            f"{part.location} has its column {name!r} in the folder's name ({name}={value}), which is only read for "
+            f"Parquet. Save the table as Parquet or without partitions; or {cure}."
+        )
 
 
 @contextlib.contextmanager

@@ -56,7 +56,7 @@ def _save(frame: Any, chosen: list[int], folder: Location) -> tuple[str, int]:
         table = pa.table(arrays, names=list(map(str, chosen)))
         with pa.ipc.new_stream(sink, table.schema) as writer:
             writer.write_table(table)
-    if not folder.exists():  # the conversion has ended, or this worker joined late and is on another machine
+    if folder.is_local and not folder.exists():  # the conversion has ended, or the worker is on another machine
         raise FileNotFoundError(f"A dask worker cannot see {folder}. Name a shared folder with scratch= (--scratch).")
     folder.write(name, sink.getvalue() if folder.is_local else sink.getvalue().to_pybytes())
     return name, len(frame)

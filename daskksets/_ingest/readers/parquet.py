@@ -18,6 +18,7 @@ from ..build.shares import DivisibleSource, FileSpan, Share, divide_files
 from ..columnar import Texts, to_arrow, to_floats
 from ..io.files import File, Opener, open_part
 from ..job import BATCH, Job
+from ..names import names_a_value
 from ..options import spell
 from ..source import Batch, Source
 from .arrow_edges import SAMPLE, Piece, choose_columns, edge_batches, kind_of, numbered
@@ -95,11 +96,11 @@ def _choose(parquet: Any, file: File, partitions: list[dict[str, str | None]], j
         names = [name for name in saved if name in sample and name not in spreading] + spreading
     has_own_values = any(kinds[name] == columns.NUMBER for name in inside[2:])
     for name in types:
-        if name in spreading or (has_own_values and not columns.names_a_value(name)):
+        if name in spreading or (has_own_values and not names_a_value(name)):
             kinds[name] = columns.TIME  # never taken for the weight, unless the user names it
     places = choose_columns(names, [sample[name] for name in names], file.name, job, [kinds[name] for name in names])
     wanted = [names[at] for at in places]
-    if wanted[2:] and wanted[2] in types and job.options.weight is None and not columns.names_a_value(wanted[2]):
+    if wanted[2:] and wanted[2] in types and job.options.weight is None and not names_a_value(wanted[2]):
         job.warn(
             f"The weights were taken from the folders named {wanted[2]}=…. Pass {spell('weight', wanted[2])} to "
             f"confirm that, or {spell('weight', False)} if the folders only divide the rows."
@@ -152,7 +153,7 @@ def _read(parquet: Any, file: File, chosen: _Columns, groups: range | None = Non
 def _read_spans(spans: list[FileSpan], chosen: _Columns, points: EdgePoints, job: Job) -> Iterator[Batch]:
     """A span gets the row groups whose middle lies in it, taking a file's rows to be spread evenly over its bytes."""
     for part, low, high in spans:
-        with open_part(part, job) as file:
+        with open_part(part, job, in_ranges=True) as file:
             parquet = open_parquet(file, job)
             sizes = (parquet.metadata.row_group(at).num_rows for at in range(parquet.num_row_groups))
             ends = [0, *itertools.accumulate(sizes)]

@@ -1,5 +1,6 @@
 """Converting on a dask cluster gives the store that one process gives."""
 
+import io
 import logging
 import os
 import signal
@@ -14,6 +15,7 @@ import daskksets
 from daskksets._cli import main
 from daskksets._ingest import as_graph
 from daskksets._ingest.build import cluster, workers
+from daskksets._ingest.build.text_shares import _whole_lines
 from daskksets._store import graph_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskksets.DaskksetsWarning")
@@ -76,11 +78,13 @@ ALL_ROUNDS = dict.fromkeys(("reading", "sorting", "merging", "writing"), 4)
 
 
 @pytest.mark.parametrize("text", [False, True], ids=["integers", "text"])
-@pytest.mark.parametrize("form", ["file", "folder", "frame"])
+@pytest.mark.parametrize("form", ["file", "folder", "frame", "csv"])
 def test_every_round_is_shared_and_changes_no_byte(same, rounds, form, text, tmp_path):
     source, frame = tmp_path / "edges", edges(text)
     if form == "file":
         frame.to_parquet(source, row_group_size=700)
+    elif form == "csv":
+        frame.to_csv(source, index=False)
     elif form == "folder":
         frame.to_parquet(source, partition_cols=["weight"])
     else:
@@ -103,6 +107,58 @@ def test_every_round_is_shared_and_changes_no_byte(same, rounds, form, text, tmp
 def test_options_mean_the_same(same, rounds, parquet, options):
     same(parquet, **options)
     assert rounds["sorting"] == 4
+
+
+def lines(**options):
+    return edges(count=900).to_csv(index=False, **options)
+
+
+TEXTS = {
+    "no last line feed": [lines(header=False).strip()],
+    "carriage returns, a mark and comments": ["\ufeff# made by us\r\n\r\n" + lines(lineterminator="\r\n") + "# end"],
+    "repeated header and ids of all spellings": [lines() + "x,3,1\n" + lines() + "1e+05,3,1\n"],
+    "parts with their own headers": [lines() + "x,3,1\n", "", lines(columns=["weight", "target", "source"]), lines()],
+}
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_text_may_be_cut_anywhere(same, rounds, name, tmp_path):
+    (tmp_path / "parts").mkdir()
+    for number, text in enumerate(TEXTS[name]):
+        (tmp_path / f"parts/{number}.csv").write_bytes(text.encode())
+    same(tmp_path / "parts")
+    assert rounds["reading"] == 4
+
+
+def test_each_line_goes_to_one_span_wherever_the_cut():
+    data = b"header\n1 2\n\n33 44\r\n5 6"
+    for cut in range(len(data) + 1):
+        blocks = (_whole_lines(io.BytesIO(data), *span, 7) for span in ((0, cut), (cut, len(data))))
+        assert b"".join(block for span in blocks for block in span) == data[7:]
+
+
+@pytest.mark.parametrize("last", [b"caf\xe9,a,1\n", b"#a,b,1\n"], ids=["Windows-1252", "doubtful comment"])
+def test_irregular_text_is_read_in_this_process(same, rounds, last, tmp_path):
+    (tmp_path / "edges.csv").write_bytes(b"source,target,weight\n" + b"a,b,1\nb,c,2\n" * 500 + last)
+    same(tmp_path / "edges.csv")
+    assert "writing" not in rounds
+
+
+@pytest.mark.parametrize("last", ["1,2,NaN\n", "1,2\n"])
+def test_a_bad_line_is_named_by_its_number(client, last, tmp_path, load):
+    (tmp_path / "edges.csv").write_text(lines() + "1,2,3\n" * 200_000 + last)
+    with pytest.raises(ValueError, match="line 200902 "):
+        load(tmp_path / "edges.csv", client=client)
+
+
+@pytest.mark.parametrize("ranges", [True, False])
+def test_workers_read_from_a_web_server(same, rounds, parquet, tmp_path, ranges):
+    edges().to_csv(tmp_path / "edges.csv", index=False)
+    with servers.web_server(tmp_path) as web:
+        web.ranges = ranges
+        for name in ("edges.csv", "edges.parquet"):
+            same(f"{web.url}/{name}")
+            assert rounds.pop("reading") == 4
 
 
 def test_parts_may_differ_in_the_type_of_their_ids(same, tmp_path):
