@@ -99,7 +99,10 @@ def _contents(target: Location) -> list[str] | None:
     if target.is_local:
         if not target.exists():
             return []
-        return None if target.is_file() else [*os.listdir(target.url), *(target.files() or ())]
+        if target.is_file():
+            return None
+        names = os.listdir(target.url)
+        return [*names, *(target.files() or ())] if MARKER in names else names  # any other tree may be vast
     if target.is_file() and not target.marks_folder():
         return None
     names = [name for name in store_files(target) if not WORK_FOLDER.fullmatch(name.partition("/")[0])]
