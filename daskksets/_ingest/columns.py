@@ -211,7 +211,9 @@ class _Table:
             shared, tags = _overlap(fields[other], fields[third]), len(set(fields[tag]))
             few = tags <= (count + 1) / 2 and tags < len(set(fields[third]))
             if self.kinds[third] == TEXT:
-                firm = doubt = (self.kinds[tag] == NUMBER or shared > 0) and not _overlap(fields[first], fields[second])
+                numbered = self.kinds[tag] == NUMBER and not self.words[tag] & known.NODES
+                between = tag == second and few and not self.names
+                firm = doubt = (shared > 0 or numbered or between) and not _overlap(fields[first], fields[second])
             elif self.kinds[tag] == TEXT:
                 firm = doubt = few and shared >= 0.25
             else:
@@ -225,7 +227,8 @@ class _Table:
             if doubt:
                 text = (
                     f"{self.where} is ambiguous: {self.show(tag)} could be ids, or a layer or a type of edge. "
-                    f"If it is ids pass {_both(first, second)}; if not, {_both(other, third)}."
+                    f"If it is ids pass {_both(first, second)}; if not, {_both(other, third)}"
+                    + (f" and {spell('weight', False)}." if len(self.kinds) == 3 else ".")
                 )
                 if firm and not self.job.options.format:
                     raise ValueError(text)

@@ -30,6 +30,7 @@ FORMATS = (
     Format("pajek", "pajek", (), rb"(?i)(?:[ \t]*(?:[%#].*)?\n)*+[ \t]*\*(vertices|network)\s"),
     Format("gml", "gml", (".gml",), rb"(?:.*\n){0,200}?[ \t]*graph\s*\["),
     Format("sif", "sif", (".sif",)),
+    Format("ncol", "ncol", (".ncol",), in_parts=True),
     Format("lgl", "lgl", (".lgl",), by_shape=True),
     Format("adjlist", "adjlist", (".adjlist",), by_shape=True),
     Format("phylip", "phylip", (".phy", ".phylip"), by_shape=True),

@@ -6,6 +6,7 @@ from ..options import TEXT_OPTIONS, spell
 from ..source import Source
 from ..text.layout import first_rows
 from ..text.lines import BLANKS
+from ..text.python_literals import unwrap_literals
 from .neighbours import neighbour_source
 from .opened import Opened
 
@@ -26,22 +27,13 @@ def _has_colons(opened: Opened) -> bool:
 def read_adjlist(opened: Opened) -> Source:
     text, job = opened.text, opened.job
     job.options.only("an adjacency list", *TEXT_OPTIONS, *(["weight"] * (job.options.weight is False)))
+    unwrap_literals(text, job)
+    if len(opened.words) and b"{" in b"".join(re.findall(rb"(?m)^[^#%].*", opened.words.block.data)):
+        raise ValueError(f"{text.name} has attributes, which no adjacency list has. Pass {spell('format', 'edges')}.")
     if _has_colons(opened):
-        text.rewrite(lambda data: _COLON.sub(rb"\1", data).replace(b",", b" "))
-        separator = BLANKS
-    else:
-        marks = [
-            mark
-            for mark in "\t;,|"
-            if mark.encode() in opened.words.fields.text[: opened.words.fields.ends[-1]].tobytes()
-        ]
-        tabs = b"\t" in text.head.data
-        lone = (opened.words.filled == 1).all() or opened.sample.separator in marks
-        separator = "\t" if tabs and opened.sample.separator == "\t" else marks[0] if marks and lone else BLANKS
-    separator = job.options.separator or separator
-    head = text.split(text.head, separator)
-    if text.rewrites and re.search(rb"^[^#%\n]*\{", opened.words.block.data, re.MULTILINE):
-        raise ValueError(f"{head.place(0)}: an adjacency list has no attributes. Pass {spell('format', 'edges')}.")
+        text.rewrite(lambda data: _COLON.sub(rb"\1", data).replace(b",", b" ").replace(b"\t", b" "))
+    unquoted = re.sub(rb'(?m)^[ \t]*[#%].*|"[^"\n]*"', b"", text.head.data)
+    separator = job.options.separator or next((mark for mark in "\t;," if mark.encode() in unquoted), BLANKS)
     job.note("Read an adjacency list; every edge has weight 1.")
-    start = int(head.numbers[0]) + 1 if job.options.header and len(head) else 1
+    start = int(opened.words.numbers[0]) + 1 if job.options.header else 1
     return neighbour_source(text, text.lines(separator, start), 1, job)

@@ -15,7 +15,8 @@ from ..text.lines import BLANKS, Text
 from ..text.python_literals import unwrap_literals
 from .opened import Opened
 
-_E_VALUE_DECADES = 40
+_TINY_EXPONENT, _WIDE_DECADES = 40, 12
+_BLAST_E_VALUE = 12, 10  # the width of its table, and the position from 0
 _MASH = ["reference", "query", "distance", "p-value", "shared-hashes"]
 _BLAST = "In BLAST's table, 3 is the identity, 12 the bit score, and 11 the E-value, which needs "
 _HEADER_CURE = f"Pass {spell('header', True)} if it is a header or title, or {spell('header', False)} if not."
@@ -98,7 +99,7 @@ def _format_of(text: Text, sample: Sample, layout: Layout, job: Job) -> EdgeForm
     if not job.kind_is_known and not (
         header and chosen.weight and names.has(header[chosen.weight], names.SIGNIFICANCE)
     ):
-        _check_e_values(weights, text.name, job)
+        _check_e_values(weights, (width, chosen.weight) == _BLAST_E_VALUE, text.name, job)
     if layout.names is None and job.options.header is None:
         _check_first_lines(ids, sample, layout.start, job)
     return EdgeFormat(
@@ -195,12 +196,11 @@ def _check_ids(ids: list[tuple[str, str]], text: Text) -> None:
         )
 
 
-def _check_e_values(fields: list[str], name: str, job: Job) -> None:
+def _check_e_values(fields: list[str], in_blast_column: bool, name: str, job: Job) -> None:
     """Values that run from 1e-5 down to 1e-100 are E-values or p-values, where smaller is closer."""
     exponents = [int(match[1]) for field in fields if (match := re.search(r"[eE]-(\d{1,3})$", field))]
-    if len(exponents) > len(fields) / 4 and (
-        max(exponents) >= _E_VALUE_DECADES or max(exponents) - min(exponents) > 12
-    ):
+    wide = exponents and (max(exponents) >= _TINY_EXPONENT or max(exponents) - min(exponents) > _WIDE_DECADES)
+    if (exponents and in_blast_column) or (wide and len(exponents) > len(fields) / 4):
         job.warn(
             f"The values of {name} go down to 1e-{max(exponents)}, like E-values, but larger is read as closer. "
             + columns.LOG_CURE

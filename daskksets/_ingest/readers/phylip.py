@@ -144,12 +144,22 @@ def is_phylip(opened: Opened) -> bool:
     if not all(map(is_cell, walk.names)):  # a damaged file is refused as PHYLIP, not read as something else
         own_zero = len(rows[0]) > 1 and all(map(is_number, rows[0][1:])) and not rows[0][1].strip("0.")
         return own_zero or (fits and len(walk.names) > 1 and not (n == 2 and len(set(map(len, rows))) == 1))
-    fractions = any("." in cell for row in rows for cell in row[1:])
-    counting = walk.names == [str(at + 1) for at in range(len(walk.names))] and not walk.shape.upper
-    wraps_well = not walk.wrapped or all("." in cell for row in rows for cell in row[1:])
-    own_zero = len(rows[0]) > 1 and not rows[0][1].strip("0.")
-    plausible = (fractions or counting) and wraps_well and (own_zero or not walk.shape.diagonal or n > 3)
-    return fits and plausible and all(map(str.isdecimal, walk.names))
+    if not (fits and all(map(str.isdecimal, walk.names))):
+        return False
+    if walk.wrapped:
+        return all("." in cell for row in rows for cell in row[1:])
+    if walk.shape.diagonal:
+        return (
+            len(
+                {
+                    row[1 if walk.shape.upper else -1]
+                    for row in rows[: 1 if walk.shape.lower == walk.shape.upper else None]
+                }
+            )
+            == 1
+            and n > 2
+        )
+    return walk.shape.upper or len({row[-1] for row in rows}) > 1  # else the names are values, beside a diagonal
 
 
 def read_phylip(opened: Opened) -> Source:
@@ -202,6 +212,13 @@ def _settle_kind(sample: list[Batch], name: str, job: Job) -> None:
             f"look like identities. If larger is closer pass {spell('kind', 'similarity')}; if smaller, "
             f"{spell('kind', 'distance')}."
         )
+    if not (job.kind_is_known or len(own)) and len(given):
+        top = 100 if given.max() > 1 else 1
+        if given.max() <= top and np.median(given) > _LEAST_IDENTITY / 100 * top and (top > 1 or 0.7 < given.min() < 1):
+            job.warn(
+                f"{name} was read as distances, though its values could be identities. If larger is closer pass "
+                f"{spell('kind', 'similarity')}; if smaller, {spell('kind', 'distance')}."
+            )
     job.assume("distance")
 
 

@@ -19,6 +19,7 @@ from .arrays import matrix_source
 from .opened import Opened
 from .row_names import holds_plink_distances, id_file, row_names
 
+_FEW_ROWS = 6  # in which the values at one end may be the highest by chance
 _WITH_DIAGONAL = (".rel", ".grm")  # as PLINK and GCTA write relationships
 
 
@@ -63,14 +64,16 @@ def _follows_count(rows: list[list[str]]) -> bool:
 
 
 def _are_labels(firsts: list[str], rows: list[list[str]]) -> bool:
-    """Words, or distinct whole numbers that count up or stand before fractions."""
+    """Words, or distinct whole numbers that stand before fractions or before a level diagonal."""
     if not all(map(is_cell, firsts)):
         return all(firsts) and len(set(firsts)) == len(firsts) and 2 * sum(map(is_number, firsts)) <= len(firsts)
     if len(set(firsts)) < len(firsts) or not all(re.fullmatch(r"\d{1,18}", first) for first in firsts):
         return False
     values = [cell for row in rows for cell in row[1:] if cell.strip("0")]
-    counts = len(firsts) > 3 and firsts == [str(at + 1) for at in range(len(firsts))]
-    return counts or 2 * sum(not cell.isdecimal() for cell in values) > len(values)
+    on_diagonal = {row[-1] for row in rows} if len(rows[0]) == 2 else {row[1] for row in rows if row[1:]}
+    if 2 in (len(rows[0]), len(rows[-1])) and min(map(len, rows)) == 2 and len(on_diagonal) == 1:
+        return True
+    return 2 * sum(not cell.isdecimal() for cell in values) > len(values)
 
 
 def is_triangle(opened: Opened) -> bool:
@@ -84,6 +87,14 @@ def is_triangle(opened: Opened) -> bool:
         raise ValueError(
             f"{opened.name} is ambiguous: it could be a triangle of a matrix, or the adjacency list of a complete "
             f"graph. Pass {spell('format', 'triangle')} or {spell('format', 'adjlist')}."
+        )
+    numbers = sorted(int(row[0]) for row in rows if re.fullmatch(r"[0-9]{1,18}", row[0]))
+    numbered = len(rows) > 3 and numbers in (list(range(len(rows))), list(range(1, len(rows) + 1)))
+    named = stairs.labelled or stairs.start or opened.job.options.points is not None or id_file(opened)
+    if numbered and not (named or opened.job.options.format) and len({row[-1] for row in rows}) > 1:
+        raise ValueError(
+            f"{opened.name} is ambiguous: its first column could be values or labels. For values pass "
+            f"{spell('format', 'triangle')}; for labels, put the number of points on a line above."
         )
     return True
 
@@ -169,12 +180,13 @@ class _Reader:
         if len(set(edge)) == 1 and not (inner > edge[0]).any() and (inner < edge[0]).any():
             return True
         highest = [not row[0] < max(row) for row in rows if len(row) > 1]
-        if strict and self._n is None and sum(highest) >= 0.9 * len(highest):
+        dominant = sum(highest) >= 0.9 * len(highest) and (len(rows) > _FEW_ROWS or not (inner > edge.min()).any())
+        if strict and self._n is None and dominant:
             raise ValueError(
                 f"{opened.name} is ambiguous: the {'last' if stairs.lower else 'first'} value of each row could be the "
                 f"diagonal, or lie beside it. Name the points with {spell('points', ...)}, whose number settles it."
             )
-        return sum(highest) >= 0.9 * len(highest)
+        return dominant
 
     def batches(self) -> Iterator[Batch]:
         opened, stairs, job = self._opened, self._stairs, self._job

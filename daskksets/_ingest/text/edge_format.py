@@ -73,7 +73,8 @@ class EdgeFormat:
             (lines.counts < self.width) | (lines.filled > self.width),
             f"expected {self.width} fields, but found {{fields}}. Correct the line or start it with #. If each line "
             f"has a node and its neighbours, pass {spell('format', 'adjlist')}, or {spell('format', 'sif')} with a "
-            f"type of edge between them; if the lines were split wrongly, {spell('separator', ...)}.",
+            f"type of edge between them; if only some edges have a weight, {spell('format', 'ncol')}; if the lines "
+            f"were split wrongly, {spell('separator', ...)}.",
         )
         ids, picks = self._ids(lines, notes)
         cure = f"Correct it, or name another column of weights with {spell('weight', ...)}."

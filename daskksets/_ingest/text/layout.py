@@ -79,6 +79,10 @@ def first_rows(lines: Lines) -> list[list[str]]:
     return [lines.row(line) for line in range(min(max(within, 4), len(lines)))]
 
 
+def _has_decimal_comma(field: str) -> bool:
+    return is_number(field) and (field.count(",") == 1 or bool(_GROUPED.match(field)))
+
+
 def _find_separator(text: Text) -> str:
     head = text.split(text.head)
     count = int(head.numbers[:_SAMPLE_LINES][-1]) if len(head) else 0
@@ -102,7 +106,7 @@ def _find_separator(text: Text) -> str:
         if any(field[:1] == mark or field[-1:] == mark for field in by_blanks[-1]):
             return False
         if mark == ",":  # decimal commas
-            return most(all(is_number(field) for field in row if mark in field) for row in by_blanks)
+            return most(all(map(_has_decimal_comma, (field for field in row if mark in field))) for row in by_blanks)
         return all(len(row) > 1 and mark in row[0] and mark in row[1] for row in by_blanks[len(by_blanks) // 2 :])
 
     found = [mark for mark in rows if splits(rows[mark])]
@@ -158,7 +162,8 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
         firm = valued or names.named_ends(row, firm=True)
         if line > start:  # the lines above it could be edges
             spaced = sample.lines.numbers[line] > sample.lines.numbers[line - 1] + 1
-            return bool(firm and (wanted or (not any(map(recurs, range(line + 1))) and (spaced or line == start + 1))))
+            titled = spaced or (line == start + 1 and not _blends_in(rows[start], below))
+            return bool(firm and (wanted or (titled and not any(map(recurs, range(line + 1))))))
         plain = not recurs(line) and (names.named_ends(row) or (fits(line) and _are_twin_names(row, below)))
         return bool(firm or plain)
 
@@ -168,7 +173,8 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     guessed = False  # that the header is no edge
     if header is not None:
         row = rows[header]
-        guessed = recurs(header) or not (numeric or names.named_ends(row) or names.twin_nodes(row))
+        loose = names.named_ends(row) and not _blends_in(row, rows[header + 1 :])
+        guessed = recurs(header) or not (numeric or loose or names.named_ends(row, firm=True) or names.twin_nodes(row))
     elif start and fits(start - 1) and (wanted or (wanted is None and not recurs(start - 1))):
         header = start - 1
         guessed = (
@@ -202,7 +208,12 @@ def _are_twin_names(row: list[str], below: list[list[str]]) -> bool:
     ids = [other[at] for other in below for at in pair if at < len(other) and other != row]
     if any(field.lower().startswith(stem.lower()) for field in ids):
         return False
-    return bool(names.twin_nodes(row)) or not (stem.isupper() or _outline(row[0]) in map(_outline, ids))
+    return bool(names.twin_nodes(row)) or not (stem.isupper() or (not row[0].isalpha() and _blends_in(row, below)))
+
+
+def _blends_in(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a line's first two fields have capitals, small letters and digits in the pattern of ids below."""
+    return set(map(_outline, row[:2])) <= {_outline(field) for other in below for field in other[:2]}
 
 
 def _outline(field: str) -> str:
