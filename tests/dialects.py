@@ -59,7 +59,9 @@ READ = {
     "loose names on a later line": Case("g.txt", "cat dog\nhead tail\nsun moon\n", "cat|dog; head|tail; sun|moon"),
     "loose names that recur": Case("g.txt", "parent child\nchild toy\n", "parent|child; child|toy"),
     "firm names further down": Case("g.txt", "a b\nc d\nfrom to\n", "a|b; c|d; from|to", warns="line 3.*as an edge"),
-    "firm names among like words": Case("g.txt", "cat dog\nfrom to\nsun ink\n", "cat|dog; from|to; sun|ink", warns="line 2"),
+    "firm names among like words": Case(
+        "g.txt", "cat dog\nfrom to\nsun ink\n", "cat|dog; from|to; sun|ink", warns="line 2"
+    ),
     "loose names above like words": Case("g.csv", "start,end\nann,bob\n", "ann|bob", warns="line 1.*as a header"),
     "a title as wide as an edge": Case("g.txt", "My graph\nsource target\na b\n", "a|b", warns="line 1.*My graph"),
     "unknown twins": Case("g.csv", "Stadt1,Stadt2\nUlm,Bonn\n", "Ulm|Bonn", warns="line 1.*as a header"),
@@ -81,9 +83,7 @@ READ = {
     "a type between twins": Case("g.csv", "node1,interaction,node2\na,pp,b\nc,pp,d\n", "a|b; c|d"),
     "triples": Case("g.csv", "subject,predicate,object\na,likes,b\nc,hates,d\n", "a|b; c|d"),
     "a named layer": Case("g.csv", "layer,who,whom,weight\n1,5,6,2\n2,6,7,3\n", "5|6|2; 6|7|3"),
-    "degrees of the ends": Case(
-        "g.csv", "gene1,gene2,source_degree,target_degree,score\na,b,1,2,0.5\n", "a|b|0.5"
-    ),
+    "degrees of the ends": Case("g.csv", "gene1,gene2,source_degree,target_degree,score\na,b,1,2,0.5\n", "a|b|0.5"),
     "PLINK 2 kinship": Case(
         "g.kin0",
         "#FID1\tIID1\tFID2\tIID2\tNSNP\tHETHET\tIBS0\tKINSHIP\nf\tp\tf\tq\t900\t0.1\t0.01\t0.25\nf\tp\tg\tr\t901\t0.2\t0.02\t0.05\n",
@@ -116,11 +116,15 @@ READ = {
     "tuples and commas": Case("g.csv", "(0, 0),(0, 1),3\n(0, 1),(1, 1),2\n", "(0, 0)|(0, 1)|3; (0, 1)|(1, 1)|2"),
     "another attribute": Case("g.txt", "a b {'year': 1999, 'score': 3}\nb c {'score': 5}\n", "a|b|3; b|c|5"),
     # Ids
-    "R's exponents": Case("g.csv", "from,to\n1200000,1e+05\n100000,7\n1.2e+07,7\n", "1200000|100000; 100000|7; 12000000|7"),
+    "R's exponents": Case(
+        "g.csv", "from,to\n1200000,1e+05\n100000,7\n1.2e+07,7\n", "1200000|100000; 100000|7; 12000000|7"
+    ),
     "a column of floats": Case("g.csv", "from,to\n1,2.0\n2,7.0\n", "1|2; 2|7"),
     "pasted blanks": Case("g.csv", 'from,to\nann,"bob\u00a0"\n\u200bbob,cy\u00a0d\n', "ann|bob; bob|cy\u00a0d"),
     "exponents among words": Case("g.csv", "from,to\na,1e+05\n100000,b\n", "a|1e+05; 100000|b", warns="1e\\+05"),
-    "two Unicode forms": Case("g.csv", "from,to\na,Zo\u00eb\nZoe\u0308,b\n", "a|Zo\u00eb; Zoe\u0308|b", warns="Unicode"),
+    "two Unicode forms": Case(
+        "g.csv", "from,to\na,Zo\u00eb\nZoe\u0308,b\n", "a|Zo\u00eb; Zoe\u0308|b", warns="Unicode"
+    ),
     # Triangles
     "bare lower": Case("t.txt", LOWER, four("0123"), DISTANCE),
     "bare upper": Case("t.txt", UPPER, four("0123"), DISTANCE),
@@ -135,7 +139,9 @@ READ = {
     "PLINK distances": Case("t.mdist", LOWER, four("pqrs"), beside=SAMPLES, kind="distance"),
     "KING triangle": Case("t.king", LOWER, four("pqrs"), beside="#FID\tIID\n" + SAMPLES),
     "PLINK 2 without families": Case("t.king", LOWER, four("pqrs"), beside="#IID\tSID\np\t1\nq\t1\nr\t1\ns\t1\n"),
-    "ids that need their family": Case("t.king", LOWER, four(["a_1", "a_2", "b_1", "b_2"]), beside="a 1\na 2\nb 1\nb 2\n"),
+    "ids that need their family": Case(
+        "t.king", LOWER, four(["a_1", "a_2", "b_1", "b_2"]), beside="a 1\na 2\nb 1\nb 2\n"
+    ),
     "PLINK relationships": Case(
         "t.rel", "1.02\n0.11\t0.97\n0.52\t0.57\t1.1\n0.61\t0.66\t0.14\t0.99\n", four("pqrs"), beside=SAMPLES
     ),
@@ -147,12 +153,21 @@ READ = {
     "numbers for labels": Case("t.txt", "7\n8 0.11\n3 0.52 0.57\n5 0.61 0.66 0.14\n", four("7835"), DISTANCE),
     "labels and an upper": Case("t.csv", "p,0.11,0.52,0.61\nq,0.57,0.66\nr,0.14\ns\n", four("pqrs"), DISTANCE),
     "a header": Case("t.txt", "p q r s\n" + LOWER.replace("\t", " "), four("pqrs"), DISTANCE),
-    "as R prints it": Case("t.txt", "     p    q    r\nq 0.11\nr 0.52 0.57\ns 0.61 0.66 0.14\n", four("pqrs"), DISTANCE),
-    "the same in a spreadsheet": Case("t.csv", ",p,q,r\nq,0.11,,\nr,0.52,0.57,\ns,0.61,0.66,0.14\n", four("pqrs"), DISTANCE),
-    "NA above the diagonal": Case(
-        "t.csv", ",p,q,r,s\np,0,NA,NA,NA\nq,0.11,0,NA,NA\nr,0.52,0.57,0,NA\ns,0.61,0.66,0.14,0\n", four("pqrs"), DISTANCE
+    "as R prints it": Case(
+        "t.txt", "     p    q    r\nq 0.11\nr 0.52 0.57\ns 0.61 0.66 0.14\n", four("pqrs"), DISTANCE
     ),
-    "NA for unrelated points": Case("t.csv", ",p,q,r\np,1,NA,2\nq,NA,1,-3\nr,2,-3,1\n", "p|r|2; q|r|-3", warns="2 empty"),
+    "the same in a spreadsheet": Case(
+        "t.csv", ",p,q,r\nq,0.11,,\nr,0.52,0.57,\ns,0.61,0.66,0.14\n", four("pqrs"), DISTANCE
+    ),
+    "NA above the diagonal": Case(
+        "t.csv",
+        ",p,q,r,s\np,0,NA,NA,NA\nq,0.11,0,NA,NA\nr,0.52,0.57,0,NA\ns,0.61,0.66,0.14,0\n",
+        four("pqrs"),
+        DISTANCE,
+    ),
+    "NA for unrelated points": Case(
+        "t.csv", ",p,q,r\np,1,NA,2\nq,NA,1,-3\nr,2,-3,1\n", "p|r|2; q|r|-3", warns="2 empty"
+    ),
     "numbered columns in another order": Case(
         "t.txt", "9 7 8\n7 0.52 0 0.11\n8 0.57 0.11 0\n9 0 0.52 0.57\n", "7|8|0.11; 7|9|0.52; 8|9|0.57", DISTANCE
     ),
@@ -177,7 +192,9 @@ READ = {
         "Sample 1|Sample 2|1.5; Sample 1|Sample 3|2; Sample 2|Sample 3|3",
     ),
     "PHYLIP accessions": Case(
-        "t.phy", "3\nGCF_000000101.2\nGCF_000000202.1 0.5\nc 1 2\n", "GCF_000000101.2|GCF_000000202.1|0.5; GCF_000000101.2|c; GCF_000000202.1|c|2"
+        "t.phy",
+        "3\nGCF_000000101.2\nGCF_000000202.1 0.5\nc 1 2\n",
+        "GCF_000000101.2|GCF_000000202.1|0.5; GCF_000000101.2|c; GCF_000000202.1|c|2",
     ),
     # Other formats
     "SIF": Case("g.sif", "1 pp 2 3\n1 pp 2\n2 -1 4\n5\n", "1|2; 1|3; 2|4; 5"),
@@ -189,8 +206,12 @@ READ = {
     "adjacency list": Case("g.adjlist", "0 1 2\n1 2\n2\n3\n", "0|1; 0|2; 1|2; 3"),
     "adjacency list with commas": Case("g.adjlist", "a,b,c\nb,c\nc\nd\n", "a|b; a|c; b|c; d"),
     "adjacency list with colons": Case("g.txt", "a: b, c\nb: a\nd:\n", "a|b; a|c; d"),
-    "Pajek lists": Case("g.net", "% made\n*Network x\n*vertices 4\n*Arcslist\n1 2 3\n*Edges\n2 3 c Blue\n", "1|2; 1|3; 2|3; 4"),
-    "Pajek matrix": Case("g.net", '*Vertices 3\n1 "a" 0.1 0.2\n2 "b"\n3 "c"\n*Matrix\n0 2 0\n2 0 1\n0 1 0\n', "a|b|2; b|c"),
+    "Pajek lists": Case(
+        "g.net", "% made\n*Network x\n*vertices 4\n*Arcslist\n1 2 3\n*Edges\n2 3 c Blue\n", "1|2; 1|3; 2|3; 4"
+    ),
+    "Pajek matrix": Case(
+        "g.net", '*Vertices 3\n1 "a" 0.1 0.2\n2 "b"\n3 "c"\n*Matrix\n0 2 0\n2 0 1\n0 1 0\n', "a|b|2; b|c"
+    ),
     "Pajek project": Case("g.paj", "*Vertices 3 1\n*Edges\n1 2 5\n*Partition p\n*Vertices 3\n1\n1\n2\n", "1|2|5; 3"),
     "METIS with ncon 0": Case("g.graph", "3 2 011 0\n9 2 5\n9 1 5 3 7\n9 2 7\n", "0|1|5; 1|2|7"),
     "Matrix Market, complex but real": Case(
@@ -200,7 +221,9 @@ READ = {
         "g.gml", "graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 weight 1e-05 ] ]", "0|1|0.00001"
     ),
     "GraphML with an undeclared key": Case(
-        "g.xml", f"""\n<?xml version="1.0"?><graphml>{GRAPH.format(PATH.format('<data key="weight">2</data>'))}</graphml>""", "a|b|2; b|c"
+        "g.xml",
+        f"""\n<?xml version="1.0"?><graphml>{GRAPH.format(PATH.format('<data key="weight">2</data>'))}</graphml>""",
+        "a|b|2; b|c",
     ),
     "GraphML with a default and odd types": Case(
         "g.graphml",
@@ -212,41 +235,98 @@ READ = {
     ),
     "GraphML, nested and of mixed direction": Case(
         "g.graphml",
-        "<graphml>" + GRAPH.format('<node id="d"><graph><node id="e"/></graph></node><edge source="e" target="a" directed="true"/>') + "</graphml>",
+        "<graphml>"
+        + GRAPH.format('<node id="d"><graph><node id="e"/></graph></node><edge source="e" target="a" directed="true"/>')
+        + "</graphml>",
         "a|e; b; c; d",
     ),
     "GraphML with unknown numbers": Case(
-        "g.graphml", f"""<graphml>{GRAPH.format(PATH.format('<data key="km">2</data>'))}</graphml>""", "a|b; b|c", warns="--weight km"
+        "g.graphml",
+        f"""<graphml>{GRAPH.format(PATH.format('<data key="km">2</data>'))}</graphml>""",
+        "a|b; b|c",
+        warns="--weight km",
     ),
-}  # fmt: skip
+}
 
 # A refusal or warning must name each of these options, which must then give the graph beside it.
 ADVICE = {
     "identities": ("t.matrix", FASTANI, [(SIMILARITY, four("pqrs", IDENTITY)), (DISTANCE, four("pqrs", IDENTITY))]),
-    "a diagonal or not": ("t.txt", "0.9\n0.2 0.8\n0.1 0.3 0.95\n", [
-        ({"points": list("abc")}, "a|b|0.2; a|c|0.1; b|c|0.3"),
-        ({"points": list("abcd")}, four("abcd", "0.9 0.2 0.8 0.1 0.3 0.95")),
-    ]),
-    "a complete graph": ("g.txt", "0 1 2\n1 2\n2\n", [
-        ({"format": "adjlist"}, "0|1; 0|2; 1|2"), ({"format": "triangle"}, "0|2|1; 0|3|2; 1|2|1; 1|3|2; 2|3|2"),
-    ]),
+    "a diagonal or not": (
+        "t.txt",
+        "0.9\n0.2 0.8\n0.1 0.3 0.95\n",
+        [
+            ({"points": list("abc")}, "a|b|0.2; a|c|0.1; b|c|0.3"),
+            ({"points": list("abcd")}, four("abcd", "0.9 0.2 0.8 0.1 0.3 0.95")),
+        ],
+    ),
+    "a complete graph": (
+        "g.txt",
+        "0 1 2\n1 2\n2\n",
+        [
+            ({"format": "adjlist"}, "0|1; 0|2; 1|2"),
+            ({"format": "triangle"}, "0|2|1; 0|3|2; 1|2|1; 1|3|2; 2|3|2"),
+        ],
+    ),
     "ragged lines": ("g.txt", "a b c d\nb c\nd e\nf g\n", [({"format": "adjlist"}, "a|b; a|c; a|d; b|c; d|e; f|g")]),
     "SIF under another name": ("g.txt", "a pp b\nb pp c\n", [({"columns": (1, 3), "weight": False}, "a|b; b|c")]),
     "SIF of lone edges": ("g.txt", "a pp b\nc pp d\n", [({"columns": (1, 3), "weight": False}, "a|b; c|d")]),
     "a weight left off": ("g.csv", "a,b,2\nb,c\nc,d,3\n", [({"format": "ncol"}, "a|b|2; b|c; c|d|3")]),
     "identities as fractions": ("t.txt", "3\np\nq 0.98\nr 0.8 0.81\n", [(SIMILARITY, "p|q|0.98; p|r|0.8; q|r|0.81")]),
-    "numbered SIF": ("g.txt", "11 pp 12\n12 pd 13\n13 pp 11\n14 pp 15\n", [({"columns": (1, 3)}, "11|12; 12|13; 13|11; 14|15")]),
-    "layers": ("g.edges", "1 1 2 5\n1 2 3 1\n1 3 4 1\n2 1 3 1\n2 2 4 1\n", [({"columns": (2, 3)}, "1|2|5; 2|3; 3|4; 1|3; 2|4")]),
+    "numbered SIF": (
+        "g.txt",
+        "11 pp 12\n12 pd 13\n13 pp 11\n14 pp 15\n",
+        [({"columns": (1, 3)}, "11|12; 12|13; 13|11; 14|15")],
+    ),
+    "layers": (
+        "g.edges",
+        "1 1 2 5\n1 2 3 1\n1 3 4 1\n2 1 3 1\n2 2 4 1\n",
+        [({"columns": (2, 3)}, "1|2|5; 2|3; 3|4; 1|3; 2|4")],
+    ),
     "layers before names": ("g.txt", "1 a b 0.5\n1 b c 2\n2 a c 3\n", [({"columns": (2, 3)}, "a|b|0.5; b|c|2; a|c|3")]),
-    "layers and no weights": ("g.txt", "1 a b\n1 b c\n2 a c\n2 c d\n", [({"columns": (2, 3), "weight": False}, "a|b; b|c; a|c; c|d")]),
-    "LGL or comments": ("g.txt", "# 1\n5 2\n6 3\n# 2\n7 4\n", [({"format": "lgl"}, "1|5|2; 1|6|3; 2|7|4"), ({"format": "edges"}, "5|2; 6|3; 7|4")]),
+    "layers and no weights": (
+        "g.txt",
+        "1 a b\n1 b c\n2 a c\n2 c d\n",
+        [({"columns": (2, 3), "weight": False}, "a|b; b|c; a|c; c|d")],
+    ),
+    "LGL or comments": (
+        "g.txt",
+        "# 1\n5 2\n6 3\n# 2\n7 4\n",
+        [({"format": "lgl"}, "1|5|2; 1|6|3; 2|7|4"), ({"format": "edges"}, "5|2; 6|3; 7|4")],
+    ),
     "a cycle in METIS": ("g.txt", "4 4\n2 4\n1 3\n2 4\n1 3\n", [({"format": "metis"}, "0|1; 1|2; 2|3; 3|0")]),
-    "an unknown attribute": ("g.txt", "a b {'km': 3}\nb c {'km': 5}\n", [({"weight": "km"}, "a|b|3; b|c|5"), ({"weight": False}, "a|b; b|c")]),
-    "nouns": ("g.csv", "user,item\nann,pen\nbob,ink\n", [({"header": True}, "ann|pen; bob|ink"), ({"header": False}, "user|item; ann|pen; bob|ink")]),
-    "a header below edges": ("g.txt", "a b\nc d\nfrom to\ne f\n", [({"header": True}, "e|f"), ({"header": False}, "a|b; c|d; from|to; e|f")]),
-    "BLAST": ("g.tsv", BLAST, [({"weight": 12}, "p|q|190; q|r|55; p|s|900"), ({"weight": 11, "transform": "neglog10"}, "p|q|50; q|r|10; p|s|200")]),
+    "an unknown attribute": (
+        "g.txt",
+        "a b {'km': 3}\nb c {'km': 5}\n",
+        [({"weight": "km"}, "a|b|3; b|c|5"), ({"weight": False}, "a|b; b|c")],
+    ),
+    "nouns": (
+        "g.csv",
+        "user,item\nann,pen\nbob,ink\n",
+        [({"header": True}, "ann|pen; bob|ink"), ({"header": False}, "user|item; ann|pen; bob|ink")],
+    ),
+    "a header below edges": (
+        "g.txt",
+        "a b\nc d\nfrom to\ne f\n",
+        [({"header": True}, "e|f"), ({"header": False}, "a|b; c|d; from|to; e|f")],
+    ),
+    "BLAST": (
+        "g.tsv",
+        BLAST,
+        [
+            ({"weight": 12}, "p|q|190; q|r|55; p|s|900"),
+            ({"weight": 11, "transform": "neglog10"}, "p|q|50; q|r|10; p|s|200"),
+        ],
+    ),
     "E-values": ("g.abc", "p q 1e-50\nq r 1e-8\n", [({"transform": "neglog10"}, "p|q|50; q|r|8")]),
     "named distances": ("g.csv", "from,to,dist\na,b,1\nb,c,3\n", [({"transform": "inverse"}, "a|b|0.5; b|c|0.25")]),
-    "PLINK pairs": ("g.genome", " FID1 IID1 FID2 IID2 Z0 PI_HAT DST\n f p f q 0.1 0.5 0.9\n f p g r 0.2 0.1 0.7\n", [({"weight": "DST"}, "p|q|0.9; p|r|0.7")]),
-    "ids shared by families": ("g.kin0", "FID1 IID1 FID2 IID2 KINSHIP\nf 1 g 2 0.5\nf 2 g 3 0.25\n", [({"columns": (2, 4)}, "1|2|0.5; 2|3|0.25")]),
-}  # fmt: skip
+    "PLINK pairs": (
+        "g.genome",
+        " FID1 IID1 FID2 IID2 Z0 PI_HAT DST\n f p f q 0.1 0.5 0.9\n f p g r 0.2 0.1 0.7\n",
+        [({"weight": "DST"}, "p|q|0.9; p|r|0.7")],
+    ),
+    "ids shared by families": (
+        "g.kin0",
+        "FID1 IID1 FID2 IID2 KINSHIP\nf 1 g 2 0.5\nf 2 g 3 0.25\n",
+        [({"columns": (2, 4)}, "1|2|0.5; 2|3|0.25")],
+    ),
+}

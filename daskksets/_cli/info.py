@@ -22,7 +22,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Report:
-    from .._ingest.readers.stores import find_store, locate
+    from .._ingest.io.zarr_paths import locate
+    from .._ingest.readers.stores import find_store
+    from .._store.graph import graph_rows
     from .._store.location import OWN_KEY
 
     options = running_options(args)["storage_options"]
@@ -33,11 +35,11 @@ def run(args: argparse.Namespace) -> Report:
     if (graph := find_store(args.input, options)) is None:
         return _of_input(args)
     done = report.of_graph(graph)
-    done.facts |= {"dtype": graph._rows.dtype.name, "format_version": own["format_version"] if own else None}
+    done.facts |= {"dtype": graph_rows(graph).dtype.name, "format_version": own["format_version"] if own else None}
     written = f"format version {own['format_version']}" if own else "written by another program"
     done.lines.append(f"{done.facts['dtype']} values, {written}")
     if args.verify:
-        graph._rows.verify()
+        graph_rows(graph).verify()
         done.lines.append("every shard is intact" if own else "every chunk reads, with indices in range")
     return done
 

@@ -9,8 +9,9 @@ from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 from .._errors import warn
 from .._memory import Limit, trim
 from .._store import Graph, Location
+from .._store.graph import graph_rows
 from .._store.location import StrPath
-from .._store.staging import check_target, scratch_folder
+from .._store.staging import check_target, scratch_location
 from .._store.writer import KINDS
 from .build.write import Target, build
 from .job import Job
@@ -50,7 +51,7 @@ def convert(
     memory_limit: Limit = None,
     overwrite: bool = False,
     *,
-    storage_options: dict[str, Any] | None = None,
+    storage_options: dict[str, object] | None = None,
     scratch: StrPath | None = None,
     progress: bool | None = None,
     client: "Client | None" = None,
@@ -104,7 +105,7 @@ def as_graph(
     *,
     kind: str | None = None,
     memory_limit: Limit = None,
-    storage_options: dict[str, Any] | None = None,
+    storage_options: dict[str, object] | None = None,
     scratch: StrPath | None = None,
     progress: bool | None = None,
     rebuild: bool = False,
@@ -119,18 +120,18 @@ def as_graph(
     _check_kind(kind)
     graph = find_store(source, storage_options)
     if graph is not None:
-        if graph._rows.own and kind not in (None, graph.kind):
+        if graph_rows(graph).own and kind not in (None, graph.kind):
             raise ValueError(
                 f"{graph.path} was converted as a {graph.kind} graph, which contradicts "
                 f"{spell('kind', kind)}. Leave the kind out, or convert the source again."
             )
         if kind in (None, graph.kind) and not rebuild and not options.given():
-            if not graph._rows.own and graph is not source and (doubt := distances_by_name(graph.path, kind)):
+            if not graph_rows(graph).own and graph is not source and (doubt := distances_by_name(graph.path, kind)):
                 warn(doubt)
             yield graph
             return
-    with scratch_folder(scratch) as folder:
-        with Job(options, kind, memory_limit, storage_options, folder, progress, client) as job:
+    with scratch_location(scratch, storage_options) as folder:
+        with Job(options, kind, memory_limit, storage_options, scratch, progress, client) as job:
             if rebuild and graph is not None and (doubt := distances_by_name(graph.path, kind)):
                 job.note(doubt)  # it was a warning when the store was first opened, and a note is not repeated
             graph = _convert(graph or source, job, _temporary(folder))
@@ -144,8 +145,8 @@ def _check_kind(kind: str | None) -> None:
         raise ValueError(f'{spell("kind", ...)} takes "similarity" or "distance", not {kind!r}.')
 
 
-def _temporary(folder: str) -> Target:
-    return Target(Location(os.path.join(folder, "graph.zarr")), durable=False)
+def _temporary(folder: Location) -> Target:
+    return Target(folder / "graph.zarr", durable=False)
 
 
 def _convert(source: Any, job: Job, target: Target) -> Graph:
@@ -155,12 +156,13 @@ def _convert(source: Any, job: Job, target: Target) -> Graph:
     from .._builders.two_step import write_two_step
 
     as_it_lies = set(job.options.given()) <= {"two_step", "prune", "max_degree"}
-    if isinstance(source, Graph) and source._rows.own and as_it_lies:
+    if isinstance(source, Graph) and graph_rows(source).own and as_it_lies:
         job.assume(source.kind)
         job.check_kind()
         job.notes.extend(source.notes)
     else:
-        source = _read_and_build(source, job, _temporary(job.enter_context(scratch_folder(job.scratch))))
+        folder = job.enter_context(scratch_location(job.scratch, job.storage_options))
+        source = _read_and_build(source, job, _temporary(folder))
     return write_two_step(source, job, target)
 
 

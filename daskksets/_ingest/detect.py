@@ -5,13 +5,15 @@ import os
 import re
 from typing import Any
 
+from .._store import Location
 from .formats import FORMATS, REFUSED, Format
 from .io.files import File, Opener, find_files
+from .io.zarr_paths import locate
 from .job import Job, plural
 from .options import spell
 from .readers import annotated
 from .readers.opened import Opened
-from .readers.stores import check_anndata_key, locate
+from .readers.stores import check_anndata_key
 from .source import Source
 
 _INSIDE_H5AD = re.compile(r"(.+\.h5ad)[/\\](.+)")
@@ -38,8 +40,12 @@ def open_first(source: Any, job: Job) -> tuple[File, list[Opener]]:
 
 def split_h5ad(source: Any) -> tuple[Any, str]:
     """The file, and the path inside it if there is one."""
-    inside = _INSIDE_H5AD.fullmatch(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
-    return (inside[1], inside[2].replace("\\", "/")) if inside else (source, "")
+    if not isinstance(source, str | os.PathLike):
+        return source, ""
+    location = Location(source)
+    if not (inside := _INSIDE_H5AD.fullmatch(location.folder)):
+        return source, ""
+    return location.with_folder(inside[1]).url, inside[2].replace("\\", "/")
 
 
 def read_files(source: Any, job: Job) -> Source:

@@ -21,6 +21,7 @@ import scipy.sparse as sp
 from daskksets import convert, open_graph
 from daskksets._cli import input_flags
 from daskksets._ingest import as_graph, options
+from daskksets._store.graph import graph_rows
 
 EDGES = "a,b,2\nb,c,3\n"
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc and sets resource limits")
@@ -145,8 +146,9 @@ for source in sys.argv[1:]:
 
 LIMITED = """
 import json, sys, daskksets
+from daskksets._store.graph import graph_rows
 try:
-    found = daskksets.convert(sys.argv[1], sys.argv[2], memory_limit=sys.argv[3])._rows.fingerprint
+    found = graph_rows(daskksets.convert(sys.argv[1], sys.argv[2], memory_limit=sys.argv[3])).fingerprint
 except daskksets.MemoryLimitError as error:
     found = str(error)
 print(json.dumps([found, int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024]))
@@ -161,7 +163,7 @@ def test_the_least_limit_is_kept_and_changes_no_bit(tmp_path, load):
     ends[0, ::3] = 7
     table = pa.table({"source": ends[0], "target": ends[1], "weight": rng.integers(1, 99, ends.shape[1]) / 100})
     pyarrow.csv.write_csv(table, tmp_path / "edges.csv")
-    expected = load(tmp_path / "edges.csv")._rows.fingerprint
+    expected = graph_rows(load(tmp_path / "edges.csv")).fingerprint
     run = functools.partial(python, LIMITED, tmp_path / "edges.csv", tmp_path / "tight.zarr")
     least = int(re.search(r"needs at least (\d+)MiB", json.loads(run("50MiB"))[0])[1])
     found, peak = json.loads(run(f"{least}MiB"))

@@ -109,11 +109,11 @@ def read_anndata(data: Any, job: Job) -> Source:
 
 def open_zarr_array(location: Location) -> Any:
     """The two-dimensional array that lies here, or None."""
-    if not any((location / name).exists() for name in ("zarr.json", ".zarray")):
+    if not any((location / name).is_file() for name in ("zarr.json", ".zarray")):
         return None
     try:
         return foreign.open_array(location)
-    except (ValueError, KeyError, OSError):
+    except (ValueError, KeyError, FileNotFoundError):
         return None
 
 

@@ -1,5 +1,6 @@
 """`.npy` arrays and scipy's `.npz`, read in pieces. Nothing is ever unpickled."""
 
+import errno
 import math
 import tokenize
 import zipfile
@@ -99,7 +100,7 @@ class Archive:
         self.name, self._job = file.name, job
         try:
             self._zip = job.enter_context(zipfile.ZipFile(file.random_access(job)))
-        except zipfile.BadZipFile as error:
+        except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError) as error:
             raise ValueError(f"{file.name} is not a whole .npz file ({error}).") from None
         self.members = [name.removesuffix(".npy") for name in self._zip.namelist() if name.endswith(".npy")]
 
@@ -109,7 +110,9 @@ class Archive:
         info = self._zip.getinfo(f"{member}.npy")
         try:
             stream = self._job.enter_context(self._zip.open(info))
-        except (zipfile.BadZipFile, RuntimeError) as error:  # which an unknown compression or a password raises
+        except (zipfile.BadZipFile, RuntimeError, OSError) as error:  # RuntimeError: an unknown compression
+            if isinstance(error, OSError) and error.errno != errno.EINVAL:  # EINVAL: an offset before the start
+                raise
             raise ValueError(f"{self.name} is damaged ({error}).") from None
         return Stream(stream, f"{self.name}, array {member!r}", info.file_size)
 

@@ -9,16 +9,18 @@ from ..io.files import find_files
 from ..text.lines import Text
 from .opened import Opened
 
+_PLINK_SUFFIXES = (".dist", ".mdist", ".mibs", ".rel", ".king")
+
 
 def id_file(opened: Opened) -> str | None:
     """The path of the file in which PLINK lists a matrix's samples, if there is one."""
     if not isinstance(opened.source, str | os.PathLike) or opened.more:
         return None
-    path = os.fspath(opened.source)
-    if path == "-" or path.startswith("http") or "::" in path:  # a web server may answer for any name
-        return None
-    beside = re.sub(r"\.(gz|zst|bz2|xz)$", "", path) + ".id"
-    return beside if Location(beside, opened.job.storage_options).exists() else None
+    location = Location(opened.source, opened.job.storage_options)
+    if opened.source == "-" or (not location.is_local and opened.file.suffix not in _PLINK_SUFFIXES):
+        return None  # a request would be wasted, and a web server may answer for any name
+    beside = location.with_folder(re.sub(r"\.(gz|zst|bz2|xz)$", "", location.folder) + ".id")
+    return beside.url if beside.is_file() else None
 
 
 def holds_plink_distances(opened: Opened) -> bool:

@@ -56,7 +56,8 @@ def is_matrix(opened: Opened) -> bool:
 def _find_square(opened: Opened) -> Square | None:
     """The shape of the matrix that the file is, or None if it is an edge list."""
     sample, layout, name, job = opened.sample, opened.layout, opened.name, opened.job
-    forced = job.options.format == "matrix" or (job.options.weight is None and id_file(opened) is not None)
+    as_high_as_wide = sample.total == layout.width and not (job.options.columns or job.options.weight is not None)
+    forced = job.options.format == "matrix" or (as_high_as_wide and id_file(opened) is not None)
     if not forced and (job.options.columns or job.options.weight is not None):
         return None
     if job.options.header is not False and (square := _with_both_labels(sample, forced)):

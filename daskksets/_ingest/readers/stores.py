@@ -8,13 +8,14 @@ import numpy as np
 
 from ..._errors import StoreError
 from ..._store import Graph, Location, is_graph_store, open_graph
+from ..._store.graph import graph_rows, is_transposed
+from ..io.zarr_paths import locate
 from ..job import BATCH, Job
 from ..options import spell
 from ..source import Source
 from .arrays import compressed_batches, matrix_source
 
 DEFAULT_GRAPH = "obsp/connectivities"
-_ZIPPED = re.compile(r"(.+?\.zip)(?:/(.*))?", re.IGNORECASE)
 _KEYED = re.compile(r"(.+)/((?:obs|var)[mp])(?:/([^/]*))?/?")
 
 
@@ -32,56 +33,20 @@ def find_store(source: Any, storage_options: dict[str, Any] | None) -> Graph | N
     return open_graph(location.url, storage_options=location.options) if is_graph_store(location) else None
 
 
-def locate(source: Any, storage_options: dict[str, Any] | None) -> Location | None:
-    """Where `source` lies if it could be a zarr store, looking inside a zip file."""
-    if not isinstance(source, str | os.PathLike) or source == "-":
-        return None
-    location = Location(source, storage_options)
-    zipped = _ZIPPED.fullmatch(location.url)
-    if zipped and "::" not in location.url:
-        archive = Location(zipped[1], storage_options)
-        if archive.fs.isfile(archive.path):
-            return _inside_zip(archive, zipped[2] or "")
-    if location.is_local:
-        return location if os.path.isdir(location.url) else None
-    # A web server may answer any path below a file's URL, so only a name without a file's suffix is tried.
-    name = str(location).partition("::")[0].rpartition("/")[2]
-    if location.url.startswith("http"):
-        return location if "?" not in location.url and ("." not in name or name.endswith(".zarr")) else None
-    return None if "*" in location.url or location.fs.isfile(location.path) else location
-
-
-def _inside_zip(archive: Location, inner: str) -> Location | None:
-    import zipfile
-
-    try:
-        with archive.fs.open(archive.path) as file, zipfile.ZipFile(file) as members:
-            marks = [name for name in members.namelist() if name.endswith(("zarr.json", ".zattrs"))]
-    except zipfile.BadZipFile as error:
-        raise ValueError(f"{archive} is not a whole zip file ({error}).") from None
-    if not marks:
-        return None
-    root = min(marks, key=lambda name: name.count("/")).rpartition("/")[0]
-    path = inner if inner.startswith(root) else f"{root}/{inner}"
-    options = {archive.url.partition("://")[0]: archive.options} if archive.options and not archive.is_local else {}
-    return Location(f"zip://{path.strip('/')}::{archive.url}", options)
-
-
 def _children(folder: Location) -> list[str]:
-    try:
-        paths = folder.fs.ls(folder.path, detail=False)
-    except OSError:
-        return []
-    names = (path.rstrip("/").rpartition("/")[2] for path in paths)
+    names = {name.partition("/")[0] for name in folder.files() or ()}
     return [name for name in names if name != "zarr.json" and not name.startswith(".")]
 
 
 def check_anndata_key(source: Any, storage_options: dict[str, Any] | None) -> None:
     """Refuse a path into an AnnData zarr store. It is called once no matrix has been found there."""
-    keyed = _KEYED.fullmatch(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
-    whole = locate(keyed[1], storage_options) if keyed else None
-    if keyed and whole and (whole.attributes() or {}).get("encoding-type") == "anndata":
-        raise no_key(str(Location(keyed[1])), keyed[2], keyed[3] or "", _children(whole / keyed[2]))
+    location = Location(source, storage_options) if isinstance(source, str | os.PathLike) else None
+    if not location or not (keyed := _KEYED.fullmatch(location.folder)):
+        return
+    outer = location.with_folder(keyed[1])
+    whole = locate(outer.url, storage_options)
+    if whole and (whole.attributes() or {}).get("encoding-type") == "anndata":
+        raise no_key(str(outer), keyed[2], keyed[3] or "", _children(whole / keyed[2]))
 
 
 def no_key(where: str, group: str, key: str, names: list[str]) -> StoreError:
@@ -115,7 +80,7 @@ def read_store(graph: Graph, job: Job) -> Source:
     job.options.only("a zarr store")
     job.options.refuse(("format", "n_neighbors", "transform"), "a zarr store")
     job.assume(graph.kind)
-    rows = graph._rows
+    rows = graph_rows(graph)
     job.reserve_points(graph.n, graph.path)
     step = min(max(BATCH, rows.arrays["indices"].chunk), 8 * BATCH)
     job.reserve({"for one chunk of the store": 24 * max(rows.arrays["data"].chunk - 8 * BATCH, 0)})
@@ -131,7 +96,7 @@ def read_store(graph: Graph, job: Job) -> Source:
     job.notes.extend(graph.notes)
     if rows.own is None and (doubt := distances_by_name(graph.path, job.given_kind)):
         job.warn(doubt)
-    batches = compressed_batches(indptr, read, graph._transposed, graph.path, step)
+    batches = compressed_batches(indptr, read, is_transposed(graph), graph.path, step)
     unnamed = ids.numbers is None and ids.offsets is None and ids.first == 0
     fill = 0.0 if graph.kind == "distance" else None
     source = matrix_source(graph.path, batches, graph.n if unnamed else ids, job, graph.nnz, fill=fill)

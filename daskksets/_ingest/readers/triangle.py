@@ -131,7 +131,7 @@ class _Reader:
         if self._named:
             self._n = self._named.n
         self._labels: list[str] = []
-        self._rows = 0
+        self._count = 0
         self._job.note(
             f"Read the {'lower' if stairs.lower else 'upper'} triangle of a matrix {sample.describe()}, "
             f"{'with' if self._diagonal else 'without'} its diagonal."
@@ -194,8 +194,8 @@ class _Reader:
         cells = (cell for row in stairs.cells for cell in row)
         decimal, unknown = find_decimal(cells, opened.sample.separator, opened.name, job), 0
         for lines in opened.text.lines(opened.sample.separator, opened.sample.line_number(stairs.start)):
-            order = self._rows + np.arange(len(lines))
-            self._rows += len(lines)
+            order = self._count + np.arange(len(lines))
+            self._count += len(lines)
             lengths = first + order if stairs.lower else first - order
             lines.refuse(
                 (lines.filled - skip > lengths) | (lines.counts - skip < lengths),
@@ -216,15 +216,15 @@ class _Reader:
 
     def ids(self) -> Ids | int:
         stairs, name, first = self._stairs, self._opened.name, len(self._stairs.cells[0])
-        longest = first + self._rows - 1 if stairs.lower else first
+        longest = first + self._count - 1 if stairs.lower else first
         n = longest + (not self._diagonal)
         labels = self._labels or self._header
         if stairs.labelled and len(labels) == n - 1 and self._header:  # as R prints it, one point has no row
             labels = [self._header[0], *labels] if stairs.lower else [*labels, self._header[-1]]
         stated = self._n or len(labels) or n
-        if stated != n or self._rows < longest or len(self._header) not in (0, n, n - 1) or len(labels) not in (0, n):
+        if stated != n or self._count < longest or len(self._header) not in (0, n, n - 1) or len(labels) not in (0, n):
             raise ValueError(
-                f"{name} has {plural(self._rows, 'row')} of up to {plural(longest, 'value')}, which is no triangle "
+                f"{name} has {plural(self._count, 'row')} of up to {plural(longest, 'value')}, which is no triangle "
                 f"of {plural(self._n or len(self._header) or n, 'point')}. It is cut short, or a name is missing."
             )
         if stairs.labelled and any(label_key(a) != label_key(b) for a, b in zip(self._header, labels, strict=False)):

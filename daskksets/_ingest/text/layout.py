@@ -173,7 +173,7 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     guessed = False  # that the header is no edge
     if header is not None:
         row = rows[header]
-        loose = names.named_ends(row) and not _blends_in(row, rows[header + 1 :])
+        loose = names.named_ends(row) and (width > 2 or not _blends_in(row, rows[header + 1 :]))
         guessed = recurs(header) or not (numeric or loose or names.named_ends(row, firm=True) or names.twin_nodes(row))
     elif start and fits(start - 1) and (wanted or (wanted is None and not recurs(start - 1))):
         header = start - 1
