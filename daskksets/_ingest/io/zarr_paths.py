@@ -33,8 +33,10 @@ def _has_zarr_document(location: Location) -> bool:
         try:
             with (location / name).open() as file:
                 return file.read(64).lstrip().startswith(b"{")
+        except (FileNotFoundError, PermissionError):
+            continue
         except OSError:
-            continue  # if the server is in trouble, reading the URL as a file will say so
+            break  # if the server is in trouble, reading the URL as a file will say so
     return False
 
 

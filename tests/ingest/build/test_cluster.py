@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import pathlib
 import signal
 
 import dask.dataframe as dd
@@ -254,3 +255,16 @@ def test_a_temporary_store_is_converted_by_the_workers_unless_it_is_tiny(client,
         with as_graph(parquet, client=client) as graph:
             assert graph.to_scipy().nnz == graph.nnz
         assert bool(rounds) == (least == 0)
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/status"), reason="needs Linux")
+def test_a_cluster_that_starts_on_demand_keeps_to_its_memory(start_cluster, rounds, tmp_path, load):
+    """Its worker has too little for two tasks at once, and for the buffers that it would like."""
+    edges(count=3_000_000, points=500_000).to_parquet(tmp_path / "edges.parquet", row_group_size=200_000)
+    with start_cluster(0, threads_per_worker=2, memory_limit="750MiB") as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="0.1s", wait_count=10**6)
+        graph = load(tmp_path / "edges.parquet", client=client)
+        (status,) = client.run(pathlib.Path("/proc/self/status").read_text).values()
+    assert int(status.split("VmHWM:")[1].split()[0]) <= 0.7 * 750 * 1024
+    assert set(ALL_ROUNDS) <= set(rounds)
+    assert graph_rows(graph).fingerprint == graph_rows(load(tmp_path / "edges.parquet")).fingerprint
