@@ -67,7 +67,7 @@ def test_failures_and_broken_transfers_are_borne(site, load, name, ranges):
     assert_read(f"{site.url}/{name}", load)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "cells.h5ad/obsp/connectivities", "packed.zip/g.zarr"])
 def test_a_query_goes_with_every_request_and_is_kept_nowhere(site, load, name, tmp_path, caplog):
     caplog.set_level(logging.DEBUG)
     site.query, site.absent = f"token={SECRET}&signature=a%2Fb%3D", 403
@@ -125,6 +125,8 @@ def test_a_lapsed_token_is_not_read_as_chunks_of_zeros(site):
     "command",
     [
         "fit {url} -k 2",
+        "fit {site}/cells.zarr/obsp/absent?token={secret} -k 2",
+        "fit {site}/cells.h5ad/obsp/absent?token={secret} -k 2",
         "info {url}",
         "fit {graph} -k 2 -o {url}",
         "fit {graph} -k 2 --init {url}",
@@ -138,7 +140,8 @@ def test_a_lapsed_token_is_not_read_as_chunks_of_zeros(site):
 )
 def test_the_command_line_shows_no_secret(site, originals, command, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    words = command.format(url=f"{site.url}/absent.csv?token={SECRET}", graph=originals / "g.zarr", secret=SECRET)
+    url = f"{site.url}/absent.csv?token={SECRET}"
+    words = command.format(url=url, site=site.url, graph=originals / "g.zarr", secret=SECRET)
     try:
         code = main(words.split())
     except SystemExit as exit:
