@@ -18,6 +18,7 @@ from .._ingest.job import BATCH, LEAST_BUFFERS, Job, log, plural
 from .._ingest.options import spell
 from .._ingest.source import SortedRows
 from .._store import Graph
+from .._store.graph import graph_rows
 
 _POINT_BYTES = 96  # offsets, sizes and marks, scipy's accumulators, and the longest possible row
 _HELD_BYTES = 12  # an entry of A in memory
@@ -28,7 +29,7 @@ _LARGE, _EXPLOSION = 10**8, 100  # warn of a result with this many entries, and 
 
 class _Square:
     def __init__(self, graph: Graph, job: Job) -> None:
-        self._rows, self._job, self.n = graph._rows, job, graph.n
+        self._rows, self._job, self.n = graph_rows(graph), job, graph.n
         spare = job.reserve({"for the points": _POINT_BYTES * self.n}, f"square a graph of {self.n:,} points")
         self._indptr = self._rows.offsets(0, self.n)
         self.degrees = np.diff(self._indptr)
@@ -105,7 +106,7 @@ class _Square:
 
 
 def write_two_step(graph: Graph, job: Job, target: Target) -> Graph:
-    options, ids = job.options, graph._rows.read_ids()
+    options, ids = job.options, graph_rows(graph).read_ids()
     job.measure_again()
     square = _Square(graph, job)
     most = square.most_entries()

@@ -59,6 +59,7 @@ def run_tasks(
         The most tasks that are submitted and not yet yielded. By default that is two for each of `threads`,
         or four for each thread of the cluster as it grows.
     """
+    name = name.lower().replace(" ", "-")
     if client is not None:
         yield from _on_cluster(name, function, iter(tasks), client, in_flight)
     elif threads > 1:

@@ -1,5 +1,7 @@
 """Every form of vectors gives the graph of the same array, and bad vectors are named by row."""
 
+from pathlib import Path
+
 import dask.array as da
 import h5py
 import numpy as np
@@ -138,3 +140,9 @@ def test_the_command_line_goes_from_parquet_to_labels(tmp_path):
     labels = pd.read_csv(tmp_path / "labels.csv")
     assert labels["id"].tolist() == NAMES
     assert labels["cluster"].tolist() == labels["cluster"][:3].tolist() * 100
+
+
+def test_the_example_finds_its_topics(python):
+    example = Path(__file__).parents[2] / "examples/embeddings.py"
+    printed = python("import runpy, sys; runpy.run_path(sys.argv.pop(1), run_name='__main__')", example, "-n", 3000)
+    assert min(float(line.split()[-1]) for line in printed.splitlines()[-2:]) > 0.95

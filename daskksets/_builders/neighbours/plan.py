@@ -8,13 +8,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ..._errors import ClusterError
-from ..._ingest.job import Job
-from ..._ingest.options import spell
+from ..._ingest.build.workers import Workers
+from ..._ingest.job import Job, log
 from ..._kernels.neighbours import EXTRA
 from ..._memory import MiB, usable_cores
 from ..._runtime.parallel import run_tasks
-from ..._store import WRITER_BYTES
+from ..._store import WRITER_BYTES, Location
 from .scratch import Scratch
 
 T = TypeVar("T")
@@ -23,6 +22,7 @@ CELL = 256  # vectors in a cell, on average
 GROUP_BYTES = 12 * MiB  # a group's usual size; the largest has twice as many
 _FEWEST_GROUPS = 32  # so that a modest input still keeps many workers busy
 _WORKING_BYTES = 40 * MiB  # a task's lists of cells to visit, and its blocks of products
+_RESULTS_HELD = 1024  # of tasks on a cluster, which come back together
 _KERNEL_BYTES = 32 * MiB  # to compile the search's kernels, and for the buffers of BLAS
 
 
@@ -59,48 +59,43 @@ class Plan:
 
 
 class Runner:
-    """Runs the tasks of one search, in any one process only as many at a time as the memory limit allows."""
+    """Runs the tasks of one search, on the job's dask workers or on as many threads as the memory limit allows."""
 
     def __init__(self, plan: Plan, scratch: Scratch, job: Job) -> None:
         self.plan, self.scratch, self._job = plan, scratch, job
         self.file_numbers = itertools.count()
-        self._slots()  # refuses a limit that is too low before any work is done
+        _reserve(plan, job)  # refuses a limit that is too low before any work is done
+        self._workers = None if job.client is None else Workers(job, scratch.location)
+        if self._workers and self._workers.problem:
+            log.warning("Searching for neighbours in this process, since %s", self._workers.problem)
+            self._workers = None
 
-    def _slots(self) -> int:
-        """The first task uses the room that is set aside for writing the store, which comes later."""
-        beyond_writer = max(self.plan.task_bytes - WRITER_BYTES, 0) + _KERNEL_BYTES
-        spare = self._job.reserve({"for the neighbour search": beyond_writer}, "search for neighbours")
-        return 1 + spare // self.plan.task_bytes
-
-    def run(self, name: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
-        """Yield `function(plan, scratch, *task)` for each task, with a progress bar called `name`."""
-        slots = self._slots()
-        calls = ((slots, function, self.plan, self.scratch, *task) for task in tasks)
-        label, client = name.lower().replace(" ", "-"), self._job.client
-        results = run_tasks(label, _in_turn, calls, client=client, threads=min(slots, usable_cores()))
-        with contextlib.closing(results), self._job.bar(name, len(tasks), " tasks") as bar:
-            try:
-                for result in results:
-                    bar.update()
-                    yield result
-            except FileNotFoundError as error:
-                if client is None:
-                    raise
-                raise ClusterError(
-                    f"A worker cannot see the scratch folder {self.scratch.location}. Name one that all workers "
-                    f"share, under the same path, with {spell('scratch', ...)}."
-                ) from error
+    def run(self, what: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
+        """Yield `function(plan, scratch, *task)` for each task, with a progress bar called `what`."""
+        if self._workers:
+            for first in range(0, len(tasks), _RESULTS_HELD):
+                calls = [(function, self.plan, task) for task in tasks[first : first + _RESULTS_HELD]]
+                yield from self._workers.run(what, _on_worker, calls)
+            return
+        threads = min(1 + _reserve(self.plan, self._job) // self.plan.task_bytes, usable_cores())
+        results = run_tasks(what, function, ((self.plan, self.scratch, *task) for task in tasks), threads=threads)
+        with one_blas_thread(), contextlib.closing(results), self._job.bar(what, len(tasks), " parts") as bar:
+            for result in results:
+                bar.update()
+                self._job.tidy()
+                yield result
 
 
-def _in_turn(slots: int, function: Callable[..., T], *arguments: Any) -> T:
-    with _turns(slots), one_blas_thread():
-        return function(*arguments)
+def _reserve(plan: Plan, job: Job) -> int:
+    """Plan for one task, and return the bytes left. It uses the room in which the store is written later."""
+    beyond_writer = max(plan.task_bytes - WRITER_BYTES, 0) + _KERNEL_BYTES
+    return job.reserve({"for the neighbour search": beyond_writer}, "search for neighbours")
 
 
-@functools.cache
-def _turns(slots: int) -> threading.Semaphore:
-    """Keeps a dask worker with more threads than memory for them within the limit."""
-    return threading.Semaphore(slots)
+def _on_worker(job: Job, folder: Location, function: Callable[..., T], plan: Plan, task: tuple[Any, ...]) -> T:
+    _reserve(plan, job)
+    with one_blas_thread():
+        return function(plan, Scratch(folder, plan.width), *task)
 
 
 class _BlasLimit:
