@@ -13,10 +13,12 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import helper, kernel
+from .jit import helper, kernel, lowest_bit
 
 EXTRA = 2  # the columns of a record after its vector
 _LANES = 16
+_STRIPES = 64  # candidates that are screened at once, one for each bit of a word
+_TINY = np.float32(1e-35)  # products this small round by more than the margin allows for
 
 
 def _sum_of(term: Callable[[Any, Any, Any], Any]) -> Any:
@@ -102,6 +104,29 @@ def _insert(distance: float, found: int, distances: np.ndarray, ids: np.ndarray,
         distances[query, at], ids[query, at] = distance, found
 
 
+@helper
+def _first_bound(
+    high: np.ndarray, weight: float, products: np.ndarray, row: int, wanted: int, minima: np.ndarray
+) -> float:
+    """A value of `high − weight · product` that `wanted` candidates reach, from the minima of interleaved stripes."""
+    for lane in range(_STRIPES):
+        minima[lane] = np.inf
+    for start in range(0, len(high), _STRIPES):
+        for lane in range(np.uint64(min(_STRIPES, len(high) - start))):
+            at = np.uint64(start) + lane
+            value = high[at] - weight * products[row, at]
+            minima[lane] = value if value < minima[lane] else minima[lane]
+    bound = np.float32(np.inf)
+    for lane in range(_STRIPES):
+        value, reached = minima[lane], np.int32(0)
+        if value < bound:
+            for other in range(_STRIPES):
+                reached = np.int32(reached + np.int32(minima[other] <= value))
+            if reached >= wanted:
+                bound = value
+    return bound
+
+
 @kernel
 def offer(
     products: np.ndarray,
@@ -121,23 +146,32 @@ def offer(
     width, count, last = queries.shape[1] - EXTRA, len(candidates), distances.shape[1] - 1
     query_ids, candidate_ids = queries.view(np.int32), candidates.view(np.int32)
     margin = (width + 32) * 2.0**-23
-    length_weight = np.float32(-margin if by_dot else 1 - margin)
+    low_weight, high_weight = np.float32((not by_dot) - margin), np.float32((not by_dot) + margin)
     product_weight = np.float32(1 if by_dot else 2)
-    lengths = np.empty(count, np.float32)
+    # A distance lies between low[j] and high[j], less the weighted product, plus the query's own term.
+    low, high, minima = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(_STRIPES, np.float32)
     for j in range(count):
-        lengths[j] = length_weight * candidates[j, width]
+        low[j], high[j] = low_weight * candidates[j, width], high_weight * candidates[j, width]
+    wanted = last + 1 + skip_self
     for row in range(len(picks)):
-        query, own = picks[row], products[row]
-        base = length_weight * queries[query, width] - np.float32(1e-35)  # tiny products round by more
-        bound = distances[query, last] - base
-        hopeful = np.int32(0)
-        for j in range(count):
-            hopeful |= np.int32(lengths[j] - product_weight * own[j] <= bound)
-        if not hopeful:
-            continue
-        for j in range(count):
-            if lengths[j] - product_weight * own[j] <= bound:
+        query = picks[row]
+        own_term = low_weight * queries[query, width] - _TINY
+        worst = distances[query, last]
+        if worst == np.inf and 2 * wanted <= min(count, _STRIPES):
+            worst = _first_bound(high, product_weight, products, row, wanted, minima)
+            worst += high_weight * queries[query, width] + _TINY
+        bound = worst - own_term
+        for start in range(0, count, _STRIPES):
+            hopeful = np.uint64(0)
+            for lane in range(np.uint64(min(_STRIPES, count - start))):
+                at = np.uint64(start) + lane
+                hopeful |= np.uint64(low[at] - product_weight * products[row, at] <= bound) << lane
+            while hopeful:
+                j = start + np.int64(lowest_bit(hopeful))
+                hopeful &= hopeful - np.uint64(1)
                 found = candidate_ids[j, width + 1]
+                if low[j] - product_weight * products[row, j] > bound:
+                    continue
                 if skip_self and found == query_ids[query, width + 1]:
                     continue
                 if by_dot:
@@ -145,7 +179,7 @@ def offer(
                 else:
                     distance = _squared_distance(queries, query, candidates, j, width)
                 _insert(distance, found, distances, ids, query)
-                bound = distances[query, last] - base
+                bound = min(bound, distances[query, last] - own_term)
 
 
 @kernel

@@ -69,9 +69,7 @@ class Index:
         found = Nearest(queries, plan.k, plan.by_dot, skip_self=True)
         step = max(_VISITS // min(probes, len(self.sizes)), 1)
         for top in range(0, len(queries), step):
-            visits = self.choose(plan, scratch, queries[top : top + step], probes).by_choice()
-            # The busiest cells go first: they hold the best neighbours, which then rule out most others.
-            for cell, picks in sorted(visits, key=lambda visit: -len(visit[1])):
+            for cell, picks in self.choose(plan, scratch, queries[top : top + step], probes).by_choice():
                 file = self.files[np.searchsorted(self.first_cells, cell, side="right") - 1]
                 found.offer(scratch.read(extent(file, self.starts[cell], self.sizes[cell])), picks + top)
         if probes < len(self.sizes) and (short := found.ids[:, -1] == NONE).any():

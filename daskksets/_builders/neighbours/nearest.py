@@ -38,15 +38,20 @@ class Nearest:
         return self
 
     def by_choice(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Each id that was found, in ascending order, with the queries that found it."""
-        flat = self.ids.ravel()
-        order = np.argsort(flat.astype(np.uint16) if flat.max() < 1 << 16 else flat, kind="stable")
-        chosen = flat[order]
-        order //= self.ids.shape[1]
-        bounds = [0, *(np.flatnonzero(chosen[1:] != chosen[:-1]) + 1).tolist(), len(chosen)]
-        for start, stop in itertools.pairwise(bounds):
-            if chosen[start] != NONE:
-                yield int(chosen[start]), order[start:stop]
+        """The ids that were found, each with queries that found it.
+
+        First choices come first, since what a query finds there rules out most candidates of its other choices.
+        """
+        for choices in (self.ids[:, :1], self.ids[:, 1:]):
+            if not len(flat := choices.ravel()):
+                continue
+            order = np.argsort(flat.astype(np.uint16) if flat.max() < 1 << 16 else flat, kind="stable")  # by radix
+            chosen = flat[order]
+            order //= choices.shape[1]
+            bounds = [0, *(np.flatnonzero(chosen[1:] != chosen[:-1]) + 1).tolist(), len(chosen)]
+            for start, stop in itertools.pairwise(bounds):
+                if chosen[start] != NONE:
+                    yield int(chosen[start]), order[start:stop]
 
 
 def nearest_centroid(records: np.ndarray, centroids: np.ndarray) -> np.ndarray:
