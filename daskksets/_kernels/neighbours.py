@@ -16,13 +16,18 @@ from numba.extending import intrinsic
 from .jit import helper, kernel, lowest_bit
 
 EXTRA = 2  # the columns of a record after its vector
-_LANES = 16
+_LANES = (64, 16, 4, 1)  # running sums: the columns that one stage leaves over go to the next
 _STRIPES = 64  # candidates that are screened at once, one for each bit of a word
 _TINY = np.float32(1e-35)  # products this small round by more than the margin allows for
 
 
+def rounding_margin(width: int) -> float:
+    """The most by which any BLAS's rounding moves a squared distance, as a share of the two squared lengths."""
+    return (width + 32) * 2.0**-23
+
+
 def _sum_of(term: Callable[[Any, Any, Any], Any]) -> Any:
-    """The sum of `term` over the first `width` columns of two rows, in 16 running sums and then the rest."""
+    """The sum of `term` over the first `width` columns of two rows."""
 
     @intrinsic
     def total(_: Any, left: Any, i: Any, right: Any, j: Any, width: Any) -> Any:
@@ -36,24 +41,21 @@ def _sum_of(term: Callable[[Any, Any, Any], Any]) -> Any:
                 starts.append(
                     builder.gep(array.data, [builder.mul(args[at + 1], builder.extract_value(array.shape, 1))])
                 )
-            lanes, step = ir.VectorType(ir.FloatType(), _LANES), args[4].type(_LANES)
-            whole = builder.sub(args[4], builder.urem(args[4], step))
-
-            def add(into: Any, kind: Any, first: Any, stop: Any, stride: Any) -> None:
-                with cgutils.for_range_slice(builder, first, stop, stride) as (column, _):
-                    places = (builder.bitcast(builder.gep(start, [column]), kind.as_pointer()) for start in starts)
+            width = args[4]
+            done, sums = width.type(0), ir.Constant(ir.VectorType(ir.FloatType(), _LANES[0]), None)
+            for lanes in _LANES:
+                while (count := sums.type.count) > lanes:
+                    halves = (list(range(first, first + count // 2)) for first in (0, count // 2))
+                    masks = (ir.Constant(ir.VectorType(ir.IntType(32), count // 2), half) for half in halves)
+                    sums = builder.fadd(*(builder.shuffle_vector(sums, sums, mask) for mask in masks))
+                running, step = cgutils.alloca_once_value(builder, sums), width.type(lanes)
+                stop = builder.sub(width, builder.urem(width, step))
+                with cgutils.for_range_slice(builder, done, stop, step) as (column, _):
+                    places = (builder.bitcast(builder.gep(start, [column]), running.type) for start in starts)
                     a, b = (builder.load(place, align=4) for place in places)
-                    builder.store(builder.fadd(builder.load(into), term(builder, a, b)), into)
-
-            sums = cgutils.alloca_once_value(builder, ir.Constant(lanes, None))
-            add(sums, lanes, step.type(0), whole, step)
-            folded = builder.load(sums)
-            for half in (8, 4, 2, 1):
-                order = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), [lane ^ half for lane in range(_LANES)])
-                folded = builder.fadd(folded, builder.shuffle_vector(folded, folded, order))
-            result = cgutils.alloca_once_value(builder, builder.extract_element(folded, ir.IntType(32)(0)))
-            add(result, ir.FloatType(), whole, args[4], step.type(1))
-            return builder.load(result)
+                    builder.store(builder.fadd(builder.load(running), term(builder, a, b)), running)
+                done, sums = stop, builder.load(running)
+            return builder.extract_element(sums, ir.IntType(32)(0))
 
         return numba.float32(left, numba.intp, right, numba.intp, numba.intp), emit
 
@@ -135,29 +137,31 @@ def offer(
     candidates: np.ndarray,
     by_dot: bool,
     skip_self: bool,
+    margin: float,
+    overestimates: bool,
     distances: np.ndarray,
     ids: np.ndarray,
-) -> None:
+) -> int:
     """Enter the candidates among the best of the queries `picks`, whose dot products with them are `products`.
 
-    The products only rule candidates out, with a margin for the worst rounding of any BLAS. The others are
-    measured again, so the outcome depends neither on the BLAS nor on how the work was cut into blocks.
+    The products, which may be `overestimates`, only rule candidates out, with a `margin` for rounding. The others
+    are measured here, so the outcome depends neither on the BLAS nor on how the work was cut into blocks.
+    Returns how many pairs were measured.
     """
     width, count, last = queries.shape[1] - EXTRA, len(candidates), distances.shape[1] - 1
     query_ids, candidate_ids = queries.view(np.int32), candidates.view(np.int32)
-    margin = (width + 32) * 2.0**-23
     low_weight, high_weight = np.float32((not by_dot) - margin), np.float32((not by_dot) + margin)
     product_weight = np.float32(1 if by_dot else 2)
     # A distance lies between low[j] and high[j], less the weighted product, plus the query's own term.
     low, high, minima = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(_STRIPES, np.float32)
     for j in range(count):
         low[j], high[j] = low_weight * candidates[j, width], high_weight * candidates[j, width]
-    wanted = last + 1 + skip_self
+    wanted, measured = last + 1 + skip_self, 0
     for row in range(len(picks)):
         query = picks[row]
         own_term = low_weight * queries[query, width] - _TINY
         worst = distances[query, last]
-        if worst == np.inf and 2 * wanted <= min(count, _STRIPES):
+        if worst == np.inf and not overestimates and 2 * wanted <= min(count, _STRIPES):
             worst = _first_bound(high, product_weight, products, row, wanted, minima)
             worst += high_weight * queries[query, width] + _TINY
         bound = worst - own_term
@@ -180,6 +184,8 @@ def offer(
                     distance = _squared_distance(queries, query, candidates, j, width)
                 _insert(distance, found, distances, ids, query)
                 bound = min(bound, distances[query, last] - own_term)
+                measured += 1
+    return measured
 
 
 @kernel

@@ -123,9 +123,9 @@ def test_a_crowd_at_one_place_costs_no_more_than_other_vectors(monkeypatch, jitt
     points[crowd] += rng.normal(size=20).astype(np.float32) / 8
     pairs, offer = [], Nearest.offer
 
-    def counted(self, candidates, picks=None):
+    def counted(self, candidates, picks=None, sketches=None):
         pairs.append(len(candidates) * len(self.ids if picks is None else picks))
-        return offer(self, candidates, picks)
+        return offer(self, candidates, picks, sketches)
 
     monkeypatch.setattr(Nearest, "offer", counted)
     graph = knn_graph(points, 5, exact=False)

@@ -9,11 +9,13 @@ import numpy as np
 from ..._ingest.job import Job, plural
 from ..._ingest.options import spell
 from ..._store.staging import scratch_location
-from .cells import Index, Truth, make_cells
+from .cells import Index, Sample, Truth, make_cells, sketch_file
 from .groups import files_of, make_groups
+from .nearest import Nearest
 from .plan import Plan, Runner, one_blas_thread
 from .records import Standardiser, earlier_copies, ids_in
 from .scratch import Scratch, cut, extent, sample_of, size_of
+from .sketches import TRAINING_ROWS, choose_basis
 from .vectors import Vectors
 
 Links = tuple[np.ndarray, np.ndarray]  # some rows' numbers, and a row of neighbours for each
@@ -31,17 +33,23 @@ def approximate_links(vectors: Vectors, k: int, metric: str, effort: float, job:
     members, surplus = _spill(vectors, metric, runner, job)
     sample = scratch.read(sample_of(members, _SAMPLE, 1))
     scratch.write(sample_file := next(runner.file_numbers), sample)
+    with one_blas_thread():
+        some = scratch.read(sample_of(members, min(TRAINING_ROWS, plan.task_rows), 2))
+        basis = choose_basis(some)
+        reach = Nearest(sample, k, plan.by_dot, skip_self=True).offer(some).distances[:, -1].copy()
+        del some
 
-    index, groups, truth = make_cells(make_groups(members, runner), extent(sample_file, 0, len(sample)), runner)
+    groups = make_groups(members, runner)
+    index, groups, truth = make_cells(groups, Sample(extent(sample_file, 0, len(sample)), reach), basis, runner)
     index.save(scratch)
     probes = min(math.ceil(effort * _probes_needed(index, sample, truth, runner)), len(index.sizes))
 
-    parts = [*groups, *cut(surplus, plan.group_rows)]
+    parts = sorted([*groups, *cut(surplus, plan.group_rows)], key=size_of, reverse=True)  # short tasks end it evenly
     tasks = [(part, probes, ids_in(sample).copy(), f"links-{at}") for at, part in enumerate(parts)]
     hits = 0
     for places, distances in runner.run("Finding neighbours", _search, tasks):
         hits += int(np.count_nonzero(distances <= truth.distances[places, -1:]))  # a tie is as good
-    scratch.remove(files_of(parts))
+    scratch.remove(files_of(parts) | set(map(sketch_file, index.files.tolist())))
     _report(hits / truth.ids.size, len(sample), probes, len(index.sizes), effort, job)
     tables = (np.frombuffer(scratch.location.read(task[-1]), np.int32).reshape(-1, k + 1) for task in tasks)
     return ((table[:, 0], table[:, 1:]) for table in tables)
@@ -88,8 +96,10 @@ def _search(
     plan: Plan, scratch: Scratch, part: np.ndarray, probes: int, sample_ids: np.ndarray, file: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Write the neighbours of some records. Returns which of the sample are among them, and their distances."""
-    queries = scratch.read(part)
-    found = Index.load(scratch).search(plan, scratch, queries, probes)
+    index, queries, sketches = Index.load(scratch), scratch.read(part), None
+    if index.sketch_width and part[0, 0] in index.files:
+        sketches = scratch.read(extent(sketch_file(part[0, 0]), *part[0, 1:]), index.sketch_width)
+    found = index.search(plan, scratch, queries, probes, sketches)
     scratch.write(file, np.column_stack([ids_in(queries), found.ids]))
     _, rows, places = np.intersect1d(ids_in(queries), sample_ids, return_indices=True)
     return places, found.distances[rows]

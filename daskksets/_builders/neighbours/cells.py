@@ -1,24 +1,34 @@
 """The inverted file: each group cut into small cells, and the search through a query's nearest cells.
 
 A group's file holds the centroids of its cells, then the cells' members cell by cell, and last the surplus
-copies of repeated vectors. Those look for neighbours, but are never needed as one.
+copies of repeated vectors. Those look for neighbours, but are never needed as one. A second file holds
+the sketch of each of those.
 """
 
 import io
 import itertools
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .groups import files_of
-from .nearest import NONE, Nearest, k_means, means, nearest_centroid
+from .nearest import NONE, Nearest, Visit, k_means, means, nearest_centroid
 from .plan import Plan, Runner
 from .records import as_records, earlier_copies, ids_in
 from .scratch import Scratch, extent
+from .sketches import sketch
 
-_SAMPLE_PER_CELL = 48
-_VISITS = 1 << 20  # pairs of a query and a cell that are listed at a time
+_SAMPLE_PER_CELL = 24
+_VISITS = 1 << 19  # pairs of a query and a cell that are listed at a time
+
+
+class Sample(NamedTuple):
+    """The records whose exact neighbours are wanted."""
+
+    extents: np.ndarray
+    reach: np.ndarray  # for each, a distance within which it is known to have them all
 
 
 class Truth(NamedTuple):
@@ -34,6 +44,10 @@ class Truth(NamedTuple):
         return Truth(*(np.take_along_axis(part, best, axis=1) for part in both))
 
 
+def sketch_file(file: int) -> int:
+    return -1 - file
+
+
 @dataclass(frozen=True)
 class Index:
     """Where the cells lie. They are numbered through all groups."""
@@ -43,6 +57,7 @@ class Index:
     first_cells: np.ndarray  # of the groups, and then the number of cells
     starts: np.ndarray  # of the cells, in their group's file
     sizes: np.ndarray  # of the cells
+    sketch_width: int  # 0 without sketches
 
     def save(self, scratch: Scratch) -> None:
         buffer = io.BytesIO()
@@ -51,36 +66,59 @@ class Index:
 
     @classmethod
     def load(cls, scratch: Scratch) -> "Index":
-        return cls(**np.load(io.BytesIO(scratch.location.read("index"))))
+        parts = dict(np.load(io.BytesIO(scratch.location.read("index"))))
+        return cls(sketch_width=int(parts.pop("sketch_width")), **parts)
 
-    def choose(self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: int) -> Nearest:
+    def choose(
+        self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: int, sketches: np.ndarray | None = None
+    ) -> Nearest:
         """Each query's `probes` nearest cells, among those of its nearest groups."""
         n_groups = len(self.files) if probes >= len(self.sizes) else min(4 + probes // 2, len(self.files))
-        cells = Nearest(queries, min(probes, len(self.sizes)), plan.by_dot)
-        for group, picks in Nearest(queries, n_groups, plan.by_dot).offer(self.centroids).by_choice():
+        cells = Nearest(queries, min(probes, len(self.sizes)), plan.by_dot, sketches=sketches)
+        for group, picks, is_first in Nearest(queries, n_groups, plan.by_dot).offer(self.centroids).by_choice():
             first, stop = self.first_cells[group : group + 2]
-            centroids = scratch.read(extent(self.files[group], 0, stop - first))
+            centroids, own_sketches = scratch.read(extent(self.files[group], 0, stop - first)), None
+            if sketches is not None and not is_first:
+                own_sketches = scratch.read(extent(sketch_file(self.files[group]), 0, stop - first), sketches.shape[1])
             ids_in(centroids)[:] += first
-            cells.offer(centroids, picks)
+            cells.offer(centroids, picks, own_sketches)
         return cells
 
-    def search(self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: int) -> Nearest:
+    def _members(
+        self, scratch: Scratch, visits: Iterable[Visit]
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
+        """For each visit to a cell: its members, the visitors, and the members' sketches if those are to be used."""
+        group_of = np.repeat(np.arange(len(self.files)), np.diff(self.first_cells))
+        for (group, is_first), own in itertools.groupby(visits, lambda visit: (group_of[visit[0]], visit[2])):
+            records, sketches = scratch.whole(self.files[group]), None
+            if self.sketch_width and not is_first:
+                sketches = scratch.whole(sketch_file(self.files[group]), self.sketch_width)
+            for cell, picks, _ in own:
+                span = slice(self.starts[cell], self.starts[cell] + self.sizes[cell])
+                yield records[span], picks, None if sketches is None else sketches[span]
+
+    def search(
+        self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: int, sketches: np.ndarray | None = None
+    ) -> Nearest:
         """Each query's neighbours in its `probes` nearest cells, or in more where those hold too few."""
-        found = Nearest(queries, plan.k, plan.by_dot, skip_self=True)
+        found = Nearest(queries, plan.k, plan.by_dot, skip_self=True, sketches=sketches)
         step = max(_VISITS // min(probes, len(self.sizes)), 1)
         for top in range(0, len(queries), step):
-            for cell, picks in self.choose(plan, scratch, queries[top : top + step], probes).by_choice():
-                file = self.files[np.searchsorted(self.first_cells, cell, side="right") - 1]
-                found.offer(scratch.read(extent(file, self.starts[cell], self.sizes[cell])), picks + top)
+            span = slice(top, top + step)
+            chosen = self.choose(plan, scratch, queries[span], probes, None if sketches is None else sketches[span])
+            for members, picks, own_sketches in self._members(scratch, chosen.by_choice()):
+                found.offer(members, picks + top, own_sketches)
         if probes < len(self.sizes) and (short := found.ids[:, -1] == NONE).any():
             again = self.search(plan, scratch, queries[short], 2 * probes)
             found.distances[short], found.ids[short] = again.distances, again.ids
         return found
 
 
-def make_cells(groups: list[np.ndarray], sample: np.ndarray, runner: Runner) -> tuple[Index, list[np.ndarray], Truth]:
+def make_cells(
+    groups: list[np.ndarray], sample: Sample, basis: np.ndarray | None, runner: Runner
+) -> tuple[Index, list[np.ndarray], Truth]:
     """The index, the new extent of each group's records, and the exact neighbours of the records in `sample`."""
-    tasks = [(group, sample, next(runner.file_numbers)) for group in groups]
+    tasks = [(group, sample, basis, next(runner.file_numbers)) for group in groups]
     centres, first_cells, starts, sizes = [], [0], [], []
     truth = None
     for centre, own_sizes, own_truth in runner.run("Making cells", _make_cells, tasks):
@@ -92,15 +130,22 @@ def make_cells(groups: list[np.ndarray], sample: np.ndarray, runner: Runner) -> 
         sizes.append(own_sizes)
     assert truth is not None
     runner.scratch.remove(files_of(groups))
-    files = np.array([file for _, _, file in tasks])
-    index = Index(as_records(np.array(centres)), files, np.array(first_cells), *map(np.concatenate, (starts, sizes)))
+    files = np.array([file for *_, file in tasks])
+    index = Index(
+        as_records(np.array(centres)),
+        files,
+        np.array(first_cells),
+        np.concatenate(starts),
+        np.concatenate(sizes),
+        0 if basis is None else basis.shape[1] + 1,
+    )
     counts = (stop - first for first, stop in itertools.pairwise(first_cells))
-    moved = [extent(file, count, group[:, 2].sum()) for (group, _, file), count in zip(tasks, counts, strict=True)]
+    moved = [extent(file, count, group[:, 2].sum()) for (group, *_, file), count in zip(tasks, counts, strict=True)]
     return index, moved, truth
 
 
 def _make_cells(
-    plan: Plan, scratch: Scratch, group: np.ndarray, sample: np.ndarray, file: int
+    plan: Plan, scratch: Scratch, group: np.ndarray, sample: Sample, basis: np.ndarray | None, file: int
 ) -> tuple[np.ndarray, np.ndarray, Truth]:
     """Write a group's file. Returns its centre, the sizes of its cells, and the sample's neighbours in it."""
     records = scratch.read(group)
@@ -118,10 +163,16 @@ def _make_cells(
 
     centroids = as_records(_stand_ins(plan, candidates, owners, count))
     scratch.write(file, centroids, records)
-    found = Nearest(scratch.read(sample), plan.k, plan.by_dot, skip_self=True).offer(candidates)
+    queries, query_sketches, sketches = scratch.read(sample.extents), None, None
+    if basis is not None:
+        query_sketches, sketches = sketch(queries, basis), sketch(records, basis)
+        scratch.write(sketch_file(file), sketch(centroids, basis), sketches)
+    found = Nearest(queries, plan.k, plan.by_dot, skip_self=True, sketches=query_sketches)
+    found.distances[:] = sample.reach[:, None]
+    found.offer(candidates, sketches=None if sketches is None else sketches[: len(members)])
     by_id = np.argsort(ids_in(candidates))
     places = by_id[np.searchsorted(ids_in(candidates)[by_id], found.ids).clip(max=len(by_id) - 1)]
-    centre = _stand_ins(plan, candidates, np.zeros_like(owners), 1)[0]
+    centre = _stand_ins(plan, centroids, np.zeros(count, np.int32), 1)[0]
     return centre.astype(np.float32), np.bincount(owners), Truth(found.distances, found.ids, owners[places])
 
 

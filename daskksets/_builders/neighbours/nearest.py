@@ -7,9 +7,13 @@ import numpy as np
 
 from ..._kernels import neighbours as kernels
 from .records import as_records, earlier_copies, ids_in, vectors_of
+from .sketches import MEASURING_COST
+
+Visit = tuple[int, np.ndarray, bool]
 
 NONE = np.iinfo(np.int32).max  # the id in a place that no candidate has filled
 _BLOCK = 512  # queries and candidates in one matrix product
+_SKETCH_CREDIT = 100.0  # pairs for each query that sketches may lose before they are given up
 _ROUNDS = 8  # of k-means
 
 
@@ -20,29 +24,49 @@ class Nearest:
     on which candidates were offered, not on their order or on how they were cut up.
     """
 
-    def __init__(self, queries: np.ndarray, k: int, by_dot: bool = False, skip_self: bool = False) -> None:
-        self._queries, self._rules = queries, (by_dot, skip_self)
+    def __init__(
+        self,
+        queries: np.ndarray,
+        k: int,
+        by_dot: bool = False,
+        skip_self: bool = False,
+        sketches: np.ndarray | None = None,
+    ) -> None:
+        self._queries, self._sketches = queries, sketches
+        self._rules = by_dot, skip_self, kernels.rounding_margin(vectors_of(queries).shape[1])
+        self._saving = _SKETCH_CREDIT * len(queries)  # by sketches so far, in pairs of a full matrix product
         self.distances = np.full((len(queries), k), np.inf, np.float32)
         self.ids = np.full((len(queries), k), NONE, np.int32)
 
-    def offer(self, candidates: np.ndarray, picks: np.ndarray | None = None) -> "Nearest":
-        """Compare the candidates with the queries `picks`, or with all. No pair may be offered twice."""
-        queries = self._queries
-        rows = np.arange(len(queries)) if picks is None else picks
+    def offer(
+        self, candidates: np.ndarray, picks: np.ndarray | None = None, sketches: np.ndarray | None = None
+    ) -> "Nearest":
+        """Compare the candidates with the queries `picks`, or with all. No pair may be offered twice.
+
+        The candidates' `sketches` are used for as long as that saves time.
+        """
+        lefts, rights = vectors_of(self._queries), vectors_of(candidates)
+        width, sketched = lefts.shape[1], False
+        if sketches is not None and self._sketches is not None and self._saving > 0:
+            lefts, rights, sketched = self._sketches, sketches, True
+        rows = np.arange(len(lefts)) if picks is None else picks
         for top in range(0, len(rows), _BLOCK):
             some = rows[top : top + _BLOCK]
-            left = vectors_of(queries[top : top + _BLOCK] if picks is None else queries[some])
+            left = lefts[top : top + _BLOCK] if picks is None else lefts[some]
             for first in range(0, len(candidates), _BLOCK):
-                right = candidates[first : first + _BLOCK]
-                kernels.offer(left @ vectors_of(right).T, queries, some, right, *self._rules, self.distances, self.ids)
+                products = left @ rights[first : first + _BLOCK].T
+                pairs = products, self._queries, some, candidates[first : first + _BLOCK]
+                measured = kernels.offer(*pairs, *self._rules, sketched, self.distances, self.ids)
+                if sketched:
+                    self._saving += products.size * (1 - left.shape[1] / width) - MEASURING_COST * measured
         return self
 
-    def by_choice(self) -> Iterator[tuple[int, np.ndarray]]:
-        """The ids that were found, each with queries that found it.
+    def by_choice(self) -> Iterator[Visit]:
+        """The ids that were found, each with queries that found it, and whether it is their first choice.
 
         First choices come first, since what a query finds there rules out most candidates of its other choices.
         """
-        for choices in (self.ids[:, :1], self.ids[:, 1:]):
+        for is_first, choices in ((True, self.ids[:, :1]), (False, self.ids[:, 1:])):
             if not len(flat := choices.ravel()):
                 continue
             order = np.argsort(flat.astype(np.uint16) if flat.max() < 1 << 16 else flat, kind="stable")  # by radix
@@ -51,7 +75,7 @@ class Nearest:
             bounds = [0, *(np.flatnonzero(chosen[1:] != chosen[:-1]) + 1).tolist(), len(chosen)]
             for start, stop in itertools.pairwise(bounds):
                 if chosen[start] != NONE:
-                    yield int(chosen[start]), order[start:stop]
+                    yield int(chosen[start]), order[start:stop], is_first
 
 
 def nearest_centroid(records: np.ndarray, centroids: np.ndarray) -> np.ndarray:

@@ -19,9 +19,9 @@ from .scratch import Scratch
 T = TypeVar("T")
 
 CELL = 256  # vectors in a cell, on average
-GROUP_BYTES = 12 * MiB  # a group's usual size; the largest has twice as many
-_FEWEST_GROUPS = 32  # so that a modest input still keeps many workers busy
-_WORKING_BYTES = 40 * MiB  # a task's lists of cells to visit, and its blocks of products
+GROUP_BYTES = 16 * MiB  # a group's usual size; the largest has twice as many
+_FEWEST_GROUPS = 20  # so that a modest input still keeps many workers busy
+_WORKING_BYTES = 32 * MiB  # a task's lists of cells to visit, and its blocks of products
 _RESULTS_HELD = 1024  # of tasks on a cluster, which come back together
 _KERNEL_BYTES = 32 * MiB  # to compile the search's kernels, and for the buffers of BLAS
 
@@ -55,7 +55,8 @@ class Plan:
 
     @property
     def task_bytes(self) -> int:
-        return 2 * min(self.task_rows, self.n) * self.row_bytes + _WORKING_BYTES
+        """Its own records and another group's, each with sketches of up to a third their size."""
+        return 8 * min(self.task_rows, self.n) * self.row_bytes // 3 + _WORKING_BYTES
 
 
 class Runner:

@@ -1,5 +1,6 @@
 """Files of records in a scratch folder, which the client and every worker read and write."""
 
+import mmap
 import os
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -75,9 +76,9 @@ class Scratch:
                 f"the vectors' size as float32. Free some space, or name another folder with {spell('scratch', ...)}.",
             ) from None
 
-    def read(self, extents: np.ndarray) -> np.ndarray:
-        """The records, one extent after another."""
-        records = np.empty((size_of(extents), self.width + EXTRA), np.float32)
+    def read(self, extents: np.ndarray, columns: int | None = None) -> np.ndarray:
+        """The records, or other rows of so many `columns`, one extent after another."""
+        records = np.empty((size_of(extents), columns or self.width + EXTRA), np.float32)
         row_bytes = 4 * records.shape[1]
         files, starts, sizes = (extents * [1, row_bytes, row_bytes]).T.tolist()
         rest = records.reshape(-1).view(np.uint8).data
@@ -94,6 +95,16 @@ class Scratch:
         if len(rest):
             raise OSError(f"A scratch file in {self.location} was cut short.")
         return records
+
+    def whole(self, file: int, columns: int | None = None) -> np.ndarray:
+        """All rows of a file. A local one is mapped, so only the rows that are used are read."""
+        data: bytearray | mmap.mmap
+        if self.location.is_local:
+            with open(f"{self.location.url}/{file}", "rb") as stream:
+                data = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_COPY)
+        else:
+            data = bytearray(self.location.read(str(file)))
+        return np.frombuffer(data, np.float32).reshape(-1, columns or self.width + EXTRA)
 
     def remove(self, files: set[int]) -> None:
         for file in files:
