@@ -25,7 +25,7 @@ import numpy as np
 from harness import ami, header, isolated, peak_mib, row
 
 K, BLOBS, SUBSPACE, WIDTH = 15, 40, 12, 256
-CHUNK, CHECKED = 8192, 500
+CHUNK, CHECKED, WARM_ROWS = 8192, 500, 5000
 
 
 def blobs(work, n):
@@ -224,7 +224,7 @@ def compare(args, n, methods):
     for name, store, _ in data_sets(args, n):
         vectors = load(store)
         for label, method, settings in methods:
-            method(np.ascontiguousarray(vectors[:5000, :32]), **settings)
+            method(vectors[:WARM_ROWS], **settings)
             seconds, cpu, graph = clocked(lambda: method(vectors, **settings))  # noqa: B023
             given = ", ".join(f"{key}={value}" for key, value in settings.items()) or "defaults"
             row(name, label, given, seconds, cpu, f"{linked_share(store, graph):.4f}")
@@ -279,7 +279,7 @@ def whole_way(method, store, k, limit):
     import zarr
 
     with tempfile.TemporaryDirectory() as folder:
-        zarr.create_array(folder, data=zarr.open_array(store, mode="r")[:5000, :32])
+        zarr.create_array(folder, data=zarr.open_array(store, mode="r")[:WARM_ROWS])
         method(folder, k, limit)
     return *clocked(lambda: method(store, k, limit)), peak_mib()
 

@@ -13,9 +13,10 @@ from sklearn.neighbors import kneighbors_graph
 import daskksets
 from daskksets import DaskksetsWarning, KSetsPlus, MemoryLimitError
 from daskksets._builders import knn
-from daskksets._builders.neighbours import plan
+from daskksets._builders.neighbours import approximate, plan
 from daskksets._builders.neighbours.nearest import Nearest
 from daskksets._builders.neighbours.records import as_records
+from daskksets._builders.neighbours.sketches import choose_basis
 from daskksets.builders import assign_vectors, knn_graph
 
 
@@ -90,12 +91,27 @@ def test_small_inputs_are_exact_and_the_size_alone_decides(tmp_path, monkeypatch
 
 def test_threads_workers_and_scratch_do_not_change_the_graph(tmp_path, monkeypatch, client):
     monkeypatch.setattr(plan, "CELL", 256)  # as on the workers
-    points, graphs = blobs(12_000)[0], []
-    for cores, settings in ((1, {}), (3, {"scratch": "memory://neighbours"}), (1, {"client": client})):
+    points, graphs = blobs(12_000, 60)[0], []
+    for cores, settings in ((1, {}), (2, {}), (3, {"scratch": "memory://neighbours"}), (1, {"client": client})):
+        monkeypatch.setattr(plan, "_MOST_HELD", 0 if graphs else 1 << 30)
         monkeypatch.setattr(plan, "usable_cores", lambda cores=cores: cores)
         graphs.append(daskksets.convert(points, tmp_path / "g", overwrite=True, n_neighbors=5, exact=False, **settings))
         graphs[-1] = graphs[-1].to_scipy(), graphs[-1].notes
     assert all(same(matrix, graphs[0][0]) and notes == graphs[0][1] for matrix, notes in graphs)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "dot"])
+def test_sketches_change_nothing_whether_or_not_they_fit(monkeypatch, metric):
+    rng = np.random.default_rng(0)
+    points = blobs(2500, 64)[0] + rng.normal(0, 0.1, (2500, 64)).astype(np.float32)
+    fitting, unfitting = choose_basis(as_records(points)), np.linalg.qr(rng.normal(size=(64, 15)))[0].astype(np.float32)
+    assert fitting.shape == (64, 15)
+    assert choose_basis(as_records(rng.normal(size=(2500, 64)))) is None
+    graphs = []
+    for basis in (None, fitting, unfitting):
+        monkeypatch.setattr(approximate, "choose_basis", lambda _, basis=basis: basis)
+        graphs.append(knn_graph(points, 5, metric=metric, exact=False))
+    assert all(same(graph, graphs[0]) for graph in graphs)
 
 
 def test_rounding_in_the_products_changes_nothing():

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._ingest.job import Job, plural
 from ..._ingest.options import spell
-from ..._store.staging import scratch_location
 from .cells import Index, Sample, Truth, make_cells, sketch_file
 from .groups import files_of, make_groups
 from .nearest import Nearest
@@ -28,8 +27,8 @@ _MOST_PROBES = 64  # cells that a vector visits at an effort of 1
 def approximate_links(vectors: Vectors, k: int, metric: str, effort: float, job: Job) -> Iterator[Links]:
     """Search now, and return the `k` neighbours of every vector as a stream that lasts as long as the job."""
     plan = Plan(vectors.n, vectors.width, k, metric == "dot")
-    scratch = Scratch(job.enter_context(scratch_location(job.scratch, job.storage_options)), plan.width)
-    runner = Runner(plan, scratch, job)
+    runner = Runner(plan, job)
+    scratch = runner.scratch
     members, surplus = _spill(vectors, metric, runner, job)
     sample = scratch.read(sample_of(members, _SAMPLE, 1))
     scratch.write(sample_file := next(runner.file_numbers), sample)
@@ -51,7 +50,8 @@ def approximate_links(vectors: Vectors, k: int, metric: str, effort: float, job:
         hits += int(np.count_nonzero(distances <= truth.distances[places, -1:]))  # a tie is as good
     scratch.remove(files_of(parts) | set(map(sketch_file, index.files.tolist())))
     _report(hits / truth.ids.size, len(sample), probes, len(index.sizes), effort, job)
-    tables = (np.frombuffer(scratch.location.read(task[-1]), np.int32).reshape(-1, k + 1) for task in tasks)
+    files = map(scratch.location.read, [task[-1] for task in tasks])
+    tables = (np.frombuffer(data, np.int32).reshape(-1, k + 1) for data in files)
     return ((table[:, 0], table[:, 1:]) for table in tables)
 
 

@@ -90,9 +90,10 @@ class Index:
         """For each visit to a cell: its members, the visitors, and the members' sketches if those are to be used."""
         group_of = np.repeat(np.arange(len(self.files)), np.diff(self.first_cells))
         for (group, is_first), own in itertools.groupby(visits, lambda visit: (group_of[visit[0]], visit[2])):
-            records, sketches = scratch.whole(self.files[group]), None
+            file = int(self.files[group])
+            records, sketches = scratch.whole(file), None
             if self.sketch_width and not is_first:
-                sketches = scratch.whole(sketch_file(self.files[group]), self.sketch_width)
+                sketches = scratch.whole(sketch_file(file), self.sketch_width)
             for cell, picks, _ in own:
                 span = slice(self.starts[cell], self.starts[cell] + self.sizes[cell])
                 yield records[span], picks, None if sketches is None else sketches[span]

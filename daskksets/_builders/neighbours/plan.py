@@ -14,7 +14,8 @@ from ..._kernels.neighbours import EXTRA
 from ..._memory import MiB, usable_cores
 from ..._runtime.parallel import run_tasks
 from ..._store import WRITER_BYTES, Location
-from .scratch import Scratch
+from ..._store.staging import scratch_location
+from .scratch import MemoryScratch, Scratch
 
 T = TypeVar("T")
 
@@ -22,6 +23,7 @@ CELL = 256  # vectors in a cell, on average
 GROUP_BYTES = 16 * MiB  # a group's usual size; the largest has twice as many
 _FEWEST_GROUPS = 20  # so that a modest input still keeps many workers busy
 _WORKING_BYTES = 32 * MiB  # a task's lists of cells to visit, and its blocks of products
+_MOST_HELD = 1024 * MiB  # of scratch data in memory; more goes to disk even where the limit would allow it
 _RESULTS_HELD = 1024  # of tasks on a cluster, which come back together
 _KERNEL_BYTES = 32 * MiB  # to compile the search's kernels, and for the buffers of BLAS
 
@@ -54,6 +56,11 @@ class Plan:
         return 2 * self.group_rows
 
     @property
+    def scratch_bytes(self) -> int:
+        """Two copies of the records, and sketches of up to a third their size."""
+        return 7 * self.n * self.row_bytes // 3
+
+    @property
     def task_bytes(self) -> int:
         """Its own records and another group's, each with sketches of up to a third their size."""
         return 8 * min(self.task_rows, self.n) * self.row_bytes // 3 + _WORKING_BYTES
@@ -62,11 +69,16 @@ class Plan:
 class Runner:
     """Runs the tasks of one search, on the job's dask workers or on as many threads as the memory limit allows."""
 
-    def __init__(self, plan: Plan, scratch: Scratch, job: Job) -> None:
-        self.plan, self.scratch, self._job = plan, scratch, job
+    def __init__(self, plan: Plan, job: Job) -> None:
+        self.plan, self._job = plan, job
         self.file_numbers = itertools.count()
-        _reserve(plan, job)  # refuses a limit that is too low before any work is done
-        self._workers = None if job.client is None else Workers(job, scratch.location)
+        spare = _reserve(plan, job)  # refuses a limit that is too low before any work is done
+        folder = job.enter_context(scratch_location(job.scratch, job.storage_options))
+        self.scratch = Scratch(folder, plan.width)
+        if job.client is None and plan.scratch_bytes < min(spare // 2, _MOST_HELD):
+            job.reserve({"for the vectors": plan.scratch_bytes})
+            self.scratch = MemoryScratch(folder, plan.width)
+        self._workers = None if job.client is None else Workers(job, folder)
         if self._workers and self._workers.problem:
             log.warning("Searching for neighbours in this process, since %s", self._workers.problem)
             self._workers = None

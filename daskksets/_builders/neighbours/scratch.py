@@ -4,7 +4,7 @@ import mmap
 import os
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -72,7 +72,7 @@ class Scratch:
         except OSError as error:
             raise OSError(
                 error.errno,
-                f"Cannot write scratch data in {self.location} ({error.strerror or error}). The search needs twice "
+                f"Cannot write scratch data in {self.location} ({error.strerror or error}). The search needs about twice "
                 f"the vectors' size as float32. Free some space, or name another folder with {spell('scratch', ...)}.",
             ) from None
 
@@ -109,3 +109,26 @@ class Scratch:
     def remove(self, files: set[int]) -> None:
         for file in files:
             self.location.delete(str(file))
+
+
+@dataclass(frozen=True)
+class MemoryScratch(Scratch):
+    """Keeps the files of records in this process. Those with names, such as the links, still go to the folder."""
+
+    _held: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def write(self, file: int | str, *arrays: np.ndarray) -> None:
+        if isinstance(file, str):
+            super().write(file, *arrays)
+        else:
+            self._held[file] = arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+    def read(self, extents: np.ndarray, columns: int | None = None) -> np.ndarray:
+        return np.concatenate([self._held[file][start : start + count] for file, start, count in extents.tolist()])
+
+    def whole(self, file: int, columns: int | None = None) -> np.ndarray:
+        return self._held[file]
+
+    def remove(self, files: set[int]) -> None:
+        for file in files:
+            self._held.pop(file, None)
