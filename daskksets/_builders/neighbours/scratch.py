@@ -72,8 +72,9 @@ class Scratch:
         except OSError as error:
             raise OSError(
                 error.errno,
-                f"Cannot write scratch data in {self.location} ({error.strerror or error}). The search needs about twice "
-                f"the vectors' size as float32. Free some space, or name another folder with {spell('scratch', ...)}.",
+                f"Cannot write scratch data in {self.location} ({error.strerror or error}). The search needs "
+                f"about twice the vectors' size as float32. Free some space, or name another folder with "
+                f"{spell('scratch', ...)}.",
             ) from None
 
     def read(self, extents: np.ndarray, columns: int | None = None) -> np.ndarray:
