@@ -65,7 +65,11 @@ READ = {
     "loose names above like words": Case("g.csv", "start,end\nann,bob\n", "ann|bob", warns="line 1.*as a header"),
     "a title as wide as an edge": Case("g.txt", "My graph\nsource target\na b\n", "a|b", warns="line 1.*My graph"),
     "unknown twins": Case("g.csv", "Stadt1,Stadt2\nUlm,Bonn\n", "Ulm|Bonn", warns="line 1.*as a header"),
-    "words above numbers": Case("g.csv", "who,whom\n1,2\n", "1|2", warns="line 1.*as a header"),
+    "plain words above numbers": Case("g.csv", "who,whom\n1,2\n", "1|2"),
+    "row ids before twins": Case("g.csv", "id,node1,node2\n1,2,7\n2,6,1\n", "2|7; 6|1"),
+    "R's default names": Case("g.csv", "X1,X2\nn0,n3\n", "n0|n3", warns="as a header"),
+    "a class for an id": Case("g.csv", "class,student,hours\n7,80,1\n8,90,4\n", "7|80; 8|90|4"),
+    "symbols above numbers": Case("g.csv", "TP53,MDM2\n1,2\n", "1|2", warns="line 1.*as a header"),
     "SNAP": Case("g.txt", "# Directed graph\n# Nodes: 3 Edges: 2\n# FromNodeId\tToNodeId\n1\t2\n2\t7\n", "1|2; 2|7"),
     "a header above a rule": Case("g.txt", "# weight from to\n# ------\n5 1 2\n6 2 7\n", "1|2|5; 2|7|6"),
     "a commented header, confirmed": Case("g.csv", "#from,to\n1,2\n2,7\n", "1|2; 2|7", {"header": True}),
@@ -77,7 +81,8 @@ READ = {
     "APOC": Case("g.csv", '"_type","_start","_end"\n"A","1","2"\n"A","2","7"\n', "1|2; 2|7"),
     "Cytoscape": Case(
         "g.csv",
-        "SUID,interaction,name,selected,shared name\n71,pp,a (pp) b c,false,a (pp) b c\n72,pd,d (pd) a,false,d (pd) a\n",
+        "SUID,interaction,name,selected,shared name\n"
+        "71,pp,a (pp) b c,false,a (pp) b c\n72,pd,d (pd) a,false,d (pd) a\n",
         "a|b c; a|d",
     ),
     "a type between twins": Case("g.csv", "node1,interaction,node2\na,pp,b\nc,pp,d\n", "a|b; c|d"),
@@ -86,7 +91,7 @@ READ = {
     "degrees of the ends": Case("g.csv", "gene1,gene2,source_degree,target_degree,score\na,b,1,2,0.5\n", "a|b|0.5"),
     "PLINK 2 kinship": Case(
         "g.kin0",
-        "#FID1\tIID1\tFID2\tIID2\tNSNP\tHETHET\tIBS0\tKINSHIP\nf\tp\tf\tq\t900\t0.1\t0.01\t0.25\nf\tp\tg\tr\t901\t0.2\t0.02\t0.05\n",
+        "#FID1\tIID1\tFID2\tIID2\tNSNP\tHETHET\tIBS0\tKINSHIP\nf\tp\tf\tq\t90\t0.1\t0.01\t0.25\nf\tp\tg\tr\t91\t0.2\t0.02\t0.05\n",
         "p|q|0.25; p|r|0.05",
     ),
     "KING": Case(
@@ -267,6 +272,7 @@ ADVICE = {
             ({"format": "triangle"}, "0|2|1; 0|3|2; 1|2|1; 1|3|2; 2|3|2"),
         ],
     ),
+    "neighbours in steps": ("g.txt", "0 1 3\n1 4\n2\n", [({"format": "adjlist"}, "0|1; 0|3; 1|4; 2")]),
     "ragged lines": ("g.txt", "a b c d\nb c\nd e\nf g\n", [({"format": "adjlist"}, "a|b; a|c; a|d; b|c; d|e; f|g")]),
     "SIF under another name": ("g.txt", "a pp b\nb pp c\n", [({"columns": (1, 3), "weight": False}, "a|b; b|c")]),
     "SIF of lone edges": ("g.txt", "a pp b\nc pp d\n", [({"columns": (1, 3), "weight": False}, "a|b; c|d")]),

@@ -142,6 +142,8 @@ class _Table:
             plain = [at for at in free if self.words[at] - {"index", "unnamed", "0"} or names[at] == "0"]
             plain = [at for at in plain if not names_a_value(names[at])]
             untagged = [at for at in plain if not self.words[at] & known.TAGS or self.words[at] & known.NODES - {"id"}]
+            if len(untagged) > 1 and not ({"layer"} & self.words[0] or self.are_alike(*untagged[:2])):
+                untagged = []
             free = next(some for some in (untagged, plain, free) if len(some) >= 2 or some is free)
             if pair := self.by_name(names, free):
                 self.check_id_spaces(names, *pair)
@@ -164,18 +166,25 @@ class _Table:
         for one in free[:2]:
             twin = next((at for at in free[1:64] if at > one and are_twins(names[one], names[at])), None)
             beside = free[:2] == [one, twin]
-            if twin is None or self.words[one] & {"fid"} or (nodes and not beside):
+            if twin is None or self.words[one] & {"fid"} or (nodes not in (None, (one, twin)) and not beside):
                 continue
             if beside or self.words[free[0]] & known.LABELS or len(names[one]) > 1:
                 return None if self.words[one] == {"x"} and not beside else (one, twin)
-        if nodes and not (self.kinds[free[0]] == self.kinds[free[1]] and _overlap(*map(self.fields, free[:2])) > 0):
-            return nodes
-        if nodes and self.words[free[0]] & {"fid"}:
+        first = self.words[free[0]] if free else set()
+        if (
+            nodes
+            and free[1:]
+            and ("fid" in first or not (first & known.NODES - {"id"} or _overlap(*map(self.fields, free[:2]))))
+        ):
             return nodes
         for at, name in enumerate(names):
             if name in ("name", "shared name") and all(re.match(EDGE_NAME, field) for field in self.fields(at) or [""]):
                 return at, at
         return None
+
+    def are_alike(self, one: int, other: int) -> bool:
+        """Whether two columns are both text, or share a value, as the two ends of edges do."""
+        return self.kinds[one] == self.kinds[other] == TEXT or _overlap(self.fields(one), self.fields(other)) > 0
 
     def check_id_spaces(self, names: Sequence[str], source: int, target: int) -> None:
         """Refuse ids that are unique only within a PLINK family or a Neo4j id space, if two would be merged."""
@@ -207,6 +216,8 @@ class _Table:
         crowded = loops + repeats >= max(count / 4, 2)
         for tag, other in ((first, second), (second, first)):
             if self.kinds[other] != self.kinds[third] or any(map(str.__eq__, fields[other], fields[third])):
+                continue
+            if self.words[tag] & known.NODES - {"id"}:
                 continue
             shared, tags = _overlap(fields[other], fields[third]), len(set(fields[tag]))
             few = tags <= (count + 1) / 2 and tags < len(set(fields[third]))

@@ -1,5 +1,6 @@
 """Files that go with a graph: a label for each id, or a list of ids."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow.compute as pc
 
 from .._store import Ids
 from .._store.location import StrPath
-from .build.points import listed
+from .build.points import are_whole, listed
 from .columnar import Texts, to_floats
 from .detect import binary_format, open_first
 from .io.files import File
@@ -33,8 +34,10 @@ def read_labels(path: StrPath, storage_options: dict[str, Any] | None = None) ->
         if binary_format(file) == "parquet":
             ids, labels = _from_parquet(file, job)
         else:
-            separator = _OWN_HEADERS.get(file.head[: len("id,cluster\n")])
-            ids, labels = _as_written(file, separator) if separator else _from_text(Text(file, job), job)
+            data = file.read()
+            ids, labels = _as_written(data) or _from_text(
+                Text(File(file.name, io.BytesIO(data), None, False), job), job
+            )
             ids = pc.replace_substring_regex(ids, _GUARDED, r"\1", max_replacements=1)
     if not len(ids):
         raise ValueError(f"{file.name} has no rows. {_CURE}")
@@ -62,10 +65,11 @@ def _values(labels: Any) -> np.ndarray | None:
     every = texts.every()
     if texts.is_empty(every).any():
         return None
-    for numbers in (texts.integers(every), to_floats(texts, every)):
-        if isinstance(numbers, np.ndarray):
-            return numbers
-    return np.array(texts.strings(0, len(every)), object)
+    if (integers := texts.integers(every)) is not None:
+        return integers
+    if not isinstance(numbers := to_floats(texts, every), np.ndarray):
+        return np.array(texts.strings(0, len(every)), object)
+    return numbers.astype(np.int64) if are_whole(numbers) else numbers
 
 
 def _positions(names: list[str] | None, width: int, name: str) -> tuple[int, int]:
@@ -91,17 +95,19 @@ def _from_parquet(file: File, job: Job) -> tuple[Any, Any]:
     return ids, labels.dictionary_decode() if pa.types.is_dictionary(labels.type) else labels
 
 
-def _as_written(file: File, separator: str) -> tuple[Any, Any]:
-    """A file as `Result.to_csv` writes it. Its ids are taken exactly: they may hold line breaks and blanks."""
+def _as_written(data: bytes) -> tuple[Any, Any] | None:
+    """The columns of a file that is just as `Result.to_csv` writes it. Its ids may hold line breaks and blanks."""
     import pyarrow.csv
 
+    if not (separator := _OWN_HEADERS.get(data[: len("id,cluster\n")])):
+        return None
     parsing = pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True)
-    types = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(("id", "cluster"), pa.string()))
+    types = pyarrow.csv.ConvertOptions(column_types={"id": pa.string(), "cluster": pa.int64()})
     try:
-        table = pyarrow.csv.read_csv(pa.BufferReader(file.read()), parse_options=parsing, convert_options=types)
-    except pa.ArrowInvalid as error:
-        raise ValueError(f"{file.name} cannot be read as labels ({error}). {_CURE} Save it as UTF-8.") from None
-    return table["id"].combine_chunks(), pc.utf8_trim_whitespace(table["cluster"]).combine_chunks()
+        table = pyarrow.csv.read_csv(pa.BufferReader(data), parse_options=parsing, convert_options=types)
+    except pa.ArrowInvalid:
+        return None
+    return None if table["cluster"].null_count else (table["id"].combine_chunks(), table["cluster"].combine_chunks())
 
 
 def _from_text(text: Text, job: Job) -> tuple[Any, Any]:
@@ -117,6 +123,7 @@ def _from_text(text: Text, job: Job) -> tuple[Any, Any]:
     columns: tuple[list[Any], list[Any]] = [], []
     for lines in text.lines(sample.separator, sample.line_number(start)):
         lines.refuse((lines.counts < width) | (lines.filled > width), f"expected {width} fields, but found {{fields}}.")
+        lines.refuse(lines.fields.is_empty(lines.firsts + positions[0]), "the id is empty.")
         for column, at in zip(columns, positions, strict=True):
             column.append(lines.fields.picked(lines.firsts + at).cast(pa.large_string()))
     return pa.concat_arrays(columns[0]), pa.concat_arrays(columns[1])

@@ -42,8 +42,8 @@ WEIGHTS = (
     | _set("frequency freq cost kinship ani bitscore bits")
 )
 TIMES = _set("time timestamp ts t date datetime year month day epoch unixtime created updated when timeset since")
-TAGS = _set("type kind class category layer interaction relation predicate")
-LABELS = TAGS | _set("id suid index idx key label group name color colour directed unnamed")
+TAGS = _set("type kind layer interaction relation predicate")
+LABELS = TAGS | _set("class category id suid index idx key label group name color colour directed unnamed")
 COUNTERS = _set("no nr num number row rownum rowid line seq serial sno lfd")
 
 _RESPELL = (

@@ -208,7 +208,9 @@ def spell(name: str, value: object) -> str:
     if isinstance(value, bool):
         return f"{name}={value} ({flag if value else '--no-' + flag[2:]})"
     if isinstance(value, str):
-        return f'{name}="{value}" ({flag} {value if value.replace("-", "").isalnum() else repr(value)})'
+        return (
+            f'{name}="{value}" ({flag} {value if value.replace("-", "").replace("_", "").isalnum() else repr(value)})'
+        )
     return f"{name}={value} ({flag} {value})"
 
 

@@ -10,6 +10,7 @@ import re
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import fsspec
 import numpy as np
@@ -20,7 +21,7 @@ import scipy.sparse as sp
 
 from daskksets import convert, open_graph
 from daskksets._cli import input_flags
-from daskksets._ingest import as_graph, options
+from daskksets._ingest import as_graph, formats, options
 from daskksets._store.graph import graph_rows
 
 EDGES = "a,b,2\nb,c,3\n"
@@ -98,6 +99,13 @@ def test_the_flags_are_the_arguments():
         "comments": "",
     }
     assert input_flags.input_options(flags) == expected
+
+
+def test_the_manual_lists_every_option_and_format():
+    page = (Path(__file__).parents[2] / "docs/inputs.md").read_text(encoding="utf-8")
+    for name, option in options.OPTIONS.items():
+        assert f"| `{name}` | {option.help} | {option.expected} |" in page.replace("·", "*").replace("A²", "A^2")
+    assert [form.name for form in formats.FORMATS if f"`{form.name}`" not in page] == []
 
 
 def test_the_target_is_checked_before_the_source(tmp_path):

@@ -10,7 +10,17 @@ from ..job import Job, overlapped, plural
 from ..options import spell
 from ..source import Batch, Source
 from ..text.edge_format import EdgeFormat, TextPart, may_respell
-from ..text.layout import PREAMBLE_LINES, Layout, Sample, find_decimal, find_layout, is_number, kind_of_fields, most
+from ..text.layout import (
+    PREAMBLE_LINES,
+    Layout,
+    Sample,
+    blends_in,
+    find_decimal,
+    find_layout,
+    is_number,
+    kind_of_fields,
+    most,
+)
 from ..text.lines import BLANKS, Text
 from ..text.python_literals import unwrap_literals
 from .opened import Opened
@@ -221,5 +231,6 @@ def _check_first_lines(ids: list[tuple[str, str]], sample: Sample, start: int, j
     apart = len(lines) - start == len(ids) >= 4 and words and len(set(below)) <= 0.6 * len(below)
     if nouns or (worded and words and sample.separator == BLANKS):
         raise ValueError(f"{lines.place(start)} could be a header, a title or an edge. {_HEADER_CURE}")
-    if worded or apart:
+    unlike = len(ids) >= 4 and words and not any(blends_in([field] * 2, list(map(list, ids[1:]))) for field in ids[0])
+    if worded or apart or unlike:
         job.warn(f"{lines.place(start)} was read as an edge, though its ids are unlike the others. {_HEADER_CURE}")

@@ -19,7 +19,7 @@ from .arrays import matrix_source
 from .opened import Opened
 from .row_names import holds_plink_distances, id_file, row_names
 
-_FEW_ROWS = 6  # in which the values at one end may be the highest by chance
+_FEW_ROWS = 6  # up to this many may show a pattern by chance
 _WITH_DIAGONAL = (".rel", ".grm")  # as PLINK and GCTA write relationships
 
 
@@ -47,11 +47,12 @@ def _find_stairs(opened: Opened, least: int) -> _Stairs | None:
             labels = [row[0] for row in full]
             labelled = _are_labels(labels, full)
             cells = [row[labelled:] for row in full]
-            ends_well = step < 0 and (sample.total != len(sample.rows) or len(cells[-1]) <= 1)
+            ends_well = step < 0 and (sample.total != len(sample.rows) or len(cells[-1]) <= 1 or len(rows) > _FEW_ROWS)
             if (ends_well or (step > 0 and len(cells[0]) <= 1)) and all(is_cell(cell) for row in cells for cell in row):
-                above = sample.rows[:start]
-                if start > 1 and any(all(map(is_number, row)) for row in above[:-1]):
-                    return None
+                above = [row for row in sample.rows[:start] if row[1:] and all(map(is_number, row[1:]))]
+                numbered = above == [sample.rows[start - 1]] and all(map(str.isdecimal, above[0][1:]))
+                if above and not (numbered and not all(cell.isdecimal() for row in cells for cell in row)):
+                    return None  # that is data, and neither a title nor a header of column numbers
                 if not start and step > 0 and not labelled and _follows_count(full):
                     continue
                 return _Stairs(start, step > 0, labelled, labels, cells)
@@ -89,12 +90,13 @@ def is_triangle(opened: Opened) -> bool:
             f"graph. Pass {spell('format', 'triangle')} or {spell('format', 'adjlist')}."
         )
     numbers = sorted(int(row[0]) for row in rows if re.fullmatch(r"[0-9]{1,18}", row[0]))
-    numbered = len(rows) > 3 and numbers in (list(range(len(rows))), list(range(1, len(rows) + 1)))
+    numbered = numbers in (list(range(len(rows))), list(range(1, len(rows) + 1)))
     named = stairs.labelled or stairs.start or opened.job.options.points is not None or id_file(opened)
     if numbered and not (named or opened.job.options.format) and len({row[-1] for row in rows}) > 1:
         raise ValueError(
             f"{opened.name} is ambiguous: its first column could be values or labels. For values pass "
-            f"{spell('format', 'triangle')}; for labels, put the number of points on a line above."
+            f"{spell('format', 'triangle')}; for labels, put the number of points on a line above; for a node and its "
+            f"neighbours, pass {spell('format', 'adjlist')}."
         )
     return True
 

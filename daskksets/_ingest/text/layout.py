@@ -162,7 +162,7 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
         firm = valued or names.named_ends(row, firm=True)
         if line > start:  # the lines above it could be edges
             spaced = sample.lines.numbers[line] > sample.lines.numbers[line - 1] + 1
-            titled = spaced or (line == start + 1 and not _blends_in(rows[start], below))
+            titled = spaced or (line == start + 1 and not blends_in(rows[start], below))
             return bool(firm and (wanted or (titled and not any(map(recurs, range(line + 1))))))
         plain = not recurs(line) and (names.named_ends(row) or (fits(line) and _are_twin_names(row, below)))
         return bool(firm or plain)
@@ -173,15 +173,12 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     guessed = False  # that the header is no edge
     if header is not None:
         row = rows[header]
-        loose = names.named_ends(row) and (width > 2 or not _blends_in(row, rows[header + 1 :]))
+        loose = names.named_ends(row) and (width > 2 or not blends_in(row, rows[header + 1 :]))
         guessed = recurs(header) or not (numeric or loose or names.named_ends(row, firm=True) or names.twin_nodes(row))
     elif start and fits(start - 1) and (wanted or (wanted is None and not recurs(start - 1))):
         header = start - 1
-        guessed = (
-            width == 2
-            and not names.are_twins(*rows[header][:2])
-            and not names.has(" ".join(rows[header]), names.NODES | names.WEIGHTS)
-        )
+        worded = all(not re.search(r"\d", name) and not name.isupper() for name in rows[header])
+        guessed = width == 2 and not (worded or names.are_twins(*rows[header][:2]))
     if header is None:  # a line that might be a damaged edge is no title: it is read, and reported
         doubtful = (line for line in range(start) if recurs(line) or fits(line) or most(map(is_number, rows[line][1:])))
         first = next((line for line in doubtful if len(rows[line]) > 1 or recurs(line)), start)
@@ -203,15 +200,19 @@ def _is_no_id(row: list[str], total: int | None) -> bool:
 def _are_twin_names(row: list[str], below: list[list[str]]) -> bool:
     """Names such as gene1 and gene2, but not ids such as BRCA1 and BRCA2."""
     pair = names.twin_nodes(row) or ((0, 1) if row[1:] and names.are_twins(*row[:2]) else None)
-    if pair is None or not below or not (stem := row[pair[0]][:-1]):
+    if pair is None or not below:
         return False
-    ids = [other[at] for other in below for at in pair if at < len(other) and other != row]
+    ids = {other[at] for other in below for at in pair if at < len(other) and other != row}
+    if not (stem := row[pair[0]][:-1]):  # u and v
+        return all(len(field) > 1 for field in ids)
     if any(field.lower().startswith(stem.lower()) for field in ids):
         return False
-    return bool(names.twin_nodes(row)) or not (stem.isupper() or (not row[0].isalpha() and _blends_in(row, below)))
+    symbols = len(stem) > 1 and len({field.rstrip("0123456789") for field in ids}) > 1
+    like_ids = symbols and (stem.isupper() or (not row[0].isalpha() and blends_in(row, below)))
+    return bool(names.twin_nodes(row)) or not like_ids
 
 
-def _blends_in(row: list[str], below: list[list[str]]) -> bool:
+def blends_in(row: list[str], below: list[list[str]]) -> bool:
     """Whether a line's first two fields have capitals, small letters and digits in the pattern of ids below."""
     return set(map(_outline, row[:2])) <= {_outline(field) for other in below for field in other[:2]}
 

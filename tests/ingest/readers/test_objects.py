@@ -212,3 +212,17 @@ def test_a_matrix_read_without_index_col(load, labels):
 def test_condensed_distances_point_to_squareform(load):
     with pytest.raises(ValueError, match="squareform"):
         load(np.ones(10), kind="distance")
+
+
+def test_a_transform_keeps_a_distance_of_zero(load, pairs):
+    graph = load(np.array([[0, 0, 3], [0, 0, np.nan], [3, np.nan, 0]]), transform="inverse")
+    assert pairs(graph) == {(0, 0): 1, (1, 1): 1, (2, 2): 1, (0, 1): 1, (0, 2): 0.25}
+    for source, options in ((-MATRIX, {}), (MATRIX, {"kind": "distance"}), (graph, {})):
+        with pytest.raises(ValueError, match="--transform"):
+            load(source, transform="inverse", **options)
+
+
+def test_lookalike_ids_in_a_table_draw_a_warning(load):
+    for twin in ("ann ", "Ann", "ann\u00a0"):
+        with pytest.warns(DaskksetsWarning, match="differ only.*'ann'"):
+            assert load([("ann", "bob"), (twin, "cy")]).n == 4
