@@ -236,7 +236,6 @@ def pynndescent(args):
 
 
 def libraries(args):
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # the libraries count their threads on import
     methods = [
         ("daskksets", ours, {"search_effort": 1}),
         ("daskksets", ours, {"search_effort": 2}),
@@ -245,7 +244,12 @@ def libraries(args):
         ("usearch", usearch_graph, {"ef": 24}),
         ("pynndescent", nn_descent, {}),
     ]
-    isolated(compare, args, args.n or 100_000, methods)
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})  # for the new process, whose libraries count their threads on import
+    try:
+        isolated(compare, args, args.n or 100_000, methods)
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def by_daskksets(store, k, limit):

@@ -75,7 +75,7 @@ def _spill(vectors: Vectors, metric: str, runner: Runner, job: Job) -> tuple[np.
             job.tidy()
     members, surplus = (np.array(listed, np.int64).reshape(-1, 3) for listed in extents)
     if copies := size_of(surplus):
-        job.note(f"At least {plural(copies, 'vector')} repeat one that came {plan.k + 1} times or more before.")
+        job.note(f"Linked {plural(copies, 'copy', 'copies')} of much repeated vectors to their first few copies.")
     return members, surplus
 
 
@@ -113,6 +113,6 @@ def _report(recall: float, sampled: int, probes: int, cells: int, effort: float,
     if recall < _LOW_RECALL:
         job.warn(
             f"The approximate search found only {math.floor(100 * recall)}% of the true nearest neighbours. For more, "
-            f"pass {spell('search_effort', max(4 * effort, 1))}, which takes longer, or first reduce the vectors "
+            f"pass {spell('search_effort', math.ceil(4 * effort))}, which takes longer, or first reduce the vectors "
             "to fewer dimensions."
         )
