@@ -13,11 +13,12 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import helper, kernel, lowest_bit
+from .jit import helper, kernel, lowest_bit, prefetch
 
 EXTRA = 2  # the columns of a record after its vector
 _LANES = (64, 16, 4, 1)  # running sums: the columns that one stage leaves over go to the next
 _STRIPES = 64  # candidates that are screened at once, one for each bit of a word
+_PREFETCHED = 256  # columns of a coming query, which lies anywhere in memory
 _TINY = np.float32(1e-35)  # products this small round by more than the margin allows for
 
 
@@ -158,7 +159,12 @@ def offer(
         low[j], high[j] = low_weight * candidates[j, width], high_weight * candidates[j, width]
     wanted, measured = last + 1 + skip_self, 0
     for row in range(len(picks)):
-        query = picks[row]
+        query, coming = picks[row], picks[min(row + 2, len(picks) - 1)]
+        prefetch(distances, coming * (last + 1) + last)
+        prefetch(ids, coming * (last + 1) + last)
+        prefetch(queries, coming * (width + EXTRA) + width)
+        for column in range(0, min(width, _PREFETCHED), 16):
+            prefetch(queries, coming * (width + EXTRA) + column)
         own_term = low_weight * queries[query, width] - _TINY
         worst = distances[query, last]
         if worst == np.inf and not overestimates and 2 * wanted <= min(count, _STRIPES):

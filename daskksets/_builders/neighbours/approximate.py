@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._ingest.job import Job, plural
 from ..._ingest.options import spell
-from .cells import Index, Sample, Truth, make_cells, sketch_file
+from .cells import Index, Probes, Sample, Truth, make_cells, sketch_file
 from .groups import files_of, make_groups
 from .nearest import Nearest
 from .plan import Plan, Runner, one_blas_thread
@@ -20,8 +20,11 @@ from .vectors import Vectors
 Links = tuple[np.ndarray, np.ndarray]  # some rows' numbers, and a row of neighbours for each
 
 _SAMPLE = 400  # vectors whose exact neighbours are found
-_WANTED_RECALL, _LOW_RECALL = 0.95, 0.9
-_MOST_PROBES = 64  # cells that a vector visits at an effort of 1
+_LOW_RECALL = 0.9
+# The last few points of recall cost the most, so where many cells are needed the aim is lower.
+_CHEAP_RECALL, _FEW_CELLS, _DEAR_RECALL = 0.95, 16, 0.92
+_GROUP_RECALL = 0.99
+_MOST = Probes(cells=64, groups=32)  # at an effort of 1
 
 
 def approximate_links(vectors: Vectors, k: int, metric: str, effort: float, job: Job) -> Iterator[Links]:
@@ -41,7 +44,7 @@ def approximate_links(vectors: Vectors, k: int, metric: str, effort: float, job:
     groups = make_groups(members, runner)
     index, groups, truth = make_cells(groups, Sample(extent(sample_file, 0, len(sample)), reach), basis, runner)
     index.save(scratch)
-    probes = min(math.ceil(effort * _probes_needed(index, sample, truth, runner)), len(index.sizes))
+    probes = _probes_needed(index, sample, truth, runner).times(effort)
 
     parts = sorted([*groups, *cut(surplus, plan.group_rows)], key=size_of, reverse=True)  # short tasks end it evenly
     tasks = [(part, probes, ids_in(sample).copy(), f"links-{at}") for at, part in enumerate(parts)]
@@ -49,7 +52,7 @@ def approximate_links(vectors: Vectors, k: int, metric: str, effort: float, job:
     for places, distances in runner.run("Finding neighbours", _search, tasks):
         hits += int(np.count_nonzero(distances <= truth.distances[places, -1:]))  # a tie is as good
     scratch.remove(files_of(parts) | set(map(sketch_file, index.files.tolist())))
-    _report(hits / truth.ids.size, len(sample), probes, len(index.sizes), effort, job)
+    _report(hits / truth.ids.size, len(sample), min(probes.cells, len(index.sizes)), len(index.sizes), effort, job)
     files = map(scratch.location.read, [task[-1] for task in tasks])
     tables = (np.frombuffer(data, np.int32).reshape(-1, k + 1) for data in files)
     return ((table[:, 0], table[:, 1:]) for table in tables)
@@ -79,21 +82,28 @@ def _spill(vectors: Vectors, metric: str, runner: Runner, job: Job) -> tuple[np.
     return members, surplus
 
 
-def _probes_needed(index: Index, sample: np.ndarray, truth: Truth, runner: Runner) -> int:
-    """The fewest cells to visit in which the sample finds enough of its exact neighbours."""
+def _probes_needed(index: Index, sample: np.ndarray, truth: Truth, runner: Runner) -> Probes:
+    """The fewest groups and cells in which the sample finds enough of its exact neighbours."""
 
-    def recall(probes: int) -> float:
-        chosen = index.choose(runner.plan, runner.scratch, sample, probes).ids
-        return float(
-            np.mean([(cells[:, None] == own).any(axis=1) for cells, own in zip(truth.cells, chosen, strict=True)])
-        )
+    def share(homes: np.ndarray, chosen: np.ndarray) -> float:
+        return float(np.mean([(wanted[:, None] == own).any(axis=1) for wanted, own in zip(homes, chosen, strict=True)]))
 
+    def groups_suffice(count: int) -> bool:
+        return share(home_groups, nearest_groups[:, :count]) >= _GROUP_RECALL
+
+    def cells_suffice(count: int) -> bool:
+        return share(truth.cells, nearest_cells[:, :count]) >= (_CHEAP_RECALL if count < _FEW_CELLS else _DEAR_RECALL)
+
+    home_groups = index.group_of_cells()[truth.cells]
     with one_blas_thread():
-        return 1 + bisect.bisect_left(range(1, min(_MOST_PROBES, len(index.sizes))), _WANTED_RECALL, key=recall)
+        nearest_groups = index.nearest_groups(runner.plan, sample, _MOST.groups).ids
+        groups = 1 + bisect.bisect_left(range(1, nearest_groups.shape[1]), True, key=groups_suffice)
+        nearest_cells = index.choose(runner.plan, runner.scratch, sample, Probes(_MOST.cells, groups)).ids
+    return Probes(1 + bisect.bisect_left(range(1, nearest_cells.shape[1]), True, key=cells_suffice), groups)
 
 
 def _search(
-    plan: Plan, scratch: Scratch, part: np.ndarray, probes: int, sample_ids: np.ndarray, file: str
+    plan: Plan, scratch: Scratch, part: np.ndarray, probes: Probes, sample_ids: np.ndarray, file: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Write the neighbours of some records. Returns which of the sample are among them, and their distances."""
     index, queries, sketches = Index.load(scratch), scratch.read(part), None

@@ -7,6 +7,7 @@ the sketch of each of those.
 
 import io
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,6 +23,16 @@ from .sketches import sketch
 
 _SAMPLE_PER_CELL = 24
 _VISITS = 1 << 19  # pairs of a query and a cell that are listed at a time
+
+
+class Probes(NamedTuple):
+    """Each query visits its nearest `cells`, among those of its nearest `groups`."""
+
+    cells: int
+    groups: int
+
+    def times(self, factor: float) -> "Probes":
+        return Probes(math.ceil(factor * self.cells), math.ceil(factor * self.groups))
 
 
 class Sample(NamedTuple):
@@ -69,13 +80,18 @@ class Index:
         parts = dict(np.load(io.BytesIO(scratch.location.read("index"))))
         return cls(sketch_width=int(parts.pop("sketch_width")), **parts)
 
+    def group_of_cells(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.files)), np.diff(self.first_cells))
+
+    def nearest_groups(self, plan: Plan, queries: np.ndarray, count: int) -> Nearest:
+        return Nearest(queries, min(count, len(self.files)), plan.by_dot).offer(self.centroids)
+
     def choose(
-        self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: int, sketches: np.ndarray | None = None
+        self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: Probes, sketches: np.ndarray | None = None
     ) -> Nearest:
-        """Each query's `probes` nearest cells, among those of its nearest groups."""
-        n_groups = len(self.files) if probes >= len(self.sizes) else min(4 + probes // 2, len(self.files))
-        cells = Nearest(queries, min(probes, len(self.sizes)), plan.by_dot, sketches=sketches)
-        for group, picks, is_first in Nearest(queries, n_groups, plan.by_dot).offer(self.centroids).by_choice():
+        """The cells that each query visits."""
+        cells = Nearest(queries, min(probes.cells, len(self.sizes)), plan.by_dot, sketches=sketches)
+        for group, picks, is_first in self.nearest_groups(plan, queries, probes.groups).by_choice():
             first, stop = self.first_cells[group : group + 2]
             centroids, own_sketches = scratch.read(extent(self.files[group], 0, stop - first)), None
             if sketches is not None and not is_first:
@@ -88,7 +104,7 @@ class Index:
         self, scratch: Scratch, visits: Iterable[Visit]
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
         """For each visit to a cell: its members, the visitors, and the members' sketches if those are to be used."""
-        group_of = np.repeat(np.arange(len(self.files)), np.diff(self.first_cells))
+        group_of = self.group_of_cells()
         for (group, is_first), own in itertools.groupby(visits, lambda visit: (group_of[visit[0]], visit[2])):
             file = int(self.files[group])
             records, sketches = scratch.whole(file), None
@@ -99,18 +115,19 @@ class Index:
                 yield records[span], picks, None if sketches is None else sketches[span]
 
     def search(
-        self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: int, sketches: np.ndarray | None = None
+        self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: Probes, sketches: np.ndarray | None = None
     ) -> Nearest:
-        """Each query's neighbours in its `probes` nearest cells, or in more where those hold too few."""
+        """Each query's neighbours in the cells that it visits, or in more where those hold too few."""
         found = Nearest(queries, plan.k, plan.by_dot, skip_self=True, sketches=sketches)
-        step = max(_VISITS // min(probes, len(self.sizes)), 1)
+        step = max(_VISITS // min(probes.cells, len(self.sizes)), 1)
         for top in range(0, len(queries), step):
             span = slice(top, top + step)
             chosen = self.choose(plan, scratch, queries[span], probes, None if sketches is None else sketches[span])
             for members, picks, own_sketches in self._members(scratch, chosen.by_choice()):
                 found.offer(members, picks + top, own_sketches)
-        if probes < len(self.sizes) and (short := found.ids[:, -1] == NONE).any():
-            again = self.search(plan, scratch, queries[short], 2 * probes)
+        visited_all = probes.cells >= len(self.sizes) and probes.groups >= len(self.files)
+        if not visited_all and (short := found.ids[:, -1] == NONE).any():
+            again = self.search(plan, scratch, queries[short], probes.times(2))
             found.distances[short], found.ids[short] = again.distances, again.ids
         return found
 

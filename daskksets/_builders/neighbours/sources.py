@@ -42,7 +42,7 @@ def _of_object(source: Any, job: Job) -> Vectors:
         raise ValueError("For vectors in a dask DataFrame, pass its Parquet files, or its to_dask_array(lengths=True).")
     if is_instance(source, "pandas", "DataFrame"):
         return _of_frame(source, job)
-    if hasattr(source, "__arrow_c_stream__"):
+    if hasattr(source, "__arrow_c_stream__") and len(getattr(source, "shape", (0, 0))) == 2:
         table = pa.table(source)
         if arrow.has_lists(table.schema) or not hasattr(source, "shape"):
             return arrow.of_table(table, _IN_MEMORY, job)
