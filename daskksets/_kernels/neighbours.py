@@ -96,15 +96,15 @@ def standardise(vectors: np.ndarray, unit: bool, centre: np.ndarray, scale: floa
 @helper
 def _insert(distance: float, found: int, distances: np.ndarray, ids: np.ndarray, query: int) -> None:
     """Put a candidate in its place among a query's best, which are in order of distance and then id."""
-    at = distances.shape[1]
+    own, one, at = np.uint64(query), np.uint64(1), np.uint64(distances.shape[1] - 1)
+    if distance > distances[own, at] or (distance == distances[own, at] and found > ids[own, at]):
+        return
     while at and (
-        distance < distances[query, at - 1] or (distance == distances[query, at - 1] and found < ids[query, at - 1])
+        distance < distances[own, at - one] or (distance == distances[own, at - one] and found < ids[own, at - one])
     ):
-        at -= 1
-        if at + 1 < distances.shape[1]:
-            distances[query, at + 1], ids[query, at + 1] = distances[query, at], ids[query, at]
-    if at < distances.shape[1]:
-        distances[query, at], ids[query, at] = distance, found
+        distances[own, at], ids[own, at] = distances[own, at - one], ids[own, at - one]
+        at -= one
+    distances[own, at], ids[own, at] = distance, found
 
 
 @helper
@@ -167,7 +167,7 @@ def offer(
             prefetch(queries, coming * (width + EXTRA) + column)
         own_term = low_weight * queries[query, width] - _TINY
         worst = distances[query, last]
-        if worst == np.inf and not overestimates and 2 * wanted <= min(count, _STRIPES):
+        if worst == np.inf and not overestimates and wanted < min(count, _STRIPES):
             worst = _first_bound(high, product_weight, products, row, wanted, minima)
             worst += high_weight * queries[query, width] + _TINY
         bound = worst - own_term
