@@ -85,6 +85,9 @@ READ = {
         "71,pp,a (pp) b c,false,a (pp) b c\n72,pd,d (pd) a,false,d (pd) a\n",
         "a|b c; a|d",
     ),
+    "Cytoscape without numbers": Case("g.csv", "name,interaction\na (pp) b,pp\nb (pp) c,pp\n", "a|b; b|c"),
+    "a weight first, behind a hash": Case("g.tsv", "#weight\twho\twhom\n0.5\ta\tb\n2\tb\tc\n", "a|b|0.5; b|c|2"),
+    "tuples without blanks": Case("g.txt", "(0,0) (0,1)\n(0,1) (1,1)\n", "(0,0)|(0,1); (0,1)|(1,1)"),
     "a type between twins": Case("g.csv", "node1,interaction,node2\na,pp,b\nc,pp,d\n", "a|b; c|d"),
     "triples": Case("g.csv", "subject,predicate,object\na,likes,b\nc,hates,d\n", "a|b; c|d"),
     "a named layer": Case("g.csv", "layer,who,whom,weight\n1,5,6,2\n2,6,7,3\n", "5|6|2; 6|7|3"),
@@ -164,6 +167,13 @@ READ = {
     "the same in a spreadsheet": Case(
         "t.csv", ",p,q,r\nq,0.11,,\nr,0.52,0.57,\ns,0.61,0.66,0.14\n", four("pqrs"), DISTANCE
     ),
+    "an upper with empty cells": Case("t.csv", "0.11,0.52,0.61\n,0.57,0.66\n,,0.14\n", four("0123"), DISTANCE),
+    "an upper with an empty diagonal": Case("t.csv", ",0.11,0.52,0.61\n,,0.57,0.66\n,,,0.14\n,,,\n", four("0123")),
+    "an upper without one row and column": Case(
+        "t.csv", ",q,r,s\np,0.11,0.52,0.61\nq,,0.57,0.66\nr,,,0.14\n", four("pqrs"), DISTANCE
+    ),
+    "three points": Case("t.txt", "0.11\n0.52 0.57\n", "0|1|0.11; 0|2|0.52; 1|2|0.57", DISTANCE),
+    "a count above a square": Case("t.txt", "3\n0 1.5 2\n1.5 0 3\n2 3 0\n", "0|1|1.5; 0|2|2; 1|2|3", DISTANCE),
     "NA above the diagonal": Case(
         "t.csv",
         ",p,q,r,s\np,0,NA,NA,NA\nq,0.11,0,NA,NA\nr,0.52,0.57,0,NA\ns,0.61,0.66,0.14,0\n",

@@ -234,7 +234,7 @@ class _Table:
                 doubt = (
                     few and shared >= 0.25 and (ordered or spare > (tag != first)) and (crowded or apart or spare > 0)
                 )
-                firm = doubt and (crowded or spare > 0)
+                firm = doubt and (crowded or spare > 0 or count >= _TELLING_ROWS)
             if doubt:
                 text = (
                     f"{self.where} is ambiguous: {self.show(tag)} could be ids, or a layer or a type of edge. "

@@ -19,6 +19,8 @@ def is_adjlist(opened: Opened) -> bool:
 
 
 def _has_colons(opened: Opened) -> bool:
+    if not opened.words.row(0)[0].endswith(":"):
+        return False
     rows = first_rows(opened.words)
     valued = any(re.fullmatch(r"-?\d*\.\d+,?", field) for row in rows for field in row[1:])
     return not valued and all(row[0].endswith(":") and not row[-1].endswith("::") for row in rows)

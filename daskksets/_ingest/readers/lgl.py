@@ -18,6 +18,8 @@ _MARK = "\x01"  # stands in for the # of a node's line, which the splitter would
 
 def is_lgl(opened: Opened) -> bool:
     """The rival is an edge list with one-word comments between its lines."""
+    if not opened.text.head.data.lstrip().startswith(b"#"):
+        return False
     lines = [line.split() for line in opened.text.head.data[: 1 << 16].decode(errors="ignore").splitlines()]
     lines = [line for line in (lines if opened.text.whole else lines[:-1]) if line]
     if not lines or lines[0][0] != "#" or any(len(line) > 2 or line == ["#"] for line in lines):

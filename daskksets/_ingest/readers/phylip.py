@@ -25,6 +25,7 @@ from .opened import Opened
 _STRICT_NAME = 10  # in strict PHYLIP a name fills this many characters, and may hold blanks or touch a number
 _TRIAL_LINES = 2000
 _TRIAL_ROWS = 30
+_KIND_LINES = 200
 _LEAST_IDENTITY = 50  # per cent; tools that compare genomes report nothing below about 70
 
 
@@ -86,6 +87,8 @@ class _Walk:
         return skip, first, touching
 
     def _name(self, words: list[str], raw: bytes, count: int) -> tuple[str, int, str]:
+        if count - 1 == self.stop - self.column and not self.strict and all(map(is_cell, words[1:3])):
+            return words[0], 1, ""
         skip = 1 + max((at for at, word in enumerate(words) if not is_cell(word)), default=0)
         if count - skip != self.stop - self.column:
             skip = next((at for at, word in enumerate(words) if at and is_cell(word)), len(words))
@@ -174,7 +177,7 @@ def read_phylip(opened: Opened) -> Source:
     job.reserve_points(n, head.place(0))
     text.check_claim(n * (n - 1) // 2, "distances", head.place(0))
     trial, _ = _best_walk(head, n, text.whole)
-    first_lines = head.only(slice(1, _TRIAL_LINES))
+    first_lines = head.only(slice(1, _KIND_LINES))
     _settle_kind(list(_entries(first_lines, _Walk(n, trial.shape, trial.strict))), text.name, job)
     job.note(f"Read a {trial.shape.name} PHYLIP matrix of {job.kind} values.")
     walk = _Walk(n, trial.shape, trial.strict)

@@ -111,7 +111,7 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
     """A header whose names come again down the first column."""
     for line, header in enumerate(sample.rows[:PREAMBLE_LINES]):
         body = sample.rows[line + 1 :]
-        if not body or not most(all(map(is_cell, row[1:])) for row in body):
+        if not body:
             continue
         widest = max(map(len, body))
         cornerless = widest == len(header) + 1 or (label_key(header[0]) == label_key(body[0][0]) and header[0] != "")
@@ -132,7 +132,8 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
         ):
             continue  # no labels, and a dash or NA on the diagonal
         matches = len(labels & keys)
-        if matches > len(body) / 2 and (matches > 1 or forced or not header[0]) and widest <= len(names) + 1:
+        fits = matches > len(body) / 2 and (matches > 1 or forced or not header[0]) and widest <= len(names) + 1
+        if fits and most(all(map(is_cell, row[1:])) for row in body):
             return Square(len(names), line + 1, names, True)
     return None
 
@@ -141,6 +142,8 @@ def _zeroed_side(sample: Sample, square: Square, job: Job) -> int:
     """1 or -1 if zeros stand in for the upper or the lower triangle, as in PLINK's square0; else 0."""
     rows = [row[square.labelled :] for row in sample.rows[square.start :]][: square.n]
     if len(rows) < 3 or any(len(row) != square.n for row in rows):
+        return 0
+    if rows[0][1].strip("0.,") and rows[1][0].strip("0.,"):
         return 0
     filled = np.array([[bool(cell.strip("0.,")) for cell in row] for row in rows])
     for side, zeroed, other in (
@@ -253,6 +256,10 @@ def read_matrix(opened: Opened) -> Source:
     if (square := _find_square(opened)) is None:
         raise ValueError(f"{text.name} has no rows below its header.")
     job.reserve_points(square.n, text.name)
+    if square.names and len(square.names) != square.n:
+        raise ValueError(
+            f"{text.name} has {plural(square.n, 'column')} of values, but its header names {len(square.names):,}."
+        )
     labelled = bool(square.names) or square.labelled
     job.note(f"Read a square matrix {sample.describe()}, {'with' if labelled else 'without'} labels.")
     sample.note_titles(square.start - bool(square.names), job)

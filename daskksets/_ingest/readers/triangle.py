@@ -14,12 +14,13 @@ from ..job import plural
 from ..options import TEXT_OPTIONS, spell
 from ..source import Batch, Source
 from ..text.cells import cell_values, known_cells, label_key
-from ..text.layout import PREAMBLE_LINES, find_decimal, is_cell, is_number
+from ..text.layout import PREAMBLE_LINES, Sample, find_decimal, is_cell, is_number
 from .arrays import matrix_source
 from .opened import Opened
 from .row_names import holds_plink_distances, id_file, row_names
 
 _FEW_ROWS = 6  # up to this many may show a pattern by chance
+_SELF_DISTANCE = 0.2  # of a usual distance; a measured one is not quite 0
 _WITH_DIAGONAL = (".rel", ".grm")  # as PLINK and GCTA write relationships
 
 
@@ -32,6 +33,7 @@ class _Stairs:
     labelled: bool
     labels: list[str]
     cells: list[list[str]]
+    beside_diagonal: bool = False  # empty cells show that the rows begin past it
 
 
 def _find_stairs(opened: Opened, least: int) -> _Stairs | None:
@@ -77,10 +79,29 @@ def _are_labels(firsts: list[str], rows: list[list[str]]) -> bool:
     return 2 * sum(not cell.isdecimal() for cell in values) > len(values)
 
 
+def _is_padded_upper(opened: Opened) -> bool:
+    """Whether empty cells align an upper triangle that is no square table, since it lacks the diagonal's place."""
+    rows = opened.sample.rows
+    keys = list(map(label_key, rows[0][:2]))
+    labelled = (
+        len(rows) > 3 and keys[1:] == [label_key(rows[2][0])] and label_key(rows[1][0]) not in map(label_key, rows[0])
+    )
+    body = [row[1:] for row in rows[1:]] if labelled else rows
+    blanks = [next((at for at, cell in enumerate(row) if cell), 0) for row in body]
+    if len(body) < 3 or blanks != list(range(blanks[0], blanks[0] + len(body))):
+        return False
+    return blanks[0] == 0 if labelled else blanks[0] == 1 or (blanks[0] == 0 and opened.job.reads_zeros)
+
+
 def is_triangle(opened: Opened) -> bool:
     if opened.more or opened.job.options.weight is not None:
         return False
-    stairs = _find_stairs(opened, 3) or (opened.sample.total == 2 and id_file(opened) and _find_stairs(opened, 2))
+    if _is_padded_upper(opened):
+        return True
+    sample, stairs = opened.sample, _find_stairs(opened, 3)
+    if not stairs and sample.total in (2, 3) and len(sample.rows[0]) == 1:  # three points, perhaps below their count
+        fractions = all("." in cell for row in sample.rows[-2:] for cell in row)
+        stairs = _find_stairs(opened, 2) if fractions or id_file(opened) else None
     if not stairs:
         return False
     rows = opened.sample.rows[stairs.start :]
@@ -104,6 +125,11 @@ def is_triangle(opened: Opened) -> bool:
 def read_triangle(opened: Opened) -> Source:
     job = opened.job
     job.options.only("a triangle of a matrix", *TEXT_OPTIONS)
+    first_cell = opened.sample.rows[0][0]
+    if padded := _is_padded_upper(opened):
+        mark = re.escape(opened.sample.separator.encode())
+        opened.text.rewrite(lambda data: re.sub(rb"(?m)^%b+|(%b)%b+" % (mark, mark, mark), rb"\1", data))
+        opened.sample = Sample.of(opened.text, job)
     stairs = _find_stairs(opened, 3) or _find_stairs(opened, 2) or _find_stairs(opened, 1)
     if stairs is None:
         raise ValueError(
@@ -112,6 +138,7 @@ def read_triangle(opened: Opened) -> Source:
         )
     if holds_plink_distances(opened):
         job.assume("distance")
+    stairs.beside_diagonal = padded and not first_cell
     reader = _Reader(opened, stairs)
     return matrix_source(opened.name, reader.batches(), reader.ids, job, absent_is_zero=False, undirected=True)
 
@@ -154,13 +181,16 @@ class _Reader:
         if stairs.lower and len(stairs.cells[0]) == 1 and keys[1] == first and above[0]:
             # The first name is a corner above a diagonal, or a point that has no row.
             return above[1:] if self._diagonal_by_values(strict=False) else above
-        return above[1:] if not above[0] or keys[1] == first != keys[0] else above
+        shifted = not stairs.lower and len(above) == len(stairs.cells[0]) + 1 and first not in keys
+        return above[1:] if not above[0] or shifted or keys[1] == first != keys[0] else above
 
     @functools.cached_property
     def _diagonal(self) -> bool:
         """Whether the rows include the diagonal: by their labels, else by their number, else by their values."""
         stairs, header, total = self._stairs, self._header, self._opened.sample.total
         rows = len(stairs.cells[0]) if not stairs.lower else None if total is None else total - stairs.start
+        if stairs.beside_diagonal:
+            return False
         if stairs.labelled and stairs.lower:
             return bool(stairs.cells[0]) and (not header or label_key(header[0]) == label_key(stairs.labels[0]))
         if stairs.labelled and header:
@@ -220,19 +250,30 @@ class _Reader:
         stairs, name, first = self._stairs, self._opened.name, len(self._stairs.cells[0])
         longest = first + self._count - 1 if stairs.lower else first
         n = longest + (not self._diagonal)
-        labels = self._labels or self._header
+        labels, header = self._labels or self._header, self._header
         if stairs.labelled and len(labels) == n - 1 and self._header:  # as R prints it, one point has no row
             labels = [self._header[0], *labels] if stairs.lower else [*labels, self._header[-1]]
+            header = header if stairs.lower or len(header) == n else [labels[0], *header]
         stated = self._n or len(labels) or n
-        if stated != n or self._count < longest or len(self._header) not in (0, n, n - 1) or len(labels) not in (0, n):
+        if (
+            stated != n
+            or not longest <= self._count <= n
+            or len(self._header) not in (0, n, n - 1)
+            or len(labels) not in (0, n)
+        ):
             raise ValueError(
                 f"{name} has {plural(self._count, 'row')} of up to {plural(longest, 'value')}, which is no triangle "
                 f"of {plural(self._n or len(self._header) or n, 'point')}. It is cut short, or a name is missing."
             )
-        if stairs.labelled and any(label_key(a) != label_key(b) for a, b in zip(self._header, labels, strict=False)):
+        if stairs.labelled and any(label_key(a) != label_key(b) for a, b in zip(header, labels, strict=False)):
             raise ValueError(f"The header of {name} does not name the rows in their order, as a triangle's must.")
-        if self._diagonal and stairs.labelled and self._job.distances and not self._diagonal_by_values(strict=False):
-            self._job.warn(f"The diagonal of {name} is not 0. If it is no diagonal, add a row for the point without.")
+        if self._diagonal and stairs.labelled and self._job.distances and not header:
+            own = [abs(_number(row[-1 if stairs.lower else 0])) for row in stairs.cells]
+            if np.median(own) > _SELF_DISTANCE * np.median([_number(cell) for row in stairs.cells for cell in row]):
+                raise ValueError(
+                    f"{name} has a row for each point only if it includes the diagonal, but those distances are far "
+                    "from 0. Add a line with the label of the point that has no values."
+                )
         self._job.reserve_points(n, name)
         return ids_of(labels, name, self._job, typed=False) if labels else self._named or n
 

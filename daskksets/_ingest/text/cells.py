@@ -1,5 +1,6 @@
 """The cells and labels of a matrix in text."""
 
+import functools
 import re
 import unicodedata
 
@@ -9,7 +10,10 @@ from ..source import Batch
 from .layout import DASHES
 from .lines import Lines
 
+_CURE = "Correct it, or leave the cell empty if it has no value."
 
+
+@functools.lru_cache(maxsize=1 << 14)
 def label_key(label: str) -> str:
     """A label without what R and spreadsheets change in a header: case, punctuation, an X before a digit."""
     return re.sub(r"^x(?=\d)|[\W_]", "", unicodedata.normalize("NFKC", label).casefold()) or label
@@ -20,8 +24,10 @@ def cell_values(lines: Lines, picks: np.ndarray, on_diagonal: np.ndarray, decima
     written, diagonal = ~lines.fields.is_empty(picks), np.flatnonzero(on_diagonal)
     for dash in DASHES:
         written[diagonal[lines.fields.equals(picks[diagonal], dash)]] = False
+    if written.all():
+        return lines.floats(picks, decimal, _CURE)
     values = np.full(len(picks), np.nan)
-    values[written] = lines.floats(picks[written], decimal, "Correct it, or leave the cell empty if it has no value.")
+    values[written] = lines.floats(picks[written], decimal, _CURE)
     return values
 
 

@@ -153,13 +153,17 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
         ids = set(rows[line][:2]) - {""}
         return any(ids & set(row[:2]) for row in rows if row != rows[line])
 
+    def is_firm(row: list[str]) -> bool:
+        last = dict(zip(row, rows[-1], strict=False))
+        return bool(names.named_ends(row, firm=True) or re.match(columns.EDGE_NAME, last.get("name", "")))
+
     def is_header(line: int) -> bool:
         row, below = rows[line], rows[line + 1 :]
         shaped = fits(line) or (len(row) > 1 and (sample.separator != BLANKS or _lacks_index(row, below)))
         if is_data(line) or not shaped:
             return False
         valued = fits(line) and any(names.names_a_value(row[at]) for at in numeric if at > 1)
-        firm = valued or names.named_ends(row, firm=True)
+        firm = valued or is_firm(row)
         if line > start:  # the lines above it could be edges
             spaced = sample.lines.numbers[line] > sample.lines.numbers[line - 1] + 1
             titled = spaced or (line == start + 1 and not blends_in(rows[start], below))
@@ -174,14 +178,16 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     if header is not None:
         row = rows[header]
         loose = names.named_ends(row) and (width > 2 or not blends_in(row, rows[header + 1 :]))
-        guessed = recurs(header) or not (numeric or loose or names.named_ends(row, firm=True) or names.twin_nodes(row))
+        guessed = recurs(header) or not (numeric or loose or is_firm(row) or names.twin_nodes(row))
     elif start and fits(start - 1) and (wanted or (wanted is None and not recurs(start - 1))):
         header = start - 1
         worded = all(not re.search(r"\d", name) and not name.isupper() for name in rows[header])
         guessed = width == 2 and not (worded or names.are_twins(*rows[header][:2]))
     if header is None:  # a line that might be a damaged edge is no title: it is read, and reported
         doubtful = (line for line in range(start) if recurs(line) or fits(line) or most(map(is_number, rows[line][1:])))
-        first = next((line for line in doubtful if len(rows[line]) > 1 or recurs(line)), start)
+        first = next(
+            (line for line in doubtful if len(rows[line]) > 1 or (recurs(line) and rows[line] != [str(width)])), start
+        )
         commented = None if wanted is False else _commented_header(text, sample, first, width, numeric, job)
         if commented or not wanted:
             titles = [line for line in range(first) if not _is_no_id(rows[line], sample.total)]
@@ -244,7 +250,9 @@ def _commented_header(
                 continue
             if names.named_ends(row) or names.twin_nodes(row) or asked & set(map(str.lower, row)):
                 return row
-            tabular = separator == sample.separator != BLANKS and any(at > 1 for at in numeric)
+            tabular = separator == sample.separator != BLANKS and any(
+                at > 1 or names.names_a_value(row[at]) for at in numeric
+            )
             if not distance and (tabular or names.are_twins(*row[:2]) or (width > 2 and names.names_a_value(row[-1]))):
                 return row
     return None

@@ -47,6 +47,13 @@ def plain_block(data: bytes, name: str) -> TextBlock:
     return TextBlock(data, 1, data.count(b"\n"))
 
 
+def _has_invisible(data: bytes) -> bool:
+    """A search for one byte is many times faster than one for several, so the first bytes are tried alone."""
+    blanks = [blank.encode() for blank in INVISIBLE]
+    present = {first for first in {blank[0] for blank in blanks} if first in data}
+    return any(blank[0] in present and blank in data for blank in blanks)
+
+
 class Lines:
     """A block's lines of data. Line i has `counts[i]` fields, from number `firsts[i]` of `fields`."""
 
@@ -59,7 +66,7 @@ class Lines:
         states = np.empty(block.lines, np.uint8)
         kernels.split(data, classes, by_blanks, text, ends, firsts, filled, states)
         self.fields = Texts(text, ends[: firsts[-1] + 1])
-        if not block.data.isascii() and any(blank.encode() in block.data for blank in INVISIBLE):
+        if _has_invisible(block.data):
             edges = f"^[{INVISIBLE}][ {INVISIBLE}]*|[ {INVISIBLE}]*[{INVISIBLE}]$"
             trimmed = Texts.of_arrow(pc.replace_substring_regex(self.fields.to_arrow(), edges, ""))
             self.fields = Texts(np.append(trimmed.text, np.uint8(0)), trimmed.ends.astype(np.int32))

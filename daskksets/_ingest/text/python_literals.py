@@ -8,7 +8,7 @@ from ..job import Job
 from .lines import Text
 
 _TUPLE = re.compile(rb'(?<![^\s,;|])(\((?:[^()"\n]|\([^()"\n]*\))*+\))(?![^\s,;|])')
-_TUPLE_FIRST = re.compile(rb"^\([^\n\"]{0,200}, [^\n\"]{0,200}\)[ \t,;|]", re.MULTILINE)
+_TUPLE_FIRST = re.compile(rb"^\([^\n\"]{0,200},[^\n\"]{0,200}\)[ \t,;|]", re.MULTILINE)
 _ATTRIBUTES = re.compile(rb"^[^\n{#]+[ \t,](\{\}|\{'.*\})$", re.MULTILINE)
 _ITEM = re.compile(rb"[{ ]'([^'\n]*)': (?:np\.\w+\()?([-+.\d]?)")
 _ANY_ATTRIBUTES = re.compile(rb"\{.*\}$", re.MULTILINE)
