@@ -88,7 +88,7 @@ def _from_parquet(file: File, job: Job) -> tuple[Any, Any]:
     import pyarrow.parquet as pq
 
     try:
-        table = pq.ParquetFile(file.random_access(job)).read()
+        table = pq.ParquetFile(file.random_access(job), pre_buffer=False).read(use_threads=False)
     except pa.ArrowException as error:
         raise ValueError(f"{file.name} is not a whole Parquet file ({error}).") from None
     ids, labels = (table[at].combine_chunks() for at in _positions(table.column_names, table.num_columns, file.name))
@@ -103,8 +103,11 @@ def _as_written(data: bytes) -> tuple[Any, Any] | None:
         return None
     parsing = pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True)
     types = pyarrow.csv.ConvertOptions(column_types={"id": pa.string(), "cluster": pa.int64()})
+    # Arrow's threads may outlive the call. One that lets go of Python's bytes while the program exits aborts it.
+    copy = pa.BufferOutputStream()
+    copy.write(data)
     try:
-        table = pyarrow.csv.read_csv(pa.BufferReader(data), parse_options=parsing, convert_options=types)
+        table = pyarrow.csv.read_csv(pa.BufferReader(copy.getvalue()), parse_options=parsing, convert_options=types)
     except pa.ArrowInvalid:
         return None
     return None if table["cluster"].null_count else (table["id"].combine_chunks(), table["cluster"].combine_chunks())
