@@ -137,7 +137,7 @@ def warm_up(client=None):
 def convert(store, target, **call):
     import daskksets
 
-    call = {"n_neighbors": K, "overwrite": True, "scratch": Path(target).parent, **call}
+    call = {"n_neighbors": K, "exact": False, "overwrite": True, "scratch": Path(target).parent, **call}
     seconds, cpu, graph = clocked(lambda: daskksets.convert(store, target, **call))
     return seconds, cpu, peak_mib(), noted_recall(graph.notes)
 
