@@ -9,7 +9,8 @@ require("sklearn", "sklearn", "KSetsPlus")
 from sklearn.base import BaseEstimator, ClusterMixin  # noqa: E402
 from sklearn.utils.validation import validate_data  # noqa: E402
 
-from ._api.fit import MAX_SWEEPS, fit  # noqa: E402
+from ._api.fit import fit  # noqa: E402
+from ._api.search import MAX_SWEEPS  # noqa: E402
 from ._memory import Limit  # noqa: E402
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
     Parameters
     ----------
     n_clusters
-        The number of sets.
+        The number of sets, or `"auto"` to have it found.
     affinity
         `"nearest_neighbors"`: X holds feature vectors, and their kNN graph is clustered.
         `"precomputed"`: X is a square matrix of similarities. `"precomputed_distance"`: of distances.
@@ -57,14 +58,14 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
 
     def __init__(
         self,
-        n_clusters: int = 8,
+        n_clusters: int | Literal["auto"] = 8,
         *,
         affinity: str = "nearest_neighbors",
         n_neighbors: int = 10,
         metric: str = "euclidean",
         exact: bool | None = None,
         search_effort: float = 1.0,
-        objective: str = "ksets",
+        objective: str = "auto",
         init: "str | ArrayLike" = "auto",
         n_init: int | Literal["auto"] = "auto",
         max_sweeps: int = MAX_SWEEPS,
@@ -105,7 +106,8 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
             A dask client, whose workers share the work.
         """
         settings = self.get_params(deep=False)
-        k, affinity = whole_number("n_clusters", settings.pop("n_clusters")), settings.pop("affinity")
+        k, affinity = settings.pop("n_clusters"), settings.pop("affinity")
+        k = k if isinstance(k, str) and k == "auto" else whole_number("n_clusters", k)
         search = {name: settings.pop(name) for name in ("n_neighbors", "metric", "exact", "search_effort")}
         whole_number("n_neighbors", search["n_neighbors"])
         if affinity not in _KINDS:
@@ -117,7 +119,7 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
             values = validate_data(self, X, dtype="numeric", ensure_min_samples=2, ensure_all_finite=False, **checks)
         else:
             values = validate_data(self, _aligned(X), dtype=["float64", "float32"], ensure_min_samples=2, **checks)
-        if k > values.shape[0]:
+        if k != "auto" and k > values.shape[0]:
             raise ValueError(f"n_clusters={k} is more than n_samples={values.shape[0]}. Ask for fewer sets.")
         self.result_ = fit(values, k, client, kind=_KINDS[affinity], **settings, **(search if of_vectors else {}))
         self.labels_, self.objective_, self.n_iter_ = (

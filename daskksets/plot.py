@@ -3,25 +3,41 @@
 Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from ._api.labelling import Labelling, Labels
 from ._api.result import Result
-from ._api.score import labelled_session
+from ._api.score import RunningOptions, labelled_session
 from ._errors import require, whole_number
+from ._ingest import GraphSource
 from ._memory import Limit
-from ._search.labels import count_labels
+from ._search.labels import count_labels, relabel
 from ._search.measures import block_sums
 
-__all__ = ["convergence", "matrix", "sizes", "summary"]
+if TYPE_CHECKING:
+    from distributed import Client
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["convergence", "matrix", "sets", "sizes", "summary"]
 
 _COLOURS = {"multilevel": "C0", "anneal": "C1", "random": "C2", "given": "C3"}
+_MOST_DISCS, _LINKS_EACH = 40, 3
 _MOST_BARS = _MOST_BORDERS = 60
 
 
-def convergence(result: Result, *, ax: Any = None) -> Any:
-    """The objective of each restart, sweep by sweep, coloured by its start."""
+def convergence(result: Result, *, ax: "Axes | None" = None) -> "Axes":
+    """The objective of each restart, sweep by sweep, coloured by its start.
+
+    Parameters
+    ----------
+    result
+        What `fit` returned.
+    ax
+        The axes to draw on. By default, those of a new pyplot figure.
+    """
     ax, named = _axes(ax), set()
     for restart in result.restarts:
         label = None if restart.init in named else restart.init
@@ -35,8 +51,14 @@ def convergence(result: Result, *, ax: Any = None) -> Any:
     return ax
 
 
-def sizes(result: Result, *, ax: Any = None) -> Any:
-    """The number of points in each set; with many sets, from the largest to the smallest."""
+def sizes(result: Result, *, ax: "Axes | None" = None) -> "Axes":
+    """The number of points in each set; with many sets, from the largest to the smallest.
+
+    Parameters
+    ----------
+    result, ax
+        As for `convergence`.
+    """
     ax, counts = _axes(ax), result.sizes
     if result.k <= _MOST_BARS:
         ax.bar(np.arange(result.k), counts)
@@ -50,25 +72,37 @@ def sizes(result: Result, *, ax: Any = None) -> Any:
 
 
 def matrix(
-    graph: Any,
-    labels: Any,
+    graph: GraphSource,
+    labels: Labels,
     *,
     bins: int = 200,
-    ax: Any = None,
-    client: Any = None,
+    ax: "Axes | None" = None,
+    client: "Client | None" = None,
     memory_limit: Limit = None,
-    **reading: Any,
-) -> Any:
-    """The matrix ordered by set, as the mean entry of `bins` × `bins` cells. Arguments are as for `score`."""
+    **reading: Unpack[RunningOptions],
+) -> "Axes":
+    """The matrix ordered by set, as the mean entry of `bins` × `bins` cells.
+
+    Parameters
+    ----------
+    graph, labels, client, memory_limit
+        As for `score`.
+    bins
+        The cells along each side.
+    ax
+        As for `convergence`.
+    **reading
+        As for `score`.
+    """
     colors = require("matplotlib.colors", "plot", "Plotting")
     bins = whole_number("bins", bins)
 
     def besides(n: int, k: int) -> tuple[int, int]:
         return 28 * n + 64 * min(bins, n) ** 2, 8 * min(bins, n) ** 2
 
-    with labelled_session(graph, labels, "ksets", client, memory_limit, reading, besides) as (
+    with labelled_session(graph, Labelling.of(labels), "ksets", client, memory_limit, reading, besides) as (
         session,
-        sets,
+        names,
         codes,
     ):
         n, kind = session.graph.n, session.graph.kind
@@ -88,8 +122,8 @@ def matrix(
         style = {"cmap": "Blues", "norm": colors.PowerNorm(0.5, 0, top)}
     ax = _axes(ax)
     image = ax.imshow(means, extent=(0, n, n, 0), interpolation="nearest", **style)
-    if len(sets) <= _MOST_BORDERS:
-        for border in np.cumsum(count_labels(codes, len(sets)))[:-1]:
+    if len(names) <= _MOST_BORDERS:
+        for border in np.cumsum(count_labels(codes, len(names)))[:-1]:
             ax.axhline(border, color="0.4", linewidth=0.3)
             ax.axvline(border, color="0.4", linewidth=0.3)
     ax.figure.colorbar(image, ax=ax, label=f"mean {kind}", shrink=0.85)
@@ -98,15 +132,106 @@ def matrix(
     return ax
 
 
-def summary(graph: Any, result: Result, **options: Any) -> Any:
-    """A matplotlib `Figure` of all three, made without pyplot. `options` go to `matrix`."""
+def sets(
+    graph: GraphSource,
+    labels: Labels,
+    *,
+    ax: "Axes | None" = None,
+    client: "Client | None" = None,
+    memory_limit: Limit = None,
+    **reading: Unpack[RunningOptions],
+) -> "Axes":
+    """The sets as discs with areas by their sizes, and lines as wide as the weight between them.
+
+    The graph is streamed once, so it may have any size. Up to 40 sets are drawn, the largest, each with its three
+    heaviest links; red links are negative. For distances, a link is the heavier the nearer two sets are on average.
+
+    Parameters
+    ----------
+    graph, labels, client, memory_limit
+        As for `score`.
+    ax
+        As for `convergence`.
+    **reading
+        As for `score`.
+    """
+    colours = require("matplotlib", "plot", "Plotting").colormaps["tab20"]
+    with labelled_session(graph, Labelling.of(labels), "ksets", client, memory_limit, reading) as (
+        session,
+        names,
+        codes,
+    ):
+        counts = count_labels(codes, len(names))
+        shown = np.argsort(-counts, kind="stable")[:_MOST_DISCS]
+        places = np.full(len(names), len(shown), np.uint8)
+        places[shown] = np.arange(len(shown))
+        between = block_sums(session.engine, relabel(codes, places), len(shown) + 1)[:-1, :-1]
+        is_distance = session.graph.kind == "distance"
+    titles = np.array(labels.names)[names] if isinstance(labels, Result) and labels.names else names
+    counts = counts[shown]
+    np.fill_diagonal(between, 0)
+    if is_distance:
+        means = -between / np.outer(counts, counts)
+        between = np.divide(means.max(), means, out=np.zeros_like(means), where=means > 0) ** 2
+    between /= np.abs(between).max() or 1.0
+    radii = 0.42 * np.sqrt(counts / counts.sum())
+    centres, ax = _arrange(np.maximum(between, 0), radii), _axes(ax)
+    heaviest = np.argsort(-np.abs(between), axis=1)[:, :_LINKS_EACH]
+    for one, other in {(min(a, b), max(a, b)) for a, row in enumerate(heaviest.tolist()) for b in row if between[a, b]}:
+        colour, width = "0.6" if between[one, other] > 0 else "C3", 0.3 + 7 * abs(between[one, other])
+        ax.plot(*centres[[one, other]].T, color=colour, linewidth=width, alpha=0.7, zorder=1)
+    disc = require("matplotlib.patches", "plot", "Plotting").Circle
+    for place, centre in enumerate(centres):
+        ax.add_patch(disc(centre, radii[place], facecolor=colours((2 * place + 1) % 20), edgecolor="0.3", zorder=2))
+        ax.annotate(str(titles[shown[place]])[:16], centre, ha="center", va="center", fontsize=8, parse_math=False)
+    which = f"The {len(shown)} largest of {len(names):,} sets" if len(shown) < len(names) else f"{len(names)} sets"
+    ax.set(aspect="equal", title=f"{which}, and {'how near they are' if is_distance else 'the weight between them'}")
+    ax.autoscale_view()
+    ax.set_axis_off()
+    return ax
+
+
+def _arrange(links: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Centres for discs: links pull them together, and they push each other off."""
+    count = len(radii)
+    centres, pull = np.random.default_rng(0).normal(scale=0.5, size=(count, 2)), np.sqrt(links) + 0.03
+    pull /= np.sqrt(np.outer(pull.sum(axis=1), pull.sum(axis=1)))
+    for step in np.geomspace(0.3, 0.002, 400):
+        apart = centres[:, None] - centres
+        lengths = np.linalg.norm(apart, axis=2) + np.eye(count) + 1e-9
+        overlaps = np.maximum(1.25 * np.add.outer(radii, radii) - lengths, 0)
+        forces = (apart * (0.35 / count / lengths**2 + 8 * overlaps / lengths - pull)[:, :, None]).sum(axis=1)
+        centres += step * forces / np.maximum(np.linalg.norm(forces, axis=1, keepdims=True), 0.3)
+    return centres
+
+
+def summary(
+    graph: GraphSource,
+    result: Result,
+    *,
+    bins: int = 200,
+    client: "Client | None" = None,
+    memory_limit: Limit = None,
+    **reading: Unpack[RunningOptions],
+) -> "Figure":
+    """A figure of `convergence`, `sizes` and `matrix`, made without pyplot.
+
+    Parameters
+    ----------
+    graph, bins, client, memory_limit
+        As for `matrix`.
+    result
+        What `fit` returned.
+    **reading
+        As for `score`.
+    """
     figure = require("matplotlib.figure", "plot", "Plotting").Figure(figsize=(14, 4.2), layout="constrained")
     left, middle, right = figure.subplots(1, 3)
     convergence(result, ax=left)
     sizes(result, ax=middle)
-    matrix(graph, result, ax=right, **options)
+    matrix(graph, result, bins=bins, ax=right, client=client, memory_limit=memory_limit, **reading)
     return figure
 
 
-def _axes(ax: Any) -> Any:
+def _axes(ax: "Axes | None") -> Any:
     return require("matplotlib.pyplot", "plot", "Plotting").subplots(layout="constrained")[1] if ax is None else ax

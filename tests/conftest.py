@@ -17,8 +17,7 @@ def partition_size(monkeypatch):
     from daskksets._runtime import partitions
 
     def set_size(entries):
-        monkeypatch.setattr(partitions, "SMALLEST", entries)
-        monkeypatch.setattr(partitions, "LARGEST", entries)
+        monkeypatch.setattr(partitions, "_partition_size", lambda size: entries)
 
     return set_size
 

@@ -38,7 +38,11 @@ def distances(n, seed, centres=4):
 def objective(g, labels, name="ksets"):
     w = np.ones(len(g)) if name == "ksets" else np.abs(g).sum(axis=1)
     sets = np.unique(labels)
-    c, lam = (g.sum() / w.sum() ** 2, w.sum() / 2 / len(sets)) if name == "community" else (0, 0)
+    if name in ("network", "modularity", "cut") and w.any():
+        gamma = {"network": max(len(sets) ** 0.5 / 2, 1), "modularity": 1, "cut": 0}[name]
+        together = np.equal.outer(labels, labels)
+        return ((g - gamma * g.sum() * np.outer(w, w) / w.sum() ** 2) * together).sum() / (w.sum() if gamma else 1)
+    c, lam = (g.sum() / w.sum() ** 2, w.sum() / 2 / len(sets)) if name == "community" and w.any() else (0, 0)
     total = 0.0
     for label in sets:
         inside = np.asarray(labels) == label

@@ -1,5 +1,6 @@
 """What earlier releases stored still opens. The files under formats/ are never rewritten."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -45,3 +46,23 @@ def test_version_1_checkpoint(tmp_path):
     result = daskksets.fit(V1 / "graph.zarr", 2, init="multilevel", n_init=3, checkpoint=saved)
     assert (result.labels.tolist(), result.converged) == (LABELS, True)
     assert result.restarts[1].history[0] == daskksets.score(MATRIX, [0, 1, 0, 1, 0, 1])
+
+
+@pytest.mark.filterwarnings("ignore:One set holds")
+def test_a_version_1_checkpoint_of_a_default_call_keeps_its_restarts(tmp_path):
+    """Four of its six restarts are finished. The graph is one for which the default is no longer "ksets"."""
+    stored = V1.with_name("1-default-call")
+    saved = shutil.copytree(stored / "checkpoint", tmp_path / "checkpoint")
+    assert daskksets.fit(stored / "edges.txt", 3).objective_name == "network"
+    result = daskksets.fit(stored / "edges.txt", 3, checkpoint=saved)
+    assert (result.objective_name, len(result.restarts)) == ("ksets", 6)
+    for number in range(4):
+        with np.load(stored / f"checkpoint/restart-{number}.npz") as file:
+            assert list(result.restarts[number].history) == json.loads(file["facts"].tobytes())["values"]
+    assert daskksets.score(stored / "edges.txt", result) == pytest.approx(result.objective)
+
+
+def test_a_version_1_result_describes_what_it_can():
+    table = daskksets.load_result(V1 / "result.zarr").describe()
+    assert table["size"].tolist() == [3, 3]
+    assert table["across"].isna().all()

@@ -8,7 +8,7 @@ PUBLIC = {
     "convert fit load_result open_graph score",
     "builders": "assign_vectors great_circle knn_graph two_step",
     "datasets": "planted_partition signed_block_model",
-    "plot": "convergence matrix sizes summary",
+    "plot": "convergence matrix sets sizes summary",
     "theory": "Certificate adjusted_delta_distance certify cohesion_from_distance cohesion_from_similarity "
     "delta_distance distance_from_cohesion is_cluster least_sigma",
 }

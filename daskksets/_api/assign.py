@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.sweep import best_sets
+from .._kernels.margins import best_sets
 from .._search.objective import Objective
 from .._store import Ids
 from .labelling import Labelling

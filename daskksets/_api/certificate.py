@@ -1,16 +1,23 @@
 """`certify`: checking the paper's guarantees for any labelling, by streaming."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from .._kernels.sweep import SIZE
+from .._ingest import GraphSource
+from .._kernels.move_rule import SIZE
 from .._memory import Limit
 from .._search import measures
-from .._search.objective import set_totals
-from .result import Result
-from .score import labelled_session
+from .._search.objective import Constraints, check_objective
+from .._store import Ids
+from .._store.graph import StoredMatrix
+from .constraints import Fixed, Steering, rows_of
+from .labelling import Labelling, Labels
+from .score import RunningOptions, labelled_session
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _ROUNDING = 1e-10
 
@@ -20,14 +27,17 @@ class Certificate:
     """What holds for a labelling. Tables follow the order of `sets`, and margins that of the graph's ids."""
 
     objective: float
+    """The objective of the labels."""
     objective_name: str
+    """The objective that moves were judged by."""
     sets: np.ndarray
     """The distinct labels."""
     sizes: np.ndarray
+    """The points in each set."""
     n_improvable: int
-    """How many points could raise the objective by moving alone."""
+    """How many points could raise the objective by an allowed move."""
     margins: np.ndarray
-    """What the objective would lose by each point's best move: negative for a gain, infinite for a set's only point."""
+    """What the objective would lose by each point's best allowed move: negative for a gain, infinite if it has none."""
     next_best: np.ndarray
     """The place in `sets` where that move leads, or −1."""
     means: np.ndarray
@@ -39,7 +49,7 @@ class Certificate:
 
     @property
     def local_optimum(self) -> bool:
-        """Whether no single move raises the objective."""
+        """Whether no allowed single move raises the objective."""
         return self.n_improvable == 0
 
     @property
@@ -52,35 +62,56 @@ class Certificate:
 
 
 def certify(
-    graph: Any,
-    labels: Any,
+    graph: GraphSource,
+    labels: Labels,
     objective: str | None = None,
     *,
-    client: Any = None,
+    fixed: "Fixed | None" = None,
+    min_size: int | None = None,
+    max_size: int | None = None,
+    client: "Client | None" = None,
     memory_limit: Limit = None,
-    **reading: Any,
+    **reading: Unpack[RunningOptions],
 ) -> Certificate:
     """Check whether a labelling is a local optimum, and whether its sets are pairwise clusters.
 
-    The arguments are as for `score`, but `objective` is by default that of a `Result`, and else `"ksets"`.
-    The second guarantee follows from the first for `"ksets"` only.
+    The second guarantee follows from the first for `"ksets"` without constraints only.
+
+    Parameters
+    ----------
+    graph
+        As for `fit`.
+    labels
+        As for `score`. A `Result` brings its constraints too, unless others are given here.
+    objective
+        The objective's name. By default it is that of a `Result`, and else `"ksets"`.
+    fixed
+        As for `fit`: these points may not move.
+    min_size
+        No move may leave a set with fewer points.
+    max_size
+        No move may give a set more points.
+    client
+        As for `fit`.
+    memory_limit
+        As for `fit`.
+    **reading
+        As for `score`.
     """
-    if objective is None:
-        objective = labels.objective_name if isinstance(labels, Result) else "ksets"
+    check_objective("auto" if objective is None else objective)
+    given, steering = Labelling.of(labels), Steering.checked(fixed, min_size, max_size, reading.get("storage_options"))
+    if objective is None or objective == "auto":
+        objective = given.origin.objective if given.origin else "ksets"
 
     def besides(n: int, k: int) -> tuple[int, int]:
         return 40 * n + 48 * k * k, 12 * n + 8 * k * k
 
-    with labelled_session(graph, labels, objective, client, memory_limit, reading, besides) as (
-        session,
-        sets,
-        codes,
-    ):
+    with labelled_session(graph, given, objective, client, memory_limit, reading, besides) as (session, sets, codes):
         engine, k, distances = session.engine, len(sets), session.graph.kind == "distance"
-        goal = session.objective(objective, k)
-        totals = set_totals(engine, goal, codes, k)
+        goal, constraints = session.objective(objective, k), _constraints(given, steering, session.matrix)
+        totals = measures.set_sums(engine, goal, codes, k).totals
         sigma = 0.0 if distances else measures.least_sigma(engine)
-        margins, next_best, improvable = measures.margins(engine, goal, codes, totals)
+        margins, next_best, improvable = measures.margins(engine, goal, constraints, codes, totals)
         means = measures.block_sums(engine, codes, k) / np.outer(totals[SIZE], totals[SIZE])
     own = means.diagonal() + sigma / totals[SIZE]
     separation = np.add.outer(own, own) - 2 * means
@@ -90,3 +121,14 @@ def certify(
     sizes, means = totals[SIZE].astype(np.int64), 0.0 - means if distances else means
     value = goal.value(totals)
     return Certificate(value, objective, sets, sizes, improvable, margins, next_best, means, separation, sigma)
+
+
+def _constraints(given: Labelling, steering: Steering, matrix: StoredMatrix) -> Constraints:
+    """Only which points are fixed matters here, and not where."""
+    limits, fixed = steering, steering.known.ids if steering.known else None
+    if steering.is_free and given.origin and given.ids:
+        recorded = given.origin.constraints
+        limits = Steering(None, recorded.min_size, recorded.max_size)
+        fixed = Ids.of(given.ids.to_arrow().take(recorded.points)) if len(recorded.points) else None
+    rows = np.sort(rows_of(fixed, matrix.read_ids(), "fixed")) if fixed else np.empty(0, np.int64)
+    return Constraints(rows, min_size=limits.min_size, max_size=limits.max_size)

@@ -2,17 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
 from .._errors import whole_number
+from .._ingest import GraphSource, InputOptions
 from .._memory import Limit
-from .._runtime import Demand
+from .._runtime import Demand, Shape
 from .._search import measures
 from .._search.labels import label_dtype
-from .._store.graph import Rows
-from .fit import MAX_SWEEPS, Search, warn_about
+from .._store.graph import StoredMatrix
+from .constraints import Steering
+from .fit import warn_about
 from .result import Result
+from .search import MAX_SWEEPS, RandomState, Search
 from .session import open_session
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @dataclass(frozen=True)
@@ -30,36 +36,48 @@ class KChoice:
 
     @property
     def k(self) -> int:
+        """The K of the best fit."""
         return self.best.k
 
 
 def choose_k(
-    graph: Any,
+    graph: GraphSource,
     ks: Iterable[int],
-    client: Any = None,
+    client: "Client | None" = None,
     *,
-    objective: str = "ksets",
+    objective: str = "auto",
     init: str = "auto",
     n_init: int | str = "auto",
-    random_state: Any = 0,
+    random_state: RandomState = 0,
     max_sweeps: int = MAX_SWEEPS,
     memory_limit: Limit = None,
     n_threads: int | None = None,
     progress: bool | None = None,
-    **reading: Any,
+    **reading: Unpack[InputOptions],
 ) -> KChoice:
     """Fit each K of `ks`, on one reading of the graph, and score it by a measure that compares across K.
 
-    The arguments are as for `fit`, and each fit gives the labels that `fit` would.
+    Each fit gives the labels that `fit` would. To get one K quickly, use `fit(graph, "auto")`.
+
+    Parameters
+    ----------
+    graph
+        As for `fit`.
+    ks
+        The numbers of sets to try, such as `range(2, 21)`.
+    client, objective, init, n_init, random_state, max_sweeps, memory_limit, n_threads, progress
+        As for `fit`, but `init` must name a start.
+    **reading
+        As for `fit`.
     """
     if not isinstance(ks, Iterable) or not (counts := sorted({whole_number("Each of ks", k) for k in ks})):
         raise ValueError("ks must list the numbers of sets to try, such as range(2, 21).")
     if not isinstance(init, str):
         raise ValueError("init must name a start: starting labels suit only one K.")
-    search = Search.checked(objective, init, n_init, random_state, max_sweeps)
+    search = Search.checked(objective, init, n_init, random_state, max_sweeps, Steering(None, None, None))
 
-    def prepare(rows: Rows) -> Demand:
-        return search.demand(rows, counts[-1], besides=12 * rows.n + 2 * rows.id_bytes)
+    def prepare(matrix: StoredMatrix, shape: Shape) -> Demand:
+        return search.demand(matrix, shape, counts[-1], besides=12 * matrix.n + 2 * matrix.id_bytes)
 
     scores, objectives, best = {}, {}, None
     with open_session(graph, prepare, client, memory_limit, n_threads, progress=progress, **reading) as session:

@@ -1,18 +1,38 @@
 """Labels that the user gives: by position, or by id."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from .._errors import warn
+from .._ingest.api import find_store
 from .._search.labels import label_dtype
+from .._search.objective import Constraints
 from .._store import Ids
-from .._store.graph import Rows
+from .._store.graph import StoredMatrix, graph_rows
 
+if TYPE_CHECKING:
+    import pandas
+
+    from .result import Result
+
+LabelsById: TypeAlias = Mapping[int, int | str] | Mapping[str, int | str]
+Labels: TypeAlias = "Result | pandas.Series | np.ndarray | Sequence[int | str] | LabelsById"
 BYTES_PER_POINT = 40  # to match or factorise them
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a result's labels were found under."""
+
+    kind: str
+    objective: str
+    was_chosen: bool  # the objective, for the user
+    constraints: Constraints
+    is_subset: bool
 
 
 @dataclass(frozen=True)
@@ -22,14 +42,15 @@ class Labelling:
     values: np.ndarray
     ids: Ids | None = None
     counted: bool = False  # the ids are pandas' default index, which may mean no more than position
+    origin: Origin | None = None  # if the labels are a result's
 
     @classmethod
     def of(cls, labels: Any) -> "Labelling":
         """From a `Result`, a mapping or pandas Series by id, or a sequence."""
         if isinstance(labels, Labelling):
             return labels
-        if hasattr(labels, "_ids"):
-            return cls(labels.labels, labels._ids)
+        if hasattr(labels, "_as_labelling"):
+            return labels._as_labelling()
         if isinstance(labels, Mapping):
             return cls(cls.of(list(labels.values())).values, Ids.of(np.fromiter(labels, object, len(labels))))
         if isinstance(labels, str | os.PathLike):
@@ -53,6 +74,16 @@ class Labelling:
             if absent.any():
                 raise ValueError(f"The label of point {absent.argmax()} is NaN or None. Give each point one.")
         return cls(values)
+
+    def reading_options(self, graph: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
+        """The user's options, and the kind that a result of distances was found under, unless the graph has its own."""
+        options = dict(reading)
+        told = options.get("kind") or options.get("n_neighbors")
+        if self.origin and self.origin.kind == "distance" and not told:
+            store = find_store(graph, options.get("storage_options"))
+            if store is None or graph_rows(store).own is None:
+                options["kind"] = "distance"
+        return options
 
     def count(self) -> int:
         """At least the number of distinct labels, without a sorted copy where that can be helped."""
@@ -98,7 +129,7 @@ class Labelling:
             )
         return shuffled
 
-    def for_graph(self, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    def for_graph(self, rows: StoredMatrix) -> tuple[np.ndarray, np.ndarray]:
         """The distinct labels in order, and each point's place among them. Every point must have one."""
         ids = rows.read_ids() if self.ids else Ids(rows.n)
         places, values = self.places(ids), self.values
@@ -110,7 +141,7 @@ class Labelling:
         names = np.unique(values)
         return names, np.searchsorted(names, values).astype(label_dtype(len(names)))
 
-    def as_start(self, rows: Rows, k: int) -> np.ndarray:
+    def as_start(self, rows: StoredMatrix, k: int) -> np.ndarray:
         """Starting labels from 0 to k − 1, in a new array. A point whose id is not named gets k."""
         values = self.values
         if values.dtype.kind not in "iub" and (values.dtype.kind != "f" or (values != np.floor(values)).any()):

@@ -2,24 +2,33 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._errors import StoreError, require
-from .._kernels.sweep import SIZE
-from .._search.objective import Objective
+from .._errors import StoreError, require, whole_number
+from .._ingest import GraphSource
+from .._kernels.move_rule import SIZE, T
+from .._memory import Limit
+from .._search.objective import Constraints, Objective
 from .._search.restarts import Restart
+from .._search.totals import SetSums
 from .._store import Ids, Location
 from .._store.group import GroupWriter, read_group
 from .._store.location import OWN_KEY, StrPath
 from .._store.staging import staged
 from . import tables
 from .assign import assign
-from .labelling import Labelling
+from .description import Description
+from .labelling import Labelling, Origin
+from .score import RunningOptions
 
 if TYPE_CHECKING:
+    import anndata
     import pandas
+    import scipy.sparse
+    from distributed import Client
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,13 +38,22 @@ class Result:
     labels: np.ndarray
     """Each point's set, from 0 to K − 1, in the order of `ids`."""
     restarts: tuple[Restart, ...]
+    """How each restart went."""
     objective_name: str
+    """The objective that the labels are a local optimum of."""
+    objective_reason: str | None
+    """Why that objective was chosen, or None if it was named."""
     kind: str
+    """`"similarity"` or `"distance"`, as the graph was."""
     notes: tuple[str, ...]
-    """What was guessed, merged and dropped when the graph was read."""
+    """What was guessed, merged and dropped when the graph was read, and what `k="auto"` found."""
+    names: tuple[str, ...] | None
+    """Each set's name, if `fixed` named sets with text. Tables and files then show these in place of the numbers."""
     _ids: Ids
-    _totals: np.ndarray
+    _sums: SetSums
     _objective: Objective
+    _constraints: Constraints
+    _is_subset: bool
 
     @cached_property
     def ids(self) -> np.ndarray:
@@ -44,12 +62,18 @@ class Result:
 
     @property
     def k(self) -> int:
-        return self._totals.shape[1]
+        """The number of sets."""
+        return self._sums.totals.shape[1]
 
     @property
     def sizes(self) -> np.ndarray:
         """The number of points in each set."""
-        return self._totals[SIZE].astype(np.int64)
+        return self._sums.totals[SIZE].astype(np.int64)
+
+    @property
+    def inside(self) -> np.ndarray:
+        """The weight of the edges inside each set; for distances, the sum over its pairs."""
+        return self._sums.totals[T] * (-0.5 if self.kind == "distance" else 0.5) + 0.0
 
     @property
     def objective(self) -> float:
@@ -58,7 +82,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether no single move raises the objective."""
+        """Whether no allowed single move raises the objective."""
         return self._best.converged
 
     @property
@@ -67,78 +91,226 @@ class Result:
         return self._best.n_sweeps
 
     @property
+    def constraints(self) -> dict[str, object]:
+        """Those of `fixed`, `min_size`, `max_size` and `subset` that the fit had, as arguments for another."""
+        rule, found = self._constraints, dict[str, object]()
+        if len(rule.points):
+            found["fixed"] = dict(zip(self.ids[rule.points].tolist(), self._shown(rule.sets).tolist(), strict=True))
+        found |= {"min_size": rule.min_size, "max_size": rule.max_size, "subset": self.ids if self._is_subset else None}
+        return {name: value for name, value in found.items() if value is not None}
+
+    @property
     def _best(self) -> Restart:
         return max(self.restarts, key=lambda restart: restart.objective)
 
-    def assign(self, values: Any, *, self_similarity: Any = 0.0) -> np.ndarray:
-        """The set of each new point, by least adjusted Δ-distance. The sets themselves stay as they are.
+    def describe(self) -> "pandas.DataFrame":
+        """A table with a row for each set, and the columns `size`, `inside`, `across` and `typical`.
 
-        `values` has a row for each new point, with its similarities (or, for a result of distances, all
-        its distances) to the old points: an array or sparse matrix in the order of `ids`, or a DataFrame
-        whose columns are ids. `self_similarity` is g(x,x), one number or one for each new point.
+        `inside` and `across` are the weights of the edges within the set and of those that leave it; for distances,
+        they are mean distances. `typical` lists the ids of up to five members, the most closely tied to the set first.
+        A result that release 0.1 saved has neither `across` nor `typical`.
         """
-        return assign(values, self_similarity, self.labels, self._ids, self._totals, self._objective, self.kind)
+        pd, columns = require("pandas", "pandas", "describe"), description(self).columns()
+        return pd.DataFrame(columns).set_index("cluster")
+
+    def assign(
+        self, values: "ArrayLike | scipy.sparse.sparray | pandas.DataFrame", *, self_similarity: ArrayLike = 0.0
+    ) -> np.ndarray:
+        """The set that each new point would add most to, under this result's objective. The sets stay as they are.
+
+        Limits on the sizes are not applied. For new vectors, see `builders.assign_vectors`.
+
+        Parameters
+        ----------
+        values
+            A row for each new point, with its similarities (or, for a result of distances, all its distances) to the
+            old points: an array or sparse matrix in the order of `ids`, or a DataFrame whose columns are ids.
+        self_similarity
+            g(x,x): one number, or one for each new point.
+        """
+        return assign(values, self_similarity, self.labels, self._ids, self._sums.totals, self._objective, self.kind)
+
+    def split(
+        self,
+        graph: GraphSource,
+        cluster: int | str,
+        k: int | Literal["auto"] = 2,
+        client: "Client | None" = None,
+        *,
+        random_state: int | None = 0,
+        memory_limit: Limit = None,
+        **reading: Unpack[RunningOptions],
+    ) -> np.ndarray:
+        """Labels for all the points, in the order of `ids`, with one set split into `k` parts.
+
+        The first part keeps the set's number, and the others are numbered from `self.k` on.
+
+        Parameters
+        ----------
+        graph
+            The graph that was clustered.
+        cluster
+            The set's number or name.
+        k
+            The number of parts, or `"auto"`.
+        client, random_state, memory_limit
+            As for `fit`.
+        **reading
+            As for `score`.
+        """
+        from .fit import fit
+
+        number = (
+            self.names.index(cluster) if self.names and cluster in self.names else whole_number("cluster", cluster, 0)
+        )
+        if number >= self.k:
+            raise ValueError(f"There is no set {number}: they are numbered from 0 to {self.k - 1}.")
+        members, options = self.labels == number, self._as_labelling().reading_options(graph, reading)
+        options |= {"random_state": random_state, "memory_limit": memory_limit}
+        objective = "auto" if self.objective_reason else self.objective_name
+        parts = fit(graph, k, client, objective=objective, subset=self.ids[members], **options).labels
+        labels = self.labels.copy()
+        labels[members] = np.where(parts == 0, number, self.k - 1 + parts)
+        return labels
 
     def to_series(self) -> "pandas.Series":
         """The labels as a pandas Series indexed by id."""
         pd = require("pandas", "pandas", "to_series")
-        return pd.Series(self.labels, index=pd.Index(self.ids, name="id"), name="cluster", copy=True)
+        return pd.Series(self._shown(self.labels), index=pd.Index(self.ids, name="id"), name="cluster", copy=True)
 
     def to_csv(self, path: StrPath | IO[str]) -> None:
-        """Write the columns id and cluster. A name that ends in .tsv gets tabs, and one in .gz is compressed."""
-        tables.write_csv(self._ids, {"cluster": self.labels}, path)
+        """Write the columns id and cluster.
+
+        Parameters
+        ----------
+        path
+            A path or an open text file. A name that ends in .tsv gets tabs, and one in .gz is compressed.
+        """
+        tables.write_csv(self._ids, {"cluster": self._shown(self.labels)}, path)
 
     def to_parquet(self, path: StrPath) -> None:
-        """Write the columns id and cluster."""
-        tables.write_parquet(self._ids, self.labels, path)
+        """Write the columns id and cluster.
 
-    def to_obs(self, adata: Any, key: str = "ksets") -> None:
+        Parameters
+        ----------
+        path
+            The file to write.
+        """
+        tables.write_parquet(self._ids, self._shown(self.labels), path)
+
+    def to_obs(self, adata: "anndata.AnnData", key: str = "ksets") -> None:
         """Set `adata.obs[key]` to the labels, as a categorical of strings.
 
-        Cells are matched by name, or by position if the graph was a bare matrix.
+        Parameters
+        ----------
+        adata
+            Its cells are matched by name. If the graph was a bare matrix, whose ids 0, 1, 2, ... are not the cells'
+            names, they are matched by position.
+        key
+            The column to set.
         """
-        pd = require("pandas", "pandas", "to_obs")
-        unnamed = self._ids.numbers is None and self._ids.text is None and self._ids.first == 0
-        places = Labelling(self.labels, None if unnamed else self._ids).places(Ids.of(adata.obs_names.to_numpy()))
+        pd, cells = require("pandas", "pandas", "to_obs"), np.asarray(adata.obs_names, dtype=object)
+        ids: Ids | None = self._ids
+        if self._ids.text is None and self.ids.min() >= 0 and self.ids.max() < len(cells):
+            is_bare = self._is_subset or (
+                self._ids.numbers is None and self._ids.first == 0 and len(self.ids) == len(cells)
+            )
+            if is_bare and not np.isin(self.ids.astype(str), cells.astype(str)).all():
+                cells = np.arange(len(cells))
+        elif self._ids.text is None and self._ids.numbers is None and self._ids.first == 0:
+            ids = self._ids if np.isin(cells.astype(str), self.ids.astype(str)).all() else None
+        places = Labelling(self.labels, ids).places(Ids.of(cells))
         codes = self.labels if places is None else np.where(places < 0, -1, self.labels[places])
-        adata.obs[key] = pd.Categorical.from_codes(codes, [str(label) for label in range(self.k)])
+        adata.obs[key] = pd.Categorical.from_codes(codes, self.names or [str(label) for label in range(self.k)])
 
-    def save(self, path: StrPath, *, overwrite: bool = False, storage_options: dict[str, Any] | None = None) -> None:
-        """Write a zarr store that `load_result` opens. `overwrite` replaces an earlier result, and nothing else."""
+    def save(self, path: StrPath, *, overwrite: bool = False, storage_options: dict[str, object] | None = None) -> None:
+        """Write a zarr store that `load_result` opens.
+
+        Parameters
+        ----------
+        path
+            A path or URL.
+        overwrite
+            Replace an earlier result that is there. Nothing else is ever replaced.
+        storage_options
+            For fsspec, when `path` is a URL.
+        """
+        rule = self._constraints
         with staged(Location(path, storage_options), "result", overwrite) as draft:
             group = GroupWriter(draft)
             group.put("labels", self.labels)
-            group.put("totals", self._totals.ravel())
+            group.put("totals", self._sums.totals.ravel())
+            if self._sums.typical.size:
+                group.put("row_sums", self._sums.row_sums)
+                group.put("typical", self._sums.typical.ravel())
+            if len(rule.points):
+                group.put("fixed", rule.points)
             facts = {
                 "kind": self.kind,
                 "notes": self.notes,
                 "objective": {"name": self.objective_name, **asdict(self._objective)},
+                "objective_reason": self.objective_reason,
+                "names": self.names,
+                "constraints": {"min_size": rule.min_size, "max_size": rule.max_size, "subset": self._is_subset},
                 "restarts": [asdict(restart) for restart in self.restarts],
             }
             group.finish("result", facts | self._ids.write(group))
+
+    def _shown(self, labels: np.ndarray) -> np.ndarray:
+        return np.array(self.names, object)[labels] if self.names else labels
+
+    def _as_labelling(self) -> Labelling:
+        origin = Origin(self.kind, self.objective_name, bool(self.objective_reason), self._constraints, self._is_subset)
+        return Labelling(self.labels, self._ids, origin=origin)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
         shape = f"{len(self.labels):,} points in {self.k:,} sets"
         return f"<Result: {shape}, {self.objective_name} objective {self.objective:.6g}, {state}>"
 
+    def _repr_html_(self) -> str:
+        why = f"The objective was chosen since {self.objective_reason}." if self.objective_reason else ""
+        return description(self).html(repr(self)[1:-1].removeprefix("Result: "), why)
 
-def load_result(path: StrPath, *, storage_options: dict[str, Any] | None = None) -> Result:
-    """Open what `Result.save` wrote."""
+
+def description(result: Result) -> Description:
+    """The table of a result's sets, which needs no pandas."""
+    return Description(result._shown(np.arange(result.k)), result._sums, result._ids, result.kind)
+
+
+def load_result(path: StrPath, *, storage_options: dict[str, object] | None = None) -> Result:
+    """Open what `Result.save` wrote.
+
+    Parameters
+    ----------
+    path
+        The result's path or URL.
+    storage_options
+        For fsspec, when `path` is a URL.
+    """
     location = Location(path, storage_options)
-    if not location.exists():
-        raise FileNotFoundError(f"There is no result at {location}. Check the path.")
-    if (own := (location.attributes() or {}).get(OWN_KEY)) is None:
+    if (attributes := location.attributes()) is None and not location.exists():
+        raise location.missing("result", "Check the path.")
+    if (own := (attributes or {}).get(OWN_KEY)) is None:
         raise StoreError(f"{location} is not a complete daskksets result. Write one with Result.save.")
     arrays = read_group(location, own, "result")
-    settings = dict(own["objective"])
+    labels, totals = arrays["labels"].read(), arrays["totals"].read().reshape(4, -1)
+    k, settings, limits = totals.shape[1], dict(own["objective"]), own.get("constraints", {})
+    sums = SetSums(totals, np.full(k, np.nan), np.empty((k, 0), np.int64))
+    if "typical" in arrays:
+        sums = SetSums(totals, arrays["row_sums"].read(), arrays["typical"].read().reshape(k, -1))
+    fixed = arrays["fixed"].read() if "fixed" in arrays else np.empty(0, np.int64)
     return Result(
-        arrays["labels"].read(),
+        labels,
         tuple(Restart(r["init"], tuple(r["history"]), tuple(r["moves"]), r["converged"]) for r in own["restarts"]),
         settings.pop("name"),
+        own.get("objective_reason"),
         own["kind"],
         tuple(own["notes"]),
+        tuple(own["names"]) if own.get("names") else None,
         Ids.read(own, arrays),
-        arrays["totals"].read().reshape(4, -1),
+        sums,
         Objective(**settings),
+        Constraints(fixed, labels[fixed], limits.get("min_size"), limits.get("max_size")),
+        limits.get("subset", False),
     )

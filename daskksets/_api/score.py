@@ -1,63 +1,92 @@
 """`score`, and what it shares with the other calls that look at given labels."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from .._ingest import GraphSource, InputOptions
 from .._memory import Limit
-from .._runtime import Demand
+from .._runtime import Demand, Shape
 from .._search.demand import totals_bytes
-from .._search.objective import check_objective, set_totals
-from .._store.graph import Rows
-from .labelling import BYTES_PER_POINT, Labelling
+from .._search.measures import set_sums
+from .._search.objective import check_objective
+from .._store.graph import StoredMatrix
+from .labelling import BYTES_PER_POINT, Labelling, Labels
 from .session import Session, open_session
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class RunningOptions(InputOptions, total=False):
+    """The arguments with which a function takes in a graph and works on it."""
+
+    n_threads: int | None
+    progress: bool | None
 
 
 def score(
-    graph: Any,
-    labels: Any,
-    objective: str = "ksets",
+    graph: GraphSource,
+    labels: Labels,
+    objective: str = "auto",
     *,
-    client: Any = None,
+    client: "Client | None" = None,
     memory_limit: Limit = None,
-    **reading: Any,
+    **reading: Unpack[RunningOptions],
 ) -> float:
     """The objective of any labelling, by streaming the graph.
 
-    `labels` holds a number or a name for each point: a sequence in the order of the rows, or a `Result`,
-    dict or pandas Series, matched by id. The other arguments are as for `fit`.
+    Parameters
+    ----------
+    graph
+        As for `fit`.
+    labels
+        A number or a name for each point: a sequence in the order of the rows, or a `Result`, dict or pandas Series,
+        matched by id. A `Result` brings its kind of graph, and its subset.
+    objective
+        The objective's name. `"auto"` is the one that was chosen for a `Result`, and in every other case `"ksets"`.
+    client
+        As for `fit`.
+    memory_limit
+        As for `fit`.
+    **reading
+        `n_threads`, `progress`, `kind`, `storage_options`, `scratch` and the reading options, as for `fit`.
     """
-    with labelled_session(graph, labels, objective, client, memory_limit, reading) as (session, names, codes):
+    check_objective(objective)
+    given = Labelling.of(labels)
+    if objective == "auto":
+        objective = given.origin.objective if given.origin and given.origin.was_chosen else "ksets"
+    with labelled_session(graph, given, objective, client, memory_limit, reading) as (session, names, codes):
         goal = session.objective(objective, len(names))
-        return goal.value(set_totals(session.engine, goal, codes, len(names)))
+        return goal.value(set_sums(session.engine, goal, codes, len(names)).totals)
 
 
 @contextlib.contextmanager
 def labelled_session(
-    graph: Any,
-    labels: Any,
+    graph: GraphSource,
+    given: Labelling,
     objective: str,
-    client: Any,
+    client: "Client | None",
     memory_limit: Limit,
-    reading: dict[str, Any],
+    reading: Mapping[str, Any],
     besides: Callable[[int, int], tuple[int, int]] = lambda n, k: (0, 0),
 ) -> Iterator[tuple[Session, np.ndarray, np.ndarray]]:
     """Yield a session, the distinct labels, and each point's place among them.
 
     `besides(n, k)` gives the further bytes that the caller will hold, and that it will hand to a step.
     """
-    check_objective(objective)
-    given = Labelling.of(labels)
 
-    def prepare(rows: Rows) -> Demand:
-        check_objective(objective, rows.kind)
-        n, k = rows.n, given.count()
+    def prepare(matrix: StoredMatrix, shape: Shape) -> Demand:
+        check_objective(objective, matrix.kind)
+        n, k = matrix.n, given.count()
         held, sent = besides(n, k)
-        matching = (BYTES_PER_POINT * n + rows.id_bytes if given.ids else 0) + (12 + given.values.itemsize) * n
-        state = 4 * n + totals_bytes(n, rows.nnz, k) + sent
+        matching = (BYTES_PER_POINT * n + matrix.id_bytes if given.ids else 0) + (12 + given.values.itemsize) * n
+        state = 4 * n + totals_bytes(shape, k) + sent
         return Demand(f"look at the labels of {n:,} points", 1, state, 4 * n + sent, max(matching, held))
 
-    with open_session(graph, prepare, client, memory_limit, **reading) as session:
-        yield session, *given.for_graph(session.rows)
+    subset = given.ids if given.origin and given.origin.is_subset else None
+    options = given.reading_options(graph, reading)
+    with open_session(graph, prepare, client, memory_limit, subset=subset, **options) as session:
+        yield session, *given.for_graph(session.matrix)

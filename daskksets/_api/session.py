@@ -3,16 +3,22 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from .._errors import whole_number
-from .._ingest import as_graph
+from .._ingest import GraphSource, as_graph
 from .._memory import Limit, parse_limit
-from .._runtime import Demand, Engine, launch
+from .._runtime import Demand, Engine, Shape, launch
+from .._runtime.partitions import PartitionReader
 from .._search.objective import Objective
-from .._search.survey import NotSymmetric, Survey, take_survey
+from .._search.survey import NotSymmetric, Survey, locality, take_survey
 from .._store import Graph
-from .._store.graph import Rows
+from .._store.graph import StoredMatrix, graph_rows
+from .subset import Subset, subgraph
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @dataclass(frozen=True)
@@ -22,8 +28,13 @@ class Session:
     survey: Survey
 
     @property
-    def rows(self) -> Rows:
-        return self.graph._rows
+    def matrix(self) -> StoredMatrix:
+        return graph_rows(self.graph)
+
+    @cached_property
+    def locality(self) -> float:
+        """See the function of the same name. It takes a pass, so it is found only when it is needed."""
+        return 1.0 if self.engine.shape.is_dense else self.engine.run("probe", locality)
 
     def objective(self, name: str, k: int) -> Objective:
         return Objective.named(name, self.survey, self.graph.n, k, self.graph.kind)
@@ -31,11 +42,12 @@ class Session:
 
 @contextlib.contextmanager
 def open_session(
-    source: Any,
-    prepare: Callable[[Rows], Demand],
-    client: Any,
+    source: GraphSource,
+    prepare: Callable[[StoredMatrix, Shape], Demand],
+    client: "Client | None",
     memory_limit: Limit,
     n_threads: int | None = None,
+    subset: "Subset | None" = None,
     **reading: Any,
 ) -> Iterator[Session]:
     """`prepare` checks the call's arguments against the graph, and says what memory the call needs."""
@@ -44,12 +56,19 @@ def open_session(
     if client is not None and (not hasattr(client, "submit") or getattr(client, "asynchronous", True)):
         raise TypeError(f"client must be a synchronous distributed.Client or None, not {type(client).__name__}.")
     for rebuild in (False, True):
-        with as_graph(source, memory_limit=memory_limit, rebuild=rebuild, **reading) as graph:
-            rows = graph._rows
-            with launch(rows, prepare(rows), client, memory_limit, threads) as engine:
-                try:
-                    survey = take_survey(engine, verify=rows.own is None)
-                except NotSymmetric:
-                    continue
-                yield Session(graph, engine, survey)
-                return
+        with contextlib.ExitStack() as stack:
+            graph = stack.enter_context(
+                as_graph(source, memory_limit=memory_limit, rebuild=rebuild, client=client, **reading)
+            )
+            if subset is not None:
+                places = {name: reading.get(name) for name in ("storage_options", "scratch", "progress")}
+                graph = stack.enter_context(subgraph(graph, subset, memory_limit, **places))
+            reader = PartitionReader(graph_rows(graph))
+            demand = prepare(reader.matrix, reader.shape)
+            engine = stack.enter_context(launch(reader, demand, client, memory_limit, threads))
+            try:
+                survey = take_survey(engine, verify=reader.matrix.own is None)
+            except NotSymmetric:
+                continue
+            yield Session(graph, engine, survey)
+            return

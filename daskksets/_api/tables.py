@@ -48,7 +48,9 @@ def write_parquet(ids: Ids, labels: np.ndarray, target: StrPath) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    schema = pa.schema({"id": ids.to_arrow(0, 0).type, "cluster": pa.int32()})
+    schema = pa.schema(
+        {"id": ids.to_arrow(0, 0).type, "cluster": pa.string() if labels.dtype == object else pa.int32()}
+    )
     with replacing_file(target) as draft, pq.ParquetWriter(draft, schema) as writer:
         for start in range(0, ids.n, 16 * _AT_ONCE):
             stop = start + 16 * _AT_ONCE

@@ -2,13 +2,11 @@
 
 import argparse
 import contextlib
-import logging
 import signal
 import threading
 from collections.abc import Iterator
 from typing import Any
 
-from .._errors import ClusterError
 from .._memory import parse_limit
 
 _INTERRUPTS = signal.SIGINT, signal.SIGTERM
@@ -19,35 +17,16 @@ def connect(args: argparse.Namespace) -> Iterator[Any]:
     if not args.workers and not args.scheduler:
         yield None
         return
-    from distributed import Client
+    from .._runtime.dask.local import connect_to, start_local_cluster
 
     with contextlib.ExitStack() as stack:
         with _interrupts_held() if args.workers else contextlib.nullcontext():
-            address = stack.enter_context(_local_cluster(args)) if args.workers else args.scheduler
-            try:
-                client = stack.enter_context(Client(address, timeout=10, set_as_default=False))
-            except OSError as error:
-                raise ClusterError(
-                    f"No dask scheduler answers at {address}. Check the address, and that it runs."
-                ) from error
+            address = args.scheduler
+            if args.workers:
+                limit = parse_limit(args.memory_limit)
+                address = stack.enter_context(start_local_cluster(args.workers, limit, args.verbose > 0))
+            client = stack.enter_context(connect_to(address))
         yield client
-
-
-def _local_cluster(args: argparse.Namespace) -> Any:
-    from distributed import LocalCluster
-
-    from .._runtime.roster import WORKER_SHARE
-    from .._runtime.threads import cores
-
-    limit = parse_limit(args.memory_limit)
-    return LocalCluster(
-        n_workers=args.workers,
-        threads_per_worker=max(cores() // args.workers, 1),
-        memory_limit=int(limit / WORKER_SHARE) + 2 if limit else "auto",
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        silence_logs=logging.WARNING if args.verbose else logging.CRITICAL,
-    )
 
 
 @contextlib.contextmanager

@@ -8,8 +8,12 @@ from typing import Any
 
 import daskksets
 
+from .._api.labelling import Labelling
 from .._errors import require
 from .._ingest import as_graph
+from .._store import Ids
+from .._store.graph import graph_rows
+from .._store.staging import replacing_file
 from . import files, report
 from .clients import connect
 from .input_flags import input_options
@@ -17,12 +21,13 @@ from .report import Report
 from .running_flags import running_options
 
 _SEARCH_FLAGS = ("objective", "init", "n_init", "random_state", "max_sweeps", "n_threads", "checkpoint")
+_CONSTRAINT_FLAGS = ("fixed", "min_size", "max_size", "subset")
 
 
 def fit(args: argparse.Namespace) -> Report:
     from .._search.starts import STARTS
 
-    began, search = time.perf_counter(), _search(args)
+    began, search = time.perf_counter(), _given(args, _SEARCH_FLAGS + _CONSTRAINT_FLAGS)
     output = args.output or (None if args.json else "-")
     files.check_labels_output(args, output)
     if args.plot:
@@ -34,13 +39,16 @@ def fit(args: argparse.Namespace) -> Report:
         if not files.location(args, args.init).exists():
             raise ValueError(f"--init {args.init} is neither a start ({', '.join(STARTS)}) nor a file of labels.")
         search["init"] = files.read_labels(args, args.init)
-    with _opened(args) as (graph, running):
+    if args.fixed:
+        search["fixed"] = Labelling.of(files.read_labels(args, args.fixed))
+    with _opened(args, search.get("init")) as (graph, running):
         result = daskksets.fit(graph, args.k, **search, **running)
         files.write_labels(args, result, output)
         if args.plot:
             from ..plot import summary
 
-            summary(graph, result, **running).savefig(files.location(args, args.plot).url, dpi=120)
+            with replacing_file(files.location(args, args.plot).url) as draft:
+                summary(graph, result, **running).savefig(draft, dpi=120)
     done, seconds = report.of_result(result), time.perf_counter() - began
     done.facts |= {"nnz": graph.nnz, "output": output and str(files.shown(args, output)), "seconds": seconds}
     done.lines.append(
@@ -53,7 +61,7 @@ def fit(args: argparse.Namespace) -> Report:
 def choose_k(args: argparse.Namespace) -> Report:
     files.check_labels_output(args, args.output)
     with _opened(args) as (graph, running):
-        choice = daskksets.choose_k(graph, args.k, **_search(args), **running)
+        choice = daskksets.choose_k(graph, args.k, **_given(args, _SEARCH_FLAGS), **running)
     files.write_labels(args, choice.best, args.output)
     done = report.of_choice(choice)
     done.labels_on_stdout = args.output == "-"
@@ -70,26 +78,32 @@ def certify(args: argparse.Namespace) -> Report:
         check_csv_name(args.margins)
         files.check_output(args, args.margins)
     labels = files.read_labels(args, args.labels)
-    with _opened(args) as (graph, running):
-        found = certify(graph, labels, args.objective, **running)
+    with _opened(args, labels) as (graph, running):
+        found = certify(graph, labels, args.objective, **_given(args, ("n_threads", *_CONSTRAINT_FLAGS)), **running)
         if args.margins:
             names = np.append(found.sets.astype(object), "")  # −1, for no set, picks the last
             columns = {"next_best": names[found.next_best], "margin": found.margins}
-            write_csv(graph._rows.read_ids(), columns, files.target(args, args.margins))
+            ids = graph_rows(graph).read_ids()
+            is_subset = "subset" in getattr(labels, "constraints", ())
+            write_csv(Ids.of(labels.ids) if is_subset else ids, columns, files.target(args, args.margins))
     done = report.of_certificate(found, graph.kind)
     done.labels_on_stdout = args.margins == "-"
     return done
 
 
 @contextlib.contextmanager
-def _opened(args: argparse.Namespace) -> Iterator[tuple[Any, dict[str, Any]]]:
+def _opened(args: argparse.Namespace, labels: object = None) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The input as a graph, and the arguments that say where and how to work on it."""
+    from .._api.result import Result
+
+    options = {**running_options(args), **input_options(args)}
+    if isinstance(labels, Result):  # it brings the kind of its graph
+        options = Labelling.of(labels).reading_options(args.input, options)
     with contextlib.ExitStack() as stack:
-        # A wrong address shows before a long conversion; our own workers start after it, not idle beside it.
-        client = stack.enter_context(connect(args)) if args.scheduler else None
-        graph = stack.enter_context(as_graph(args.input, **running_options(args), **input_options(args)))
-        yield graph, {"client": client or stack.enter_context(connect(args)), **running_options(args)}
+        client = stack.enter_context(connect(args))
+        graph = stack.enter_context(as_graph(args.input, client=client, **options))
+        yield graph, {"client": client, **running_options(args)}
 
 
-def _search(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in _SEARCH_FLAGS if (value := getattr(args, name, None)) is not None}
+def _given(args: argparse.Namespace, flags: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in flags if (value := getattr(args, name, None)) is not None}

@@ -9,9 +9,11 @@ from . import convert, info
 from .input_flags import INPUT_HELP, add_input_flags
 from .running_flags import add_running_flags, count
 
+_OBJECTIVES = ("auto", "ksets", "network", "modularity", "cut", "community", "normalized")
 _EPILOG = """\
 examples:
-  daskksets fit edges.csv -k 20 --objective community -o labels.csv
+  daskksets fit edges.csv -k 20 -o labels.csv
+  daskksets fit embeddings.parquet --n-neighbors 15 --metric cosine -k auto -o labels.csv
   daskksets fit distances.csv --kind distance -k 5 -o labels.csv
   daskksets convert edges.txt.gz graph.zarr --memory-limit 1GiB
 
@@ -37,13 +39,14 @@ def build_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "cluster a graph into K sets", "INPUT -k K [-o labels.csv]")
     fit.add_argument("input", metavar="INPUT", help=INPUT_HELP)
-    fit.add_argument("-k", type=count, required=True, help="the number of sets")
+    fit.add_argument("-k", type=_count_or_auto, required=True, help="the number of sets, or auto")
     _add_output(fit, "where to write the labels (default: CSV on standard output)")
     fit.add_argument(
         "--plot", metavar="FILE", help="draw the restarts, set sizes and ordered matrix: .png, .svg or .pdf"
     )
     fit.add_argument("--checkpoint", metavar="FOLDER", help="save progress here; the same command resumes from it")
     _add_search(fit, ", or a file of labels to start from, matched by id")
+    _add_constraints(fit).add_argument("--subset", metavar="FILE", help="cluster only these ids, one on each line")
 
     choose = command("choose-k", "fit a range of K, and score each", "INPUT -k 2-20")
     choose.add_argument("input", metavar="INPUT", help=INPUT_HELP)
@@ -58,10 +61,14 @@ def build_parser() -> argparse.ArgumentParser:
     )
     certify.add_argument("--margins", metavar="FILE", help="write CSV of each point's next-best set and margin to it")
     _add_objective(certify, None, "by default, that of a saved result, or else ksets")
+    _add_constraints(certify)
 
     for sub in (fit, choose, certify):
         add_running_flags(sub, on_dask=True, reads=True)
         add_input_flags(sub)
+        sub.add_argument(
+            "--n-threads", type=count, metavar="N", help="threads to use without dask (default: all cores)"
+        )
     for name, module in {"convert": convert, "info": info}.items():
         module.add_flags(command(name, module.SUMMARY, module.USAGE))
     return parser
@@ -77,21 +84,27 @@ def _add_output(parser: argparse.ArgumentParser, purpose: str) -> None:
 
 
 def _add_objective(parser: Any, default: str | None, advice: str) -> None:
-    parser.add_argument("--objective", choices=("ksets", "normalized", "community"), default=default, help=advice)
+    parser.add_argument("--objective", choices=_OBJECTIVES, default=default, help=advice)
 
 
 def _add_search(parser: argparse.ArgumentParser, more_starts: str) -> None:
     group = parser.add_argument_group("the search")
-    advice = "ksets (default) for distances, correlations and kNN graphs; community for networks with hubs"
-    _add_objective(group, "ksets", advice)
+    _add_objective(group, "auto", "what the sets maximise (default: auto, which chooses from the graph)")
     group.add_argument("--init", metavar="START", help=f"auto (default), multilevel, anneal or random{more_starts}")
-    group.add_argument("--n-init", type=_restarts, metavar="N", help="restarts (default: auto, more on small graphs)")
+    group.add_argument("--n-init", type=_count_or_auto, metavar="N", help="restarts (default: auto)")
     group.add_argument("--random-state", type=int, metavar="SEED", help="the seed (default: 0)")
     group.add_argument("--max-sweeps", type=count, metavar="N", help="the most sweeps of a restart (default: 500)")
-    group.add_argument("--n-threads", type=count, metavar="N", help="threads to use without dask (default: all cores)")
 
 
-def _restarts(text: str) -> int | str:
+def _add_constraints(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("constraints")
+    group.add_argument("--fixed", metavar="FILE", help="points that stay in their sets: the columns id and cluster")
+    group.add_argument("--min-size", type=count, metavar="N", help="the fewest points in a set")
+    group.add_argument("--max-size", type=count, metavar="N", help="the most points in a set")
+    return group
+
+
+def _count_or_auto(text: str) -> int | str:
     return text if text == "auto" else count(text)
 
 

@@ -30,16 +30,24 @@ def of_graph(graph: Any) -> Report:
 
 
 def of_result(result: Any) -> Report:
-    sizes = sorted(result.sizes.tolist(), reverse=True)
+    from .._api.result import description
+
+    table, sizes = description(result), sorted(result.sizes.tolist(), reverse=True)
+    columns = table.columns()
     facts = {
         "n": len(result.labels),
         "k": result.k,
         "kind": result.kind,
         "objective_name": result.objective_name,
+        "objective_reason": result.objective_reason,
         "objective": result.objective,
         "converged": result.converged,
         "n_sweeps": result.n_sweeps,
         "sizes": result.sizes.tolist(),
+        "sets": [
+            {name: None if value != value else value for name, value in zip(columns, row, strict=True)}
+            for row in zip(*columns.values(), strict=True)
+        ],
         "restarts": [
             {"init": r.init, "objective": r.objective, "n_sweeps": r.n_sweeps, "converged": r.converged}
             for r in result.restarts
@@ -58,6 +66,8 @@ def of_result(result: Any) -> Report:
         [
             f"{_many(len(result.labels), 'point')} in {_many(result.k, 'set')}; sizes {listed}",
             f"{result.objective_name} objective {result.objective:.7g}, {ending}, best of {restarts}",
+            *([f"chose {result.objective_name}, since {result.objective_reason}"] if result.objective_reason else []),
+            *table.lines(),
         ],
     )
 

@@ -3,7 +3,8 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, helper, kernel, look_ahead, prefetch
+from .jit import draw, has_bit, helper, kernel, look_ahead, prefetch, read_label
+from .move_rule import point_weight
 
 
 @helper
@@ -15,68 +16,83 @@ def _decay(z: np.float32) -> np.float32:
     return y
 
 
+@helper
+def _excess(mass: float, slack: tuple[float, float]) -> float:
+    """How far a mass lies above the range `slack`, or below it."""
+    return mass - min(max(mass, slack[0]), slack[1])
+
+
 @kernel
 def heat_rows(
     start: int,
     indptr: np.ndarray,
     indices: np.ndarray,
     data: np.ndarray,
+    weights: np.ndarray,
+    rule: int,
+    pinned: np.ndarray,
     labels: np.ndarray,
+    own: np.ndarray,
     mass: np.ndarray,
+    slack: tuple[float, float],
     family: int,
-    beta: float,
     crowding: np.ndarray,
+    beta: float,
     recoil: float,
     damping: float,
-    echo: float,
+    echo: np.ndarray,
     seed: int,
 ) -> int:
-    """Draw each point's set S with probability ∝ exp(β (g(x,S) − c·w·W)), where w is the row's strength.
+    """Draw each point's set S with probability ∝ exp(β (g(x,S) − c·w·W)). Returns the number of moves.
 
-    Sets come in families of `family` consecutive labels, and a point stays in its family, whose c is in
-    `crowding`. `mass` holds each W, and changes by `echo` times the weight that moves.
-    Negative values count `damping` times, and the point's present set is held back by `recoil`·w.
-    Returns the number of moves.
+    `own` stands in for these rows' part of `labels`, and takes the changes. `mass` holds each set's weight, and
+    changes by its `echo` times the weight that moves; W is its excess over the range `slack`.
+    Sets come in families of `family` consecutive labels, and a point stays in its family, whose c is in `crowding`.
+    Negative values count `damping` times, and the point's present set is held back by `recoil` times its strength.
     """
     k, step = len(mass), u(len(data) > 1)
-    sums, odds = np.zeros(k, np.float32), np.empty(family + 1, np.float32)
-    seen, choices = np.full(k, -1, np.int32), np.empty(family + 1, np.uint32)
-    moves = 0
-    for row in range(len(indptr) - 1):
-        x, low, high = start + row, u(indptr[row]), u(indptr[row + 1])
-        home = u(labels[u(x)])
+    sums, odds, excess = np.empty(k, np.float32), np.empty(family + 1, np.float32), np.empty(k)
+    seen, choices = np.empty(k, np.int32), np.empty(family + 1, np.uint32)
+    for s in range(k):
+        sums[s], seen[s], excess[s] = 0, -1, _excess(mass[s], slack)
+    moves, damped = 0, np.float32(damping)
+    for row in range(len(own)):
+        x, low, high = start + row, u(indptr[u(row)]), u(indptr[u(row + 1)])
+        if len(pinned) > 0 and has_bit(pinned, x):
+            continue
+        home = u(own[u(row)])
         kin = u(0) if family == k else home >> u(1)
-        base, w, count = kin * u(family), 0.0, u(family)
-        ahead = look_ahead(indptr[row + 1], len(indices))
+        base, strength, ahead = kin * u(family), np.float32(0), look_ahead(np.int64(high), len(indices))
         listing = family > 2 * (high - low) + 16
+        count = u(0) if listing else u(family)
         if family == 2:
-            one = other = 0.0
+            one = other = np.float32(0)
             for e in range(low, high):
                 prefetch(labels, indices[e + ahead])
-                value, s = np.float64(data[e * step]), u(labels[indices[e]])
-                w += abs(value)
-                value = max(value, damping * value)
+                value, s = np.float32(data[e * step] * beta), u(read_label(labels, own, start, indices[e]))
+                strength += abs(value)
+                value = max(value, damped * value)
                 if indices[e] != x:
-                    one += value * (s == base)
-                    other += value * (s == base + u(1))
-            sums[base], sums[base + u(1)] = beta * one, beta * other
+                    one += value if s == base else np.float32(0)
+                    other += value if s == base + u(1) else np.float32(0)
+            sums[base], sums[base + u(1)] = one, other
         else:
-            count = u(0) if listing else count
             for e in range(low, high):
                 prefetch(labels, indices[e + ahead])
-                value, s = np.float64(data[e * step]), u(labels[indices[e]])
-                w += abs(value)
-                value = max(value, damping * value)
+                value, s = np.float32(data[e * step] * beta), u(read_label(labels, own, start, indices[e]))
+                strength += abs(value)
                 if indices[e] != x:
-                    sums[s] += np.float32(beta * value)
+                    sums[s] += max(value, damped * value)
                     if listing:
                         choices[count] = s
                         count += u(seen[s] != x)
                         seen[s] = x
-        mass[home] -= w
-        if not listing or seen[home] == x:
-            sums[home] -= np.float32(recoil * beta * w)
+        w = point_weight(rule, strength / beta, weights, row)
         cost = beta * crowding[kin] * w
+        mass[home] -= w
+        excess[home] = _excess(mass[home], slack)
+        if not listing or seen[home] == x:
+            sums[home] -= np.float32(recoil) * strength
         if listing:  # one set that no neighbour is in stands for all such sets
             s = u(draw(~seed, x) * family)
             while seen[s] == x:
@@ -84,10 +100,10 @@ def heat_rows(
             choices[count] = s
             count += u(1)
             for i in range(count):
-                odds[i] = sums[choices[i]] - np.float32(cost * mass[choices[i]])
+                odds[i], sums[choices[i]] = sums[choices[i]] - np.float32(cost * excess[choices[i]]), 0
         else:
             for i in range(count):
-                odds[i] = sums[base + i] - np.float32(cost * mass[base + i])
+                odds[i], sums[base + i] = sums[base + i] - np.float32(cost * excess[base + i]), 0
         top = odds[0]
         for i in range(count):
             top = max(top, odds[i])
@@ -104,14 +120,9 @@ def heat_rows(
             pick += u(odds[i] < level)
         pick = min(pick, count - u(1))
         target = u(choices[pick]) if listing else base + pick
-        if listing:
-            for i in range(count):
-                sums[choices[i]] = 0
-        else:
-            for i in range(count):
-                sums[base + i] = 0
-        labels[u(x)] = target
+        own[u(row)] = target
         moves += target != home
-        mass[home] -= (echo - 1) * w
-        mass[target] += echo * w
+        mass[home] -= (echo[home] - 1) * w
+        mass[target] += echo[target] * w
+        excess[home], excess[target] = _excess(mass[home], slack), _excess(mass[target], slack)
     return moves

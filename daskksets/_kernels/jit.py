@@ -81,6 +81,20 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def read_label(_: Any, labels: Any, own: Any, start: Any, point: Any) -> Any:
+    """`own[point − start]` where `own` reaches, and else `labels[point]`. It picks an address, and never branches."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        every, mine = (context.make_array(signature.args[at])(context, builder, args[at]) for at in (0, 1))
+        first, place = (context.cast(builder, args[at], signature.args[at], numba.intp) for at in (2, 3))
+        offset = builder.sub(place, first)
+        inside = builder.icmp_unsigned("<", offset, mine.nitems)
+        return builder.load(builder.select(inside, builder.gep(mine.data, [offset]), builder.gep(every.data, [place])))
+
+    return labels.dtype(labels, own, start, point), emit
+
+
+@intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
     """The place of the lowest bit that is set."""
     return word(word), lambda context, builder, signature, args: builder.cttz(args[0], cgutils.false_bit)
@@ -90,6 +104,12 @@ def lowest_bit(_: Any, word: Any) -> Any:
 def look_ahead(row_end: int, entries: int) -> int:
     """How many entries ahead to prefetch in a row that ends here: none where that would pass the last."""
     return numba.uint64(32 if row_end + 32 <= entries else 0)
+
+
+@helper
+def has_bit(bits: Any, x: int) -> bool:
+    """Whether point `x` is marked in an array with one bit for each point."""
+    return bits[numba.uint64(x >> 3)] & (1 << (x & 7)) != 0
 
 
 @helper

@@ -1,17 +1,26 @@
-"""Greedy merging of the groups of a small graph, by the gain in the objective.
-
-It borrows `share` from sweep.py, so that the formula has one home: after editing that, delete the cache.
-"""
-
-import heapq
+"""Greedy merging of the groups of a small graph, by the gain in the objective."""
 
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, kernel
-from .sweep import T, W, share
+from .jit import draw, helper, kernel
+from .move_rule import share
 
 _STRANGERS = 24  # how many groups that it does not touch a group considers
+
+
+@helper
+def _sift_down(losses: np.ndarray, heap: np.ndarray, size: int) -> None:
+    """Restore a heap of groups, least loss first, after the one at its top has changed."""
+    at, group = 0, heap[0]
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        if child + 1 < size and losses[heap[child + 1]] < losses[heap[child]]:
+            child += 1
+        if losses[heap[child]] >= losses[group]:
+            break
+        heap[at], at = heap[child], child
+    heap[at] = group
 
 
 @kernel
@@ -19,54 +28,65 @@ def merge_groups(
     indptr: np.ndarray,
     indices: np.ndarray,
     data: np.ndarray,
+    weights: np.ndarray,
     groups: np.ndarray,
-    totals: np.ndarray,
+    m: int,
     k: int,
     c: float,
     lam: float,
-) -> np.ndarray:
-    """Merge the best pair of groups until `k` remain. Returns the points' new labels, from 0 to k − 1."""
-    n, m, step = len(groups), totals.shape[1], u(len(data) > 1)
-    groups, within, weight = groups.copy(), totals[T].copy(), totals[W].copy()
-    first, following = np.full(m, -1), np.full(n, -1)  # each group's members, as a linked list
+) -> None:
+    """Merge the best pair of the `m` groups until `k` remain, and number those from 0 in `groups`."""
+    n, step = len(groups), u(len(data) > 1)
+    within, weight, value, sums, losses = np.empty(m), np.empty(m), np.empty(m), np.empty(m), np.empty(m)
+    first, following = np.empty(m, np.int32), np.empty(n, np.int32)  # each group's members, as a linked list
+    alive, place, heap = np.empty(m, np.int32), np.empty(m, np.int32), np.empty(m, np.int32)
+    seen, touched = np.empty(m, np.int32), np.empty(m + 1, np.uint32)
+    for a in range(m):
+        within[a], weight[a], sums[a], losses[a] = 0.0, 0.0, 0.0, -np.inf
+        first[a], alive[a], place[a], heap[a], seen[a] = -1, a, a, a, -1
     for x in range(n):
-        following[x], first[groups[x]] = first[groups[x]], x
-    alive, place, remaining = np.arange(m), np.arange(m), m
-    value, sums, seen, touched = np.empty(m), np.zeros(m), np.full(m, -1), np.empty(m + 1, np.int64)
+        a = groups[x]
+        following[x], first[a] = first[a], x
+        weight[a] += weights[x]
+        for e in range(u(indptr[x]), u(indptr[x + 1])):
+            within[a] += data[e * step] * (groups[indices[e]] == a)
     for a in range(m):
         value[a] = share(within[a], weight[a], c, lam)
 
     # The heap holds each group's last known loss, which is checked when it comes to the top.
-    heap = [(-np.inf, a) for a in range(m)]
-    visit = 0
+    visit, remaining, size = 0, m, m
     while remaining > k:
-        a = heapq.heappop(heap)[1]
+        a = heap[0]
         if place[a] < 0:
+            size -= 1
+            heap[0] = heap[size]
+            _sift_down(losses, heap, size)
             continue
-        visit, count, x = visit + 1, 0, first[a]
+        visit, count, x = visit + 1, u(0), first[a]
         while x >= 0:
             for e in range(u(indptr[x]), u(indptr[x + 1])):
-                other = groups[indices[e]]
+                other = u(groups[indices[e]])
                 sums[other] += data[e * step]
                 touched[count] = other
-                count += seen[other] != visit
+                count += u(seen[other] != visit)
                 seen[other] = visit
             x = following[x]
-        offset = int(draw(remaining, a) * remaining)
+        offset = int(draw(remaining, np.int64(a)) * remaining)
         for i in range(min(remaining, _STRANGERS)):
-            other = alive[offset + i - remaining * (offset + i >= remaining)]
+            other = u(alive[offset + i - remaining * (offset + i >= remaining)])
             touched[count] = other
-            count += seen[other] != visit
+            count += u(seen[other] != visit)
         best, partner, between = -np.inf, -1, 0.0
-        for i in range(count):
-            other = touched[i]
+        for j in range(count):
+            other = u(touched[j])
             joined = share(within[a] + within[other] + 2 * sums[other], weight[a] + weight[other], c, lam)
             gain = joined - (value[a] + value[other])
-            if other != a and (gain > best or partner < 0):
-                best, partner, between = gain, other, sums[other]
+            if np.int64(other) != a and (gain > best or partner < 0):
+                best, partner, between = gain, np.int64(other), sums[other]
             sums[other] = 0.0
-        if -best > heap[0][0]:
-            heapq.heappush(heap, (-best, a))
+        losses[a] = -best
+        _sift_down(losses, heap, size)
+        if heap[0] != a:
             continue
 
         x = first[partner]
@@ -75,12 +95,10 @@ def merge_groups(
             following[x], first[a], x = first[a], x, following[x]
         within[a] += within[partner] + 2 * between
         weight[a] += weight[partner]
-        value[a] = share(within[a], weight[a], c, lam)
+        value[a], losses[a] = share(within[a], weight[a], c, lam), -np.inf
         remaining -= 1
         alive[place[partner]] = alive[remaining]
         place[alive[remaining]] = place[partner]
         place[partner] = -1
-        heapq.heappush(heap, (-np.inf, a))
     for x in range(n):
         groups[x] = place[groups[x]]
-    return groups

@@ -42,13 +42,13 @@ def skew(start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) 
 
 @kernel
 def least_neighbours(start: int, indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """A MinHash of each row's columns and the row itself: equal ones mean a shared neighbour."""
-    result = np.empty(len(indptr) - 1, np.uint32)
+    """16 bits of a MinHash of each row's columns and the row itself: equal ones mean a shared neighbour."""
+    result = np.empty(len(indptr) - 1, np.uint16)
     for row in range(len(result)):
         least = np.uint32((start + row) * 0x9E3779B1)
         for e in range(u(indptr[row]), u(indptr[row + 1])):
             least = min(least, np.uint32(indices[e] * 0x9E3779B1))
-        result[row] = least
+        result[row] = np.uint16(least)
     return result
 
 
@@ -60,9 +60,9 @@ def shared_neighbours(
 
     Each such pair closes a cycle of three or four steps. Returns that count and the number looked at.
     """
-    found, looked, marks = 0, 0, np.empty(32, np.uint32)
+    found, looked, marks = 0, 0, np.empty(32, np.uint16)
     for row in range(0, len(indptr) - 1, stride):
-        own, count = np.uint32((start + row) * 0x9E3779B1), 0
+        own, count = np.uint16((start + row) * 0x9E3779B1), 0
         for e in range(indptr[row], min(indptr[row + 1], indptr[row] + len(marks))):
             if indices[e] != start + row and least[indices[e]] != own:
                 marks[count] = least[indices[e]]

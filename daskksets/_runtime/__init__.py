@@ -1,11 +1,27 @@
-"""Running a step over a graph's partitions, on threads or on dask, within a memory limit.
+"""Running steps over a graph's partitions, on threads or on dask, within a memory limit.
 
 Nothing here knows what a step does, and no step knows where it runs.
 """
 
-from .engine import Cancelled, Engine, MemoryEngine
+from .engine import Cancelled, Engine, Observer
 from .launch import launch
-from .partitions import Block, Part
+from .partitions import Block, Partition, Shape
 from .plan import Demand
+from .steps import EachItem, EachPartition, InOrder, Milestone, Steps, run_on_block
 
-__all__ = ["Block", "Cancelled", "Demand", "Engine", "MemoryEngine", "Part", "launch"]
+__all__ = [
+    "Block",
+    "Cancelled",
+    "Demand",
+    "EachItem",
+    "EachPartition",
+    "Engine",
+    "InOrder",
+    "Milestone",
+    "Observer",
+    "Partition",
+    "Shape",
+    "Steps",
+    "launch",
+    "run_on_block",
+]

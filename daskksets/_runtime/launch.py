@@ -2,29 +2,32 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._memory import Limit, parse_limit, resolve_limit
-from .._store.graph import Rows
 from .engine import Engine
-from .partitions import Partitions
+from .partitions import PartitionReader
 from .plan import Demand
 from .threads import ThreadEngine
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @contextlib.contextmanager
 def launch(
-    rows: Rows, demand: Demand, client: Any, memory_limit: Limit, threads: int | None = None
+    reader: PartitionReader, demand: Demand, client: "Client | None", memory_limit: Limit, threads: int | None = None
 ) -> Iterator[Engine]:
     """Plan the memory, and yield an engine that leaves nothing behind."""
-    engine: Engine
-    if client is None:
-        engine = ThreadEngine(Partitions(rows), demand, resolve_limit(memory_limit), threads)
-    else:
-        from .cluster import ClusterEngine  # importing distributed takes a while
+    with contextlib.ExitStack() as stack:
+        engine: Engine
+        if client is None:
+            engine = ThreadEngine(reader, demand, resolve_limit(memory_limit), threads)
+        else:
+            from .dask.engine import ClusterEngine  # importing distributed takes a while
+            from .dask.nesting import freeing_worker_thread
 
-        engine = ClusterEngine(Partitions(rows), demand, parse_limit(memory_limit), client)
-    try:
+            stack.enter_context(freeing_worker_thread())
+            engine = ClusterEngine(reader, demand, parse_limit(memory_limit), client)
+        stack.callback(engine.close)
         yield engine
-    finally:
-        engine.close()

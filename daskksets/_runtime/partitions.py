@@ -1,21 +1,23 @@
 """A graph cut into ranges of rows. The cuts depend on the graph alone, never on workers or limits."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
 
-from .._store.graph import Rows
+from .._store.graph import StoredMatrix
 
-SMALLEST, LARGEST = 1 << 19, 1 << 21  # entries in a partition
-_ROW_COST = 8
+# A graph's size is its entries plus eight for each point.
+ROW_COST = 8
+WHOLE = 3 << 21  # up to this size a graph is one partition, and is searched in memory
+SMALLEST, LARGEST = 1 << 19, 1 << 21  # the size that a larger graph's partitions aim at, and their greatest
+_ARRAYS = ("indptr", "indices", "data")
 
 
 @dataclass(eq=False)
 class Block:
-    """Rows in memory, as kernels take them. Distances are negated, so that larger means closer."""
+    """Consecutive rows in memory, as kernels take them. Distances are negated, so that larger means closer."""
 
     start: int
     indptr: np.ndarray
@@ -36,57 +38,96 @@ class Block:
         arrays = self.indptr, self.indices, self.data
         return sum(a.base.nbytes if isinstance(a.base, np.ndarray) else a.nbytes for a in arrays)
 
+    @property
+    def shape(self) -> "Shape":
+        """That of a graph that consists of these rows."""
+        return Shape(self.stop, len(self.indices), self.data.dtype, (0, self.stop))
 
-class Part(Protocol):
-    """A partition as a step sees it. Its rows are read only if the step asks for them."""
 
+@dataclass(frozen=True)
+class Shape:
+    """A graph's points and entries, and the first row of each partition, with n appended."""
+
+    n: int
+    nnz: int
+    dtype: np.dtype
+    starts: tuple[int, ...]
+
+    @property
+    def partitions(self) -> range:
+        return range(len(self.starts) - 1)
+
+    @property
+    def size(self) -> int:
+        return self.nnz + ROW_COST * self.n
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.starts) == 2
+
+    @property
+    def is_dense(self) -> bool:
+        return self.nnz > self.n**2 / 4
+
+
+class Partition(Protocol):
+    """A partition as a step sees it. Each run of a program may keep one table with it."""
+
+    number: int
     start: int
     stop: int
 
-    def block(self) -> Block: ...
+    def rows(self) -> Block:
+        """They are read only if this is called."""
 
-    def take(self, owner: Hashable, version: Any) -> np.ndarray | None:
-        """Remove and return the table that `owner` left here, if it is of that version."""
+    def take_table(self, version: int) -> np.ndarray | None:
+        """Remove and return the table that was left here, if it is of that version."""
 
-    def leave(self, owner: Hashable, version: Any, table: np.ndarray) -> None:
+    def leave_table(self, version: int, table: np.ndarray) -> None:
         """Leave a table here. It is a cache: it may be gone next time."""
 
-    def blank(self, rows: int, columns: int) -> np.ndarray:
-        """An unwritten table. It has no rows if one of this size would not be kept."""
+    def blank_table(self, columns: int) -> np.ndarray:
+        """An unwritten table with a row for each point, or with no rows if it would not be kept."""
 
 
-class Partitions:
+def _partition_size(size: int) -> int:
+    """Partitions come in multiples of 16, which most numbers of workers can share evenly."""
+    if size <= WHOLE:
+        return size + 1
+    count = max(16 * min(round(size / SMALLEST / 16), 4), 16 * -(-size // (16 * LARGEST)))
+    return size // count + 1
+
+
+class PartitionReader:
     """The cuts of a store, and how to read each piece."""
 
-    def __init__(self, rows: Rows) -> None:
-        self.rows = rows
-        size = int(np.clip((rows.nnz + _ROW_COST * rows.n) // 16, SMALLEST, LARGEST))
-        self.starts, self.entries = rows.cuts(size, _ROW_COST)
-        padding = sum(2 * rows.arrays[name].chunk * rows.arrays[name].dtype.itemsize for name in _ARRAYS)
-        stored = sum(max(rows.arrays[name].dtype.itemsize, 4) for name in _ARRAYS[1:])
-        self.sizes = 8 * np.diff(self.starts) + (4 + rows.dtype.itemsize) * np.diff(self.entries)
+    def __init__(self, matrix: StoredMatrix) -> None:
+        self.matrix = matrix
+        starts, entries = matrix.cuts(_partition_size(matrix.nnz + ROW_COST * matrix.n), ROW_COST)
+        self.shape = Shape(matrix.n, matrix.nnz, matrix.dtype, tuple(starts.tolist()))
+        points, entries = np.diff(starts), np.diff(entries)
+        padding = sum(2 * matrix.arrays[name].chunk * matrix.arrays[name].dtype.itemsize for name in _ARRAYS)
+        stored = sum(max(matrix.arrays[name].dtype.itemsize, 4) for name in _ARRAYS[1:])
+        self.sizes = 8 * points + (4 + matrix.dtype.itemsize) * entries  # in bytes
         # Reads are rounded out to whole chunks, and zarr copies what it reads of a foreign array.
-        peak = int((8 * np.diff(self.starts) + stored * np.diff(self.entries)).max()) + padding
-        self.read_bytes = peak if rows.own else 3 * peak
-        self.most_rows = int(np.diff(self.starts).max())
+        peak = int((8 * points + stored * entries).max()) + padding
+        self.read_bytes = peak if matrix.own else 3 * peak
+        self.most_rows = int(points.max())
 
-    def __len__(self) -> int:
-        return len(self.starts) - 1
-
-    def read(self, number: int, plain: "Plain | None", empty: Any) -> Block:
-        """`plain` stands in for the stored values, if an earlier read found that it can."""
-        start, stop = int(self.starts[number]), int(self.starts[number + 1])
-        indptr = self.rows.offsets(start, stop)
-        indices = self.rows.indices(indptr, start, empty)
-        if plain is not None:
-            data = plain.expand(len(indices), empty)
+    def read(self, number: int, uniform: "NearlyUniform | None", empty: Any) -> Block:
+        """`uniform` stands in for the stored values, if an earlier read found that it can."""
+        start, stop = self.shape.starts[number : number + 2]
+        indptr = self.matrix.offsets(start, stop)
+        indices = self.matrix.indices(indptr, start, empty)
+        if uniform is not None:
+            data = uniform.expand(len(indices), empty)
         else:
-            data = self.rows.data(indptr, start, empty)
-            if self.rows.kind == "distance":
+            data = self.matrix.data(indptr, start, empty)
+            if self.matrix.kind == "distance":
                 np.negative(data, out=data)
         block = Block(start, indptr - indptr[0], indices, data)
-        if self.rows.own is None:
-            _sort_rows(block, self.rows.n, with_data=plain is None)
+        if self.matrix.own is None:
+            _sort_rows(block, self.matrix.n, with_data=uniform is None)
         return block
 
 
@@ -102,7 +143,7 @@ def _sort_rows(block: Block, n: int, with_data: bool) -> None:
 
 
 @dataclass(frozen=True)
-class Plain:
+class NearlyUniform:
     """Values that are all the same but for a few, as in an unweighted graph with some repeated edges."""
 
     usual: np.ndarray
@@ -110,7 +151,7 @@ class Plain:
     values: np.ndarray
 
     @classmethod
-    def of(cls, data: np.ndarray) -> "Plain | None":
+    def of(cls, data: np.ndarray) -> "NearlyUniform | None":
         sample = np.sort(data[:: 1 + len(data) // 64]) if len(data) else np.zeros(1, data.dtype)
         usual = sample[len(sample) // 2 :][:1].copy()
         if np.count_nonzero(sample != usual) > 1 or np.count_nonzero(odd := data != usual) > len(data) >> 10:
@@ -128,9 +169,6 @@ class Plain:
         data.fill(self.usual[0])
         data[self.places] = self.values
         return data
-
-
-_ARRAYS = ("indptr", "indices", "data")
 
 
 def split(span: range, sizes: np.ndarray, shares: list[float]) -> list[range]:

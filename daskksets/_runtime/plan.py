@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from .._memory import MiB, resolve_limit, spare
-from .holder import baseline
-from .partitions import Partitions
+from .cache import baseline
+from .partitions import PartitionReader
 
 SLACK = 40 * MiB  # what the allocator holds back, and kernels compiled for a second type
 _ROW_SCRATCH = 80  # a step's arrays for one partition, its table among them
@@ -14,60 +14,51 @@ _ROW_SCRATCH = 80  # a step's arrays for one partition, its table among them
 class Demand:
     """What a run needs apart from the partitions, in bytes."""
 
-    task: str
+    task: str  # completes "the limit is too small to ..."
     restarts: int = 1
-    per_restart: int = 0  # on the process that leads it
-    travelling: int = 0  # the largest state that is handed from step to step, which dask copies
+    per_restart: int = 0  # a program's state and the outputs of its steps, wherever it runs
+    sent: int = 0  # a program's arguments or its result, of which dask makes copies
     once: int = 0  # on the calling process alone
-    in_steps: int | None = None  # the part of `per_restart` that a worker needs, with its state; by default, all
-
-    @property
-    def on_worker(self) -> int:
-        """What a restart needs on a worker, which has a state as received, as worked on and as sent."""
-        working = self.per_restart + self.travelling if self.in_steps is None else self.in_steps
-        return max(working, 3 * self.travelling)
+    per_item: int = 0  # for each call of an `EachItem` step that is under way
 
 
 @dataclass(frozen=True)
 class Plan:
     limit: int
-    in_flight: int
-    scans: int
+    in_flight: int  # restarts at once
+    scans: int  # partitions or items at once
     working: int
     room: int  # for resident partitions and tables
 
 
 def make_plan(
-    partitions: Partitions, demand: Demand, limit: int, held: int, threads: int, width: int, on_worker: bool
+    reader: PartitionReader, demand: Demand, limit: int, held: int, threads: int, width: int, on_worker: bool
 ) -> Plan:
     """Fit up to `width` restarts and `threads` scans under `limit`, or refuse if one of each is too much.
 
     Beyond the first of each, they get half of what is spare. The rest holds partitions.
     """
-    scan = 2 * partitions.read_bytes + _ROW_SCRATCH * partitions.most_rows
-    restart = demand.on_worker if on_worker else demand.per_restart
-    fixed = 0 if on_worker else demand.once
-    needs = {
-        "for the allocator": SLACK,
-        "to stream the graph": scan,
-        "for the points' state": restart + fixed,
-    }
+    whole = reader.shape.is_whole  # then the only partition is read once, and all share it
+    scan = max(_ROW_SCRATCH * reader.most_rows + (0 if whole else 2 * reader.read_bytes), demand.per_item, 1)
+    restart = demand.per_restart + demand.sent * on_worker
+    once, graph = 0 if on_worker else demand.once, reader.read_bytes * whole
+    needs = {"for the allocator": SLACK, "to work on the graph": scan + graph, "for the points' state": restart + once}
     room = spare(limit, needs, demand.task, held)
-    allowance = max(room // 2, room - int(partitions.sizes.sum()))
+    allowance = max(room // 2, room - int(reader.sizes.sum()))
     scans = 1 + min(min(threads, 2) - 1, room // scan)  # a second core is worth more than a few partitions
     allowance = max(allowance - (scans - 1) * scan, 0)
-    in_flight = 1 + min(min(width, demand.restarts) - 1, allowance // max(restart + scan, 1))
+    in_flight = 1 + min(min(width, demand.restarts) - 1, allowance // (restart + scan))
     allowance -= (in_flight - 1) * restart
     scans += min(threads - scans, allowance // scan)
-    working = SLACK + fixed + scans * scan + in_flight * restart
+    working = SLACK + once + scans * scan + in_flight * restart
     return Plan(limit, in_flight, scans, working, limit - held - working)
 
 
 def client_width(demand: Demand, limit: int | None) -> int:
     """How many restarts a dask client has room for, with a scheduler in the same process."""
-    restart = max(demand.per_restart + demand.travelling, 4 * demand.travelling)
+    limit, restart = resolve_limit(limit), 4 * demand.sent
     needs = {"for the allocator": SLACK, "for the points' state": demand.once + restart}
-    return 1 + spare(resolve_limit(limit), needs, demand.task, baseline()) // max(restart, 1)
+    return 1 + spare(limit, needs, demand.task, baseline(limit)) // max(restart, 1)
 
 
 def table_share(room: int, graph_bytes: int) -> float:

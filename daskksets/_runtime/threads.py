@@ -1,54 +1,58 @@
 """Running on this process's threads."""
 
-import copy
-import os
-from collections.abc import Hashable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from .engine import StoreEngine
-from .holder import Holder, baseline
-from .partitions import Partitions
+from .._memory import usable_cores
+from .cache import PartitionCache, baseline
+from .engine import Cancelled, Engine, Observer
+from .partitions import PartitionReader
 from .plan import Demand, make_plan, table_share
+from .steps import EachItem, EachPartition, InOrder, Milestone
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-class ThreadEngine(StoreEngine):
-    def __init__(self, partitions: Partitions, demand: Demand, limit: int, threads: int | None) -> None:
-        super().__init__(partitions)
-        threads = threads or cores()
-        self.plan = plan = make_plan(partitions, demand, limit, baseline(), threads, threads, False)
+class ThreadEngine(Engine):
+    def __init__(self, reader: PartitionReader, demand: Demand, limit: int, threads: int | None) -> None:
+        super().__init__(reader.shape)
+        threads = threads or usable_cores()
+        held = baseline(limit)
+        plan = make_plan(reader, demand, limit, held, threads, threads, False)
         self.in_flight = plan.in_flight
-        share = table_share(plan.room, int(self.sizes.sum()))
-        self.holder = Holder(partitions, "", limit, plan.working, plan.scans, share)
-        self.stopping = self.holder.stopping
-        self._pool = ThreadPoolExecutor(plan.scans, "daskksets-scan")
+        share = table_share(plan.room, int(reader.sizes.sum()))
+        self._cache = PartitionCache(reader, "", limit, held, plan.working, plan.scans, share)
+        self.stopping = self._cache.stopping
 
-    def forget(self, owner: Hashable) -> None:
-        self.holder.forget(owner)
+    def run(self, name: str, program: Any, resume: Any = None, observer: Observer | None = None) -> Any:
+        steps, observer, owner = program(self.shape, resume), observer or Observer(), object()
+        outcome: Any = None
+        del resume
+        try:
+            while not self.stopping.is_set():
+                try:
+                    step, outcome = steps.send(outcome), None
+                except StopIteration as stop:
+                    return stop.value
+                if isinstance(step, Milestone):
+                    observer.on_message(step.message)
+                    if step.state is not None and observer.wants_state():
+                        observer.on_state(step.state)
+                else:
+                    observer.on_step(step.name)
+                    outcome = self._outcome(step, owner)
+                del step
+            raise Cancelled
+        finally:
+            self._cache.forget(owner)
+
+    def map(self, name: str, work: Any, shared: Any) -> list[Any]:
+        return self._outcome(EachPartition(name, lambda partition: work(partition.rows(), shared)), None)
 
     def close(self) -> None:
-        self.stopping.set()
-        self._pool.shutdown(cancel_futures=True)
-        self.holder.close()
+        self._cache.close()
 
-    def _fold(self, name: str, step: Any, state: Any, then: Any) -> Any:
-        return self.holder.chain(step, state, self.partitions, then)
-
-    def _lanes(self, name: str, step: Any, state: Any, rounds: list[list[range]], merge: Any) -> Any:
-        for runs in rounds:
-            states = [state, *(copy.deepcopy(state) for _ in runs[1:])]
-            calls = [(step, own, run) for own, run in zip(states, runs, strict=True)]
-            state = merge(self._all(self.holder.chain, calls), self._points(runs))
-        return state
-
-    def _map(self, name: str, step: Any, shared: Any, numbers: range) -> list[Any]:
-        calls = [(step, shared, piece) for piece in self._pieces(numbers, self.plan.scans)]
-        return [output for outputs in self._all(self.holder.map, calls) for output in outputs]
-
-    def _all(self, function: Any, calls: list[tuple[Any, ...]]) -> list[Any]:
-        others = [self._pool.submit(function, *call) for call in calls[1:]]
-        return [function(*calls[0]), *(future.result() for future in others)]
+    def _outcome(self, step: EachPartition | EachItem | InOrder, owner: object) -> Any:
+        every = self.shape.partitions
+        if isinstance(step, EachItem):
+            return self._cache.each_item(step.work, range(step.count))
+        if isinstance(step, EachPartition):
+            return self._cache.each_partition(step.work, every if step.numbers is None else step.numbers, owner)
+        return self._cache.in_order(step.work, step.carried, every, owner)

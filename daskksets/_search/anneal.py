@@ -1,18 +1,18 @@
 """The annealed start: let sets condense, then split those that hold two groups and merge those that share one."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from .._kernels.sweep import STRENGTH, T, W
-from .._runtime import Block, Engine, MemoryEngine
+from .._kernels.move_rule import STRENGTH, T, W
+from .._runtime import Shape, Steps
+from .cells import contract_by_sample, weighed
 from .coarsest import merge_down
-from .contract import contract
-from .heat import Climate, Heat, heat_sweeps
+from .heat import Heat, Temperature
 from .labels import label_dtype, random_labels, relabel
-from .objective import Objective, set_totals
+from .objective import FREE, Constraints, Objective
 from .survey import Survey
+from .totals import block_totals
 
 _MOST_SWEEPS = 60
 _LAG = 3
@@ -21,60 +21,71 @@ _WATCHED = 4096
 
 @dataclass(frozen=True)
 class Annealer:
-    engine: Engine
-    objective: Objective
+    shape: Shape
     survey: Survey
     k: int
 
-    def condense(self, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    def condense(self, rng: np.random.Generator, constraints: Constraints = FREE) -> Steps[tuple[np.ndarray, int]]:
         """Labels, perhaps with empty sets, and the sweeps that they took to settle."""
-        n, k = self.engine.n, self.k
+        n, k = self.shape.n, self.k
         heat = self._heat(random_labels(n, k, rng), np.full(k, self.survey.strength / k))
+        heat.labels[constraints.points], heat.pinned = constraints.sets, constraints.pinned(n)
         watched = rng.integers(n, size=_WATCHED)
         past, chance = [heat.labels[watched]], 1 / k
         while len(past) <= _MOST_SWEEPS:
-            heat = heat_sweeps(self.engine, heat, rng)
+            moves = yield from heat.sweep(self.shape, rng)
             past.append(heat.labels[watched])
-            if heat.moves < 0.1 * n * (1 - chance):
+            if moves < 0.1 * n * (1 - chance):
                 break
             if len(past) > 2 * _LAG:  # once there are sets, labels stop forgetting their past
                 recent, older = (np.mean(past[-1] == past[-1 - lag]) - chance for lag in (_LAG, 2 * _LAG))
                 if older > max(0.93 * recent, 0.3 * (1 - chance)):
                     break
-        heat.climate = replace(heat.climate, recoil=0.0)
-        return heat_sweeps(self.engine, heat, rng).labels, len(past) - 1
+        heat.temperature = replace(heat.temperature, recoil=0.0)
+        yield from heat.sweep(self.shape, rng)
+        return heat.labels, len(past) - 1
 
-    def regroup(self, labels: np.ndarray, pace: int, rng: np.random.Generator) -> np.ndarray | None:
-        """Halve every set at once and merge the halves greedily. Returns None if that finds nothing better.
-
-        `pace` is the number of sweeps that the sets took to condense.
-        """
-        engine, k = self.engine, self.k
-        totals = set_totals(engine, Objective(STRENGTH), labels, k)
+    def halve(self, labels: np.ndarray, pace: int, rng: np.random.Generator) -> Steps[np.ndarray]:
+        """Anneal every set s into the halves 2s and 2s + 1. `pace` is the sweeps that the sets took to condense."""
+        shape, k = self.shape, self.k
+        sets, _ = yield from contract_by_sample(shape, self.survey, labels, k, int(rng.integers(2**62)))
+        totals = block_totals(sets, Objective(STRENGTH).coarse, np.arange(k, dtype=labels.dtype), k)
         inside = np.maximum(totals[T], 0)
-        climate = Climate.of(self.survey, 2, max(inside.sum() / (self.survey.strength or 1.0), 1 / k))
-        halves = labels.astype(label_dtype(2 * k)) * 2 + random_labels(engine.n, 2, rng)
-        crowding = inside / np.maximum(totals[W], 1e-150) ** 2
-        heat = Heat(halves, np.repeat(totals[W] / 2, 2), 2, crowding, climate)
-        heat = heat_sweeps(engine, heat, rng, 3 + min(pace, 20) // 3)
-        merge = partial(_merge_halves, self.objective.coarse, k)
-        if (merged := contract(engine, self.objective, heat.labels, 2 * k, int(rng.integers(2**62)), merge)) is None:
+        temperature = Temperature.of(self.survey, 2, max(inside.sum() / (self.survey.strength or 1.0), 1 / k))
+        halves = labels.astype(label_dtype(2 * k))
+        halves *= 2
+        halves += random_labels(shape.n, 2, rng)
+        heat = Heat(halves, np.repeat(totals[W] / 2, 2), 2, inside / np.maximum(totals[W], 1e-150) ** 2, temperature)
+        for _ in range(3 + min(pace, 20) // 3):
+            yield from heat.sweep(shape, rng)
+        return halves
+
+    def regroup(
+        self, objective: Objective, labels: np.ndarray, pace: int, rng: np.random.Generator
+    ) -> Steps[np.ndarray | None]:
+        """Halve every set at once and merge the halves greedily. Returns None if that finds nothing better."""
+        k, halves = self.k, (yield from self.halve(labels, pace, rng))
+        sample, sizes = yield from contract_by_sample(self.shape, self.survey, halves, 2 * k, int(rng.integers(2**62)))
+        graph, goal = weighed(sample, sizes, objective), objective.coarse
+        merged = merge_down(graph, goal, np.arange(2 * k), k)
+        old, new = (
+            goal.value(block_totals(graph, goal, option, k)) - goal.offset
+            for option in ((np.arange(2 * k) // 2).astype(merged.dtype), merged)
+        )
+        if new - old <= 0.01 * abs(old) / k:
             return None
-        heat = self._heat(relabel(heat.labels, merged), np.bincount(merged, heat.mass, k))
-        heat.climate = replace(heat.climate, recoil=0.0)
-        return heat_sweeps(engine, heat, rng).labels
+        return (yield from self.cool(relabel(halves, merged), np.bincount(merged, sample.weights, k), rng))
+
+    def cool(self, labels: np.ndarray, mass: np.ndarray, rng: np.random.Generator, most: int = 1) -> Steps[np.ndarray]:
+        """Sweeps without recoil, in which most points take their best set, until few move. `mass` holds each W."""
+        heat = self._heat(labels, mass)
+        heat.temperature = replace(heat.temperature, recoil=0.0)
+        for _ in range(most):
+            if (yield from heat.sweep(self.shape, rng)) < self.shape.n // 25:
+                break
+        return labels
 
     def _heat(self, labels: np.ndarray, mass: np.ndarray) -> Heat:
-        climate = Climate.of(self.survey, self.k)
-        crowding = max(climate.mean, 0.0) / (self.survey.strength or 1.0)
-        return Heat(labels, mass, self.k, np.array([crowding]), climate)
-
-
-def _merge_halves(objective: Objective, k: int, halves: Block) -> np.ndarray | None:
-    engine = MemoryEngine(halves)
-    merged = merge_down(engine, objective, np.arange(2 * k), k)
-    old, new = (
-        objective.value(set_totals(engine, objective, labels, k)) - objective.offset
-        for labels in ((np.arange(2 * k) // 2).astype(merged.dtype), merged)
-    )
-    return merged if new - old > 0.01 * abs(old) / k else None
+        temperature = Temperature.of(self.survey, self.k)
+        crowding = max(temperature.mean, 0.0) / (self.survey.strength or 1.0)
+        return Heat(labels, mass, self.k, np.array([crowding]), temperature)

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import time
 import uuid
 from collections.abc import Callable
@@ -15,9 +16,9 @@ from .._errors import StoreError
 from .._store.group import FORMAT_VERSION, check_version, seal
 from .._store.location import StrPath
 from .._store.staging import flush
+from .descent import Descent
 from .labels import label_dtype
 from .starts import Stage
-from .sweeps import Descent
 
 _MANIFEST, _DRAFT = "checkpoint.json", ".draft"
 _QUIET = 20  # wait this many times as long as a save took, so that saving costs at most 5%
@@ -33,7 +34,9 @@ class Checkpoint:
     def __init__(self, path: StrPath, call: dict[str, Any], seed: int) -> None:
         if "://" in os.fspath(path):
             raise ValueError("checkpoint must be a folder on this machine, not a URL.")
-        self.path, self._n, self._k = Path(path).expanduser(), call["n"], call["k"]
+        self.path, self._n = Path(path).expanduser(), call["n"]
+        self.k = call["k"]  # the caller sets it, once it has found the number for "auto"
+        self.is_from_first_release = False  # whose default objective was "ksets", with another choice of restarts
         self._due: dict[int, float] = {}
         if (self.path / _MANIFEST).exists():
             self.seed, self._seal = self._adopt(call)
@@ -56,22 +59,23 @@ class Checkpoint:
         try:
             with np.load(file, allow_pickle=False) as saved:
                 facts, labels, totals = json.loads(saved["facts"].tobytes()), saved["labels"], saved["totals"]
-            fits = labels.shape == (self._n,) and labels.min() >= 0 and labels.max() < self._k
+            fits = labels.shape == (self._n,) and labels.min() >= 0 and labels.max() < self.k
             if not fits or (facts["seal"], facts["restart"]) != (self._seal, restart):
                 raise ValueError("it belongs to another run")
-            labels = labels.astype(label_dtype(self._k), copy=False)
+            labels = labels.astype(label_dtype(self.k), copy=False)
             if "stage" in facts:
                 return Stage(facts["stage"], labels, facts["pace"])
-            return Descent(labels, totals.reshape(4, self._k), facts["moves"], facts["values"], facts["converged"])
+            return Descent(labels, totals.reshape(4, self.k), facts["moves"], facts["values"], facts["converged"])
         except (MemoryError, PermissionError):
             raise
         except Exception as error:  # the parsers of zip and npy headers raise almost anything
             raise StoreError(f"{file} is damaged ({error}). Delete it, and that restart will begin again.") from None
 
-    def save(self, restart: int, state: Stage | Descent, force: bool = False) -> None:
+    def is_due(self, restart: int) -> bool:
+        return time.monotonic() >= self._due.get(restart, 0.0)
+
+    def save(self, restart: int, state: Stage | Descent) -> None:
         began = time.monotonic()
-        if not force and began < self._due.get(restart, 0.0):
-            return
         facts: dict[str, Any] = {"seal": self._seal, "restart": restart}
         if isinstance(state, Stage):
             facts, totals = facts | {"stage": state.number, "pace": state.pace}, np.empty(0)
@@ -94,9 +98,13 @@ class Checkpoint:
         check_version(version, self.path)
         if not sealed:
             raise StoreError(f"{self.path / _MANIFEST} is damaged. Delete the checkpoint to begin again.")
+        self.is_from_first_release = "constraints" not in manifest["call"]
+        if self.is_from_first_release and call["objective"] == "auto":
+            call = call | {"objective": "ksets"}
         for name, value in call.items():
             if (saved := manifest["call"].get(name)) != value:
                 cause = "another graph" if name in ("graph", "n") else f"{name}={saved!r}, not {value!r}"
+                cause = "other constraints" if name == "constraints" else cause
                 raise StoreError(
                     f"The checkpoint {self.path} was made with {cause}. Repeat the original call, "
                     "or give another checkpoint path."
@@ -104,11 +112,13 @@ class Checkpoint:
         return manifest["seed"], manifest["seal"]
 
     def _replace(self, name: str, write: Callable[[IO[bytes]], object]) -> None:
-        draft = self.path / f"{uuid.uuid4().hex}{_DRAFT}"
+        draft, target = self.path / f"{uuid.uuid4().hex}{_DRAFT}", self.path / name
         try:
             with draft.open("wb") as file:
+                if target.exists():
+                    shutil.copymode(target, draft)
                 write(file)
             flush(str(draft))
-            draft.replace(self.path / name)
+            draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

@@ -1,30 +1,30 @@
 """Sweeps at a temperature, in which sets condense out of random labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._kernels.anneal import heat_rows
-from .._runtime import Engine, Part
+from .._kernels.move_rule import STRENGTH
+from .._runtime import EachPartition, Partition, Shape, Steps
 from .survey import Survey
 
 _COLD = 3.0  # β, as a multiple of the critical one
 _RECOIL = 0.35  # as a share of the noise in g(x,S)
-_LANES, _ROUNDS = 2, 2
-_LANED_PARTITIONS = 12
+_BATCHES = 4  # with fewer, too many neighbours draw at once, and weak sets fail to condense
 
 
 @dataclass(frozen=True)
-class Climate:
+class Temperature:
     """How a point draws its set. Each figure follows from the graph, and none from the scale of its values."""
 
     beta: float
-    recoil: float
-    damping: float
-    mean: float  # of the damped values, as a share of the mean size
+    recoil: float = 0.0
+    damping: float = 1.0
+    mean: float = 0.0  # of the damped values, as a share of the mean size
 
     @classmethod
-    def of(cls, survey: Survey, choices: int, share: float = 1.0) -> "Climate":
+    def of(cls, survey: Survey, choices: int, share: float = 1.0) -> "Temperature":
         """For points that choose among `choices` sets, led by the given share of their neighbours.
 
         A neighbour passes on the share t = (exp(βg) − 1) / (exp(βg) − 1 + choices) of its bias. At the β
@@ -53,40 +53,40 @@ class Climate:
 
 @dataclass
 class Heat:
-    """What an annealing sweep hands on. See `heat_rows`."""
+    """Labels under annealing, and the forces on them. `heat_rows` describes each."""
 
     labels: np.ndarray
     mass: np.ndarray
     family: int
     crowding: np.ndarray
-    climate: Climate
-    lanes: int = 1
-    seed: int = 0
-    moves: int = 0
-    agreed: tuple[np.ndarray, int] = (np.empty(0), 0)  # the mass and the moves when the lanes last met
+    temperature: Temperature
+    pinned: np.ndarray = field(default_factory=lambda: np.empty(0, np.uint8))
+    rule: int = STRENGTH
+    slack: tuple[float, float] = (0.0, 0.0)
 
+    def sweep(self, shape: Shape, rng: np.random.Generator) -> Steps[int]:
+        """Visit every point once, and return the number of moves.
 
-def heat_sweeps(engine: Engine, heat: Heat, rng: np.random.Generator, count: int = 1) -> Heat:
-    """Visit every point `count` times. A large graph is swept in lanes side by side, which meet between rounds."""
-    runs = engine.runs(_LANES * _ROUNDS)
-    laned = len(engine.partitions) >= _LANED_PARTITIONS and all(runs)
-    rounds = [runs[number::_ROUNDS] for number in range(_ROUNDS)] if laned else [[engine.partitions]]
-    heat.lanes, heat.seed, heat.moves, heat.agreed = len(rounds[0]), int(rng.integers(2**61)), 0, (heat.mass.copy(), 0)
-    return engine.lanes("anneal", _heat_part, heat, rounds * count, _meet)
+        The partitions take turns in a few batches. Within a batch each sees its own moves alone, and takes them to
+        stand for the whole batch's when it weighs the sets.
+        """
+        seed, moves = int(rng.integers(2**61)), 0
+        for batch in filter(None, (shape.partitions[first::_BATCHES] for first in range(_BATCHES))):
 
+            def draw_sets(partition: Partition, width: int = len(batch)) -> tuple[np.ndarray, np.ndarray, int]:
+                block, heat = partition.rows(), self.temperature
+                own, mass = self.labels[partition.start : partition.stop].copy(), self.mass.copy()
+                # A set that lies mostly in this partition has few other partitions to stand for.
+                elsewhere = mass / max(mass.sum(), 1e-300) * len(own) / np.maximum(np.bincount(own, None, len(mass)), 1)
+                echo = np.clip(width * np.minimum(2 * elsewhere, 1), 1, width) if width > 1 else np.ones(len(mass))
+                state = block.weights, self.rule, self.pinned, self.labels, own, mass, self.slack, self.family
+                forces = self.crowding, heat.beta, heat.recoil, heat.damping, echo
+                moved = heat_rows(*block.csr, *state, *forces, seed)
+                return own, (mass - self.mass) / echo, moved
 
-def _meet(ends: list[Heat], points: list[slice]) -> Heat:
-    heat = ends[0]
-    for end, span in zip(ends[1:], points[1:], strict=True):
-        heat.labels[span] = end.labels[span]
-    mass, moves = heat.agreed
-    heat.mass = mass + sum(end.mass - mass for end in ends) / len(ends)
-    heat.moves = moves + sum(end.moves - moves for end in ends)
-    heat.seed, heat.agreed = heat.seed + (1 << 40), (heat.mass.copy(), heat.moves)
-    return heat
-
-
-def _heat_part(part: Part, heat: Heat) -> None:
-    climate = heat.climate
-    forces = climate.beta, heat.crowding, climate.recoil, climate.damping, float(heat.lanes)
-    heat.moves += heat_rows(*part.block().csr, heat.labels, heat.mass, heat.family, *forces, heat.seed)
+            outputs = yield EachPartition("anneal", draw_sets, batch)
+            for number, (own, change, moved) in zip(batch, outputs, strict=True):
+                self.labels[shape.starts[number] : shape.starts[number + 1]] = own
+                self.mass, moves = self.mass + change, moves + moved
+            del outputs
+        return moves

@@ -6,11 +6,13 @@ _AT_ONCE = 1 << 18
 
 
 def label_dtype(k: int) -> np.dtype:
-    return np.dtype(np.uint8 if k <= 256 else np.int32)
+    return np.dtype(np.uint8 if k <= 1 << 8 else np.uint16 if k <= 1 << 16 else np.int32)
 
 
 def random_labels(n: int, k: int, rng: np.random.Generator) -> np.ndarray:
-    """Sets of equal size, so none is empty."""
+    """Sets of equal size, so none is empty; among very many points, of nearly equal size."""
+    if n > max(_AT_ONCE, 1000 * k):  # shuffling is ten times slower
+        return rng.integers(k, size=n, dtype=label_dtype(k))
     labels = np.tile(np.arange(k, dtype=label_dtype(k)), -(-n // k))[:n]  # np.resize would take 32n/k bytes more
     rng.shuffle(labels)
     return labels
@@ -18,9 +20,9 @@ def random_labels(n: int, k: int, rng: np.random.Generator) -> np.ndarray:
 
 def count_labels(labels: np.ndarray, k: int) -> np.ndarray:
     """`np.bincount` without its int64 copy of the labels."""
-    counts = np.zeros(k, np.int64)
-    for start in range(0, len(labels), _AT_ONCE):
-        counts += np.bincount(labels[start : start + _AT_ONCE], minlength=k)
+    counts, at_once = np.zeros(k, np.int64), max(_AT_ONCE, k)
+    for start in range(0, len(labels), at_once):
+        counts += np.bincount(labels[start : start + at_once], minlength=k)
     return counts
 
 
@@ -32,13 +34,14 @@ def relabel(labels: np.ndarray, new: np.ndarray) -> np.ndarray:
     return result
 
 
-def fill_empty(labels: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
-    """Give each empty set a point from a set that can spare one, in place."""
+def fill_empty(labels: np.ndarray, k: int, rng: np.random.Generator, fixed: np.ndarray | None = None) -> np.ndarray:
+    """Give each empty set a point from a set that can spare one, in place. The `fixed` points stay."""
     counts = count_labels(labels, k)
     empty = np.flatnonzero(counts == 0).tolist()
     point = int(rng.integers(len(labels)))
+    staying = set(fixed.tolist()) if empty and fixed is not None else set()
     for label in empty:
-        while counts[labels[point]] < 2:
+        while counts[labels[point]] < 2 or point in staying:
             point = (point + 1) % len(labels)
         counts[labels[point]] -= 1
         labels[point] = label
@@ -48,9 +51,9 @@ def fill_empty(labels: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarr
 def canonical_order(labels: np.ndarray, k: int) -> np.ndarray:
     """The labels in the order in which they first appear."""
     first = np.full(k, len(labels))
-    for start in range(0, len(labels), _AT_ONCE):
-        present, at = np.unique(labels[start : start + _AT_ONCE], return_index=True)
-        first[present] = np.minimum(first[present], start + at)
+    for start in range(0, len(labels), _AT_ONCE // 8):
+        some = labels[start : start + _AT_ONCE // 8]
+        np.minimum.at(first, some, np.arange(start, start + len(some)))
         if first.max() < len(labels):
             break
     return np.argsort(first, kind="stable")

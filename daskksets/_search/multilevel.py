@@ -1,72 +1,91 @@
-"""The multilevel start: group, contract, repeat; search the coarsest graph; refine on the way up."""
+"""A multilevel search in memory: group, contract, repeat; search the coarsest graph; refine on the way up."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._runtime import Block, Engine, MemoryEngine
+from .._kernels.coarsen import contract_rows, group_points
+from .._runtime import Block
 from . import coarsest
-from .contract import DENSE_GROUPS, contract
-from .grouping import NO_FENCE, find_groups
-from .labels import label_dtype, random_labels, relabel
+from .labels import label_dtype, random_labels
 from .objective import Objective
 from .sweeps import polish
 
-LEVEL_SWEEPS = 8
+NO_FENCE = np.empty(0, np.int32)
+DENSE_GROUPS = 512
+_RUN = 64  # points are visited in shuffled runs of this many, which lie together in memory
 
 
-def coarsest_size(k: int) -> int:
-    return max(256, 8 * k)
+def find_groups(
+    graph: Block,
+    cap: float,
+    crowding: float,
+    sweeps: int,
+    most: int,
+    rng: np.random.Generator,
+    fence: np.ndarray = NO_FENCE,
+) -> tuple[np.ndarray, int]:
+    """Each point's group, and their number. `group_points` describes the arguments."""
+    n, run = graph.stop, min(_RUN, 1 + graph.stop // 1024)
+    order = (rng.permutation(-(-n // run)).astype(np.int32)[:, None] * run + np.arange(run, dtype=np.int32)).ravel()
+    groups = np.empty(n, np.int32)
+    return groups, group_points(
+        *graph.csr[1:], graph.weights, order[order < n], fence, cap, crowding, sweeps, most, groups
+    )
 
 
-def group_budget(n: int, k: int) -> int:
-    """The most points that a graph of `n` points has once it is contracted."""
-    return min(max(1 << 17, n // 32, coarsest_size(k)), n)
+def contract(graph: Block, groups: np.ndarray, m: int) -> Block:
+    """The graph with one point for each group."""
+    room = min(len(graph.indices), m * m) + 1
+    indptr, indices, data = np.empty(m + 1, np.int64), np.empty(room, np.uint32), np.empty(room, graph.data.dtype)
+    contract_rows(*graph.csr[1:], groups, indptr, indices, data)
+    indices.resize(indptr[-1], refcheck=False)
+    data.resize(max(indptr[-1], 1), refcheck=False)
+    return Block(0, indptr, indices, data, np.bincount(groups, graph.weights, m))
 
 
 @dataclass(frozen=True)
-class Cycle:
-    """One way down through the levels and back."""
+class Multilevel:
+    """The settings of a search."""
 
+    objective: Objective  # for points that bring their weights
     k: int
     strength: float  # the graph's sum of abs(g)
-    dense: bool
-    seed: int
-    depth: int = 0
+    coarsest: int  # the points that contraction aims at
+    kicks: int
+    sweeps: int  # at each level, on the way up
+    resolution: float = 1.0  # a higher one makes tighter groups
+    dense: bool = False
 
-    def run(self, engine: Engine, objective: Objective, labels: np.ndarray | None = None) -> np.ndarray:
-        """Labels for this level, before its own sweeps. Given `labels`, it looks for better ones near them."""
-        rng = np.random.default_rng([self.depth, self.seed])
-        groups, m, nested = self._gather(engine, objective, labels, rng)
-        coarse_labels = None
-        if labels is not None and nested:
-            coarse_labels = np.empty(m, label_dtype(self.k))
-            coarse_labels[groups] = labels
-        last = self.dense or m <= coarsest_size(self.k) or m > 0.9 * engine.n
-        below = partial(replace(self, depth=self.depth + 1)._solve, objective.coarse, coarse_labels, last)
-        return relabel(groups, contract(engine, objective, groups, m, int(rng.integers(2**62)), below, self.depth))
+    def run(self, graph: Block, rng: np.random.Generator, labels: np.ndarray | None = None) -> np.ndarray:
+        """One way down through the levels and back. Given `labels`, it looks for better ones near them."""
+        if graph.stop > self.coarsest:
+            groups, m, nested = self.gather(graph, rng, labels)
+            if m <= 0.9 * graph.stop:
+                coarse_labels = None
+                if labels is not None and nested:
+                    coarse_labels = np.empty(m, labels.dtype)
+                    coarse_labels[groups] = labels
+                return self.refined(graph, self.run(contract(graph, groups, m), rng, coarse_labels)[groups])
+        return coarsest.search(graph, self.objective, self.k, self.kicks, rng, labels)
 
-    def _gather(
-        self, engine: Engine, objective: Objective, labels: np.ndarray | None, rng: np.random.Generator
+    def refined(self, graph: Block, labels: np.ndarray) -> np.ndarray:
+        polish(graph, self.objective, labels, self.k, self.sweeps)
+        return labels
+
+    def gather(
+        self, graph: Block, rng: np.random.Generator, labels: np.ndarray | None = None
     ) -> tuple[np.ndarray, int, bool]:
         """At least k groups, their number, and whether each lies within one set of `labels`."""
-        n, k, goal = engine.n, self.k, coarsest_size(self.k)
-        if n <= goal:
-            return np.arange(n, dtype=np.int32), n, True
+        n, weight = graph.stop, float(graph.weights.sum()) or 1.0
         if not self.dense:
+            cap, crowding = weight / max(self.coarsest / 2, n / 32), self.resolution * self.strength / weight / weight
             fence = NO_FENCE if labels is None else labels.astype(np.int32)
-            most = max(min(int(0.8 * n), group_budget(n, k)), goal)
-            pieces = max(goal / 2, min(n / 16, most / 4))
-            groups, m = find_groups(engine, objective, self.strength, pieces, most, rng, fence)
-            if m >= k:
+            groups, m = find_groups(graph, cap, crowding, 3, max(int(0.6 * n), self.coarsest), rng, fence)
+            if self.k <= m <= 0.9 * n or (self.k <= m and n <= 4 * self.coarsest):
                 return groups, m, True
-        # Where every point neighbours every other, the groups are the sets of a run with a larger K.
-        m = min(goal, max(DENSE_GROUPS, 2 * k))
-        return polish(engine, objective, random_labels(n, m, rng), m, 3).labels, m, False
-
-    def _solve(self, objective: Objective, labels: np.ndarray | None, last: bool, block: Block) -> np.ndarray:
-        if last:
-            return coarsest.search(block, objective, self.k, np.random.default_rng([self.depth, self.seed]), labels)
-        engine = MemoryEngine(block)
-        return polish(engine, objective, self.run(engine, objective, labels), self.k, LEVEL_SWEEPS).labels
+        # Where every point neighbours every other, or none joins another, the groups are the sets of a larger K.
+        m = min(self.coarsest, max(DENSE_GROUPS, 2 * self.k))
+        sets = random_labels(n, m, rng).astype(label_dtype(m))
+        polish(graph, self.objective, sets, m, 3)
+        return sets.astype(np.int32), m, False

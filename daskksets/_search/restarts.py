@@ -5,13 +5,14 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from .._runtime import Engine
+from .._runtime import Engine, Observer
 from .checkpoint import Checkpoint
-from .starts import Problem, Stage, start
-from .sweeps import Descent, descend
+from .descent import Descent, descend
+from .starts import STARTED, Problem, Stage
 
 log = logging.getLogger("daskksets")
 
@@ -42,6 +43,27 @@ class Restart:
         )
 
 
+class _RestartObserver(Observer):
+    """Logs one restart, shows its progress, and saves it to the checkpoint."""
+
+    def __init__(self, number: int, checkpoint: Checkpoint | None, on_step: Callable[[str], None]) -> None:
+        self._number, self._checkpoint, self._on_step = number, checkpoint, on_step
+
+    def on_step(self, name: str) -> None:
+        self._on_step(name)
+
+    def on_message(self, message: str) -> None:
+        if message:
+            log.debug(f"Restart {self._number}, {message}")
+
+    def wants_state(self) -> bool:
+        return self._checkpoint is not None and self._checkpoint.is_due(self._number)
+
+    def on_state(self, state: Stage | Descent) -> None:
+        if self._checkpoint:
+            self._checkpoint.save(self._number, state)
+
+
 def run_restarts(
     engine: Engine,
     problem: Problem,
@@ -49,6 +71,7 @@ def run_restarts(
     given: np.ndarray | None,
     max_sweeps: int,
     checkpoint: Checkpoint | None,
+    on_step: Callable[[str], None],
     on_finish: Callable[[], object],
 ) -> tuple[Descent, list[Restart]]:
     """The descent with the highest objective (the first, in a tie), and the record of every restart."""
@@ -56,36 +79,26 @@ def run_restarts(
     lock = threading.Lock()
 
     def run(number: int, name: str) -> Restart:
-        def save(state: Stage | Descent, force: bool = False) -> None:
-            if checkpoint:
-                checkpoint.save(number, state, force)
-
-        def after_sweep(descent: Descent) -> None:
-            sweeps = len(descent.moves)
-            log.debug(
-                "Restart %d, sweep %d: %d moves, objective %.9g",
-                number,
-                sweeps,
-                descent.moves[-1],
-                descent.value,
-            )
-            save(descent, descent.converged or sweeps == max_sweeps)
-
-        state = checkpoint.load(number) if checkpoint else None
-        if state is not None:
+        observer = _RestartObserver(number, checkpoint, on_step)
+        if (saved := checkpoint.load(number) if checkpoint else None) is not None:
             log.info("Restart %d resumes from the checkpoint", number)
-        if not isinstance(state, Descent):
-            labels = given if given is not None else start(engine, problem, name, number, state, save)
-            state = Descent.begin(engine, problem.objective, labels, problem.k)
-            del labels
-        descend(engine, problem.objective, state, max_sweeps, after_sweep)
-        record = Restart(name, tuple(state.values), tuple(state.moves), state.converged)
+        finished = isinstance(saved, Descent) and (saved.converged or len(saved.moves) >= max_sweeps)
+        program = partial(descend, problem, name, number, max_sweeps)
+        descent = engine.run(name, program, saved or (None if given is None else Stage(STARTED, given)), observer)
+        if not finished:
+            observer.on_state(descent)
+        record = Restart(name, tuple(descent.values), tuple(descent.moves), descent.converged)
         log.info("Restart %d: %r", number, record)
         with lock:
-            best[:] = [max([*best, (state.value, -number, state)], key=lambda entry: entry[:2])]
+            best[:] = [max([*best, (descent.value, -number, descent)], key=lambda entry: entry[:2])]
             on_finish()
         return record
 
+    records = [run(0, starts[0])] if len(starts) == 1 else _side_by_side(engine, run, starts)
+    return best[0][2], records
+
+
+def _side_by_side(engine: Engine, run: Callable[[int, str], Restart], starts: list[str]) -> list[Restart]:
     pool = ThreadPoolExecutor(engine.in_flight, "daskksets-restart")
     try:
         futures = [pool.submit(run, number, name) for number, name in enumerate(starts)]
@@ -99,4 +112,4 @@ def run_restarts(
         raise
     finally:
         pool.shutdown(cancel_futures=True)
-    return best[0][2], [future.result() for future in futures]
+    return [future.result() for future in futures]

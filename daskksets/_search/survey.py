@@ -7,9 +7,10 @@ import numpy as np
 import xxhash
 
 from .._kernels import survey as kernels
-from .._runtime import Block, Engine
+from .._runtime import Block, EachPartition, Engine, Partition, Shape, Steps
 
-_SAMPLE = 1 << 14
+_SAMPLE = 1 << 12
+_LONGEST = 512  # longer rows are counted as this long
 _PROBED_PARTITIONS, _PROBED_ROWS = 8, 2000
 
 
@@ -25,12 +26,23 @@ class Survey:
     degree: float  # entries in a row that has any
     sample: np.ndarray  # some values off the diagonal
     digest: str  # of the entries, if they were verified
+    negative: float  # the sum of abs(g) over the entries below 0
+    unevenness: float  # the variance of the rows' strengths over their squared mean, rows without entries aside
+    thinnest: int  # the entries in a row that only one row in a hundred falls short of, likewise
+
+    @property
+    def is_signed(self) -> bool:
+        return self.negative > 1e-9 * self.strength
 
 
 def take_survey(engine: Engine, verify: bool) -> Survey:
-    stride = (engine.nnz // _SAMPLE) | 1
-    sums, samples, checks = zip(*engine.map("survey", _survey_block, (stride, verify)), strict=True)
-    total, strength, trace, occupied = np.sum(sums, axis=0).tolist()
+    nnz = engine.shape.nnz
+    sums, lengths, samples, checks = zip(
+        *engine.map("survey", _survey_block, ((nnz // _SAMPLE) | 1, verify)), strict=True
+    )
+    total, strength, trace, squares = np.sum(sums, axis=0).tolist()
+    up_to = np.cumsum(np.sum(lengths, axis=0)[1:])  # the rows with at most 1, 2, ... entries
+    occupied = max(int(up_to[-1]), 1)
     if not strength < 1e150 or 0 < strength < 1e-150:
         raise ValueError(f"The sizes of the entries add up to {strength:.3g}. Scale them nearer to 1.")
     digest = ""
@@ -39,33 +51,38 @@ def take_survey(engine: Engine, verify: bool) -> Survey:
         if sum(skews) % 2**64 or any(repeats):
             raise NotSymmetric
         digest = xxhash.xxh3_128_hexdigest(b"".join(digests))
-    return Survey(total, strength, trace, engine.nnz / max(occupied, 1), np.concatenate(samples), digest)
+    unevenness = squares / strength / strength * occupied - 1 if strength else 0.0
+    thinnest = 1 + int(np.searchsorted(up_to, occupied / 100))
+    sample, negative = np.concatenate(samples), (strength - total) / 2
+    return Survey(total, strength, trace, nnz / occupied, sample, digest, negative, unevenness, thinnest)
 
 
-def _survey_block(block: Block, shared: tuple[int, bool]) -> tuple[list[Any], np.ndarray, Any]:
+def _survey_block(block: Block, shared: tuple[int, bool]) -> tuple[list[float], np.ndarray, np.ndarray, Any]:
     stride, verify = shared
-    sums = [*kernels.row_sums(*block.csr).sum(axis=1), np.count_nonzero(np.diff(block.indptr))]
+    rows = kernels.row_sums(*block.csr)
+    with np.errstate(over="ignore"):
+        sums = [*rows.sum(axis=1), np.square(rows[1]).sum()]
+    lengths = np.bincount(np.minimum(np.diff(block.indptr), _LONGEST), minlength=_LONGEST + 1)
     at = np.arange(0, len(block.indices), stride)
     at = at[block.indices[at] != block.start + np.searchsorted(block.indptr, at, side="right") - 1]
     sample = block.data[at * (len(block.data) > 1)].astype(np.float64)
     if not verify:
-        return sums, sample, None
+        return sums, lengths, sample, None
     digest = b"".join(xxhash.xxh3_128_digest(array.data) for array in block.csr[1:])
-    return sums, sample, (*kernels.skew(*block.csr), digest)
+    return sums, lengths, sample, (*kernels.skew(*block.csr), digest)
 
 
-def locality(engine: Engine) -> float:
+def locality(shape: Shape, _: None = None) -> Steps[float]:
     """How often two neighbours of a point have another neighbour in common: near 0 in a random-like graph."""
-    least = np.concatenate(engine.map("probe", _least_neighbours, None))
-    stride = -(-len(engine.partitions) // _PROBED_PARTITIONS)
-    found, looked = np.sum(engine.map("probe", _shared_neighbours, least, stride), axis=0)
+
+    def hash_rows(partition: Partition) -> np.ndarray:
+        return kernels.least_neighbours(*partition.rows().csr[:3])
+
+    def compare(partition: Partition) -> tuple[int, int]:
+        stride = max((partition.stop - partition.start) // _PROBED_ROWS, 1)
+        return kernels.shared_neighbours(*partition.rows().csr[:3], least, stride)
+
+    least = np.concatenate((yield EachPartition("probe", hash_rows)))
+    probed = shape.partitions[:: -(-len(shape.partitions) // _PROBED_PARTITIONS)]
+    found, looked = np.sum((yield EachPartition("probe", compare, probed)), axis=0)
     return float(found / max(looked, 1))
-
-
-def _least_neighbours(block: Block, _: None) -> np.ndarray:
-    return kernels.least_neighbours(block.start, block.indptr, block.indices)
-
-
-def _shared_neighbours(block: Block, least: np.ndarray) -> tuple[int, int]:
-    stride = max((block.stop - block.start) // _PROBED_ROWS, 1)
-    return kernels.shared_neighbours(block.start, block.indptr, block.indices, least, stride)

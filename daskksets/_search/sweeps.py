@@ -1,115 +1,215 @@
-"""The sweep loop: the paper's Algorithm 1, on any engine and at any level."""
+"""Moving single points: the paper's sequential sweeps, and rounds in which all partitions propose moves at once."""
 
-import itertools
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._kernels import sweep as kernels
-from .._runtime import Engine, Part
-from .objective import Objective, set_totals
+from .._kernels.move_rule import SIZE
+from .._kernels.sweep import EVERY_ROW, STALE_ROWS, TABLE_COLUMNS, UNPROVEN_ROWS, all_settled, copy_entries, sweep_rows
+from .._runtime import Block, EachPartition, InOrder, Partition, Shape, Steps
+from .objective import FREE, Constraints, Objective
+from .totals import block_totals
 
-_DRIFT = 1e-11
-_FLOOD = 3  # times that each row has been made stale, on average
-_owners = itertools.count()
+_NO_POINTS, _NO_BITS, _NO_TABLE = np.empty(0, np.int32), np.empty(0, np.uint8), np.empty((0, TABLE_COLUMNS))
+_MOST_ROUNDS = 100
 
 
-@dataclass
-class Descent:
-    """A run of sweeps: all that is needed to continue it."""
+def proposal_budget(n: int) -> int:
+    """The most entries that the proposed rows of one round may have, a row counting as four more."""
+    return max(1 << 21, n // 8)
 
-    labels: np.ndarray
-    totals: np.ndarray
-    moves: list[int] = field(default_factory=list)
-    values: list[float] = field(default_factory=list)  # the objective at the start and after each sweep
-    converged: bool = False
 
-    @classmethod
-    def begin(cls, engine: Engine, objective: Objective, labels: np.ndarray, k: int) -> "Descent":
-        totals = set_totals(engine, objective, labels, k)
-        return cls(labels, totals, values=[objective.value(totals)])
-
-    @property
-    def value(self) -> float:
-        return self.values[-1]
+def polish(block: Block, objective: Objective, labels: np.ndarray, k: int, sweeps: int) -> np.ndarray:
+    """A few sweeps over a graph in memory, each over the points near the last one's moves. Returns the totals."""
+    totals, stale = block_totals(block, objective, labels, k), np.full(block.stop // 8 + 1, 255, np.uint8)
+    rule = objective.rule, objective.c, objective.lam, _NO_BITS, FREE.limits()
+    for _ in range(sweeps):
+        state = labels, totals, stale, _NO_TABLE, STALE_ROWS, _NO_POINTS
+        if not sweep_rows(*block.csr, block.weights, _NO_POINTS, *rule, *state):
+            break
+    return totals
 
 
 @dataclass
-class Baton:
+class _Proposal:
+    """The points of one partition that would gain by moving, with their rows."""
+
+    points: np.ndarray
+    lengths: np.ndarray
+    indices: np.ndarray
+    data: np.ndarray
+    complete: bool  # or some were left out, to keep to the budget
+
+
+@dataclass
+class _SweepState:
     """What a sweep hands from each partition to the next."""
 
-    objective: Objective
-    labels: np.ndarray
     totals: np.ndarray
     stale: np.ndarray
-    owner: int  # of the tables
-    degree: float
-    version: int = 0  # of the tables that this sweep leaves; it can use those of the version before
     moves: int = 0
-    flooded: bool = False  # so many points move that all rows go stale, and keeping track would be waste
-
-    @classmethod
-    def first(cls, engine: Engine, objective: Objective, labels: np.ndarray, totals: np.ndarray) -> "Baton":
-        stale = np.zeros(-(-engine.n // 8), np.uint8)
-        return cls(objective, labels, totals, stale, next(_owners), engine.nnz / engine.n)
+    changes: list[tuple[int, np.ndarray | slice, np.ndarray]] = field(default_factory=list)  # partition, where, to
 
 
-def sweep(engine: Engine, baton: Baton) -> Baton:
-    """Visit every point once, in order."""
-    baton.version += 2 if baton.flooded else 1
-    baton.moves, baton.flooded = 0, False
-    return engine.chain("sweep", _sweep_part, baton)
+class Mover:
+    """Moves points by the move rule, changing `labels` and `totals`.
 
-
-def _sweep_part(part: Part, baton: Baton) -> None:
-    goal, rows = baton.objective, part.stop - part.start
-    baton.flooded |= baton.moves > _FLOOD * part.start / min(baton.degree + 1, 20)
-    state = goal.c, goal.lam, baton.labels, baton.totals, baton.stale[: 0 if baton.flooded else None]
-    table = part.take(baton.owner, baton.version - 1)
-    if baton.flooded or table is None:
-        block = part.block()
-        table = part.blank(0 if baton.flooded else rows, kernels.TABLE_COLUMNS)
-        baton.moves += kernels.sweep_rows(*block.csr, block.weights, goal.rule, *state, table, False)
-    elif not kernels.all_settled(part.start, *state, table):
-        block = part.block()
-        baton.moves += kernels.sweep_rows(*block.csr, block.weights, goal.rule, *state, table, True)
-    if len(table):
-        part.leave(baton.owner, baton.version, table)
-
-
-def descend(
-    engine: Engine,
-    objective: Objective,
-    descent: Descent,
-    max_sweeps: int,
-    after_sweep: Callable[[Descent], None] | None = None,
-    exact: bool = True,
-) -> Descent:
-    """Sweep until nothing moves, or `max_sweeps` have been made in all.
-
-    With `exact`, the totals are summed afresh at the end, and if rounding had led the running ones
-    astray the sweeps go on.
+    Each partition caches a table of g(x,S). A table is valid only if it has seen every step, which its version shows.
     """
-    baton = Baton.first(engine, objective, descent.labels, descent.totals)
-    try:
-        while not descent.converged and len(descent.moves) < max_sweeps:
-            baton = sweep(engine, baton)
-            descent.moves.append(baton.moves)
-            descent.converged = baton.moves == 0
-            if exact and any(descent.moves) and (descent.converged or len(descent.moves) == max_sweeps):
-                fresh = set_totals(engine, objective, baton.labels, baton.totals.shape[1])
-                descent.converged &= bool((abs(fresh - baton.totals) <= _DRIFT * abs(fresh)).all())
-                baton.totals = fresh
-            descent.labels, descent.totals = baton.labels, baton.totals
-            descent.values.append(objective.value(baton.totals))
-            if after_sweep:
-                after_sweep(descent)
-    finally:
-        engine.forget(baton.owner)
-    return descent
 
+    def __init__(
+        self, shape: Shape, objective: Objective, constraints: Constraints, labels: np.ndarray, totals: np.ndarray
+    ) -> None:
+        self.labels, self.totals = labels, totals
+        self._shape, self._objective, self._constraints = shape, objective, constraints
+        self._pinned = constraints.pinned(shape.n)
+        self._stale = np.zeros(-(-shape.n // 8), np.uint8)
+        self._version = self._last_moves = 0
+        self._reward = 0.0
+        self._settled = False  # a look at every row has just found no move
 
-def polish(engine: Engine, objective: Objective, labels: np.ndarray, k: int, max_sweeps: int) -> Descent:
-    """A few sweeps inside a start. `labels` may be changed in place."""
-    return descend(engine, objective, Descent.begin(engine, objective, labels, k), max_sweeps, exact=False)
+    def replace_totals(self, totals: np.ndarray) -> None:
+        self.totals, self._settled = totals, False
+
+    def settle(self) -> Steps[None]:
+        """Move points until none would gain, in an order that lets all partitions work at once."""
+        every_row = True
+        for _ in range(_MOST_ROUNDS):
+            moves, complete = yield from self._round(every_row)
+            if self._settled:
+                return
+            every_row = not complete or moves <= self._shape.n >> 16
+
+    def mend_sizes(self, first_reward: float) -> Steps[None]:
+        """Bring every set within the limits on its size. The reward for that doubles, so cheap moves come first."""
+        self._reward = first_reward
+        while breach := self._constraints.breach(self.totals[SIZE]):
+            yield from self._round(True)
+            if self._constraints.breach(self.totals[SIZE]) > 0.7 * breach:
+                self._reward = min(2 * self._reward, 1e250)
+        self._reward, self._settled = 0.0, False
+
+    def sweep(self) -> Steps[int]:
+        """Visit every point once, in order, as the paper does. Returns the number of moves."""
+        shape, first = self._shape, 0
+        # When so many points move that every row goes stale, the tables would only cost time.
+        tracked = self._last_moves * min(shape.nnz / shape.n + 1, 20) < 3 * shape.n
+        if tracked and not self._settled and not shape.is_whole:
+            self._version += 1
+            counts = yield EachPartition("refresh", lambda partition: len(self._would_move(partition, True)[1]))
+            self._stale[:] = 0
+            self._settled, first = not any(counts), int(np.argmax(np.array(counts) > 0))
+        if self._settled:
+            return 0
+        self._version += 1 if tracked else 2
+        swept: set[int] = set()  # the partitions whose changes these labels have
+
+        def catch_up(state: _SweepState) -> None:
+            for number, where, labels in state.changes[len(swept) :]:
+                self.labels[shape.starts[number] : shape.starts[number + 1]][where] = labels
+                swept.add(number)
+
+        def visit(partition: Partition, state: _SweepState) -> None:
+            catch_up(state)
+            own = self.labels[partition.start : partition.stop]
+            before = own.copy()
+            moves = self._sweep_partition(partition, state, tracked, partition.number < first)
+            where = np.flatnonzero(own != before).astype(np.int32) if moves < len(own) // 8 else slice(None)
+            state.changes.append((partition.number, where, own[where].copy()))
+            state.moves += moves
+            swept.add(partition.number)
+
+        state = yield InOrder("sweep", visit, _SweepState(self.totals, self._stale))
+        catch_up(state)
+        self.totals, self._stale, self._last_moves = state.totals, state.stale, state.moves
+        return state.moves
+
+    def _sweep_partition(self, partition: Partition, state: _SweepState, tracked: bool, known_idle: bool) -> int:
+        table, moves = partition.take_table(self._version - 1), 0
+        if table is None and known_idle:
+            return 0
+        if table is None or not (known_idle or self._proves_idle(partition, table, state.totals, state.stale)):
+            which = EVERY_ROW if table is None else UNPROVEN_ROWS
+            if table is None:
+                table = partition.blank_table(TABLE_COLUMNS) if tracked else _NO_TABLE
+            stale = state.stale if tracked else _NO_BITS
+            moves = self._kernel(partition.rows(), _NO_POINTS, state.totals, stale, table, which, _NO_POINTS)
+        partition.leave_table(self._version, table)
+        return moves
+
+    def _round(self, every_row: bool) -> Steps[tuple[int, bool]]:
+        """All partitions propose moves. Those rows alone are then swept in order, so every move made is a true gain."""
+        self._version += 1
+        if self._shape.is_whole:
+            (moves,) = yield EachPartition("refine", lambda partition: self._move_in_place(partition, every_row))
+            self._settled = every_row and not moves
+            return moves, True
+        proposals = yield EachPartition("refine", lambda partition: self._propose(partition, every_row))
+        self._stale[:] = 0
+        if not (proposals := [proposal for proposal in proposals if proposal]):
+            self._settled = every_row
+            return 0, True
+        points, lengths, indices, data = (
+            np.concatenate([getattr(proposal, part) for proposal in proposals])
+            for part in ("points", "lengths", "indices", "data")
+        )
+        rows = Block(0, np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]), indices, data)
+        moves = self._kernel(rows, points, self.totals, self._stale, _NO_TABLE, EVERY_ROW, _NO_POINTS)
+        return moves, all(proposal.complete for proposal in proposals)
+
+    def _move_in_place(self, partition: Partition, every_row: bool) -> int:
+        """A graph of one partition has one copy of the program, so it needs no proposals."""
+        table, which = self._table_for(partition, every_row)
+        moves = self._kernel(partition.rows(), _NO_POINTS, self.totals, self._stale, table, which, _NO_POINTS)
+        partition.leave_table(self._version, table)
+        return moves
+
+    def _propose(self, partition: Partition, every_row: bool) -> _Proposal | None:
+        block, rows = self._would_move(partition, every_row)
+        if block is None or not len(rows):
+            return None
+        lengths = block.indptr[rows + 1] - block.indptr[rows]
+        room = proposal_budget(self._shape.n) // len(self._shape.partitions)
+        count = max(int(np.searchsorted(np.cumsum(lengths + 4), room)), 1)
+        complete, rows, lengths = count >= len(rows), rows[:count], lengths[:count]
+        indices, data = np.empty(lengths.sum(), np.uint32), np.empty(lengths.sum(), block.data.dtype)
+        copy_entries(block.indptr, rows, block.indices, indices)
+        if len(block.data) > 1:
+            copy_entries(block.indptr, rows, block.data, data)
+        else:
+            data[:] = block.data
+        return _Proposal(rows + np.int32(partition.start), lengths.astype(np.int32), indices, data, complete)
+
+    def _would_move(self, partition: Partition, every_row: bool) -> tuple[Block | None, np.ndarray]:
+        """Refresh a partition's table, and list the rows whose points would gain by moving. It may stay unread."""
+        table, which = self._table_for(partition, every_row)
+        block, rows = None, _NO_POINTS
+        if which == STALE_ROWS:
+            idle = not self._stale[partition.start >> 3 : (partition.stop + 7) >> 3].any()
+        else:
+            idle = which == UNPROVEN_ROWS and self._proves_idle(partition, table, self.totals, self._stale)
+        if not idle:
+            block, rows = partition.rows(), np.empty(partition.stop - partition.start, np.int32)
+            rows = rows[: self._kernel(block, _NO_POINTS, self.totals, self._stale, table, which, rows)]
+        partition.leave_table(self._version, table)
+        return block, rows
+
+    def _table_for(self, partition: Partition, every_row: bool) -> tuple[np.ndarray, int]:
+        """The table to use, and which rows to sum."""
+        table = partition.take_table(self._version - 1)
+        if not every_row:
+            return _NO_TABLE if table is None else table, STALE_ROWS
+        if table is None:
+            return partition.blank_table(TABLE_COLUMNS), EVERY_ROW
+        return table, EVERY_ROW if self._reward else UNPROVEN_ROWS
+
+    def _proves_idle(self, partition: Partition, table: np.ndarray, totals: np.ndarray, stale: np.ndarray) -> bool:
+        goal = self._objective
+        return not self._shape.is_whole and all_settled(
+            partition.start, goal.c, goal.lam, self.labels, totals, stale, table
+        )
+
+    def _kernel(self, block: Block, points: np.ndarray, totals: np.ndarray, *tracking: np.ndarray | int) -> int:
+        goal, limits = self._objective, self._constraints.limits(self._reward)
+        rule = goal.rule, goal.c, goal.lam, self._pinned, limits
+        return sweep_rows(*block.csr, block.weights, points, *rule, self.labels, totals, *tracking)

@@ -122,9 +122,6 @@ class StoredMatrix:
         return Ids.read(self.own, self.arrays) if self.own else foreign.read_ids(self.location, self.n)
 
 
-Rows = StoredMatrix
-
-
 def cut_points(indptr: np.ndarray, start: int, size: int, row_cost: int) -> np.ndarray:
     """The positions in `indptr`, which begins at row `start`, where a new range begins."""
     number = (indptr + row_cost * np.arange(start, start + len(indptr))) // size

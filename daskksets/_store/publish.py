@@ -21,7 +21,20 @@ log = logging.getLogger("daskksets")
 
 MARKER = "zarr.json"  # a group's document, written last: a store without it is incomplete
 KEPT_IN = "kept_in"  # in a target's metadata, the folder with the old store; None if there was none
-ARRAYS = ("indptr", "indices", "data", "ids", "id_offsets", "id_text", "labels", "totals", "digests")
+ARRAYS = (
+    "indptr",
+    "indices",
+    "data",
+    "ids",
+    "id_offsets",
+    "id_text",
+    "labels",
+    "totals",
+    "row_sums",
+    "typical",
+    "fixed",
+    "digests",
+)
 WORK_FOLDER = re.compile(r"\.(partial|previous)-[0-9a-f]{8}")
 _REQUESTS = 8  # at once
 

@@ -171,7 +171,7 @@ def test_offsets_past_32_bits_are_kept(tmp_path):
 @pytest.mark.parametrize("odd", [1, 300])
 def test_the_order_within_a_foreign_row_changes_no_label(odd, tmp_path, partition_size, monkeypatch):
     partition_size(4000)
-    monkeypatch.setattr("daskksets._runtime.holder.Holder._free", lambda self: 0)  # every pass reads again
+    monkeypatch.setattr("daskksets._runtime.cache.PartitionCache.free", lambda self: 0)  # every pass reads again
     rng = np.random.default_rng(0)
     upper = sp.triu(sp.random_array((600, 600), density=0.03, random_state=rng), 1, "csr")
     upper.data = np.where(np.arange(upper.nnz) < odd, 2.0, 1.0)

@@ -10,25 +10,24 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from .._errors import ClusterError, MemoryLimitError, StoreError
-from .._memory import format_size
-from .._version import __version__
+from ..._errors import ClusterError, MemoryLimitError, StoreError
+from ..._memory import WORKER_SHARE, format_size
+from ..._version import __version__
+from ..engine import Cancelled
+from ..partitions import PartitionReader, split
+from ..plan import Demand, Plan, make_plan, table_share
 from . import tasks
-from .engine import Cancelled
-from .partitions import Partitions, split
-from .plan import Demand, Plan, make_plan, table_share
 
 log = logging.getLogger("daskksets")
 
-WORKER_SHARE = 0.7  # of a worker's own limit: above it dask spills, and at 0.8 it pauses
-PATIENCE = 60.0  # seconds to wait for a first worker, or for one to replace the last
+PATIENCE = 60.0  # seconds to wait for a worker that nobody has asked for, and between reminders of one that is queued
 POLL = 0.25
 
 
@@ -36,26 +35,26 @@ POLL = 0.25
 class Worker:
     address: str
     plan: Plan
-    holder: Future
+    cache: Future
     owned: range = range(0)
 
 
-class Roster:
+class WorkerPool:
     def __init__(
         self,
         client: Client,
-        partitions: Partitions,
+        reader: PartitionReader,
         demand: Demand,
         limit: int | None,
         width: int,
         stopping: threading.Event,
     ) -> None:
-        self._client, self._partitions, self._demand, self._limit = client, partitions, demand, limit
+        self._client, self._reader, self._demand, self._limit = client, reader, demand, limit
         self.width, self._stopping = width, stopping
         self._run, self._numbers = uuid.uuid4().hex, itertools.count()
         self._lock = threading.Lock()
         self._workers: list[Worker] = []
-        self._holders: list[Future] = []
+        self._held: dict[str, list[Future]] = {}  # by address: the cache, and the task that keeps the worker
         self._refused: set[str] = set()
         self._due = 0.0
 
@@ -67,66 +66,98 @@ class Roster:
         self._due = 0.0
 
     def current(self) -> list[Worker]:
-        """The workers, brought up to date with the cluster a few times a second."""
+        """The workers, brought up to date with the cluster a few times a second. Waits if there are none."""
         with self._lock:
-            began, told = time.monotonic(), False
-            while not self._workers or time.monotonic() > self._due:
-                if self._stopping.is_set():
-                    raise Cancelled
+            if not self._workers or time.monotonic() > self._due:
                 self._update()
-                self._due = time.monotonic() + POLL
-                if self._workers:
-                    break
-                if time.monotonic() > began + PATIENCE:
-                    raise ClusterError(
-                        f"The cluster has had no usable worker for {PATIENCE:.0f} s. Start some, "
-                        "and call client.wait_for_workers(n) first if they are slow to come."
-                    )
-                if not told:
-                    log.warning("Waiting for a dask worker")
-                    told = True
-                time.sleep(POLL)
+            if not self._workers:
+                self._wait_for_one()
             return self._workers
 
     def close(self) -> None:
         """Free the workers, and wait a little until they have forgotten the run."""
-        holders, self._holders, self._workers = self._holders, [], []
-        if self._client.status != "running" or not holders:
+        used, self._workers = bool(self._held), []
+        if self._client.status != "running" or not used:
             return
         with contextlib.suppress(OSError, CancelledError):
-            for holder in holders:
-                holder.release()
+            for address in list(self._held):
+                self._let_go(address)
             deadline = time.monotonic() + 5
             while any(self._client.run(tasks.release, self._run, on_error="ignore").values()):
                 if time.monotonic() > deadline:
                     break
-                time.sleep(0.01)
+                time.sleep(0.005)
+
+    def _wait_for_one(self) -> None:
+        # An adaptive cluster sizes itself by the tasks that wait, so there is one for each partition.
+        wishes = [
+            self._client.submit(tasks.ask_for_worker, key=self.key("ask")) for _ in self._reader.shape.partitions[:512]
+        ]
+        began, reminders = time.monotonic(), 0
+        try:
+            while not self._workers:
+                if (waited := time.monotonic() - began) >= reminders * PATIENCE:
+                    if reminders and not self._workers_may_come():
+                        raise ClusterError(
+                            f"The cluster has had no usable worker for {PATIENCE:.0f} s. Start some, "
+                            "and call client.wait_for_workers(n) first if they are slow to come."
+                        )
+                    log.warning("Waiting for the dask cluster to start a worker (%.0f s so far)", waited)
+                    reminders += 1
+                time.sleep(POLL)
+                self._update()
+        finally:
+            for wish in wishes:
+                wish.release()
+
+    def _workers_may_come(self) -> bool:
+        """Whether a cluster manager has been asked for workers that a batch queue may still be holding."""
+        if (cluster := self._client.cluster) is None:
+            return bool(self._client.get_metadata("cluster-manager-info", None))
+        asked = [*getattr(cluster, "plan", ()), *getattr(cluster, "requested", ())]
+        return len(set(asked)) > len(self._refused) or self._client.sync(self._is_adaptive)
+
+    async def _is_adaptive(self) -> bool:
+        """dask has no public way to ask. Without the attribute, the answer is no."""
+        adaptive = getattr(self._client.cluster, "_adaptive", None)
+        return adaptive is not None and getattr(adaptive, "state", "running") != "stopped"
 
     def _update(self) -> None:
-        if self._client.status != "running":
+        if self._stopping.is_set():
+            raise Cancelled
+        try:
+            present = self._client.nthreads() if self._client.status == "running" else None
+        except (OSError, CancelledError):
+            present = None
+        if present is None:
             raise ClusterError("The dask client has closed or lost its scheduler.")
-        present = self._client.nthreads()
-        staying = [w for w in self._workers if w.address in present and w.holder.status == "finished"]
+        self._due = time.monotonic() + POLL
+        staying = [w for w in self._workers if w.address in present and w.cache.status == "finished"]
         for worker in self._workers:
             if worker not in staying:
-                worker.holder.release()
+                self._let_go(worker.address)
         fresh = sorted(set(present) - {worker.address for worker in staying} - self._refused)
         if not fresh and len(staying) == len(self._workers):
             return
-        reports = self._client.run(_describer(), workers=fresh, on_error="ignore") if fresh else {}
-        joining = []
+        reports: dict[str, Any] = {}
+        with contextlib.suppress(OSError, KeyError):  # one has gone already; the others join next time
+            reports = self._client.run(_describer(), workers=fresh, on_error="ignore") if fresh else {}
+        joining, joined = [], []
         for address, report in sorted(reports.items()):
             with self._vetting(address, needed=not staying):
                 joining.append(self._enlist(address, report, present))
-        joined = []
         for worker in joining:
             with self._vetting(worker.address, needed=not staying):
                 joined += [worker] if self._is_ready(worker) else []
         self._workers = self._share_out(staying + joined)
         log.info("Running on %d dask workers", len(self._workers))
 
+    def _let_go(self, address: str) -> None:
+        for future in reversed(self._held.pop(address, [])):
+            future.release()
+
     @contextlib.contextmanager
-    def _vetting(self, address: str, needed: bool) -> Any:
+    def _vetting(self, address: str, needed: bool) -> Iterator[None]:
         """An unfit worker is an error at the start. One that joins later is passed over."""
         try:
             yield
@@ -147,7 +178,7 @@ class Roster:
         limit = min(filter(None, (own, self._limit)), default=report["default"])
         width = min(self.width, 2 * sum(present.values()))
         try:
-            plan = make_plan(self._partitions, self._demand, limit, report["held"], present[address], width, True)
+            plan = make_plan(self._reader, self._demand, limit, report["held"], present[address], width, True)
         except MemoryLimitError as error:
             if limit != own:
                 raise MemoryLimitError(f"On worker {address}: {error}", error.least) from None
@@ -158,26 +189,30 @@ class Roster:
                 f"{WORKER_SHARE:.0%} of it. Start the workers with that limit or more.",
                 least,
             ) from None
-        share = table_share(plan.room, int(self._partitions.sizes.sum()) // len(present))
-        arguments = tasks.Parcel(self._partitions), self._run, limit, plan.working, plan.scans, share
-        self._holders.append(self._client.submit(tasks.hold, *arguments, key=self.key("hold"), workers=[address]))
-        return Worker(address, plan, self._holders[-1])
+        share = table_share(plan.room, int(self._reader.sizes.sum()) // len(present))
+        arguments = tasks.Opaque(self._reader), self._run, limit, report["held"], plan.working, plan.scans, share
+        cache = self._client.submit(tasks.open_cache, *arguments, key=self.key("cache"), workers=[address])
+        keeper = self._client.submit(tasks.keep_worker, cache, key=self.key("keep"), workers=[address], priority=2)
+        self._held[address] = [cache, keeper]
+        return Worker(address, plan, cache)
 
     def _is_ready(self, worker: Worker) -> bool:
         with contextlib.suppress(CancelledError, KilledWorker):
-            while worker.address in self._client.nthreads() and not self._stopping.is_set():
+            while not self._stopping.is_set():
                 with contextlib.suppress(TimeoutError):
-                    if (error := worker.holder.exception(timeout=POLL)) is not None:
+                    if (error := worker.cache.exception(timeout=POLL)) is not None:
                         raise error
                     return True
-        worker.holder.release()
+                if worker.address not in self._client.nthreads():
+                    break
+        self._let_go(worker.address)
         return False
 
     def _share_out(self, workers: list[Worker]) -> list[Worker]:
         """Equal runs, unless those would overfill a worker much smaller than another: then by room."""
         if not workers:
             return []
-        sizes, rooms = self._partitions.sizes, [max(worker.plan.room, 1.0) for worker in workers]
+        sizes, rooms = self._reader.sizes, [max(worker.plan.room, 1.0) for worker in workers]
         uneven = min(rooms) * len(rooms) < sizes.sum() and min(rooms) < 0.8 * max(rooms)
         runs = split(range(len(sizes)), sizes, rooms if uneven else [1.0] * len(rooms))
         return [replace(worker, owned=run) for worker, run in zip(workers, runs, strict=True)]
@@ -192,7 +227,7 @@ def _describer() -> Callable[[Any], dict[str, Any]]:
 
         try:
             version = import_module("daskksets").__version__
-            facts = import_module("daskksets._runtime.tasks").describe(dask_worker) if version == expected else {}
+            facts = import_module("daskksets._runtime.dask.tasks").describe(dask_worker) if version == expected else {}
         except ImportError:
             return {"version": None}
         return {"version": version, **facts}

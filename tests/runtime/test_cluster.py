@@ -10,14 +10,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import reference
-from distributed import SchedulerPlugin
+from distributed import SchedulerPlugin, get_client
 
 import daskksets
 from daskksets import ClusterError, MemoryLimitError, StoreError
-from daskksets._runtime import partitions, roster
+from daskksets._runtime import partitions
+from daskksets._runtime.dask import engine, workers
+from daskksets._store.graph import graph_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds")
 CALL = {"k": 6, "init": "random", "n_init": 2}
+BY_LEVELS = {"init": "multilevel", "objective": "network"}
 
 
 @pytest.fixture(scope="module")
@@ -50,9 +53,9 @@ def at_sweep(caplog):
 
 def holdings(client):
     def look():
-        from daskksets._runtime import holder
+        from daskksets._runtime import cache
 
-        return [(sorted(h._blocks), h.reads) for h in holder._holders]
+        return [(sorted(h._blocks), h.reads) for h in cache._caches]
 
     return client.run(look)
 
@@ -62,7 +65,7 @@ def assert_nothing_is_left(client):
     while client.cluster.scheduler.tasks and time.monotonic() < deadline:
         time.sleep(0.05)
     assert not client.cluster.scheduler.tasks
-    assert all(event["action"] != "cancel" for _, event in client.get_events(client.id))  # see roster.py
+    assert all(event["action"] != "cancel" for _, event in client.get_events(client.id))  # see workers.py
     assert not any(holdings(client).values())
     assert not any(client.run(lambda dask_worker: len(dask_worker.data)).values())
 
@@ -72,17 +75,19 @@ def assert_same(result, expected):
     assert result.restarts == expected.restarts
 
 
-def test_one_to_four_workers_give_the_papers_partition_and_the_same_labels(start_cluster, graph, partition_size):
+def test_one_to_eight_workers_give_the_papers_partition_and_the_same_labels(start_cluster, graph, partition_size):
     g, start = reference.signed_matrix(200, 0), reference.some_labels(200, 5, 0)
     expected, partition = daskksets.fit(graph, 6, n_init=2), reference.algorithm_1(g, start)
+    by_levels = daskksets.fit(graph, 6, **BY_LEVELS)
     with start_cluster(1) as client:
-        for workers in (1, 2, 3, 4):
-            client.cluster.scale(workers)
-            client.wait_for_workers(workers)
+        for count in (1, 2, 3, 8):
+            client.cluster.scale(count)
+            client.wait_for_workers(count)
             partition_size(900)
             np.testing.assert_array_equal(daskksets.fit(g, 5, client, init=start).labels, partition)
             partition_size(8000)
             assert_same(daskksets.fit(graph, 6, client, n_init=2), expected)
+            assert_same(daskksets.fit(graph, 6, client, **BY_LEVELS), by_levels)
             assert_nothing_is_left(client)
 
 
@@ -92,20 +97,18 @@ def test_a_graph_of_one_partition_spreads_its_restarts(client, graph, partition_
 
 
 def test_a_large_state_travels_ahead_of_its_task(client, graph, monkeypatch):
-    from daskksets._runtime import cluster
-
-    monkeypatch.setattr(cluster, "_INLINE_BYTES", 0)
+    monkeypatch.setattr(engine, "_INLINE_BYTES", 0)
     assert_same(daskksets.fit(graph, 6, client, n_init=2), daskksets.fit(graph, 6, n_init=2))
     assert_nothing_is_left(client)
 
 
 def test_workers_read_their_own_partitions_once_and_the_client_none(client, graph, at_sweep, monkeypatch):
-    monkeypatch.setattr(partitions.Partitions, "read", lambda *_: pytest.fail("the client read the matrix"))
+    monkeypatch.setattr(partitions.PartitionReader, "read", lambda *_: pytest.fail("the client read the matrix"))
     seen = {}
     at_sweep(10, lambda: seen.update(holdings(client)))
     daskksets.fit(graph, client=client, **CALL)
     (first, first_reads), (second, second_reads) = sorted(held[0] for held in seen.values())
-    assert first + second == list(range(len(partitions.Partitions(graph._rows))))
+    assert first + second == list(partitions.PartitionReader(graph_rows(graph)).shape.partitions)
     assert (first_reads, second_reads) == (len(first), len(second))
 
 
@@ -131,29 +134,104 @@ def test_score_and_certify_run_on_workers(client, graph):
 
 
 class Killer(SchedulerPlugin):
-    """Kills the worker of some sweep task just as the task is sent to it."""
+    """Kills the worker of some task of a stage just as the task is sent to it."""
 
-    def __init__(self, pids, after):
-        self.pids, self.left = pids, after
+    def __init__(self, pids, stage, after):
+        self.pids, self.stage, self.left = pids, stage, after
 
     def start(self, scheduler):
         self.scheduler = scheduler
 
     def transition(self, key, start, finish, *args, **kwargs):
-        if finish == "processing" and "sweep" in key:
+        if finish == "processing" and f"-{self.stage}-" in key:
             self.left -= 1
             if self.left == 0:
                 os.kill(self.pids[self.scheduler.tasks[key].processing_on.address], signal.SIGKILL)
 
 
-@pytest.mark.parametrize(("workers", "after"), [(1, 5), (2, 8)])
-def test_a_worker_killed_in_mid_sweep_changes_nothing(workers, after, start_cluster, graph):
-    with start_cluster(workers) as client:
-        pids = client.run(os.getpid)
-        client.register_plugin(Killer(pids, after))
-        assert_same(daskksets.fit(graph, client=client, **CALL), daskksets.fit(graph, **CALL))
-        assert set(pids) - set(client.nthreads())
+@pytest.mark.parametrize(
+    ("count", "call", "stages"),
+    [
+        (1, CALL, {"sweep": 5}),
+        (2, CALL, {"survey": 2, "sweep": 12}),
+        (2, {"k": 6, "n_init": 1}, {"probe": 3, "anneal": 40, "contract": 2, "refine": 2}),
+        (3, {"k": 6, **BY_LEVELS}, {"group": 9, "multilevel": 3, "totals": 3}),
+    ],
+)
+def test_a_worker_killed_at_any_stage_changes_nothing(count, call, stages, start_cluster, graph):
+    expected, rng = daskksets.fit(graph, **call), np.random.default_rng(count)
+    with start_cluster(count) as client:
+        for stage, tasks in stages.items():
+            client.wait_for_workers(count)
+            pids = client.run(os.getpid)
+            client.register_plugin(Killer(pids, stage, int(rng.integers(1, tasks + 1))), name="killer")
+            assert_same(daskksets.fit(graph, client=client, **call), expected)
+            assert set(pids) - set(client.nthreads())
         assert_nothing_is_left(client)
+
+
+def test_a_worker_lost_just_before_a_scatter_changes_nothing(start_cluster, graph, monkeypatch):
+    monkeypatch.setattr(engine, "_INLINE_BYTES", -1)
+    with start_cluster(2) as client:
+        scatter, gone = client.scatter, []
+
+        def scatter_too_late(data, workers, **options):
+            if not gone:
+                gone.extend(client.retire_workers(workers, close_workers=True))
+            return scatter(data, workers=workers, **options)
+
+        monkeypatch.setattr(client, "scatter", scatter_too_late)
+        assert_same(daskksets.fit(graph, client=client, **CALL), daskksets.fit(graph, **CALL))
+        assert gone
+
+
+def test_a_read_error_on_a_worker_is_raised_as_it_is(client, tmp_path, caplog):
+    daskksets.convert(reference.planted(2000, 4)[0], tmp_path / "g.zarr")
+    (tmp_path / "g.zarr/indices/c/0").unlink()
+    (tmp_path / "g.zarr/indices/c/0").symlink_to("0")  # to itself
+    with pytest.raises(OSError, match="indices/c/0"):
+        daskksets.fit(tmp_path / "g.zarr", 4, client)
+    assert "lost" not in caplog.text
+
+
+def test_an_adaptive_cluster_grows_from_nothing_and_keeps_its_worker(
+    start_cluster, graph, at_sweep, caplog, monkeypatch
+):
+    monkeypatch.setattr(workers, "PATIENCE", 0.2)  # the worker comes much later than that, as from a batch queue
+    at_sweep(2, lambda: time.sleep(1))  # long enough for an idle worker to be retired
+    with start_cluster(0) as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=2)
+        assert_same(daskksets.fit(graph, client=client, **CALL), daskksets.fit(graph, **CALL))
+    assert "Waiting for the dask cluster" in caplog.text
+    assert "lost" not in caplog.text
+
+
+def test_a_fit_and_a_conversion_run_inside_a_task_on_the_only_thread(start_cluster, tmp_path):
+    def task(matrix, folder):
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        pq.write_table(pa.table(dict(zip("ab", matrix.nonzero(), strict=True))), f"{folder}/edges.parquet")
+        return daskksets.fit(f"{folder}/edges.parquet", 2, get_client()).labels
+
+    with start_cluster(1) as client:
+        labels = client.submit(task, reference.cliques(5, 5), str(tmp_path)).result(timeout=120)
+    assert labels.tolist() == [0] * 5 + [1] * 5
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        {"k": "auto"},
+        {"k": 6, "fixed": {0: 3, 1: 0, 2: 0}, **BY_LEVELS},
+        {"k": 6, "max_size": 1001, "n_init": 1, "subset": np.arange(5999, 2999, -1)},
+        {"k": 6, "min_size": 995, "init": "random", "n_init": 1},
+    ],
+    ids=["auto", "fixed", "subset", "min_size"],
+)
+def test_a_steered_fit_is_the_same_on_workers(call, client, graph, partition_size):
+    partition_size(40_000)
+    assert_same(daskksets.fit(graph, client=client, **call), daskksets.fit(graph, **call))
 
 
 def test_workers_join_and_leave_in_mid_run(start_cluster, graph, at_sweep, caplog):
@@ -163,7 +241,7 @@ def test_workers_join_and_leave_in_mid_run(start_cluster, graph, at_sweep, caplo
         def grow():
             client.cluster.scale(2)
             client.wait_for_workers(2)
-            time.sleep(2 * roster.POLL)
+            time.sleep(2 * workers.POLL)
 
         at_sweep(2, grow)
         at_sweep(6, lambda: client.retire_workers([first], close_workers=True))
@@ -211,7 +289,7 @@ def test_a_worker_with_another_version_says_so(client, graph):
 
 
 def test_workers_that_are_too_small_or_absent_are_refused(start_cluster, graph, monkeypatch):
-    monkeypatch.setattr(roster, "PATIENCE", 0.5)
+    monkeypatch.setattr(workers, "PATIENCE", 0.5)
     with start_cluster(0, memory_limit="280MiB") as client:
         with pytest.raises(ClusterError, match="no usable worker"):
             daskksets.fit(graph, 2, client)

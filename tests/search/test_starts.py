@@ -9,10 +9,12 @@ from sklearn.metrics import adjusted_rand_score
 import daskksets
 from daskksets import DaskksetsWarning, datasets
 from daskksets._runtime import Demand, launch
-from daskksets._search import contract, multilevel
+from daskksets._runtime.partitions import PartitionReader
+from daskksets._search import cells, starts
 from daskksets._search.anneal import Annealer
 from daskksets._search.objective import Objective
 from daskksets._search.survey import take_survey
+from daskksets._store.graph import graph_rows
 
 
 def grid(side):
@@ -38,7 +40,7 @@ def test_the_default_start_does_as_well_as_the_true_labels(shape, tmp_path, part
 
 
 def test_auto_chooses_by_structure_and_spends_less_on_larger_graphs():
-    small, large = (daskksets.fit(grid(side), 4) for side in (20, 220))
+    small, large = (daskksets.fit(grid(side), 4, objective="ksets") for side in (20, 220))
     assert len(small.restarts) > len(large.restarts)
     assert large.restarts[0].init == "multilevel"
     assert daskksets.fit(reference.planted(20_000, 4)[0], 4, n_init=1).restarts[0].init == "anneal"
@@ -48,8 +50,8 @@ def test_auto_chooses_by_structure_and_spends_less_on_larger_graphs():
 def test_multilevel_cuts_a_grid_into_compact_pieces(cramped, partition_size, monkeypatch):
     partition_size(10_000)
     if cramped:  # as on a huge graph: few groups, and a sample of the links between them
-        monkeypatch.setattr(multilevel, "group_budget", lambda n, k: 600)
-        monkeypatch.setattr(contract, "entry_budget", lambda n, depth: 8000)
+        monkeypatch.setattr(starts, "cell_size", lambda *_: 24)
+        monkeypatch.setattr(cells, "link_budget", lambda *_: 10_000)
     matrix = grid(120)
     labels = daskksets.fit(matrix, 4, objective="community", init="multilevel", n_init=1).labels
     tails, heads = matrix.nonzero()
@@ -79,12 +81,16 @@ def test_regrouping_leaves_an_optimum_that_sweeps_cannot(tmp_path):
     trapped[np.flatnonzero(truth == 1)[0]] = 3
     trapped = daskksets.fit(graph, 4, init=trapped, objective="normalized").labels
     assert adjusted_rand_score(truth, trapped) < 0.8
-    with launch(graph._rows, Demand("test"), None, None) as engine:
+    with launch(PartitionReader(graph_rows(graph)), Demand("test"), None, None) as engine:
         survey = take_survey(engine, False)
-        annealer = Annealer(engine, Objective.named("ksets", survey, graph.n, 4, "similarity"), survey, 4)
-        freed = annealer.regroup(trapped.astype(np.uint8), 9, np.random.default_rng(0))
+        goal = Objective.named("ksets", survey, graph.n, 4, "similarity")
+
+        def regroup(shape, labels):
+            return Annealer(shape, survey, 4).regroup(goal, labels, 9, np.random.default_rng(0))
+
+        freed = engine.run("test", regroup, trapped.astype(np.uint8))
         assert adjusted_rand_score(truth, freed) > 0.99
-        assert annealer.regroup(freed, 9, np.random.default_rng(0)) is None
+        assert engine.run("test", regroup, freed) is None
 
 
 def test_a_degenerate_result_names_the_community_objective():
@@ -94,7 +100,8 @@ def test_a_degenerate_result_names_the_community_objective():
         members = np.flatnonzero(truth == label)[:25]
         cores[np.ix_(members, members)] = 1 - np.eye(25)
     with pytest.warns(DaskksetsWarning, match='objective="community"'):
-        daskksets.fit(matrix + cores, 4)
+        daskksets.fit(matrix + cores, 4, objective="ksets")
+    assert adjusted_rand_score(truth, daskksets.fit(matrix + cores, 4).labels) > 0.95
     assert adjusted_rand_score(truth, daskksets.fit(matrix + cores, 4, objective="community").labels) > 0.95
 
 

@@ -32,7 +32,7 @@ def test_a_single_point():
         ({"k": 0}, "k must be a whole number"),
         ({"k": 2.5}, "k must be a whole number"),
         ({"k": True}, "k must be a whole number"),
-        ({"objective": "modularity"}, "'community'"),
+        ({"objective": "conductance"}, "'community'"),
         ({"init": "kmeans++"}, "'multilevel'"),
         ({"n_init": 0}, "n_init"),
         ({"max_sweeps": 0}, "max_sweeps"),

@@ -30,8 +30,8 @@ def test_a_run_broken_off_after_every_save_ends_the_same(init, graph, tmp_path, 
     call = {"init": init, "n_init": 2, "objective": "community", "n_threads": 1}
     expected, save, breaks = daskksets.fit(graph, 8, **call), checkpoint.Checkpoint.save, 0
 
-    def save_and_die(self, restart, state, force=False):
-        save(self, restart, state, True)
+    def save_and_die(self, restart, state):
+        save(self, restart, state)
         raise InterruptedError
 
     monkeypatch.setattr(checkpoint.Checkpoint, "save", save_and_die)

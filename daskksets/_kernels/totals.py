@@ -1,0 +1,68 @@
+"""Sums over the sets of a labelling."""
+
+import numpy as np
+from numba import uint64 as u
+
+from .jit import kernel, look_ahead, prefetch
+from .move_rule import SIZE, WEIGHTED, T, W, point_weight
+
+ROW_SUM = 4  # a fifth row of totals: the sum of g over the members' whole rows
+
+
+@kernel
+def add_totals(
+    start: int,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    weights: np.ndarray,
+    rule: int,
+    labels: np.ndarray,
+    totals: np.ndarray,
+    closest: np.ndarray,
+    closeness: np.ndarray,
+) -> None:
+    """Add what these rows contribute to each set's totals.
+
+    A set's row of `closest` keeps its members with the greatest g(x, S − x), which `closeness` holds in
+    falling order. Both may have no columns.
+    """
+    step, last = u(len(data) > 1), closest.shape[1] - 1
+    for row in range(len(indptr) - 1):
+        x = start + row
+        home, within, strength, total, diagonal = u(labels[u(x)]), 0.0, 0.0, 0.0, 0.0
+        ahead = look_ahead(indptr[u(row + 1)], len(indices))
+        for e in range(u(indptr[u(row)]), u(indptr[u(row + 1)])):
+            prefetch(labels, indices[e + ahead])
+            value = np.float64(data[e * step])
+            strength += abs(value)
+            total += value
+            within += value * (labels[indices[e]] == home)
+            if indices[e] == x:
+                diagonal = value
+        w = point_weight(rule, strength, weights, row)
+        totals[T, home] += within
+        totals[W, home] += w
+        totals[SIZE, home] += 1
+        totals[WEIGHTED, home] += w > 0
+        totals[ROW_SUM, home] += total
+        place = last
+        while place >= 0 and within - diagonal > closeness[home, place]:
+            if place < last:
+                closest[home, place + 1], closeness[home, place + 1] = closest[home, place], closeness[home, place]
+            closest[home, place], closeness[home, place] = x, within - diagonal
+            place -= 1
+
+
+@kernel
+def add_block_sums(
+    start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, groups: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add these rows to the dense table of g(G,H)."""
+    step = u(len(data) > 1)
+    for row in range(len(indptr) - 1):
+        line = sums[groups[start + row]]
+        ahead = look_ahead(indptr[row + 1], len(indices))
+        for e in range(u(indptr[row]), u(indptr[row + 1])):
+            prefetch(groups, indices[e + ahead])
+            line[u(groups[indices[e]])] += data[e * step]

@@ -1,0 +1,231 @@
+"""Running programs on a dask cluster.
+
+Each worker owns a run of partitions, in a cache that is the result of a task, so dask frees it when the run ends or
+its client dies. A round of a program is one task for each worker, which takes every worker's outputs of the round
+before. The client only holds futures. If a worker goes, the program starts again from its last milestone.
+"""
+
+import contextlib
+import itertools
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from distributed import Client, Future, KilledWorker
+
+from ..._errors import ClusterError
+from ..._memory import MiB
+from ..engine import Cancelled, Engine, Observer
+from ..partitions import PartitionReader
+from ..plan import Demand, client_width
+from . import tasks
+from .tasks import Opaque, Orders, OutOfStep, Status
+from .workers import POLL, Worker, WorkerPool
+
+log = logging.getLogger("daskksets")
+
+_TRIES = 8
+_INLINE_BYTES = MiB // 4  # larger arguments are sent to one worker ahead of the tasks, not inside each
+_STATE_SECONDS = 30.0  # how often a program's state is brought home, to start from if a worker is lost
+_FETCH_SECONDS = 10.0
+
+
+class _WorkerLost(Exception):
+    """A worker that the program needs has gone, or its data has."""
+
+
+class _WorkersJoined(Exception):
+    """There are more workers now, and a fresh milestone for them all to start from."""
+
+
+class ClusterEngine(Engine):
+    def __init__(self, reader: PartitionReader, demand: Demand, limit: int | None, client: Client) -> None:
+        super().__init__(reader.shape)
+        self._client = client
+        self._finished: tuple[str, ...] = ()
+        self._turn, self._seat, self._lock = itertools.count(), threading.local(), threading.Lock()
+        self._pool = WorkerPool(client, reader, demand, limit, client_width(demand, limit), self.stopping)
+        try:
+            self.in_flight = self._pool.width = min(worker.plan.in_flight for worker in self._pool.current())
+        except BaseException:
+            self.close()
+            raise
+
+    def run(self, name: str, program: Any, resume: Any = None, observer: Observer | None = None) -> Any:
+        latest = Opaque(resume)
+        del resume
+        return self._retrying(lambda attempt: self._drive(attempt, name, program, latest, observer or Observer()))
+
+    def map(self, name: str, work: Any, shared: Any) -> list[Any]:
+        def run_once(attempt: _Attempt) -> list[Any]:
+            call = attempt.send((work, shared))
+            futures = [attempt.submit(tasks.map_partitions, name, place, 0, [call]) for place in attempt.places]
+            return [output for outputs in attempt.fetch(futures) for output in outputs]
+
+        return self._retrying(run_once)
+
+    def close(self) -> None:
+        self.stopping.set()
+        self._pool.close()
+
+    def _drive(self, attempt: "_Attempt", name: str, program: Any, latest: Opaque, observer: Observer) -> Any:
+        """Submit round after round. `latest` holds the state to start from, and is kept up to date."""
+        inputs: list[Any] = [attempt.send((program, latest.content))]
+        due = time.monotonic() + _STATE_SECONDS
+        for number in itertools.count():
+            joined = not self.shape.is_whole and attempt.team != [worker.cache.key for worker in self._seated()]
+            attempt.wants_state = joined or observer.wants_state() or time.monotonic() > due
+            attempt.finished = self._finished
+            if len(attempt.places) == 1:
+                news, outputs = attempt.submit(tasks.work_alone, name, 0, number, inputs), []
+            else:
+                news = attempt.submit(tasks.report, "report", 0, number, inputs, priority=1)
+                outputs = [attempt.submit(tasks.work, name, place, number, inputs) for place in attempt.places]
+            attempt.keep_only([news, *outputs])
+            (status,) = attempt.fetch([news])
+            assert isinstance(status, Status)
+            for message in status.messages:
+                observer.on_message(message)
+            if status.done:
+                return status.result
+            if status.state is not None:
+                latest.content, due, attempt.advanced = status.state, time.monotonic() + _STATE_SECONDS, True
+                if observer.wants_state():
+                    observer.on_state(status.state)
+                if joined:
+                    raise _WorkersJoined
+            observer.on_step(name := status.name)
+            inputs = outputs
+            if status.in_order and outputs:
+                inputs = outputs[:1]
+                for place in attempt.places[1:]:
+                    inputs = [attempt.submit(tasks.carry_on, name, place, number, [*inputs, outputs[place]])]
+
+    def _retrying(self, run_once: Callable[["_Attempt"], Any]) -> Any:
+        failures = 0
+        while True:
+            attempt = _Attempt(self._client, self._pool, self._seated(), self.stopping)
+            try:
+                return run_once(attempt)
+            except _WorkersJoined:
+                pass
+            except _WorkerLost as error:
+                if self._client.status != "running":
+                    raise ClusterError("The dask client has closed or lost its scheduler.") from error
+                if (failures := 1 if attempt.advanced else failures + 1) == _TRIES:
+                    cause = error.__cause__ or error
+                    raise ClusterError(
+                        f"Workers were lost {failures} times at the same stage, last with {cause!r}. "
+                        "Their logs will say more; if they run out of memory, give a lower memory_limit."
+                    ) from error
+                log.warning("A worker or its data was lost; going on from the last saved state")
+                time.sleep(POLL)
+                self._pool.expire()
+            finally:
+                attempt.keep_only([])
+                with self._lock:  # the next tasks carry the news
+                    self._finished = (*self._finished[-4 * self.in_flight - _TRIES :], attempt.key)
+
+    def _seated(self) -> list[Worker]:
+        """The workers for this thread's program. A lone partition cannot be shared out, so each restart takes one."""
+        workers = self._pool.current()
+        if not self.shape.is_whole:
+            return [worker for worker in workers if worker.owned]
+        if self.in_flight > 1 and threading.current_thread().name.startswith("daskksets-restart"):
+            self._seat.number = getattr(self._seat, "number", None) or next(self._turn) + len(workers)
+        return [replace(workers[getattr(self._seat, "number", 0) % len(workers)], owned=range(1))]
+
+
+class _Attempt:
+    """The tasks of one try at one program, on a fixed team of workers."""
+
+    def __init__(self, client: Client, pool: WorkerPool, workers: list[Worker], stopping: threading.Event) -> None:
+        self._client, self._pool, self._workers, self._stopping = client, pool, workers, stopping
+        self.key, self.places = pool.key("attempt"), range(len(workers))
+        self.team = [worker.cache.key for worker in workers]
+        self.finished: tuple[str, ...] = ()
+        self.wants_state = self.advanced = False
+        self._futures: list[Future] = []
+
+    def send(self, content: Any) -> Opaque | Future:
+        """An argument for the tasks. If it is large, the first worker gets it and the others fetch it from there."""
+        if _array_bytes(content) <= _INLINE_BYTES:
+            return Opaque(content)
+        key = self._pool.key("state")
+        try:
+            sent = self._client.scatter({key: Opaque(content)}, workers=[self._workers[0].address], timeout=2)[key]
+        except (OSError, KeyError, CancelledError) as error:  # each is a way of saying that the worker has gone
+            raise _WorkerLost from error
+        self._futures.append(sent)
+        return sent
+
+    def submit(self, function: Any, name: str, place: int, number: int, inputs: list[Any], priority: int = 0) -> Future:
+        """Run `function` on one worker. It is pinned there, so that it is not stolen away from its partitions."""
+        worker = self._workers[place]
+        orders = Orders(self.key, number, place, len(self.places), worker.owned, self.finished, self.wants_state)
+        where = {"key": self._pool.key(name), "workers": [worker.address], "priority": priority}
+        try:
+            self._futures.append(self._client.submit(function, worker.cache, orders, *inputs, **where))
+        except Exception as error:
+            if self._client.status == "running" and worker.cache.status == "finished":
+                raise
+            raise _WorkerLost from error
+        return self._futures[-1]
+
+    def keep_only(self, wanted: list[Future]) -> None:
+        """Let go of the other tasks, so that dask frees each result as soon as it has been used."""
+        for future in self._futures:
+            if future not in wanted:
+                future.release()
+        self._futures = wanted
+
+    def fetch(self, futures: list[Future]) -> list[Any]:
+        """The tasks' results. An error that a task raised is raised here as it is."""
+        while True:
+            waiting = next((future for future in futures if future.status != "finished"), None)
+            if waiting is None:
+                # A result that dies with its worker now would be awaited for ever, so look up now and then.
+                with contextlib.suppress(TimeoutError), _as_lost_worker():
+                    results = self._client.sync(self._gather, futures, callback_timeout=_FETCH_SECONDS)
+                    return [result.content for result in results]
+            else:
+                error = None
+                with contextlib.suppress(TimeoutError), _as_lost_worker():
+                    error = waiting.exception(timeout=POLL)
+                if isinstance(error, KilledWorker | OutOfStep | Cancelled | CancelledError):
+                    raise _WorkerLost from error
+                if error is not None:
+                    raise error.with_traceback(waiting.traceback())
+                if waiting.status == "cancelled":
+                    raise _WorkerLost
+            if self._stopping.is_set():
+                raise Cancelled
+            if not set(self.team) <= {worker.cache.key for worker in self._pool.current()}:
+                raise _WorkerLost
+
+    async def _gather(self, futures: list[Future]) -> list[Opaque]:
+        return await self._client.gather(futures, asynchronous=True)
+
+
+@contextlib.contextmanager
+def _as_lost_worker() -> Any:
+    try:
+        yield
+    except TimeoutError:
+        raise
+    except (CancelledError, KilledWorker, OutOfStep, OSError) as error:
+        raise _WorkerLost from error
+
+
+def _array_bytes(value: Any) -> int:
+    if isinstance(value, np.ndarray):
+        return value.nbytes
+    if isinstance(value, tuple | list):
+        return sum(map(_array_bytes, value))
+    parts = [*getattr(value, "args", ()), *(() if callable(value) else getattr(value, "__dict__", {}).values())]
+    return sum(map(_array_bytes, parts))

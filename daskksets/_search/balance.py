@@ -1,0 +1,63 @@
+"""A start for sets of limited size: annealing with a slack on the limits, which a rising price takes in."""
+
+import numpy as np
+
+from .._kernels.move_rule import GIVEN, UNIT
+from .._runtime import Block, Shape, Steps, run_on_block
+from .heat import Heat, Temperature
+from .labels import count_labels
+from .multilevel import contract, find_groups
+from .objective import Constraints
+from .survey import Survey
+
+_WORK = 1 << 27  # entries that the sweeps of one level may cost
+_SWEEPS = 24, 300  # their fewest and most
+_WARM, _COLD = 0.08, 0.05  # the first temperature over the noise in g(x,S), and the last over a typical value
+_STIFFNESS = 2.0
+
+
+def balance(
+    shape: Shape,
+    survey: Survey,
+    constraints: Constraints,
+    labels: np.ndarray,
+    k: int,
+    rng: np.random.Generator,
+    weights: np.ndarray | None = None,
+) -> Steps[None]:
+    """Bring the sets near their limits while cutting little, in place. Coarse points have `weights`."""
+    sizes = count_labels(labels, k).astype(float) if weights is None else np.bincount(labels, weights, k)
+    total = float(sizes.sum())
+    low, high = float(constraints.min_size or 0), float(constraints.max_size or total)
+    value = survey.strength / max(shape.nnz, 1) / (1 if weights is None else 2)  # a coarse graph's loops hold much
+    degree = max(shape.nnz / shape.n, 1.0)
+    # A set that is too large by its whole size pays `_STIFFNESS` times a point's strength for each point.
+    crowding = np.array([_STIFFNESS * survey.strength / total * k / total])
+    heat = Heat(labels, sizes, k, crowding, Temperature(1.0), rule=UNIT if weights is None else GIVEN)
+    heat.slack = max(low - total / shape.n, 0), high - total / shape.n
+    if weights is None:
+        heat.pinned = constraints.pinned(shape.n)
+    pressure, sweeps = np.zeros(k), int(np.clip(_WORK // shape.size, *_SWEEPS))
+    for temperature in np.geomspace(_WARM * value * degree**0.5, _COLD * value, sweeps):
+        heat.temperature = Temperature(float(1 / temperature))
+        yield from heat.sweep(shape, rng)
+        now = heat.mass - pressure
+        pressure = now + pressure - np.clip(now + pressure, low, high)  # the multipliers of an augmented Lagrangian
+        heat.mass = now + pressure
+
+
+def balance_levels(
+    graph: Block, survey: Survey, constraints: Constraints, labels: np.ndarray, k: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The same for a graph in memory whose points weigh their counts, from coarse levels up, so that groups move."""
+    total = float(graph.weights.sum())
+    if graph.stop > 30 * k:
+        groups, m = find_groups(
+            graph, total / k / 20, survey.strength / total**2, 3, graph.stop // 2, rng, labels.astype(np.int32)
+        )
+        if m < 0.8 * graph.stop:
+            coarse_labels = np.empty(m, labels.dtype)
+            coarse_labels[groups] = labels
+            labels = balance_levels(contract(graph, groups, m), survey, constraints, coarse_labels, k, rng)[groups]
+    run_on_block(balance(graph.shape, survey, constraints, labels, k, rng, graph.weights), graph)
+    return labels
