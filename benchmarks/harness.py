@@ -1,38 +1,64 @@
-"""What the benchmarks share: fresh processes, peak memory, graphs kept between runs, and tables."""
+"""What the benchmarks share: the command line, fresh processes, clocks, peak memory and tables."""
 
 import argparse
-import contextlib
 import logging
+import math
 import multiprocessing
 import re
-import sys
+import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
+AMI_POINTS = 500_000
 
-def main(description, parts):
-    """Run the parts named on the command line, or all of them."""
-    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
-    names = {part.__name__: part for part in parts}
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(names)} (default: all)")
-    parser.add_argument("--work", type=Path, required=True, help="a folder for graphs, which later runs reuse")
-    parser.add_argument("--yardstick", type=Path, help="the folder with graphs.py and peers.py")
+
+def parser_for(description):
+    return argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+
+
+def graph_parser(description):
+    """A parser with the options of every benchmark that fits graphs."""
+    parser = parser_for(description)
+    parser.add_argument("--data", type=Path, help="the folder of real graphs, laid out as in README.md")
+    parser.add_argument("--baseline", type=Path, help="a checkout of release 0.1.0, to run beside this code")
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the points of generated graphs")
+    return parser
+
+
+def run_parts(parser, parts, need_data=()):
+    """Run the parts named on the command line, or all of them. Each is given the parsed arguments."""
+    by_name = {part.__name__: part for part in parts}
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(by_name)} (default: all)")
+    parser.add_argument("--work", type=Path, required=True, help="a folder for generated data, which later runs reuse")
     args = parser.parse_args()
+    for name in (names := args.parts or list(by_name)):
+        if name not in by_name:
+            parser.error(f"there is no part {name!r}")
+        if by_name[name] in need_data and not (args.data and args.data.is_dir()):
+            parser.error(f"the part {name!r} needs --data, the folder of real graphs")
+    if getattr(args, "baseline", None) and not (args.baseline / "daskksets").is_dir():
+        parser.error(f"--baseline {args.baseline} holds no folder named daskksets")
     args.work.mkdir(parents=True, exist_ok=True)
-    if args.yardstick:
-        sys.path.insert(0, str(args.yardstick.resolve()))
-    for name in args.parts or names:
-        print(f"\n## {name}\n", flush=True)
-        names[name](args.work)
+    for name in names:
+        print(f"\n## {name}", flush=True)
+        by_name[name](args)
 
 
 def isolated(function, *arguments, **keywords):
     """Call it in a fresh process, so that its peak memory is its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments, **keywords).result()
+
+
+def local_client(workers, memory_limit):
+    """A client of one-thread worker processes on loopback, to be used in a `with`."""
+    from distributed import Client
+
+    quiet = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
+    return Client(n_workers=workers, threads_per_worker=1, memory_limit=memory_limit, **quiet)
 
 
 def peak_mib():
@@ -49,63 +75,35 @@ def timed(call):
     return time.perf_counter() - began, value
 
 
+def in_turn(calls, repeats):
+    """The median seconds and last value of each call. They take turns, so that a slow minute touches all alike."""
+    rounds = [[timed(call) for call in calls] for _ in range(repeats)]
+    return [(statistics.median(seconds for seconds, _ in runs), runs[-1][1]) for runs in zip(*rounds, strict=True)]
+
+
 def ami(truth, labels):
+    """Adjusted mutual information on the points whose class is known (not −1), or on evenly spaced ones if many."""
     from sklearn.metrics import adjusted_mutual_info_score
 
-    return adjusted_mutual_info_score(truth, labels)
+    known = np.flatnonzero(np.asarray(truth) >= 0)
+    known = known[:: math.ceil(len(known) / AMI_POINTS)]
+    return adjusted_mutual_info_score(truth[known], np.asarray(labels)[known])
+
+
+def ratio(top, bottom):
+    return f"{top / bottom:.2f}×"
 
 
 def row(*cells):
-    print("| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |", flush=True)
+    def text(cell):
+        if not isinstance(cell, float):
+            return str(cell)
+        return f"{cell:,.0f}" if abs(cell) >= 100 else f"{cell:.3g}"
+
+    print("| " + " | ".join(map(text, cells)) + " |", flush=True)
 
 
 def header(*cells):
+    print()
     row(*cells)
     print("|" + "---|" * len(cells))
-
-
-def generated(work, n, k, degree, mix=0.3):
-    """The store and true labels of one of our planted partitions."""
-    from daskksets.datasets import planted_partition
-
-    store = work / f"planted-{n}-{k}-{degree}-{mix}.zarr"
-    if not store.with_suffix(".npy").exists():
-        call = {"degree": degree, "mix": mix, "memory_limit": "1GiB", "overwrite": True}
-        np.save(store.with_suffix(".npy"), isolated(planted_partition, store, n, k, **call)[1])
-    return str(store), np.load(store.with_suffix(".npy"), mmap_mode="r")
-
-
-def stored(work, name, load):
-    """The store of a yardstick graph, the path of its matrix as scipy saves it, and its true labels."""
-    import scipy.sparse as sp
-
-    import daskksets
-
-    store, saved, truth = (work / f"{name}.{suffix}" for suffix in ("zarr", "npz", "npy"))
-    if not truth.exists():
-        matrix, labels = load()
-        daskksets.convert(matrix, store, overwrite=True)
-        sp.save_npz(saved, matrix, compressed=False)
-        np.save(truth, labels)
-    return str(store), saved, np.load(truth)
-
-
-@contextlib.contextmanager
-def workers(count, memory_limit):
-    """A client of one-thread worker processes on loopback."""
-    from distributed import Client, LocalCluster
-
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.ERROR}
-    with (
-        LocalCluster(n_workers=count, threads_per_worker=1, memory_limit=memory_limit, **local) as cluster,
-        Client(cluster) as client,
-    ):
-        yield client
-
-
-def warm_up(store, k, client=None, **call):
-    """Load the compiled code that a fit will need, on a small graph."""
-    import daskksets
-
-    for init in ("multilevel", "anneal", "auto"):
-        daskksets.fit(store, k, client, **call | {"init": init, "n_init": 1})

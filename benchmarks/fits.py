@@ -1,0 +1,58 @@
+"""Timing a fit in a fresh process, by this code or by a checkout of an earlier release."""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+
+from harness import in_turn, local_client, peak_mib
+
+import daskksets
+
+
+def fit(store, k, **call):
+    """Warnings are dropped, since the tables show the quality."""
+    with warnings.catch_warnings(action="ignore"):
+        return daskksets.fit(store, k, progress=False, **call)
+
+
+def environment(checkout=None):
+    """The variables under which a new process imports the package from `checkout`, or else the same one as here."""
+    return os.environ | {"PYTHONPATH": str(Path(checkout or Path(daskksets.__file__).parents[1]).resolve())}
+
+
+def measure(case, repeats=1, checkout=None, workers=0, **call):
+    """The median `seconds` of warm fits, with the `labels`, `objective`, `converged`, `peak` and `worker_peaks`."""
+    with tempfile.TemporaryDirectory() as folder:
+        answer = Path(folder, "answer.pickle")
+        request = pickle.dumps((case.store, case.warm_store, case.k, repeats, workers, call))
+        subprocess.run([sys.executable, __file__, answer], input=request, env=environment(checkout), check=True)
+        return pickle.loads(answer.read_bytes())
+
+
+def _measure_here(store, warm_store, k, repeats, workers, call):
+    limit = call.get("memory_limit", "8GiB")
+    with local_client(workers, limit) if workers else contextlib.nullcontext() as client:
+        first_workers = set(client.nthreads()) if client else set()
+        fit(warm_store, k, client=client, **call)
+        ((seconds, result),) = in_turn([partial(fit, store, k, client=client, **call)], repeats)
+        peaks = client.run(peak_mib) if client else {}
+    return SimpleNamespace(
+        seconds=seconds,
+        labels=result.labels,
+        objective=result.objective_name,
+        converged=result.converged,
+        peak=peak_mib(),
+        worker_peaks=sorted(peaks.values()),
+        workers_restarted=len(set(peaks) - first_workers),
+    )
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_bytes(pickle.dumps(_measure_here(*pickle.load(sys.stdin.buffer))))
