@@ -28,7 +28,7 @@ def environment(checkout=None):
 
 
 def measure(case, repeats=1, checkout=None, workers=0, **call):
-    """The median `seconds` of warm fits, with the `labels`, `objective`, `converged`, `peak` and `worker_peaks`."""
+    """The median `seconds` of warm fits, with the `labels`, `converged`, `peak` and `worker_peaks`."""
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer.pickle")
         request = pickle.dumps((case.store, case.warm_store, case.k, repeats, workers, call))
@@ -46,7 +46,6 @@ def _measure_here(store, warm_store, k, repeats, workers, call):
     return SimpleNamespace(
         seconds=seconds,
         labels=result.labels,
-        objective=result.objective_name,
         converged=result.converged,
         peak=peak_mib(),
         worker_peaks=sorted(peaks.values()),

@@ -90,7 +90,9 @@ def _from_triangle(path):
     """README.md describes the layout."""
     with np.load(path) as file:
         n = len(file["counts"])
-        return symmetric(n, np.arange(n).repeat(file["counts"]), file["steps"].cumsum(), file["weights"]), file["classes"]
+        return symmetric(n, np.arange(n).repeat(file["counts"]), file["steps"].cumsum(), file["weights"]), file[
+            "classes"
+        ]
 
 
 def _digits():

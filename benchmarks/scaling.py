@@ -82,7 +82,9 @@ def show_stages(alone, together, count):
     on_thread = stages.by_stage(alone)
     for stage, spans in stages.by_stage(together).items():
         own, megabytes = on_thread.get(stage, []), sum(span.sent for span in spans) / 1e6
-        row(stage, float(stages.seconds(own)), serial_share(own), stages.seconds(spans), stages.rounds(spans), megabytes)
+        row(
+            stage, float(stages.seconds(own)), serial_share(own), stages.seconds(spans), stages.rounds(spans), megabytes
+        )
 
 
 def show_model(model, times):

@@ -1,168 +1,148 @@
-"""Time and peak memory of a fit beside the peers, and of its parts. Run it on an idle machine."""
+"""Time and peak memory of the default fit from a store, beside other libraries. Run it on an idle machine.
 
-import contextlib
-import itertools
-import os
-import statistics
+peers      com-DBLP and large generated graphs, each method in a fresh process
+real       the real graphs with published classes, against Leiden and PLM
+first_run  the command line with no compiled code, and again with it
+tenfold    the time for each entry, when a graph is ten times as large
+streaming  under a memory limit of a quarter of the graph
+"""
+
 import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
 
+import graphs
 import harness
 import numpy as np
-import rivals
-from harness import ami, generated, header, isolated, peak_mib, row, stored, timed, warm_up
-
-import daskksets
-
-REPEATS = 3
-
-
-def measure_fit(store, k, small, repeats=REPEATS, **call):
-    """The median seconds, the labels and the peak memory."""
-    warm_up(small, k, **call)
-    runs = [timed(partial(daskksets.fit, store, k, **call)) for _ in range(repeats)]
-    return statistics.median(seconds for seconds, _ in runs), runs[0][1].labels, peak_mib()
+import pandas as pd
+import peers as libraries
+import scipy.sparse as sp
+import stores
+from fits import environment, fit, measure
+from harness import ami, header, in_turn, isolated, ratio, row, timed
 
 
-def small_store(work):
-    return generated(work, 40_000, 16, 20)[0]
+def large_cases(args):
+    makers = {
+        "dblp": lambda: stores.real(args, "com-DBLP", partial(graphs.dblp, args.data), k=50),
+        "cloud": lambda: stores.cloud(args, 2_000_000, 24),
+        "planted-0.3": lambda: stores.planted(args, 1_000_000, 16, mix=0.3),
+        "planted-0.5": lambda: stores.planted(args, 1_000_000, 16, mix=0.5),
+    }
+    return (make() for name, make in makers.items() if name in args.graph or name.split("-")[0] in args.graph)
 
 
-def race(name, work, store, saved, truth, k, objective):
-    seconds, labels, peak = isolated(measure_fit, store, k, small_store(work), objective=objective)
-    runs = {"daskksets": (seconds, labels, peak)}
-    for peer, title in rivals.NAMES.items():
-        if truth is not None or peer != "spectral":
-            runs[title] = isolated(rivals.measure, peer, saved, k)
-    for title, (time, found, memory) in runs.items():
-        quality = f"AMI {ami(truth, found):.4f}" if truth is not None else f"{len(set(found))} sets"
-        row(name, title, time, f"{time / seconds:.1f}×", memory, f"{memory / peak:.1f}×", quality)
+def modularity(matrix, labels):
+    entries = matrix.tocoo()
+    total, strengths = entries.data.sum(dtype=float), np.bincount(labels[entries.row], entries.data)
+    inside = entries.data[labels[entries.row] == labels[entries.col]].sum(dtype=float)
+    return inside / total - np.sum((strengths / total) ** 2)
 
 
-def peers(work):
-    import graphs
-
-    header("Graph", "Method", "Seconds", "Ratio", "Peak MiB", "Ratio", "Result")
-    for mix in (0.3, 0.5):
-        graph = stored(work, f"million-{mix}", partial(graphs.planted, 1_000_000, 16, mix=mix))
-        race(f"planted, mix {mix}", work, *graph, 16, "ksets")
-
-
-def dblp(work):
-    import graphs
-
-    def load():
-        edges = graphs.DATA / "com_dblp/com-dblp.ungraph.txt.gz"
-        return daskksets.convert(edges, work / "dblp.zarr", overwrite=True).to_scipy(), []
-
-    header("Graph", "Method", "Seconds", "Ratio", "Peak MiB", "Ratio", "Result")
-    race("com-DBLP", work, *stored(work, "dblp", load)[:2], None, 50, "community")
+def quality(case, labels):
+    """AMI, or modularity where no classes are known."""
+    if case.truth.max() >= 0:
+        return f"AMI {ami(case.truth, labels):.4f}"
+    largest = np.bincount(labels).max() / len(labels)
+    return f"modularity {modularity(case.graph.to_scipy(), labels):.3f}, largest set {largest:.0%}"
 
 
-def sweep_seconds(store, k, labels):
-    """Yield, again and again, (seconds, moves) of up to three sweeps from `labels`. The first sums every row."""
-    from daskksets._kernels.sweep import UNIT
-    from daskksets._runtime import Demand, launch
-    from daskksets._search.labels import label_dtype
-    from daskksets._search.objective import Objective, set_totals
-    from daskksets._search.sweeps import Baton, sweep
-
-    objective = Objective(UNIT)
-    with launch(daskksets.open_graph(store)._rows, Demand("time sweeps"), None, None) as engine:
-        while True:
-            start = np.array(labels, label_dtype(k))
-            baton = Baton.first(engine, objective, start, set_totals(engine, objective, start, k))
-            yield [(timed(partial(sweep, engine, baton))[0], baton.moves) for _ in range(3)]
-            engine.forget(baton.owner)
+def contenders(args, case):
+    """Each method's name and measurement, ours first. A peer runs once, unless it takes under two seconds."""
+    yield "daskksets", measure(case, args.repeats)
+    if args.baseline:
+        yield "baseline", measure(case, args.repeats, args.baseline)
+    with tempfile.TemporaryDirectory(dir=args.work) as folder:
+        sp.save_npz(saved := Path(folder, "matrix.npz"), case.graph.to_scipy(), compressed=False)
+        for name in args.peers:
+            if (run := isolated(libraries.measure, name, saved, case.k)).seconds < 2:
+                run = isolated(libraries.measure, name, saved, case.k, args.repeats)
+            yield libraries.TITLES[name], run
 
 
-def in_turn(sources, rounds=15, warming=1):
-    """The median of each source's values. They take turns, so that the machine's moods touch all alike."""
-    taken = [[next(source) for source in sources] for _ in range(warming + rounds)][warming:]
-    return [np.median(values, axis=0) for values in zip(*taken, strict=True)]
+def peers(args):
+    header("Graph", "Method", "Seconds", "Over ours", "Peak MiB", "Over ours", "Sets", "Quality")
+    for case in large_cases(args):
+        ours = None
+        for name, run in contenders(args, case):
+            ours = ours or run
+            costs = run.seconds, ratio(run.seconds, ours.seconds), run.peak, ratio(run.peak, ours.peak)
+            row(case.title, name, *costs, len(np.unique(run.labels)), quality(case, run.labels))
 
 
-def sweeps(work):
-    import graphs
-    import scipy.sparse as sp
-
-    store, saved, truth = stored(work, "million-0.5", partial(graphs.planted, 1_000_000, 16, mix=0.5))
-    wide, _, wide_truth = stored(work, "million-1000", partial(graphs.planted, 1_000_000, 1000, mix=0.5))
-    matrix, vector, rng = sp.load_npz(saved), np.ones(len(truth), np.float32), np.random.default_rng(1)
-    header("Pass over 20M entries", "Points moved", "ms", "Ratio")
-    for name, shuffle in (("true", np.array), ("random", rng.permutation)):
-        products = (timed(lambda: matrix @ vector)[0] for _ in itertools.count())
-        sources = products, sweep_seconds(store, 16, shuffle(truth)), sweep_seconds(wide, 1000, shuffle(wide_truth))
-        product, ((full, moves), *later), ((many, many_moves), *_) = in_turn(sources)
-        row("scipy `A @ v`", "", 1e3 * product, "")
-        row(
-            f"K=16, every row summed, from {name} labels",
-            f"{moves / 1e6:.2%}",
-            1e3 * full,
-            f"{full / product:.2f}× `A @ v`",
-        )
-        for late, moves in later:
-            if moves < 1000:
-                row("K=16, a late sweep", f"{moves / 1e6:.3%}", 1e3 * late, f"{late / full:.2f}× the full sweep")
-        row(
-            f"K=1,000, every row summed, from {name} labels",
-            f"{many_moves / 1e6:.2%}",
-            1e3 * many,
-            f"{many / full:.2f}× K=16",
-        )
+def real(args):
+    speeds = "Leiden over ours", "PLM over ours"
+    header("Graph", "Entries", "Ours, s", "Leiden, s", "PLM, s", *speeds, "Our AMI", "Leiden's", "PLM's")
+    for case in stores.labelled(args):
+        matrix = case.graph.to_scipy()
+        calls = [lambda case=case: fit(case.store, case.k).labels, libraries.leiden(matrix), libraries.plm(matrix)]
+        calls[0]()
+        times, labellings = zip(*in_turn(calls, args.repeats), strict=True)
+        scores = (f"{ami(case.truth, labels):.3f}" for labels in labellings)
+        row(case.title, f"{matrix.nnz:,}", *times, *(ratio(seconds, times[0]) for seconds in times[1:]), *scores)
 
 
-def streaming(work):
-    store, _ = generated(work, 3_000_000, 16, 100, 0.6)
-    graph = daskksets.open_graph(store)
-    quarter = (8 * graph.nnz + 8 * graph.n) // 4
-    resident, streamed = (
-        isolated(measure_fit, store, 16, small_store(work), 1, memory_limit=limit) for limit in ("16GiB", quarter)
-    )
-    assert np.array_equal(resident[1], streamed[1])
-    header(f"Default fit of {graph.nnz:,} entries", "Seconds", "Ratio", "Peak MiB")
-    row("resident", resident[0], "", resident[2])
-    row(f"limit {quarter >> 20} MiB", streamed[0], f"{streamed[0] / resident[0]:.2f}×", streamed[2])
+def command_line_runs(args, checkout):
+    """The seconds of the first command and of the second, and the AMI."""
+    truth = pd.read_csv(args.data / "cora_full/cora.clusters", sep=r"\s+", header=None, index_col=0)[1]
+    edges = (args.data / "cora_full/cora.edges").resolve()
+    with tempfile.TemporaryDirectory() as folder:
+        words = [sys.executable, "-m", "daskksets", "fit", edges, "-k", str(truth.nunique()), "-o", "labels.csv"]
+        variables = environment(checkout) | {"NUMBA_CACHE_DIR": str(Path(folder, "kernels"))}
+        command = partial(subprocess.run, words, env=variables, cwd=folder, check=True, capture_output=True)
+        first = timed(command)[0]
+        (output := Path(folder, "labels.csv")).unlink()
+        second = timed(command)[0]
+        labels = pd.read_csv(output, index_col=0).iloc[:, 0]
+    return first, second, ami(pd.factorize(truth)[0], labels.loc[truth.index])
 
 
-def fit_seconds(store, small, count, n_init):
-    """Yield, again and again, the seconds of a fit on `count` new workers, or on threads if that is 0."""
-    while True:
-        with harness.workers(count, "8GiB") if count else contextlib.nullcontext() as client:
-            seconds = measure_fit(store, 16, small, 1, client=client, n_init=n_init)[0]
-        yield seconds
+def first_run(args):
+    runs = {"daskksets": command_line_runs(args, None)}
+    if args.baseline:
+        runs["baseline"] = command_line_runs(args, args.baseline)
+    header("`daskksets fit` of cora_full", "First run, s", "Over the baseline's", "Second run, s", "AMI")
+    for name, (first, second, score) in runs.items():
+        row(name, first, ratio(first, runs["baseline"][0]) if args.baseline else "", second, f"{score:.3f}")
 
 
-def dask(work):
-    (store, _), small = generated(work, 2_500_000, 16, 40, 0.6), small_store(work)
-    header("100M entries", "1 worker, s", "2 workers, s", "2 threads, s", "Speed-up from 1 to 2", "Dask / threads")
-    for n_init, rounds in ((4, 3), (1, 7)):
-        one, two, threads = in_turn([fit_seconds(store, small, count, n_init) for count in (1, 2, 0)], rounds, 0)
-        row(f"n_init={n_init}", one, two, threads, f"{one / two:.2f}×", f"{two / threads:.2f}×")
+def tenfold(args):
+    header("Graph", "Entries", "Seconds", "ns an entry", "Growth", "Peak MiB", "AMI")
+    families = ("planted", stores.planted, args.planted_points, 16), ("cloud", stores.cloud, args.cloud_points, 24)
+    for family, make, points, k in families:
+        if not any(name.startswith(family) for name in args.graph):
+            continue
+        costs = []
+        for case, repeats in ((make(args, points, k), args.repeats), (make(args, 10 * points, k), 1)):
+            run, entries = measure(case, repeats), case.graph.nnz
+            costs.append(1e9 * run.seconds / entries)
+            score = f"{ami(case.truth, run.labels):.4f}"
+            row(case.title, f"{entries:,}", run.seconds, costs[-1], ratio(costs[-1], costs[0]), run.peak, score)
 
 
-def startup(work):
-    import graphs
-
-    def command(*words, **variables):
-        line, environment = [sys.executable, "-m", "daskksets", *map(str, words)], os.environ | variables
-        return timed(lambda: subprocess.run(line, env=environment, check=True, capture_output=True, text=True))
-
-    header("Command", "Seconds")
-    row("`--help`", statistics.median(command("--help")[0] for _ in range(5)))
-    for name, path, k in (("football", "football/football.edges", 12), ("cora", "cora/cora.cites", 7)):
-        words = "fit", graphs.DATA / path, "-k", k, "-o", work / "labels.csv"
-        with tempfile.TemporaryDirectory() as cache:
-            seconds, done = command(*words, NUMBA_CACHE_DIR=cache)
-            assert "Compiling" in done.stderr
-            row(f"fit {name}, first time", seconds)
-            row(
-                f"fit {name}, kernels cached",
-                statistics.median(command(*words, NUMBA_CACHE_DIR=cache)[0] for _ in range(5)),
-            )
+def streaming(args):
+    case = stores.streamed(args, 3_000_000, 16, 100, 0.6)
+    quarter = max((8 * case.graph.nnz + 8 * case.graph.n) // 4, 400 << 20)  # the libraries alone need about 200 MiB
+    resident, limited = (measure(case, memory_limit=limit) for limit in ("16GiB", quarter))
+    header(f"{case.graph.nnz:,} entries", "Seconds", "Ratio", "Peak MiB", "AMI", "Same labels")
+    for name, run in (("resident", resident), (f"limit {quarter >> 20} MiB", limited)):
+        result = f"{ami(case.truth, run.labels):.4f}", np.array_equal(run.labels, resident.labels)
+        row(name, run.seconds, ratio(run.seconds, resident.seconds), run.peak, *result)
 
 
 if __name__ == "__main__":
-    harness.main(__doc__, [peers, dblp, sweeps, streaming, dask, startup])
+    parser, names = harness.graph_parser(__doc__), ["dblp", "cloud", "planted", "planted-0.3", "planted-0.5"]
+    parser.add_argument("--graph", nargs="+", choices=names, default=names, help="for peers and tenfold")
+    parser.add_argument(
+        "--peers",
+        nargs="*",
+        choices=libraries.PEERS,
+        default=["kaminpar", "plm"],
+        help="for peers (default: kaminpar plm; the others take minutes)",
+    )
+    parser.add_argument("--repeats", type=int, default=3, help="the median counts (default: 3)")
+    parser.add_argument("--planted-points", type=int, default=1_000_000, help="for tenfold: the smaller size")
+    parser.add_argument("--cloud-points", type=int, default=2_000_000, help="for tenfold: the smaller size")
+    harness.run_parts(parser, [peers, real, first_run, tenfold, streaming], [peers, real, first_run])

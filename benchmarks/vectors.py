@@ -13,7 +13,6 @@ The blobs are 40 overlapping Gaussians in a 12-dimensional subspace of 256 dimen
 all of them. Fashion-MNIST (Zalando Research, MIT licence) is Debian's package dataset-fashion-mnist.
 """
 
-import argparse
 import gzip
 import os
 import re
@@ -22,7 +21,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import ami, header, isolated, peak_mib, row
+from harness import ami, header, isolated, parser_for, peak_mib, row, run_parts
 
 K, BLOBS, SUBSPACE, WIDTH = 15, 40, 12, 256
 CHUNK, CHECKED, WARM_ROWS = 8192, 500, 5000
@@ -265,15 +264,9 @@ def by_k_means(store, k, _):
 
 
 def by_leiden(store, *_):
-    import random
+    from peers import leiden
 
-    import igraph
-    import scipy.sparse as sp
-
-    edges = sp.triu(nn_descent(load(store)), format="coo")
-    random.seed(0)
-    network = igraph.Graph(edges.shape[0], np.column_stack([edges.row, edges.col]))
-    return np.array(network.community_leiden("modularity", edges.data.tolist()).membership)
+    return leiden(nn_descent(load(store)))()
 
 
 def whole_way(method, store, k, limit):
@@ -297,22 +290,9 @@ def whole(args):
             row(name, label, len(np.unique(labels)), ami(truth, labels), seconds, cpu, peak)
 
 
-def main():
-    parts = {part.__name__: part for part in (memory, pynndescent, workers, growth, whole, libraries)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (default: all)")
-    parser.add_argument("--work", type=Path, required=True, help="a folder for the vectors, which later runs reuse")
+if __name__ == "__main__":
+    parser = parser_for(__doc__)
     parser.add_argument("--n", type=int, help="how many blob vectors (each part has its own default)")
     parser.add_argument("--fashion", type=Path, help="the folder with Fashion-MNIST's four .gz files")
     parser.add_argument("--memory-limit", default="700MiB")
-    args = parser.parse_args()
-    if unknown := set(args.parts) - set(parts):
-        parser.error(f"there is no part {min(unknown)!r}")
-    args.work.mkdir(parents=True, exist_ok=True)
-    for name in args.parts or parts:
-        print(f"\n## {name}\n", flush=True)
-        parts[name](args)
-
-
-if __name__ == "__main__":
-    main()
+    run_parts(parser, [memory, pynndescent, workers, growth, whole, libraries])
