@@ -5,7 +5,7 @@ ceil(t / W) / t of its time, which is 1 / W when the workers share it evenly. A 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import stages
@@ -35,17 +35,36 @@ class Model:
         terms = np.column_stack([np.ones(len(counts)), counts])
         return cls(spans, plain.slowdown, *nnls(terms * weights[:, None], each_round * weights)[0])
 
-    def terms(self, workers, growth=1):
-        """The serial, parallel and round-trip seconds, for a graph `growth` times as large."""
+    def terms(self, workers):
+        """The serial, parallel and round-trip seconds."""
         serial = parallel = 0.0
         for span in self.spans:
-            seconds = span.seconds * growth * (1 if span.stage == stages.CLIENT else self.slowdown)
-            tasks = span.tasks * (growth if span.by_partition else 1)
+            seconds = span.seconds * (1 if span.stage == stages.CLIENT else self.slowdown)
             if span.tasks == 1:
                 serial += seconds
             else:
-                parallel += seconds * math.ceil(tasks / workers) / tasks
+                parallel += seconds * math.ceil(span.tasks / workers) / span.tasks
         return serial, parallel, stages.rounds(self.spans) * (self.a + self.b * workers) * (workers > 1)
 
     def seconds(self, workers):
         return sum(self.terms(workers))
+
+
+def extrapolated(spans, small_spans, shrinkage, growth):
+    """The spans for a graph `growth` times as large, given those for one `shrinkage` times as large, below 1.
+
+    The serial and the parallel time of each stage follow the straight line through the two sizes, but they neither
+    fall nor grow faster than the graph.
+    """
+
+    def seconds_like(span, among):
+        kind = span.stage, span.tasks == 1
+        return stages.seconds(other for other in among if (other.stage, other.tasks == 1) == kind)
+
+    def grown(span):
+        gained = 1 - seconds_like(span, small_spans) / seconds_like(span, spans)
+        growing_share = np.clip(gained / (1 - shrinkage), 0, 1) if shrinkage < 1 else 1
+        tasks = math.ceil(span.tasks * growth) if span.by_partition and span.tasks > 1 else span.tasks
+        return replace(span, seconds=span.seconds * (1 + growing_share * (growth - 1)), tasks=tasks)
+
+    return [grown(span) for span in spans]

@@ -14,7 +14,7 @@ import stages
 import stores
 from fits import fit, measure
 from harness import ami, header, in_turn, ratio, row
-from model import Model
+from model import Model, extrapolated
 from sliced import PLACES, sliced
 
 PROJECTED_POINTS, PROJECTED_WORKERS, LINK_BITS = 10**9, 100, 10**10
@@ -74,6 +74,8 @@ def workers(args):
 
 
 def load_kernels(store, k):
+    import daskksets._runtime.dask.engine  # noqa: F401
+
     fit(store, k, n_init=1, n_threads=1)
 
 
@@ -105,16 +107,21 @@ def show_model(model, times):
 
 def show_projection(model, case, bytes_per_worker):
     growth = PROJECTED_POINTS / case.graph.n
-    traffic = 8 * bytes_per_worker * growth / LINK_BITS
-    terms = [*replace(model, slowdown=1).terms(PROJECTED_WORKERS, growth), traffic]
-    title = f"Projection, not measured: {PROJECTED_POINTS:,} points on {PROJECTED_WORKERS} workers"
-    header(title, "Serial", "Parallel", "Rounds", "Traffic", "All")
-    row("minutes", *(seconds / 60 for seconds in (*terms, sum(terms))))
+    small = replace(case, store=case.warm_store)
+    spans = extrapolated(model.spans, profile(small, 1)[0], small.graph.n / case.graph.n, growth)
+    title = f"Projection, not measured: minutes for {PROJECTED_POINTS:,} points on {PROJECTED_WORKERS} workers"
+    header(title, "Serial", "Parallel", "Rounds", "Sum")
+    for stage, own in stages.by_stage(spans).items():
+        minutes = np.array(replace(model, spans=own, slowdown=1).terms(PROJECTED_WORKERS)) / 60
+        row(stage, *(f"{value:.1f}" for value in (*minutes, minutes.sum())))
+    traffic = 8 * bytes_per_worker * growth / LINK_BITS / 60
+    row(f"all, with {traffic:.1f} for traffic", "", "", "", f"{minutes.sum() + traffic:.1f}")
     print(
         f"\nIt assumes:\n\n"
         f"- one restart, K = {case.k}, and the same degree, which makes {case.graph.nnz * growth:.2g} entries;\n"
         f"- workers of one thread, as fast as this machine's, that hold their partitions in memory;\n"
-        f"- {growth:,.0f} times the work in every stage, with no added cost for cache misses;\n"
+        f"- that each stage's time follows the line through {small.graph.n:,} and {case.graph.n:,} points, "
+        f"and at most grows as the points do, with no added cost for cache misses;\n"
         f"- more partitions, but the same number of rounds and of coarse searches;\n"
         f"- a and b as on the slowed workers;\n"
         f"- {growth:,.0f} times the measured {bytes_per_worker / 1e6:,.1f} MB for each worker, "
