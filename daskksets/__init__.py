@@ -7,6 +7,10 @@ from ._errors import ClusterError, DaskksetsWarning, MemoryLimitError, StoreErro
 from ._version import __version__
 
 if _TYPE_CHECKING:
+    from . import builders as builders
+    from . import datasets as datasets
+    from . import plot as plot
+    from . import theory as theory
     from ._api.choose import KChoice, choose_k
     from ._api.fit import fit
     from ._api.result import Result, load_result

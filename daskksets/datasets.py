@@ -1,6 +1,6 @@
 """Random graphs whose sets are known."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from ._memory import Limit, MiB, resolve_limit, spare
 from ._progress import progress_bar
 from ._store import WRITER_BYTES, Graph, Ids, Location, open_graph, write_graph
 from ._store.location import StrPath
+
+if TYPE_CHECKING:
+    import scipy.sparse
 
 __all__ = ["planted_partition", "signed_block_model"]
 
@@ -27,14 +30,31 @@ def planted_partition(
     random_state: int = 0,
     memory_limit: Limit = None,
     overwrite: bool = False,
-    storage_options: dict[str, Any] | None = None,
+    storage_options: dict[str, object] | None = None,
     progress: bool | None = None,
 ) -> tuple[Graph, np.ndarray]:
     """Write a graph of `k` equal sets in shuffled order, of any size, and return it with the true labels.
 
-    A point has `degree` edges on average. The share `mix` of them ignores the sets, and the rest stay
-    inside. With `flip`, edges are +1 inside and −1 across, and that share of the signs is reversed.
     Repeated edges add up. Memory is 12 bytes a point, whatever the degree.
+
+    Parameters
+    ----------
+    store
+        The path or URL to write.
+    n
+        The number of points (nodes).
+    k
+        The number of sets (clusters).
+    degree
+        The mean number of edges of a point.
+    mix
+        The share of the edges that ignore the sets. The rest stay inside.
+    flip
+        If given, edges are +1 inside and −1 across, and this share of the signs is reversed.
+    random_state
+        The seed.
+    memory_limit, overwrite, storage_options, progress
+        As for `convert`.
     """
     import scipy.sparse as sp
 
@@ -67,11 +87,24 @@ def planted_partition(
 
 def signed_block_model(
     n: int = 2000, *, degree: float = 10, crossover: float = 0.1, gap: float = 5, random_state: int = 0
-) -> tuple[Any, np.ndarray]:
+) -> "tuple[scipy.sparse.csr_array, np.ndarray]":
     """The paper's signed network of two equal blocks, as a scipy array, with the true labels.
 
-    Positive edges lie within the blocks and negative ones across, with n·(p_in − p_out) = `gap` and the
-    mean `degree`. Each sign is then reversed with probability `crossover`. Isolated points are removed.
+    Positive edges lie within the blocks and negative ones across, before some signs are reversed.
+    Isolated points are removed.
+
+    Parameters
+    ----------
+    n
+        The number of points, which must be even.
+    degree
+        The mean number of edges of a point.
+    crossover
+        The probability that an edge's sign is reversed.
+    gap
+        n·(p_in − p_out), where these are the probabilities of an edge within and across the blocks.
+    random_state
+        The seed.
     """
     import scipy.sparse as sp
 
@@ -81,7 +114,7 @@ def signed_block_model(
     if n % 2 or not (0 <= p_out <= 1 and 0 <= p_in <= 1 and 0 <= crossover <= 1):
         raise ValueError("n must be even, crossover from 0 to 1, and degree between gap / 2 and about n.")
 
-    def block(p: float) -> Any:
+    def block(p: float) -> sp.coo_array:
         cells = rng.choice(half * half, rng.binomial(half * half, p), replace=False)
         return sp.coo_array((np.ones(len(cells)), np.divmod(cells, half)), shape=(half, half))
 

@@ -182,10 +182,12 @@ def sets(
         ax.plot(*centres[[one, other]].T, color=colour, linewidth=width, alpha=0.7, zorder=1)
     disc = require("matplotlib.patches", "plot", "Plotting").Circle
     for place, centre in enumerate(centres):
-        ax.add_patch(disc(centre, radii[place], facecolor=colours((2 * place + 1) % 20), edgecolor="0.3", zorder=2))
+        shade = colours((2 * shown[place] + 1) % 20)  # by number, so that a set has one colour in every picture
+        ax.add_patch(disc(centre, radii[place], facecolor=shade, edgecolor="0.3", zorder=2))
         ax.annotate(str(titles[shown[place]])[:16], centre, ha="center", va="center", fontsize=8, parse_math=False)
     which = f"The {len(shown)} largest of {len(names):,} sets" if len(shown) < len(names) else f"{len(names)} sets"
-    ax.set(aspect="equal", title=f"{which}, and {'how near they are' if is_distance else 'the weight between them'}")
+    title = f"{which}, and {'how near they are' if is_distance else 'the weight between them'}"
+    ax.set(aspect="equal", title=title if len(names) > 1 else "One set")
     ax.autoscale_view()
     ax.set_axis_off()
     return ax

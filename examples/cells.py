@@ -16,7 +16,7 @@ def main():
     parser.add_argument("--against", metavar="COLUMN", help="a column of obs to compare with, such as bulk_labels")
     args = parser.parse_args()
 
-    result = daskksets.fit(args.store, args.k, objective="community")  # reads obsp/connectivities alone
+    result = daskksets.fit(args.store, args.k)  # reads obsp/connectivities alone
 
     store = zarr.storage.ZipStore(args.store) if args.store.endswith(".zip") else args.store
     adata = anndata.AnnData(obs=anndata.io.read_elem(zarr.open_group(store, mode="r", use_consolidated=False)["obs"]))

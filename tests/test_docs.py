@@ -1,37 +1,57 @@
-"""The manual's code runs, and its links lead somewhere."""
+"""The manual's code runs, its links lead somewhere, and it names everything that is public."""
 
-import os
 import re
+import runpy
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+import daskksets
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```(python|sh)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-# Where a page leaves dask to choose, keep its servers on loopback and off the usual port.
-PRELUDE = """
-import functools, subprocess, distributed
-distributed.Client = functools.partial(distributed.Client, host="127.0.0.1", dashboard_address="127.0.0.1:0")
-"""
+RUNNER = ROOT / "ci/pages.py"
+BLOCK = runpy.run_path(str(RUNNER))["BLOCK"]
+WITH_CODE = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
-def test_the_code_of_a_page_runs_in_order(page, python, monkeypatch):
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    steps = [
-        code if language == "python" else f"subprocess.run(['bash', '-ec', {code!r}], check=True)"
-        for language, code in BLOCK.findall(page.read_text())
-    ]
-    assert python("\n".join([PRELUDE, *steps, "print('finished')"])).endswith("finished\n")
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
+def test_the_code_of_a_page_runs_in_order(page, tmp_path):
+    done = subprocess.run([sys.executable, RUNNER, page], cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_failing_block_fails_its_page_at_its_line(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("<!-- not run -->\n```sh\nfalse\n```\n\n```python\nassert 1 == 2\n```\n")
+    done = subprocess.run([sys.executable, RUNNER, page], cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert (done.returncode, 'page.md", line 7' in done.stderr) == (1, True)
+
+
+def test_the_interface_and_the_reference_have_every_public_name():
+    names = {*daskksets.__all__, "KSetsPlus"} - {"__version__"}
+    for module in ("builders", "datasets", "plot", "theory"):
+        names |= {f"{module}.{name}" for name in getattr(daskksets, module).__all__}
+    reference, interface = (
+        (ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in ("reference", "interface")
+    )
+    assert set(re.findall(r"^::: daskksets\.(.*)", reference, re.MULTILINE)) == names
+    names |= {name for name in dir(daskksets.Result) if not name.startswith("_")}
+    assert {name.split(".")[-1] for name in names} <= set(re.findall(r"`(\w+)", interface))
+
+
+def test_the_readme_links_the_pages():
+    linked = set(re.findall(r"\(docs/([\w-]+)\.md", PAGES[0].read_text(encoding="utf-8")))
+    assert {page.stem for page in PAGES[1:]} - linked == {"index", "changelog", "reference"}  # these are for the site
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_a_page_and_a_heading(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]

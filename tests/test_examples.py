@@ -31,6 +31,10 @@ def test_digits(example):
     assert float(example("digits").split()[-1]) > 0.86
 
 
+def test_embeddings(example):
+    assert float(example("embeddings", "-n", 3000).split()[-1]) > 0.95
+
+
 def test_signed_blocks(example, tmp_path):
     printed = example("signed_blocks", "-n", 400, "--graphs", 2, "--steps", 2)
     assert float(re.search(r"c=10 crossover=0.10 accuracy=(\S+)", printed)[1]) > 0.98

@@ -1,6 +1,12 @@
 """The public surface, and life without the extras."""
 
+import inspect
+import re
+
+import pytest
+
 import daskksets
+from daskksets._ingest.options import OPTIONS
 from daskksets._kernels.jit import kernel
 
 PUBLIC = {
@@ -44,6 +50,44 @@ def test_the_public_names_are_these():
         module = getattr(daskksets, name) if name else daskksets
         assert sorted(module.__all__) == expected.split()
         assert all(getattr(module, member) for member in module.__all__)
+
+
+def public_calls():
+    """Each public function and method, by name. Of the constructors, only the estimator's is public."""
+    calls = {"KSetsPlus": daskksets.KSetsPlus, "KSetsPlus.fit": daskksets.KSetsPlus.fit}
+    for module, names in PUBLIC.items():
+        for name in names.split():
+            member = getattr(getattr(daskksets, module) if module else daskksets, name)
+            if inspect.isfunction(member):
+                calls[name] = member
+            elif inspect.isclass(member):
+                for method, value in vars(member).items():
+                    function = getattr(value, "fget", None) or getattr(value, "func", value)
+                    if inspect.isfunction(function) and not method.startswith("_"):
+                        calls[f"{name}.{method}"] = function
+    return calls
+
+
+def test_every_public_signature_is_typed_without_any():
+    loose = []
+    for name, call in public_calls().items():
+        signature = inspect.signature(call)
+        hints = [parameter.annotation for parameter in signature.parameters.values() if parameter.name != "self"]
+        if any(
+            hint is signature.empty or re.search(r"\bAny\b", str(hint))
+            for hint in [*hints, signature.return_annotation]
+        ):
+            loose.append(name)
+    assert loose == []
+
+
+@pytest.mark.parametrize("call", public_calls().values(), ids=list(public_calls()))
+def test_every_public_argument_is_described(call):
+    section = (inspect.getdoc(call) or "").partition("Parameters\n----------\n")[2]
+    described = set(re.findall(r"\w+", " ".join(re.findall(r"^(\S.*)\n    \S", section, re.MULTILINE))))
+    for parameter in inspect.signature(call).parameters.values():
+        listed_singly = parameter.kind is parameter.VAR_KEYWORD and described >= set(OPTIONS)
+        assert parameter.name in {"self", *described} or listed_singly
 
 
 def test_the_core_works_without_extras_and_names_the_missing_one(python):

@@ -1,5 +1,8 @@
+import itertools
+
 import matplotlib.pyplot as plt
 import numpy as np
+import pytest
 import reference
 
 import daskksets
@@ -26,3 +29,49 @@ def test_distances_and_many_sets_are_drawn():
     figure = plot.summary(d, result, kind="distance")
     order = np.argsort(result.labels, kind="stable")
     np.testing.assert_allclose(figure.axes[2].images[0].get_array(), d[order][:, order])
+
+
+def links(ax):
+    """The lines that `plot.sets` drew, by the names of their two discs."""
+    names = {tuple(text.xy): text.get_text() for text in ax.texts}
+    return {"".join(sorted(names[tuple(end)] for end in line.get_xydata())): line for line in ax.lines}
+
+
+@pytest.fixture
+def ax():
+    figure, ax = plt.subplots()
+    yield ax
+    plt.close(figure)
+
+
+def test_discs_show_the_sizes_and_lines_the_weight_between_sets(ax):
+    g = reference.cliques(8, 4, 2, 2)
+    for one, other, weight in ((0, 8, 4), (9, 12, 1), (1, 13, -2)):
+        g[one, other] = g[other, one] = weight
+    lines = links(plot.sets(g, list("aaaaaaaabbbbccdd"), ax=ax))
+    areas = np.array([disc.radius**2 for disc in ax.patches])
+    np.testing.assert_allclose(areas / areas.sum(), np.array([8, 4, 2, 2]) / 16)
+    assert sorted(lines, key=lambda pair: lines[pair].get_linewidth()) == ["bc", "ac", "ab"]
+    assert [pair for pair, line in lines.items() if line.get_color() == "C3"] == ["ac"]
+
+
+def test_near_sets_get_the_widest_line(ax):
+    places = np.array([0, 1, 10, 11, 50, 51.0])
+    lines = links(plot.sets(abs(places[:, None] - places), list("aabbcc"), kind="distance", ax=ax))
+    assert sorted(lines, key=lambda pair: lines[pair].get_linewidth()) == ["ac", "bc", "ab"]
+
+
+def test_of_many_sets_the_largest_are_drawn_apart(ax):
+    labels = np.repeat(np.arange(50), np.arange(1, 51))
+    plot.sets(reference.planted(len(labels), 5)[0], labels, ax=ax)
+    assert sorted(int(text.get_text()) for text in ax.texts) == list(range(10, 50))
+    assert ax.get_title().startswith("The 40 largest of 50 sets")
+    for one, other in itertools.combinations(ax.patches, 2):
+        assert np.linalg.norm(one.center - other.center) > one.radius + other.radius
+
+
+@pytest.mark.parametrize(("k", "names"), [(1, ["$cats$"]), (2, ["$cats$", "1"])])
+def test_named_sets_without_edges_between_them(k, names, ax):
+    g = reference.cliques(5, 4)
+    plot.sets(g, daskksets.fit(g, k, fixed={0: "$cats$"}), ax=ax).figure.canvas.draw()
+    assert ([text.get_text() for text in ax.texts], links(ax)) == (names, {})

@@ -1,0 +1,67 @@
+site_name: daskksets
+site_description: K-sets+ clustering for graphs too big for memory
+use_directory_urls: false  # so that the built pages also open from disk
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Guides:
+      - Networks: networks.md
+      - Embeddings: embeddings.md
+      - Single cells: single-cells.md
+      - Distances: distances.md
+      - Running on dask: dask.md
+      - Steering a fit: steering.md
+  - Topics:
+      - Inputs: inputs.md
+      - Objective, K and start: choosing.md
+      - Results: results.md
+      - Memory and clusters: clusters.md
+      - Storage: storage.md
+  - Reference:
+      - Interface: interface.md
+      - Functions and classes: reference.md
+      - Formats on disk: formats.md
+      - Changelog: changelog.md
+  - Background:
+      - How it works: how-it-works.md
+      - The paper's experiments: experiments.md
+      - Benchmarks: benchmarks.md
+      - Contributing: contributing.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - tables
+  - toc: { permalink: true, toc_depth: 3 }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.snippets: { check_paths: true }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
