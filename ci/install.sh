@@ -23,7 +23,7 @@ try() (
     mkdir "run-$1"
     cd "run-$1"
     "${as_user[@]}" python ../pages.py ../tutorial.md
-    [ "$(wc -l < labels.csv)" -eq 1798 ]
+    [ "$(wc -l < tutorial/labels.csv)" -eq 1798 ]
     [ "$scripts" = Scripts ] || [ -z "$(find "$package" -name '*.nbi')" ]  # chmod does not lock a Windows folder
 )
 

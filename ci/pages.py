@@ -1,7 +1,7 @@
 """Run the code of pages of the manual.
 
-    python ci/pages.py PAGE...              in the current folder
-    python ci/pages.py --figures PAGE...    in a temporary one, keeping the pictures that a page both draws and shows
+    python ci/pages.py PAGE...              each in a new folder here, named after the page
+    python ci/pages.py --figures PAGE...    in temporary folders, keeping the pictures that a page draws and shows
 
 The `python` and `sh` blocks of a page run in order, but for those that follow the line `<!-- not run -->`.
 """
@@ -61,7 +61,12 @@ def main() -> None:
     os.environ["MPLBACKEND"] = "agg"
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for page in args.pages:
-        (redraw if args.figures else run)(page)
+        if args.figures:
+            redraw(page)
+        else:
+            Path(page.stem).mkdir()
+            with contextlib.chdir(page.stem):
+                run(page)
 
 
 if __name__ == "__main__":

@@ -14,12 +14,16 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNER = ROOT / "ci/pages.py"
 BLOCK = runpy.run_path(str(RUNNER))["BLOCK"]
-WITH_CODE = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]
+CODE = {page: BLOCK.findall(page.read_text(encoding="utf-8")) for page in PAGES}
+# Loading the libraries takes longer than most pages, so they share a process. But a memory limit counts all that
+# its process holds, so a page that sets one runs alone.
+ALONE = [page for page in PAGES if any("memory_limit" in code for _, code in CODE[page])]
+RUNS = {page.name: [page] for page in ALONE} | {"together": [page for page in PAGES if page not in ALONE]}
 
 
-@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
-def test_the_code_of_a_page_runs_in_order(page, tmp_path):
-    done = subprocess.run([sys.executable, RUNNER, page], cwd=tmp_path, capture_output=True, text=True, timeout=300)
+@pytest.mark.parametrize("pages", RUNS.values(), ids=list(RUNS))
+def test_the_code_of_each_page_runs_in_order(pages, tmp_path):
+    done = subprocess.run([sys.executable, RUNNER, *pages], cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
 
 
