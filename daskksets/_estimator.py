@@ -107,7 +107,8 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         """
         settings = self.get_params(deep=False)
         k, affinity = settings.pop("n_clusters"), settings.pop("affinity")
-        k = k if isinstance(k, str) and k == "auto" else whole_number("n_clusters", k)
+        if not (isinstance(k, str) and k == "auto"):
+            whole_number("n_clusters", k)
         search = {name: settings.pop(name) for name in ("n_neighbors", "metric", "exact", "search_effort")}
         whole_number("n_neighbors", search["n_neighbors"])
         if affinity not in _KINDS:

@@ -73,8 +73,8 @@ def heat_rows(
                 strength += abs(value)
                 value = max(value, damped * value)
                 if indices[e] != x:
-                    one += value if s == base else np.float32(0)
-                    other += value if s == base + u(1) else np.float32(0)
+                    one += value * np.float32(s == base)
+                    other += value * np.float32(s == base + u(1))
             sums[base], sums[base + u(1)] = one, other
         else:
             for e in range(low, high):

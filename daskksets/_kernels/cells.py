@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, kernel, look_ahead, prefetch, read_label
+from .jit import draw, kernel, look_ahead, lowest_bit, prefetch, read_label
 
 NO_CELL = -1
 _SLOTS = 1024  # of the table of a row's cells; a hub counts only the first quarter as many cells that it meets
@@ -15,6 +15,44 @@ def plant_seeds(cells: np.ndarray, size: int, seed: int) -> None:
     cells[:] = NO_CELL
     for cell in range((len(cells) + size - 1) // size):
         cells[min(cell * size + np.int64(draw(seed, cell) * size), len(cells) - 1)] = cell
+
+
+@kernel
+def grow_rows(
+    start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, cells: np.ndarray, own: np.ndarray
+) -> None:
+    """Put each point without a cell in that of its closest neighbour with one.
+
+    `own` stands in for these rows' part of `cells`, and takes the changes.
+    """
+    step, waiting, count = u(len(data) > 1), np.empty(len(own) + 4, np.uint32), u(0)
+    for row in range(u(len(own))):
+        waiting[count] = row
+        count += u(own[row] == NO_CELL)
+    waiting[count:] = 0
+    for i in range(count):
+        row, later = u(waiting[i]), u(waiting[i + u(3)])
+        for e in range(u(indptr[later]), u(indptr[later + u(1)])):
+            prefetch(cells, indices[e])
+        closest, target = data.dtype.type(0), np.int32(NO_CELL)
+        for e in range(u(indptr[row]), u(indptr[row + u(1)])):
+            cell = read_label(cells, own, start, indices[e])
+            value = data[e * step] * data.dtype.type(cell != NO_CELL)
+            target = cell if value > closest else target
+            closest = max(closest, value)
+        own[row] = target
+
+
+@kernel
+def apply_changes(changed: np.ndarray, new: np.ndarray, own: np.ndarray) -> None:
+    """Write the values `new` at the places of `own` whose bits are set in `changed`."""
+    at = u(0)
+    for word in range(len(changed)):
+        bits = changed[word]
+        while bits != 0:
+            own[u(64 * word) + lowest_bit(bits)] = new[at]
+            bits &= bits - u(1)
+            at += u(1)
 
 
 @kernel
@@ -70,14 +108,11 @@ def choose_cells(
 
 
 @kernel
-def count_members(groups: np.ndarray, counts: np.ndarray) -> int:
-    """Fill `counts` with each group's points, and return how many points have no group."""
+def count_members(groups: np.ndarray, counts: np.ndarray) -> None:
+    """Fill `counts` with each group's points."""
     counts[:] = 0
-    without = 0
     for group in groups:
         counts[u(max(group, 0))] += group >= 0
-        without += group < 0
-    return without
 
 
 @kernel
@@ -86,30 +121,34 @@ def sample_links(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The groups at the two ends of some of these rows' edges, and the edges' values.
 
-    An edge of size `bar` or more is kept as it is. Lighter ones are thinned to one of that size for each `bar` of
-    their sizes, which keeps every expected sum. A loop counts half, as it will be mirrored too.
+    With a `bar` of 0, every edge is listed, from its lower end. Otherwise the entries are laid end to end by their
+    sizes, and one is picked about every 2·`bar`. It gets the size `bar`, which keeps every expected sum.
     """
-    step, room = u(len(data) > 1), len(indices)
-    if bar > 0:
+    step, rows, count, room = u(len(data) > 1), len(indptr) - 1, 0, len(indices)
+    strengths = np.zeros(rows if bar > 0 else 0)
+    for row in range(len(strengths)):
         strength = 0.0
-        for value in data:
-            strength += abs(value)
-        room = min(room, np.int64(2 * strength * (1 if step else len(indices)) / bar) + 2)
-    ends, values = np.empty((room, 2), np.int32), np.empty(room, data.dtype)
-    count, gap = 0, bar * draw(seed, -start)
-    for row in range(len(indptr) - 1):
+        for e in range(u(indptr[u(row)]), u(indptr[u(row + 1)])):
+            strength += abs(data[e * step])
+        strengths[row] = strength
+    if bar > 0:
+        room = np.int64(strengths.sum() / bar) + 2
+    ends, values, gap = np.empty((room, 2), np.int32), np.empty(room, data.dtype), 2 * bar * draw(seed, -start)
+    for row in range(rows):
+        if bar > 0 and gap > strengths[row]:
+            gap -= strengths[row]
+            continue
         x = start + row
         for e in range(u(indptr[u(row)]), u(indptr[u(row + 1)])):
-            y = np.int64(indices[e])
-            size = abs(data[e * step]) * (0.5 * (y >= x) + 0.5 * (y > x))
-            gap -= size * (size < bar)
-            if gap < 0 or (size >= bar and size > 0):
-                if size < bar:
-                    size = bar
-                    gap = max(gap + bar * (0.5 + draw(seed, x + (count << 32))), 0.0)
-                if count < room:
-                    ends[count, 0], ends[count, 1], values[count] = x, y, size if data[e * step] > 0 else -size
-                    count += 1
+            y, value = np.int64(indices[e]), data[e * step]
+            if bar == 0 and y >= x:  # a loop counts half, as it will be mirrored too
+                ends[count, 0], ends[count, 1], values[count] = x, y, value if y > x else value / 2
+                count += 1
+            gap -= abs(value)
+            while gap < 0 < bar and count < room:
+                ends[count, 0], ends[count, 1], values[count] = x, y, bar if value > 0 else -bar
+                gap += 2 * bar * (0.5 + draw(seed, x + (count << 32)))
+                count += 1
     for i in range(count):
         ends[i, 0], ends[i, 1] = groups[u(ends[i, 0])], groups[u(ends[i, 1])]
     return ends[:count].copy(), values[:count].copy()

@@ -11,7 +11,7 @@ from .._store.graph import StoredMatrix
 # A graph's size is its entries plus eight for each point.
 ROW_COST = 8
 WHOLE = 3 << 21  # up to this size a graph is one partition, and is searched in memory
-SMALLEST, LARGEST = 1 << 19, 1 << 21  # the size that a larger graph's partitions aim at, and their greatest
+SMALLEST, LARGEST = 1 << 20, 1 << 21  # the size that a larger graph's partitions aim at, and their greatest
 _ARRAYS = ("indptr", "indices", "data")
 
 
@@ -94,7 +94,7 @@ def _partition_size(size: int) -> int:
     """Partitions come in multiples of 16, which most numbers of workers can share evenly."""
     if size <= WHOLE:
         return size + 1
-    count = max(16 * min(round(size / SMALLEST / 16), 4), 16 * -(-size // (16 * LARGEST)))
+    count = max(16, 16 * min(round(size / SMALLEST / 16), 4), 16 * -(-size // (16 * LARGEST)))
     return size // count + 1
 
 

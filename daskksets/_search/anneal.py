@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._kernels.move_rule import STRENGTH, T, W
-from .._runtime import Shape, Steps
-from .cells import contract_by_sample, weighed
+from .._runtime import Block, Shape, Steps
+from .cells import as_table, contract_by_sample, link_budget, weighed
 from .coarsest import merge_down
 from .heat import Heat, Temperature
 from .labels import label_dtype, random_labels, relabel
@@ -17,6 +17,7 @@ from .totals import block_totals
 _MOST_SWEEPS = 60
 _LAG = 3
 _WATCHED = 4096
+_TABLE_SETS = 512
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,13 @@ class Annealer:
         yield from heat.sweep(self.shape, rng)
         return heat.labels, len(past) - 1
 
-    def halve(self, labels: np.ndarray, pace: int, rng: np.random.Generator) -> Steps[np.ndarray]:
+    def between(self, labels: np.ndarray, rng: np.random.Generator) -> Steps[Block]:
+        """The graph whose points are the sets."""
+        return (yield from contract_by_sample(self.shape, self.survey, labels, self.k, int(rng.integers(2**62))))[0]
+
+    def halve(self, labels: np.ndarray, sets: Block, pace: int, rng: np.random.Generator) -> Steps[np.ndarray]:
         """Anneal every set s into the halves 2s and 2s + 1. `pace` is the sweeps that the sets took to condense."""
         shape, k = self.shape, self.k
-        sets, _ = yield from contract_by_sample(shape, self.survey, labels, k, int(rng.integers(2**62)))
         totals = block_totals(sets, Objective(STRENGTH).coarse, np.arange(k, dtype=labels.dtype), k)
         inside = np.maximum(totals[T], 0)
         temperature = Temperature.of(self.survey, 2, max(inside.sum() / (self.survey.strength or 1.0), 1 / k))
@@ -64,7 +68,10 @@ class Annealer:
         self, objective: Objective, labels: np.ndarray, pace: int, rng: np.random.Generator
     ) -> Steps[np.ndarray | None]:
         """Halve every set at once and merge the halves greedily. Returns None if that finds nothing better."""
-        k, halves = self.k, (yield from self.halve(labels, pace, rng))
+        k, sets = self.k, (yield from self.between(labels, rng))
+        if not self._may_have_spare_set(sets):
+            return None
+        halves = yield from self.halve(labels, sets, pace, rng)
         sample, sizes = yield from contract_by_sample(self.shape, self.survey, halves, 2 * k, int(rng.integers(2**62)))
         graph, goal = weighed(sample, sizes, objective), objective.coarse
         merged = merge_down(graph, goal, np.arange(2 * k), k)
@@ -84,6 +91,16 @@ class Annealer:
             if (yield from heat.sweep(self.shape, rng)) < self.shape.n // 25:
                 break
         return labels
+
+    def _may_have_spare_set(self, sets: Block) -> bool:
+        """A set that holds two groups can be split only if another is spare: light, or tied unusually to a third."""
+        weights, survey = sets.weights, self.survey
+        if not 3 < self.k <= _TABLE_SETS or survey.is_signed or weights.min() < 0.4 * weights.mean():
+            return True
+        chance = np.outer(weights, weights) / survey.strength
+        apart = ~np.eye(self.k, dtype=bool)
+        ties, noise = (as_table(sets) / chance)[apart], np.sqrt(survey.strength / 2 / link_budget(0, 0) / chance[apart])
+        return bool((ties > np.median(ties) + np.maximum(0.15, 4 * noise)).any())
 
     def _heat(self, labels: np.ndarray, mass: np.ndarray) -> Heat:
         temperature = Temperature.of(self.survey, self.k)

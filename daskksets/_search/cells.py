@@ -1,12 +1,13 @@
 """Shrinking a graph of many partitions to one that fits in memory, with all partitions at work at once."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._kernels import cells as kernels
 from .._kernels.move_rule import UNIT
 from .._kernels.totals import add_block_sums
 from .._runtime import Block, EachPartition, InOrder, Partition, Shape, Steps
-from .labels import count_labels
 from .objective import Objective
 from .survey import Survey
 
@@ -22,7 +23,7 @@ def cell_size(n: int, k: int, cells: int) -> int:
 
 def link_budget(n: int, groups: int) -> int:
     """How many edges stand for a graph of `n` points when it is contracted to so many groups."""
-    return max(1 << 19, min(16 * groups, max(1 << 21, n // 32)))
+    return max(1 << 18, min(16 * groups, max(1 << 21, n // 32)))
 
 
 def grow_cells(shape: Shape, size: int, sweeps: int, seed: int) -> Steps[tuple[np.ndarray, int]]:
@@ -30,30 +31,35 @@ def grow_cells(shape: Shape, size: int, sweeps: int, seed: int) -> Steps[tuple[n
     cells, planted = np.empty(shape.n, np.int32), -(-shape.n // size)
     kernels.plant_seeds(cells, size, seed)
     counts = np.zeros(planted + planted // 8 + 1, np.int32)  # the spare cells take the parts that no seed reaches
-    without = shape.n - planted
+    without, spare = shape.n - planted, (planted, len(counts))
 
-    def sweep(everyone: bool, spare: tuple[int, int]) -> Steps[int]:
-        def choose(partition: Partition) -> tuple[np.ndarray, np.ndarray]:
+    def sweep(change: Callable[[Block, np.ndarray], None]) -> Steps[int]:
+        """Returns how many points changed their cell."""
+
+        def work(partition: Partition) -> tuple[np.ndarray, np.ndarray]:
             before = cells[partition.start : partition.stop]
-            own = before.copy()
-            kernels.choose_cells(*partition.rows().csr, cells, own, counts, _CROWDING / size, everyone, spare)
-            changed = own != before
-            return np.packbits(changed), own[changed]
+            own, changed = before.copy(), np.zeros(-(-len(before) // 64) * 64, bool)
+            change(partition.rows(), own)
+            places = np.flatnonzero(np.not_equal(own, before, out=changed[: len(own)]))
+            return np.packbits(changed, bitorder="little").view("<u8"), own[places]
 
+        changes = 0
         for batch in (shape.partitions[first::_BATCHES] for first in range(_BATCHES)):
-            outputs = yield EachPartition("group", choose, batch)
+            outputs = yield EachPartition("group", work, batch)
             for number, (bits, new) in zip(batch, outputs, strict=True):
-                own = cells[shape.starts[number] : shape.starts[number + 1]]
-                own[np.flatnonzero(np.unpackbits(bits).view(bool))] = new
+                kernels.apply_changes(bits, new, cells[shape.starts[number] : shape.starts[number + 1]])
+                changes += len(new)
             del outputs
-        return kernels.count_members(cells, counts)
+        return changes
 
     for _ in range(_GROWING_SWEEPS):
-        before, without = without, (yield from sweep(False, (0, 0)))
-        if without < shape.n // 50 or before - without < min(planted, without // 8):
+        without -= (grown := (yield from sweep(lambda block, own: kernels.grow_rows(*block.csr, cells, own))))
+        if without < shape.n // 50 or grown < min(planted, without // 8):
             break
-    for number in range(max(sweeps, without > 0)):
-        yield from sweep(sweeps > 0, (planted, len(counts)) if number == 0 else (0, 0))
+    for _ in range(max(sweeps, without > 0)):
+        kernels.count_members(cells[: None if sweeps else 0], counts)
+        rule = counts, _CROWDING / size, sweeps > 0, spare
+        yield from sweep(lambda block, own, rule=rule: kernels.choose_cells(*block.csr, cells, own, *rule))  # type: ignore[misc]
     return cells, len(counts)
 
 
@@ -66,7 +72,8 @@ def contract_by_sample(
     samples = yield EachPartition("contract", lambda part: kernels.sample_links(*part.rows().csr, groups, bar, seed))
     ends, values = (np.concatenate(parts) for parts in zip(*samples, strict=True))
     del samples
-    return Block(0, *kernels.links_to_rows(m, ends, values)), count_labels(groups, m).astype(np.float64)
+    kernels.count_members(groups, sizes := np.empty(m, np.int32))
+    return Block(0, *kernels.links_to_rows(m, ends, values)), sizes.astype(np.float64)
 
 
 def contract_exactly(shape: Shape, groups: np.ndarray, m: int) -> Steps[Block]:
@@ -79,6 +86,13 @@ def contract_exactly(shape: Shape, groups: np.ndarray, m: int) -> Steps[Block]:
 def sum_between(groups: np.ndarray, m: int) -> Steps[np.ndarray]:
     """The m × m table of g(G,H)."""
     return (yield InOrder("table", lambda part, sums: add_block_sums(*part.rows().csr, groups, sums), np.zeros((m, m))))
+
+
+def as_table(graph: Block) -> np.ndarray:
+    """A small graph as a dense matrix."""
+    table = np.zeros((graph.stop, graph.stop))
+    table[np.repeat(np.arange(graph.stop), np.diff(graph.indptr)), graph.indices] = graph.data[: len(graph.indices)]
+    return table
 
 
 def weighed(coarse: Block, sizes: np.ndarray, objective: Objective) -> Block:

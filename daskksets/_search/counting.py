@@ -8,7 +8,7 @@ import numpy as np
 from .._kernels.move_rule import GIVEN, STRENGTH, UNIT, T, W
 from .._runtime import Block, EachItem, Engine, Shape, Steps
 from .anneal import Annealer
-from .cells import contract_by_sample
+from .cells import as_table, contract_by_sample
 from .consensus import MOST_SETS as CONSENSUS_SETS
 from .consensus import vote
 from .labels import label_dtype, relabel
@@ -144,7 +144,8 @@ def _by_annealing(survey: Survey, seed: int, shape: Shape, _resume: None) -> Ste
         if k == 1:  # perhaps two weak sets, which a search for many does not show
             halves, pace = yield from Annealer(shape, survey, 2).condense(rng)
         else:
-            halves = yield from Annealer(shape, survey, k).halve(labels, pace, rng)
+            annealer = Annealer(shape, survey, k)
+            halves = yield from annealer.halve(labels, (yield from annealer.between(labels, rng)), pace, rng)
         labels, clusters = yield from merged(halves, 2 * k)
         if clusters.k == k:
             break
@@ -155,8 +156,7 @@ class _Clusters:
     """The table of g(S,T) between some clusters, and the test of which of them are really one."""
 
     def __init__(self, graph: Block, sizes: np.ndarray, survey: Survey, shape: Shape) -> None:
-        self._table, self._weights, self._sizes = np.zeros((graph.stop, graph.stop)), graph.weights.copy(), sizes.copy()
-        self._table[np.repeat(np.arange(graph.stop), np.diff(graph.indptr)), graph.indices] = graph.data
+        self._table, self._weights, self._sizes = as_table(graph), graph.weights.copy(), sizes.copy()
         self._survey, self._n = survey, shape.n
         size = np.abs(survey.sample) if len(survey.sample) else np.ones(1)
         # What one independent observation weighs. In a dense matrix, entries differ by less than their size.
