@@ -32,11 +32,9 @@ def baseline(limit: int = 0) -> int:
         return min([held, *(cache.base for cache in _caches)])
 
 
-def close_run(run: str) -> None:
+def find_cache(run: str) -> "PartitionCache | None":
     with _lock:
-        caches = [cache for cache in _caches if cache.run == run]
-    for cache in caches:
-        cache.close()
+        return next((cache for cache in _caches if cache.run == run), None)
 
 
 class PartitionCache:
@@ -54,6 +52,7 @@ class PartitionCache:
         self.working, self.table_share = working, table_share
         self.stopping = threading.Event()
         self.programs: dict[str, Any] = {}  # on a dask worker, its copies of the programs under way
+        self.mailbox: Any = None  # and the messages from the other workers' copies
         self.reads = self.block_bytes = self.table_bytes = 0
         # A remote read mostly waits, so there the two reads that each scan has room for both get a thread.
         self._readers = scans if reader.matrix.location.is_local else 2 * scans

@@ -96,7 +96,7 @@ class Mover:
         tracked = self._last_moves * min(shape.nnz / shape.n + 1, 20) < 3 * shape.n
         if tracked and not self._settled and not shape.is_whole:
             self._version += 1
-            counts = yield EachPartition("refresh", lambda partition: len(self._would_move(partition, True)[1]))
+            counts = yield EachPartition("sweep", lambda partition: len(self._would_move(partition, True)[1]))
             self._stale[:] = 0
             self._settled, first = not any(counts), int(np.argmax(np.array(counts) > 0))
         if self._settled:
@@ -141,10 +141,10 @@ class Mover:
         """All partitions propose moves. Those rows alone are then swept in order, so every move made is a true gain."""
         self._version += 1
         if self._shape.is_whole:
-            (moves,) = yield EachPartition("refine", lambda partition: self._move_in_place(partition, every_row))
+            (moves,) = yield EachPartition("sweep", lambda partition: self._move_in_place(partition, every_row))
             self._settled = every_row and not moves
             return moves, True
-        proposals = yield EachPartition("refine", lambda partition: self._propose(partition, every_row))
+        proposals = yield EachPartition("sweep", lambda partition: self._propose(partition, every_row))
         self._stale[:] = 0
         if not (proposals := [proposal for proposal in proposals if proposal]):
             self._settled = every_row

@@ -153,9 +153,9 @@ class Killer(SchedulerPlugin):
     ("count", "call", "stages"),
     [
         (1, CALL, {"sweep": 5}),
-        (2, CALL, {"survey": 2, "sweep": 12}),
-        (2, {"k": 6, "n_init": 1}, {"probe": 3, "anneal": 40, "contract": 2, "refine": 2}),
-        (3, {"k": 6, **BY_LEVELS}, {"group": 9, "multilevel": 3, "totals": 3}),
+        (2, CALL, {"survey": 2, "sweep": 6}),
+        (2, {"k": 6, "n_init": 1}, {"probe": 2, "anneal": 2, "contract": 2, "sweep": 2}),
+        (3, {"k": 6, **BY_LEVELS}, {"multilevel": 6, "totals": 3}),
     ],
 )
 def test_a_worker_killed_at_any_stage_changes_nothing(count, call, stages, start_cluster, graph):

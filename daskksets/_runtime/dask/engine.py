@@ -1,8 +1,8 @@
 """Running programs on a dask cluster.
 
 Each worker owns a run of partitions, in a cache that is the result of a task, so dask frees it when the run ends or
-its client dies. A round of a program is one task for each worker, which takes every worker's outputs of the round
-before. The client only holds futures. If a worker goes, the program starts again from its last milestone.
+its client dies. A stage of a program is one task for each worker, in which the workers send each other their outputs
+after every step. The client only holds futures. If a worker goes, the program starts again from its last milestone.
 """
 
 import contextlib
@@ -24,11 +24,13 @@ from ..engine import Cancelled, Engine, Observer
 from ..partitions import PartitionReader
 from ..plan import Demand, client_width
 from . import tasks
+from .exchange import PeerLost
 from .tasks import Opaque, Orders, OutOfStep, Status
 from .workers import POLL, Worker, WorkerPool
 
 log = logging.getLogger("daskksets")
 
+TRAFFIC = logging.DEBUG - 1  # the level at which each stage's rounds and bytes are logged
 _TRIES = 8
 _INLINE_BYTES = MiB // 4  # larger arguments are sent to one worker ahead of the tasks, not inside each
 _STATE_SECONDS = 30.0  # how often a program's state is brought home, to start from if a worker is lost
@@ -64,7 +66,7 @@ class ClusterEngine(Engine):
     def map(self, name: str, work: Any, shared: Any) -> list[Any]:
         def run_once(attempt: _Attempt) -> list[Any]:
             call = attempt.send((work, shared))
-            futures = [attempt.submit(tasks.map_partitions, name, place, 0, [call]) for place in attempt.places]
+            futures = [attempt.submit(tasks.map_partitions, name, place, 0, call) for place in attempt.places]
             return [output for outputs in attempt.fetch(futures) for output in outputs]
 
         return self._retrying(run_once)
@@ -74,21 +76,20 @@ class ClusterEngine(Engine):
         self._pool.close()
 
     def _drive(self, attempt: "_Attempt", name: str, program: Any, latest: Opaque, observer: Observer) -> Any:
-        """Submit round after round. `latest` holds the state to start from, and is kept up to date."""
-        inputs: list[Any] = [attempt.send((program, latest.content))]
+        """Submit stage after stage. `latest` holds the state to start from, and is kept up to date."""
+        stages: list[Any] = [attempt.send((program, latest.content))] * len(attempt.places)
         due = time.monotonic() + _STATE_SECONDS
         for number in itertools.count():
             joined = not self.shape.is_whole and attempt.team != [worker.cache.key for worker in self._seated()]
             attempt.wants_state = joined or observer.wants_state() or time.monotonic() > due
             attempt.finished = self._finished
-            if len(attempt.places) == 1:
-                news, outputs = attempt.submit(tasks.work_alone, name, 0, number, inputs), []
-            else:
-                news = attempt.submit(tasks.report, "report", 0, number, inputs, priority=1)
-                outputs = [attempt.submit(tasks.work, name, place, number, inputs) for place in attempt.places]
-            attempt.keep_only([news, *outputs])
-            (status,) = attempt.fetch([news])
-            assert isinstance(status, Status)
+            observer.on_step(name)
+            stages = [attempt.submit(tasks.run_stage, name, place, number, stages[place]) for place in attempt.places]
+            attempt.keep_only(list(stages))
+            status: Status = attempt.fetch(stages[:1])[0]
+            log.log(
+                TRAFFIC, "Stage %s: %d rounds, %d bytes from one worker", status.ran, status.rounds, status.bytes_sent
+            )
             for message in status.messages:
                 observer.on_message(message)
             if status.done:
@@ -99,12 +100,7 @@ class ClusterEngine(Engine):
                     observer.on_state(status.state)
                 if joined:
                     raise _WorkersJoined
-            observer.on_step(name := status.name)
-            inputs = outputs
-            if status.in_order and outputs:
-                inputs = outputs[:1]
-                for place in attempt.places[1:]:
-                    inputs = [attempt.submit(tasks.carry_on, name, place, number, [*inputs, outputs[place]])]
+            name = status.name
 
     def _retrying(self, run_once: Callable[["_Attempt"], Any]) -> Any:
         failures = 0
@@ -164,13 +160,15 @@ class _Attempt:
         self._futures.append(sent)
         return sent
 
-    def submit(self, function: Any, name: str, place: int, number: int, inputs: list[Any], priority: int = 0) -> Future:
+    def submit(self, function: Any, name: str, place: int, number: int, argument: Any) -> Future:
         """Run `function` on one worker. It is pinned there, so that it is not stolen away from its partitions."""
         worker = self._workers[place]
-        orders = Orders(self.key, number, place, len(self.places), worker.owned, self.finished, self.wants_state)
-        where = {"key": self._pool.key(name), "workers": [worker.address], "priority": priority}
+        orders = Orders(
+            self.key, number, tuple(one.address for one in self._workers), worker.owned, self.finished, self.wants_state
+        )
+        where = {"key": self._pool.key(name), "workers": [worker.address]}
         try:
-            self._futures.append(self._client.submit(function, worker.cache, orders, *inputs, **where))
+            self._futures.append(self._client.submit(function, worker.cache, orders, argument, **where))
         except Exception as error:
             if self._client.status == "running" and worker.cache.status == "finished":
                 raise
@@ -185,24 +183,21 @@ class _Attempt:
         self._futures = wanted
 
     def fetch(self, futures: list[Future]) -> list[Any]:
-        """The tasks' results. An error that a task raised is raised here as it is."""
+        """The tasks' results. An error that any task of this attempt raised is raised here as it is."""
         while True:
             waiting = next((future for future in futures if future.status != "finished"), None)
-            if waiting is None:
-                # A result that dies with its worker now would be awaited for ever, so look up now and then.
-                with contextlib.suppress(TimeoutError), _as_lost_worker():
+            with contextlib.suppress(TimeoutError), _as_lost_worker():
+                if waiting is not None:
+                    waiting.exception(timeout=POLL)
+                else:  # a result that dies with its worker now would be awaited for ever, so look up now and then
                     results = self._client.sync(self._gather, futures, callback_timeout=_FETCH_SECONDS)
                     return [result.content for result in results]
-            else:
-                error = None
-                with contextlib.suppress(TimeoutError), _as_lost_worker():
-                    error = waiting.exception(timeout=POLL)
-                if isinstance(error, KilledWorker | OutOfStep | Cancelled | CancelledError):
+            for future in self._futures:
+                error = future.exception() if future.status == "error" else None
+                if future.status == "cancelled" or isinstance(error, KilledWorker | OutOfStep | PeerLost | Cancelled):
                     raise _WorkerLost from error
                 if error is not None:
-                    raise error.with_traceback(waiting.traceback())
-                if waiting.status == "cancelled":
-                    raise _WorkerLost
+                    raise error.with_traceback(future.traceback())
             if self._stopping.is_set():
                 raise Cancelled
             if not set(self.team) <= {worker.cache.key for worker in self._pool.current()}:

@@ -1,9 +1,9 @@
 """What runs on dask workers."""
 
 import copy
-import threading
 import time
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from distributed import get_worker, secede
@@ -12,11 +12,13 @@ from distributed.worker import thread_state
 from ..._errors import ClusterError, StoreError, without_secrets
 from ..._kernels.compiling import import_search_kernels
 from ..._memory import resolve_limit
-from ..cache import PartitionCache, baseline, close_run
+from ..cache import PartitionCache, baseline, find_cache
+from ..engine import Cancelled
 from ..partitions import PartitionReader
-from ..steps import EachItem, EachPartition, InOrder, Milestone
+from ..steps import EachItem, InOrder, Milestone
+from .exchange import Exchange, open_mailbox
 
-_ALONE_SECONDS = 0.5  # how long a worker that has a program to itself goes on before it reports
+_ALONE_SECONDS = 0.5  # a worker that has a program to itself goes on from stage to stage for this long
 
 
 @dataclass(repr=False)
@@ -32,12 +34,11 @@ class OutOfStep(Exception):
 
 @dataclass(frozen=True, repr=False)
 class Orders:
-    """What a worker is to do in one round of a program."""
+    """What a worker is to do in one stage of a program."""
 
     attempt: str
-    round: int
-    place: int  # among the workers that take part
-    workers: int
+    stage: int  # counted from 0
+    team: tuple[str, ...]  # the addresses of the workers that take part
     owned: range  # its partitions
     finished: tuple[str, ...]  # earlier attempts, whose state it can drop
     wants_state: bool
@@ -45,113 +46,101 @@ class Orders:
 
 @dataclass(repr=False)
 class Status:
-    """What the client learns of a round, from the first worker."""
+    """How a stage ended. Only the first worker's holds the result or a state."""
 
-    name: str = ""  # of the round's step
-    in_order: bool = False
+    name: str = ""  # of the next step
+    ran: str = ""  # the name of this stage's first step
     done: bool = False
     result: Any = None
     messages: list[str] = field(default_factory=list)
     state: Any = None  # of the last milestone, if it was wanted
+    rounds: int = 0
+    bytes_sent: int = 0  # by this worker
 
 
 class _ProgramCopy:
-    """This worker's copy of a program, halted at the step of some round."""
+    """This worker's copy of a program, halted at a step."""
 
-    def __init__(self, cache: PartitionCache, program: Any, resume: Any) -> None:
-        self.steps, self.lock = program(cache.reader.shape, resume), threading.Lock()
-        self.round, self.status = -1, Status()
-        self.step: Any = None
+    def __init__(self, cache: PartitionCache, orders: Orders, program: Any, resume: Any) -> None:
+        self._steps = program(cache.reader.shape, resume)
+        self._exchange = Exchange(get_worker(), cache.mailbox, cache.run.split()[0], orders.attempt, orders.team)
+        self._step: Any = None
+        self.stage = 0
 
-    def advance(self, outcome: Any, keep_state: bool) -> None:
-        """Send in the last step's outcome, and run up to the next step."""
-        self.step = None
+    def run_stage(self, cache: PartitionCache, orders: Orders) -> Status:
+        """Do this worker's share of every step up to a milestone, or to a step of another name."""
+        exchange, status, key = self._exchange, Status(), thread_state.key
+        until = time.monotonic() + (_ALONE_SECONDS if len(orders.team) == 1 else -1)
+        first_round, exchange.bytes_sent = exchange.round, 0
+
+        def is_wanted() -> bool:
+            return not cache.stopping.is_set() and _is_wanted(get_worker(), key)
+
+        if orders.stage == 0:
+            self._advance(None, status, orders)
+        name = status.ran = status.name if status.done else self._step.name
+        while not status.done and not status.messages and (self._step.name == name or time.monotonic() < until):
+            if not is_wanted():
+                raise Cancelled
+            self._advance([self._outcome(cache, orders, is_wanted)], status, orders)
+            exchange.round += 1
+        exchange.finish_sending(is_wanted)
+        status.rounds, status.bytes_sent = exchange.round - first_round, exchange.bytes_sent
+        return status
+
+    def _advance(self, outcome: list[Any] | None, status: Status, orders: Orders) -> None:
+        """Hand over the only item of `outcome`, so that the program can free it, and run up to the next step."""
+        self._step, is_first = None, self._exchange.place == 0
         try:
-            while isinstance(step := self.steps.send(outcome), Milestone):
-                outcome = None
-                self.status.messages.append(step.message)
-                if keep_state and step.state is not None:
-                    self.status.state = copy.deepcopy(step.state)
+            while isinstance(step := self._steps.send(outcome.pop() if outcome else None), Milestone):
+                status.messages.append(step.message)
+                if orders.wants_state and is_first and step.state is not None:
+                    status.state = copy.deepcopy(step.state)
         except StopIteration as stop:
-            self.status.done, self.status.result = True, stop.value
+            status.done, status.result = True, stop.value if is_first else None
         else:
-            self.step, self.status.name, self.status.in_order = step, step.name, isinstance(step, InOrder)
+            self._step, status.name = step, step.name
+
+    def _outcome(self, cache: PartitionCache, orders: Orders, is_wanted: Callable[[], bool]) -> Any:
+        step, exchange, place, last = self._step, self._exchange, self._exchange.place, len(orders.team) - 1
+        others = [other for other in range(last + 1) if other != place]
+        if isinstance(step, InOrder):
+            carried = exchange.receive([place - 1], is_wanted)[0] if place else step.carried
+            cache.in_order(step.work, carried, orders.owned, orders.attempt)
+            exchange.send(carried, others if place == last else [place + 1])
+            return carried if place == last else exchange.receive([last], is_wanted)[0]
+        if isinstance(step, EachItem):
+            numbers = list(range(place, step.count, last + 1))
+            outputs = dict(zip(numbers, cache.each_item(step.work, numbers), strict=True))
+        else:
+            numbers = [number for number in orders.owned if step.numbers is None or number in step.numbers]
+            outputs = dict(zip(numbers, cache.each_partition(step.work, numbers, orders.attempt), strict=True))
+        exchange.send(outputs, others)
+        for theirs in exchange.receive(others, is_wanted):
+            outputs |= theirs
+        return [outputs[number] for number in sorted(outputs)]
 
 
-def _copy_at(cache: PartitionCache, orders: Orders, inputs: tuple[Opaque, ...]) -> _ProgramCopy:
-    """The program, brought up to this round. `inputs` are the last round's outputs, or at first the program itself."""
+def run_stage(cache: PartitionCache, orders: Orders, before: Opaque) -> Opaque:
+    """Run one stage of a program. `before` is this worker's last stage, or at first the program and its state."""
+    if len(orders.team) > 1:
+        secede()  # it waits for other workers, whose threads may be taken by another program that waits for this one
     cache.keep_only(orders.owned)
+    cache.mailbox.drop(orders.finished)
     for attempt in orders.finished:
         cache.forget(attempt)
-    if orders.round == 0 and orders.attempt not in cache.programs and orders.attempt not in orders.finished:
-        cache.programs.setdefault(orders.attempt, _ProgramCopy(cache, *copy.deepcopy(inputs[0].content)))
-    if (program := cache.programs.get(orders.attempt)) is None:
+    # It is taken out while it runs, so that a task that fails or runs twice leaves nothing to go on from.
+    program = cache.programs.pop(orders.attempt, None)
+    if program is None and orders.stage == 0:
+        program = _ProgramCopy(cache, orders, *copy.deepcopy(before.content))
+    if program is None or program.stage != orders.stage:
         raise OutOfStep
-    with program.lock:  # the report and the work of a round may come in either order
-        if program.round == orders.round - 1:
-            outcome = _outcome(program.step, inputs) if orders.round else None
-            program.round, program.status = -2, Status()  # if it fails now, no later task may use it
-            try:
-                program.advance(outcome, orders.wants_state and orders.place == 0)
-            except Exception as error:
-                program.step = error
-                raise
-            program.round = orders.round
-        elif isinstance(program.step, Exception):
-            raise program.step
-        elif program.round != orders.round:
-            raise OutOfStep
-    return program
-
-
-def _outcome(step: Any, inputs: tuple[Opaque, ...]) -> Any:
-    if isinstance(step, InOrder):
-        return copy.deepcopy(inputs[0].content)
-    outputs = {number: output for sent in inputs for number, output in sent.content}
-    return [outputs[number] for number in sorted(outputs)]
-
-
-def _own_share(cache: PartitionCache, orders: Orders, step: Any) -> Any:
-    if isinstance(step, EachItem):
-        items = range(orders.place, step.count, orders.workers)
-        return list(zip(items, cache.each_item(step.work, items), strict=True))
-    if isinstance(step, EachPartition):
-        numbers = [number for number in orders.owned if step.numbers is None or number in step.numbers]
-        return list(zip(numbers, cache.each_partition(step.work, numbers, orders.attempt), strict=True))
-    if isinstance(step, InOrder) and orders.place == 0:
-        return cache.in_order(step.work, step.carried, orders.owned, orders.attempt)
-    return None
-
-
-def report(cache: PartitionCache, orders: Orders, *inputs: Opaque) -> Opaque:
-    """Tell the client what this round's step is, so that it can submit the next round while this one runs."""
-    return Opaque(_copy_at(cache, orders, inputs).status)
-
-
-def work(cache: PartitionCache, orders: Orders, *inputs: Opaque) -> Opaque:
-    """Do this worker's share of the round's step."""
-    return Opaque(_own_share(cache, orders, _copy_at(cache, orders, inputs).step))
-
-
-def carry_on(cache: PartitionCache, orders: Orders, carried: Opaque, _own_work: Opaque) -> Opaque:
-    """Take an `InOrder` step over from the worker before."""
-    if (program := cache.programs.get(orders.attempt)) is None or program.round != orders.round:
-        raise OutOfStep
-    return Opaque(cache.in_order(program.step.work, copy.deepcopy(carried.content), orders.owned, orders.attempt))
-
-
-def work_alone(cache: PartitionCache, orders: Orders, *inputs: Opaque) -> Opaque:
-    """Run a program that no other worker takes part in, up to a milestone or for a little while."""
-    program = _copy_at(cache, orders, inputs) if orders.round == 0 else cache.programs.get(orders.attempt)
-    if program is None or program.round != max(orders.round - 1, 0):
-        raise OutOfStep
-    program.round, deadline = orders.round, time.monotonic() + _ALONE_SECONDS
-    while not program.status.done and not program.status.messages and time.monotonic() < deadline:
-        share = _own_share(cache, orders, program.step)
-        outcome = share if isinstance(program.step, InOrder) else [output for _, output in share]
-        del share
-        program.advance(outcome, orders.wants_state)
-    status, program.status = program.status, replace(program.status, messages=[], state=None)
+    status = program.run_stage(cache, orders)
+    program.stage += 1
+    if status.done:
+        cache.forget(orders.attempt)
+    else:
+        cache.programs[orders.attempt] = program
     return Opaque(status)
 
 
@@ -167,7 +156,7 @@ def describe(worker: Any) -> dict[str, Any]:
     return {"limit": limit, "default": default, "held": baseline()}
 
 
-def open_cache(sent: Opaque, *plan: Any) -> PartitionCache:
+def open_cache(sent: Opaque, run: str, *plan: Any) -> PartitionCache:
     """Check that this worker sees the client's store. The cache lives as long as dask keeps this result."""
     reader: PartitionReader = sent.content
     location, here = reader.matrix.location, f"Worker {get_worker().address}"
@@ -184,17 +173,23 @@ def open_cache(sent: Opaque, *plan: Any) -> PartitionCache:
         raise ClusterError(f"{here} cannot see {location}. {cure}")
     if not reader.matrix.matches(attributes):
         raise StoreError(f"{here} finds another graph at {location} than the client did. {cure}")
-    return PartitionCache(reader, *plan)
+    cache = PartitionCache(reader, f"{run} {get_worker().address}", *plan)
+    cache.mailbox = open_mailbox(get_worker())
+    return cache
 
 
 def keep_worker(cache: PartitionCache) -> None:
     """Last as long as the run, on no thread of the pool. An adaptive cluster retires no worker with such a task."""
     worker, key = get_worker(), thread_state.key
     secede()
-    while not cache.stopping.wait(0.5):
-        task = worker.state.tasks.get(key)
-        if task is None or task.state not in ("executing", "long-running") or worker.status.name.startswith("clos"):
-            return
+    while not cache.stopping.wait(0.5) and _is_wanted(worker, key):
+        pass
+
+
+def _is_wanted(worker: Any, key: Any) -> bool:
+    """Whether anyone still waits for the running task with this key."""
+    task = worker.state.tasks.get(key)
+    return task is not None and task.state in ("executing", "long-running") and "clos" not in worker.status.name
 
 
 def ask_for_worker() -> None:
@@ -203,5 +198,6 @@ def ask_for_worker() -> None:
 
 def release(run: str, dask_worker: Any) -> bool:
     """Stop a run's scans and free its partitions. Returns whether the worker still has tasks of that run."""
-    close_run(run)
+    if (cache := find_cache(f"{run} {dask_worker.address}")) is not None:
+        cache.close()
     return any(run in str(key) for key in list(dask_worker.state.tasks))
