@@ -85,6 +85,8 @@ def write_knn(source: Any, job: Job, target: Target) -> Graph:
         f"Linked each of {vectors.n:,} points to its {k} nearest, by {_MEASURES[metric]} on "
         f"{plural(vectors.width, 'feature')}."
     )
+    if not target.needs_workers(4 * vectors.n * vectors.width):
+        job.client = None
     search = _exact_source if _is_exact(vectors, metric, options.exact) else _approximate_source
     return build(search(vectors, k, metric, job), job, target)
 
@@ -124,7 +126,7 @@ def _exact_source(vectors: Vectors, k: int, metric: str, job: Job) -> Source:
     job.measure_again()
     instead = "" if vectors.sparse else f" (the approximate one, {spell('exact', False)}, streams them)"
     job.reserve({f"for the exact neighbour search{instead}": needs}, f"link {plural(vectors.n, 'vector')}")
-    graph = _symmetric(exact_neighbours(vectors, k, metric))
+    graph = _symmetric(exact_neighbours(vectors, k, metric, job.n_threads))
     return read_scipy(graph, job, vectors.name, vectors.ids())
 
 

@@ -8,6 +8,7 @@ from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 
 from .._errors import warn
 from .._memory import Limit, trim
+from .._runtime.parallel import waiting_for
 from .._store import Graph, Location
 from .._store.graph import graph_rows
 from .._store.location import StrPath
@@ -89,7 +90,7 @@ def convert(
     _check_kind(kind)
     target = Target(Location(store, storage_options), overwrite)
     check_target(target.location, "graph", overwrite)
-    with Job(options, kind, memory_limit, storage_options, scratch, progress, client) as job:
+    with waiting_for(client), Job(options, kind, memory_limit, storage_options, scratch, progress, client) as job:
         return _convert(find_store(source, storage_options) or source, job, target)
 
 
@@ -110,11 +111,13 @@ def as_graph(
     progress: bool | None = None,
     rebuild: bool = False,
     client: "Client | None" = None,
+    n_threads: int | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Iterator[Graph]:
     """Open a store where it lies, or convert any other source into one that is removed on exit.
 
-    A store is converted too if `rebuild` is set, or if an option changes its matrix.
+    A store is converted too if `rebuild` is set, or if an option changes its matrix. `n_threads` bounds the
+    threads of this process that compute at once.
     """
     options = Options(**reading)
     _check_kind(kind)
@@ -130,8 +133,8 @@ def as_graph(
                 warn(doubt)
             yield graph
             return
-    with scratch_location(scratch, storage_options) as folder:
-        with Job(options, kind, memory_limit, storage_options, scratch, progress, client) as job:
+    with waiting_for(client), scratch_location(scratch, storage_options) as folder:
+        with Job(options, kind, memory_limit, storage_options, scratch, progress, client, n_threads) as job:
             if rebuild and graph is not None and (doubt := distances_by_name(graph.path, kind)):
                 job.note(doubt)  # it was a warning when the store was first opened, and a note is not repeated
             graph = _convert(graph or source, job, _temporary(folder))

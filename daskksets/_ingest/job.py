@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._errors import MemoryLimitError, warn
-from .._memory import Limit, MiB, resolve_limit, rss, spare, trim
+from .._memory import Limit, MiB, resolve_limit, rss, spare, trim, usable_cores
 from .._progress import progress_bar
 from .._store import WRITER_BYTES
 from .._store.location import StrPath
@@ -49,9 +49,10 @@ class Job(contextlib.ExitStack):
         scratch: StrPath | None,
         progress: bool | None,
         client: "Client | None" = None,
+        n_threads: int | None = None,
     ) -> None:
         super().__init__()
-        self.client = client
+        self.client, self.n_threads = client, n_threads
         self.options, self.given_kind, self.kind = options, kind, kind or "similarity"
         self.storage_options, self.scratch, self.progress = storage_options, scratch, progress
         self.limit = resolve_limit(memory_limit)
@@ -70,6 +71,19 @@ class Job(contextlib.ExitStack):
     def reads_zeros(self) -> bool:
         """Whether a value of 0 means "as close as can be", and not "no edge"."""
         return self.distances or self.options.transform is not None
+
+    @property
+    def threads(self) -> int:
+        """The most threads that may compute at once in this process."""
+        return self.n_threads or usable_cores()
+
+    def ahead(self, items: Iterable[T], lead: int = 1) -> Generator[T, None, None]:
+        """Iterate, with the next `lead` items made on a second thread, if one is allowed."""
+        yield from items if self.n_threads == 1 else _ahead(items, lead)
+
+    def overlapped(self, function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
+        """`map`, with the calls on a second thread, if one is allowed."""
+        return map(function, items) if self.n_threads == 1 else _overlapped(function, items)
 
     def assume(self, kind: str) -> None:
         """Take the kind that the input itself declares, unless the user gave one."""
@@ -151,8 +165,7 @@ class Job(contextlib.ExitStack):
             self.options.refuse(("missing",), f"a graph read without {spell('kind', 'distance')}")
 
 
-def ahead(items: Iterable[T], lead: int = 1) -> Generator[T, None, None]:
-    """Iterate, with the next `lead` items made on another thread while the caller uses this one."""
+def _ahead(items: Iterable[T], lead: int = 1) -> Generator[T, None, None]:
     iterator, end = iter(items), object()
     pool = ThreadPoolExecutor(1, "daskksets-convert")
     try:
@@ -164,8 +177,7 @@ def ahead(items: Iterable[T], lead: int = 1) -> Generator[T, None, None]:
         pool.shutdown(cancel_futures=True)
 
 
-def overlapped(function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
-    """`map`, with each call on another thread while this one uses a result and fetches an item."""
+def _overlapped(function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
     with ThreadPoolExecutor(1, "daskksets-convert") as pool:
         last = None
         for item in items:

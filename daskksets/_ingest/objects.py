@@ -73,8 +73,6 @@ def _read_graph(source: Any, job: Job) -> Source | None:
 
 
 def _read_edge_index(source: Any, job: Job) -> Source | None:
-    from .readers.edge_index import edge_index_source, is_edge_index
-
     if isinstance(source, list | tuple):
         rows = list | np.ndarray | (tuple if job.options.format == "edge_index" else list)
         is_array = len(source) == 2 and all(isinstance(row, rows) and len(row) == len(source[0]) for row in source)
@@ -83,6 +81,8 @@ def _read_edge_index(source: Any, job: Job) -> Source | None:
         is_array = is_array and source.shape[0] == 2
     if not is_array and job.options.format != "edge_index":
         return None
+    from .readers.edge_index import edge_index_source, is_edge_index
+
     array, name = np.asarray(source), "The array"
     return edge_index_source(array, name, job) if is_edge_index(array.shape, array.dtype, name, job) else None
 
@@ -97,14 +97,14 @@ def _read_table(source: Any, job: Job) -> Source | None:
             )
     elif not (is_frame or is_dask or hasattr(source, "__arrow_c_stream__") or job.options.format == "edges"):
         return None
-    from .readers import tables
+    from .readers import dask_frames, tables
 
     if is_frame:
         return tables.read_frame(source, job)
     if is_dask or hasattr(source, "__arrow_c_stream__"):
         if job.options.format == "matrix":
             job.options.refuse(("format",), "this table, which is read as edges")
-        return (tables.read_dask_frame if is_dask else tables.read_arrow)(source, job)
+        return (dask_frames.read_dask_frame if is_dask else tables.read_arrow)(source, job)
     rows = np.array(source, object) if isinstance(source, list | tuple) else source
     if getattr(rows, "ndim", 0) != 2 or hasattr(rows, "tocoo"):
         raise ValueError("Edges in memory are a dense table of rows of equal length, such as (id, id, weight).")

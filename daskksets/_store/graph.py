@@ -1,5 +1,6 @@
 """Opening a graph store, ours or AnnData's, and reading checked ranges of its rows."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
@@ -20,6 +21,11 @@ if TYPE_CHECKING:
 MAX_POINTS = 2**31 - 1  # indices are int32; offsets are int64, so entries have no such bound
 _ENCODINGS = ("csr_matrix", "csc_matrix")
 _OFFSETS_AT_ONCE = 1 << 20
+# A store from version 0.1.0 lacks "has_ids". These are its notes on inputs that have ids of their own.
+_OLD_NOTE_OF_IDS = re.compile(
+    r"Ids are |Values are the edge attribute |Every edge has weight 1|Took the column |Read GML|Read GraphML"
+    r"|Read a \S+ PHYLIP |Read .*, with (labels|ids in the first column)\.|Added .* listed point|Left out .* the list"
+)
 
 
 class StoredMatrix:
@@ -119,7 +125,10 @@ class StoredMatrix:
         self.read_ids()
 
     def read_ids(self) -> Ids:
-        return Ids.read(self.own, self.arrays) if self.own else foreign.read_ids(self.location, self.n)
+        if self.own is None:
+            return foreign.read_ids(self.location, self.n)
+        given = self.own.get("has_ids", any(map(_OLD_NOTE_OF_IDS.match, self.own["notes"])))
+        return Ids.read(self.own, self.arrays, given)
 
 
 def cut_points(indptr: np.ndarray, start: int, size: int, row_cost: int) -> np.ndarray:

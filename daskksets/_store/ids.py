@@ -19,12 +19,18 @@ class Ids:
     numbers: np.ndarray | None = None
     offsets: np.ndarray | None = None
     text: np.ndarray | None = None
+    given: bool = False  # tells a range that came from the user's data from one that only counts the rows
+
+    @property
+    def are_row_numbers(self) -> bool:
+        """Whether the points have no ids of their own, as in a matrix without labels."""
+        return not self.given and self.first == 0 and self.numbers is None and self.offsets is None
 
     @classmethod
     def of(cls, values: Any) -> "Ids":
         """From a pyarrow array, a NumPy array or any sequence. Whatever is not an int64 becomes text."""
         if isinstance(values, range) and values.step == 1:
-            return cls(len(values), values.start)
+            return cls(len(values), values.start, given=True)
         if isinstance(values, np.ndarray) and values.dtype.kind == "i":
             return cls._of_numbers(values.astype(np.int64, copy=False))
         import pyarrow as pa
@@ -52,7 +58,7 @@ class Ids:
     def _of_numbers(cls, numbers: np.ndarray) -> "Ids":
         n = len(numbers)
         if n and int(numbers[-1]) - int(numbers[0]) == n - 1 and (numbers[1:] > numbers[:-1]).all():
-            return cls(n, int(numbers[0]))
+            return cls(n, int(numbers[0]), given=True)
         return cls(n, numbers=numbers)
 
     def to_arrow(self, start: int = 0, stop: int | None = None) -> Any:
@@ -87,6 +93,8 @@ class Ids:
         return {"n": self.n, "first_id": self.first}
 
     @classmethod
-    def read(cls, metadata: Mapping[str, Any], arrays: Mapping[str, ArrayReader]) -> "Ids":
-        parts = (arrays[name].read() if name in arrays else None for name in ("ids", "id_offsets", "id_text"))
-        return cls(metadata["n"], metadata["first_id"], *parts)
+    def read(cls, metadata: Mapping[str, Any], arrays: Mapping[str, ArrayReader], given: bool = False) -> "Ids":
+        numbers, offsets, text = (
+            arrays[name].read() if name in arrays else None for name in ("ids", "id_offsets", "id_text")
+        )
+        return cls(metadata["n"], metadata["first_id"], numbers, offsets, text, given)

@@ -67,7 +67,7 @@ class GraphDraft:
 
     def __init__(self, draft: Location, target: Location, ids: Ids, kind: str) -> None:
         self.group, self._target, self._n, self._kind = GroupWriter(draft), target, ids.n, kind
-        self._named = ids.write(self.group)
+        self._named = ids.write(self.group) | {"has_ids": not ids.are_row_numbers}
 
     def finish(self, notes: list[str]) -> Graph:
         """Returns the graph as it will be at the target, so that no read can fail once the old one is gone."""

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import threadpoolctl
 from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_mutual_info_score
 from sklearn.neighbors import kneighbors_graph
@@ -13,10 +14,11 @@ from sklearn.neighbors import kneighbors_graph
 import daskksets
 from daskksets import DaskksetsWarning, KSetsPlus, MemoryLimitError
 from daskksets._builders import knn
-from daskksets._builders.neighbours import approximate, plan
+from daskksets._builders.neighbours import approximate, exact, plan
 from daskksets._builders.neighbours.nearest import Nearest
 from daskksets._builders.neighbours.records import as_records
 from daskksets._builders.neighbours.sketches import choose_basis
+from daskksets._ingest import as_graph
 from daskksets.builders import assign_vectors, knn_graph
 
 
@@ -94,7 +96,7 @@ def test_threads_workers_and_scratch_do_not_change_the_graph(tmp_path, monkeypat
     points, graphs = blobs(12_000, 60)[0], []
     for cores, settings in ((1, {}), (2, {}), (3, {"scratch": "memory://neighbours"}), (1, {"client": client})):
         monkeypatch.setattr(plan, "_MOST_HELD", 0 if graphs else 1 << 30)
-        monkeypatch.setattr(plan, "usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr("daskksets._ingest.job.usable_cores", lambda cores=cores: cores)
         graphs.append(daskksets.convert(points, tmp_path / "g", overwrite=True, n_neighbors=5, exact=False, **settings))
         graphs[-1] = graphs[-1].to_scipy(), graphs[-1].notes
     assert all(same(matrix, graphs[0][0]) and notes == graphs[0][1] for matrix, notes in graphs)
@@ -217,3 +219,22 @@ def test_new_vectors_join_the_sets_of_their_neighbours(tmp_path):
     ):
         with pytest.raises(ValueError, match=message):
             assign_vectors(result, *arguments, **search)
+
+
+@pytest.mark.parametrize("search", [{"exact": True}, {"exact": True, "metric": "dot"}, {"exact": False}], ids=str)
+def test_one_thread_is_kept_to(search, monkeypatch):
+    vectors, pools, limits, run_search = np.random.default_rng(0).random((600, 20)), [], [], exact._search
+    with as_graph(vectors, n_neighbors=3, **search) as graph:
+        expected = graph.to_scipy()
+
+    def watched(*arguments):
+        limits.extend(library["num_threads"] for library in threadpoolctl.threadpool_info())
+        return run_search(*arguments)
+
+    monkeypatch.setattr(exact, "_search", watched)
+    for module in ("_ingest.job", "_runtime.parallel"):
+        monkeypatch.setattr(f"daskksets.{module}.ThreadPoolExecutor", lambda *arguments: pools.append(arguments))
+    with as_graph(vectors, n_neighbors=3, n_threads=1, **search) as graph:
+        assert (graph.to_scipy() != expected).nnz == 0
+    assert not pools
+    assert set(limits) == ({1} if search["exact"] else set())

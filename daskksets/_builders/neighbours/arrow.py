@@ -11,7 +11,7 @@ from ..._ingest.columnar import Texts, to_numpy
 from ..._ingest.io.files import File, Opener
 from ..._ingest.job import Job
 from ..._ingest.options import spell
-from ..._ingest.readers.tables import open_parquet
+from ..._ingest.readers.parquet import open_parquet
 from ..._ingest.text.id_file import ID_HEADERS
 from .records import not_finite, place
 from .vectors import IdCollector, Vectors, block_rows

@@ -10,6 +10,7 @@ from ..._errors import require
 from ..._ingest.options import METRICS
 from ..._memory import MiB
 from .nearest import Nearest
+from .plan import one_blas_thread
 from .records import Standardiser, check_rows, no_direction, not_finite
 from .vectors import Vectors
 
@@ -27,9 +28,20 @@ def exact_bytes(vectors: Vectors, k: int, metric: str) -> int:
     return copies + _LINK_BYTES * vectors.n * k + 2 * min(_SEARCH_MIB * MiB, 8 * vectors.n**2)
 
 
-def exact_neighbours(vectors: Vectors, k: int, metric: str) -> np.ndarray:
+def exact_neighbours(vectors: Vectors, k: int, metric: str, n_threads: int | None = None) -> np.ndarray:
     """A row of `k` neighbours for each vector."""
-    n, neighbors = vectors.n, _scikit_learn(vectors, metric)
+    neighbors = _scikit_learn(vectors, metric)  # first, since only a library that is loaded can be limited
+    if n_threads is None:
+        return _search(vectors, k, metric, neighbors)
+
+    from threadpoolctl import threadpool_limits
+
+    with one_blas_thread(), threadpool_limits(n_threads, "openmp"):
+        return _search(vectors, k, metric, neighbors)
+
+
+def _search(vectors: Vectors, k: int, metric: str, neighbors: Any) -> np.ndarray:
+    n = vectors.n
     if neighbors is None:
         (records,) = Standardiser(metric).pieces(vectors.blocks, vectors.name, n, n)
         return Nearest(records, k, metric == "dot", skip_self=True).offer(records).ids if k else np.empty((n, 0), int)

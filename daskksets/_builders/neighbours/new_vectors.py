@@ -11,7 +11,7 @@ import scipy.sparse
 from ..._ingest.columnar import to_numpy
 from ..._ingest.job import Job, plural
 from ..._ingest.source import name_of
-from ..._memory import MiB, usable_cores
+from ..._memory import MiB
 from ..._runtime.parallel import run_tasks
 from ..._store import Ids
 from .nearest import Nearest
@@ -52,7 +52,7 @@ def link_new_vectors(new: Any, old: Any, ids: Ids, k: int, metric: str, job: Job
                 found = Nearest(records, k, metric == "dot")
             clustered = piece if columns is None else piece[columns[ids_in(piece)] >= 0]
             tasks = ((clustered, share) for share in shares)
-            collections.deque(run_tasks("assign", found.offer, tasks, threads=usable_cores()), 0)
+            collections.deque(run_tasks("assign", found.offer, tasks, threads=job.threads), 0)
             bar.update(len(piece))
     assert found is not None
     linked = (_columns(vectors, ids) if columns is None else columns)[found.ids.ravel()]

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from ..._ingest.build.workers import Workers
 from ..._ingest.job import Job, log
 from ..._kernels.neighbours import EXTRA
-from ..._memory import MiB, usable_cores
+from ..._memory import MiB
 from ..._runtime.parallel import run_tasks
 from ..._store import WRITER_BYTES, Location
 from ..._store.staging import scratch_location
@@ -90,7 +90,7 @@ class Runner:
                 calls = [(function, self.plan, task) for task in tasks[first : first + _RESULTS_HELD]]
                 yield from self._workers.run(what, _on_worker, calls)
             return
-        threads = min(1 + _reserve(self.plan, self._job) // self.plan.task_bytes, usable_cores())
+        threads = min(1 + _reserve(self.plan, self._job) // self.plan.task_bytes, self._job.threads)
         results = run_tasks(what, function, ((self.plan, self.scratch, *task) for task in tasks), threads=threads)
         with one_blas_thread(), contextlib.closing(results), self._job.bar(what, len(tasks), " parts") as bar:
             for result in results:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..._errors import require
 from ..._ingest.build.points import ids_of
 from ..._ingest.columnar import Texts
 from ..._ingest.detect import binary_format, open_first
@@ -128,11 +127,7 @@ def _of_zarr(array: Any, location: Location, job: Job) -> Vectors:
 
 
 def _of_hdf5(file: File, inner: str, job: Job) -> Vectors:
-    h5py = require("h5py", "h5ad", "Reading HDF5")
-    try:
-        root = job.enter_context(h5py.File(file.random_access(job), "r"))
-    except OSError as error:
-        raise ValueError(f"{file.name} is not a whole HDF5 file ({error}).") from None
+    h5py, root = annotated.open_hdf5(file, job, "HDF5")
     if not inner:
         names: list[str] = []
         root.visit(names.append)
@@ -148,7 +143,7 @@ def _of_hdf5(file: File, inner: str, job: Job) -> Vectors:
         group, _, key = inner.rpartition("/")
         raise no_key(file.name, group or ".", key, list(root.get(group or "/", ())))
     array = root[inner]
-    return of_chunks(array, f"{file.name}/{inner}", job, lambda: annotated._names(root, inner, len(array), job))
+    return of_chunks(array, f"{file.name}/{inner}", job, lambda: annotated.h5ad_names(root, inner, len(array), job))
 
 
 def _of_npy(stream: Stream, job: Job) -> Vectors:

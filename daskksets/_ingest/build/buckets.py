@@ -13,7 +13,7 @@ import numpy as np
 from ..._kernels import ingest_sort as kernels
 from ..._store import WRITER_BYTES, Ids, Location
 from ..io.spill import ScratchArray, Spill
-from ..job import Job, ahead, plural
+from ..job import Job, plural
 from ..source import Batch, SortedRows, Source, checked
 from .merge import BucketPlan, Dealt, Merger, MergeRules, report_merges
 
@@ -121,7 +121,7 @@ def deal(
     stops, left_out = starts.copy(), 0
     with (
         job.bar("Sorting", 2 * entries[0].length) as bar,
-        contextlib.closing(ahead(_runs_by_bucket(entries, rank, plan, job))) as coming,
+        contextlib.closing(job.ahead(_runs_by_bucket(entries, rank, plan, job))) as coming,
     ):
         for ends, dropped, some_keys, some_values in coming:
             for bucket, (low, high) in enumerate(itertools.pairwise([0, *ends])):

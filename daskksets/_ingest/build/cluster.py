@@ -24,14 +24,12 @@ from .buckets import Buckets, plan_buckets
 from .distances import Resemblance
 from .merge import BucketPlan, Dealt, MergeRules, bucket_sizes, report_merges
 from .points import EdgePoints
-from .shares import DivisibleSource
+from .shares import DivisibleSource, divide_files
 from .text_shares import divide_text
 from .workers import Workers
 from .write import Target, note_zeros, overflow_error, sort_notes, write_buckets
 
 log = logging.getLogger("daskksets")
-
-_LEAST_BYTES = 1 << 20  # a smaller input on its way into `fit` is converted before the workers would have started
 
 
 def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) -> Graph | None:
@@ -39,9 +37,11 @@ def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) 
     points = EdgePoints.behind(source.points)
     if points is None or not (source.text_parts or isinstance(source, DivisibleSource)):
         return None
+    if not target.needs_workers(_input_bytes(source)):
+        return None
     with scratch_location(job.scratch, job.storage_options) as folder:
         workers = Workers(job, folder)
-        if not (read := _read(source, workers, job, target)):
+        if not (read := _read(source, workers)):
             return None
         for note in itertools.chain.from_iterable(share.notes for share in read):
             job.note(note)
@@ -65,7 +65,22 @@ def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) 
             return draft.finish(job.notes)
 
 
-def _read(source: Source, workers: Workers, job: Job, target: Target) -> list[tasks.ReadShare]:
+def _input_bytes(source: Source) -> int | None:
+    """The size of the source's files, or None if it is no file."""
+    if isinstance(source, DivisibleSource):
+        files = source.files
+    else:
+        try:
+            parts = source.text_parts() if source.text_parts else None
+        except ValueError:
+            return 0  # reading it from the start will say what is wrong
+        files = [part.file.part for part in parts or () if part.file.part]
+        if not files:
+            return 0
+    return sum(span.high for run in divide_files(files, 1) for span in run) if files else None
+
+
+def _read(source: Source, workers: Workers) -> list[tasks.ReadShare]:
     """Nothing, if the source is better read by this process."""
     if workers.problem:
         log.warning("Converting in this process, since %s", workers.problem)
@@ -75,9 +90,6 @@ def _read(source: Source, workers: Workers, job: Job, target: Target) -> list[ta
             shares = source.divide(workers.threads, workers.folder)
         else:
             shares = divide_text(source.text_parts() if source.text_parts else None, workers.threads)
-        size = sum({part.location.url: part.size or 0 for share in shares for part in share.files}.values())
-        if not target.durable and 0 < size < _LEAST_BYTES:
-            return []
         return workers.run("Reading", tasks.read_share, [(source.name, share) for share in shares])
     except ValueError as error:
         if not source.text_parts or isinstance(error, MemoryLimitError):

@@ -78,11 +78,11 @@ class EdgePoints:
     """The points of an edge list. Its reader puts every id through `table`."""
 
     def __init__(self, name: str, job: Job) -> None:
-        self._name, self._job, self._listed = name, job, listed(job)
+        self._name, self._job, self.listed = name, job, listed(job)
         self.table = IdTable(job)
-        self._met = np.zeros(self._listed.n + 1 if self._listed else 0, bool)
-        if self._listed:
-            self.table.add(_items(self._listed))
+        self._met = np.zeros(self.listed.n + 1 if self.listed else 0, bool)
+        if self.listed:
+            self.table.add(_items(self.listed))
 
     @classmethod
     def behind(cls, points: object) -> "EdgePoints | None":
@@ -93,15 +93,15 @@ class EdgePoints:
 
     def add(self, items: np.ndarray | Texts, picks: np.ndarray | None = None) -> np.ndarray:
         codes = self.table.add(items, picks)
-        if self._listed:
-            self._met[np.minimum(codes, self._listed.n)] = True
+        if self.listed:
+            self._met[np.minimum(codes, self.listed.n)] = True
         return codes
 
     def add_ids(self, ids: Ids) -> np.ndarray:
         return self.add(_items(ids))
 
     def __call__(self) -> Points:
-        ids, wanted, job = self.table.ids(), self._listed, self._job
+        ids, wanted, job = self.table.ids(), self.listed, self._job
         del self.table
         if not ids.n:
             raise ValueError(f"{self._name} has no edges.")
@@ -144,10 +144,16 @@ def take(ids: Ids, rows: np.ndarray) -> Ids:
     return Ids.of(ids.to_numpy()[rows] if ids.offsets is None else pc.take(ids.to_arrow(), to_arrow(rows)))
 
 
-def select(ids: Ids, name: str, job: Job) -> Points:
-    """The user's list of points, for a source whose own are `ids`."""
+def select(ids: Ids, name: str, job: Job, may_rename: bool = False) -> Points:
+    """The user's list of points, for a source whose own are `ids`.
+
+    With `may_rename`, a list that has one id for each row, and none of `ids`, gives the rows new names.
+    """
     points = EdgePoints(name, job)
     codes = points.add_ids(ids)
+    if may_rename and points.listed and points.listed.n == ids.n and codes.min() >= ids.n:
+        job.note("Named the rows in order from the list of points, which has none of their own ids.")
+        return Points(points.listed)
     wanted, rank = points()
     assert rank is not None
     if len(np.unique(codes)) < len(codes):

@@ -29,6 +29,7 @@ class DivisibleSource(Source):
     """
 
     divide: Callable[[int, Location], list[Share]] = field(kw_only=True)
+    files: Sequence[Part] = ()  # none for a table that is computed
 
 
 class FileSpan(NamedTuple):

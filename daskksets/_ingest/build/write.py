@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..._memory import MiB
 from ..._store import Graph, Ids, Location, write_graph
-from ..job import Job, ahead, plural
+from ..job import Job, plural
 from ..options import spell
 from ..source import Batch, SortedRows, Source, name_of
 from .distances import Resemblance, complete
@@ -16,12 +17,18 @@ from .distances import Resemblance, complete
 if TYPE_CHECKING:
     from .buckets import Buckets
 
+SMALL_INPUT = 64 * MiB
+
 
 @dataclass(frozen=True)
 class Target:
     location: Location
     overwrite: bool = False
     durable: bool = True
+
+    def needs_workers(self, input_bytes: int | None) -> bool:
+        """False for a small input on its way into `fit`: one process converts it sooner than a cluster would."""
+        return self.durable or input_bytes is None or input_bytes >= SMALL_INPUT
 
 
 class _NeedsFloat64(Exception):
@@ -91,7 +98,7 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> Graph:
     with (
         write_graph(target.location, ids, dtype, job.kind, target.overwrite, target.durable) as writer,
         job.bar("Writing", ids.n, " rows") as bar,
-        contextlib.closing(ahead(matrix.rows(), matrix.lead)) as coming,
+        contextlib.closing(job.ahead(matrix.rows(), matrix.lead)) as coming,
     ):
         for piece in coming:
             if overflow := first_overflow(piece):
@@ -114,7 +121,7 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> Graph:
         note_zeros(zeros, job)
         if self_distances:
             job.note(f"Ignored {plural(self_distances, 'self-distance')} other than 0.")
-        if not job.distances and job.options.two_step is None and resemblance.to_distances():
+        if not job.kind_is_known and job.options.two_step is None and resemblance.to_distances():
             job.warn(
                 "These similarities look like distances: nearly every pair has a positive value, the "
                 "diagonal is about zero, and the triangle inequality holds. If small means close, pass "

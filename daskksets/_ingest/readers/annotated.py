@@ -1,27 +1,22 @@
 """AnnData that is not a sparse zarr group: `.h5ad` files, objects in memory, and dense zarr arrays."""
 
-import re
 from typing import Any
-
-import numpy as np
 
 from ..._errors import require
 from ..._store import Ids, Location, foreign
 from ..io.files import File
 from ..job import Job
-from ..options import spell
 from ..source import Source
 from . import arrays
 from .opened import Opened
-from .stores import DEFAULT_GRAPH, distances_by_name, no_graph, no_key
+from .stores import DEFAULT_GRAPH, distances_by_name, no_graph
 
 _NAME_BYTES = 200  # a name as a Python object, on its way into an array
 
 
-def _open_h5ad(file: File, job: Job) -> tuple[Any, Any]:
+def open_hdf5(file: File, job: Job, what: str) -> tuple[Any, Any]:
     """h5py, and the file's root group."""
-    job.options.only("AnnData")
-    h5py = require("h5py", "h5ad", "Reading .h5ad")
+    h5py = require("h5py", "h5ad", f"Reading {what}")
     try:
         return h5py, job.enter_context(h5py.File(file.random_access(job), "r"))
     except OSError as error:
@@ -30,7 +25,8 @@ def _open_h5ad(file: File, job: Job) -> tuple[Any, Any]:
 
 def read_h5ad(opened: Opened) -> Source:
     file, inner, job = opened.file, opened.inner, opened.job
-    h5py, root = _open_h5ad(file, job)
+    job.options.only("AnnData")
+    h5py, root = open_hdf5(file, job, ".h5ad")
     inner = inner.strip("/") or DEFAULT_GRAPH
     if inner not in root:
         raise no_graph(file.name, list(root.get("obsp", ())))
@@ -40,7 +36,7 @@ def read_h5ad(opened: Opened) -> Source:
         job.warn(doubt)
     if isinstance(node, h5py.Dataset):
         n = arrays.check_matrix(node.shape, node.dtype, name, job)
-        return arrays.read_chunked(node, job, name, _names(root, inner, n, job))
+        return arrays.read_chunked(node, job, name, h5ad_names(root, inner, n, job))
     encoding = _text(node.attrs.get("encoding-type"))
     if encoding not in ("csr_matrix", "csc_matrix") or not {"indptr", "indices", "data"} <= set(node):
         raise no_graph(file.name, list(root.get("obsp", ())))
@@ -48,43 +44,15 @@ def read_h5ad(opened: Opened) -> Source:
     n = arrays.check_matrix(tuple(node.attrs.get("shape", ())), data.dtype, name, job)
     indptr = arrays.check_offsets(node["indptr"][: n + 2], n, min(len(indices), len(data)), name)
     batches = arrays.compressed_batches(indptr, lambda a, b: (indices[a:b], data[a:b]), encoding == "csc_matrix", name)
-    return arrays.matrix_source(name, batches, _names(root, inner, n, job) or n, job, int(indptr[-1]))
-
-
-def h5ad_features(file: File, inner: str, job: Job) -> tuple[str, np.ndarray, Ids | None]:
-    h5py, root = _open_h5ad(file, job)
-    if not (inner := inner.strip("/")):
-        raise ValueError(f"For {spell('n_neighbors', ...)}, name the features, as in {file.name}/obsm/X_pca.")
-    if not isinstance(root.get(inner), h5py.Dataset):
-        group, _, key = inner.rpartition("/")
-        raise no_key(file.name, group or ".", key, list(root.get(group or "/", ())))
-    name = f"{file.name}/{inner}"
-    values = _features(root[inner], name, job)
-    return name, values, _names(root, inner, len(values), job)
-
-
-def zarr_features(array: Any, location: Location, job: Job) -> tuple[str, np.ndarray, Ids | None]:
-    job.options.only("feature vectors")
-    values = _features(array, str(location), job)
-    beside = re.sub(r"/(obs|var)m/", r"/\1p/", location.url)  # obsm has the same rows as obsp
-    ids = foreign.read_ids(Location(beside, location.options), len(values))
-    return str(location), values, None if ids.offsets is None else ids
-
-
-def _features(array: Any, name: str, job: Job) -> np.ndarray:
-    if array.ndim != 2 or array.dtype.kind not in "biuf":
-        raise ValueError(
-            f"{name} holds {array.dtype} values in shape {array.shape}, but feature vectors are rows of numbers."
-        )
-    job.reserve({"for the features": 2 * int(array.size) * array.dtype.itemsize})
-    return np.asarray(array[:])
+    return arrays.matrix_source(name, batches, h5ad_names(root, inner, n, job) or n, job, int(indptr[-1]))
 
 
 def _text(value: Any) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def _names(root: Any, inner: str, n: int, job: Job) -> Ids | None:
+def h5ad_names(root: Any, inner: str, n: int, job: Job) -> Ids | None:
+    """The names of the cells or genes that are the `n` rows of the array at `inner`, if the file has them."""
     frame = root.get("var" if inner.startswith(("varp/", "varm/")) else "obs")
     if frame is None or "_index" not in frame.attrs:
         return None

@@ -43,6 +43,7 @@ def matrix_source(
     ids: Ids | int | Callable[[], Ids | int],
     job: Job,
     size: int | None = None,
+    may_rename: bool = False,
     **more: Any,
 ) -> Source:
     """A source with a matrix's rules. `ids` is a number for unnamed rows, a call if the names come later."""
@@ -55,7 +56,7 @@ def matrix_source(
 
         from ..build.points import name_rows, select
 
-        return name_rows(own, name, job) if isinstance(own, int) else select(own, name, job)
+        return name_rows(own, name, job) if isinstance(own, int) else select(own, name, job, may_rename)
 
     if not callable(ids):
         points()

@@ -47,7 +47,7 @@ def edge_index_source(ends: np.ndarray, name: str, job: Job) -> Source:
             sources, targets = map(listed.add, rows) if listed else rows
             yield Batch(sources, targets, None)
 
-    return Source(name, batches(), listed or (lambda: Points(Ids(n))), size=ends.shape[1])
+    return Source(name, batches(), listed or (lambda: Points(Ids.of(range(n)))), size=ends.shape[1])
 
 
 def read_edge_index(opened: Opened) -> Source:

@@ -1,12 +1,13 @@
 """Edge lists in text: two ids on a line, perhaps a weight, perhaps more."""
 
 import dataclasses
+import functools
 import re
 from collections.abc import Iterator
 
 from .. import columns, names
 from ..build.points import EdgePoints
-from ..job import Job, overlapped, plural
+from ..job import Job, plural
 from ..options import spell
 from ..source import Batch, Source
 from ..text.edge_format import EdgeFormat, TextPart, may_respell
@@ -57,6 +58,7 @@ def read_edges(opened: Opened) -> Source:
                 f"points and edges. {_HEADER_CURE}"
             )
 
+    @functools.cache
     def text_parts() -> list[TextPart] | None:
         lines = (text.file.size or 0) * text.head.lines / len(text.head.data)
         if sizes and lines / 3 < sizes[-1] < 3 * lines:
@@ -73,7 +75,7 @@ def read_edges(opened: Opened) -> Source:
 
 def _read(text: Text, form: EdgeFormat, start: int, points: EdgePoints, job: Job) -> Iterator[Batch]:
     doubted = False
-    for parsed in overlapped(lambda block: form.parse(block, text.name, start), text.blocks()):
+    for parsed in job.overlapped(lambda block: form.parse(block, text.name, start), text.blocks()):
         codes = points.add(parsed.ids, parsed.picks)
         for note in parsed.notes:
             job.note(note)

@@ -73,6 +73,6 @@ def read_igraph(graph: Any, job: Job) -> Source:
     weight = _weight_name(
         graph.es[0].attributes() if graph.ecount() else dict.fromkeys(graph.es.attributes()), name, job
     )
-    ids = ids_of(graph.vs["name"], name, job) if "name" in graph.vs.attributes() else Ids(n)
+    ids = ids_of(graph.vs["name"], name, job) if "name" in graph.vs.attributes() else Ids.of(range(n))
     edges = ((edge.source, edge.target, None if weight is None else edge[weight]) for edge in graph.es)
     return network_source(name, edges, weight is not None, graph.is_directed(), ids, job)

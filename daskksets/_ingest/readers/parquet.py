@@ -50,6 +50,7 @@ def data_columns(parquet: Any) -> list[str]:
 def read_parquet(file: File, more: Sequence[Opener], job: Job) -> Source:
     first, parts = open_parquet(file, job), [file.part, *(opener.part for opener in more)]
     chosen = _choose(first, file, [dict(part.partition) for part in parts if part], job)
+    files = [part for part in parts if part] if all(parts) else []
     job.measure_again()
 
     def pieces() -> Iterator[Piece]:
@@ -60,11 +61,11 @@ def read_parquet(file: File, more: Sequence[Opener], job: Job) -> Source:
         pa.default_memory_pool().release_unused()
 
     def divide(count: int, _: Location) -> list[Share]:
-        runs = divide_files([part for part in parts if part], count) if all(parts) else []
+        runs = divide_files(files, count)
         return [Share(functools.partial(_read_spans, run, chosen), [span.part for span in run]) for run in runs]
 
     points = EdgePoints(file.name, job)
-    return DivisibleSource(file.name, edge_batches(pieces(), points), points, divide=divide)
+    return DivisibleSource(file.name, edge_batches(pieces(), points), points, divide=divide, files=files)
 
 
 @contextlib.contextmanager

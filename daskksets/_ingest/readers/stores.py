@@ -79,8 +79,9 @@ def distances_by_name(path: str, kind: str | None) -> str | None:
 def read_store(graph: Graph, job: Job) -> Source:
     job.options.only("a zarr store")
     job.options.refuse(("format", "n_neighbors", "transform"), "a zarr store")
-    job.assume(graph.kind)
     rows = graph_rows(graph)
+    if rows.own:  # another program's store does not say what its values are
+        job.assume(graph.kind)
     job.reserve_points(graph.n, graph.path)
     step = min(max(BATCH, rows.arrays["indices"].chunk), 8 * BATCH)
     job.reserve({"for one chunk of the store": 24 * max(rows.arrays["data"].chunk - 8 * BATCH, 0)})
@@ -97,8 +98,9 @@ def read_store(graph: Graph, job: Job) -> Source:
     if rows.own is None and (doubt := distances_by_name(graph.path, job.given_kind)):
         job.warn(doubt)
     batches = compressed_batches(indptr, read, is_transposed(graph), graph.path, step)
-    unnamed = ids.numbers is None and ids.offsets is None and ids.first == 0
     fill = 0.0 if graph.kind == "distance" else None
-    source = matrix_source(graph.path, batches, graph.n if unnamed else ids, job, graph.nnz, fill=fill)
+    own = graph.n if ids.are_row_numbers else ids
+    counts_from_zero = ids.numbers is None and ids.offsets is None and ids.first == 0
+    source = matrix_source(graph.path, batches, own, job, graph.nnz, may_rename=counts_from_zero, fill=fill)
     source.unchecked = rows.own is None
     return source

@@ -14,18 +14,6 @@ from ..options import spell
 from ..source import Source
 from . import arrays
 from .arrow_edges import SAMPLE, as_arrow, choose_columns, edge_batches, frame_columns, frame_slices, numbered
-from .dask_frames import read_dask_frame
-from .parquet import data_columns, open_parquet, read_parquet
-
-__all__ = [
-    "data_columns",
-    "open_parquet",
-    "read_arrow",
-    "read_dask_frame",
-    "read_edge_array",
-    "read_frame",
-    "read_parquet",
-]
 
 
 def read_arrow(table: Any, job: Job, name: str = "The table") -> Source:

@@ -171,6 +171,14 @@ def test_distances_given_as_similarities_draw_a_warning(load, power):
         load(distances(70) ** power)
 
 
+@pytest.mark.parametrize("options", [{"kind": "similarity"}, {"transform": "neglog10"}], ids=str)
+def test_values_of_a_stated_kind_are_not_doubted(load, options):
+    matrix = distances(70)
+    graph = load(10.0**-matrix if "transform" in options else matrix, **options)
+    assert np.allclose(graph.to_scipy().toarray(), matrix)
+    assert not any("look like distances" in note for note in graph.notes)
+
+
 def test_a_dense_kernel_is_not_taken_for_distances(load):
     kernel = np.exp(-(distances(70) ** 2) / 0.1)
     for matrix in (kernel, kernel - np.eye(70), 1 - np.eye(70)):

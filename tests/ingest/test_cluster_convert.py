@@ -6,18 +6,21 @@ import os
 import pathlib
 import signal
 
+import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 import servers
+from distributed import get_client
 
 import daskksets
 from daskksets._cli import main
 from daskksets._ingest import as_graph
-from daskksets._ingest.build import cluster, workers
+from daskksets._ingest.build import workers, write
 from daskksets._ingest.build.text_shares import _whole_lines
 from daskksets._store import graph_rows
+from daskksets.builders import assign_vectors
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskksets.DaskksetsWarning")
 
@@ -61,7 +64,7 @@ def rounds(monkeypatch):
 def same(client, tmp_path, small_shards, tiny_buffers, monkeypatch):
     """Convert with and without the client, and compare every byte."""
     tiny_buffers(512)
-    monkeypatch.setattr(cluster, "_LEAST_BYTES", 0)
+    monkeypatch.setattr(write, "SMALL_INPUT", 0)
 
     def same(source, client=client, **options):
         stores = {}
@@ -249,12 +252,38 @@ def test_the_command_takes_a_scheduler(client, rounds, parquet, tmp_path, load):
     assert "writing" in rounds
 
 
-def test_a_temporary_store_is_converted_by_the_workers_unless_it_is_tiny(client, rounds, parquet, monkeypatch):
-    for least in (cluster._LEAST_BYTES, 0):
-        monkeypatch.setattr(cluster, "_LEAST_BYTES", least)
-        with as_graph(parquet, client=client) as graph:
-            assert graph.to_scipy().nnz == graph.nnz
-        assert bool(rounds) == (least == 0)
+@pytest.mark.parametrize("name", ["edges.parquet", "edges.csv", "vectors.npy"])
+def test_the_workers_hear_nothing_of_a_small_input_to_fit(name, client, rounds, parquet, tmp_path, monkeypatch):
+    edges().to_csv(tmp_path / "edges.csv", index=False)
+    np.save(tmp_path / "vectors.npy", np.random.default_rng(0).random((300, 4)))
+    options = {"n_neighbors": 3, "exact": False} if name == "vectors.npy" else {}
+    with as_graph(tmp_path / name, client=object(), **options) as graph:  # any use of that client would fail
+        alone = graph_rows(graph).fingerprint
+    monkeypatch.setattr(write, "SMALL_INPUT", 1000)
+    with as_graph(tmp_path / name, client=client, **options) as graph:
+        assert graph_rows(graph).fingerprint == alone
+    assert rounds
+
+
+def test_calls_inside_a_task_leave_the_only_thread_free(start_cluster, parquet, tmp_path, load):
+    def convert():
+        return daskksets.convert(parquet, tmp_path / "g.zarr", client=get_client()).nnz
+
+    def fit():
+        frame = dd.from_pandas(pd.read_parquet(parquet), npartitions=2)
+        return len(daskksets.fit(frame, 2, n_init=1, client=get_client()).labels)
+
+    vectors = np.array([[0.0], [1], [2], [10], [11], [12]])
+    result = daskksets.fit(vectors, 2, n_neighbors=2)
+
+    def assign():
+        get_client()
+        return assign_vectors(result, [[11.5]], da.from_array(vectors, 2), n_neighbors=2).tolist()
+
+    graph = load(parquet)
+    with start_cluster(1, processes=False, protocol="tcp") as client:
+        for task, expected in ((convert, graph.nnz), (fit, graph.n), (assign, [result.labels[-1]])):
+            assert client.submit(task).result(timeout=120) == expected
 
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/status"), reason="needs Linux")
