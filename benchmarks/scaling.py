@@ -95,6 +95,8 @@ def show_model(model, times):
         f"The run on one worker sets the slowdown, {model.slowdown:.2f}× one thread. "
         f"The other runs set a = {1e3 * model.a:.1f} ms and b = {1e3 * model.b:.1f} ms."
     )
+    if len(times) < 4:
+        print("With so few runs the model can fit any times. Give --workers 1 2 4 8 to test it.")
     terms = "Serial, s", "Parallel, s", "Rounds, s"
     header("Workers", *terms, "Model, s", "Measured, s", "Error", "Error if this run is left out of the fitting")
     for count, measured in times.items():
