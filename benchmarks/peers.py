@@ -85,13 +85,15 @@ TITLES = {"kaminpar": "KaMinPar", "plm": "PLM", "leiden": "Leiden", "metis": "ME
 def label_spreading(matrix, points, classes, alpha):
     """Zhou and others (2004): solve (I − α S) F = Y. A point that no label reaches takes the commonest known class."""
     from scipy.sparse.linalg import cg
+    from threadpoolctl import threadpool_limits
 
     n, strengths = matrix.shape[0], np.asarray(matrix.sum(axis=1), float).ravel()
     scaling = sp.diags_array(np.where(strengths > 0, strengths, 1) ** -0.5)
     system = (sp.eye_array(n) - alpha * scaling @ matrix @ scaling).tocsr()
     names, counts = np.unique(classes, return_counts=True)
     sources = (np.bincount(points[classes == name], minlength=n).astype(float) for name in names)
-    scores = np.array([cg(system, source, rtol=1e-8)[0] for source in sources])
+    with threadpool_limits(1):  # threads cost more than they gain on these short products
+        scores = np.array([cg(system, source, rtol=1e-8)[0] for source in sources])
     return names[np.where(scores.any(axis=0), scores.argmax(axis=0), counts.argmax())]
 
 
