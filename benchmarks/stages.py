@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import psutil
 
-from daskksets._runtime.dask.engine import ClusterEngine
+from daskksets._runtime.dask.engine import ClusterEngine, _Attempt
 from daskksets._runtime.engine import Observer
 from daskksets._runtime.steps import EachItem, InOrder
 from daskksets._runtime.threads import ThreadEngine
@@ -20,7 +20,7 @@ class Span:
     """A stretch of a fit. On threads the code between two steps is a span too, and counts to the earlier one."""
 
     stage: str
-    is_round: bool = False
+    rounds: int = 0
     tasks: int = 1  # how many pieces could run side by side
     by_partition: bool = False  # whether a larger graph would have more pieces
     seconds: float = 0.0
@@ -63,7 +63,7 @@ def serial_seconds(spans):
 
 
 def rounds(spans):
-    return sum(span.is_round for span in spans)
+    return sum(span.rounds for span in spans)
 
 
 def on_threads(call):
@@ -72,12 +72,12 @@ def on_threads(call):
 
     def watched_outcome(engine, step, owner):
         if isinstance(step, EachItem):
-            span = Span(step.name, True, max(step.count, 1))
+            span = Span(step.name, 1, max(step.count, 1))
         elif isinstance(step, InOrder):
-            span = Span(step.name, True)
+            span = Span(step.name, 1)
         else:
             numbers = engine.shape.partitions if step.numbers is None else step.numbers
-            span = Span(step.name, True, max(len(numbers), 1), by_partition=True)
+            span = Span(step.name, 1, max(len(numbers), 1), by_partition=True)
         with timeline.during(span, then=step.name):
             return outcome(engine, step, owner)
 
@@ -86,22 +86,28 @@ def on_threads(call):
 
 
 def on_cluster(call):
-    """The spans of a fit on a local cluster, and its result. A round lasts until the client hears of the next."""
-    timeline, drive = Timeline(lambda: psutil.net_io_counters(pernic=True)["lo"].bytes_sent), ClusterEngine.run
+    """The spans of a fit on a local cluster, and its result. Each lasts until the first worker reports."""
+    timeline = Timeline(lambda: psutil.net_io_counters(pernic=True)["lo"].bytes_sent)
+    run, fetch = ClusterEngine.run, _Attempt.fetch
 
     def watched_run(engine, name, program, resume=None, observer=None):
         observer = observer or Observer()
-        with patch.object(observer, "on_step", lambda stage: timeline.begin(Span(stage, True))):
-            return drive(engine, name, program, resume, observer)
+        with patch.object(observer, "on_step", lambda stage: timeline.begin(Span(stage))):
+            return run(engine, name, program, resume, observer)
 
-    with patch.object(ClusterEngine, "run", watched_run):
+    def watched_fetch(attempt, futures):
+        answers = fetch(attempt, futures)
+        timeline.spans[-1].rounds += getattr(answers[0], "rounds", 1)  # a map has no status, and is one round
+        return answers
+
+    with patch.object(ClusterEngine, "run", watched_run), patch.object(_Attempt, "fetch", watched_fetch):
         return _record(ClusterEngine, timeline, call)
 
 
 def _record(engine_class, timeline, call):
     def watched(method):
         def wrapper(engine, name, *arguments, **keywords):
-            with timeline.during(Span(name, is_round=engine_class is ClusterEngine), then=CLIENT):
+            with timeline.during(Span(name), then=CLIENT):
                 return method(engine, name, *arguments, **keywords)
 
         return wrapper
