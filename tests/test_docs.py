@@ -18,7 +18,9 @@ CODE = {page: BLOCK.findall(page.read_text(encoding="utf-8")) for page in PAGES}
 # Loading the libraries takes longer than most pages, so they share a process. But a memory limit counts all that
 # its process holds, so a page that sets one runs alone.
 ALONE = [page for page in PAGES if any("memory_limit" in code for _, code in CODE[page])]
-RUNS = {page.name: [page] for page in ALONE} | {"together": [page for page in PAGES if page not in ALONE]}
+RUNS = {page.name: [page] for page in ALONE} | {
+    "together": [page for page in PAGES if CODE[page] and page not in ALONE]
+}
 
 
 @pytest.mark.parametrize("pages", RUNS.values(), ids=list(RUNS))
