@@ -6,7 +6,8 @@ import numpy as np
 
 from .._errors import warn, whole_number
 from .._ingest import GraphSource, InputOptions
-from .._memory import Limit
+from .._memory import Limit, parse_limit
+from .._search.compiling import compiling_ahead
 from .._store.location import StrPath
 from .constraints import Fixed, Steering
 from .labelling import Labels
@@ -53,8 +54,9 @@ def fit(
         A `distributed.Client`. None runs on this process's threads.
     objective
         What the sets should maximise. `"auto"` chooses from the graph, and `result.objective_name` says which:
-        `"ksets"`, the paper's, for distances, signs, kNN graphs and even degrees; `"network"` for uneven degrees;
-        `"cut"` under tight limits on the sizes. `"community"` and `"normalized"` are used only when named.
+        `"ksets"`, the paper's, for distances, signs, kNN graphs and even degrees; `"network"` for uneven degrees,
+        or `"modularity"` if K is free or points are fixed; `"cut"` under tight limits on the sizes.
+        `"community"` and `"normalized"` are used only when named.
     fixed
         Points that stay in given sets: a dict or pandas Series from id to set, or a file with the columns id and
         cluster. A set is a number from 0 to k − 1, or a name.
@@ -94,16 +96,19 @@ def fit(
     steering = Steering.checked(fixed, min_size, max_size, reading.get("storage_options"))
     search = Search.checked(objective, init, n_init, random_state, max_sweeps, steering)
     options = search.given.reading_options(graph, reading) if search.given else reading
-    with open_session(
-        graph,
-        lambda matrix, shape: search.demand(matrix, shape, count),
-        client,
-        memory_limit,
-        n_threads,
-        subset,
-        progress=progress,
-        **options,
-    ) as session:
+    with (
+        compiling_ahead(n_threads, parse_limit(memory_limit)),
+        open_session(
+            graph,
+            lambda matrix, shape: search.demand(matrix, shape, count),
+            client,
+            memory_limit,
+            n_threads,
+            subset,
+            progress=progress,
+            **options,
+        ) as session,
+    ):
         result = search.run(session, count, checkpoint, progress, subset is not None)
     warn_about(result, max_sweeps)
     return result

@@ -1,18 +1,25 @@
 """How kernels are compiled, and the few primitives that all of them may use."""
 
 import contextlib
+import functools
 import logging
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import locket
 import numba
 from llvmlite import ir
-from numba.core import cgutils, event
+from numba.core import cgutils, cpu, event
 from numba.extending import intrinsic
 
-_kernels: list[Any] = []
+_LOCK_SECONDS = 120
+# Counting references to arrays would slow the helpers. The option is numba's private one: without it they still work.
+_WITHOUT_REFERENCE_COUNTS = {"_nrt": False} if hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt") else {}
+_kernels: list[Any] = []  # all that are defined, for the memory that their code will take
+_compiling = threading.RLock()
 
 
 class _Announcer(event.Listener):
@@ -35,12 +42,33 @@ event.register("numba:compile", _Announcer())
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, and keep the result on disk where some folder can be written."""
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(nogil=True, error_model="numpy", cache=True)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+        compiled = numba.njit(**options)(function)
+    else:
+        compiled.compile = functools.partial(_compile_in_turn, compiled.compile, _cache_file(compiled, "lock"))
     _kernels.append(compiled)
     return compiled
+
+
+def _compile_in_turn(compile_or_load: Callable[[Any], Any], lock_file: Path, signature: Any) -> Any:
+    """Of the processes that share a cache, such as dask workers, one compiles a kernel and the others load it."""
+    with _compiling, contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, locket.LockError):
+            stack.enter_context(locket.lock_file(str(lock_file), timeout=_LOCK_SECONDS, retry_period=0.02))
+        return compile_or_load(signature)
+
+
+def _cache_file(compiled: Any, suffix: str) -> Path:
+    function = compiled.py_func
+    return Path(compiled.stats.cache_path, f"{Path(function.__code__.co_filename).stem}.{function.__name__}.{suffix}")
+
+
+def awaits_compiling(compiled: Any) -> bool:
+    """Whether a kernel has yet to be compiled, and would then be kept on disk."""
+    return not compiled.signatures and compiled.stats.cache_path is not None and not _is_cached(compiled)
 
 
 def code_bytes() -> int:
@@ -60,8 +88,9 @@ def _is_cached(compiled: Any) -> bool:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """A function that only kernels call. It is inlined, and may not allocate: it counts no references."""
-    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)(function)
+    """A function that only kernels call. It is inlined, and may not allocate."""
+    options = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**options, **_WITHOUT_REFERENCE_COUNTS)(function)
 
 
 @intrinsic

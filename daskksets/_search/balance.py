@@ -14,6 +14,13 @@ _WORK = 1 << 27  # entries that the sweeps of one level may cost
 _SWEEPS = 24, 300  # their fewest and most
 _WARM, _COLD = 0.08, 0.05  # the first temperature over the noise in g(x,S), and the last over a typical value
 _STIFFNESS = 2.0
+_LEEWAY = 8.0
+
+
+def suits_balancing(shape: Shape, survey: Survey, constraints: Constraints, k: int) -> bool:
+    """Whether the task is to cut a sparse graph into even parts. Other limits are met by moving single points."""
+    is_sparse = survey.total > 0 and shape.nnz < 0.9 * shape.n * (shape.n - 1)
+    return constraints.limits_sizes and constraints.are_tight(shape.n, k) and is_sparse
 
 
 def balance(
@@ -28,7 +35,10 @@ def balance(
     """Bring the sets near their limits while cutting little, in place. Coarse points have `weights`."""
     sizes = count_labels(labels, k).astype(float) if weights is None else np.bincount(labels, weights, k)
     total = float(sizes.sum())
-    low, high = float(constraints.min_size or 0), float(constraints.max_size or total)
+    # A limit on one side suggests one on the other, or the cut would be least with a few sets all but empty.
+    even = total / k
+    low = float(constraints.min_size or max(even - _LEEWAY * ((constraints.max_size or even) - even), even / 2))
+    high = float(constraints.max_size or even + _LEEWAY * (even - low))
     value = survey.strength / max(shape.nnz, 1) / (1 if weights is None else 2)  # a coarse graph's loops hold much
     degree = max(shape.nnz / shape.n, 1.0)
     # A set that is too large by its whole size pays `_STIFFNESS` times a point's strength for each point.

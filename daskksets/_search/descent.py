@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._runtime import Milestone, Shape, Steps
-from .balance import balance
-from .labels import count_labels, fill_empty
+from .balance import balance, suits_balancing
+from .labels import fill_empty
 from .starts import Problem, Stage, start
 from .sweeps import Mover
 from .totals import TYPICAL, SetSums, sum_sets
@@ -41,7 +41,8 @@ def descend(
         labels = yield from start(shape, problem, name, restart, state)
         labels[constraints.points] = constraints.sets
         searched = name not in ("given", "random")
-        if searched and problem.balances(shape) and constraints.breach(count_labels(labels, k)):
+        is_balanced = name == "multilevel" and shape.is_whole and not len(constraints.points)  # by the start itself
+        if searched and not is_balanced and suits_balancing(shape, problem.survey, constraints, k):
             yield from balance(shape, problem.survey, constraints, labels, k, problem.rng(restart, 98))
         fill_empty(labels, k, problem.rng(restart, 99), constraints.points)
         mover = Mover(shape, objective, constraints, labels, (yield from sum_sets(objective, labels, k)).totals)

@@ -11,6 +11,7 @@ from .._runtime import Block, Shape
 from .survey import Survey
 
 OBJECTIVES = ("ksets", "normalized", "community", "network", "modularity", "cut")
+_TIGHT = 1.5
 _FLAT = 2.0**64  # with λ this many times the whole weight, W + λ is λ to the last bit
 
 
@@ -90,6 +91,10 @@ class Constraints:
     @property
     def limits_sizes(self) -> bool:
         return self.min_size is not None or self.max_size is not None
+
+    def are_tight(self, n: int, k: int) -> bool:
+        """Whether the limits leave the sets of about equal size."""
+        return (self.max_size or np.inf) <= _TIGHT * n / k + 1 or (self.min_size or 0) >= n / k / _TIGHT
 
     def limits(self, reward: float = 0.0) -> tuple[float, float, float]:
         """As the move rule takes them."""

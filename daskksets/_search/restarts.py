@@ -28,13 +28,16 @@ class Restart:
     moves: tuple[int, ...]
     """The points moved in each sweep."""
     converged: bool
+    """Whether its last sweep moved nothing."""
 
     @property
     def objective(self) -> float:
+        """The objective that it ended on."""
         return self.history[-1]
 
     @property
     def n_sweeps(self) -> int:
+        """The sweeps that it made after its start."""
         return len(self.moves)
 
     def __repr__(self) -> str:

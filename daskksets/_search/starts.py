@@ -8,7 +8,7 @@ import numpy as np
 from .._kernels.move_rule import SIZE, STRENGTH, UNIT, W
 from .._runtime import Block, EachItem, EachPartition, Milestone, Shape, Steps
 from .anneal import Annealer
-from .balance import balance_levels
+from .balance import balance_levels, suits_balancing
 from .cells import cell_size, contract_by_sample, contract_exactly, grow_cells, weighed
 from .consensus import consensus
 from .labels import random_labels, relabel
@@ -50,10 +50,6 @@ class Problem:
     constraints: Constraints = FREE
     by_consensus: bool = False  # the multilevel start is a consensus, and not a search for the highest objective
 
-    def balances(self, shape: Shape) -> bool:
-        """Whether limits on the sizes are met by annealing the cut. That suits sparse graphs only."""
-        return self.constraints.limits_sizes and self.survey.total > 0 and shape.nnz < 0.9 * shape.n * (shape.n - 1)
-
     def rng(self, restart: int, stage: int) -> np.random.Generator:
         """Each stage has its own stream, so a resumed run draws what an unbroken one would."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(restart, stage)))
@@ -69,12 +65,13 @@ def schedule(shape: Shape, k: int, init: str, n_init: int | None, locality: floa
     count = n_init or (effort(shape.size)[0] if 1 < k < shape.n else 1)
     if init == "auto" and k in (1, shape.n):
         init = "random"
-    if by_consensus and (init == "multilevel" or (init == "auto" and locality > LOCAL)):
-        return ["multilevel"] * (n_init or 1)  # it holds several searches already
-    if init != "auto":
-        return [init] * count
+    if init != "auto":  # a consensus holds several searches already
+        return [init] * ((n_init or 1) if by_consensus and init == "multilevel" else count)
     unclear = _UNCLEAR[0] < locality < _UNCLEAR[1]
     likely, other = ("multilevel", "anneal") if locality > LOCAL else ("anneal", "multilevel")
+    if by_consensus and locality > LOCAL and (shape.is_whole or not unclear):
+        return [likely] * (n_init or 1)
+    count = (n_init or min(count, 2)) if by_consensus else count
     if not unclear and shape.size > _CHEAP:
         return [likely] * count
     return [other if number % 6 == 1 else likely for number in range(n_init or max(count, 2))]
@@ -133,7 +130,7 @@ def _multilevel(shape: Shape, problem: Problem, rng: np.random.Generator) -> Ste
             labels = matched(labels, places, constraints.sets, k)[labels]
         else:
             labels = spread(graph, sizes, labels, places, constraints.sets, k, rng)
-    elif problem.balances(shape) and constraints.breach(np.bincount(labels, sizes, k)):
+    elif suits_balancing(shape, survey, constraints, k):
         labels = balance_levels(replace(graph, weights=sizes), survey, constraints, labels, k, rng)
     if groups is None:
         return labels

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._kernels.move_rule import UNIT
 from .._runtime import Engine, Shape, Steps
+from .balance import suits_balancing
 from .labels import fill_empty
 from .objective import FREE, Constraints, Objective
 from .starts import Problem, start
@@ -17,7 +18,6 @@ _EVEN = 0.25  # of `Survey.unevenness`, beyond what chance gives: up to here "ks
 _HUBBY = 2.0  # likewise, for a neighbour graph
 _SAFE = 0.15  # below this, "ksets" needs no trial
 _TORN = 0.2  # the share of the points that its sweeps may move from a good start
-_TIGHT = 1.5  # limits on the sizes within this factor of n / K keep the sets even
 
 
 def choose_objective(
@@ -32,10 +32,8 @@ def choose_objective(
         return "ksets", "the graph holds distances"
     if survey.is_signed:
         return "ksets", "the weights have signs"
-    if k and constraints.limits_sizes and survey.strength and shape.nnz < 0.9 * shape.n**2:
-        even = shape.n / k
-        if (constraints.max_size or np.inf) <= _TIGHT * even + 1 or (constraints.min_size or 0) >= even / _TIGHT:
-            return "cut", "the limits keep the sets even, so it remains to cut few edges"
+    if k and suits_balancing(shape, survey, constraints, k):
+        return "cut", "the limits keep the sets even, so it remains to cut few edges"
     if shape.is_dense and survey.unevenness <= 1:
         return "ksets", "most pairs have a similarity"
     excess = survey.unevenness - 0.5 / max(survey.degree, 1)

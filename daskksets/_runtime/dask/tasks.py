@@ -4,13 +4,13 @@ import copy
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
 
 from distributed import get_worker, secede
 from distributed.worker import thread_state
 
 from ..._errors import ClusterError, StoreError, without_secrets
-from ..._kernels.compiling import import_search_kernels
 from ..._memory import resolve_limit
 from ..cache import PartitionCache, baseline, find_cache
 from ..engine import Cancelled
@@ -151,7 +151,8 @@ def map_partitions(cache: PartitionCache, orders: Orders, call: Opaque) -> Opaqu
 
 
 def describe(worker: Any) -> dict[str, Any]:
-    import_search_kernels()  # the baseline counts the kernels that are defined
+    for module in ("anneal", "cells", "coarsen", "consensus", "merge", "survey", "sweep", "totals"):
+        import_module(f"daskksets._kernels.{module}")  # the baseline counts the kernels that are defined
     limit, default = worker.memory_manager.memory_limit, resolve_limit(None)
     return {"limit": limit, "default": default, "held": baseline()}
 
