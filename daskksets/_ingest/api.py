@@ -8,7 +8,6 @@ from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 
 from .._errors import warn
 from .._memory import Limit, trim
-from .._runtime.parallel import waiting_for
 from .._store import Graph, Location
 from .._store.graph import graph_rows
 from .._store.location import StrPath
@@ -90,7 +89,7 @@ def convert(
     _check_kind(kind)
     target = Target(Location(store, storage_options), overwrite)
     check_target(target.location, "graph", overwrite)
-    with waiting_for(client), Job(options, kind, memory_limit, storage_options, scratch, progress, client) as job:
+    with _waiting_for(client), Job(options, kind, memory_limit, storage_options, scratch, progress, client) as job:
         return _convert(find_store(source, storage_options) or source, job, target)
 
 
@@ -133,7 +132,7 @@ def as_graph(
                 warn(doubt)
             yield graph
             return
-    with waiting_for(client), scratch_location(scratch, storage_options) as folder:
+    with _waiting_for(client), scratch_location(scratch, storage_options) as folder:
         with Job(options, kind, memory_limit, storage_options, scratch, progress, client, n_threads) as job:
             if rebuild and graph is not None and (doubt := distances_by_name(graph.path, kind)):
                 job.note(doubt)  # it was a warning when the store was first opened, and a note is not repeated
@@ -141,6 +140,15 @@ def as_graph(
         if memory_limit is not None:
             trim()
         yield graph
+
+
+def _waiting_for(client: "Client | None") -> contextlib.AbstractContextManager[None]:
+    """Enter this around work that waits for the client's tasks, in case the caller is such a task itself."""
+    if client is None:
+        return contextlib.nullcontext()
+    from .._runtime.dask.nesting import freeing_worker_thread  # importing distributed takes a while
+
+    return freeing_worker_thread()
 
 
 def _check_kind(kind: str | None) -> None:

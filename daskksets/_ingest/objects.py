@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .job import BATCH, Job
-from .options import spell
+from .options import ambiguous
 from .readers import arrays
 from .source import Points, Source
 from .transform import transformed
@@ -91,9 +91,11 @@ def _read_table(source: Any, job: Job) -> Source | None:
     is_frame, is_dask = is_instance(source, "pandas", "DataFrame"), is_instance(source, "dask", "DataFrame")
     if isinstance(source, list | tuple) and source and isinstance(source[0], tuple) and job.options.format != "matrix":
         if len(source) == len(source[0]) > 2 and not job.options.format and not isinstance(source[0][0], str):
-            raise ValueError(
-                f"The list is ambiguous: its {len(source)} rows of {len(source)} could be edges or a square "
-                f"matrix. Pass {spell('format', 'edges')} or {spell('format', 'matrix')}."
+            raise ambiguous(
+                "The list",
+                f"its {len(source)} rows of {len(source)} could be edges or a square matrix",
+                "edges",
+                "matrix",
             )
     elif not (is_frame or is_dask or hasattr(source, "__arrow_c_stream__") or job.options.format == "edges"):
         return None

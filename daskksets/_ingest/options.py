@@ -200,6 +200,11 @@ class InputOptions(ReadingOptions, total=False):
 OPTIONS: dict[str, Option] = {name: hint.__metadata__[0] for name, hint in ReadingOptions.__annotations__.items()}
 
 
+def ambiguous(name: str, why: str, *formats: str) -> ValueError:
+    """The refusal of an input that could be read in either of two formats."""
+    return ValueError(f"{name} is ambiguous: {why}. Pass {' or '.join(spell('format', form) for form in formats)}.")
+
+
 def spell(name: str, value: object) -> str:
     """An option as both an argument and a flag, for a message."""
     flag = "--" + name.replace("_", "-")

@@ -68,15 +68,6 @@ def run_tasks(
         yield from itertools.starmap(function, tasks)
 
 
-def waiting_for(client: "Client | None") -> contextlib.AbstractContextManager[None]:
-    """Enter this around work that waits for the client's tasks, in case the caller is such a task itself."""
-    if client is None:
-        return contextlib.nullcontext()
-    from .dask.nesting import freeing_worker_thread  # importing distributed takes a while
-
-    return freeing_worker_thread()
-
-
 def _on_threads(
     name: str, function: Callable[..., T], tasks: Iterator[tuple[Any, ...]], threads: int, in_flight: int
 ) -> Iterator[T]:

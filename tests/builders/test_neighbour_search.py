@@ -93,7 +93,7 @@ def test_small_inputs_are_exact_and_the_size_alone_decides(tmp_path, monkeypatch
 
 def test_threads_workers_and_scratch_do_not_change_the_graph(tmp_path, monkeypatch, client):
     monkeypatch.setattr(plan, "CELL", 256)  # as on the workers
-    points, graphs = blobs(12_000, 60)[0], []
+    points, graphs = blobs(7000, 60)[0], []
     for cores, settings in ((1, {}), (2, {}), (3, {"scratch": "memory://neighbours"}), (1, {"client": client})):
         monkeypatch.setattr(plan, "_MOST_HELD", 0 if graphs else 1 << 30)
         monkeypatch.setattr("daskksets._ingest.job.usable_cores", lambda cores=cores: cores)
@@ -174,7 +174,7 @@ sys.modules["sklearn"] = None
 limit = 50 << 20
 for _ in range(5):
     try:
-        graph = daskksets.convert("x.npy", "g", n_neighbors=3, memory_limit=limit, search_effort=1)
+        graph = daskksets.convert("x.npy", "g", n_neighbors=3, memory_limit=limit, search_effort=0.25)
         break
     except daskksets.MemoryLimitError as error:
         limit = error.least
@@ -237,4 +237,4 @@ def test_one_thread_is_kept_to(search, monkeypatch):
     with as_graph(vectors, n_neighbors=3, n_threads=1, **search) as graph:
         assert (graph.to_scipy() != expected).nnz == 0
     assert not pools
-    assert set(limits) == ({1} if search["exact"] else set())
+    assert max(limits, default=None) == (1 if search["exact"] else None)

@@ -3,6 +3,7 @@ import os
 import time
 
 import pytest
+from distributed import Client
 
 from daskksets import ClusterError, MemoryLimitError
 from daskksets._runtime.parallel import run_tasks
@@ -53,16 +54,16 @@ def test_tasks_are_named_and_released(client):
     assert not client.futures
 
 
-def test_a_killed_worker_is_survived_and_a_closed_client_is_named(start_cluster, tmp_path):
+def test_a_killed_worker_is_survived_and_a_closed_client_is_named(client, tmp_path):
     def die_once(number, mark):
         if number == 3 and not mark.exists():
             mark.touch()
             os._exit(1)
         return number
 
-    with start_cluster(1) as client:
+    with Client(client.scheduler.address, set_as_default=False) as own:
         tasks = [(number, tmp_path / "died") for number in range(8)]
-        assert list(run_tasks("test", die_once, tasks, client=client)) == list(range(8))
+        assert list(run_tasks("test", die_once, tasks, client=own)) == list(range(8))
     assert (tmp_path / "died").exists()
     with pytest.raises(ClusterError, match="closed"):
-        list(run_tasks("test", abs, [(1,)], client=client))
+        list(run_tasks("test", abs, [(1,)], client=own))

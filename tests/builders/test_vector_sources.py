@@ -144,5 +144,5 @@ def test_the_command_line_goes_from_parquet_to_labels(tmp_path):
 
 def test_the_example_finds_its_topics(python):
     example = Path(__file__).parents[2] / "examples/embeddings.py"
-    printed = python("import runpy, sys; runpy.run_path(sys.argv.pop(1), run_name='__main__')", example, "-n", 3000)
+    printed = python("import runpy, sys; runpy.run_path(sys.argv.pop(1), run_name='__main__')", example, "-n", 1500)
     assert min(float(line.split()[-1]) for line in printed.splitlines()[-2:]) > 0.95

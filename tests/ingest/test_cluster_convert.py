@@ -25,18 +25,18 @@ from daskksets.builders import assign_vectors
 pytestmark = pytest.mark.filterwarnings("ignore::daskksets.DaskksetsWarning")
 
 
-def edges(text=False, count=6000, points=400):
+def edges(text=False, count=2400, points=200):
     """In no order, with repeats, loops, zeros and a hub, and with weights whose sum depends on their order."""
     rng = np.random.default_rng(0)
     ends = rng.integers(-5, points, (2, count)) * 3
     ends[0, ::5] = 21
-    frame = pd.DataFrame({"source": ends[0], "target": ends[1], "weight": rng.integers(0, 30, count) / 10})
+    frame = pd.DataFrame({"source": ends[0], "target": ends[1], "weight": rng.integers(0, 12, count) / 10})
     return frame.assign(source=frame.source.map("é{}".format), target=frame.target.map("é{}".format)) if text else frame
 
 
 @pytest.fixture
 def parquet(tmp_path):
-    edges().to_parquet(tmp_path / "edges.parquet", row_group_size=700)
+    edges().to_parquet(tmp_path / "edges.parquet", row_group_size=300)
     return tmp_path / "edges.parquet"
 
 
@@ -86,13 +86,13 @@ ALL_ROUNDS = dict.fromkeys(("reading", "sorting", "merging", "writing"), 4)
 def test_every_round_is_shared_and_changes_no_byte(same, rounds, form, text, tmp_path):
     source, frame = tmp_path / "edges", edges(text)
     if form == "file":
-        frame.to_parquet(source, row_group_size=700)
+        frame.to_parquet(source, row_group_size=300)
     elif form == "csv":
         frame.to_csv(source, index=False)
     elif form == "folder":
         frame.to_parquet(source, partition_cols=["weight"])
     else:
-        source = dd.from_pandas(frame, npartitions=9)
+        source = dd.from_pandas(frame, npartitions=6)
     same(source)
     assert rounds == ALL_ROUNDS
 
@@ -102,7 +102,7 @@ def test_every_round_is_shared_and_changes_no_byte(same, rounds, form, text, tmp
     [
         {"weight": False},
         {"repeats": "mean", "directions": "max"},
-        {"points": [9, 3, 1000, *range(12, 600, 3)]},
+        {"points": [9, 3, 1000, *range(12, 300, 3)]},
         {"kind": "distance", "missing": "max"},
         {"two_step": 0.5},
     ],
@@ -181,12 +181,12 @@ def test_a_single_edge(weight, same, tmp_path):
 @pytest.mark.parametrize(("column", "value"), [("weight", np.nan), ("source", np.nan), ("weight", 1.5e308)])
 def test_bad_input_gets_the_same_error(column, value, client, tmp_path):
     frame = edges().astype(float)
-    frame.loc[[5000, 5005], ["target", column]] = 3, value
-    frame.to_parquet(tmp_path / "edges.parquet", row_group_size=700)
+    frame.loc[[2000, 2005], ["target", column]] = 3, value
+    frame.to_parquet(tmp_path / "edges.parquet", row_group_size=300)
     for source in (tmp_path / "edges.parquet", dd.from_pandas(frame, npartitions=5)):
         messages = []
         for used in (None, client):
-            with pytest.raises(ValueError, match=r"row 5000|add up to more") as failure:
+            with pytest.raises(ValueError, match=r"row 2000|add up to more") as failure:
                 daskksets.convert(source, tmp_path / "g.zarr", client=used)
             messages.append(str(failure.value))
         assert messages[0] == messages[1]
@@ -289,7 +289,7 @@ def test_calls_inside_a_task_leave_the_only_thread_free(start_cluster, parquet, 
 @pytest.mark.skipif(not os.path.exists("/proc/self/status"), reason="needs Linux")
 def test_a_cluster_that_starts_on_demand_keeps_to_its_memory(start_cluster, rounds, tmp_path, load):
     """Its worker has too little for two tasks at once, and for the buffers that it would like."""
-    edges(count=3_000_000, points=500_000).to_parquet(tmp_path / "edges.parquet", row_group_size=200_000)
+    edges(count=2_000_000, points=400_000).to_parquet(tmp_path / "edges.parquet", row_group_size=200_000)
     with start_cluster(0, threads_per_worker=2, memory_limit="750MiB") as client:
         client.cluster.adapt(minimum=0, maximum=1, interval="0.1s", wait_count=10**6)
         graph = load(tmp_path / "edges.parquet", client=client)

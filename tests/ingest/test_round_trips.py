@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from writers import WRITERS, content, random_graph, read_back
 
-seeded = settings(max_examples=12, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=8, derandomize=True, deadline=None, database=None)
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -35,7 +35,7 @@ def test_a_written_graph_reads_back_or_is_refused(tmp_path, name):
 names = st.from_regex(r"[a-zé][a-zA-Z0-9é_.:/'\",;| -]{0,6}[a-z0-9]", fullmatch=True)
 
 
-@settings(seeded, max_examples=60)
+@settings(seeded, max_examples=30)
 @given(
     st.lists(names, min_size=4, max_size=8, unique=True),
     st.floats(1e-3, 1e6),

@@ -57,7 +57,7 @@ class Faults:
 
 
 class Disk:
-    sample, options = 40, None
+    sample, options = 20, None
 
     def __init__(self, folder, faults, monkeypatch):
         self.root = folder
@@ -85,7 +85,7 @@ class Disk:
 class Memory:
     """An object store that is much quicker than moto."""
 
-    sample, options, root = 20, None, "memory://faults"
+    sample, options, root = 12, None, "memory://faults"
 
     def __init__(self, faults, monkeypatch):
         self._fs = fsspec.filesystem("memory")

@@ -33,7 +33,8 @@ class SharedIds(NamedTuple):
         return cls(ids.n, ids.first, [None if one is None else SharedArray.of(one, folder, job) for one in arrays])
 
     def read(self) -> Ids:
-        return Ids(self.n, self.first, *(None if array is None else array.read() for array in self.arrays))
+        numbers, offsets, text = (None if array is None else array.read() for array in self.arrays)
+        return Ids(self.n, self.first, numbers, offsets, text)
 
 
 class ReadShare(NamedTuple):

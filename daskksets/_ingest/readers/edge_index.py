@@ -8,7 +8,7 @@ import numpy as np
 from ..._store import Ids
 from ..build.points import EdgePoints
 from ..job import BATCH, Job
-from ..options import spell
+from ..options import ambiguous, spell
 from ..source import Batch, Points, Source
 from .opened import Opened
 
@@ -23,9 +23,11 @@ def is_edge_index(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> bo
             f"two rows of integers. For an edge in each row pass {spell('format', 'edges')}."
         )
     if fits and wanted is None and shape[1] == 3:
-        raise ValueError(
-            f"{name} is ambiguous: it could have an edge in each of its 3 columns, or a weighted edge in each of its "
-            f"2 rows. Pass {spell('format', 'edge_index')} or {spell('format', 'edges')}."
+        raise ambiguous(
+            name,
+            "it could have an edge in each of its 3 columns, or a weighted edge in each of its 2 rows",
+            "edge_index",
+            "edges",
         )
     by_rows = wanted == "matrix" or job.options.columns or job.options.weight
     return fits and (wanted == "edge_index" or (not by_rows and (shape[1] > 3 or (shape[1] == 1 and not wanted))))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..build.points import EdgePoints
-from ..options import spell
+from ..options import ambiguous, spell
 from ..source import Batch, Source
 from ..text.layout import is_number
 from .neighbours import point_codes
@@ -41,10 +41,7 @@ def is_lgl(opened: Opened) -> bool:
     if all(len(row) == 1 for row in rows) or nodes & {row[0] for row in rows}:
         return True
     if all(map(is_number, nodes)) or not any(is_number(row[0]) for row in rows):
-        raise ValueError(
-            f"{opened.name} is ambiguous: it could be LGL, or an edge list with comments. Pass "
-            f"{spell('format', 'lgl')} or {spell('format', 'edges')}."
-        )
+        raise ambiguous(opened.name, "it could be LGL, or an edge list with comments", "lgl", "edges")
     return False
 
 

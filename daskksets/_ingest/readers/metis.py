@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..job import plural
-from ..options import spell
+from ..options import ambiguous, spell
 from ..source import Batch, Source
 from ..text.layout import first_rows
 from ..text.lines import Lines
@@ -41,10 +41,7 @@ def is_metis(opened: Opened) -> bool:
     rows = first_rows(head)[1:]
     pairs = {(str(at + 1), other) for at, row in enumerate(rows) for other in row[skip :: 1 + weighted]}
     if len(rows) == n and all(a != b and (b, a) in pairs for a, b in pairs):
-        raise ValueError(
-            f"{text.name} is ambiguous: it could be a METIS graph, or an edge list. Pass "
-            f"{spell('format', 'metis')} or {spell('format', 'edges')}."
-        )
+        raise ambiguous(text.name, "it could be a METIS graph, or an edge list", "metis", "edges")
     return False
 
 

@@ -6,8 +6,7 @@ from typing import Any
 
 from ..io.files import File, Opener
 from ..job import Job
-from ..options import spell
-from ..text.layout import Layout, Sample, find_layout
+from ..text.layout import Layout, Sample, find_layout, head_lines
 from ..text.lines import Lines, Text
 from ..text.python_literals import unwrap_literals
 
@@ -37,12 +36,7 @@ class Opened:
     @functools.cached_property
     def words(self) -> Lines:
         """The first lines of data, split at blanks."""
-        if not len(lines := self.text.split(self.text.head)):
-            raise ValueError(
-                f"{self.name} has no data, only blank lines and comments. If ids begin with # or %, pass "
-                f"{spell('comments', '')}."
-            )
-        return lines
+        return head_lines(self.text)
 
     @functools.cached_property
     def sample(self) -> Sample:

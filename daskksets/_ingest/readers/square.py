@@ -11,7 +11,7 @@ from .. import columns
 from .. import names as known
 from ..build.points import ids_of
 from ..job import Job, plural
-from ..options import TEXT_OPTIONS, spell
+from ..options import TEXT_OPTIONS, ambiguous, spell
 from ..source import Batch, Source
 from ..text.cells import cell_values, known_cells, label_key
 from ..text.layout import PREAMBLE_LINES, Sample, find_decimal, is_cell, is_number, kind_of_fields, most
@@ -95,9 +95,8 @@ def _find_square(opened: Opened) -> Square | None:
     ):
         return square
     count = len(body) + numbered
-    raise ValueError(
-        f"{name} is ambiguous: its {count} rows of {width} fields could be {count} edges or a "
-        f"square matrix. Pass {spell('format', 'edges')} or {spell('format', 'matrix')}."
+    raise ambiguous(
+        name, f"its {count} rows of {width} fields could be {count} edges or a square matrix", "edges", "matrix"
     )
 
 

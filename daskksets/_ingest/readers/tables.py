@@ -10,7 +10,7 @@ import pyarrow as pa
 from .. import columns
 from ..build.points import EdgePoints, ids_of
 from ..job import BATCH, Job
-from ..options import spell
+from ..options import ambiguous, spell
 from ..source import Source
 from . import arrays
 from .arrow_edges import SAMPLE, as_arrow, choose_columns, edge_batches, frame_columns, frame_slices, numbered
@@ -62,10 +62,7 @@ def read_frame(frame: Any, job: Job) -> Source:
             )
         return _source(name, frame_slices(frame, frame_columns(frame, name, job)), job)
     if not options.format and unnamed and n == 3 and all(dtype.kind in "iu" for dtype in frame.dtypes[:2]):
-        raise ValueError(
-            f"{name} is ambiguous: its 3 rows of 3 numbers could be edges or a square matrix. "
-            f"Pass {spell('format', 'edges')} or {spell('format', 'matrix')}."
-        )
+        raise ambiguous(name, "its 3 rows of 3 numbers could be edges or a square matrix", "edges", "matrix")
     options.only("a matrix")
     arrays.check_matrix(frame.shape, float, name, job)
     if wrong := [label for label, dtype in frame.dtypes.items() if dtype.kind not in "biuf"]:

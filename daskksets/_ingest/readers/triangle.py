@@ -11,7 +11,7 @@ import numpy as np
 from ..._store import Ids
 from ..build.points import ids_of
 from ..job import plural
-from ..options import TEXT_OPTIONS, spell
+from ..options import TEXT_OPTIONS, ambiguous, spell
 from ..source import Batch, Source
 from ..text.cells import cell_values, known_cells, label_key
 from ..text.layout import PREAMBLE_LINES, Sample, find_decimal, is_cell, is_number
@@ -106,9 +106,11 @@ def is_triangle(opened: Opened) -> bool:
         return False
     rows = opened.sample.rows[stairs.start :]
     if len(set(rows[0])) == len(rows[0]) and all(row[1:] == below for row, below in itertools.pairwise(rows)):
-        raise ValueError(
-            f"{opened.name} is ambiguous: it could be a triangle of a matrix, or the adjacency list of a complete "
-            f"graph. Pass {spell('format', 'triangle')} or {spell('format', 'adjlist')}."
+        raise ambiguous(
+            opened.name,
+            "it could be a triangle of a matrix, or the adjacency list of a complete graph",
+            "triangle",
+            "adjlist",
         )
     numbers = sorted(int(row[0]) for row in rows if re.fullmatch(r"[0-9]{1,18}", row[0]))
     numbered = numbers in (list(range(len(rows))), list(range(1, len(rows) + 1)))
@@ -148,6 +150,8 @@ class _Reader:
         self._opened, self._stairs, self._job = opened, stairs, opened.job
         sample, titles = opened.sample, stairs.start
         above = sample.rows[titles - 1] if titles else []
+        in_file = None if sample.total is None else sample.total - stairs.start
+        self._row_count = in_file if stairs.lower else len(stairs.cells[0])  # None if it is not known yet
         self._header: list[str] = []
         self._n: int | None = None  # as the file or the list of names states it
         if len(above) == 1 and re.fullmatch(r"[0-9]{1,18}", above[0]):
@@ -167,10 +171,9 @@ class _Reader:
         )
 
     def _is_header(self, above: list[str]) -> bool:
-        stairs, total = self._stairs, self._opened.sample.total
+        stairs, rows = self._stairs, self._row_count
         if stairs.labelled:
             return not set(map(label_key, above)).isdisjoint(map(label_key, stairs.labels))
-        rows = len(stairs.cells[0]) if not stairs.lower else None if total is None else total - stairs.start
         return len(above) >= len(stairs.cells) if rows is None else len(above) - rows in (0, 1)
 
     def _without_corner(self, above: list[str]) -> list[str]:
@@ -187,8 +190,7 @@ class _Reader:
     @functools.cached_property
     def _diagonal(self) -> bool:
         """Whether the rows include the diagonal: by their labels, else by their number, else by their values."""
-        stairs, header, total = self._stairs, self._header, self._opened.sample.total
-        rows = len(stairs.cells[0]) if not stairs.lower else None if total is None else total - stairs.start
+        stairs, header, rows, total = self._stairs, self._header, self._row_count, self._opened.sample.total
         if stairs.beside_diagonal:
             return False
         if stairs.labelled and stairs.lower:

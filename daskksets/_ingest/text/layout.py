@@ -54,12 +54,7 @@ class Sample:
     @classmethod
     def of(cls, text: Text, job: Job) -> "Sample":
         separator = job.options.separator or _find_separator(text)
-        lines = text.split(text.head, separator)
-        if not len(lines):
-            raise ValueError(
-                f"{text.name} has no data, only blank lines and comments. If ids begin with # or %, pass "
-                f"{spell('comments', '')}."
-            )
+        lines = head_lines(text, separator)
         return cls(separator, lines, first_rows(lines), len(lines) if text.whole else None)
 
     def describe(self) -> str:
@@ -72,6 +67,14 @@ class Sample:
     def note_titles(self, count: int, job: Job) -> None:
         for line in range(count):
             job.note(f"Skipped the title in {self.lines.place(line)}.")
+
+
+def head_lines(text: Text, separator: str = BLANKS) -> Lines:
+    """The first lines of data, of which there must be some."""
+    if not len(lines := text.split(text.head, separator)):
+        cure = f"If ids begin with # or %, pass {spell('comments', '')}."
+        raise ValueError(f"{text.name} has no data, only blank lines and comments. {cure}")
+    return lines
 
 
 def first_rows(lines: Lines) -> list[list[str]]:
