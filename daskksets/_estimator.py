@@ -122,7 +122,9 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
             values = validate_data(self, _aligned(X), dtype=["float64", "float32"], ensure_min_samples=2, **checks)
         if k != "auto" and k > values.shape[0]:
             raise ValueError(f"n_clusters={k} is more than n_samples={values.shape[0]}. Ask for fewer sets.")
-        self.result_ = fit(values, k, client, kind=_KINDS[affinity], **settings, **(search if of_vectors else {}))
+        self.result_ = fit(
+            values, k, client, kind="distance" if distances else None, **settings, **(search if of_vectors else {})
+        )
         self.labels_, self.objective_, self.n_iter_ = (
             self.result_.labels,
             self.result_.objective,

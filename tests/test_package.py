@@ -69,10 +69,7 @@ def public_calls():
     return calls
 
 
-UNFINISHED = pytest.mark.xfail(reason="its storage_options is typed with Any, and it has no Parameters", strict=False)
-CALLS = [
-    pytest.param(call, id=name, marks=[UNFINISHED] * (name == "open_graph")) for name, call in public_calls().items()
-]
+CALLS = [pytest.param(call, id=name) for name, call in public_calls().items()]
 
 
 @pytest.mark.parametrize("call", CALLS)

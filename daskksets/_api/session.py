@@ -58,7 +58,9 @@ def open_session(
     for rebuild in (False, True):
         with contextlib.ExitStack() as stack:
             graph = stack.enter_context(
-                as_graph(source, memory_limit=memory_limit, rebuild=rebuild, client=client, **reading)
+                as_graph(
+                    source, memory_limit=memory_limit, rebuild=rebuild, client=client, n_threads=threads, **reading
+                )
             )
             if subset is not None:
                 places = {name: reading.get(name) for name in ("storage_options", "scratch", "progress")}

@@ -105,7 +105,7 @@ def _opened(args: argparse.Namespace, labels: object = None) -> Iterator[tuple[A
         if args.command != "certify":
             stack.enter_context(compiling_ahead(args.n_threads, parse_limit(args.memory_limit)))
         client = stack.enter_context(connect(args))
-        graph = stack.enter_context(as_graph(args.input, client=client, **options))
+        graph = stack.enter_context(as_graph(args.input, client=client, n_threads=args.n_threads, **options))
         yield graph, {"client": client, **running_options(args)}
 
 

@@ -7,7 +7,7 @@ from .cache import baseline
 from .partitions import PartitionReader
 
 SLACK = 40 * MiB  # what the allocator holds back, and kernels compiled for a second type
-_ROW_SCRATCH = 80  # a step's arrays for one partition, its table among them
+_ROW_SCRATCH = 80  # bytes for each row of a partition: a step's arrays, its table among them
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Plan:
     limit: int
     in_flight: int  # restarts at once
     scans: int  # partitions or items at once
-    working: int
+    working: int  # bytes for the restarts and scans
     room: int  # for resident partitions and tables
 
 
@@ -62,5 +62,5 @@ def client_width(demand: Demand, limit: int | None) -> int:
 
 
 def table_share(room: int, graph_bytes: int) -> float:
-    """A graph that fits comes before its tables. One that does not leaves them a little."""
+    """The share of the room that partitions may not take, so that tables get some: none if the graph fits."""
     return 0.0 if graph_bytes <= room else 0.125

@@ -11,6 +11,8 @@ from .steps import EachItem, EachPartition, InOrder, Milestone
 
 
 class ThreadEngine(Engine):
+    """Runs one copy of each program, and shares each step among this process's threads."""
+
     def __init__(self, reader: PartitionReader, demand: Demand, limit: int, threads: int | None) -> None:
         super().__init__(reader.shape)
         threads = threads or usable_cores()

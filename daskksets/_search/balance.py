@@ -1,4 +1,4 @@
-"""A start for sets of limited size: annealing with a slack on the limits, which a rising price takes in."""
+"""A start for sets of limited size. It anneals the cut, and a set outside its limits pays a price that keeps rising."""
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from .survey import Survey
 
 _WORK = 1 << 27  # entries that the sweeps of one level may cost
 _SWEEPS = 24, 300  # their fewest and most
-_WARM, _COLD = 0.08, 0.05  # the first temperature over the noise in g(x,S), and the last over a typical value
+_FIRST_HEAT, _LAST_HEAT = 0.08, 0.05  # temperatures: over the noise in g(x,S), and over a typical value
 _STIFFNESS = 2.0
-_LEEWAY = 8.0
+_LEEWAY = 8.0  # where one limit is given, the other lies this many times as far from n / K
 
 
 def suits_balancing(shape: Shape, survey: Survey, constraints: Constraints, k: int) -> bool:
@@ -48,9 +48,10 @@ def balance(
     if weights is None:
         heat.pinned = constraints.pinned(shape.n)
     pressure, sweeps = np.zeros(k), int(np.clip(_WORK // shape.size, *_SWEEPS))
-    for temperature in np.geomspace(_WARM * value * degree**0.5, _COLD * value, sweeps):
+    for temperature in np.geomspace(_FIRST_HEAT * value * degree**0.5, _LAST_HEAT * value, sweeps):
         heat.temperature = Temperature(float(1 / temperature))
         yield from heat.sweep(shape, rng)
+        # The kernel charges for mass beyond the limits, so a set's price is kept as mass that it does not have.
         now = heat.mass - pressure
         pressure = now + pressure - np.clip(now + pressure, low, high)  # the multipliers of an augmented Lagrangian
         heat.mass = now + pressure

@@ -36,16 +36,16 @@ def _searches(survey: Survey, k: int) -> list[Multilevel]:
 
 
 def consensus(
-    graph: Block, sizes: np.ndarray | None, survey: Survey, k: int, budget: int, seed: int, even: bool
+    graph: Block, sizes: np.ndarray | None, survey: Survey, k: int, budget: int, seed: int, for_ksets: bool
 ) -> Steps[np.ndarray]:
     """Labels for a graph in memory whose points weigh their strengths, and stand for `sizes` points each.
 
-    The searches together cost about `budget` entries. With `even`, the graph's degrees are even enough for "ksets".
+    The searches together cost about `budget` entries. With `for_ksets`, one of them uses that objective.
     """
     count = 2 if k > MOST_SETS else 2 * min(max(budget // graph.shape.size // 2, 1), _RUNS // 2)
     sizes = np.ones(graph.stop) if sizes is None else sizes
     jobs = [(search, graph) for search in _searches(survey, k)[:count]]
-    if even:
+    if for_ksets:
         jobs[-1] = (
             replace(jobs[-1][0], objective=Objective(GIVEN), coarsest=max(32, 4 * k), kicks=20),
             Block(*graph.csr, sizes),
@@ -55,8 +55,12 @@ def consensus(
         return jobs[number][0].run(jobs[number][1], np.random.default_rng([seed, number]))
 
     runs = yield EachItem("multilevel", search, count)
-    by_ksets = runs.pop() if even else None
-    agreed = combine(runs, sizes, k) if len(runs) > 2 else runs[0]
+    by_ksets = runs.pop() if for_ksets else None
+    if len(runs) > 2:
+        agreed = combine(runs, sizes, k)
+    else:  # two cannot outvote each other
+        judge = Objective.modularity(survey, resolution(k)).coarse
+        agreed = max(runs, key=lambda labels: judge.value(block_totals(graph, judge, labels, k)))
     return by_ksets if by_ksets is not None and _is_clearly_better(by_ksets, agreed, graph, sizes, k) else agreed
 
 

@@ -58,7 +58,7 @@ class Multilevel:
     dense: bool = False
 
     def run(self, graph: Block, rng: np.random.Generator, labels: np.ndarray | None = None) -> np.ndarray:
-        """One way down through the levels and back. Given `labels`, it looks for better ones near them."""
+        """One way down through the levels and back. Given `labels`, no group of a sparse graph crosses them."""
         if graph.stop > self.coarsest:
             groups, m, nested = self.gather(graph, rng, labels)
             if m <= 0.9 * graph.stop:
@@ -66,12 +66,10 @@ class Multilevel:
                 if labels is not None and nested:
                     coarse_labels = np.empty(m, labels.dtype)
                     coarse_labels[groups] = labels
-                return self.refined(graph, self.run(contract(graph, groups, m), rng, coarse_labels)[groups])
+                labels = self.run(contract(graph, groups, m), rng, coarse_labels)[groups]
+                polish(graph, self.objective, labels, self.k, self.sweeps)
+                return labels
         return coarsest.search(graph, self.objective, self.k, self.kicks, rng, labels)
-
-    def refined(self, graph: Block, labels: np.ndarray) -> np.ndarray:
-        polish(graph, self.objective, labels, self.k, self.sweeps)
-        return labels
 
     def gather(
         self, graph: Block, rng: np.random.Generator, labels: np.ndarray | None = None

@@ -142,19 +142,19 @@ def _multilevel(shape: Shape, problem: Problem, rng: np.random.Generator) -> Ste
 
 
 def in_memory(
-    shape: Shape, survey: Survey, objective: Objective, k: int, even: bool, rng: np.random.Generator
+    shape: Shape, survey: Survey, objective: Objective, k: int, even_degrees: bool, rng: np.random.Generator
 ) -> Steps[tuple[np.ndarray | None, np.ndarray | None, Block]]:
     """The graph as one block whose points bring their weights. A large one is contracted first.
 
     Returns each point's place in the block and how many points each place has, or None twice, and the block.
-    `even` says that degrees are even, so that large cells lose little.
+    With `even_degrees`, larger cells lose little.
     """
     if shape.is_whole:
         (block,) = yield EachPartition("read", lambda partition: partition.rows())
         return None, None, replace(block, weights=objective.weights(block))
     if not shape.is_dense:
-        size = cell_size(shape.n, k, EVEN_CELLS if even else NETWORK_CELLS)
-        groups, m = yield from grow_cells(shape, size, 0 if even else 2, int(rng.integers(2**62)))
+        size = cell_size(shape.n, k, EVEN_CELLS if even_degrees else NETWORK_CELLS)
+        groups, m = yield from grow_cells(shape, size, 0 if even_degrees else 2, int(rng.integers(2**62)))
         sample, sizes = yield from contract_by_sample(shape, survey, groups, m, int(rng.integers(2**62)))
         return groups, sizes, weighed(sample, sizes, objective)
     return (yield from dense_groups(shape, objective, min(max(256, min(8 * k, DENSE_GROUPS), 2 * k), shape.n), rng))

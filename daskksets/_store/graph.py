@@ -208,10 +208,15 @@ def is_graph_store(location: Location) -> bool:
     return OWN_KEY in attributes or attributes.get("encoding-type") in _ENCODINGS
 
 
-def open_graph(path: StrPath, *, storage_options: dict[str, Any] | None = None) -> Graph:
+def open_graph(path: StrPath, *, storage_options: dict[str, object] | None = None) -> Graph:
     """Open a store that `convert` wrote, or a sparse group of an AnnData zarr store.
 
-    `path` may be a URL, and `storage_options` then goes to fsspec.
+    Parameters
+    ----------
+    path
+        The store's path or URL.
+    storage_options
+        For fsspec, when `path` is a URL.
     """
     location = Location(path, storage_options)
     attributes = location.attributes()

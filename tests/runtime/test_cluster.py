@@ -212,7 +212,8 @@ def test_a_fit_and_a_conversion_run_inside_a_task_on_the_only_thread(start_clust
         import pyarrow.parquet as pq
 
         pq.write_table(pa.table(dict(zip("ab", matrix.nonzero(), strict=True))), f"{folder}/edges.parquet")
-        return daskksets.fit(f"{folder}/edges.parquet", 2, get_client()).labels
+        graph = daskksets.convert(f"{folder}/edges.parquet", f"{folder}/g.zarr", client=get_client())
+        return daskksets.fit(graph, 2, get_client()).labels
 
     with start_cluster(1) as client:
         labels = client.submit(task, reference.cliques(5, 5), str(tmp_path)).result(timeout=120)

@@ -3,25 +3,20 @@
 import contextlib
 from collections.abc import Iterator
 
-from distributed import get_worker, rejoin, secede
-from distributed.worker import thread_state
+from distributed import rejoin, secede
 
 
 @contextlib.contextmanager
 def freeing_worker_thread() -> Iterator[None]:
     """Inside a task, give the worker its thread back meanwhile: else our tasks could wait for it for ever."""
-    key = getattr(thread_state, "key", "")
     try:
-        task = get_worker().state.tasks.get(key)
-    except ValueError:
-        task = None
-    if task is None or task.state == "long-running" or getattr(thread_state, "daskksets_seceded", False):
-        yield
-        return
-    secede()
-    thread_state.daskksets_seceded = True
+        secede()
+    except (KeyError, ValueError, AttributeError):  # this is no thread of a worker's pool, or has left it already
+        in_pool = False
+    else:
+        in_pool = True
     try:
         yield
     finally:
-        thread_state.daskksets_seceded = False
-        rejoin()
+        if in_pool:
+            rejoin()
