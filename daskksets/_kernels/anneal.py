@@ -1,5 +1,7 @@
 """A sweep at a temperature: each point draws its set instead of taking the best."""
 
+import math
+
 import numpy as np
 from numba import uint64 as u
 
@@ -7,13 +9,20 @@ from .jit import draw, has_bit, helper, kernel, look_ahead, prefetch, read_label
 from .move_rule import point_weight
 
 
+NOISE_WINDOWS = 1 << 13
+_STEPS, _INDEX_BITS = 256.0, 24  # a score is rounded to whole steps, and packed above its index
+# Quantiles of Gumbel's distribution. They are rounded, so that the last bit of a machine's logarithm does not matter.
+_GUMBEL = np.round(-np.log(-np.log((np.arange(NOISE_WINDOWS) + 0.5) / NOISE_WINDOWS)) * _STEPS) / _STEPS
+
+
+def noise_table(k: int, rng: np.random.Generator) -> np.ndarray:
+    """Gumbel noise, of which each point reads a window. The highest noisy score is a draw by the exponentials."""
+    return np.resize(rng.permutation(_GUMBEL), NOISE_WINDOWS + k + 1)
+
+
 @helper
-def _decay(z: np.float32) -> np.float32:
-    """About exp(−z) for z ≥ 0. Plain arithmetic vectorises, and gives the same bits on every machine."""
-    y = max(np.float32(1) - z * np.float32(1 / 64), np.float32(0.5))
-    for _ in range(6):
-        y *= y
-    return y
+def _packed(score: float, index: int) -> int:
+    return (np.int64(score * _STEPS) << _INDEX_BITS) | np.int64(index)
 
 
 @helper
@@ -41,6 +50,7 @@ def heat_rows(
     recoil: float,
     damping: float,
     echo: np.ndarray,
+    noise: np.ndarray,
     seed: int,
 ) -> int:
     """Draw each point's set S with probability ∝ exp(β (g(x,S) − c·w·W)). Returns the number of moves.
@@ -51,7 +61,7 @@ def heat_rows(
     Negative values count `damping` times, and the point's present set is held back by `recoil` times its strength.
     """
     k, step = len(mass), u(len(data) > 1)
-    sums, odds, excess = np.empty(k, np.float32), np.empty(family + 1, np.float32), np.empty(k)
+    sums, excess = np.empty(k, np.float32), np.empty(k)
     seen, choices = np.empty(k, np.int32), np.empty(family + 1, np.uint32)
     for s in range(k):
         sums[s], seen[s], excess[s] = 0, -1, _excess(mass[s], slack)
@@ -93,32 +103,20 @@ def heat_rows(
         excess[home] = _excess(mass[home], slack)
         if not listing or seen[home] == x:
             sums[home] -= np.float32(recoil) * strength
+        window, top = u(np.int64(draw(seed, x) * NOISE_WINDOWS)), np.int64(-(2**63))
         if listing:  # one set that no neighbour is in stands for all such sets
             s = u(draw(~seed, x) * family)
             while seen[s] == x:
                 s = s + u(1) if s + u(1) < family else u(0)
-            choices[count] = s
-            count += u(1)
-            for i in range(count):
-                odds[i], sums[choices[i]] = sums[choices[i]] - np.float32(cost * excess[choices[i]]), 0
+            choices[count], sums[s] = s, np.float32(math.log(family - np.int64(count)))
+            for i in range(count + u(1)):
+                s = u(choices[i])
+                top, sums[s] = max(top, _packed(sums[s] - cost * excess[s] + noise[window + i], i)), 0
         else:
             for i in range(count):
-                odds[i], sums[base + i] = sums[base + i] - np.float32(cost * excess[base + i]), 0
-        top = odds[0]
-        for i in range(count):
-            top = max(top, odds[i])
-        for i in range(count):
-            odds[i] = _decay(top - odds[i])
-        if listing:
-            odds[count - u(1)] *= family - count + 1
-        total = np.float32(0)
-        for i in range(count):
-            total += odds[i]
-            odds[i] = total
-        level, pick = np.float32(draw(seed, x)) * total, u(0)
-        for i in range(count):
-            pick += u(odds[i] < level)
-        pick = min(pick, count - u(1))
+                s = base + i
+                top, sums[s] = max(top, _packed(sums[s] - cost * excess[s] + noise[window + i], i)), 0
+        pick = u(top & ((1 << _INDEX_BITS) - 1))
         target = u(choices[pick]) if listing else base + pick
         own[u(row)] = target
         moves += target != home

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._kernels.anneal import heat_rows
+from .._kernels.anneal import heat_rows, noise_table
 from .._kernels.move_rule import STRENGTH
 from .._runtime import EachPartition, Partition, Shape, Steps
 from .survey import Survey
@@ -70,7 +70,7 @@ class Heat:
         The partitions take turns in a few batches. Within a batch each sees its own moves alone, and takes them to
         stand for the whole batch's when it weighs the sets.
         """
-        seed, moves = int(rng.integers(2**61)), 0
+        noise, seed, moves = noise_table(self.family, rng), int(rng.integers(2**61)), 0
         for batch in filter(None, (shape.partitions[first::_BATCHES] for first in range(_BATCHES))):
 
             def draw_sets(partition: Partition, width: int = len(batch)) -> tuple[np.ndarray, np.ndarray, int]:
@@ -81,7 +81,7 @@ class Heat:
                 echo = np.clip(width * np.minimum(2 * elsewhere, 1), 1, width) if width > 1 else np.ones(len(mass))
                 state = block.weights, self.rule, self.pinned, self.labels, own, mass, self.slack, self.family
                 forces = self.crowding, heat.beta, heat.recoil, heat.damping, echo
-                moved = heat_rows(*block.csr, *state, *forces, seed)
+                moved = heat_rows(*block.csr, *state, *forces, noise, seed)
                 return own, (mass - self.mass) / echo, moved
 
             outputs = yield EachPartition("anneal", draw_sets, batch)
