@@ -41,9 +41,11 @@ def _stays(
     bounds: tuple[float, float, float],
     c: float,
     lam: float,
+    margin: float,
 ) -> bool:
-    """Whether a row of the table proves that its point stays."""
+    """Whether a row of the table proves that its point stays, even if its own set pulled `margin` less."""
     own, rival, rival_set, rest, w = cached
+    own -= margin
     stay, s = stay_gain(own, w, b[home], d[home], c, lam == 0 and totals[WEIGHTED, home] == 1), u(np.int64(rival_set))
     return ((join_gain(rival, w, b[s], d[s], c) <= stay) & (gain_ceiling(rest, w, bounds, c) <= stay)) | (w == 0)
 
@@ -78,6 +80,7 @@ def sweep_rows(
     table: np.ndarray,
     which: int,
     proposals: np.ndarray,
+    margin: float,
 ) -> int:
     """Move each point in turn to the set that raises the objective most. Returns the number of moves.
 
@@ -85,7 +88,8 @@ def sweep_rows(
     have a bit for each point, or are empty. A pinned point never moves, and a move makes the point and its
     neighbours stale. `table` may have no rows: it only spares sums, and never changes a result.
 
-    If `proposals` is not empty, nothing is changed but the table: the rows that would move are listed there.
+    If `proposals` is not empty, nothing is changed but the table: the rows that would move are listed there. With
+    a `margin`, so are those that might move if their own set pulled that much less.
     """
     k, rows = totals.shape[1], len(indptr) - 1
     sums, b, d = np.empty(k), np.empty(k), np.empty(k)
@@ -103,7 +107,7 @@ def sweep_rows(
         home = u(labels[u(x)])
         if which == UNPROVEN_ROWS and not has_bit(stale, x):
             cached = table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT]
-            if _stays(cached, home, totals, b, d, bounds, c, lam):
+            if _stays(cached, home, totals, b, d, bounds, c, lam, margin):
                 continue
         low, high = indptr[r], indptr[r + u(1)]
         if row > summed + 1:  # stale rows are few and far apart: send for the next ones now
@@ -131,7 +135,7 @@ def sweep_rows(
             sums[home] = at_home
             rest = 2 * (max(rest, 0.0) if count < k else rest) + diagonal
             cached = own, 2 * rival + diagonal, np.float64(rival_set), rest, w
-            free = free and (limits[REWARD] > 0 or not _stays(cached, home, totals, b, d, bounds, c, lam))
+            free = free and (limits[REWARD] > 0 or not _stays(cached, home, totals, b, d, bounds, c, lam, margin))
             if len(table):
                 table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT] = cached
             if len(points) + len(proposals) == 0:
@@ -140,7 +144,7 @@ def sweep_rows(
             target, gain, noise = best_move(
                 home, w, diagonal, strength, 0.0, sums, touched, count, totals, b, d, bounds, c, lam, limits
             )
-            if gain > noise and len(proposals):
+            if (gain > noise or margin > 0) and len(proposals):
                 proposals[moves] = row
                 moves += 1
             elif gain > noise:
@@ -177,7 +181,7 @@ def all_settled(
     for r in range(u(len(table))):
         home = u(labels[u(start) + r])
         cached = table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT]
-        if not (_stays(cached, home, totals, b, d, bounds, c, lam) or totals[SIZE, home] == 1):
+        if not (_stays(cached, home, totals, b, d, bounds, c, lam, 0.0) or totals[SIZE, home] == 1):
             return False
     return True
 

@@ -48,7 +48,7 @@ def descend(
         mover = Mover(shape, objective, constraints, labels, (yield from sum_sets(objective, labels, k)).totals)
         yield from mover.mend_sizes(objective.least_gain(problem.survey, shape))
         if searched:
-            yield from mover.settle()
+            yield from mover.settle(problem.survey)
         state = Descent(labels, mover.totals, values=[objective.value(mover.totals)])
 
     while not state.converged and len(state.moves) < max_sweeps:

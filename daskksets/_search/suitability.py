@@ -54,5 +54,5 @@ def _share_moved(survey: Survey, k: int, shape: Shape, _: None) -> Steps[float]:
     ksets, problem = Objective(UNIT), Problem(Objective.modularity(survey, 1.0), survey, k, 0, FREE, True)
     labels = fill_empty((yield from start(shape, problem, "multilevel", 0, None)), k, problem.rng(0, 1))
     before = labels.copy()
-    yield from Mover(shape, ksets, FREE, labels, (yield from sum_sets(ksets, labels, k)).totals).settle()
+    yield from Mover(shape, ksets, FREE, labels, (yield from sum_sets(ksets, labels, k)).totals).settle(survey)
     return np.count_nonzero(labels != before) / shape.n

@@ -8,10 +8,11 @@ from .._kernels.move_rule import SIZE
 from .._kernels.sweep import EVERY_ROW, STALE_ROWS, TABLE_COLUMNS, UNPROVEN_ROWS, all_settled, copy_entries, sweep_rows
 from .._runtime import Block, EachPartition, InOrder, Partition, Shape, Steps
 from .objective import FREE, Constraints, Objective
+from .survey import Survey
 from .totals import block_totals
 
 _NO_POINTS, _NO_BITS, _NO_TABLE = np.empty(0, np.int32), np.empty(0, np.uint8), np.empty((0, TABLE_COLUMNS))
-_MOST_ROUNDS = 100
+_MOST_ROUNDS, _PROPOSAL_SWEEPS = 100, 12
 
 
 def proposal_budget(n: int) -> int:
@@ -24,7 +25,7 @@ def polish(block: Block, objective: Objective, labels: np.ndarray, k: int, sweep
     totals, stale = block_totals(block, objective, labels, k), np.full(block.stop // 8 + 1, 255, np.uint8)
     rule = objective.rule, objective.c, objective.lam, _NO_BITS, FREE.limits()
     for _ in range(sweeps):
-        state = labels, totals, stale, _NO_TABLE, STALE_ROWS, _NO_POINTS
+        state = labels, totals, stale, _NO_TABLE, STALE_ROWS, _NO_POINTS, 0.0
         if not sweep_rows(*block.csr, block.weights, _NO_POINTS, *rule, *state):
             break
     return totals
@@ -65,26 +66,37 @@ class Mover:
         self._pinned = constraints.pinned(shape.n)
         self._stale = np.zeros(-(-shape.n // 8), np.uint8)
         self._version = self._last_moves = 0
-        self._reward = 0.0
+        self._reward = self._margin = 0.0
         self._settled = False  # a look at every row has just found no move
 
     def replace_totals(self, totals: np.ndarray) -> None:
         self.totals, self._settled = totals, False
 
-    def settle(self) -> Steps[None]:
-        """Move points until none would gain, in an order that lets all partitions work at once."""
-        every_row = True
+    def settle(self, survey: Survey) -> Steps[None]:
+        """Move points until none would gain, in an order that lets all partitions work at once.
+
+        A move sets off others next to it, each of which would cost a round. So after the first round the points that
+        one neighbour could sway are proposed too, as long as they fit the budget.
+        """
+        every_row, margin, sway = (
+            True,
+            0.0,
+            4.2 * survey.strength / max(self._shape.nnz, 1) * (not self._shape.is_whole),
+        )
         for _ in range(_MOST_ROUNDS):
-            moves, complete = yield from self._round(every_row)
+            moves, complete = yield from self._round(every_row, margin)
             if self._settled:
                 return
-            every_row = not complete or moves <= self._shape.n >> 16
+            if margin and not complete:
+                sway = 0.0
+            margin = sway if complete and moves > 1 else 0.0
+            every_row = margin > 0 or not complete or moves <= self._shape.n >> 16
 
     def mend_sizes(self, first_reward: float) -> Steps[None]:
         """Bring every set within the limits on its size. The reward for that doubles, so cheap moves come first."""
         self._reward = first_reward
         while breach := self._constraints.breach(self.totals[SIZE]):
-            yield from self._round(True)
+            yield from self._round(True, 0.0)
             if self._constraints.breach(self.totals[SIZE]) > 0.7 * breach:
                 self._reward = min(2 * self._reward, 1e250)
         self._reward, self._settled = 0.0, False
@@ -137,15 +149,16 @@ class Mover:
         partition.leave_table(self._version, table)
         return moves
 
-    def _round(self, every_row: bool) -> Steps[tuple[int, bool]]:
+    def _round(self, every_row: bool, margin: float) -> Steps[tuple[int, bool]]:
         """All partitions propose moves. Those rows alone are then swept in order, so every move made is a true gain."""
         self._version += 1
         if self._shape.is_whole:
             (moves,) = yield EachPartition("sweep", lambda partition: self._move_in_place(partition, every_row))
             self._settled = every_row and not moves
             return moves, True
+        self._margin = margin
         proposals = yield EachPartition("sweep", lambda partition: self._propose(partition, every_row))
-        self._stale[:] = 0
+        self._stale[:], self._margin = 0, 0.0
         if not (proposals := [proposal for proposal in proposals if proposal]):
             self._settled = every_row
             return 0, True
@@ -154,8 +167,13 @@ class Mover:
             for part in ("points", "lengths", "indices", "data")
         )
         rows = Block(0, np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]), indices, data)
-        moves = self._kernel(rows, points, self.totals, self._stale, _NO_TABLE, EVERY_ROW, _NO_POINTS)
-        return moves, all(proposal.complete for proposal in proposals)
+        moves, complete = 0, all(proposal.complete for proposal in proposals)
+        for _ in range(_PROPOSAL_SWEEPS if margin else 1):
+            if not (moved := self._kernel(rows, points, self.totals, self._stale, _NO_TABLE, EVERY_ROW, _NO_POINTS)):
+                break
+            moves += moved
+        self._settled = every_row and complete and not moves
+        return moves, complete
 
     def _move_in_place(self, partition: Partition, every_row: bool) -> int:
         """A graph of one partition has one copy of the program, so it needs no proposals."""
@@ -187,7 +205,11 @@ class Mover:
         if which == STALE_ROWS:
             idle = not self._stale[partition.start >> 3 : (partition.stop + 7) >> 3].any()
         else:
-            idle = which == UNPROVEN_ROWS and self._proves_idle(partition, table, self.totals, self._stale)
+            idle = (
+                which == UNPROVEN_ROWS
+                and not self._margin
+                and self._proves_idle(partition, table, self.totals, self._stale)
+            )
         if not idle:
             block, rows = partition.rows(), np.empty(partition.stop - partition.start, np.int32)
             rows = rows[: self._kernel(block, _NO_POINTS, self.totals, self._stale, table, which, rows)]
@@ -212,4 +234,4 @@ class Mover:
     def _kernel(self, block: Block, points: np.ndarray, totals: np.ndarray, *tracking: np.ndarray | int) -> int:
         goal, limits = self._objective, self._constraints.limits(self._reward)
         rule = goal.rule, goal.c, goal.lam, self._pinned, limits
-        return sweep_rows(*block.csr, block.weights, points, *rule, self.labels, totals, *tracking)
+        return sweep_rows(*block.csr, block.weights, points, *rule, self.labels, totals, *tracking, self._margin)

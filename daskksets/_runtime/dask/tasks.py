@@ -2,6 +2,7 @@
 
 import copy
 import time
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -64,6 +65,7 @@ class _ProgramCopy:
     def __init__(self, cache: PartitionCache, orders: Orders, program: Any, resume: Any) -> None:
         self._steps = program(cache.reader.shape, resume)
         self._exchange = Exchange(get_worker(), cache.mailbox, cache.run.split()[0], orders.attempt, orders.team)
+        weakref.finalize(self, self._exchange.close).atexit = False
         self._step: Any = None
         self.stage = 0
 
@@ -84,7 +86,8 @@ class _ProgramCopy:
                 raise Cancelled
             self._advance([self._outcome(cache, orders, is_wanted)], status, orders)
             exchange.round += 1
-        exchange.finish_sending(is_wanted)
+        if status.done:
+            exchange.finish(is_wanted)
         status.rounds, status.bytes_sent = exchange.round - first_round, exchange.bytes_sent
         return status
 
