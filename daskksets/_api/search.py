@@ -158,7 +158,7 @@ class Search:
         survey = session.survey
         is_network = session.graph.kind == "similarity" and not survey.is_signed and survey.strength > 0
         wanted = name in ("network", "modularity", "cut") or (
-            self.objective == "auto" and not session.engine.shape.is_dense
+            self.objective == "auto" and survey.degree < session.graph.n / 2
         )
         return is_network and wanted
 

@@ -5,6 +5,9 @@ from numba import uint64 as u
 
 from .jit import kernel, prefetch
 
+_MASS, _PULL = range(2)  # a group's weight and its pull on the point in hand, which share a cache line
+_CACHED = 1 << 15  # up to so many points, prefetching gains nothing
+
 
 @kernel
 def group_points(
@@ -27,39 +30,42 @@ def group_points(
     labels. While more than `most` groups remain, points left alone join others that favour the same group.
     """
     n, step = len(groups), u(len(data) > 1)
-    mass, sums, waiting = np.empty(n), np.empty(n), np.empty(n, np.uint8)
+    tally, waiting = np.empty((n, 2)), np.empty(n, np.uint8)
     touched, favourite = np.empty(n + 1, np.uint32), np.empty(n, np.int32)
     for x in range(n):
-        groups[x], mass[x], sums[x], waiting[x], favourite[x] = x, weights[x], 0.0, 1, -1
+        groups[x], tally[x, _MASS], tally[x, _PULL], waiting[x], favourite[x] = x, weights[x], 0.0, 1, -1
     for _ in range(sweeps):
         moves = 0
         for i in range(n):
             x = u(order[i])
             if not waiting[x]:
                 continue
-            if i + 4 < n:
+            if _CACHED < n and i + 4 < n:
                 prefetch(indptr, order[i + 4])
-                prefetch(indices, indptr[u(order[i + 2])])
+                prefetch(indices, indptr[u(order[i + 3])])
+                for e in range(u(indptr[u(order[i + 2])]), u(indptr[u(order[i + 2] + 1)])):
+                    prefetch(groups, indices[e])
+                    prefetch(tally, 2 * np.int64(indices[e]))
             low, high, count, waiting[x] = u(indptr[x]), u(indptr[x + u(1)]), u(0), 0
             for e in range(low, high):
                 y = indices[e]
                 if y != x and (len(fence) == 0 or fence[y] == fence[x]):
                     group = u(groups[y])
                     touched[min(count, u(n))] = group
-                    count += u(sums[group] == 0)
-                    sums[group] += data[e * step]
+                    count += u(tally[group, _PULL] == 0)
+                    tally[group, _PULL] += data[e * step]
             home, w = u(groups[x]), weights[x]
-            mass[home] -= w
-            best, target, strongest = max(sums[home] - crowding * w * mass[home], 0.0), home, 0.0
+            tally[home, _MASS] -= w
+            best, target, strongest = max(tally[home, _PULL] - crowding * w * tally[home, _MASS], 0.0), home, 0.0
             for j in range(min(count, u(n))):
                 group = u(touched[j])
-                pull, sums[group] = sums[group], 0.0
-                gain = pull - crowding * w * mass[group]
+                pull, tally[group, _PULL] = tally[group, _PULL], 0.0
+                gain = pull - crowding * w * tally[group, _MASS]
                 if pull > strongest:
                     strongest, favourite[x] = pull, group
-                if (gain > best) & (mass[group] + w <= cap):
+                if (gain > best) & (tally[group, _MASS] + w <= cap):
                     best, target = gain, group
-            mass[target] += w
+            tally[target, _MASS] += w
             if target != home:
                 groups[x] = target
                 moves += 1
@@ -83,9 +89,13 @@ def group_points(
                 side = np.int64(fence[x]) if len(fence) else 0
                 at = np.int64(favourite[x]) if favourite[x] >= 0 else n + side
                 host = hosts[at]
-                if host >= 0 and mass[groups[host]] + weights[x] <= cap and (len(fence) == 0 or fence[host] == side):
+                if (
+                    host >= 0
+                    and tally[groups[host], _MASS] + weights[x] <= cap
+                    and (len(fence) == 0 or fence[host] == side)
+                ):
                     groups[x] = groups[host]
-                    mass[groups[x]] += weights[x]
+                    tally[groups[x], _MASS] += weights[x]
                     remaining -= 1
                 else:
                     hosts[at] = x

@@ -32,7 +32,7 @@ def _searches(survey: Survey, k: int) -> list[Multilevel]:
         (Objective.modularity(survey, gamma**0.5), 4),
         (Objective.modularity(survey, gamma), 4),
     ]
-    return [Multilevel(goal.coarse, k, survey.strength, max(128, 4 * k), 3, 3, tightness) for goal, tightness in views]
+    return [Multilevel(goal.coarse, k, survey.strength, max(48, 3 * k), 3, 3, tightness) for goal, tightness in views]
 
 
 def consensus(

@@ -13,6 +13,7 @@ from .sweeps import polish
 
 NO_FENCE = np.empty(0, np.int32)
 DENSE_GROUPS = 512
+_MANY = 1 << 16  # points, beyond which a third sweep of grouping is not worth its time
 _RUN = 64  # points are visited in shuffled runs of this many, which lie together in memory
 
 
@@ -79,7 +80,9 @@ class Multilevel:
         if not self.dense:
             cap, crowding = weight / max(self.coarsest / 2, n / 32), self.resolution * self.strength / weight / weight
             fence = NO_FENCE if labels is None else labels.astype(np.int32)
-            groups, m = find_groups(graph, cap, crowding, 3, max(int(0.6 * n), self.coarsest), rng, fence)
+            groups, m = find_groups(
+                graph, cap, crowding, 2 if n > _MANY else 3, max(int(0.6 * n), self.coarsest), rng, fence
+            )
             if self.k <= m <= 0.9 * n or (self.k <= m and n <= 4 * self.coarsest):
                 return groups, m, True
         # Where every point neighbours every other, or none joins another, the groups are the sets of a larger K.

@@ -114,7 +114,8 @@ def _anneal(shape: Shape, problem: Problem, restart: int, stage: Stage | None) -
 def _multilevel(shape: Shape, problem: Problem, rng: np.random.Generator) -> Steps[np.ndarray]:
     objective, survey, k = problem.objective, problem.survey, problem.k
     view = Objective(STRENGTH) if problem.by_consensus else objective
-    groups, sizes, graph = yield from in_memory(shape, survey, view, k, objective.rule == UNIT, rng)
+    even_degrees = objective.rule == UNIT or survey.unevenness < 0.1
+    groups, sizes, graph = yield from in_memory(shape, survey, view, k, even_degrees, rng)
     seed = int(rng.integers(2**62))
     if problem.by_consensus:
         labels = yield from consensus(graph, sizes, survey, k, _CONSENSUS_BUDGET, seed, objective.rule == UNIT)

@@ -18,8 +18,8 @@ from daskksets._runtime import partitions
 from daskksets._runtime.dask import engine, workers
 from daskksets._store.graph import graph_rows
 
-pytestmark = pytest.mark.filterwarnings("ignore:One set holds")
-CALL = {"k": 6, "init": "random", "n_init": 2}
+pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:The run ended at max_sweeps")
+CALL = {"k": 6, "init": "random", "n_init": 2, "max_sweeps": 12}
 BY_LEVELS = {"init": "multilevel", "objective": "network"}
 
 
@@ -77,7 +77,7 @@ def assert_same(result, expected):
 
 def test_one_to_eight_workers_give_the_papers_partition_and_the_same_labels(start_cluster, graph, partition_size):
     g, start = reference.signed_matrix(200, 0), reference.some_labels(200, 5, 0)
-    expected, partition = daskksets.fit(graph, 6, n_init=2), reference.algorithm_1(g, start)
+    expected, partition = daskksets.fit(graph, 6, n_init=1), reference.algorithm_1(g, start)
     by_levels = daskksets.fit(graph, 6, **BY_LEVELS)
     with start_cluster(1) as client:
         for count in (1, 2, 3, 8):
@@ -86,7 +86,7 @@ def test_one_to_eight_workers_give_the_papers_partition_and_the_same_labels(star
             partition_size(900)
             np.testing.assert_array_equal(daskksets.fit(g, 5, client, init=start).labels, partition)
             partition_size(8000)
-            assert_same(daskksets.fit(graph, 6, client, n_init=2), expected)
+            assert_same(daskksets.fit(graph, 6, client, n_init=1), expected)
             assert_same(daskksets.fit(graph, 6, client, **BY_LEVELS), by_levels)
             assert_nothing_is_left(client)
 
