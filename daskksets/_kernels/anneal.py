@@ -8,7 +8,6 @@ from numba import uint64 as u
 from .jit import draw, has_bit, helper, kernel, look_ahead, prefetch, read_label
 from .move_rule import point_weight
 
-
 NOISE_WINDOWS = 1 << 13
 _STEPS, _INDEX_BITS = 256.0, 24  # a score is rounded to whole steps, and packed above its index
 # Quantiles of Gumbel's distribution. They are rounded, so that the last bit of a machine's logarithm does not matter.

@@ -40,7 +40,7 @@ def group_points(
             x = u(order[i])
             if not waiting[x]:
                 continue
-            if _CACHED < n and i + 4 < n:
+            if n > _CACHED and i + 4 < n:
                 prefetch(indptr, order[i + 4])
                 prefetch(indices, indptr[u(order[i + 3])])
                 for e in range(u(indptr[u(order[i + 2])]), u(indptr[u(order[i + 2] + 1)])):
