@@ -6,11 +6,13 @@ cloud     a large nearest-neighbour graph with classes of uneven size
 signed    graphs with negative weights
 fixed     5% of the classes known, against label spreading
 balanced  sets of even size, against the cut of METIS
+cells     real graphs searched whole, against the same graphs shrunk to cells as large ones are
 """
 
 import math
 from functools import partial
 from statistics import geometric_mean
+from unittest.mock import patch
 
 import graphs
 import harness
@@ -145,10 +147,27 @@ def balanced(args):
     row("Geometric mean", *[""] * 6, f"{geometric_mean(ratios):.3f}×", "")
 
 
+def cells(args):
+    def in_partitions(call):
+        with patch("daskksets._runtime.partitions._partition_size", lambda size: size // 16 + 1):
+            return call()
+
+    header("Graphs", "Measure", "Searched whole", "By cells")
+    cases, dblp = stores.labelled(args), stores.real(args, "com-DBLP", partial(graphs.dblp, args.data), k=50)
+    measures = {
+        (f"the {len(cases)} with classes", "mean AMI"): lambda: np.mean([default_fit(args, one)[1] for one in cases]),
+        ("com-DBLP, K = 50", "objective"): lambda: np.mean([result.objective for result in seeded_fits(args, dblp)]),
+    }
+    for names, call in measures.items():
+        row(*names, *decimals([call(), in_partitions(call)]))
+
+
 if __name__ == "__main__":
     parser = harness.graph_parser(__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="how many (default: 3)")
     parser.add_argument(
         "--peers", nargs="+", choices=peers.PEERS, help="default: all for unseen, kaminpar and plm for cloud"
     )
-    harness.run_parts(parser, [labelled, unseen, cloud, signed, fixed, balanced], [labelled, signed, fixed, balanced])
+    harness.run_parts(
+        parser, [labelled, unseen, cloud, signed, fixed, balanced, cells], [labelled, signed, fixed, balanced, cells]
+    )

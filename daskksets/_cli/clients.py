@@ -24,7 +24,7 @@ def connect(args: argparse.Namespace) -> Iterator[Any]:
             address = args.scheduler
             if args.workers:
                 limit = parse_limit(args.memory_limit)
-                address = stack.enter_context(start_local_cluster(args.workers, limit, args.verbose > 0))
+                address = stack.enter_context(start_local_cluster(args.workers, limit, args.verbose > 1))
             client = stack.enter_context(connect_to(address))
         yield client
 

@@ -73,6 +73,8 @@ def _is_clearly_better(labels: np.ndarray, rival: np.ndarray, graph: Block, size
     if np.exp(-shares[shares > 0] @ np.log(shares[shares > 0])) < _EVEN_ENOUGH * k:
         return False
     own, other = (block_totals(graph, Objective(GIVEN), option, k) for option in (labels, rival))
+    if np.bincount(rival, sizes, k).min() == 0:  # with a set fewer, it cuts less for nothing
+        return True
     return bool((own[W] - own[T]).sum() <= _MUCH_LESS * (other[W] - other[T]).sum())
 
 

@@ -114,8 +114,7 @@ def _anneal(shape: Shape, problem: Problem, restart: int, stage: Stage | None) -
 def _multilevel(shape: Shape, problem: Problem, rng: np.random.Generator) -> Steps[np.ndarray]:
     objective, survey, k = problem.objective, problem.survey, problem.k
     view = Objective(STRENGTH) if problem.by_consensus else objective
-    even_degrees = objective.rule == UNIT or survey.unevenness < 0.1
-    groups, sizes, graph = yield from in_memory(shape, survey, view, k, even_degrees, rng)
+    groups, sizes, graph = yield from in_memory(shape, survey, view, k, objective.rule == UNIT, rng)
     seed = int(rng.integers(2**62))
     if problem.by_consensus:
         labels = yield from consensus(graph, sizes, survey, k, _CONSENSUS_BUDGET, seed, objective.rule == UNIT)
@@ -143,19 +142,20 @@ def _multilevel(shape: Shape, problem: Problem, rng: np.random.Generator) -> Ste
 
 
 def in_memory(
-    shape: Shape, survey: Survey, objective: Objective, k: int, even_degrees: bool, rng: np.random.Generator
+    shape: Shape, survey: Survey, objective: Objective, k: int, for_ksets: bool, rng: np.random.Generator
 ) -> Steps[tuple[np.ndarray | None, np.ndarray | None, Block]]:
     """The graph as one block whose points bring their weights. A large one is contracted first.
 
     Returns each point's place in the block and how many points each place has, or None twice, and the block.
-    With `even_degrees`, larger cells lose little.
+    Graphs that suit "ksets" have even degrees, where larger and rougher cells lose little.
     """
     if shape.is_whole:
         (block,) = yield EachPartition("read", lambda partition: partition.rows())
         return None, None, replace(block, weights=objective.weights(block))
     if not shape.is_dense:
-        size = cell_size(shape.n, k, EVEN_CELLS if even_degrees else NETWORK_CELLS)
-        groups, m = yield from grow_cells(shape, size, 0 if even_degrees else 2, int(rng.integers(2**62)))
+        size = cell_size(shape.n, k, EVEN_CELLS if for_ksets else NETWORK_CELLS)
+        as_grown = for_ksets or (size <= 4 and survey.unevenness < 0.1)  # or else the cells trade points
+        groups, m = yield from grow_cells(shape, size, 0 if as_grown else 2, int(rng.integers(2**62)))
         sample, sizes = yield from contract_by_sample(shape, survey, groups, m, int(rng.integers(2**62)))
         return groups, sizes, weighed(sample, sizes, objective)
     return (yield from dense_groups(shape, objective, min(max(256, min(8 * k, DENSE_GROUPS), 2 * k), shape.n), rng))

@@ -17,7 +17,7 @@ from .totals import sum_sets
 _EVEN = 0.25  # of `Survey.unevenness`, beyond what chance gives: up to here "ksets" gets a trial
 _HUBBY = 2.0  # likewise, for a neighbour graph
 _SAFE = 0.15  # below this, "ksets" needs no trial
-_TORN = 0.2  # the share of the points that its sweeps may move from a good start
+_TORN = 0.1  # the share of the points that its sweeps may move from a good start
 
 
 def choose_objective(
