@@ -16,7 +16,8 @@ from .engine import Cancelled
 from .partitions import Block, NearlyUniform, PartitionReader
 
 _UNIFORM_BYTES = 8 * MiB  # for remembering values that need not be read again
-_MARGIN = 16 * MiB
+_MARGIN = 48 * MiB  # below the limit, for what may be allocated between two reads
+_SMALL_GRAPH = 16 * MiB
 _AMPLE, _ALL_CODE = 4096 * MiB, 256 * MiB  # with this much room, a bound does for the code still to be loaded
 _SPARE = object()  # owns a forgotten table until the next owner writes it anew: fresh pages are slow to come by
 _lock = threading.RLock()
@@ -219,7 +220,7 @@ class PartitionCache:
 
 def _release(stopping: threading.Event, blocks: dict[int, Block], *others: dict[Any, Any]) -> None:
     stopping.set()
-    small = 0 < sum(block.nbytes for block in blocks.values()) < _MARGIN and len(blocks) == 1
+    small = 0 < sum(block.nbytes for block in blocks.values()) < _SMALL_GRAPH and len(blocks) == 1
     for held in (blocks, *others):
         held.clear()
     if not small:  # trimming takes longer than the fit of a small graph
