@@ -190,7 +190,7 @@ class _Clusters:
         found = self._table.diagonal()[weights > 0].sum() / whole - (weights @ weights) / whole**2
         # Reichardt and Bornholdt's modularity of a random graph, which is less for few sets.
         chance = 0.97 * (min(self._unit * self._n / whole, 1.3 / self._survey.degree)) ** 0.5 * most**0.4
-        if found < min(1.15 * chance, 0.75 * most) and not self._survey.is_signed:
+        if found < min(1.15 * chance, 0.7 * most) and not self._survey.is_signed:
             return f"its modularity is {found:.2f}, and a random graph's would be about {chance:.2f}"
         return ""
 
