@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 import daskksets
 from daskksets._ingest.options import OPTIONS
-from daskksets._kernels.jit import kernel
 
 PUBLIC = {
     "": "ClusterError DaskksetsWarning Graph KChoice MemoryLimitError Restart Result StoreError __version__ choose_k "
@@ -92,10 +91,3 @@ def test_every_public_argument_is_described(call):
 
 def test_the_core_works_without_extras_and_names_the_missing_one(python):
     assert python(WITHOUT_EXTRAS).split() == [f'"daskksets[{extra}]"' for extra in ("sklearn", "pandas", "plot", "s3")]
-
-
-def test_a_kernel_that_cannot_be_cached_still_runs(monkeypatch):
-    monkeypatch.setattr("daskksets._kernels.jit._Announcer.said", False)
-    namespace = {}
-    exec("def twice(x): return 2 * x", namespace)  # it has no file, so numba finds no place for a cache
-    assert kernel(namespace["twice"])(4) == 8

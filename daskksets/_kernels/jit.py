@@ -1,25 +1,20 @@
 """How kernels are compiled, and the few primitives that all of them may use."""
 
 import contextlib
-import functools
 import logging
-import sys
-import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-import locket
 import numba
 from llvmlite import ir
 from numba.core import cgutils, cpu, event
 from numba.extending import intrinsic
 
-_LOCK_SECONDS = 120
+from .disk_cache import KernelCache
+
 # Counting references to arrays would slow the helpers. The option is numba's private one: without it they still work.
 _WITHOUT_REFERENCE_COUNTS = {"_nrt": False} if hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt") else {}
 _kernels: list[Any] = []  # all that are defined, for the memory that their code will take
-_compiling = threading.RLock()
 
 
 class _Announcer(event.Listener):
@@ -42,28 +37,11 @@ event.register("numba:compile", _Announcer())
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, and keep the result on disk where some folder can be written."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        compiled = numba.njit(**options)(function)
-    else:
-        compiled.compile = functools.partial(_compile_in_turn, compiled.compile, _cache_file(compiled, "lock"))
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    with contextlib.suppress(RuntimeError):  # numba found no such folder
+        KernelCache(function).attach(compiled)
     _kernels.append(compiled)
     return compiled
-
-
-def _compile_in_turn(compile_or_load: Callable[[Any], Any], lock_file: Path, signature: Any) -> Any:
-    """Of the processes that share a cache, such as dask workers, one compiles a kernel and the others load it."""
-    with _compiling, contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, locket.LockError):
-            stack.enter_context(locket.lock_file(str(lock_file), timeout=_LOCK_SECONDS, retry_period=0.02))
-        return compile_or_load(signature)
-
-
-def _cache_file(compiled: Any, suffix: str) -> Path:
-    function = compiled.py_func
-    return Path(compiled.stats.cache_path, f"{Path(function.__code__.co_filename).stem}.{function.__name__}.{suffix}")
 
 
 def awaits_compiling(compiled: Any) -> bool:
@@ -79,12 +57,7 @@ def code_bytes() -> int:
 
 
 def _is_cached(compiled: Any) -> bool:
-    function, folder = compiled.py_func, compiled.stats.cache_path
-    source = Path(function.__code__.co_filename)
-    pattern = f"{source.stem}.{function.__name__}-*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"
-    with contextlib.suppress(OSError, TypeError):
-        return any(index.stat().st_mtime >= source.stat().st_mtime for index in Path(folder).glob(pattern))
-    return False
+    return compiled.stats.cache_path is not None and compiled._cache.files.exist()
 
 
 def helper(function: Callable[..., Any]) -> Any:
