@@ -17,7 +17,7 @@ if _TYPE_CHECKING:
     from ._api.score import score
     from ._estimator import KSetsPlus as KSetsPlus
     from ._ingest import convert
-    from ._search.restarts import Restart
+    from ._search.driver import Restart
     from ._store import Graph, open_graph
 
 # Loaded on first use, so that the command line starts fast and extras stay optional.
@@ -25,7 +25,7 @@ _HOMES = {
     "Graph": "_store",
     "KChoice": "_api.choose",
     "KSetsPlus": "_estimator",
-    "Restart": "_search.restarts",
+    "Restart": "_search.driver",
     "Result": "_api.result",
     "choose_k": "_api.choose",
     "convert": "_ingest",

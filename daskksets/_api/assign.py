@@ -53,5 +53,4 @@ def assign(
         raise ValueError("self_similarity must be one finite number, or one for each new point; for distances, 0.")
     data = -rows.data if kind == "distance" else rows.data
     csr = rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), data
-    goal = objective.rule, objective.c, objective.lam
-    return best_sets(*csr, np.full(rows.shape[0], own), *goal, labels, totals, totals.shape[1])
+    return best_sets(*csr, np.full(rows.shape[0], own), objective.goal, labels, totals, totals.shape[1])

@@ -12,7 +12,7 @@ from .._ingest import GraphSource
 from .._kernels.move_rule import SIZE, T
 from .._memory import Limit
 from .._search.objective import Constraints, Objective
-from .._search.restarts import Restart
+from .._search.driver import Restart
 from .._search.totals import SetSums
 from .._store import Ids, Location
 from .._store.group import GroupWriter, read_group

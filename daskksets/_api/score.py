@@ -9,7 +9,7 @@ import numpy as np
 from .._ingest import GraphSource, InputOptions
 from .._memory import Limit
 from .._runtime import Demand, Shape
-from .._search.demand import totals_bytes
+from .._search.memory import totals_bytes
 from .._search.measures import set_sums
 from .._search.objective import check_objective
 from .._store.graph import StoredMatrix

@@ -2,7 +2,7 @@
 
 import logging
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,15 +11,15 @@ import xxhash
 from .._errors import warn, whole_number
 from .._progress import progress_bar
 from .._runtime import Demand, Shape
+from .._search import policy
 from .._search.checkpoint import Checkpoint
-from .._search.counting import MOST_SETS, Count, count_sets
-from .._search.demand import search_demand
+from .._search.descent import Descent
+from .._search.driver import run_restarts
 from .._search.labels import canonical_order, count_labels, fill_empty, label_dtype, relabel
 from .._search.measures import place_newcomers
-from .._search.objective import FREE, Constraints, Objective, check_objective
-from .._search.restarts import run_restarts
-from .._search.starts import STARTS, Problem, effort, schedule
-from .._search.suitability import choose_objective
+from .._search.memory import search_demand
+from .._search.objective import Constraints, check_objective
+from .._search.policy import STARTS, Problem
 from .._search.totals import SetSums
 from .._store.graph import StoredMatrix
 from .._store.location import StrPath
@@ -68,16 +68,18 @@ class Search:
         """Check the arguments against the graph, and say what memory the search needs."""
         check_objective(self.objective, matrix.kind)
         n = matrix.n
-        if k is None and (self.given or not self.steering.is_free):
-            raise ValueError('k="auto" cannot be used with starting labels, fixed, min_size or max_size. Give k.')
+        if k is None and (self.given or self.steering.known):
+            raise ValueError('k="auto" cannot be used with starting labels or fixed. Give k.')
         if k is not None and k > n:
             raise ValueError(f"k={k:,} is more than the graph's {n:,} points. Choose k from 1 to {n:,}.")
-        constraints = FREE if k is None else self.steering.on_graph(matrix, k)[0]
+        constraints = self._constraints(matrix, k)[0]
         once = besides + 4 * n + matrix.id_bytes
         if self.given and self.given.ids:
             once += BYTES_PER_POINT * (n + len(self.given.values))
-        restarts = 1 if self.given else self.n_init or max(effort(shape.size)[0], 2)
-        return search_demand(shape, k or min(MOST_SETS, n), self.init if k else "auto", restarts, constraints, once)
+        restarts = (
+            1 if self.given else self.n_init or (1 if self.init in ("auto", "multilevel") else policy.effort(shape)[0])
+        )
+        return search_demand(shape, k, self.init if k else "auto", restarts, constraints, once)
 
     def run(
         self,
@@ -88,45 +90,40 @@ class Search:
         is_subset: bool = False,
     ) -> Result:
         engine, graph, notes = session.engine, session.graph, session.graph.notes
-        constraints, names = (FREE, None) if k is None else self.steering.on_graph(session.matrix, k)
-        name, reason = self._choose_objective(session, k, constraints)
-        given = None if k is None else self._starting_labels(session, session.objective(name, k), k)
-        seed = secrets.randbits(56) if self.seed is None else self.seed
-        saved = None if checkpoint is None else Checkpoint(checkpoint, self._call(session, k, given, constraints), seed)
-        seed = saved.seed if saved else seed
-        starts = ["given"] if self.given else []
-        by_consensus = self._suits_consensus(session, name)
-        if saved and saved.is_from_first_release:
-            by_consensus = False
-            if self.objective == "auto":
-                name, reason = "ksets", "the checkpoint was made with it, by release 0.1"
+        constraints, names = self._constraints(session.matrix, k)
+        problem, reason = self._problem(session, k, constraints)
+        given = self._starting_labels(session, problem)
+        saved = (
+            None
+            if checkpoint is None
+            else Checkpoint(checkpoint, self._call(session, k, given, constraints), problem.seed)
+        )
+        count = 1 if self.given else self.n_init or policy.count_restarts(problem, self.init)
+        if saved:
+            problem, count = replace(problem, seed=saved.seed), max(count, saved.count_restarts())
+            if saved.is_from_first_release and self.objective == "auto":
+                problem, reason = replace(problem, objective="ksets"), "the checkpoint was made with it, by release 0.1"
 
-        with progress_bar(progress, f"k={k or 'auto'}", None, "restart") as bar:
+        with progress_bar(progress, f"k={k or 'auto'}", count, "restart") as bar:
 
             def on_step(step: str) -> None:
                 bar.set_postfix_str(step, refresh=False)
                 bar.update(0)
 
-            if k is None:
-                count = count_sets(engine, session.survey, graph.kind, session.locality, seed)
-                k, notes = count.k, (*notes, _note_about(count))
-                if by_consensus and self.init == "auto" and self.n_init is None and count.labels is not None:
-                    starts, given = [count.start], count.labels
-                if saved:
-                    saved.k = k
-            objective = session.objective(name, k)
-            problem = Problem(objective, session.survey, k, seed, constraints, by_consensus)
-            if not starts:
-                locality = session.locality if self.init == "auto" and 1 < k < graph.n else 1.0
-                starts = schedule(engine.shape, k, self.init, self.n_init, locality, by_consensus)
-            bar.total = len(starts)
-            log.info("Objective: %s%s", name, f", since {reason}" if reason else "")
-            log.info("Clustering %r into %d sets; starts: %s", graph, k, ", ".join(starts))
-            best, restarts = run_restarts(engine, problem, starts, given, self.max_sweeps, saved, on_step, bar.update)
+            log.info("Clustering %r into %s sets", graph, k or "a free number of")
+            best, restarts = run_restarts(
+                engine, problem, self.init, count, given, self.max_sweeps, saved, on_step, bar.update
+            )
 
+        name, k = best.found.objective, best.found.k
+        if self.objective == "auto" and not reason:
+            expected, reason, _ = policy.choose_objective(replace(problem, chosen=name))
+            reason = reason if expected == name else "the checkpoint was made with it, by release 0.2"
+        log.info("Objective: %s%s", name, f", since {reason}" if reason else "")
+        notes += _notes_on_count(best, problem) if problem.k is None else ()
         order = np.arange(k) if self.given or len(constraints.points) else canonical_order(best.labels, k)
         assert best.sums is not None
-        sums = SetSums(np.ascontiguousarray(best.totals[:, order]), best.sums.row_sums[order], best.sums.typical[order])
+        sums = SetSums(np.ascontiguousarray(best.totals[:, order]), *(np.asarray(a)[order] for a in best.sums[1:]))
         labels, ids = relabel(best.labels, np.argsort(order).astype(np.int32)), session.matrix.read_ids()
         return Result(
             labels,
@@ -138,36 +135,41 @@ class Search:
             names,
             ids,
             sums,
-            objective,
+            problem.named(name, k),
             constraints,
             is_subset,
         )
 
-    def _choose_objective(self, session: Session, k: int | None, constraints: Constraints) -> tuple[str, str | None]:
-        """The objective's name, and the reason for it if the user named none."""
-        if self.objective != "auto":
-            return self.objective, None
-        if self.given is None:
-            return choose_objective(session.engine, session.survey, session.graph.kind, k, constraints)
+    def _constraints(self, matrix: StoredMatrix, k: int | None) -> tuple[Constraints, tuple[str, ...] | None]:
+        """With a free K, the limits on the sizes must allow some number of sets."""
+        limits = Constraints(min_size=self.steering.min_size, max_size=self.steering.max_size)
+        return self.steering.on_graph(matrix, k or max(limits.nearest_count(matrix.n, 1), 1))
+
+    def _problem(self, session: Session, k: int | None, constraints: Constraints) -> tuple[Problem, str | None]:
+        """The problem, and the reason for its objective if that follows from the starting labels."""
+        seed, shape = secrets.randbits(56) if self.seed is None else self.seed, session.engine.shape
+        problem = Problem(session.survey, session.graph.kind, shape, k, self.objective, seed, constraints)
+        if self.init == "auto" and k not in (1, shape.n):
+            problem = replace(problem, locality=session.locality)
+        if self.given is None or self.objective != "auto":
+            return problem, None
         origin = self.given.origin
         if origin and origin.was_chosen and session.graph.kind == origin.kind:
-            return origin.objective, "it was chosen for the result that this one starts from"
-        return "ksets", "given labels are swept as in the paper"
+            return replace(
+                problem, objective=origin.objective
+            ), "it was chosen for the result that this one starts from"
+        if policy.choose_objective(replace(problem, constraints=Constraints()))[0] == "likelihood":
+            return replace(
+                problem, objective="likelihood"
+            ), "the degrees are uneven, so ksets would tear the given sets"
+        return replace(problem, objective="ksets"), "given labels are swept as in the paper"
 
-    def _suits_consensus(self, session: Session, name: str) -> bool:
-        survey = session.survey
-        is_network = session.graph.kind == "similarity" and not survey.is_signed and survey.strength > 0
-        wanted = name in ("network", "modularity", "cut") or (
-            self.objective == "auto" and survey.degree < session.graph.n / 2
-        )
-        return is_network and wanted
-
-    def _starting_labels(self, session: Session, objective: Objective, k: int) -> np.ndarray | None:
-        if self.given is None:
+    def _starting_labels(self, session: Session, problem: Problem) -> np.ndarray | None:
+        if self.given is None or (k := problem.k) is None:
             return None
         labels = self.given.as_start(session.matrix, k)
         if labels.max() == k:
-            labels = place_newcomers(session.engine, objective, labels, k)
+            labels = place_newcomers(session.engine, problem.named(problem.objective, k), labels, k)
         labels = labels.astype(label_dtype(k), copy=False)
         if len(empty := np.flatnonzero(count_labels(labels, k) == 0)):
             warn(
@@ -200,10 +202,20 @@ class Search:
         }
 
 
-def _note_about(count: Count) -> str:
-    """Also warns, if the count is in doubt."""
-    log.info("Chose k=%d", count.k)
-    if not count.doubt:
-        return f"Chose k={count.k:,}."
-    warn(note := f"The graph has no clear structure: {count.doubt}. The k={count.k:,} that was chosen means little.")
-    return note
+def _notes_on_count(best: Descent, problem: Problem) -> tuple[str, ...]:
+    """What a free K came to. It also warns of what is in doubt."""
+    k, isolated, doubt, warnings = best.found.k, problem.survey.isolated, best.found.doubt, []
+    log.info("Chose k=%d", k)
+    if doubt:
+        warnings.append(f"The graph has no clear structure: {doubt}. The k={k:,} that was chosen means little.")
+    if isolated and problem.survey.linked and problem.kind == "similarity":
+        warnings.append(
+            f"{isolated:,} of the points are isolated: they have no edge to another. They are gathered in a set that is no cluster."
+        )
+    if best.found.joins_components:
+        warnings.append(
+            "Some sets hold separate components of the graph, since each of those has fewer than min_size points."
+        )
+    for warning in warnings:
+        warn(warning)
+    return tuple(warnings) if doubt else (f"Chose k={k:,}.", *warnings)

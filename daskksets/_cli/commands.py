@@ -27,7 +27,7 @@ _CONSTRAINT_FLAGS = ("fixed", "min_size", "max_size", "subset")
 
 
 def fit(args: argparse.Namespace) -> Report:
-    from .._search.starts import STARTS
+    from .._search.policy import STARTS
 
     began, search = time.perf_counter(), _given(args, _SEARCH_FLAGS + _CONSTRAINT_FLAGS)
     output = args.output or (None if args.json else "-")

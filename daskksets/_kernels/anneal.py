@@ -6,7 +6,7 @@ import numpy as np
 from numba import uint64 as u
 
 from .jit import draw, has_bit, helper, kernel, look_ahead, prefetch, read_label
-from .move_rule import point_weight
+from .move_rule import weigh
 
 NOISE_WINDOWS = 1 << 13
 _STEPS, _INDEX_BITS = 256.0, 24  # a score is rounded to whole steps, and packed above its index
@@ -31,7 +31,7 @@ def _excess(mass: float, slack: tuple[float, float]) -> float:
 
 
 @kernel
-def heat_rows(
+def anneal_rows(
     start: int,
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -46,18 +46,18 @@ def heat_rows(
     family: int,
     crowding: np.ndarray,
     beta: float,
-    recoil: float,
+    self_penalty: float,
     damping: float,
-    echo: np.ndarray,
+    multiplier: np.ndarray,
     noise: np.ndarray,
     seed: int,
 ) -> int:
     """Draw each point's set S with probability ∝ exp(β (g(x,S) − c·w·W)). Returns the number of moves.
 
     `own` stands in for these rows' part of `labels`, and takes the changes. `mass` holds each set's weight, and
-    changes by its `echo` times the weight that moves; W is its excess over the range `slack`.
+    changes by its `multiplier` times the weight that moves; W is its excess over the range `slack`.
     Sets come in families of `family` consecutive labels, and a point stays in its family, whose c is in `crowding`.
-    Negative values count `damping` times, and the point's present set is held back by `recoil` times its strength.
+    Negative values count `damping` times, and the point's present set is held back by `self_penalty` times its strength.
     """
     k, step = len(mass), u(len(data) > 1)
     sums, excess = np.empty(k, np.float32), np.empty(k)
@@ -96,12 +96,12 @@ def heat_rows(
                         choices[count] = s
                         count += u(seen[s] != x)
                         seen[s] = x
-        w = point_weight(rule, strength / beta, weights, row)
+        w = weigh(rule, 0.0, strength / beta, weights, row)[0]
         cost = beta * crowding[kin] * w
         mass[home] -= w
         excess[home] = _excess(mass[home], slack)
         if not listing or seen[home] == x:
-            sums[home] -= np.float32(recoil) * strength
+            sums[home] -= np.float32(self_penalty) * strength
         window, top = u(np.int64(draw(seed, x) * NOISE_WINDOWS)), np.int64(-(2**63))
         if listing:  # one set that no neighbour is in stands for all such sets
             s = u(draw(~seed, x) * family)
@@ -119,7 +119,7 @@ def heat_rows(
         target = u(choices[pick]) if listing else base + pick
         own[u(row)] = target
         moves += target != home
-        mass[home] -= (echo[home] - 1) * w
-        mass[target] += echo[target] * w
+        mass[home] -= (multiplier[home] - 1) * w
+        mass[target] += multiplier[target] * w
         excess[home], excess[target] = _excess(mass[home], slack), _excess(mass[target], slack)
     return moves

@@ -1,69 +1,140 @@
 """The K-sets+ move, in the weighted form that serves every objective, constraint and coarse level.
 
-A set with T = g(S,S) and weight W has the share f = (T − cW²) / (W + λ) of the objective. With
-B = f + 2cW and D = W + λ, a point x of weight w and pull p = 2 g(x, S − x) + g(x,x) adds
+An objective is a sum of shares, one for each set, which depend on the set's T = g(S,S) and its weight W. A point x
+of weight w has the pull p = 2 g(x, S − x) + g(x,x) to a set, and its gain there is what it adds to the share.
 
-    (p − cw² − wB) / (D + w)  to a set that it joins,
-    (p + cw² − wB) / (D − w)  to the set that it is in.
+For most objectives the share is f = (T − cW²) / (W + λ). With B = f + 2cW and D = W + λ, the gain is
+
+    (p − cw² − wB) / (D + w)  in a set that the point joins,
+    (p + cw² − wB) / (D − w)  in the set that it is in.
 
 For the paper's objective each is g(x,x) less the adjusted Δ-distance from x to that set.
+
+For the likelihood, with E = cW², the share is ½ (T ln(T/E) − T + E) + λW ln(cW), the first part only if T > E. Its
+slopes are A/2 along T and −B along W. They bound a gain without a logarithm, so few gains are worked out in full.
 """
+
+import math
 
 import numpy as np
 from numba import uint64 as u
 
-from .jit import helper, look_ahead, prefetch
+from .jit import helper, look_ahead, prefetch, read_label
 
 # Rows of `totals`, which has a column for each set. WEIGHTED counts the members with w > 0.
 T, W, SIZE, WEIGHTED = range(4)
-# What a point weighs: 1, the sum of abs(g) over its row, or its entry in `weights`.
-UNIT, STRENGTH, GIVEN = range(3)
+# Rows of `terms`, likewise. Only the likelihood has A and SHARE.
+B, D, A, SHARE = range(4)
+# The rules. Unless it brings a weight, a point weighs 1, or the sum of abs(g) over its row, or that without its loop.
+UNIT, STRENGTH, LIKELIHOOD = range(3)
 # Items of `limits`: the fewest and the most points in a set, and a reward for a move that mends a breach of either.
 FEWEST, MOST, REWARD = range(3)
 
 TOLERANCE = 2.0**-40  # a gain below this share of its terms is rounding
 FEW_SETS = 24  # up to here, looking at every set beats listing the neighbours' sets
 
-
-@helper
-def share(within: float, weight: float, c: float, lam: float) -> float:
-    return (within - c * weight * weight) / (weight + lam) if weight + lam > 0 else 0.0
-
-
-@helper
-def join_gain(pull: float, w: float, b: float, d: float, c: float) -> float:
-    return (pull - c * w * w - w * b) / (d + w)
+Goal = tuple[int, float, float]  # the rule, c and λ
+# Over some sets: the least B, the least D, the greatest D, the greatest A that their weights allow, and the greatest
+# gain of a stranger of weight 1 (for the likelihood: the greatest slope of λW ln(cW)).
+Bounds = tuple[float, float, float, float, float]
 
 
 @helper
-def stay_gain(pull: float, w: float, b: float, d: float, c: float, alone: bool) -> float:
-    """`alone`: the other members weigh nothing and λ is 0, so the share is all the point's own."""
-    return pull / w if alone or d <= w else (pull + c * w * w - w * b) / (d - w)
+def share(within: float, weight: float, goal: Goal) -> float:
+    rule, c, lam = goal
+    if rule != LIKELIHOOD:
+        return (within - c * weight * weight) / (weight + lam) if weight + lam > 0 else 0.0
+    chance = c * weight * weight
+    if weight <= 0 or chance <= 0:
+        return 0.0
+    excess = (within * math.log(within / chance) - within + chance) / 2 if within > chance else 0.0
+    return excess + lam * weight * math.log(c * weight)
 
 
 @helper
-def gain_ceiling(pull: float, w: float, bounds: tuple[float, float, float], c: float) -> float:
+def join_at_most(pull: float, w: float, s: int, totals: np.ndarray, terms: np.ndarray, goal: Goal) -> float:
+    """The gain of joining set `s`; for the likelihood, a bound on it."""
+    (rule, c, lam), b, d = goal, terms[B, s], terms[D, s]
+    if rule != LIKELIHOOD:
+        return (pull - c * w * w - w * b) / (d + w)
+    pull = max(pull, 0.0)
+    return pull / 2 * (terms[A, s] + pull / max(totals[T, s], c * d * d)) - w * b + w * w * (1 + lam + 2 * c * d) / d
+
+
+@helper
+def stay_at_least(pull: float, w: float, s: int, totals: np.ndarray, terms: np.ndarray, goal: Goal) -> float:
+    """The gain of being in set `s`; for the likelihood, a bound on it."""
+    (rule, c, lam), b, d = goal, terms[B, s], terms[D, s]
+    if rule != LIKELIHOOD:
+        alone = lam == 0 and totals[WEIGHTED, s] == 1  # so the share is all the point's own
+        return pull / w if alone or d <= w else (pull + c * w * w - w * b) / (d - w)
+    if d <= w or totals[T, s] <= pull or pull < 0:
+        return -np.inf
+    along_t = pull / 2 * max(terms[A, s] - pull / (totals[T, s] - pull), 0.0)
+    return along_t - w * b - w * w * (1 + lam + 2 * c * d) / (d - w)
+
+
+@helper
+def join_gain(pull: float, w: float, s: int, totals: np.ndarray, terms: np.ndarray, goal: Goal) -> float:
+    if goal[0] != LIKELIHOOD:
+        return join_at_most(pull, w, s, totals, terms, goal)
+    return share(totals[T, s] + pull, totals[W, s] + w, goal) - terms[SHARE, s]
+
+
+@helper
+def stay_gain(pull: float, w: float, s: int, totals: np.ndarray, terms: np.ndarray, goal: Goal) -> float:
+    if goal[0] != LIKELIHOOD:
+        return stay_at_least(pull, w, s, totals, terms, goal)
+    return terms[SHARE, s] - share(totals[T, s] - pull, (totals[W, s] - w) * (totals[WEIGHTED, s] > 1), goal)
+
+
+@helper
+def gain_ceiling(pull: float, w: float, bounds: Bounds, goal: Goal) -> float:
     """No set that pulls at most this much gains more. Rounding is monotone, so this holds to the bit."""
-    least_b, least_d, most_d = bounds
-    return join_gain(pull, w, least_b, least_d if pull - c * w * w - w * least_b > 0 else most_d, c)
+    (rule, c, lam), (least_b, least_d, most_d, most_a, most_slope) = goal, bounds
+    if rule == LIKELIHOOD:
+        by_slopes = w * (1 + lam + 2 * c * most_d) / least_d - least_b
+        return max(pull, 0.0) / 2 * most_a + w * min(by_slopes, most_slope + lam * w / most_d)
+    if pull == 0 and w == 1:
+        return most_slope
+    top = pull - c * w * w - w * least_b
+    return top / ((least_d if top > 0 else most_d) + w)
 
 
 @helper
-def set_terms(
-    first: int, stop: int, totals: np.ndarray, b: np.ndarray, d: np.ndarray, c: float, lam: float
-) -> tuple[float, float, float]:
-    """Fill B and D for a range of sets, and return their bounds: the least B, the least D and the greatest D."""
-    least_b, least_d, most_d = np.inf, np.inf, 0.0
+def set_terms(first: int, stop: int, totals: np.ndarray, terms: np.ndarray, goal: Goal, bounds: Bounds) -> Bounds:
+    """Fill the terms of a range of sets, and return `bounds` widened to hold for them."""
+    (rule, c, lam), (least_b, least_d, most_d, most_a, most_slope) = goal, bounds
     for s in range(u(first), u(stop)):
-        b[s] = share(totals[T, s], totals[W, s], c, lam) + 2 * c * totals[W, s]
-        d[s] = totals[W, s] + lam
-        least_b, least_d, most_d = min(least_b, b[s]), min(least_d, d[s]), max(most_d, d[s])
-    return least_b, least_d, most_d
+        within, weight = totals[T, s], totals[W, s]
+        terms[SHARE, s] = share(within, weight, goal)
+        if rule == LIKELIHOOD:
+            d = max(weight, TOLERANCE / c)
+            scarcity, chance = -math.log(c * d), c * d * d
+            slope, most_a = lam * (1 - scarcity), max(most_a, scarcity)
+            terms[A, s] = math.log(within / chance) if within > chance else 0.0
+            b = max(within - chance, 0.0) / d - slope
+        else:
+            b, d = terms[SHARE, s] + 2 * c * weight, weight + lam
+            slope = (-c - b) / (d + 1)
+        terms[B, s], terms[D, s] = b, d
+        least_b, least_d, most_d, most_slope = min(least_b, b), min(least_d, d), max(most_d, d), max(most_slope, slope)
+    return least_b, least_d, most_d, most_a, most_slope
 
 
 @helper
-def point_weight(rule: int, strength: float, weights: np.ndarray, row: int) -> float:
-    return 1.0 if rule == UNIT else strength if rule == STRENGTH else weights[u(row)]
+def all_terms(totals: np.ndarray, terms: np.ndarray, goal: Goal) -> Bounds:
+    return set_terms(np.int64(0), totals.shape[1], totals, terms, goal, (np.inf, np.inf, 0.0, 0.0, -np.inf))
+
+
+@helper
+def weigh(rule: int, diagonal: float, strength: float, weights: np.ndarray, row: int) -> tuple[float, float]:
+    """A point's weight, and its loop as the rule counts it. `strength` is the sum of abs(g) over its other entries."""
+    if len(weights):
+        return weights[u(row)], diagonal
+    if rule == LIKELIHOOD:
+        return strength, 0.0
+    return 1.0 if rule == UNIT else strength + abs(diagonal), diagonal
 
 
 @helper
@@ -73,28 +144,28 @@ def sum_row(
     high: int,
     indices: np.ndarray,
     data: np.ndarray,
-    labels: np.ndarray,
+    labelling: tuple[np.ndarray, np.ndarray, int],
     sums: np.ndarray,
     seen: np.ndarray,
     touched: np.ndarray,
     in_order: bool,
 ) -> tuple[float, float, int]:
-    """Add g(x, S − x) to `sums`. Returns g(x,x), the row's strength, and how many of `touched` to read.
+    """Add g(x, S − x) to `sums`. Returns g(x,x), the sum of abs(g) over the rest, and how many of `touched` to read.
 
-    Those are the neighbours' sets; with few sets, `touched` keeps listing them all. `in_order` says
-    that the next row is likely to be summed too.
+    Those are the neighbours' sets; with few sets, `touched` keeps listing them all. `labelling` is as `read_label`
+    takes it. `in_order` says that the next row is likely to be summed too.
     """
-    step = u(len(data) > 1)
+    step, (labels, own, start) = u(len(data) > 1), labelling
     diagonal, strength, count = 0.0, 0.0, 0
     listing, ahead = len(sums) > FEW_SETS, look_ahead(high, len(indices)) * u(in_order)
     for e in range(u(low), u(high)):
         prefetch(labels, indices[e + ahead])
         y, value = indices[e], np.float64(data[e * step])
-        strength += abs(value)
         if y == x:
             diagonal += value
             continue
-        s = u(labels[y])
+        strength += abs(value)
+        s = u(read_label(labels, own, start, y))
         sums[s] += value
         if listing:
             touched[u(count)] = s
@@ -120,32 +191,38 @@ def best_move(
     touched: np.ndarray,
     count: int,
     totals: np.ndarray,
-    b: np.ndarray,
-    d: np.ndarray,
-    bounds: tuple[float, float, float],
-    c: float,
-    lam: float,
+    terms: np.ndarray,
+    bounds: Bounds,
+    goal: Goal,
     limits: tuple[float, float, float],
 ) -> tuple[int, float, float]:
     """The best other set with room (the first, in a tie), the gain of moving there, and the gain that is only rounding.
 
     A move that would gain less than `floor` need not be the best one. With no room anywhere, the gain is −∞.
     """
-    alone = lam == 0 and totals[WEIGHTED, home] == 1
-    stay = stay_gain(2 * sums[home] + diagonal, w, b[home], d[home], c, alone) if w > 0 else 0.0
+    (rule, c, lam), k = goal, len(sums)
+    stay = stay_gain(2 * sums[home] + diagonal, w, home, totals, terms, goal) if w > 0 else 0.0
     stay -= limits[REWARD] * (totals[SIZE, home] > limits[MOST])
-    best, target, everywhere = -np.inf, np.int64(home), count == len(b)
+    best, target, everywhere = -np.inf, np.int64(home), count == k
+    if w == 0 and limits[REWARD] == 0 and floor == 0:
+        return target, 0.0, 0.0
     while True:  # first the neighbours' sets, then all the sets if one of the others could win
-        for i in range(len(b) if everywhere else count):
+        for i in range(k if everywhere else count):
             s = u(i) if everywhere else u(touched[u(i)])
-            gain = join_gain(2 * sums[s] + diagonal, w, b[s], d[s], c) if w > 0 else 0.0
-            gain += limits[REWARD] * (totals[SIZE, s] < limits[FEWEST])
+            pull, reward = 2 * sums[s] + diagonal, limits[REWARD] * (totals[SIZE, s] < limits[FEWEST])
+            gain = (join_at_most(pull, w, s, totals, terms, goal) if w > 0 else 0.0) + reward
             gain = gain if (s != home) & (totals[SIZE, s] < limits[MOST]) else -np.inf
+            if rule == LIKELIHOOD and w > 0 and gain > -np.inf:
+                is_contender = gain >= max(best, stay + floor)
+                gain = join_gain(pull, w, s, totals, terms, goal) + reward if is_contender else -np.inf
             better = (gain > best) | ((gain == best) & (np.int64(s) < target))
             best, target = gain if better else best, np.int64(s) if better else target
-        if everywhere or gain_ceiling(diagonal, w, bounds, c) + limits[REWARD] < max(best, stay + floor):
+        if everywhere or gain_ceiling(diagonal, w, bounds, goal) + limits[REWARD] < max(best, stay + floor):
             break
         everywhere = True
-    terms = 2 * strength + w * (abs(b[home]) + abs(b[u(target)]) + abs(c) * w)
-    room = w if alone or d[home] <= w else min(d[home] - w, d[u(target)] + w)
-    return target, best - stay, TOLERANCE * terms / room if w > 0 else 0.0
+    here, there = terms[D, home], terms[D, u(target)]
+    if rule == LIKELIHOOD:
+        return target, best - stay, TOLERANCE * (here + there + w) if w > 0 else 0.0
+    size = 2 * (strength + abs(diagonal)) + w * (abs(terms[B, home]) + abs(terms[B, u(target)]) + abs(c) * w)
+    room = w if (lam == 0 and totals[WEIGHTED, home] == 1) or here <= w else min(here - w, there + w)
+    return target, best - stay, TOLERANCE * size / room if w > 0 else 0.0

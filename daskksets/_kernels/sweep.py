@@ -9,16 +9,19 @@ from .move_rule import (
     REWARD,
     SIZE,
     WEIGHTED,
+    Bounds,
+    Goal,
     T,
     W,
+    all_terms,
     best_move,
     clear_sums,
     gain_ceiling,
-    join_gain,
-    point_weight,
+    join_at_most,
     set_terms,
-    stay_gain,
+    stay_at_least,
     sum_row,
+    weigh,
 )
 
 # Columns of the table, which has a row for each point: its pull to its own set, its best pull to another
@@ -36,18 +39,16 @@ def _stays(
     cached: tuple[float, float, float, float, float],
     home: int,
     totals: np.ndarray,
-    b: np.ndarray,
-    d: np.ndarray,
-    bounds: tuple[float, float, float],
-    c: float,
-    lam: float,
+    terms: np.ndarray,
+    bounds: Bounds,
+    goal: Goal,
     margin: float,
 ) -> bool:
     """Whether a row of the table proves that its point stays, even if its own set pulled `margin` less."""
     own, rival, rival_set, rest, w = cached
-    own -= margin
-    stay, s = stay_gain(own, w, b[home], d[home], c, lam == 0 and totals[WEIGHTED, home] == 1), u(np.int64(rival_set))
-    return ((join_gain(rival, w, b[s], d[s], c) <= stay) & (gain_ceiling(rest, w, bounds, c) <= stay)) | (w == 0)
+    stay = stay_at_least(own - margin, w, home, totals, terms, goal)
+    beats_rival = (join_at_most(rival, w, u(np.int64(rival_set)), totals, terms, goal) <= stay) | (rival == -np.inf)
+    return (beats_rival & (gain_ceiling(rest, w, bounds, goal) <= stay)) | (w == 0)
 
 
 @helper
@@ -69,12 +70,11 @@ def sweep_rows(
     data: np.ndarray,
     weights: np.ndarray,
     points: np.ndarray,
-    rule: int,
-    c: float,
-    lam: float,
+    goal: Goal,
     pinned: np.ndarray,
     limits: tuple[float, float, float],
     labels: np.ndarray,
+    own: np.ndarray,
     totals: np.ndarray,
     stale: np.ndarray,
     table: np.ndarray,
@@ -86,17 +86,18 @@ def sweep_rows(
 
     The rows are those of the points from `start`, or of `points` if that is not empty. `pinned` and `stale`
     have a bit for each point, or are empty. A pinned point never moves, and a move makes the point and its
-    neighbours stale. `table` may have no rows: it only spares sums, and never changes a result.
+    neighbours stale. `table` may have no rows: it only spares sums, and never changes a result. If `own`
+    is not empty, it stands in for these rows' part of `labels`, and takes the changes.
 
     If `proposals` is not empty, nothing is changed but the table: the rows that would move are listed there. With
     a `margin`, so are those that might move if their own set pulled that much less.
     """
     k, rows = totals.shape[1], len(indptr) - 1
-    sums, b, d = np.empty(k), np.empty(k), np.empty(k)
+    sums, terms, labelling = np.empty(k), np.empty((4, k)), (labels, own, start)
     seen, touched = np.empty(k, np.int32), np.empty(k + 1, np.uint32)
     for s in range(k):
         sums[s], seen[s], touched[s] = 0.0, -1, s
-    bounds = set_terms(np.int64(0), k, totals, b, d, c, lam)
+    bounds = all_terms(totals, terms, goal)
     moves, row, summed, scouted, tighten_at = 0, -1, -1, 0, k
     while True:
         row = _next_stale(stale, start + row + 1, start + rows) - start if which == STALE_ROWS else row + 1
@@ -104,10 +105,10 @@ def sweep_rows(
             return moves
         r = u(row)
         x = np.int64(points[r]) if len(points) else start + row
-        home = u(labels[u(x)])
+        home = u(own[r] if len(own) else labels[u(x)])
         if which == UNPROVEN_ROWS and not has_bit(stale, x):
             cached = table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT]
-            if _stays(cached, home, totals, b, d, bounds, c, lam, margin):
+            if _stays(cached, home, totals, terms, bounds, goal, margin):
                 continue
         low, high = indptr[r], indptr[r + u(1)]
         if row > summed + 1:  # stale rows are few and far apart: send for the next ones now
@@ -120,35 +121,36 @@ def sweep_rows(
                     prefetch(data, indptr[u(scouted)])
                     prefetch(indptr, scouted + _SCOUTED_ROWS)
                 scouted += 1
-        diagonal, strength, count = sum_row(x, low, high, indices, data, labels, sums, seen, touched, row == summed + 1)
-        summed = row
-        w, own = point_weight(rule, strength, weights, row), 2 * sums[home] + diagonal
+        in_order, summed = row == summed + 1, row
+        diagonal, strength, count = sum_row(x, low, high, indices, data, labelling, sums, seen, touched, in_order)
+        w, diagonal = weigh(goal[0], diagonal, strength, weights, row)
+        at_home, sums[home] = sums[home], -np.inf
+        rival, rest, rival_set = -np.inf, -np.inf, np.int64(home)
+        for i in range(u(count)):
+            value = sums[touched[i]]
+            rest = max(rest, min(rival, value))
+            rival_set = np.int64(touched[i]) if value > rival else rival_set
+            rival = max(rival, value)
+        sums[home], rest = at_home, 2 * (max(rest, 0.0) if count < k else rest) + diagonal
+        cached = 2 * at_home + diagonal, 2 * rival + diagonal, np.float64(rival_set), rest, w
         free = totals[SIZE, home] > limits[FEWEST] and not (len(pinned) > 0 and has_bit(pinned, x))
-        if len(stale):
-            at_home, sums[home] = sums[home], -np.inf
-            rival, rest, rival_set = -np.inf, -np.inf, np.int64(home)
-            for i in range(u(count)):
-                value = sums[touched[i]]
-                rest = max(rest, min(rival, value))
-                rival_set = np.int64(touched[i]) if value > rival else rival_set
-                rival = max(rival, value)
-            sums[home] = at_home
-            rest = 2 * (max(rest, 0.0) if count < k else rest) + diagonal
-            cached = own, 2 * rival + diagonal, np.float64(rival_set), rest, w
-            free = free and (limits[REWARD] > 0 or not _stays(cached, home, totals, b, d, bounds, c, lam, margin))
-            if len(table):
-                table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT] = cached
-            if len(points) + len(proposals) == 0:
-                stale[u(x >> 3)] &= ~(1 << (x & 7))
+        free = free and (limits[REWARD] > 0 or not _stays(cached, home, totals, terms, bounds, goal, margin))
+        if len(table):
+            table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT] = cached
+        if len(stale) > 0 and len(points) + len(proposals) == 0:
+            stale[u(x >> 3)] &= ~(1 << (x & 7))
         if free:
             target, gain, noise = best_move(
-                home, w, diagonal, strength, 0.0, sums, touched, count, totals, b, d, bounds, c, lam, limits
+                home, w, diagonal, strength, 0.0, sums, touched, count, totals, terms, bounds, goal, limits
             )
             if (gain > noise or margin > 0) and len(proposals):
                 proposals[moves] = row
                 moves += 1
             elif gain > noise:
-                labels[u(x)] = target
+                if len(own):
+                    own[r] = target
+                else:
+                    labels[u(x)] = target
                 moves += 1
                 for side in range(2):
                     s, sign = target if side else np.int64(home), 2 * side - 1
@@ -158,10 +160,9 @@ def sweep_rows(
                     totals[WEIGHTED, s] += sign * (w > 0)
                     if totals[WEIGHTED, s] == 0:
                         totals[T, s] = totals[W, s] = 0.0
-                    new = set_terms(s, s + 1, totals, b, d, c, lam)
-                    bounds = min(bounds[0], new[0]), min(bounds[1], new[1]), max(bounds[2], new[2])
+                    bounds = set_terms(s, s + 1, totals, terms, goal, bounds)
                 if moves == tighten_at:  # moves only widen the bounds
-                    bounds, tighten_at = set_terms(np.int64(0), k, totals, b, d, c, lam), moves + k + 64
+                    bounds, tighten_at = all_terms(totals, terms, goal), moves + k + 64
                 if len(stale):
                     stale[u(x >> 3)] |= 1 << (x & 7)
                     for e in range(u(low), u(high)):
@@ -171,17 +172,17 @@ def sweep_rows(
 
 @kernel
 def all_settled(
-    start: int, c: float, lam: float, labels: np.ndarray, totals: np.ndarray, stale: np.ndarray, table: np.ndarray
+    start: int, goal: Goal, labels: np.ndarray, totals: np.ndarray, stale: np.ndarray, table: np.ndarray
 ) -> bool:
     """Whether the table alone proves that a sweep of its rows would move nothing."""
-    b, d = np.empty(totals.shape[1]), np.empty(totals.shape[1])
-    bounds = set_terms(np.int64(0), len(b), totals, b, d, c, lam)
+    terms = np.empty((4, totals.shape[1]))
+    bounds = all_terms(totals, terms, goal)
     if _next_stale(stale, start, start + len(table)) < start + len(table):
         return False
     for r in range(u(len(table))):
         home = u(labels[u(start) + r])
         cached = table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT]
-        if not (_stays(cached, home, totals, b, d, bounds, c, lam, 0.0) or totals[SIZE, home] == 1):
+        if not (_stays(cached, home, totals, terms, bounds, goal, 0.0) or totals[SIZE, home] == 1):
             return False
     return True
 

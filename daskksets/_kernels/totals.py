@@ -4,9 +4,10 @@ import numpy as np
 from numba import uint64 as u
 
 from .jit import kernel, look_ahead, prefetch
-from .move_rule import SIZE, WEIGHTED, T, W, point_weight
+from .move_rule import SIZE, WEIGHTED, T, W, weigh
 
-ROW_SUM = 4  # a fifth row of totals: the sum of g over the members' whole rows
+# Two more rows of totals: the sum of g over the members' whole rows, and the loops that the rule leaves out of T.
+ROW_SUM, LOOPS = 4, 5
 
 
 @kernel
@@ -35,22 +36,24 @@ def add_totals(
         for e in range(u(indptr[u(row)]), u(indptr[u(row + 1)])):
             prefetch(labels, indices[e + ahead])
             value = np.float64(data[e * step])
+            if indices[e] == x:
+                diagonal = value
+                continue
             strength += abs(value)
             total += value
             within += value * (labels[indices[e]] == home)
-            if indices[e] == x:
-                diagonal = value
-        w = point_weight(rule, strength, weights, row)
-        totals[T, home] += within
+        w, loop = weigh(rule, diagonal, strength, weights, row)
+        totals[T, home] += within + loop
         totals[W, home] += w
         totals[SIZE, home] += 1
         totals[WEIGHTED, home] += w > 0
-        totals[ROW_SUM, home] += total
+        totals[ROW_SUM, home] += total + diagonal
+        totals[LOOPS, home] += diagonal - loop
         place = last
-        while place >= 0 and within - diagonal > closeness[home, place]:
+        while place >= 0 and within > closeness[home, place]:
             if place < last:
                 closest[home, place + 1], closeness[home, place + 1] = closest[home, place], closeness[home, place]
-            closest[home, place], closeness[home, place] = x, within - diagonal
+            closest[home, place], closeness[home, place] = x, within
             place -= 1
 
 

@@ -7,7 +7,7 @@ from .engine import Cancelled, Engine, Observer
 from .launch import launch
 from .partitions import Block, Partition, Shape
 from .plan import Demand
-from .steps import EachItem, EachPartition, InOrder, Milestone, Steps, run_on_block
+from .steps import EachItem, EachPartition, InOrder, Milestone, Shuffle, Source, Steps, run_here
 
 __all__ = [
     "Block",
@@ -21,7 +21,9 @@ __all__ = [
     "Observer",
     "Partition",
     "Shape",
+    "Shuffle",
+    "Source",
     "Steps",
     "launch",
-    "run_on_block",
+    "run_here",
 ]

@@ -14,6 +14,8 @@ from .._memory import MiB, rss, trim
 from .buffers import Buffers
 from .engine import Cancelled
 from .partitions import Block, NearlyUniform, PartitionReader
+from .spill import Shelf
+from .steps import Source
 
 _UNIFORM_BYTES = 8 * MiB  # for remembering values that need not be read again
 _MARGIN = 48 * MiB  # below the limit, for what may be allocated between two reads
@@ -54,7 +56,8 @@ class PartitionCache:
         self.stopping = threading.Event()
         self.programs: dict[str, Any] = {}  # on a dask worker, its copies of the programs under way
         self.mailbox: Any = None  # and the messages from the other workers' copies
-        self.reads = self.block_bytes = self.table_bytes = 0
+        self.scratch: str | None = None  # the folder for what does not fit; None is the system's
+        self.reads = self.block_bytes = self.table_bytes = self.shelf_bytes = 0
         # A remote read mostly waits, so there the two reads that each scan has room for both get a thread.
         self._readers = scans if reader.matrix.location.is_local else 2 * scans
         self._scans, self._scan_slots = scans, threading.Semaphore(scans)
@@ -80,7 +83,11 @@ class PartitionCache:
     def each_item(self, work: Callable[[int], Any], items: Sequence[int]) -> list[Any]:
         return self._side_by_side(work, items, self._scans, self._scan_slots)
 
-    def each_partition(self, work: Any, numbers: Sequence[int], owner: Hashable) -> list[Any]:
+    def each_partition(
+        self, work: Any, numbers: Sequence[int], owner: Hashable, source: Source | None = None
+    ) -> list[Any]:
+        if source is not None:
+            return self.each_item(lambda number: work(_Visit(self, number, owner, source.read, source)), numbers)
         slots = self._scan_slots if self._readers == self._scans else self._read_slots
         return self._side_by_side(lambda number: work(_Visit(self, number, owner)), numbers, self._readers, slots)
 
@@ -117,6 +124,16 @@ class PartitionCache:
                 self.block_bytes += block.nbytes
         return block
 
+    def shelf(self) -> Shelf:
+        """A place for rows that a program makes. It takes memory that the partitions have left free."""
+        return Shelf(self._reserve, self.scratch)
+
+    def _reserve(self, nbytes: int) -> bool:
+        with _lock:
+            fits = nbytes <= 0 or nbytes <= self.free()
+            self.shelf_bytes += nbytes * fits
+        return fits
+
     def pop_table(self, owner: Hashable, number: int) -> tuple[int | None, np.ndarray | None]:
         """Remove a table, and return it with its version."""
         with _lock:
@@ -150,7 +167,7 @@ class PartitionCache:
     def free(self) -> int:
         """The bytes that more partitions and tables may take."""
         with _lock:
-            return self._room() - sum(cache.block_bytes + cache.table_bytes for cache in _caches)
+            return self._room() - sum(cache.block_bytes + cache.table_bytes + cache.shelf_bytes for cache in _caches)
 
     def close(self) -> None:
         self.stopping.set()
@@ -231,10 +248,15 @@ class _Visit:
     """A `Partition` of a cache, as one run of a program sees it."""
 
     def __init__(
-        self, cache: PartitionCache, number: int, owner: Hashable, read: Callable[[int], Block] | None = None
+        self,
+        cache: PartitionCache,
+        number: int,
+        owner: Hashable,
+        read: Callable[[int], Block] | None = None,
+        source: Source | None = None,
     ) -> None:
         self._cache, self._owner, self._read, self.number = cache, owner, read or cache.block, number
-        self.start, self.stop = cache.reader.shape.starts[number : number + 2]
+        self.start, self.stop = (source or cache.reader).shape.starts[number : number + 2]
 
     def rows(self) -> Block:
         return self._read(self.number)

@@ -16,13 +16,18 @@ if TYPE_CHECKING:
 
 @contextlib.contextmanager
 def launch(
-    reader: PartitionReader, demand: Demand, client: "Client | None", memory_limit: Limit, threads: int | None = None
+    reader: PartitionReader,
+    demand: Demand,
+    client: "Client | None",
+    memory_limit: Limit,
+    threads: int | None = None,
+    scratch: str | None = None,
 ) -> Iterator[Engine]:
-    """Plan the memory, and yield an engine that leaves nothing behind."""
+    """Plan the memory, and yield an engine that leaves nothing behind. Threads spill to `scratch`."""
     with contextlib.ExitStack() as stack:
         engine: Engine
         if client is None:
-            engine = ThreadEngine(reader, demand, resolve_limit(memory_limit), threads)
+            engine = ThreadEngine(reader, demand, resolve_limit(memory_limit), threads, scratch)
         else:
             from .dask.engine import ClusterEngine  # importing distributed takes a while
             from .dask.nesting import freeing_worker_thread

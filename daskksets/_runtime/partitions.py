@@ -98,6 +98,16 @@ def _partition_size(size: int) -> int:
     return size // count + 1
 
 
+def is_small(size: int) -> bool:
+    """Whether a graph that a program has made is one partition. Every worker holds a copy of such a graph."""
+    return size < _partition_size(4 * size)  # up to a quarter of WHOLE
+
+
+def coarse_partitions(size: int) -> int:
+    """The number of partitions of a graph that a program makes."""
+    return 1 if is_small(size) else max(16, -(-size // _partition_size(size)))
+
+
 class PartitionReader:
     """The cuts of a store, and how to read each piece."""
 

@@ -13,22 +13,49 @@ deterministic, its outputs must be new arrays that nobody changes afterwards, an
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
-
-import numpy as np
+from typing import Any, Protocol, TypeVar
 
 from .partitions import Block, Partition, Shape
 
 Output = TypeVar("Output")
 
 
+class Source(Protocol):
+    """A graph that a program has made with a `Shuffle`. It lives as long as the program refers to it."""
+
+    shape: Shape
+    owned: range  # the partitions that this process holds
+
+    def read(self, number: int) -> Block: ...
+
+
 @dataclass(frozen=True)
 class EachPartition:
-    """Call `work` on the partitions with these numbers, or on all, side by side. The outcome lists the outputs."""
+    """Call `work` on the partitions with these numbers, or on all, side by side. The outcome lists the outputs.
+
+    They are those of `source`, or else of the input.
+    """
 
     name: str
     work: Callable[[Partition], Any]
     numbers: Sequence[int] | None = None
+    source: Source | None = None
+
+
+@dataclass(frozen=True)
+class Shuffle:
+    """Make a graph of so many `rows` from `source`, or else from the input. The outcome is it and a list of outputs.
+
+    `split` turns each partition into parts of new rows, in rising order, each of which begins with the index of its
+    row. `join` gets all the parts for a range of new rows, in the order of the old partitions, and returns those rows
+    and an output.
+    """
+
+    name: str
+    split: Callable[[Partition], Block]
+    join: Callable[[Block], tuple[Block, Any]]
+    rows: int
+    source: Source | None = None
 
 
 @dataclass(frozen=True)
@@ -57,42 +84,17 @@ class Milestone:
     message: str = ""
 
 
-Step = EachPartition | EachItem | InOrder | Milestone
+Step = EachPartition | Shuffle | EachItem | InOrder | Milestone
 Steps = Generator[Step, Any, Output]
 Program = Callable[[Shape, Any], Steps[Output]]
 
 
-def run_on_block(steps: Steps[Output], block: Block) -> Output:
-    """Run a program on the calling thread, over a graph in memory."""
-    partition = _WholeBlock(block)
+def run_here(steps: Steps[Output]) -> Output:
+    """Run a program whose graph is in memory on the calling thread. Its only steps are items and milestones."""
     outcome: Any = None
     while True:
         try:
             step = steps.send(outcome)
         except StopIteration as stop:
             return stop.value
-        if isinstance(step, EachPartition):
-            outcome = [step.work(partition)]
-        elif isinstance(step, EachItem):
-            outcome = list(map(step.work, range(step.count)))
-        elif isinstance(step, InOrder):
-            step.work(partition, outcome := step.carried)
-
-
-class _WholeBlock:
-    """A graph in memory as its only partition. It keeps no tables."""
-
-    def __init__(self, block: Block) -> None:
-        self._block, self.number, self.start, self.stop = block, 0, 0, block.stop
-
-    def rows(self) -> Block:
-        return self._block
-
-    def take_table(self, version: int) -> np.ndarray | None:
-        return None
-
-    def leave_table(self, version: int, table: np.ndarray) -> None:
-        pass
-
-    def blank_table(self, columns: int) -> np.ndarray:
-        return np.empty((0, columns))
+        outcome = list(map(step.work, range(step.count))) if isinstance(step, EachItem) else None

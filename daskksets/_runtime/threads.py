@@ -7,13 +7,16 @@ from .cache import PartitionCache, baseline
 from .engine import Cancelled, Engine, Observer
 from .partitions import PartitionReader
 from .plan import Demand, make_plan, table_share
-from .steps import EachItem, EachPartition, InOrder, Milestone
+from .shuffle import Alone, shuffle
+from .steps import EachItem, EachPartition, InOrder, Milestone, Shuffle
 
 
 class ThreadEngine(Engine):
     """Runs one copy of each program, and shares each step among this process's threads."""
 
-    def __init__(self, reader: PartitionReader, demand: Demand, limit: int, threads: int | None) -> None:
+    def __init__(
+        self, reader: PartitionReader, demand: Demand, limit: int, threads: int | None, scratch: str | None
+    ) -> None:
         super().__init__(reader.shape)
         threads = threads or usable_cores()
         held = baseline(limit)
@@ -21,7 +24,7 @@ class ThreadEngine(Engine):
         self.in_flight = plan.in_flight
         share = table_share(plan.room, int(reader.sizes.sum()))
         self._cache = PartitionCache(reader, "", limit, held, plan.working, plan.scans, share)
-        self.stopping = self._cache.stopping
+        self.stopping, self._cache.scratch = self._cache.stopping, scratch
 
     def run(self, name: str, program: Any, resume: Any = None, observer: Observer | None = None) -> Any:
         steps, observer, owner = program(self.shape, resume), observer or Observer(), object()
@@ -51,10 +54,13 @@ class ThreadEngine(Engine):
     def close(self) -> None:
         self._cache.close()
 
-    def _outcome(self, step: EachPartition | EachItem | InOrder, owner: object) -> Any:
-        every = self.shape.partitions
+    def _outcome(self, step: EachPartition | Shuffle | EachItem | InOrder, owner: object) -> Any:
+        cache = self._cache
         if isinstance(step, EachItem):
-            return self._cache.each_item(step.work, range(step.count))
-        if isinstance(step, EachPartition):
-            return self._cache.each_partition(step.work, every if step.numbers is None else step.numbers, owner)
-        return self._cache.in_order(step.work, step.carried, every, owner)
+            return cache.each_item(step.work, range(step.count))
+        if isinstance(step, InOrder):
+            return cache.in_order(step.work, step.carried, self.shape.partitions, owner)
+        every = step.source.owned if step.source else self.shape.partitions
+        if isinstance(step, Shuffle):
+            return shuffle(step, cache, lambda work: cache.each_partition(work, every, owner, step.source), Alone())
+        return cache.each_partition(step.work, every if step.numbers is None else step.numbers, owner, step.source)

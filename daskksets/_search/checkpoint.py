@@ -7,6 +7,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,7 +19,7 @@ from .._store.location import StrPath
 from .._store.staging import flush
 from .descent import Descent
 from .labels import label_dtype
-from .starts import Stage
+from .starts import Findings, Stage
 
 _MANIFEST, _DRAFT = "checkpoint.json", ".draft"
 _QUIET = 20  # wait this many times as long as a save took, so that saving costs at most 5%
@@ -35,7 +36,7 @@ class Checkpoint:
         if "://" in os.fspath(path):
             raise ValueError("checkpoint must be a folder on this machine, not a URL.")
         self.path, self._n = Path(path).expanduser(), call["n"]
-        self.k = call["k"]  # the caller sets it, once it has found the number for "auto"
+        self._k = None if call["k"] == "auto" else call["k"]
         self.is_from_first_release = False  # whose default objective was "ksets", with another choice of restarts
         self._due: dict[int, float] = {}
         if (self.path / _MANIFEST).exists():
@@ -52,20 +53,30 @@ class Checkpoint:
             _MANIFEST, lambda file: file.write(json.dumps(manifest | {"seal": self._seal}, indent=1).encode())
         )
 
-    def load(self, restart: int) -> Stage | Descent | None:
+    def count_restarts(self) -> int:
+        """How many restarts it takes to include all that are saved."""
+        return 1 + max(
+            (int(file.stem[8:]) for file in self.path.glob("restart-*.npz") if file.stem[8:].isdigit()), default=-1
+        )
+
+    def load(self, restart: int, start: str) -> Stage | Descent | None:
+        """Releases before 0.3 saved no findings, so their restarts are taken to come from `start`."""
         file = self.path / f"restart-{restart}.npz"
         if not file.exists():
             return None
         try:
             with np.load(file, allow_pickle=False) as saved:
                 facts, labels, totals = json.loads(saved["facts"].tobytes()), saved["labels"], saved["totals"]
-            fits = labels.shape == (self._n,) and labels.min() >= 0 and labels.max() < self.k
+            found = Findings(**facts.get("found", {"k": self._k or int(labels.max()) + 1, "start": start}))
+            fits = labels.shape == (self._n,) and labels.min() >= 0 and labels.max() < found.k
             if not fits or (facts["seal"], facts["restart"]) != (self._seal, restart):
                 raise ValueError("it belongs to another run")
-            labels = labels.astype(label_dtype(self.k), copy=False)
+            labels = labels.astype(label_dtype(found.k), copy=False)
             if "stage" in facts:
-                return Stage(facts["stage"], labels, facts["pace"])
-            return Descent(labels, totals.reshape(4, self.k), facts["moves"], facts["values"], facts["converged"])
+                return Stage(facts["stage"], labels, found, facts["pace"])
+            return Descent(
+                labels, totals.reshape(4, found.k), found, facts["moves"], facts["values"], facts["converged"]
+            )
         except (MemoryError, PermissionError):
             raise
         except Exception as error:  # the parsers of zip and npy headers raise almost anything
@@ -76,7 +87,7 @@ class Checkpoint:
 
     def save(self, restart: int, state: Stage | Descent) -> None:
         began = time.monotonic()
-        facts: dict[str, Any] = {"seal": self._seal, "restart": restart}
+        facts: dict[str, Any] = {"seal": self._seal, "restart": restart, "found": asdict(state.found)}
         if isinstance(state, Stage):
             facts, totals = facts | {"stage": state.number, "pace": state.pace}, np.empty(0)
         else:

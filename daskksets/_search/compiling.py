@@ -14,14 +14,14 @@ from pathlib import Path
 import numpy as np
 
 from .._kernels.jit import awaits_compiling
-from .._kernels.move_rule import GIVEN
+from .._kernels.move_rule import UNIT
 from .._kernels.sweep import sweep_rows
 from .._memory import MiB, usable_cores
-from .._runtime import Block
-from .coarsest import merge_down
-from .consensus import combine
+from .._runtime import Block, run_here
+from .initial.merging import GAIN, Merger
+from .level import Level
 from .objective import Objective
-from .sweeps import polish
+from .refine.polishing import polish
 
 _LEAST_LIMIT = 1024 * MiB  # under a tighter limit, a second process may not be welcome
 
@@ -50,8 +50,8 @@ def compiling_ahead(threads: int | None, limit: int | None) -> Iterator[None]:
 
 def use_kernels() -> None:
     """Call the kernels that a fit needs last, with the usual types."""
-    graph = Block(0, np.arange(3, dtype=np.int64), np.array([1, 0], np.uint32), np.ones(2, np.float32), np.ones(2))
-    labels = np.arange(2, dtype=np.uint8)
-    polish(graph, Objective(GIVEN), labels, 2, 1)
-    combine([labels], graph.weights, 2)
-    merge_down(graph, Objective(GIVEN), labels, 1)
+    ones, columns = np.ones(2), np.array([0, 1, 1, 0], np.uint32)
+    graph = Block(0, np.array([0, 2, 4], np.int64), columns, np.ones(4, np.float32))
+    level = Level(graph.shape, graph, None, ones, ones, ones, ones)
+    run_here(polish(level, Objective(UNIT), np.arange(2, dtype=np.uint8), 2, np.random.default_rng(0)))
+    run_here(Merger(level, Objective(UNIT)).round(GAIN, 1))

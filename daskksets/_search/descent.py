@@ -1,17 +1,25 @@
 """One restart as a program: its start, then sweeps until nothing moves."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._kernels.move_rule import SIZE, WEIGHTED, T
 from .._runtime import Milestone, Shape, Steps
-from .balance import balance, suits_balancing
-from .labels import fill_empty
-from .starts import Problem, Stage, start
-from .sweeps import Mover
+from . import policy, settings
+from .coarsen.contraction import contract
+from .initial.counting import absorb_small_groups
+from .initial.merging import Merger
+from .labels import count_labels, fill_empty, label_dtype, relabel
+from .level import Level
+from .policy import Problem
+from .refine.pieces import find_pieces
+from .refine.sweeps import Mover
+from .starts import STARTED, Findings, Stage, start
 from .totals import TYPICAL, SetSums, sum_sets
 
 _DRIFT = 1e-11
+_ABSORBING_ROUNDS = 3
 
 
 @dataclass
@@ -20,6 +28,7 @@ class Descent:
 
     labels: np.ndarray
     totals: np.ndarray
+    found: Findings
     moves: list[int] = field(default_factory=list)
     values: list[float] = field(default_factory=list)  # the objective at the start and after each sweep
     converged: bool = False
@@ -31,32 +40,28 @@ class Descent:
 
 
 def descend(
-    problem: Problem, name: str, restart: int, max_sweeps: int, shape: Shape, state: Stage | Descent | None
+    problem: Problem, init: str, restart: int, max_sweeps: int, shape: Shape, state: Stage | Descent | None
 ) -> Steps[Descent]:
-    """Run a restart from its start `name`, or from the `state` that it had reached. Given labels come as a stage."""
-    objective, constraints, k = problem.objective, problem.constraints, problem.k
+    """Run a restart from its start `init`, or from the `state` that it had reached. Given labels come as a stage."""
+    level = Level(shape)
     if isinstance(state, Descent):
-        mover = Mover(shape, objective, constraints, state.labels, state.totals)
+        objective = problem.named(state.found.objective, state.found.k)
+        mover = Mover(shape, objective, problem.constraints, state.labels, state.totals)
     else:
-        labels = yield from start(shape, problem, name, restart, state)
-        labels[constraints.points] = constraints.sets
-        searched = name not in ("given", "random")
-        is_balanced = name == "multilevel" and shape.is_whole and not len(constraints.points)  # by the start itself
-        if searched and not is_balanced and suits_balancing(shape, problem.survey, constraints, k):
-            yield from balance(shape, problem.survey, constraints, labels, k, problem.rng(restart, 98))
-        fill_empty(labels, k, problem.rng(restart, 99), constraints.points)
-        mover = Mover(shape, objective, constraints, labels, (yield from sum_sets(objective, labels, k)).totals)
-        yield from mover.mend_sizes(objective.least_gain(problem.survey, shape))
-        if searched:
-            yield from mover.settle(problem.survey)
-        state = Descent(labels, mover.totals, values=[objective.value(mover.totals)])
+        stage = yield from start(problem, init, restart, state)
+        del state
+        mover, found = yield from _prepare(problem, stage, problem.rng(restart, STARTED))
+        objective = problem.named(found.objective, found.k)
+        state = Descent(mover.labels, mover.totals, found, values=[objective.value(mover.totals)])
+        del stage
 
+    k = state.found.k
     while not state.converged and len(state.moves) < max_sweeps:
         state.moves.append((yield from mover.sweep()))
         state.converged, state.sums = state.moves[-1] == 0, None
         if state.converged or len(state.moves) == max_sweeps:
             # If rounding has led the running totals astray, the sweeps go on from the fresh ones.
-            state.sums = yield from sum_sets(objective, state.labels, k, TYPICAL)
+            state.sums = yield from sum_sets(level, objective, state.labels, k, TYPICAL)
             state.converged &= bool((abs(state.sums.totals - mover.totals) <= _DRIFT * abs(state.sums.totals)).all())
             mover.replace_totals(state.sums.totals.copy())
         state.totals = mover.totals
@@ -64,5 +69,83 @@ def descend(
         news = f"sweep {len(state.moves)}: {state.moves[-1]} moves, objective {state.value:.9g}"
         yield Milestone(state if state.sums is None else None, news)
     if state.sums is None:
-        state.sums = yield from sum_sets(objective, state.labels, k, TYPICAL)
+        state.sums = yield from sum_sets(level, objective, state.labels, k, TYPICAL)
     return state
+
+
+def _prepare(problem: Problem, stage: Stage, rng: np.random.Generator) -> Steps[tuple[Mover, Findings]]:
+    """Meet the constraints, choose the objective, and settle the points of a start that has searched."""
+    labels, found, constraints = stage.labels, stage.found, problem.constraints
+    labels[constraints.points] = constraints.sets
+    fill_empty(labels, found.k, rng, constraints.points)
+    name, _, on_trial = policy.choose_objective(problem)
+    searched = found.start not in ("given", "random")
+    if on_trial and found.start != "random":
+        mover = yield from _mover(problem, name, labels.copy(), found.k)
+        if (yield from _survives_trial(problem, mover, labels)):
+            if searched:
+                return mover, replace(found, objective=name)
+        else:
+            name = "likelihood"
+        del mover
+    mover = yield from _mover(problem, name, labels, found.k)
+    if searched:
+        yield from mover.settle(problem.survey)
+    if problem.k is None and policy.is_network(problem):
+        mover, in_pieces = yield from _connect(problem, name, mover)
+        found = replace(found, joins_components=in_pieces)
+    return mover, replace(found, k=mover.totals.shape[1], objective=name)
+
+
+def _mover(problem: Problem, name: str, labels: np.ndarray, k: int) -> Steps[Mover]:
+    objective, shape = problem.named(name, k), problem.shape
+    totals = (yield from sum_sets(Level(shape), objective, labels, k)).totals
+    mover = Mover(shape, objective, problem.constraints, labels, totals)
+    yield from mover.mend_sizes(objective.least_gain(problem.survey, shape))
+    return mover
+
+
+def _survives_trial(problem: Problem, mover: Mover, start: np.ndarray) -> Steps[bool]:
+    """Settle the points, and say whether the sets that they started in are still whole."""
+    survey, k = problem.survey, mover.totals.shape[1]
+    if problem.constraints.limits_sizes:  # meeting the limits is no tearing
+        start = mover.labels.copy()
+    sizes, cut = mover.totals[SIZE].copy(), survey.total - mover.totals[T].sum()
+
+    def is_torn() -> bool:
+        left = count_labels(start[start != mover.labels], k)
+        kept = 2 * (sizes - left) / (sizes + mover.totals[SIZE])
+        cuts_more = survey.total - mover.totals[T].sum() > settings.TORN_CUT * cut + 1e-9 * survey.total
+        return bool(1 - kept.mean() > settings.TORN or cuts_more)
+
+    if problem.k is None and survey.isolated:  # their set would draw in the points with few edges
+        return False
+    yield from mover.settle(survey, is_torn)
+    if is_torn():
+        return False
+    return problem.k is not None or (yield from find_pieces(mover.labels, np.zeros(k, bool)))[1] == k
+
+
+def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bool]]:
+    """Make each connected piece of a set a set, and settle again, until none is in pieces.
+
+    `min_size` comes first, so it is also returned whether some set is left in pieces.
+    """
+    limits, level = problem.constraints, Level(problem.shape)
+    likelihood = problem.named("likelihood", 1)
+    for _ in range(_ABSORBING_ROUNDS if limits.min_size else settings.SETTLING_ROUNDS):
+        k = mover.totals.shape[1]
+        totals = (
+            mover.totals if name == "likelihood" else (yield from sum_sets(level, likelihood, mover.labels, k)).totals
+        )
+        pieces, count = yield from find_pieces(mover.labels, totals[WEIGHTED] == 0)
+        if (in_pieces := count > k) and limits.min_size:
+            merger = Merger((yield from contract(level, pieces, count, likelihood.rule)), likelihood)
+            yield from absorb_small_groups(merger, limits)
+            pieces, count = relabel(pieces, merger.groups), merger.top.n
+        if count == k or limits.nearest_count(level.n, count) != count:
+            break
+        mover = yield from _mover(problem, name, pieces.astype(label_dtype(count)), count)
+        del pieces
+        yield from mover.settle(problem.survey)
+    return mover, in_pieces

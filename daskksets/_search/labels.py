@@ -34,6 +34,14 @@ def relabel(labels: np.ndarray, new: np.ndarray) -> np.ndarray:
     return result
 
 
+def compact(groups: np.ndarray, most: int) -> int:
+    """Number the groups in use, which are below `most`, from 0 on, in place and in order. Returns their count."""
+    numbers = np.cumsum(count_labels(groups, most) > 0, dtype=np.int32) - 1
+    for start in range(0, len(groups), _AT_ONCE):
+        groups[start : start + _AT_ONCE] = numbers[groups[start : start + _AT_ONCE]]
+    return int(numbers[-1]) + 1
+
+
 def fill_empty(labels: np.ndarray, k: int, rng: np.random.Generator, fixed: np.ndarray | None = None) -> np.ndarray:
     """Give each empty set a point from a set that can spare one, in place. The `fixed` points stay."""
     counts = count_labels(labels, k)

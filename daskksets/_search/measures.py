@@ -8,8 +8,8 @@ from .._kernels import margins as margin_kernels
 from .._kernels import measures as kernels
 from .._kernels.move_rule import STRENGTH, T, W
 from .._kernels.survey import row_sums
-from .._runtime import Block, Engine, Shape, Steps
-from .cells import sum_between
+from .._kernels.totals import add_block_sums
+from .._runtime import Block, Engine, InOrder, Shape, Steps
 from .labels import count_labels
 from .objective import Constraints, Objective
 from .totals import SetSums, join_sums, partial_sums
@@ -21,7 +21,7 @@ def set_sums(engine: Engine, objective: Objective, labels: np.ndarray, k: int) -
 
 def modularity(engine: Engine, labels: np.ndarray, k: int) -> float:
     """Newman's modularity; with signs, that of the positive part less that of the negative, by their weights."""
-    totals, signed, _ = set_sums(engine, Objective(STRENGTH), labels, k)
+    totals, signed = set_sums(engine, Objective(STRENGTH), labels, k)[:2]
     if not (strength := totals[W]).any():
         return 0.0
     expected = 0.0
@@ -45,7 +45,7 @@ def margins(
     engine: Engine, objective: Objective, constraints: Constraints, labels: np.ndarray, totals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """See the kernel of the same name."""
-    rule = objective.rule, objective.c, objective.lam, constraints.pinned(engine.shape.n), constraints.limits()
+    rule = objective.goal, constraints.pinned(engine.shape.n), constraints.limits()
     costs, runners_up, counts = zip(*engine.map("margins", _margins, (*rule, labels, totals)), strict=True)
     return np.concatenate(costs) * objective.scale, np.concatenate(runners_up), sum(counts)
 
@@ -68,7 +68,7 @@ def place_newcomers(engine: Engine, objective: Objective, labels: np.ndarray, k:
 
 
 def _block_sums(groups: np.ndarray, m: int, shape: Shape, _: None) -> Steps[np.ndarray]:
-    return sum_between(groups, m)
+    return (yield InOrder("table", lambda part, sums: add_block_sums(*part.rows().csr, groups, sums), np.zeros((m, m))))
 
 
 def _silhouette_sum(block: Block, shared: tuple[np.ndarray, np.ndarray]) -> float:
@@ -92,6 +92,5 @@ def _place(block: Block, shared: tuple[Objective, np.ndarray, np.ndarray]) -> np
     k, own = totals.shape[1] - 1, labels[block.start : block.stop]
     if (own < k).all():
         return own
-    goal = objective.rule, objective.c, objective.lam
-    best = margin_kernels.best_sets(*block.csr[1:], _diagonal(block, None), *goal, labels, totals, k)
+    best = margin_kernels.best_sets(*block.csr[1:], _diagonal(block, None), objective.goal, labels, totals, k)
     return np.where(own < k, own, best).astype(labels.dtype)

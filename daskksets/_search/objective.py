@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._kernels.move_rule import GIVEN, STRENGTH, UNIT, T, W
-from .._kernels.survey import row_sums
-from .._runtime import Block, Shape
+from .._kernels.move_rule import LIKELIHOOD, STRENGTH, UNIT, Goal, T, W
+from .._runtime import Shape
+from . import settings
 from .survey import Survey
 
-OBJECTIVES = ("ksets", "normalized", "community", "network", "modularity", "cut")
-_TIGHT = 1.5
+OBJECTIVES = ("ksets", "normalized", "community", "network", "modularity", "cut", "likelihood")
 _FLAT = 2.0**64  # with λ this many times the whole weight, W + λ is λ to the last bit
 
 
@@ -29,9 +28,9 @@ def resolution(k: int) -> float:
 
 @dataclass(frozen=True)
 class Objective:
-    """`scale` times the sum over the sets of (T − cW²) / (W + λ), plus an offset."""
+    """`scale` times the sum of the sets' shares, as the move rule defines them, plus an offset."""
 
-    rule: int  # what a point weighs
+    rule: int
     c: float = 0.0
     lam: float = 0.0
     offset: float = 0.0
@@ -41,12 +40,14 @@ class Objective:
     def named(cls, name: str, survey: Survey, n: int, k: int, kind: str) -> "Objective":
         if name == "ksets":  # for distances g = −d, and the offset makes this the semi-cohesion objective
             return cls(UNIT, offset=-survey.total / n if kind == "distance" else 0.0)
+        if name == "likelihood":
+            return cls.likelihood(survey)
         if name == "normalized" or survey.strength == 0:
             return cls(STRENGTH)
         if name == "community":
             return cls.damped(survey, k, 0.5)
         if name == "cut":
-            return replace(cls.modularity(survey, 0.0), scale=_FLAT * survey.strength)
+            return cls.cut(survey)
         return cls.modularity(survey, resolution(k) if name == "network" else 1.0)
 
     @classmethod
@@ -58,25 +59,44 @@ class Objective:
         """With λ the given share of a set's mean weight, so that a much lighter set is worth little."""
         return cls(STRENGTH, survey.total / survey.strength**2, share * survey.strength / k)
 
+    @classmethod
+    def cut(cls, survey: Survey) -> "Objective":
+        return replace(cls.modularity(survey, 0.0), scale=_FLAT * survey.strength)
+
+    @classmethod
+    def even_cut(cls, survey: Survey, n: int) -> "Objective":
+        """Modularity in which every point weighs the same, so that it leans towards sets of even size."""
+        return cls(UNIT, survey.total / n**2, _FLAT * n, scale=_FLAT)
+
+    @classmethod
+    def likelihood(cls, survey: Survey) -> "Objective":
+        if survey.is_signed:
+            raise ValueError('objective="likelihood" is defined for weights without signs. Use objective="ksets".')
+        whole, rate, cost = survey.linked or 1.0, settings.BETWEEN_RATE, settings.LABEL_COST / max(survey.degree, 1)
+        return cls(LIKELIHOOD, rate / whole, cost, -cost * math.log(rate) * (survey.linked > 0), 1 / whole)
+
     @property
-    def coarse(self) -> "Objective":
-        """The same objective on a graph whose points bring their weights."""
-        return replace(self, rule=GIVEN)
+    def goal(self) -> Goal:
+        """As the kernels take it."""
+        return self.rule, self.c, self.lam
+
+    def shares(self, within: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        chance = self.c * weights * weights
+        if self.rule != LIKELIHOOD:
+            return (within - chance) / np.where(weights + self.lam > 0, weights + self.lam, np.inf)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            excess = np.where(within > chance, (within * np.log(within / chance) - within + chance) / 2, 0.0)
+            return np.where(chance > 0, excess + self.lam * weights * np.log(self.c * weights), 0.0)
 
     def value(self, totals: np.ndarray) -> float:
-        room = totals[W] + self.lam
-        shares = (totals[T] - self.c * totals[W] * totals[W]) / np.where(room > 0, room, np.inf)
-        return math.fsum(shares.tolist()) * self.scale + self.offset
+        return math.fsum(self.shares(totals[T], totals[W]).tolist()) * self.scale + self.offset
 
     def least_gain(self, survey: Survey, shape: Shape) -> float:
         """Well below what one edge adds to a set's share."""
+        if self.rule == LIKELIHOOD:
+            return survey.mean_entry / 4 or 1.0
         weight = shape.n if self.rule == UNIT else survey.strength
         return (survey.strength / max(shape.nnz, 1) / (weight + self.lam) / 4 if weight else 0.0) or 1.0
-
-    def weights(self, block: Block) -> np.ndarray:
-        if self.rule == STRENGTH:
-            return row_sums(*block.csr)[1].copy()
-        return block.weights if self.rule == GIVEN else np.ones(block.stop - block.start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +112,9 @@ class Constraints:
     def limits_sizes(self) -> bool:
         return self.min_size is not None or self.max_size is not None
 
-    def are_tight(self, n: int, k: int) -> bool:
-        """Whether the limits leave the sets of about equal size."""
-        return (self.max_size or np.inf) <= _TIGHT * n / k + 1 or (self.min_size or 0) >= n / k / _TIGHT
+    def nearest_count(self, n: int, k: int) -> int:
+        """The number of sets nearest to `k` that can hold `n` points within the limits."""
+        return min(max(k, -(-n // (self.max_size or n))), n // (self.min_size or 1))
 
     def limits(self, reward: float = 0.0) -> tuple[float, float, float]:
         """As the move rule takes them."""

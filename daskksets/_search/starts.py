@@ -1,184 +1,121 @@
-"""The starts, each as a series of stages that a checkpoint can hold, and which ones "auto" uses."""
+"""The starts, as a series of stages that a checkpoint can hold."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from .._kernels.move_rule import SIZE, STRENGTH, UNIT, W
-from .._runtime import Block, EachItem, EachPartition, Milestone, Shape, Steps
-from .anneal import Annealer
-from .balance import balance_levels, suits_balancing
-from .cells import cell_size, contract_by_sample, contract_exactly, grow_cells, weighed
-from .consensus import consensus
-from .labels import random_labels, relabel
-from .multilevel import DENSE_GROUPS, Multilevel
-from .objective import FREE, Constraints, Objective
-from .spreading import matched, spread
-from .survey import Survey
-from .sweeps import Mover
-from .totals import block_totals, sum_sets
+from .._kernels.move_rule import STRENGTH, T, W
+from .._runtime import Milestone, Steps
+from . import policy, settings
+from .initial.annealing import Annealer
+from .initial.spreading import follow_fixed_points
+from .labels import random_labels
+from .level import Level, input_level
+from .objective import Objective
+from .policy import Problem
+from .refine.balancing import balance
+from .totals import sum_sets
 
-STARTS = ("auto", "multilevel", "anneal", "random")
-_REGROUPS = 8
 STARTED = 99  # the number of the stage after all of a start's own
-LOCAL, _UNCLEAR = 0.1, (0.02, 0.25)  # of `locality`
-_CHEAP = 1 << 21  # up to this size, the unlikely start gets a turn too
-# By a graph's size: the restarts that it gets, and the cycles in each multilevel one.
-_EFFORT = ((1 << 19, 6, 4), (1 << 21, 4, 3), (1 << 23, 2, 2))
-_CONSENSUS_BUDGET = 1 << 23
-EVEN_CELLS, NETWORK_CELLS = 1 << 15, 1 << 17  # about how many cells a large graph is contracted to
+_SECOND_START, _STEERING = 50, 98  # numbers of random streams
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a restart has settled besides its labels."""
+
+    k: int
+    start: str
+    objective: str = ""  # once it is chosen
+    doubt: str = ""  # if K was free: why the graph seems to have no clear structure
+    joins_components: bool = False  # and whether `min_size` has left a set in pieces
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A start that is under way."""
+    """A start that is under way. Some of its sets may be empty."""
 
     number: int
     labels: np.ndarray
-    pace: int = 0
+    found: Findings
+    pace: int = 0  # the sweeps that annealed sets took to condense
 
 
-@dataclass(frozen=True)
-class Problem:
-    """All that decides a restart's labels, apart from the graph."""
-
-    objective: Objective
-    survey: Survey
-    k: int
-    seed: int
-    constraints: Constraints = FREE
-    by_consensus: bool = False  # the multilevel start is a consensus, and not a search for the highest objective
-
-    def rng(self, restart: int, stage: int) -> np.random.Generator:
-        """Each stage has its own stream, so a resumed run draws what an unbroken one would."""
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(restart, stage)))
-
-
-def effort(size: int) -> tuple[int, int]:
-    """How many restarts a graph of this size gets, and how many cycles in each multilevel one."""
-    return next(((restarts, cycles) for most, restarts, cycles in _EFFORT if size <= most), (1, 2))
-
-
-def schedule(shape: Shape, k: int, init: str, n_init: int | None, locality: float, by_consensus: bool) -> list[str]:
-    """The start of each restart. It depends on the graph and the arguments alone."""
-    count = n_init or (effort(shape.size)[0] if 1 < k < shape.n else 1)
-    if init == "auto" and k in (1, shape.n):
-        init = "random"
-    if init != "auto":  # a consensus holds several searches already
-        return [init] * ((n_init or 1) if by_consensus and init == "multilevel" else count)
-    unclear = _UNCLEAR[0] < locality < _UNCLEAR[1]
-    likely, other = ("multilevel", "anneal") if locality > LOCAL else ("anneal", "multilevel")
-    if by_consensus and locality > LOCAL and (shape.is_whole or not unclear):
-        return [likely] * (n_init or 1)
-    count = (n_init or min(count, 2)) if by_consensus else count
-    if not unclear and shape.size > _CHEAP:
-        return [likely] * count
-    return [other if number % 6 == 1 else likely for number in range(n_init or max(count, 2))]
-
-
-def start(shape: Shape, problem: Problem, name: str, restart: int, stage: Stage | None) -> Steps[np.ndarray]:
-    """Labels for k sets, some of which may be empty. `stage` is how far an earlier try got."""
+def start(problem: Problem, init: str, restart: int, stage: Stage | None) -> Steps[Stage]:
+    """Run the starts that `init` stands for. `stage` is how far an earlier try got."""
     if stage and stage.number == STARTED:
-        return stage.labels
-    if name == "random" or problem.k in (1, shape.n):
-        return random_labels(shape.n, problem.k, problem.rng(restart, 0))
-    if name == "anneal":
-        return (yield from _anneal(shape, problem, restart, stage))
-    if stage is None:
-        stage = Stage(0, (yield from _multilevel(shape, problem, problem.rng(restart, 0))))
-        yield Milestone(stage)
-    return stage.labels
-
-
-def _anneal(shape: Shape, problem: Problem, restart: int, stage: Stage | None) -> Steps[np.ndarray]:
-    annealer, constraints = Annealer(shape, problem.survey, problem.k), problem.constraints
-    if stage is None:
-        stage = Stage(0, *(yield from annealer.condense(problem.rng(restart, 0), constraints)))
-        yield Milestone(stage)
-    for number in range(stage.number + 1, _REGROUPS + 1):
-        labels = yield from annealer.regroup(problem.objective, stage.labels, stage.pace, problem.rng(restart, number))
-        if labels is None:
-            break
-        stage = Stage(number, labels, stage.pace)
-        yield Milestone(stage)
-    if not len(constraints.points):
-        return stage.labels
-    # A few fixed points do not decide which set condenses where. So see where they would go, and number sets by that.
-    k, rng = problem.k, problem.rng(restart, _REGROUPS + 1)
-    mass = (yield from sum_sets(Objective(STRENGTH), stage.labels, k)).totals[W]
-    labels = yield from annealer.cool(stage.labels.copy(), mass, rng)
-    return relabel(stage.labels, matched(labels, constraints.points, constraints.sets, k))
-
-
-def _multilevel(shape: Shape, problem: Problem, rng: np.random.Generator) -> Steps[np.ndarray]:
-    objective, survey, k = problem.objective, problem.survey, problem.k
-    view = Objective(STRENGTH) if problem.by_consensus else objective
-    groups, sizes, graph = yield from in_memory(shape, survey, view, k, objective.rule == UNIT, rng)
-    seed = int(rng.integers(2**62))
-    if problem.by_consensus:
-        labels = yield from consensus(graph, sizes, survey, k, _CONSENSUS_BUDGET, seed, objective.rule == UNIT)
-    else:
-        search = Multilevel(objective.coarse, k, survey.strength, max(256, 8 * k), 20, 8, dense=shape.is_dense)
-        (labels,) = yield EachItem(
-            "multilevel", partial(_best_of_cycles, search, graph, effort(shape.size)[1], seed), 1
+        return stage
+    first, *others = policy.order_starts(problem, init)
+    if first == "random":
+        assert problem.k is not None
+        return Stage(
+            STARTED, random_labels(problem.shape.n, problem.k, problem.rng(restart, 0)), Findings(problem.k, first)
         )
-    constraints, sizes = problem.constraints, np.ones(shape.n) if sizes is None else sizes
-    if len(constraints.points):
-        places = constraints.points if groups is None else groups[constraints.points]
-        if survey.total <= -survey.strength * (1 - 1e-9):  # distances, along which nothing spreads
-            labels = matched(labels, places, constraints.sets, k)[labels]
+    level = yield from input_level(problem.shape)
+    if first == "anneal":
+        stage, is_convincing = yield from _anneal(level, problem, restart, stage, saves=True)
+    elif stage is None:
+        stage = yield from _multilevel(level, problem, problem.rng(restart, 0))
+        yield Milestone(stage)
+    if others and first == "multilevel":
+        is_convincing = yield from _cuts_little(level, problem, stage)
+    if others and (not is_convincing or (first == "anneal" and problem.shape.size <= settings.CHEAP_SIZE)):
+        if first == "anneal":
+            second = yield from _multilevel(level, problem, problem.rng(restart, _SECOND_START))
         else:
-            labels = spread(graph, sizes, labels, places, constraints.sets, k, rng)
-    elif suits_balancing(shape, survey, constraints, k):
-        labels = balance_levels(replace(graph, weights=sizes), survey, constraints, labels, k, rng)
-    if groups is None:
-        return labels
-    mass, labels = np.bincount(labels, graph.weights, k), relabel(groups, labels)
-    del groups, graph
-    if objective.rule == UNIT or constraints.limits_sizes or len(constraints.points):
-        return labels
-    return (yield from Annealer(shape, survey, k).cool(labels, mass, rng, 4))
+            second = (yield from _anneal(level, problem, restart, None, saves=False))[0]
+        stage = yield from _better(level, problem, stage, second)
+    if len(problem.constraints.points):
+        steered = follow_fixed_points(level, problem, stage.labels, stage.found.start, problem.rng(restart, _STEERING))
+        stage = replace(stage, labels=(yield from steered))
+    if policy.wants_even_parts(problem) and (stage.found.start == "anneal" or len(problem.constraints.points)):
+        yield from balance(
+            level, problem.survey, problem.constraints, stage.labels, stage.found.k, problem.rng(restart, 97)
+        )
+    return replace(stage, number=STARTED)
 
 
-def in_memory(
-    shape: Shape, survey: Survey, objective: Objective, k: int, for_ksets: bool, rng: np.random.Generator
-) -> Steps[tuple[np.ndarray | None, np.ndarray | None, Block]]:
-    """The graph as one block whose points bring their weights. A large one is contracted first.
-
-    Returns each point's place in the block and how many points each place has, or None twice, and the block.
-    Graphs that suit "ksets" have even degrees, where larger and rougher cells lose little.
-    """
-    if shape.is_whole:
-        (block,) = yield EachPartition("read", lambda partition: partition.rows())
-        return None, None, replace(block, weights=objective.weights(block))
-    if not shape.is_dense:
-        size = cell_size(shape.n, k, EVEN_CELLS if for_ksets else NETWORK_CELLS)
-        as_grown = for_ksets or (size <= 4 and survey.unevenness < 0.1)  # or else the cells trade points
-        groups, m = yield from grow_cells(shape, size, 0 if as_grown else 2, int(rng.integers(2**62)))
-        sample, sizes = yield from contract_by_sample(shape, survey, groups, m, int(rng.integers(2**62)))
-        return groups, sizes, weighed(sample, sizes, objective)
-    return (yield from dense_groups(shape, objective, min(max(256, min(8 * k, DENSE_GROUPS), 2 * k), shape.n), rng))
+def _multilevel(level: Level, problem: Problem, rng: np.random.Generator) -> Steps[Stage]:
+    sets = yield from policy.plan_cycle(problem).run(level, rng)
+    if problem.k is None and (k := problem.constraints.nearest_count(level.n, sets.k)) != sets.k:
+        sets = yield from policy.plan_cycle(replace(problem, k=k)).run(level, rng)
+    return Stage(0, sets.labels, Findings(sets.k, "multilevel", doubt=sets.doubt), pace=-sets.is_clean)
 
 
-def dense_groups(
-    shape: Shape, objective: Objective, m: int, rng: np.random.Generator
-) -> Steps[tuple[np.ndarray, np.ndarray, Block]]:
-    """Where every point neighbours every other, the groups are the sets of a few sweeps with a larger K."""
-    groups = random_labels(shape.n, m, rng)
-    mover = Mover(shape, objective, FREE, groups, (yield from sum_sets(objective, groups, m)).totals)
-    for _ in range(3):
-        yield from mover.sweep()
-    table = yield from contract_exactly(shape, groups, m)
-    return groups, mover.totals[SIZE].copy(), replace(table, weights=mover.totals[W].copy())
+def _anneal(
+    level: Level, problem: Problem, restart: int, stage: Stage | None, saves: bool
+) -> Steps[tuple[Stage, bool]]:
+    """The stage that it ends in, and whether its sets stand apart alike, so that no other start could do better."""
+    assert problem.k is not None
+    annealer = Annealer(level, problem.survey, problem.k)
+    if stage is None:
+        labels, pace = yield from annealer.condense(problem.rng(restart, 0), problem.constraints)
+        stage = Stage(0, labels, Findings(problem.k, "anneal"), pace)
+        yield Milestone(stage if saves else None)
+    for number in range(stage.number + 1, settings.REGROUPS + 2):
+        sets = yield from annealer.between(stage.labels)
+        if not (has_spare_set := annealer.may_have_spare_set(sets)) or number > settings.REGROUPS:
+            break
+        rng = problem.rng(restart, number)
+        if (
+            better := (yield from annealer.regroup(policy.plan_cycle(problem), stage.labels, sets, stage.pace, rng))
+        ) is None:
+            break
+        stage = replace(stage, number=number, labels=better)
+        yield Milestone(stage if saves else None)
+    return stage, not has_spare_set or not policy.is_network(problem)
 
 
-def _best_of_cycles(search: Multilevel, graph: Block, cycles: int, seed: int, _: int) -> np.ndarray:
-    """Each cycle after the first contracts within the best sets so far."""
-    rng, best, value = np.random.default_rng(seed), None, -np.inf
-    for _ in range(cycles):
-        trial = search.run(graph, rng, best)
-        if (found := search.objective.value(block_totals(graph, search.objective, trial, search.k))) > value:
-            best, value = trial, found
-    assert best is not None
-    return best
+def _cuts_little(level: Level, problem: Problem, stage: Stage) -> Steps[bool]:
+    totals = (yield from sum_sets(level, Objective(STRENGTH), stage.labels, stage.found.k)).totals
+    whole = problem.survey.strength or 1.0
+    return bool(whole - totals[T].sum() <= settings.CLEAR_CUT * (whole - totals[W] @ totals[W] / whole))
+
+
+def _better(level: Level, problem: Problem, *stages: Stage) -> Steps[Stage]:
+    """A clean cut, or else the stage with the higher objective."""
+    objective, ranks = policy.guide(problem), []
+    for stage in stages:
+        totals = (yield from sum_sets(level, objective, stage.labels, stage.found.k)).totals
+        ranks.append((stage.pace < 0, objective.value(totals)))
+    return stages[ranks.index(max(ranks))]

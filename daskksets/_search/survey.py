@@ -27,8 +27,12 @@ class Survey:
     sample: np.ndarray  # some values off the diagonal
     digest: str  # of the entries, if they were verified
     negative: float  # the sum of abs(g) over the entries below 0
-    unevenness: float  # the variance of the rows' strengths over their squared mean, rows without entries aside
-    thinnest: int  # the entries in a row that only one row in a hundred falls short of, likewise
+    unevenness: float  # the variance of the rows' strengths over their squared mean, loops and isolated points aside
+    thinnest: int  # the entries in a row that only one row in a hundred falls short of, of those that have any
+    linked: float  # the sum of abs(g) off the diagonal
+    mean_entry: float  # the mean size of an entry off the diagonal
+    observation: float  # what one independent observation weighs, in a test against chance
+    isolated: int  # the points with no entry off the diagonal
 
     @property
     def is_signed(self) -> bool:
@@ -40,7 +44,7 @@ def take_survey(engine: Engine, verify: bool) -> Survey:
     sums, lengths, samples, checks = zip(
         *engine.map("survey", _survey_block, ((nnz // _SAMPLE) | 1, verify)), strict=True
     )
-    total, strength, trace, squares = np.sum(sums, axis=0).tolist()
+    total, strength, trace, squares, linked, loops, isolated = np.sum(sums, axis=0).tolist()
     up_to = np.cumsum(np.sum(lengths, axis=0)[1:])  # the rows with at most 1, 2, ... entries
     occupied = max(int(up_to[-1]), 1)
     if not strength < 1e150 or 0 < strength < 1e-150:
@@ -51,17 +55,23 @@ def take_survey(engine: Engine, verify: bool) -> Survey:
         if sum(skews) % 2**64 or any(repeats):
             raise NotSymmetric
         digest = xxhash.xxh3_128_hexdigest(b"".join(digests))
-    unevenness = squares / strength / strength * occupied - 1 if strength else 0.0
+    unevenness = squares / linked / linked * (engine.shape.n - isolated) - 1 if linked else 0.0
     thinnest = 1 + int(np.searchsorted(up_to, occupied / 100))
     sample, negative = np.concatenate(samples), (strength - total) / 2
-    return Survey(total, strength, trace, nnz / occupied, sample, digest, negative, unevenness, thinnest)
+    mean = linked / max(nnz - loops, 1)
+    spread = float(np.mean(sample**2) / np.mean(np.abs(sample)) ** 2) if sample.any() else 1.0
+    observation = mean * max(spread - nnz / engine.shape.n**2, 1e-3)  # in a dense matrix, entries differ by little
+    links = linked, mean, observation, int(isolated)
+    return Survey(total, strength, trace, nnz / occupied, sample, digest, negative, unevenness, thinnest, *links)
 
 
 def _survey_block(block: Block, shared: tuple[int, bool]) -> tuple[list[float], np.ndarray, np.ndarray, Any]:
     stride, verify = shared
     rows = kernels.row_sums(*block.csr)
     with np.errstate(over="ignore"):
-        sums = [*rows.sum(axis=1), np.square(rows[1]).sum()]
+        links = rows[1] - np.abs(rows[2])
+        counts = np.count_nonzero(rows[2]), np.count_nonzero(links == 0)
+        sums = [*rows.sum(axis=1), np.square(links).sum(), links.sum(), *counts]
     lengths = np.bincount(np.minimum(np.diff(block.indptr), _LONGEST), minlength=_LONGEST + 1)
     at = np.arange(0, len(block.indices), stride)
     at = at[block.indices[at] != block.start + np.searchsorted(block.indptr, at, side="right") - 1]

@@ -5,6 +5,7 @@ import time
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -16,7 +17,8 @@ from ..._memory import resolve_limit
 from ..cache import PartitionCache, baseline, find_cache
 from ..engine import Cancelled
 from ..partitions import PartitionReader
-from ..steps import EachItem, InOrder, Milestone
+from ..shuffle import shuffle
+from ..steps import EachItem, InOrder, Milestone, Shuffle
 from .exchange import Exchange, open_mailbox
 
 _ALONE_SECONDS = 0.5  # a worker that has a program to itself goes on from stage to stage for this long
@@ -57,6 +59,21 @@ class Status:
     state: Any = None  # of the last milestone, if it was wanted
     rounds: int = 0
     bytes_sent: int = 0  # by this worker
+
+
+class _Team:
+    """The workers of a program, as a shuffle sees them."""
+
+    def __init__(self, exchange: Exchange, size: int, is_wanted: Callable[[], bool]) -> None:
+        self._exchange, self._is_wanted, self.place, self.size = exchange, is_wanted, exchange.place, size
+
+    def swap(self, letters: list[Any]) -> list[Any]:
+        others = [other for other in range(self.size) if other != self.place]
+        for other in others:
+            self._exchange.send(letters[other], [other])
+        received = self._exchange.receive(others, self._is_wanted)
+        self._exchange.round += 1
+        return [*received[: self.place], letters[self.place], *received[self.place :]]
 
 
 class _ProgramCopy:
@@ -116,8 +133,12 @@ class _ProgramCopy:
             numbers = list(range(place, step.count, last + 1))
             outputs = dict(zip(numbers, cache.each_item(step.work, numbers), strict=True))
         else:
-            numbers = [number for number in orders.owned if step.numbers is None or number in step.numbers]
-            outputs = dict(zip(numbers, cache.each_partition(step.work, numbers, orders.attempt), strict=True))
+            owned = step.source.owned if step.source else orders.owned
+            each = partial(cache.each_partition, owner=orders.attempt, source=step.source)
+            if isinstance(step, Shuffle):
+                return shuffle(step, cache, partial(each, numbers=owned), _Team(exchange, last + 1, is_wanted))
+            numbers = [number for number in owned if step.numbers is None or number in step.numbers]
+            outputs = dict(zip(numbers, each(step.work, numbers), strict=True))
         exchange.send(outputs, others)
         for theirs in exchange.receive(others, is_wanted):
             outputs |= theirs
@@ -154,7 +175,7 @@ def map_partitions(cache: PartitionCache, orders: Orders, call: Opaque) -> Opaqu
 
 
 def describe(worker: Any) -> dict[str, Any]:
-    for module in ("anneal", "cells", "coarsen", "consensus", "merge", "survey", "sweep", "totals"):
+    for module in ("anneal", "contraction", "grouping", "merging", "pieces", "survey", "sweep", "totals"):
         import_module(f"daskksets._kernels.{module}")  # the baseline counts the kernels that are defined
     limit, default = worker.memory_manager.memory_limit, resolve_limit(None)
     return {"limit": limit, "default": default, "held": baseline()}
@@ -178,7 +199,7 @@ def open_cache(sent: Opaque, run: str, *plan: Any) -> PartitionCache:
     if not reader.matrix.matches(attributes):
         raise StoreError(f"{here} finds another graph at {location} than the client did. {cure}")
     cache = PartitionCache(reader, f"{run} {get_worker().address}", *plan)
-    cache.mailbox = open_mailbox(get_worker())
+    cache.mailbox, cache.scratch = open_mailbox(get_worker()), get_worker().local_directory
     return cache
 
 

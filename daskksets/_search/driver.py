@@ -4,15 +4,17 @@ import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from .._runtime import Engine, Observer
+from . import policy
 from .checkpoint import Checkpoint
 from .descent import Descent, descend
-from .starts import STARTED, Problem, Stage
+from .policy import Problem
+from .starts import STARTED, Findings, Stage
 
 log = logging.getLogger("daskksets")
 
@@ -70,41 +72,63 @@ class _RestartObserver(Observer):
 def run_restarts(
     engine: Engine,
     problem: Problem,
-    starts: list[str],
+    init: str,
+    count: int,
     given: np.ndarray | None,
     max_sweeps: int,
     checkpoint: Checkpoint | None,
     on_step: Callable[[str], None],
     on_finish: Callable[[], object],
 ) -> tuple[Descent, list[Restart]]:
-    """The descent with the highest objective (the first, in a tie), and the record of every restart."""
-    best: list[tuple[float, int, Descent]] = []
-    lock = threading.Lock()
+    """The descent with the highest objective (the first, in a tie), and the record of every restart.
 
-    def run(number: int, name: str) -> Restart:
+    If the objective is on trial, the first restart settles it for the others.
+    """
+    best: list[tuple[float, int, Descent]] = []
+    lock, first_start = threading.Lock(), init if given is not None else policy.order_starts(problem, init)[0]
+
+    def run(problem: Problem, number: int) -> Restart:
         observer = _RestartObserver(number, checkpoint, on_step)
-        if (saved := checkpoint.load(number) if checkpoint else None) is not None:
+        if (saved := checkpoint.load(number, first_start) if checkpoint else None) is not None:
             log.info("Restart %d resumes from the checkpoint", number)
+        elif given is not None:
+            saved = Stage(STARTED, given, Findings(problem.k or 1, init))
         finished = isinstance(saved, Descent) and (saved.converged or len(saved.moves) >= max_sweeps)
-        program = partial(descend, problem, name, number, max_sweeps)
-        descent = engine.run(name, program, saved or (None if given is None else Stage(STARTED, given)), observer)
+        if isinstance(saved, Descent) and not saved.found.objective:
+            saved.found = replace(saved.found, objective=_objective_of(saved, problem))
+        descent = engine.run(first_start, partial(descend, problem, init, number, max_sweeps), saved, observer)
         if not finished:
             observer.on_state(descent)
-        record = Restart(name, tuple(descent.values), tuple(descent.moves), descent.converged)
+        record = Restart(descent.found.start, tuple(descent.values), tuple(descent.moves), descent.converged)
         log.info("Restart %d: %r", number, record)
         with lock:
             best[:] = [max([*best, (descent.value, -number, descent)], key=lambda entry: entry[:2])]
             on_finish()
         return record
 
-    records = [run(0, starts[0])] if len(starts) == 1 else _side_by_side(engine, run, starts)
+    records = []
+    if checkpoint:  # an earlier release has chosen K and the objective in its own way
+        saved = (checkpoint.load(number, first_start) for number in range(checkpoint.count_restarts()))
+        if old := next((one for one in saved if isinstance(one, Descent) and not one.found.objective), None):
+            problem = replace(problem, objective=_objective_of(old, problem), k=old.found.k)
+        del old
+    if count == 1 or policy.choose_objective(problem)[2]:
+        records.append(run(problem, 0))
+        problem = replace(problem, chosen=best[0][2].found.objective)
+    records += _side_by_side(engine, partial(run, problem), range(len(records), count))
     return best[0][2], records
 
 
-def _side_by_side(engine: Engine, run: Callable[[int, str], Restart], starts: list[str]) -> list[Restart]:
+def _objective_of(descent: Descent, problem: Problem) -> str:
+    """Releases before 0.3 did not save which objective they chose. It is the one that gives the saved value."""
+    names = ("ksets", "network", "modularity", "cut") if problem.objective == "auto" else (problem.objective,)
+    return min(names, key=lambda name: abs(problem.named(name, descent.found.k).value(descent.totals) - descent.value))
+
+
+def _side_by_side(engine: Engine, run: Callable[[int], Restart], numbers: range) -> list[Restart]:
     pool = ThreadPoolExecutor(engine.in_flight, "daskksets-restart")
     try:
-        futures = [pool.submit(run, number, name) for number, name in enumerate(starts)]
+        futures = [pool.submit(run, number) for number in numbers]
         pending = set(futures)
         while pending:
             done, pending = wait(pending, 0.2, FIRST_EXCEPTION)  # with a timeout, Ctrl-C gets through on Windows too

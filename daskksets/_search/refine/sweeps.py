@@ -1,34 +1,23 @@
 """Moving single points: the paper's sequential sweeps, and rounds in which all partitions propose moves at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._kernels.move_rule import SIZE
-from .._kernels.sweep import EVERY_ROW, STALE_ROWS, TABLE_COLUMNS, UNPROVEN_ROWS, all_settled, copy_entries, sweep_rows
-from .._runtime import Block, EachPartition, InOrder, Partition, Shape, Steps
-from .objective import FREE, Constraints, Objective
-from .survey import Survey
-from .totals import block_totals
+from ..._kernels.move_rule import SIZE
+from ..._kernels.sweep import EVERY_ROW, STALE_ROWS, TABLE_COLUMNS, UNPROVEN_ROWS, all_settled, copy_entries, sweep_rows
+from ..._runtime import Block, EachPartition, InOrder, Partition, Shape, Steps
+from .. import settings
+from ..objective import Constraints, Objective
+from ..survey import Survey
 
-_NO_POINTS, _NO_BITS, _NO_TABLE = np.empty(0, np.int32), np.empty(0, np.uint8), np.empty((0, TABLE_COLUMNS))
-_MOST_ROUNDS, _PROPOSAL_SWEEPS = 100, 12
+NO_POINTS, NO_BITS, NO_TABLE = np.empty(0, np.int32), np.empty(0, np.uint8), np.empty((0, TABLE_COLUMNS))
 
 
 def proposal_budget(n: int) -> int:
     """The most entries that the proposed rows of one round may have, a row counting as four more."""
     return max(1 << 21, n // 8)
-
-
-def polish(block: Block, objective: Objective, labels: np.ndarray, k: int, sweeps: int) -> np.ndarray:
-    """A few sweeps over a graph in memory, each over the points near the last one's moves. Returns the totals."""
-    totals, stale = block_totals(block, objective, labels, k), np.full(block.stop // 8 + 1, 255, np.uint8)
-    rule = objective.rule, objective.c, objective.lam, _NO_BITS, FREE.limits()
-    for _ in range(sweeps):
-        state = labels, totals, stale, _NO_TABLE, STALE_ROWS, _NO_POINTS, 0.0
-        if not sweep_rows(*block.csr, block.weights, _NO_POINTS, *rule, *state):
-            break
-    return totals
 
 
 @dataclass
@@ -72,20 +61,16 @@ class Mover:
     def replace_totals(self, totals: np.ndarray) -> None:
         self.totals, self._settled = totals, False
 
-    def settle(self, survey: Survey) -> Steps[None]:
+    def settle(self, survey: Survey, should_stop: Callable[[], bool] = bool) -> Steps[None]:
         """Move points until none would gain, in an order that lets all partitions work at once.
 
         A move sets off others next to it, each of which would cost a round. So after the first round the points that
         one neighbour could sway are proposed too, as long as they fit the budget.
         """
-        every_row, margin, sway = (
-            True,
-            0.0,
-            4.2 * survey.strength / max(self._shape.nnz, 1) * (not self._shape.is_whole),
-        )
-        for _ in range(_MOST_ROUNDS):
+        every_row, margin, sway = True, 0.0, 4.2 * survey.mean_entry * (not self._shape.is_whole)
+        for _ in range(settings.SETTLING_ROUNDS):
             moves, complete = yield from self._round(every_row, margin)
-            if self._settled:
+            if self._settled or should_stop():
                 return
             if margin and not complete:
                 sway = 0.0
@@ -143,9 +128,9 @@ class Mover:
         if table is None or not (known_idle or self._proves_idle(partition, table, state.totals, state.stale)):
             which = EVERY_ROW if table is None else UNPROVEN_ROWS
             if table is None:
-                table = partition.blank_table(TABLE_COLUMNS) if tracked else _NO_TABLE
-            stale = state.stale if tracked else _NO_BITS
-            moves = self._kernel(partition.rows(), _NO_POINTS, state.totals, stale, table, which, _NO_POINTS)
+                table = partition.blank_table(TABLE_COLUMNS) if tracked else NO_TABLE
+            stale = state.stale if tracked else NO_BITS
+            moves = self._kernel(partition.rows(), NO_POINTS, state.totals, stale, table, which, NO_POINTS)
         partition.leave_table(self._version, table)
         return moves
 
@@ -168,8 +153,8 @@ class Mover:
         )
         rows = Block(0, np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]), indices, data)
         moves, complete = 0, all(proposal.complete for proposal in proposals)
-        for _ in range(_PROPOSAL_SWEEPS if margin else 1):
-            if not (moved := self._kernel(rows, points, self.totals, self._stale, _NO_TABLE, EVERY_ROW, _NO_POINTS)):
+        for _ in range(settings.PROPOSAL_SWEEPS if margin else 1):
+            if not (moved := self._kernel(rows, points, self.totals, self._stale, NO_TABLE, EVERY_ROW, NO_POINTS)):
                 break
             moves += moved
         self._settled = every_row and complete and not moves
@@ -178,7 +163,7 @@ class Mover:
     def _move_in_place(self, partition: Partition, every_row: bool) -> int:
         """A graph of one partition has one copy of the program, so it needs no proposals."""
         table, which = self._table_for(partition, every_row)
-        moves = self._kernel(partition.rows(), _NO_POINTS, self.totals, self._stale, table, which, _NO_POINTS)
+        moves = self._kernel(partition.rows(), NO_POINTS, self.totals, self._stale, table, which, NO_POINTS)
         partition.leave_table(self._version, table)
         return moves
 
@@ -201,7 +186,7 @@ class Mover:
     def _would_move(self, partition: Partition, every_row: bool) -> tuple[Block | None, np.ndarray]:
         """Refresh a partition's table, and list the rows whose points would gain by moving. It may stay unread."""
         table, which = self._table_for(partition, every_row)
-        block, rows = None, _NO_POINTS
+        block, rows = None, NO_POINTS
         if which == STALE_ROWS:
             idle = not self._stale[partition.start >> 3 : (partition.stop + 7) >> 3].any()
         else:
@@ -212,7 +197,7 @@ class Mover:
             )
         if not idle:
             block, rows = partition.rows(), np.empty(partition.stop - partition.start, np.int32)
-            rows = rows[: self._kernel(block, _NO_POINTS, self.totals, self._stale, table, which, rows)]
+            rows = rows[: self._kernel(block, NO_POINTS, self.totals, self._stale, table, which, rows)]
         partition.leave_table(self._version, table)
         return block, rows
 
@@ -220,18 +205,16 @@ class Mover:
         """The table to use, and which rows to sum."""
         table = partition.take_table(self._version - 1)
         if not every_row:
-            return _NO_TABLE if table is None else table, STALE_ROWS
+            return NO_TABLE if table is None else table, STALE_ROWS
         if table is None:
             return partition.blank_table(TABLE_COLUMNS), EVERY_ROW
         return table, EVERY_ROW if self._reward else UNPROVEN_ROWS
 
     def _proves_idle(self, partition: Partition, table: np.ndarray, totals: np.ndarray, stale: np.ndarray) -> bool:
-        goal = self._objective
-        return not self._shape.is_whole and all_settled(
-            partition.start, goal.c, goal.lam, self.labels, totals, stale, table
-        )
+        state = self.labels, totals, stale, table
+        return not self._shape.is_whole and all_settled(partition.start, self._objective.goal, *state)
 
     def _kernel(self, block: Block, points: np.ndarray, totals: np.ndarray, *tracking: np.ndarray | int) -> int:
-        goal, limits = self._objective, self._constraints.limits(self._reward)
-        rule = goal.rule, goal.c, goal.lam, self._pinned, limits
-        return sweep_rows(*block.csr, block.weights, points, *rule, self.labels, totals, *tracking, self._margin)
+        rule = self._objective.goal, self._pinned, self._constraints.limits(self._reward)
+        state = self.labels, self.labels[:0], totals, *tracking, self._margin
+        return sweep_rows(*block.csr, block.weights, points, *rule, *state)

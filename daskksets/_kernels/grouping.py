@@ -1,0 +1,98 @@
+"""Gathering points into small groups by local moves."""
+
+import numpy as np
+from numba import uint64 as u
+
+from .jit import kernel, look_ahead, prefetch, read_label
+from .move_rule import UNIT
+
+NO_GROUP = 0
+# Columns of the table of groups. PULL is scratch. SURPLUS sums what the members keep inside beyond what they send out.
+PULL, WEIGHT, SIZE, SURPLUS = range(4)
+
+
+@kernel
+def group_rows(
+    start: int,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    rows: np.ndarray,
+    points: np.ndarray,
+    rule: int,
+    groups: np.ndarray,
+    table: np.ndarray,
+    within: np.ndarray,
+    forces: tuple[float, float, float, float, float],
+    spare: tuple[int, int],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Move each of these rows' points to the neighbouring group G with the most g(x,G) − crowding·w·W.
+
+    Returns the rows that moved, their new groups and their weights. `groups` is left alone, and `table` is changed.
+    `points` has a row like the table's for each of these points; without rows, they are those of the input.
+
+    `forces` holds a scale for the values, the crowding, and three limits. A group takes no point beyond a weight,
+    unless it has most of that point's edges, and none at all beyond a size. And a pull must be at least some share
+    of the surplus on either side. If `within` is not empty, point x and group x + 1 belong to the set `within[x]`,
+    and no group takes a point of another set. A point that no group takes founds one from the range `spare`.
+    """
+    (scale, crowding, most_weight, most_size, least_share), (unused, last) = forces, spare
+    step, own, moves, longest = u(len(data) > 1), groups[start : start + len(indptr) - 1].copy(), u(0), 0
+    for row in rows:
+        longest = max(longest, indptr[u(row + 1)] - indptr[u(row)])
+    near, moved, weights = np.empty(longest + 1, np.uint32), np.empty_like(rows), np.empty(len(rows), np.float32)
+    targets = np.empty_like(rows)
+    for at in range(len(rows)):
+        row, later = u(rows[at]), indptr[u(rows[min(at + 8, len(rows) - 1)])]
+        low, high, x, home = u(indptr[row]), u(indptr[row + u(1)]), start + np.int64(row), u(own[row])
+        prefetch(indices, later)
+        ahead, count, strength = look_ahead(np.int64(high), len(indices)), u(0), np.float32(0)
+        for e in range(low, high):
+            prefetch(groups, indices[e + ahead])
+            group = u(read_label(groups, own, start, indices[e]))
+            value = np.float32(data[e * step] * scale) * np.float32(indices[e] != x)
+            strength += abs(value)
+            near[count] = group
+            count += u(table[group, PULL] == 0)
+            table[group, PULL] += value
+        w, size, surplus = np.float32(1) if rule == UNIT else strength, np.float32(1), np.float32(0)
+        if len(points):
+            w, size, surplus = points[row, WEIGHT], points[row, SIZE], points[row, SURPLUS]
+        cost, target = np.float32(crowding) * w, home
+        best = table[home, PULL] - cost * (table[home, WEIGHT] - w) if home != NO_GROUP else np.float32(-np.inf)
+        table[home, PULL] = table[NO_GROUP, PULL] = 0
+        for i in range(count):
+            group = u(near[i])
+            pull, table[group, PULL] = table[group, PULL], 0
+            gain = pull - cost * table[group, WEIGHT]
+            if gain > best and pull > least_share * max(surplus, table[group, SURPLUS], 0):
+                fits = table[group, WEIGHT] + w <= most_weight or 2 * pull > strength
+                fits = fits or (home == NO_GROUP and unused == last > 0)  # nothing is left to found
+                fits = fits and table[group, SIZE] + size <= most_size
+                if fits and (len(within) == 0 or within[group - u(1)] == within[u(x)]):
+                    best, target = gain, group
+        if target == NO_GROUP and strength > 0 and unused < last:
+            target, unused = u(unused), unused + 1
+        if target != home:
+            for group, sign in ((home, np.float32(-1)), (target, np.float32(1))):
+                table[group, WEIGHT] += sign * w
+                table[group, SIZE] += sign * size
+                table[group, SURPLUS] += sign * surplus
+            own[row], moved[moves], targets[moves], weights[moves] = target, row, target, w
+            moves += u(1)
+    return moved[:moves].copy(), targets[:moves].copy(), weights[:moves].copy()
+
+
+@kernel
+def apply_moves(
+    moved: np.ndarray, targets: np.ndarray, weights: np.ndarray, points: np.ndarray, own: np.ndarray, table: np.ndarray
+) -> None:
+    """Make the moves that `group_rows` listed, in `own`, which holds its rows' groups, and in the table."""
+    for i in range(len(moved)):
+        row = u(moved[i])
+        size, surplus = (points[row, SIZE], points[row, SURPLUS]) if len(points) else (np.float32(1), np.float32(0))
+        for group, sign in ((u(own[row]), np.float32(-1)), (u(targets[i]), np.float32(1))):
+            table[group, WEIGHT] += sign * weights[i]
+            table[group, SIZE] += sign * size
+            table[group, SURPLUS] += sign * surplus
+        own[row] = targets[i]

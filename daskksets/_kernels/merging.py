@@ -1,0 +1,117 @@
+"""Merging groups in rounds: each names its best partner, and the best of those pairs join."""
+
+import math
+
+import numpy as np
+from numba import uint64 as u
+
+from .jit import helper, kernel
+from .move_rule import Goal, share
+
+# Columns of the table of groups: g(G,G), the weight, the points, and the share of the objective.
+LOOP, WEIGHT, SIZE, SHARE = range(4)
+# A pair is scored by what it adds to the objective, or by its link over the product of its weights: average linkage.
+BY_GAIN, BY_LINKAGE = range(2)
+ASIDE = -1  # in place of a partner: a group without links may be set aside
+
+# How pairs are scored; the most points in a group; and for linkage, what a link must show to count. That is the sum of
+# abs(g) and of g that chance puts between two unit weights, and the least surprise, in units of one edge's weight.
+Terms = tuple[int, float, float, float, float]
+
+
+@helper
+def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, terms: Terms) -> float:
+    method, most_size, chance, signed_chance, least_surprise = terms
+    if table[a, SIZE] + table[b, SIZE] > most_size:
+        return -np.inf
+    if method == BY_GAIN:
+        merged = share(table[a, LOOP] + table[b, LOOP] + 2 * link, table[a, WEIGHT] + table[b, WEIGHT], goal)
+        return merged - (table[a, SHARE] + table[b, SHARE])
+    pairs = table[a, WEIGHT] * table[b, WEIGHT]
+    if least_surprise > 0:
+        count, expected = link + (chance - signed_chance) * pairs, chance * pairs  # as a Poisson count
+        if count <= expected or count * math.log(count / expected) - count + expected < least_surprise:
+            return -np.inf
+    return link / pairs if pairs > 0 else 0.0
+
+
+@kernel
+def best_partners(
+    start: int,
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    data: np.ndarray,
+    table: np.ndarray,
+    goal: Goal,
+    terms: Terms,
+    lightest: tuple[int, int],
+    sets_aside: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each of these groups' best partner, their link, and the score, which is −∞ if there is none.
+
+    A group may also take one of the two `lightest` that it has no link to, unless they are −1. With `sets_aside`, a
+    group without links may be set aside, at the cost of the likelihood that it explains.
+    """
+    rows = len(indptr) - 1
+    partners, links, scores = np.full(rows, ASIDE, np.int32), np.zeros(rows), np.full(rows, -np.inf)
+    for row in range(rows):
+        a, best = u(start + row), -np.inf
+        stranger = lightest[1] if lightest[0] == start + row else lightest[0]
+        for e in range(u(indptr[row] + 1), u(indptr[row + 1])):
+            b, link = u(indices[e]), np.float64(data[e])
+            stranger = -1 if indices[e] == stranger else stranger
+            if terms[0] == BY_LINKAGE and link <= best * table[a, WEIGHT] * table[b, WEIGHT]:
+                continue
+            score = _score(link, a, b, table, goal, terms)
+            if score > best:
+                best, partners[row], links[row] = score, b, link
+        if sets_aside and indptr[row + 1] == indptr[row] + 1:
+            best = min(table[a, LOOP] * math.log(goal[1] * table[a, WEIGHT]) / 2, 0.0) if table[a, LOOP] > 0 else np.inf
+        elif stranger >= 0:
+            score = _score(0.0, a, u(stranger), table, goal, terms)
+            if score > best:
+                best, partners[row], links[row] = score, stranger, 0.0
+        scores[row] = best
+    return partners, links, scores
+
+
+@kernel
+def join_partners(
+    order: np.ndarray,
+    partners: np.ndarray,
+    links: np.ndarray,
+    bar: float,
+    table: np.ndarray,
+    goal: Goal,
+    terms: Terms,
+    roots: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Join the groups in `order` to their partners, if the pair still scores `bar` after the merges before it.
+
+    `roots` holds each group's own number, and gets that of the group that took it, or ASIDE. `table` is changed.
+    Returns each merge's pair, the one that was taken first, and its score.
+    """
+    pairs, scores, count = np.empty((len(order), 2), np.int32), np.empty(len(order)), 0
+    for group in order:
+        a, b, score = np.int64(group), np.int64(partners[group]), bar
+        while a != ASIDE and roots[a] != a:
+            a = roots[a]
+        while b != ASIDE and roots[b] != b:
+            b = roots[b]
+        if a == b or ((a == ASIDE or b == ASIDE) and (a != group or partners[group] != ASIDE)):
+            continue
+        if b != ASIDE:
+            score = _score(links[group], u(a), u(b), table, goal, terms)
+            if score < bar and count > 0:
+                continue
+            a, b = (a, b) if table[a, SIZE] <= table[b, SIZE] else (b, a)
+            table[b, LOOP] += table[a, LOOP] + 2 * links[group]
+            table[b, WEIGHT] += table[a, WEIGHT]
+            table[b, SIZE] += table[a, SIZE]
+            table[b, SHARE] = share(table[b, LOOP], table[b, WEIGHT], goal)
+        roots[a], pairs[count, 0], pairs[count, 1], scores[count] = b, a, b, score
+        count += 1
+    for at in range(count - 1, -1, -1):
+        if pairs[at, 1] != ASIDE:
+            roots[pairs[at, 0]] = roots[pairs[at, 1]]
+    return pairs[:count], scores[:count]

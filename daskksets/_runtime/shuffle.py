@@ -1,0 +1,105 @@
+"""Making a new graph from the partitions of another: each yields a piece, and the pieces are joined row by row."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from .cache import PartitionCache
+from .partitions import ROW_COST, Block, Partition, Shape, coarse_partitions, split
+from .spill import Shelf
+from .steps import Shuffle
+
+_MOST_RANGES = 4096  # of new rows, whose entries are counted to choose the cuts
+_WAVE = 2  # new partitions that a worker is sent at once
+
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # the rows' lengths, and their indices and data
+
+
+class Team(Protocol):
+    """The processes that run copies of a program."""
+
+    place: int
+    size: int
+
+    def swap(self, letters: list[Any]) -> list[Any]:
+        """Send each member its letter, and return those that they have sent here."""
+
+
+class Alone:
+    place, size = 0, 1
+
+    def swap(self, letters: list[Any]) -> list[Any]:
+        return letters
+
+
+class MadeGraph:
+    """The outcome of a `Shuffle`. This process holds the partitions in `owned`."""
+
+    def __init__(self, starts: list[int], owned: range, shelf: Shelf) -> None:
+        self.starts, self.owned, self._shelf = starts, owned, shelf
+        self.shape: Shape
+        self._arrays: dict[int, list[Any]] = {}
+
+    def put(self, number: int, block: Block) -> None:
+        self._arrays[number] = [self._shelf.put(array) for array in block.csr[1:]]
+
+    def read(self, number: int) -> Block:
+        return Block(self.starts[number], *(array[:] for array in self._arrays[number]))
+
+
+class _Piece:
+    """What one old partition gave, with the places at which each range of new rows begins."""
+
+    def __init__(self, block: Block, edges: np.ndarray, shelf: Shelf) -> None:
+        self.rows = np.searchsorted(block.indices[block.indptr[:-1]], edges).astype(np.int32)
+        self.entries = block.indptr[self.rows].astype(np.uint32)
+        self._arrays = [shelf.put(a) for a in (np.diff(block.indptr).astype(np.int32), block.indices, block.data)]
+
+    def take(self, first: int, stop: int) -> Rows:
+        (lengths, indices, data), entries = self._arrays, slice(self.entries[first], self.entries[stop])
+        return lengths[self.rows[first] : self.rows[stop]], indices[entries], data[entries]
+
+
+def shuffle(
+    step: Shuffle, cache: PartitionCache, each: Callable[[Callable[[Partition], Any]], list[Any]], team: Team
+) -> tuple[MadeGraph, list[Any]]:
+    """Do this process's part of the step. `each` calls a function on its share of the old partitions."""
+    edges, shelf = np.linspace(0, step.rows, min(step.rows, _MOST_RANGES) + 1).astype(np.uint32), cache.shelf()
+    pieces = each(lambda partition: _Piece(step.split(partition), edges, shelf))
+    counts = sum((np.diff(piece.entries).astype(np.int64) for piece in pieces), np.zeros(len(edges) - 1, np.int64))
+    sizes = sum(team.swap([counts] * team.size)) + ROW_COST * np.diff(edges).astype(np.int64)
+    ranges = [run for run in split(range(len(sizes)), sizes, [1.0] * coarse_partitions(int(sizes.sum()))) if run]
+    shares = split(range(len(ranges)), np.ones(len(ranges)), [1.0] * team.size)
+    made = MadeGraph([*(int(edges[run.start]) for run in ranges), step.rows], shares[team.place], cache.shelf())
+
+    def collect(number: int) -> list[Rows]:
+        return [piece.take(ranges[number].start, ranges[number].stop) for piece in pieces]
+
+    def join(number: int, parts: list[Rows]) -> tuple[int, Any]:
+        lengths, indices, data = _concatenated(parts)
+        parts.clear()
+        indptr = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+        block, output = step.join(Block(made.starts[number], indptr, indices, data))
+        made.put(number, block)
+        return len(block.indices), output
+
+    def join_wave(first: int) -> list[tuple[int, Any]]:
+        waves = [share[first : first + _WAVE] for share in shares]
+        letters = team.swap([[_concatenated(collect(n)) for n in wave] if pieces else None for wave in waves])
+        mine = {n: [letter[at] for letter in letters if letter] for at, n in enumerate(waves[team.place])}
+        del letters
+        return cache.each_item(lambda number: join(number, mine[number]), waves[team.place])
+
+    if team.size == 1:
+        joined = cache.each_item(lambda number: join(number, collect(number)), made.owned)
+    else:
+        joined = [one for first in range(0, max(map(len, shares)), _WAVE) for one in join_wave(first)]
+    entries, outputs = zip(*(one for theirs in team.swap([joined] * team.size) for one in theirs), strict=True)
+    made.shape = Shape(step.rows, sum(entries), cache.reader.shape.dtype, tuple(made.starts))
+    return made, list(outputs)
+
+
+def _concatenated(parts: Sequence[Rows]) -> Rows:
+    lengths, indices, data = map(np.concatenate, zip(*parts, strict=True))
+    return lengths, indices, data

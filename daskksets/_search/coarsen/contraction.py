@@ -1,0 +1,68 @@
+"""Exact contraction: the level in which each group is one point."""
+
+import numpy as np
+
+from ..._kernels.contraction import contract_rows
+from ..._kernels.move_rule import UNIT
+from ..._kernels.survey import row_sums
+from ..._runtime import Block, Partition, Shuffle, Steps
+from ..._runtime.partitions import is_small
+from ..labels import count_labels
+from ..level import Level
+
+_AS_THEY_ARE = np.empty(0, np.int32)
+
+
+def contract(level: Level, groups: np.ndarray, m: int, rule: int) -> Steps[Level]:
+    """The graph of the groups 0 to m − 1, none of them empty, weighed by `rule`.
+
+    Points in group m are left out, and so are the input's loops.
+    """
+
+    def split(block: Block) -> Block:
+        keys = groups[block.start : block.stop].astype(np.int32, copy=False)
+        return _add_up(block, keys, groups, m, not level.is_input)
+
+    def split_partition(partition: Partition) -> Block:
+        return split(partition.rows())
+
+    def join(parts: Block) -> tuple[Block, np.ndarray]:
+        block = _add_up(parts, parts.indices[parts.indptr[:-1]].view(np.int32), _AS_THEY_ARE, m, True)
+        return block, _loops_and_strengths(block)
+
+    block, source = None, None
+    if level.block is not None:
+        block = split(level.block)
+        sums = _loops_and_strengths(block)
+    else:
+        source, outputs = yield Shuffle("contract", split_partition, join, m, level.source)
+        sums = np.hstack(outputs)
+        if is_small(source.shape.size) or len(outputs) == 1:
+            blocks = yield from Level(source.shape, source=source).each("contract", lambda rows: rows)
+            block, source = _stacked(blocks), None
+    loops, strengths = sums
+    if level.is_input:
+        sizes = count_labels(groups, m + 1)[:m].astype(np.float64)
+        weights = sizes if rule == UNIT else strengths
+    else:
+        sizes, weights = (np.bincount(groups, values, m + 1)[:m] for values in (level.sizes, level.weights))
+    shape = source.shape if source else block.shape  # type: ignore[union-attr]
+    return Level(shape, block, source, weights, sizes, loops, strengths - np.abs(loops))
+
+
+def _add_up(block: Block, keys: np.ndarray, groups: np.ndarray, m: int, keeps_loops: bool) -> Block:
+    room = len(block.indices) + len(keys) + 1  # pages that stay unwritten cost nothing
+    indices, data = np.empty(room, np.uint32), np.empty(room, block.data.dtype)
+    indptr = contract_rows(*block.csr, keys, groups, m, keeps_loops, indices, data)
+    indices.resize(indptr[-1], refcheck=False)
+    data.resize(indptr[-1], refcheck=False)
+    return Block(block.start if groups is _AS_THEY_ARE else 0, indptr, indices, data)
+
+
+def _loops_and_strengths(block: Block) -> np.ndarray:
+    return row_sums(*block.csr)[[2, 1]]
+
+
+def _stacked(blocks: list[Block]) -> Block:
+    indptr = np.concatenate([[0], np.cumsum(np.concatenate([np.diff(block.indptr) for block in blocks]))])
+    return Block(0, indptr, *(np.concatenate([block.csr[at] for block in blocks]) for at in (2, 3)))

@@ -1,0 +1,145 @@
+"""Gathering a level's points into small groups, by local moves under a cap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._kernels.grouping import NO_GROUP, SIZE, SURPLUS, WEIGHT, apply_moves, group_rows
+from ..._kernels.move_rule import UNIT
+from ..._kernels.survey import row_sums
+from ..._runtime import Block, Steps
+from .. import settings
+from ..labels import compact
+from ..level import Level
+from ..survey import Survey
+
+_ANYWHERE = np.empty(0, np.int32)
+_RUN = 64  # a graph in memory is visited in shuffled runs of up to this many points, which lie together
+
+
+def seed_spacing(n: int, k: int) -> int:
+    """The input's points for each group that it starts with. At 1, every point starts as a group of its own."""
+    wanted = max(min(n // settings.SEEDS, settings.MOST_SPACING), n // settings.MOST_SEEDS)
+    return max(min(wanted, settings.WIDEST_SPACING, n // (settings.GROUPS_PER_SET * k)), 1)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The settings of the local moves, for all the levels of one graph."""
+
+    survey: Survey
+    rule: int  # what a point weighs
+    n: int  # the input's points
+    k: int  # about how many sets are sought
+    most_size: float = np.inf  # the most of the input's points in a group
+    spare_groups: int = 0  # how many may be founded away from the seeds, if that is more than there are seeds
+
+    @property
+    def coarsest(self) -> int:
+        """The number of groups that is enough."""
+        return max(settings.GROUPS_PER_SET * self.k, settings.FEWEST_GROUPS)
+
+    def find(
+        self, level: Level, rng: np.random.Generator, within: np.ndarray = _ANYWHERE
+    ) -> Steps[tuple[np.ndarray, int]]:
+        """Each point's group, and their number. If `within` labels the points, no group crosses its sets."""
+        spacing = seed_spacing(level.n, self.k) if level.is_input and not len(within) else 1
+        moves = _Moves(self, level, within, spacing, rng)
+        yield from moves.weigh_seeds()
+        without = level.n - moves.seeds
+        for _ in range(settings.GROWING_SWEEPS if spacing > 1 else 0):
+            without -= (joined := (yield from moves.sweep(only_ungrouped=True)))
+            if without < settings.UNREACHED * level.n or joined < min(moves.seeds, without) / 8:
+                break
+        moves.allow_founding()
+        for _ in range(settings.GROUPING_SWEEPS - (spacing > 1)):
+            if (yield from moves.sweep()) < settings.FEW_MOVES * level.n:
+                break
+        return moves.groups, compact(moves.groups, len(moves.table))
+
+
+class _Moves:
+    """The groups of one level while they form. Group NO_GROUP ends with the points that no other has reached."""
+
+    def __init__(
+        self, grouping: Grouping, level: Level, within: np.ndarray, spacing: int, rng: np.random.Generator
+    ) -> None:
+        self._level, self._within, self._spacing, self._rng, self._rule = level, within, spacing, rng, grouping.rule
+        self.seeds, survey = level.n // spacing, grouping.survey
+        self._spare = max(self.seeds, grouping.spare_groups)
+        self.groups, self.table = np.zeros(level.n, np.int32), np.zeros((self.seeds + 1, 4), np.float32)
+        places = np.arange(self.seeds) * spacing + rng.integers(spacing, size=self.seeds)
+        self.groups[places] = np.arange(1, self.seeds + 1)
+        self._unused = self._last = np.zeros(len(level.shape.partitions), np.int64)  # each partition's spare groups
+
+        # The kernel counts in single precision, so values are scaled to about 1.
+        self._scale = scale = 1 / (survey.mean_entry or 1.0)
+        total = grouping.n if self._rule == UNIT else survey.linked * scale or 1.0
+        linked = level.n if level.is_input else max(np.count_nonzero(level.outside), 1)
+        growth = max(settings.FIRST_GROWTH, 4 * spacing) if level.is_input else settings.GROWTH
+        most_weight = total / max(linked / growth, min(grouping.coarsest, linked) / 2 if level.block else 1)
+        crowding, weak = (
+            max(survey.total - survey.trace, 0.0) * scale / total**2,
+            settings.WEAK_LINK * (not len(within)),
+        )
+        self._forces = scale, crowding, most_weight, float(grouping.most_size), weak
+
+        self._points = np.zeros((len(level.sizes), 4), np.float32)
+        self._points[:, WEIGHT] = level.weights * (1 if self._rule == UNIT else scale)
+        self._points[:, SIZE], self._points[:, SURPLUS] = (
+            level.sizes,
+            np.maximum(level.loops - level.outside, 0) * scale,
+        )
+        self.table[1:] = (0, total / level.n, 1, 0) if level.is_input else self._points
+
+    def weigh_seeds(self) -> Steps[None]:
+        """A seed among many points passes for one of mean weight, but a point that starts alone needs its own."""
+
+        def weigh(block: Block) -> np.ndarray:
+            _, strengths, loops = row_sums(*block.csr)
+            return ((strengths - np.abs(loops)) * self._scale).astype(np.float32)
+
+        if self._level.is_input and self._rule != UNIT and self._spacing == 1:
+            self.table[1:, WEIGHT] = np.concatenate((yield from self._level.each("group", weigh)))
+
+    def allow_founding(self) -> None:
+        """Share out spare groups among the partitions that have points without one."""
+        if self._spacing > 1:
+            level = self._level
+            waiting = np.array(
+                [np.count_nonzero(level.part(self.groups, at) == NO_GROUP) for at in level.shape.partitions]
+            )
+            shares = 1 + waiting * min(self._spare, waiting.sum()) // max(waiting.sum(), 1)
+            self._last = len(self.table) + np.cumsum(shares)
+            self._unused = self._last - shares
+            self.table = np.vstack([self.table, np.zeros((shares.sum(), 4), np.float32)])
+
+    def sweep(self, only_ungrouped: bool = False) -> Steps[int]:
+        """Returns how many points moved. A partition sees its own moves, and those of the batches before its own."""
+        level, total = self._level, 0
+        numbers = {start: number for number, start in enumerate(level.shape.starts[:-1])}
+        order = _shuffled(level.n, self._rng) if level.block and not only_ungrouped else None
+
+        def move(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            number, rows = numbers[block.start], order
+            if only_ungrouped:
+                rows = np.flatnonzero(level.part(self.groups, number) == NO_GROUP).astype(np.int32)
+            elif rows is None:
+                rows = np.arange(block.stop - block.start, dtype=np.int32)
+            state = level.part(self._points, number), self._rule, self.groups, self.table.copy(), self._within
+            return group_rows(*block.csr, rows, *state, self._forces, (self._unused[number], self._last[number]))
+
+        for batch in level.batches(self._rng):
+            for number, moves in zip(batch, (yield from level.each("group", move, batch)), strict=True):
+                apply_moves(*moves, level.part(self._points, number), level.part(self.groups, number), self.table)
+                total += len(targets := moves[1])
+                if self._unused[number] < self._last[number]:
+                    founded = targets.max(initial=0, where=targets < self._last[number])
+                    self._unused[number] = max(self._unused[number], founded + 1)
+        return total
+
+
+def _shuffled(n: int, rng: np.random.Generator) -> np.ndarray:
+    run = min(_RUN, 1 + n // 1024)
+    order = (rng.permutation(-(-n // run)).astype(np.int32)[:, None] * run + np.arange(run, dtype=np.int32)).ravel()
+    return order[order < n]

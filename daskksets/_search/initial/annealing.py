@@ -1,0 +1,108 @@
+"""The annealed start: let sets condense, then split those that hold two groups and merge those that share one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._kernels.move_rule import STRENGTH, UNIT, W
+from ..._runtime import Steps
+from .. import settings
+from ..coarsen.contraction import contract
+from ..cycle import Cycle
+from ..labels import compact, fill_empty, label_dtype, random_labels, relabel
+from ..level import Level
+from ..objective import FREE, Constraints, Objective
+from ..refine.polishing import polish
+from ..refine.thermal import Sampler, Temperature
+from ..survey import Survey
+from ..totals import sum_sets
+
+_LAG, _WATCHED = 3, 4096  # so many points' labels are compared with those of so many sweeps before
+
+
+@dataclass(frozen=True)
+class Annealer:
+    level: Level
+    survey: Survey
+    k: int
+
+    def condense(self, rng: np.random.Generator, constraints: Constraints = FREE) -> Steps[tuple[np.ndarray, int]]:
+        """Labels, perhaps with empty sets, and the sweeps that they took to settle."""
+        n, k = self.level.n, self.k
+        sampler = self._sampler(random_labels(n, k, rng), np.full(k, self.survey.strength / k))
+        sampler.labels[constraints.points], sampler.pinned = constraints.sets, constraints.pinned(n)
+        watched = rng.integers(n, size=_WATCHED)
+        past, chance = [sampler.labels[watched]], 1 / k
+        while len(past) <= settings.ANNEALING_SWEEPS:
+            moves = yield from sampler.sweep(self.level, rng)
+            past.append(sampler.labels[watched])
+            if moves < 0.1 * n * (1 - chance):
+                break
+            if len(past) > 2 * _LAG:  # once there are sets, old labels are as like today's as recent ones are
+                recent, older = (np.mean(past[-1] == past[-1 - lag]) - chance for lag in (_LAG, 2 * _LAG))
+                if older > max(0.93 * recent, 0.3 * (1 - chance)):
+                    break
+        sampler.temperature = replace(sampler.temperature, self_penalty=0.0)
+        yield from sampler.sweep(self.level, rng)
+        return sampler.labels, len(past) - 1
+
+    def between(self, labels: np.ndarray) -> Steps[Level]:
+        """The graph whose points are the sets. An empty set is given a point first."""
+        return (yield from contract(self.level, fill_empty(labels, self.k, np.random.default_rng(0)), self.k, STRENGTH))
+
+    def may_have_spare_set(self, sets: Level) -> bool:
+        """A set that holds two groups can be split only if another is spare: light, or tied unusually to a third."""
+        weights, survey, rows = sets.weights, self.survey, sets.block
+        if self.k < 3 or rows is None or survey.is_signed or weights.min() < settings.LIGHT_SET * weights.mean():
+            return True
+        tails = np.repeat(np.arange(self.k), np.diff(rows.indptr))
+        apart = tails != rows.indices
+        chance = (weights[tails] * weights[rows.indices])[apart] / weights.sum()
+        ties, noise = rows.data[apart] / chance, np.sqrt(survey.observation / chance)
+        usual = np.median(ties) if 2 * len(ties) > self.k * (self.k - 1) else 0.0
+        return bool((ties > usual + np.maximum(settings.ODD_TIE, 5 * noise)).any() or usual > 1 - settings.ODD_TIE)
+
+    def regroup(
+        self, cycle: Cycle, labels: np.ndarray, sets: Level, pace: int, rng: np.random.Generator
+    ) -> Steps[np.ndarray | None]:
+        """Halve every set at once, and merge the halves as the cycle would. Returns None if that finds nothing better."""
+        k, level, goal = self.k, self.level, cycle.objective
+        halves = yield from self._halve(labels, sets, pace, rng)
+        coarse = yield from contract(level, halves, compact(halves, 2 * k), goal.rule)
+        merged = (yield from cycle.merge_down(coarse, k, rng))[0].clip(max=k - 1).astype(labels.dtype)
+        old, new = goal.value((yield from sum_sets(level, goal, labels, k)).totals), relabel(halves, merged)
+        del halves
+        if goal.rule == UNIT:  # its sweeps would tear weak sets
+            yield from self.cool(new, (yield from sum_sets(level, Objective(STRENGTH), new, k)).totals[W], rng)
+            totals = (yield from sum_sets(coarse, goal, merged, k)).totals
+        else:
+            totals = (yield from sum_sets(coarse, goal, merged, k)).totals
+            yield from polish(level, goal, new, k, rng)
+        return new if goal.value(totals) - old > 0.01 * abs(old - goal.offset) / k else None
+
+    def _halve(self, labels: np.ndarray, sets: Level, pace: int, rng: np.random.Generator) -> Steps[np.ndarray]:
+        """Anneal every set s into the halves 2s and 2s + 1. `pace` is the sweeps that the sets took to condense."""
+        k, inside = self.k, np.maximum(sets.loops, 0)
+        mass = (yield from sum_sets(self.level, Objective(STRENGTH), labels, k)).totals[W]
+        temperature = Temperature.of(self.survey, 2, max(inside.sum() / (self.survey.strength or 1.0), 1 / k))
+        halves = labels.astype(label_dtype(2 * k))
+        halves *= 2
+        halves += random_labels(self.level.n, 2, rng)
+        sampler = Sampler(halves, np.repeat(mass / 2, 2), 2, inside / np.maximum(mass, 1e-150) ** 2, temperature)
+        for _ in range(3 + min(pace, 20) // 3):
+            yield from sampler.sweep(self.level, rng)
+        return halves
+
+    def cool(self, labels: np.ndarray, mass: np.ndarray, rng: np.random.Generator, most: int = 1) -> Steps[np.ndarray]:
+        """Sweeps without the self-penalty, in which most points take their best set, until few move. `mass` holds each W."""
+        sampler = self._sampler(labels, mass)
+        sampler.temperature = replace(sampler.temperature, self_penalty=0.0)
+        for _ in range(most):
+            if (yield from sampler.sweep(self.level, rng)) < self.level.n // 25:
+                break
+        return labels
+
+    def _sampler(self, labels: np.ndarray, mass: np.ndarray) -> Sampler:
+        temperature = Temperature.of(self.survey, self.k)
+        crowding = max(temperature.mean, 0.0) / (self.survey.strength or 1.0)
+        return Sampler(labels, mass, self.k, np.array([crowding]), temperature)

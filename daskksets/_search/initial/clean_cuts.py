@@ -1,0 +1,40 @@
+"""Cuts that sever nothing, or nearly nothing. Average linkage finds them, and a gap in its scores vouches for them."""
+
+import numpy as np
+
+from ..._runtime import Steps
+from .. import settings
+from ..level import Level
+from ..objective import Objective
+from .merging import LINKAGE, Merger
+
+
+def clean_cut(level: Level, objective: Objective, k: int) -> Steps[np.ndarray | None]:
+    """Labels for a clean cut into `k` sets, with the label k for stray components; or None if there is no such cut."""
+    merger = Merger(level, objective)
+    while True:  # until the sets that could count are fewer than k, so that the merge after the cut is known
+        top = merger.top
+        counting = np.count_nonzero((top.outside > 0) | (top.sizes >= settings.STRAY_SIZE))
+        wanted = max(counting - k + 1, top.n - k + 1 if top.n < 2 * k else 0)
+        if not (yield from merger.round(LINKAGE, wanted)):
+            break
+    order = np.argsort(-merger.scores, kind="stable")
+    scores = np.append(merger.scores[order], 0.0)
+    # The strays are the components below some gap in the components' sizes.
+    sizes = np.where(top.weights > 0, top.sizes, 0)
+    distinct = np.unique(np.append(sizes, 0))
+    for largest_stray in distinct[:-1][distinct[1:] >= settings.STRAY_GAP * distinct[:-1]][::-1]:
+        is_stray = ((sizes <= largest_stray) & (top.outside == 0))[merger.groups]
+        among_rest = np.append(~is_stray[merger.pairs[order, 0]], True)
+        made, heights = np.count_nonzero(~is_stray) - k, scores[among_rest]
+        if not 0 <= made < len(heights) or (made == len(heights) - 1 and top.outside.any()):
+            continue
+        if heights[made] > 0 and (made == 0 or heights[made - 1] < settings.GAP * heights[made]):
+            continue
+        names = merger.cut(order[among_rest[:-1]][:made])
+        labels = np.full(level.n, k, np.int32)
+        labels[~is_stray] = np.unique(names[~is_stray], return_inverse=True)[1]
+        points = np.bincount(labels, level.sizes)[:k]
+        if points.min() >= max(min(settings.STRAY_SIZE, np.median(points)), settings.STRAY_GAP * largest_stray):
+            return labels
+    return None

@@ -1,0 +1,67 @@
+"""A level of the cycle: the input or a contraction of it, wherever its rows lie."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+
+from .._runtime import Block, EachPartition, Shape, Source, Steps
+from . import settings
+
+Output = TypeVar("Output")
+
+
+def _nothing() -> np.ndarray:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A graph with steps over its partitions. Each point of a coarse level stands for a group of the input's points."""
+
+    shape: Shape
+    block: Block | None = None  # all the rows, if every copy of the program holds them
+    source: Source | None = None  # or else where they lie; with neither, they are the input's partitions
+    # For each point of a coarse level. Those of the input bring none.
+    weights: np.ndarray = field(default_factory=_nothing)
+    sizes: np.ndarray = field(default_factory=_nothing)  # the input's points that it stands for
+    loops: np.ndarray = field(default_factory=_nothing)  # g(G,G), without the input's own loops
+    outside: np.ndarray = field(default_factory=_nothing)  # the sum of abs(g) over its links to others
+
+    @property
+    def n(self) -> int:
+        return self.shape.n
+
+    @property
+    def is_input(self) -> bool:
+        return not len(self.sizes)
+
+    def each(
+        self, name: str, work: Callable[[Block], Output], numbers: Sequence[int] | None = None
+    ) -> Steps[list[Output]]:
+        """Call `work` on the rows of the partitions with these numbers, or of all."""
+
+        def visit(block: Block) -> Output:
+            return work(replace(block, weights=self.weights[block.start : block.stop]))
+
+        if self.block is not None:
+            return [visit(self.block)]
+        return (yield EachPartition(name, lambda partition: visit(partition.rows()), numbers, self.source))
+
+    def batches(self, rng: np.random.Generator) -> list[list[int]]:
+        """The partitions in a few random batches, each spread evenly over the graph, and so over the workers."""
+        total = len(self.shape.partitions)
+        count = min(int(np.clip(total // settings.PARTITIONS_PER_BATCH, *settings.BATCHES)), total)
+        turns = rng.permuted(np.tile(np.arange(count), (-(-total // count), 1)), axis=1).ravel()[:total]
+        return [np.flatnonzero(turns == turn).tolist() for turn in range(count)]
+
+    def part(self, array: np.ndarray, number: int) -> np.ndarray:
+        """A partition's part of an array that has an item for each point."""
+        return array[self.shape.starts[number] : self.shape.starts[number + 1]]
+
+
+def input_level(shape: Shape) -> Steps[Level]:
+    if not shape.is_whole:
+        return Level(shape)
+    return Level(shape, *(yield EachPartition("read", lambda partition: partition.rows())))

@@ -1,0 +1,50 @@
+"""The memory that a search needs beside the partitions. docs/dask.md gives the figures for each point."""
+
+from .._memory import MiB
+from .._runtime import Demand, Shape
+from .._runtime.partitions import LARGEST, WHOLE
+from . import settings
+from .coarsen.grouping import seed_spacing
+from .cycle import dense_groups
+from .labels import label_dtype
+from .objective import Constraints
+from .policy import is_dense, most_sets
+from .refine.sweeps import proposal_budget
+
+_PER_SET = 400  # totals, typical members and kernels' scratch
+_PER_GROUP = 64  # the table of groups, or a coarse level's sums and those of the levels above it
+_PER_MOVE = 12
+
+
+def totals_bytes(shape: Shape, k: int) -> int:
+    """Every partition reports the totals of the sets that it has points in."""
+    return _PER_SET * k + 136 * min(shape.n, k * len(shape.partitions))
+
+
+def search_demand(
+    shape: Shape, sought: int | None, init: str, restarts: int, constraints: Constraints, once: int
+) -> Demand:
+    """`sought` is K, or None if it is free. `init` is a start's name. `once` is what the caller needs besides."""
+    n, entry = shape.n, 4 + shape.dtype.itemsize
+    k = sought or min(n // seed_spacing(n, 1), settings.SEEDS)
+    label, half = label_dtype(k).itemsize, label_dtype(2 * k).itemsize
+    proposals = 0 if shape.is_whole else 3 * entry * min(proposal_budget(n), shape.nnz + 4 * n) // 2
+    stages, per_item = [(3 * label + 1 + 4 * (sought is None)) * n + proposals + totals_bytes(shape, k)], 0
+    if init in ("auto", "anneal"):
+        stages.append((2 * label + 2 * half + 1) * n + totals_bytes(shape, k))
+    if init in ("auto", "multilevel") or len(constraints.points):
+        spacing = seed_spacing(n, sought or 1)
+        groups = n if spacing == 1 else n // spacing + max(n // spacing, 0 if sought else most_sets(shape))
+        # A run holds the levels that are in memory, which add up to about twice the first of them.
+        in_memory = shape.size if shape.is_whole else min(shape.size, WHOLE // 4)
+        if is_dense(shape):
+            groups = min(dense_groups(k), n)
+            in_memory = max(groups**2 * 3, in_memory * shape.is_whole)
+        per_item = 3 * entry * in_memory + _PER_SET * min(8 * k, groups, in_memory // 8) + MiB
+        if not shape.is_whole:  # or a partition's piece of the next level, or the pieces of one of its partitions
+            per_item = max(per_item, 3 * entry * min(LARGEST, shape.size) + 24 * groups)
+        moves = _PER_MOVE * min(n // min(max(len(shape.partitions) // 16, 2), 8) + 1, n)
+        spreading = 16 * min(n * k, settings.SPREAD_SCORES) + 3 * entry * in_memory if len(constraints.points) else 0
+        stages.append((4 + 2 * label) * n + moves + _PER_GROUP * groups + entry * in_memory + spreading)
+    fixed = 12 * len(constraints.points)
+    return Demand(f"cluster {n:,} points", restarts, max(stages) + fixed, label * n + fixed, once + label * n, per_item)

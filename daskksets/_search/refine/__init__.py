@@ -1,0 +1,1 @@
+"""Improving sets by moving points between them."""

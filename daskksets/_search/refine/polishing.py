@@ -1,0 +1,57 @@
+"""A few quick sweeps over any level, which need not end in a local optimum."""
+
+import numpy as np
+
+from ..._kernels.move_rule import SIZE
+from ..._kernels.sweep import EVERY_ROW, STALE_ROWS, sweep_rows
+from ..._runtime import Block, Steps
+from .. import settings
+from ..level import Level
+from ..objective import FREE, Objective
+from ..totals import sum_sets
+from .sweeps import NO_BITS, NO_POINTS, NO_TABLE
+
+
+def polish(
+    level: Level, objective: Objective, labels: np.ndarray, k: int, rng: np.random.Generator, sweeps: int | None = None
+) -> Steps[np.ndarray]:
+    """Move points in place, and return the totals. A whole component gains nothing by moving, and stays.
+
+    In memory, each sweep visits the points near the last one's moves. Otherwise the partitions take turns in batches,
+    each seeing its own moves alone, and the totals are near the truth only.
+    """
+    totals = (yield from sum_sets(level, objective, labels, k)).totals
+    pinned = np.packbits((level.outside == 0) & (level.loops >= 0), bitorder="little")
+
+    def sweep(block: Block, own: np.ndarray, totals: np.ndarray, stale: np.ndarray) -> int:
+        rule, which = (objective.goal, pinned, FREE.limits()), STALE_ROWS if len(stale) else EVERY_ROW
+        state = labels, own, totals, stale, NO_TABLE, which, NO_POINTS, 0.0
+        return sweep_rows(*block.csr, block.weights, NO_POINTS, *rule, *state)
+
+    def sweep_whole(block: Block) -> None:
+        stale = np.full(level.n // 8 + 1, 255, np.uint8)
+        for _ in range(sweeps or settings.REFINING_SWEEPS):
+            if not sweep(block, labels[:0], totals, stale):
+                break
+
+    def sweep_part(block: Block) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+        own, changed = labels[block.start : block.stop].copy(), totals.copy()
+        moves = sweep(block, own, changed, NO_BITS)
+        sets = np.flatnonzero((changed != totals).any(axis=0))
+        return moves, own, sets, changed[:, sets] - totals[:, sets]
+
+    if level.block is not None:
+        yield from level.each("refine", sweep_whole)
+        return totals
+    for _ in range(sweeps or settings.BATCHED_SWEEPS):
+        moved = 0
+        for batch in level.batches(rng):
+            outputs = yield from level.each("refine", sweep_part, batch)
+            for number, (moves, own, sets, change) in zip(batch, outputs, strict=True):
+                level.part(labels, number)[:], moved = own, moved + moves
+                totals[:, sets] += change
+            totals[:, totals[SIZE] == 0] = 0
+            del outputs
+        if moved < settings.SETTLED * level.n:
+            break
+    return totals

@@ -1,0 +1,130 @@
+"""Every threshold of the search, with its reason. A graph's size is its entries plus eight for each point."""
+
+# The objective "likelihood"
+
+BETWEEN_RATE = 0.5
+"""The edges between sets that the likelihood expects, as a share of what chance gives. Near 1 it would cut through a
+large group, and near 0 it would spend sets on crumbs."""
+LABEL_COST = 0.5
+"""The share of the cost of writing the labels down that is charged. It keeps a large group from being halved for a
+small gain; at 1 it leaves token sets where K exceeds the natural number of groups."""
+
+# What the graph looks like
+
+LOCAL = 0.1
+"""Above this `locality` neighbours share neighbours, so small groups are real and annealing has nothing to add."""
+RANDOM_DEGREE = 6
+"""Below this degree, a low locality may mean a mesh such as a road map, and says little."""
+MOST_ANNEALED_SETS = 256
+"""Beyond this K the sets are small beside the graph, so that local moves find them sooner than annealing does."""
+CLEAR_CUT = 0.3
+"""Sets that cut less than this share of what chance would cut are far from the threshold of detection."""
+CHEAP_SIZE = 1 << 20
+"""Up to this size, a graph without locality gets both starts, since that costs little."""
+DENSE_SHARE = 0.5
+"""With this share of all entries present, neighbourhoods say nothing, and only the values count."""
+EVEN_DEGREES = 0.25
+"""Up to this variance of the degrees over their squared mean, beyond what chance gives, "ksets" gets a trial."""
+EVEN_DENSE_DEGREES, EVEN_KNN_DEGREES = 1.0, 2.0
+"""The same for a dense matrix, and for a graph of nearest neighbours, whose hubs grow with the dimensions."""
+TORN = 0.05
+"""Sweeps have torn the sets if these lose this much of their F1 score, on average over the sets."""
+TORN_CUT = 2.0
+"""They have also torn them if they cut this many times as much."""
+TIGHT = 1.5
+"""Limits on the sizes within this factor of n / K ask for even parts."""
+
+# Effort
+
+EFFORT = ((1 << 19, 6, 3), (1 << 21, 4, 2), (1 << 23, 2, 1))
+"""Up to each size of graph: the independent runs of the cycle, and how often each goes down and up."""
+LARGE_EFFORT = 2, 2
+"""The same for a graph of several partitions, where only the levels that are one partition are run repeatedly."""
+
+# Grouping
+
+SEEDS = 1 << 16
+"""A larger graph grows about this many groups from seed points: so few that their table stays in the CPU's cache."""
+MOST_SPACING = 16
+"""The points for each seed, at most, unless there would be more than `MOST_SEEDS`. A smaller cluster may be missed."""
+MOST_SEEDS = 1 << 18
+"""Beyond this the seeds thin out, up to `WIDEST_SPACING`, so that the groups take a few bytes for each point."""
+WIDEST_SPACING = 128
+GROWING_SWEEPS, UNREACHED = 8, 0.02
+"""Groups spread from their seeds for so many sweeps, or until only this share of the points is left."""
+GROUPING_SWEEPS, FEW_MOVES = 3, 0.15
+"""Points then trade groups for so many sweeps, or until only this share moves."""
+FIRST_GROWTH, GROWTH = 8, 6
+"""A group weighs at most so many of the input's mean points, or of a coarse level's. Small steps keep more choices."""
+LEAST_SHRINK = 0.25
+"""If grouping rids a level of less than this share of its linked points, merging takes over."""
+WEAK_LINK = 0.05
+"""A group that keeps more weight inside than it sends out joins no other over a link below this share of the surplus.
+So a small cluster that is complete survives while the pieces of a large one still gather."""
+GROUPS_PER_SET, FEWEST_GROUPS = 8, 32
+"""Grouping ends at so many groups for each set, or in all. Merging is slower, but takes the best pairs first."""
+DENSE_GROUPS, DENSE_SWEEPS = 256, 3
+"""A dense matrix is grouped by so many sweeps with at least this K."""
+PARTITIONS_PER_BATCH, BATCHES = 16, (2, 8)
+"""Partitions move their points in batches of about so many, and in the fewest and most batches. With a single batch
+neighbours would swap places for ever; with many, workers would wait."""
+
+# Merging
+
+ROUND_SHARE = 0.4
+"""The share of the groups that may merge in one round. Fewer would follow the greedy order more closely, at a cost."""
+GAP = 4.0
+"""A cut is clean if the merge after it is this many times weaker than those before. Real networks stay below 1.5."""
+COUNTING_GAP = 6.0
+"""The same where K is free, and so every cut has its chance to show a gap."""
+STRAY_SIZE, STRAY_GAP = 10, 3.0
+"""A set in a clean cut has at least so many points, unless most have fewer, and so many times as many as any stray."""
+SURPRISE = 0.5
+"""Where K is free, a link joins two groups if its surprise is at least this times the log of the number of groups."""
+WEAK_SILHOUETTE = 0.25
+"""Kaufman and Rousseeuw's bound for "no substantial structure"."""
+
+# Refining
+
+REFINING_SWEEPS, BATCHED_SWEEPS = 10, 2
+"""The most sweeps on a level in memory, where only points near a move are visited, and on one of many partitions."""
+SETTLED = 0.02
+"""Batched sweeps end when less than this share of the points moves."""
+SETTLING_ROUNDS, PROPOSAL_SWEEPS = 100, 12
+"""The most rounds of proposals before the paper's sweeps, and the most sweeps over one round's proposals."""
+
+# Annealing
+
+COLDNESS = 3.0
+"""β, as a multiple of the one at which noise alone would freeze the labels."""
+SELF_PENALTY = 0.35
+"""What holds a point back from its present set, as a share of the noise in g(x,S)."""
+ANNEALING_BATCHES = 4
+"""With fewer, too many neighbours draw at once, and weak sets fail to condense."""
+ANNEALING_SWEEPS, REGROUPS = 60, 8
+"""The most sweeps that sets get to condense, and the most times that they are then halved and merged."""
+LIGHT_SET, ODD_TIE = 0.4, 0.15
+"""A set may be spare if it has less than this share of the mean weight, or if its link to another, over what chance
+gives, lies this far above the median."""
+
+# Even parts
+
+BALANCING_WORK, BALANCING_SWEEPS = 1 << 26, (12, 300)
+"""The entries that the sweeps of one level may cost, and their fewest and most."""
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.08, 0.05
+"""Over the noise in g(x,S), and over a typical value."""
+STIFFNESS = 2.0
+"""A set that is too large by its whole size pays this many times a point's strength for each point."""
+LEEWAY = 8.0
+"""Where one limit on the sizes is given, the other is taken to lie this many times as far from n / K."""
+GROUPS_PER_PART = 20
+"""No group holds more than a part's points over this, so that whole groups can even out the parts."""
+
+# Fixed points
+
+SPREAD_SCORES = 1 << 22
+"""The most scores of points for sets that spreading holds. A larger graph is contracted first."""
+SPREAD_ROUNDS, SPREAD_KEPT = 20, 0.85
+"""In each round a point takes this share of its scores from its neighbours, and the rest from the fixed points."""
+UNCLAIMED = 0.25
+"""A cluster with less than this share of the usual density of fixed points can become a set that has none."""
