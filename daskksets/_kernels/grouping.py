@@ -1,14 +1,28 @@
 """Gathering points into small groups by local moves."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import uint64 as u
 
-from .jit import kernel, look_ahead, prefetch, read_label
+from .jit import kernel, look_ahead, prefetch, read_label, surprise
 from .move_rule import UNIT
 
 NO_GROUP = 0
 # Columns of the table of groups. PULL is scratch. SURPLUS sums what the members keep inside beyond what they send out.
 PULL, WEIGHT, SIZE, SURPLUS = range(4)
+
+
+class Forces(NamedTuple):
+    """What draws a point to a group, and what keeps it out."""
+
+    scale: float  # for the values
+    crowding: float  # the link that chance puts between two unit weights
+    most_weight: float  # a group takes no point beyond this, unless it has most of that point's edges
+    most_size: float  # and none at all beyond this
+    weak_link: float  # a pull must be this share of the surplus on either side
+    least_surprise: float  # and it must have this surprise,
+    telling_share: float  # or be this share of the point's links
 
 
 @kernel
@@ -23,7 +37,7 @@ def group_rows(
     groups: np.ndarray,
     table: np.ndarray,
     within: np.ndarray,
-    forces: tuple[float, float, float, float, float],
+    forces: Forces,
     spare: tuple[int, int],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Move each of these rows' points to the neighbouring group G with the most g(x,G) − crowding·w·W.
@@ -31,12 +45,10 @@ def group_rows(
     Returns the rows that moved, their new groups and their weights. `groups` is left alone, and `table` is changed.
     `points` has a row like the table's for each of these points; without rows, they are those of the input.
 
-    `forces` holds a scale for the values, the crowding, and three limits. A group takes no point beyond a weight,
-    unless it has most of that point's edges, and none at all beyond a size. And a pull must be at least some share
-    of the surplus on either side. If `within` is not empty, point x and group x + 1 belong to the set `within[x]`,
-    and no group takes a point of another set. A point that no group takes founds one from the range `spare`.
+    If `within` is not empty, point x and group x + 1 belong to the set `within[x]`, and no group takes a point of
+    another set. A point that no group takes founds one from the range `spare`.
     """
-    (scale, crowding, most_weight, most_size, least_share), (unused, last) = forces, spare
+    (scale, crowding, most_weight, most_size, weak_link, least_surprise, telling_share), (unused, last) = forces, spare
     step, own, moves, longest = u(len(data) > 1), groups[start : start + len(indptr) - 1].copy(), u(0), 0
     for row in rows:
         longest = max(longest, indptr[u(row + 1)] - indptr[u(row)])
@@ -65,10 +77,12 @@ def group_rows(
             group = u(near[i])
             pull, table[group, PULL] = table[group, PULL], 0
             gain = pull - cost * table[group, WEIGHT]
-            if gain > best and pull > least_share * max(surplus, table[group, SURPLUS], 0):
+            if gain > best and pull > weak_link * max(surplus, table[group, SURPLUS], 0):
                 fits = table[group, WEIGHT] + w <= most_weight or 2 * pull > strength
                 fits = fits or (home == NO_GROUP and unused == last > 0)  # nothing is left to found
                 fits = fits and table[group, SIZE] + size <= most_size
+                if fits and least_surprise > 0 and pull < telling_share * strength:
+                    fits = surprise(np.float64(pull), np.float64(pull - gain) + 1e-30) >= least_surprise
                 if fits and (len(within) == 0 or within[group - u(1)] == within[u(x)]):
                     best, target = gain, group
         if target == NO_GROUP and strength > 0 and unused < last:

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -112,6 +113,12 @@ def look_ahead(row_end: int, entries: int) -> int:
 def has_bit(bits: Any, x: int) -> bool:
     """Whether point `x` is marked in an array with one bit for each point."""
     return bits[numba.uint64(x >> 3)] & (1 << (x & 7)) != 0
+
+
+@helper
+def surprise(count: float, expected: float) -> float:
+    """About the negative logarithm of the chance that a Poisson count is this high; 0 if it is no more than expected."""
+    return count * math.log(count / expected) - count + expected if count > expected else 0.0
 
 
 @helper

@@ -4,7 +4,7 @@ import numpy as np
 from numba import uint64 as u
 
 from .jit import has_bit, kernel
-from .move_rule import FEWEST, SIZE, Goal, all_terms, best_move, clear_sums, join_gain, sum_row, weigh
+from .move_rule import FEWEST, SIZE, Goal, Limits, all_terms, best_move, clear_sums, join_gain, sum_row, weigh
 
 
 @kernel
@@ -16,7 +16,7 @@ def margins(
     weights: np.ndarray,
     goal: Goal,
     pinned: np.ndarray,
-    limits: tuple[float, float, float],
+    limits: Limits,
     labels: np.ndarray,
     totals: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, int]:

@@ -1,37 +1,47 @@
 """Merging groups in rounds: each names its best partner, and the best of those pairs join."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import uint64 as u
 
-from .jit import helper, kernel
+from .jit import helper, kernel, surprise
 from .move_rule import Goal, share
 
-# Columns of the table of groups: g(G,G), the weight, the points, and the share of the objective.
-LOOP, WEIGHT, SIZE, SHARE = range(4)
-# A pair is scored by what it adds to the objective, or by its link over the product of its weights: average linkage.
-BY_GAIN, BY_LINKAGE = range(2)
+# Columns of the table of groups: g(G,G), the weight, the points, the share of the objective, and the links' weight.
+LOOP, WEIGHT, SIZE, SHARE, OUTSIDE = range(5)
 ASIDE = -1  # in place of a partner: a group without links may be set aside
 
-# How pairs are scored; the most points in a group; and for linkage, what a link must show to count. That is the sum of
-# abs(g) and of g that chance puts between two unit weights, and the least surprise, in units of one edge's weight.
-Terms = tuple[int, float, float, float, float]
+
+class Scoring(NamedTuple):
+    """How pairs are scored."""
+
+    by_linkage: bool = False  # by their link over the product of their weights, and not by the objective's gain
+    most_size: float = np.inf  # the most points in a group
+    doubted: float = 0.0  # for linkage: a link of about this weight may be luck, and counts for less
+    least_surprise: float = 0.0  # a link counts only with this surprise,
+    chance: float = 0.0  # where chance puts this sum of abs(g) between two unit weights,
+    signed_chance: float = 0.0  # and this sum of g,
+    telling_share: float = np.inf  # or if it is this share of all the links of either group
 
 
 @helper
-def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, terms: Terms) -> float:
-    method, most_size, chance, signed_chance, least_surprise = terms
+def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, scoring: Scoring) -> float:
+    by_linkage, most_size, doubted, least_surprise, chance, signed_chance, telling_share = scoring
+    pairs = table[a, WEIGHT] * table[b, WEIGHT]
     if table[a, SIZE] + table[b, SIZE] > most_size:
         return -np.inf
-    if method == BY_GAIN:
+    if least_surprise > 0 and not link >= telling_share * min(table[a, OUTSIDE], table[b, OUTSIDE]):
+        count, expected = link + (chance - signed_chance) * pairs, chance * pairs
+        # The first test is a bound on the second, and spares its logarithm.
+        if (count - expected) ** 2 < 2 * least_surprise * expected or surprise(count, expected) < least_surprise:
+            return -np.inf
+    if not by_linkage:
         merged = share(table[a, LOOP] + table[b, LOOP] + 2 * link, table[a, WEIGHT] + table[b, WEIGHT], goal)
         return merged - (table[a, SHARE] + table[b, SHARE])
-    pairs = table[a, WEIGHT] * table[b, WEIGHT]
-    if least_surprise > 0:
-        count, expected = link + (chance - signed_chance) * pairs, chance * pairs  # as a Poisson count
-        if count <= expected or count * math.log(count / expected) - count + expected < least_surprise:
-            return -np.inf
+    if 0 < link < 50 * doubted:
+        link *= math.exp(-min(doubted / link, 30))
     return link / pairs if pairs > 0 else 0.0
 
 
@@ -43,7 +53,7 @@ def best_partners(
     data: np.ndarray,
     table: np.ndarray,
     goal: Goal,
-    terms: Terms,
+    scoring: Scoring,
     lightest: tuple[int, int],
     sets_aside: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -60,15 +70,15 @@ def best_partners(
         for e in range(u(indptr[row] + 1), u(indptr[row + 1])):
             b, link = u(indices[e]), np.float64(data[e])
             stranger = -1 if indices[e] == stranger else stranger
-            if terms[0] == BY_LINKAGE and link <= best * table[a, WEIGHT] * table[b, WEIGHT]:
+            if scoring.by_linkage and link > 0 and link <= best * table[a, WEIGHT] * table[b, WEIGHT]:
                 continue
-            score = _score(link, a, b, table, goal, terms)
+            score = _score(link, a, b, table, goal, scoring)
             if score > best:
                 best, partners[row], links[row] = score, b, link
         if sets_aside and indptr[row + 1] == indptr[row] + 1:
             best = min(table[a, LOOP] * math.log(goal[1] * table[a, WEIGHT]) / 2, 0.0) if table[a, LOOP] > 0 else np.inf
         elif stranger >= 0:
-            score = _score(0.0, a, u(stranger), table, goal, terms)
+            score = _score(0.0, a, u(stranger), table, goal, scoring)
             if score > best:
                 best, partners[row], links[row] = score, stranger, 0.0
         scores[row] = best
@@ -83,7 +93,7 @@ def join_partners(
     bar: float,
     table: np.ndarray,
     goal: Goal,
-    terms: Terms,
+    scoring: Scoring,
     roots: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Join the groups in `order` to their partners, if the pair still scores `bar` after the merges before it.
@@ -101,7 +111,7 @@ def join_partners(
         if a == b or ((a == ASIDE or b == ASIDE) and (a != group or partners[group] != ASIDE)):
             continue
         if b != ASIDE:
-            score = _score(links[group], u(a), u(b), table, goal, terms)
+            score = _score(links[group], u(a), u(b), table, goal, scoring)
             if score < bar and count > 0:
                 continue
             a, b = (a, b) if table[a, SIZE] <= table[b, SIZE] else (b, a)

@@ -27,13 +27,15 @@ T, W, SIZE, WEIGHTED = range(4)
 B, D, A, SHARE = range(4)
 # The rules. Unless it brings a weight, a point weighs 1, or the sum of abs(g) over its row, or that without its loop.
 UNIT, STRENGTH, LIKELIHOOD = range(3)
-# Items of `limits`: the fewest and the most points in a set, and a reward for a move that mends a breach of either.
-FEWEST, MOST, REWARD = range(3)
+# Items of `limits`: the fewest and the most points in a set, a reward for a move that mends a breach of either, and if
+# it is above 0, the share of its pull to its own set that some other set must have for a point to move at all.
+FEWEST, MOST, REWARD, LEAST_RIVAL = range(4)
 
 TOLERANCE = 2.0**-40  # a gain below this share of its terms is rounding
 FEW_SETS = 24  # up to here, looking at every set beats listing the neighbours' sets
 
 Goal = tuple[int, float, float]  # the rule, c and λ
+Limits = tuple[float, float, float, float]
 # Over some sets: the least B, the least D, the greatest D, the greatest A that their weights allow, and the greatest
 # gain of a stranger of weight 1 (for the likelihood: the greatest slope of λW ln(cW)).
 Bounds = tuple[float, float, float, float, float]
@@ -194,7 +196,7 @@ def best_move(
     terms: np.ndarray,
     bounds: Bounds,
     goal: Goal,
-    limits: tuple[float, float, float],
+    limits: Limits,
 ) -> tuple[int, float, float]:
     """The best other set with room (the first, in a tie), the gain of moving there, and the gain that is only rounding.
 

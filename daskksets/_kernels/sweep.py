@@ -6,11 +6,13 @@ from numba import uint64 as u
 from .jit import has_bit, helper, kernel, lowest_bit, prefetch
 from .move_rule import (
     FEWEST,
+    LEAST_RIVAL,
     REWARD,
     SIZE,
     WEIGHTED,
     Bounds,
     Goal,
+    Limits,
     T,
     W,
     all_terms,
@@ -72,7 +74,7 @@ def sweep_rows(
     points: np.ndarray,
     goal: Goal,
     pinned: np.ndarray,
-    limits: tuple[float, float, float],
+    limits: Limits,
     labels: np.ndarray,
     own: np.ndarray,
     totals: np.ndarray,
@@ -134,6 +136,7 @@ def sweep_rows(
         sums[home], rest = at_home, 2 * (max(rest, 0.0) if count < k else rest) + diagonal
         cached = 2 * at_home + diagonal, 2 * rival + diagonal, np.float64(rival_set), rest, w
         free = totals[SIZE, home] > limits[FEWEST] and not (len(pinned) > 0 and has_bit(pinned, x))
+        free = free and (limits[LEAST_RIVAL] == 0 or rival >= limits[LEAST_RIVAL] * at_home)
         free = free and (limits[REWARD] > 0 or not _stays(cached, home, totals, terms, bounds, goal, margin))
         if len(table):
             table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT] = cached

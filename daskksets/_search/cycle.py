@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.move_rule import LIKELIHOOD
+from .._kernels.merging import Scoring
+from .._kernels.move_rule import LIKELIHOOD, STRENGTH
 from .._runtime import EachItem, Steps, run_here
 from . import settings
 from .coarsen.contraction import contract
 from .coarsen.grouping import Grouping
 from .initial.clean_cuts import clean_cut
 from .initial.counting import count_sets
-from .initial.merging import GAIN, Merger
+from .initial.merging import Merger, beyond_luck
 from .labels import compact, label_dtype, random_labels, relabel
 from .level import Level
 from .objective import FREE, Constraints, Objective
@@ -42,12 +43,13 @@ class Cycle:
     is_dense: bool = False
     runs: int = 1  # from the first level that is in memory; the best one is kept
     passes: int = 1  # down and up in each run, of which the later ones group within the sets so far
+    seeks_clean_cut: bool = True
+    stops_rough: bool = False  # it only groups, and returns the groups as its sets
 
-    def run(self, level: Level, rng: np.random.Generator, seeks_clean_cut: bool = True) -> Steps[Sets]:
-        if level.block is None or self.runs == self.passes == 0:
-            return (yield from self._solve(level, rng, seeks_clean_cut))
-        once = partial(replace(self, runs=0, passes=0)._run_once, level, self.passes, seeks_clean_cut)
-        seed = int(rng.integers(2**62))
+    def run(self, level: Level, rng: np.random.Generator) -> Steps[Sets]:
+        if level.block is None or self.runs == 0 or self.stops_rough:
+            return (yield from self._solve(level, rng))
+        once, seed = partial(replace(self, runs=0)._run_once, level), int(rng.integers(2**62))
         found = yield EachItem("multilevel", lambda run: run_here(once(np.random.default_rng([seed, run]))), self.runs)
         return max(found, key=lambda one: (one[1].is_clean, one[0]))[1]
 
@@ -57,10 +59,14 @@ class Cycle:
         Returns the groups and their number, which is also the group of the strays that were set aside.
         """
         merger, k, sets_aside = Merger(level, self.objective), self.k or 1, self.objective.rule == LIKELIHOOD
+        scoring = Scoring()
+        if sets_aside:  # the likelihood would sooner merge two small sets, linked by luck, than the halves of a large one
+            scoring = beyond_luck(level, self.grouping.survey)._replace(telling_share=settings.TELLING_SHARE)
         while merger.top.n > m:
             half = max(merger.top.n // 2, m)
             while merger.top.n > half:
-                yield from merger.round(GAIN, merger.top.n - k, not sets_aside, sets_aside)
+                if not (yield from merger.round(scoring, merger.top.n - k, not sets_aside, sets_aside)):
+                    scoring = Scoring()
             if merger.top.n > m:
                 count = merger.top.n + int(merger.groups.max() == merger.top.n)
                 labels = merger.groups.astype(label_dtype(count))
@@ -70,41 +76,64 @@ class Cycle:
                 yield from merger.regroup(groups[:-1], count)
         return merger.groups, merger.top.n
 
-    def _run_once(
-        self, level: Level, passes: int, seeks_clean_cut: bool, rng: np.random.Generator
-    ) -> Steps[tuple[float, Sets]]:
-        sets = yield from self._solve(level, rng, seeks_clean_cut)
-        for _ in range(0 if sets.is_clean or self.is_dense or self._keeps_sizes else passes - 1):
+    def _run_once(self, level: Level, rng: np.random.Generator) -> Steps[tuple[float, Sets]]:
+        sets = yield from self._solve(level, rng)
+        for _ in range(0 if sets.is_clean or self.is_dense or self._keeps_sizes else self.passes - 1):
             sets = yield from self._improve(level, sets, rng)
         judge = Objective.cut(self.grouping.survey) if self._is_balancing else self.objective
         return judge.value((yield from sum_sets(level, judge, sets.labels, sets.k)).totals), sets
 
-    def _solve(self, level: Level, rng: np.random.Generator, seeks_clean_cut: bool) -> Steps[Sets]:
-        groups, m = yield from self._group(level, rng)
+    def _solve(self, level: Level, rng: np.random.Generator) -> Steps[Sets]:
+        """Contract the level, solve that, and refine."""
+        cycle, survey = self, self.grouping.survey
+        is_rough = self.stops_rough and level.n <= max(self.grouping.coarsest, self.grouping.n / settings.ROUGH_SHRINK)
+        groups, m = (None, 0) if is_rough else (yield from self._group(level, rng))
+        if groups is None and self.stops_rough:
+            return Sets(np.arange(level.n, dtype=label_dtype(level.n)), level.n)
         if groups is None and self.k is None:
-            labels, k, doubt = yield from count_sets(
-                level, self.objective, self.grouping.survey, self.limits, self.is_dense
-            )
-            return (yield from self._refine(level, Sets(labels, k, False, doubt), rng))
-        if groups is None:
-            assert self.k is not None
-            if seeks_clean_cut and self.objective.rule == LIKELIHOOD:
-                if (clean := (yield from clean_cut(level, self.objective, self.k))) is not None:
-                    return (yield from self._refine(level, Sets(_with_strays(level, clean, self.k), self.k, True), rng))
-                seeks_clean_cut = False
+            sets = Sets(*(yield from count_sets(level, self.objective, survey, self.limits, self.is_dense)))
+            return (yield from self._refine(level, sets, rng))
+        if groups is None and self.k is not None:
+            if level.n <= self.k:
+                return Sets(np.arange(level.n, dtype=label_dtype(self.k)), self.k)
+            seeks = self.seeks_clean_cut and self.objective.rule == LIKELIHOOD
+            if seeks and (clean := (yield from clean_cut(level, self.objective, survey, self.k))) is not None:
+                return (yield from self._refine(level, Sets(_with_strays(level, clean, self.k), self.k, True), rng))
+            cycle = replace(self, seeks_clean_cut=False)
             groups, m = yield from self.merge_down(level, max(self.k, level.n // settings.GROUPS_PER_SET), rng)
-        if self.k is not None and m <= self.k and not level.is_input:
-            sets = Sets(np.arange(m, dtype=label_dtype(self.k)), self.k)
+        assert groups is not None
+        if level.is_input:
+            coarse = yield from self._first_level(level, groups, m, rng)
+        elif m > (self.k or 0):
+            coarse = yield from contract(level, groups, m, self.objective.rule)
         else:
-            sets = yield from self.run(
-                (yield from contract(level, groups, m, self.objective.rule)), rng, seeks_clean_cut
-            )
-        if groups.max() == m:
+            coarse = None
+        sets = (yield from cycle.run(coarse, rng)) if coarse else Sets(np.arange(m, dtype=label_dtype(m)), m)
+        if groups.max() == (coarse.n if coarse else m):
             labels = _with_strays(level, np.append(sets.labels, sets.k)[groups], sets.k)
         else:
             labels = relabel(groups, sets.labels)
-        del groups
+        del groups, coarse
         return (yield from self._refine(level, sets._replace(labels=labels), rng))
+
+    def _first_level(self, level: Level, groups: np.ndarray, m: int, rng: np.random.Generator) -> Steps[Level]:
+        """Contract the input by `groups`, which may be changed.
+
+        Where many edges are astray, small groups hold points of other clusters, whose edges would tie those clusters
+        together. So the groups first grow larger, and the input's points choose among them again.
+        """
+        coarse = yield from contract(level, groups, m, self.objective.rule)
+        if self.objective.rule != LIKELIHOOD or self._keeps_sizes or m == level.n:
+            return coarse
+        if coarse.loops.sum() >= settings.PURE * coarse.weights.sum():
+            return coarse
+        rough = yield from replace(self, stops_rough=True).run(coarse, rng)
+        del coarse
+        labels = relabel(groups, rough.labels)
+        yield from polish(level, self.objective, labels, rough.k, rng, settings.BATCHED_SWEEPS)
+        groups[:] = labels
+        del labels
+        return (yield from contract(level, groups, compact(groups, rough.k), self.objective.rule))
 
     def _group(self, level: Level, rng: np.random.Generator) -> Steps[tuple[np.ndarray | None, int]]:
         """Each point's group and their number, or None if it is time to merge. The input is always contracted."""
@@ -113,7 +142,7 @@ class Cycle:
         enough = dense_groups(k) if self.is_dense else grouping.coarsest if level.block or level.is_input else k
         if level.is_input and not self.is_dense and level.n > settings.SEEDS:
             enough = 2 * k
-        if linked <= enough:
+        if level.n <= k or linked <= enough:
             return np.arange(level.n, dtype=np.int32) if level.is_input else None, level.n
         if self.is_dense:  # where every point neighbours every other, the groups are the sets of a larger K
             labels = random_labels(level.n, enough, rng)
@@ -140,10 +169,14 @@ class Cycle:
         return (yield from self._refine(level, sets, rng))
 
     def _refine(self, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
+        if self.stops_rough:
+            return sets
         if self._is_balancing:
             yield from balance(level, self.grouping.survey, self.limits, sets.labels, sets.k, rng)
         elif not self._keeps_sizes:
-            yield from polish(level, self.objective, sets.labels, sets.k, rng)
+            # The likelihood would gladly move half of a large set into a small one, and so spoil a clean cut.
+            objective = Objective(STRENGTH) if sets.is_clean else self.objective
+            yield from polish(level, objective, sets.labels, sets.k, rng)
         return sets
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._kernels.move_rule import LIKELIHOOD, STRENGTH, UNIT, Goal, T, W
+from .._kernels.move_rule import LIKELIHOOD, STRENGTH, UNIT, Goal, Limits, T, W
 from .._runtime import Shape
 from . import settings
 from .survey import Survey
@@ -116,9 +116,9 @@ class Constraints:
         """The number of sets nearest to `k` that can hold `n` points within the limits."""
         return min(max(k, -(-n // (self.max_size or n))), n // (self.min_size or 1))
 
-    def limits(self, reward: float = 0.0) -> tuple[float, float, float]:
+    def limits(self, reward: float = 0.0, least_rival: float = 0.0) -> Limits:
         """As the move rule takes them."""
-        return float(self.min_size or 1), float(self.max_size or np.inf), reward
+        return float(self.min_size or 1), float(self.max_size or np.inf), reward, least_rival
 
     def pinned(self, n: int) -> np.ndarray:
         """A bit for each point, or an empty array if none is fixed."""

@@ -56,6 +56,10 @@ GROUPING_SWEEPS, FEW_MOVES = 3, 0.15
 """Points then trade groups for so many sweeps, or until only this share moves."""
 FIRST_GROWTH, GROWTH = 8, 6
 """A group weighs at most so many of the input's mean points, or of a coarse level's. Small steps keep more choices."""
+SURPRISE = 0.7
+"""Among m groups, luck gives each a link whose surprise is about ln m. A link counts from this share of that."""
+TELLING_SHARE = 0.1
+"""A link counts anyhow if it is this share of all the links of a group, which then has little choice."""
 LEAST_SHRINK = 0.25
 """If grouping rids a level of less than this share of its linked points, merging takes over."""
 WEAK_LINK = 0.05
@@ -63,6 +67,10 @@ WEAK_LINK = 0.05
 So a small cluster that is complete survives while the pieces of a large one still gather."""
 GROUPS_PER_SET, FEWEST_GROUPS = 8, 32
 """Grouping ends at so many groups for each set, or in all. Merging is slower, but takes the best pairs first."""
+PURE = 0.3
+"""If the first groups keep less than this share of the edges inside, many of their points are in the wrong one."""
+ROUGH_SHRINK = 256
+"""Those groups then grow until there is one for so many points, and the points choose again."""
 DENSE_GROUPS, DENSE_SWEEPS = 256, 3
 """A dense matrix is grouped by so many sweeps with at least this K."""
 PARTITIONS_PER_BATCH, BATCHES = 16, (2, 8)
@@ -75,12 +83,14 @@ ROUND_SHARE = 0.4
 """The share of the groups that may merge in one round. Fewer would follow the greedy order more closely, at a cost."""
 GAP = 4.0
 """A cut is clean if the merge after it is this many times weaker than those before. Real networks stay below 1.5."""
+LUCKY_EDGES = 3.0
+"""Between small groups a few edges may be luck. So average linkage counts a link of e edges exp(−this / e) times."""
+SEALED = 0.005
+"""A cut is clean without a gap if the sets send out only this share of their weight, on average, and none is a giant."""
 COUNTING_GAP = 6.0
 """The same where K is free, and so every cut has its chance to show a gap."""
 STRAY_SIZE, STRAY_GAP = 10, 3.0
 """A set in a clean cut has at least so many points, unless most have fewer, and so many times as many as any stray."""
-SURPRISE = 0.5
-"""Where K is free, a link joins two groups if its surprise is at least this times the log of the number of groups."""
 WEAK_SILHOUETTE = 0.25
 """Kaufman and Rousseeuw's bound for "no substantial structure"."""
 
@@ -88,6 +98,9 @@ WEAK_SILHOUETTE = 0.25
 
 REFINING_SWEEPS, BATCHED_SWEEPS = 10, 2
 """The most sweeps on a level in memory, where only points near a move are visited, and on one of many partitions."""
+LEAST_RIVAL = 0.5
+"""Before the last sweeps, the likelihood moves a point only if another set has this share of its links to its own. Or
+else a part of a large set would leave for a small one that it has nothing to do with, as small sets are worth more."""
 SETTLED = 0.02
 """Batched sweeps end when less than this share of the points moves."""
 SETTLING_ROUNDS, PROPOSAL_SWEEPS = 100, 12

@@ -1,5 +1,6 @@
 """The first pass over a graph: its sums, a sample of its values, and checks on a store that is not ours."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import xxhash
 
 from .._kernels import survey as kernels
 from .._runtime import Block, EachPartition, Engine, Partition, Shape, Steps
+from . import settings
 
 _SAMPLE = 1 << 12
 _LONGEST = 512  # longer rows are counted as this long
@@ -37,6 +39,10 @@ class Survey:
     @property
     def is_signed(self) -> bool:
         return self.negative > 1e-9 * self.strength
+
+    def least_surprise(self, groups: int) -> float:
+        """The surprise, in units of weight, that a link among so many groups needs to be more than luck."""
+        return settings.SURPRISE * math.log(groups + 1) * self.observation
 
 
 def take_survey(engine: Engine, verify: bool) -> Survey:

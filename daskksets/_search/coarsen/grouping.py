@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._kernels.grouping import NO_GROUP, SIZE, SURPLUS, WEIGHT, apply_moves, group_rows
+from ..._kernels.grouping import NO_GROUP, SIZE, SURPLUS, WEIGHT, Forces, apply_moves, group_rows
 from ..._kernels.move_rule import UNIT
 from ..._kernels.survey import row_sums
 from ..._runtime import Block, Steps
@@ -82,7 +82,8 @@ class _Moves:
             max(survey.total - survey.trace, 0.0) * scale / total**2,
             settings.WEAK_LINK * (not len(within)),
         )
-        self._forces = scale, crowding, most_weight, float(grouping.most_size), weak
+        luck = 0.0 if level.is_input or len(within) or survey.is_signed else survey.least_surprise(level.n) * scale
+        self._forces = Forces(scale, crowding, most_weight, float(grouping.most_size), weak, luck, settings.TELLING_SHARE)
 
         self._points = np.zeros((len(level.sizes), 4), np.float32)
         self._points[:, WEIGHT] = level.weights * (1 if self._rule == UNIT else scale)

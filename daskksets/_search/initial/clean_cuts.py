@@ -2,21 +2,25 @@
 
 import numpy as np
 
+from ..._kernels.merging import Scoring
+from ..._kernels.move_rule import T, W
 from ..._runtime import Steps
 from .. import settings
 from ..level import Level
 from ..objective import Objective
-from .merging import LINKAGE, Merger
+from ..survey import Survey
+from ..totals import sum_sets
+from .merging import Merger
 
 
-def clean_cut(level: Level, objective: Objective, k: int) -> Steps[np.ndarray | None]:
+def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Steps[np.ndarray | None]:
     """Labels for a clean cut into `k` sets, with the label k for stray components; or None if there is no such cut."""
-    merger = Merger(level, objective)
+    merger, linkage = Merger(level, objective), Scoring(True, doubted=settings.LUCKY_EDGES * survey.mean_entry)
     while True:  # until the sets that could count are fewer than k, so that the merge after the cut is known
         top = merger.top
         counting = np.count_nonzero((top.outside > 0) | (top.sizes >= settings.STRAY_SIZE))
         wanted = max(counting - k + 1, top.n - k + 1 if top.n < 2 * k else 0)
-        if not (yield from merger.round(LINKAGE, wanted)):
+        if not (yield from merger.round(linkage, wanted)):
             break
     order = np.argsort(-merger.scores, kind="stable")
     scores = np.append(merger.scores[order], 0.0)
@@ -29,12 +33,18 @@ def clean_cut(level: Level, objective: Objective, k: int) -> Steps[np.ndarray | 
         made, heights = np.count_nonzero(~is_stray) - k, scores[among_rest]
         if not 0 <= made < len(heights) or (made == len(heights) - 1 and top.outside.any()):
             continue
-        if heights[made] > 0 and (made == 0 or heights[made - 1] < settings.GAP * heights[made]):
-            continue
+        has_gap = heights[made] == 0 or (made > 0 and heights[made - 1] >= settings.GAP * heights[made])
         names = merger.cut(order[among_rest[:-1]][:made])
         labels = np.full(level.n, k, np.int32)
         labels[~is_stray] = np.unique(names[~is_stray], return_inverse=True)[1]
         points = np.bincount(labels, level.sizes)[:k]
-        if points.min() >= max(min(settings.STRAY_SIZE, np.median(points)), settings.STRAY_GAP * largest_stray):
+        if points.min() < max(min(settings.STRAY_SIZE, np.median(points)), settings.STRAY_GAP * largest_stray):
+            continue
+        if has_gap or (2 * points.max() < points.sum() and (yield from _is_sealed(level, objective, labels, k))):
             return labels
     return None
+
+
+def _is_sealed(level: Level, objective: Objective, labels: np.ndarray, k: int) -> Steps[bool]:
+    totals = (yield from sum_sets(level, objective, labels, k + 1)).totals[:, :k]
+    return bool(np.mean(1 - totals[T] / totals[W]) <= settings.SEALED)

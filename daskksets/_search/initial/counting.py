@@ -1,25 +1,26 @@
 """How many sets a graph has, from the merges of its coarsest level."""
 
-import math
-
 import numpy as np
 
-from ..._kernels.merging import BY_GAIN, BY_LINKAGE
+from ..._kernels.merging import Scoring
 from ..._runtime import Steps
 from .. import settings
 from ..labels import compact, label_dtype
 from ..level import Level
 from ..objective import Constraints, Objective
 from ..survey import Survey
-from .merging import Merger
+from .merging import Merger, beyond_luck
 
 
 def count_sets(
     level: Level, objective: Objective, survey: Survey, limits: Constraints, is_dense: bool
-) -> Steps[tuple[np.ndarray, int, str]]:
-    """Labels, their number, and why they may mean little. The isolated points share a set, as far as `limits` allow."""
+) -> Steps[tuple[np.ndarray, int, bool, str]]:
+    """Labels, their number, whether they are a clean cut, and why they may mean little.
+
+    The isolated points share a set, as far as `limits` allow.
+    """
     most_size, merger = float(limits.max_size or np.inf), Merger(level, objective)
-    groups, doubt = yield from (_by_silhouette if is_dense else _by_chance)(merger, survey, most_size)
+    groups, is_clean, doubt = yield from (_by_silhouette if is_dense else _by_chance)(merger, survey, most_size)
     if len(isolated := np.flatnonzero((level.outside == 0) & (level.loops == 0))):
         shares = np.cumsum(level.sizes[isolated]) - level.sizes[isolated]
         groups[isolated] = isolated[np.searchsorted(turns := shares // min(most_size, 2.0**62), turns)]
@@ -28,37 +29,36 @@ def count_sets(
         yield from merger.regroup(groups, k)
         yield from absorb_small_groups(merger, limits)
         groups, k = merger.groups, merger.top.n
-    return groups.astype(label_dtype(k)), k, doubt
+    return groups.astype(label_dtype(k)), k, is_clean, doubt
 
 
 def absorb_small_groups(merger: Merger, limits: Constraints) -> Steps[None]:
     """Merge each group of under `min_size` points into its closest neighbour, or failing that the lightest group."""
-    terms, least = (BY_LINKAGE, float(limits.max_size or np.inf), 0.0, 0.0, 0.0), limits.min_size or 1
+    scoring, least = Scoring(True, float(limits.max_size or np.inf)), limits.min_size or 1
     for strangers in (False, True):
-        while (yield from merger.round(terms, merger.top.n, strangers, only=merger.top.sizes < least)):
+        while (yield from merger.round(scoring, merger.top.n, strangers, only=merger.top.sizes < least)):
             pass
 
 
-def _by_chance(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, str]]:
+def _by_chance(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, bool, str]]:
     """Merge while some link is clearly stronger than chance. A wide gap in the scores, there or beyond, overrules."""
     base = merger.base
-    pairs = float(base.weights.sum()) ** 2 or 1.0
-    chance = survey.linked / pairs, max(survey.total - survey.trace, 0.0) / pairs
-    least_surprise = settings.SURPRISE * math.log(base.n + 1) * survey.observation
-    while (yield from merger.round((BY_LINKAGE, most_size, *chance, least_surprise), base.n)):
+    doubted = settings.LUCKY_EDGES * survey.mean_entry
+    scoring = beyond_luck(base, survey)._replace(by_linkage=True, most_size=most_size, doubted=doubted)
+    while (yield from merger.round(scoring, base.n)):
         pass
     made, natural = np.arange(len(merger.scores)), merger.top
     if survey.is_signed:
-        return merger.cut(made), "" if len(made) < base.n - 1 else "no split of it does better than chance"
-    while (yield from merger.round((BY_LINKAGE, most_size, 0.0, 0.0, 0.0), base.n)):
+        return merger.cut(made), False, "" if len(made) < base.n - 1 else "no split of it does better than chance"
+    while (yield from merger.round(Scoring(True, most_size, doubted), base.n)):
         pass
     # Separate components count as if one edge joined the two heaviest.
     order, heaviest = np.argsort(-merger.scores, kind="stable"), np.sort(merger.top.weights)[-2:]
     last = survey.mean_entry / heaviest.prod() if len(heaviest) == 2 and heaviest.all() else np.inf
     scores = np.append(merger.scores[order], last)
     if len(order) and (gaps := scores[:-1] / scores[1:]).max() >= settings.COUNTING_GAP:
-        return merger.cut(order[: gaps.argmax() + 1]), ""
-    return merger.cut(made), _doubt_of_network(natural, survey)
+        return merger.cut(order[: gaps.argmax() + 1]), True, ""
+    return merger.cut(made), False, _doubt_of_network(natural, survey)
 
 
 def _doubt_of_network(sets: Level, survey: Survey) -> str:
@@ -75,7 +75,7 @@ def _doubt_of_network(sets: Level, survey: Survey) -> str:
     return ""
 
 
-def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, str]]:
+def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, bool, str]]:
     """Merge by Ward's rule, and take the number of sets at which the groups' mean silhouette is highest."""
     base, n, scores = merger.base, merger.base.sizes.sum(), {}
     # From each group to each other, the sum of the distances. Similarities count down from that of a point to itself.
@@ -84,7 +84,7 @@ def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tu
     for rows in (yield from base.each("count", lambda rows: rows)):
         between[np.repeat(np.arange(rows.start, rows.stop), np.diff(rows.indptr)), rows.indices] -= rows.data
     while merger.top.n > 2 and (
-        yield from merger.round((BY_GAIN, most_size, 0.0, 0.0, 0.0), 1 + merger.top.n // 32, True)
+        yield from merger.round(Scoring(False, most_size), 1 + merger.top.n // 32, True)
     ):
         sizes, home, groups = merger.top.sizes, merger.groups, np.arange(base.n)
         if len(sizes) <= max(base.n // 2, 2) and np.count_nonzero(sizes > 1) > 1:  # outliers alone make no split
@@ -95,11 +95,11 @@ def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tu
             widths = (other - own) / np.maximum(np.maximum(other, own), 1e-300) * (sizes[home] > 1)
             scores[len(sizes)] = float(widths @ base.sizes / n)
     if not scores:
-        return merger.cut(slice(None)), "it has too few points, or too few that are alike"
+        return merger.cut(slice(None)), False, "it has too few points, or too few that are alike"
     k, doubt = max(sorted(scores), key=scores.__getitem__), ""
     others = [score for count, score in scores.items() if count != k and count <= 4 * k + 8]
     flat = len(others) > 2 and scores[k] < min(2 * settings.WEAK_SILHOUETTE, 1.3 * float(np.median(others)))
     if scores[k] < settings.WEAK_SILHOUETTE or flat:
         doubt = f"its best mean silhouette is only {scores[k]:.2f}, and no number of sets stands out"
         k = max(sorted(scores)[:9], key=scores.__getitem__)
-    return merger.cut(slice(base.n - k)), doubt
+    return merger.cut(slice(base.n - k)), False, doubt

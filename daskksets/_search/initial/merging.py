@@ -2,15 +2,21 @@
 
 import numpy as np
 
-from ..._kernels.merging import ASIDE, BY_GAIN, BY_LINKAGE, Terms, best_partners, join_partners
+from ..._kernels.merging import ASIDE, Scoring, best_partners, join_partners
 from ..._runtime import Steps
 from .. import settings
 from ..coarsen.contraction import contract
 from ..level import Level
 from ..objective import Objective
+from ..survey import Survey
 
-GAIN: Terms = BY_GAIN, np.inf, 0.0, 0.0, 0.0
-LINKAGE: Terms = BY_LINKAGE, np.inf, 0.0, 0.0, 0.0
+
+def beyond_luck(level: Level, survey: Survey) -> Scoring:
+    """The scoring under which only links count that are clearly stronger than chance."""
+    pairs = float(level.weights.sum()) ** 2 or 1.0
+    chance = float(level.outside.sum() + np.abs(level.loops).sum()) / pairs
+    signed = chance * max(survey.total - survey.trace, 0.0) / (survey.linked or 1.0)
+    return Scoring(least_surprise=survey.least_surprise(level.n), chance=chance, signed_chance=signed)
 
 
 class Merger:
@@ -32,7 +38,7 @@ class Merger:
         return np.concatenate(self._scores)
 
     def round(
-        self, terms: Terms, most: int, strangers: bool = False, sets_aside: bool = False, only: np.ndarray | None = None
+        self, scoring: Scoring, most: int, strangers: bool = False, sets_aside: bool = False, only: np.ndarray | None = None
     ) -> Steps[bool]:
         """Let the `most` groups with the best partners join them, of those in the mask `only`. Returns whether any did.
 
@@ -41,10 +47,10 @@ class Merger:
         top, goal = self.top, self._objective.goal
         if top.n < 2 or most < 1:
             return False
-        table = np.column_stack([top.loops, top.weights, top.sizes, self._objective.shares(top.loops, top.weights)])
+        table = np.column_stack([top.loops, top.weights, top.sizes, self._objective.shares(top.loops, top.weights), top.outside])
         lightest = tuple(np.argsort(top.weights, kind="stable")[:2].tolist()) if strangers else (-1, -1)
         found = yield from top.each(
-            "merge", lambda rows: best_partners(*rows.csr, table, goal, terms, lightest, sets_aside)
+            "merge", lambda rows: best_partners(*rows.csr, table, goal, scoring, lightest, sets_aside)
         )
         partners, links, scores = map(np.concatenate, zip(*found, strict=True))
         order = np.flatnonzero((scores > -np.inf) & (True if only is None else only))
@@ -52,7 +58,7 @@ class Merger:
         if not len(order):
             return False
         roots = np.arange(top.n, dtype=np.int32)
-        pairs, heights = join_partners(order, partners, links, scores[order[-1]], table, goal, terms, roots)
+        pairs, heights = join_partners(order, partners, links, scores[order[-1]], table, goal, scoring, roots)
         self._pairs.append(self._names[pairs])
         self._scores.append(heights)
         is_root = roots == np.arange(top.n)
