@@ -1,5 +1,6 @@
 """What goes wrong, and how it is said. Any other bad input is a plain ValueError."""
 
+import errno
 import os
 import re
 import sys
@@ -46,6 +47,15 @@ def warn(message: str) -> None:
     while frame and (frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DaskksetsWarning, stacklevel=level)
+
+
+def is_read_failure(error: Exception) -> bool:
+    """Whether the bytes could not be had, which says nothing against them.
+
+    Parsers report bad bytes as an OSError too: one without a number, or that of a seek to before the file's start.
+    """
+    numbered = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+    return numbered or isinstance(error, TransferError | PermissionError | MemoryError)
 
 
 def without_secrets(text: object, secrets: object = None) -> str:

@@ -17,7 +17,7 @@ from .._search.totals import SetSums
 from .._store import Ids, Location
 from .._store.group import GroupWriter, read_group
 from .._store.location import OWN_KEY, StrPath
-from .._store.staging import staged
+from .._store.staging import put_back, staged
 from . import tables
 from .assign import assign
 from .description import Description
@@ -288,7 +288,7 @@ def load_result(path: StrPath, *, storage_options: dict[str, object] | None = No
     storage_options
         For fsspec, when `path` is a URL.
     """
-    location = Location(path, storage_options)
+    put_back(location := Location(path, storage_options))
     if (attributes := location.attributes()) is None and not location.exists():
         raise location.missing("result", "Check the path.")
     if (own := (attributes or {}).get(OWN_KEY)) is None:

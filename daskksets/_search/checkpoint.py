@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._errors import StoreError
+from .._errors import StoreError, is_read_failure
 from .._store.group import FORMAT_VERSION, check_version, seal
 from .._store.location import StrPath
 from .._store.staging import flush
@@ -66,9 +66,9 @@ class Checkpoint:
             if "stage" in facts:
                 return Stage(facts["stage"], labels, facts["pace"])
             return Descent(labels, totals.reshape(4, self.k), facts["moves"], facts["values"], facts["converged"])
-        except (MemoryError, PermissionError):
-            raise
         except Exception as error:  # the parsers of zip and npy headers raise almost anything
+            if is_read_failure(error):
+                raise
             raise StoreError(f"{file} is damaged ({error}). Delete it, and that restart will begin again.") from None
 
     def is_due(self, restart: int) -> bool:

@@ -1,6 +1,7 @@
 """Sparse groups that AnnData wrote: zarr v2 or v3, any integer and number types, no digests."""
 
 import re
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from .arrays import REMEDY
 from .ids import Ids
 from .location import Location
 
-# zarr leaves out a chunk of zeros. A longer run of zero indices or values than this is a lost file.
+# zarr leaves out a chunk of zeros. A longer run of zeros than this is a lost file, unless the matrix explains it.
 _PLAUSIBLE_ZEROS = 16
 _PAIRWISE = re.compile(r"(.+[/\\])(obs|var)p[/\\].+", re.DOTALL)
 
@@ -55,17 +56,15 @@ class ForeignArray:
         except (RuntimeError, ValueError, IndexError, EOFError) as error:
             raise StoreError(f"{self.location} is damaged in items {start:,} to {stop:,} ({error}). {REMEDY}") from None
 
-    def check_complete(self, offsets: bool = False) -> None:
-        """`offsets` may begin with any run of zeros, but one that ends just where its chunk does is a lost file."""
+    def check_complete(self, are_zeros: Callable[[int, int], object] | None = None) -> None:
+        """Refuse a missing chunk, unless `are_zeros(start, stop)` shows that its items were zeros."""
         size = int((self._array.shards or self._array.chunks)[0])
         present = self.location.files() or {}  # some servers give files but no listing
         for number, start in enumerate(range(0, self.length, size)):
             key = self._array.metadata.encode_chunk_key((number,))
             if key in present or min(size, self.length - start) <= _PLAUSIBLE_ZEROS:
                 continue
-            if offsets and not self.read(start + size, start + size + 1).any():
-                continue
-            if not (self.location / key).is_file():
+            if not (self.location / key).is_file() and not (are_zeros and are_zeros(start, start + size)):
                 raise StoreError(f"Chunk {self.location / key} (from item {start:,}) is missing. {REMEDY}")
 
 
@@ -74,7 +73,21 @@ def open_arrays(location: Location) -> dict[str, ForeignArray]:
     for name, array in arrays.items():
         if array.dtype.kind not in ("iufb" if name == "data" else "iu"):
             raise StoreError(f"{array.location} holds {array.dtype}, which is no type for a matrix's {name}.")
-        array.check_complete(offsets=name == "indptr")
+    indptr, indices, data = arrays.values()
+
+    def are_empty_rows(_: int, stop: int) -> bool:
+        """Offsets may begin with any run of zeros, but one that ends just where its chunk does is a lost file."""
+        return not indptr.read(stop, stop + 1).any()
+
+    def mirror_first_row(start: int, stop: int) -> object:
+        """Whether these entries lie in different rows, each of which the first row has an entry for."""
+        offsets = indptr.read()
+        rows = np.searchsorted(offsets, np.arange(start, min(stop, indices.length)), side="right") - 1
+        return np.diff(rows).all() and np.isin(rows, indices.read(0, int(offsets[1]))).all()
+
+    indptr.check_complete(are_empty_rows)
+    indices.check_complete(mirror_first_row)
+    data.check_complete()
     return arrays
 
 

@@ -14,6 +14,7 @@ from .arrays import REMEDY
 from .group import read_group, seal
 from .ids import Ids
 from .location import OWN_KEY, Location, StrPath
+from .staging import put_back
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -219,6 +220,7 @@ def open_graph(path: StrPath, *, storage_options: dict[str, object] | None = Non
         For fsspec, when `path` is a URL.
     """
     location = Location(path, storage_options)
+    put_back(location)
     attributes = location.attributes()
     if attributes is None and not location.exists():
         raise location.missing("store", "Check the path, or make one with convert.")

@@ -4,6 +4,7 @@ A name is never expanded as a pattern, a remote call is retried, and no secret i
 """
 
 import contextlib
+import fnmatch
 import glob
 import json
 import os
@@ -18,18 +19,22 @@ from typing import Any, TypeVar
 from urllib.parse import quote, unquote
 
 from .._errors import StoreError, require, without_secrets
-from . import web
+from . import objects, web
 from .retry import AbsentOrDenied, ResumingFile, retrying
-
-__all__ = ["OWN_KEY", "Location", "StrPath", "without_secrets"]
 
 T = TypeVar("T")
 StrPath = str | os.PathLike[str]
 OWN_KEY = "daskksets"
+HIDDEN = ".", "_"  # how the names begin that hold no data, such as _SUCCESS and .ipynb_checkpoints
 
 _CACHE_LINKS = re.compile(r"(?:(?:simplecache|filecache|blockcache|cached)(?:://)?::)*")
 _CACHE_OPTIONS = {"cache_storage", "cache_check", "check_files", "expiry_time", "same_names", "cache_mapper"}
-_ZARR_DOCUMENTS = ("zarr.json", ".zattrs", ".zgroup", ".zarray")
+ZARR_DOCUMENTS = ("zarr.json", ".zattrs", ".zgroup", ".zarray")
+_EXTRAS = {
+    **dict.fromkeys(("s3", "s3a"), ("s3fs", "s3")),
+    **dict.fromkeys(("az", "abfs", "abfss"), ("adlfs", "azure")),
+    **dict.fromkeys(("gs", "gcs"), ("gcsfs", "gcs")),
+}
 _BLOCK = 4 << 20
 _cache_lock = threading.RLock()  # fsspec's caches would hand one thread a file that another is still fetching
 
@@ -98,8 +103,8 @@ class Location:
             return fsspec.filesystem(protocol, fs=self.uncached.fs, **flat | own)
         if protocol == "zip" and self._tail:
             return fsspec.filesystem("zip", fo=self._container.open_seekable(), **own)
-        if protocol in ("s3", "s3a"):
-            require("s3fs", "s3", "A store on S3")
+        if protocol in _EXTRAS:
+            require(*_EXTRAS[protocol], f"A URL that begins with {protocol}://")
         options = self.options if self._tail.startswith("::") else _without(self.options, {protocol}) | own
         try:
             if self.is_web:
@@ -137,7 +142,7 @@ class Location:
         return not self.is_local and self.size() == 0 and bool(self.files())
 
     def holds_zarr(self) -> bool:
-        return any(self.read_if_present(name) is not None for name in _ZARR_DOCUMENTS)
+        return any(self.read_if_present(name) is not None for name in ZARR_DOCUMENTS)
 
     def missing(self, what: str, cure: str) -> OSError:
         """The error to raise once `exists` or `is_file` has said no."""
@@ -150,27 +155,23 @@ class Location:
 
     def files(self) -> dict[str, int] | None:
         """The size of each file at any depth below this folder, by relative name. None if it cannot be listed."""
-        if self.is_local:
-            return dict(_local_files(self.url, ""))
         if self.is_web or self._caches:
             return None if self.is_web else self.uncached.files()
+        if self.is_local:
+            return dict(self._walk(["**"], ()))
         try:
-            found = self._remote("Listing", lambda: _remote_files(self.fs, self.path))
+            if not self.fs.async_impl:
+                return dict(self._walk(["**"], ()))
+            found = self._remote("Listing", lambda: self.fs.find(self.path, detail=True))  # the whole tree at once
         except FileNotFoundError:
             return {}
         except (AbsentOrDenied, NotImplementedError):
             return None
-        return _below(self.path, found)
+        return _without_markers({self._name_of(path): info.get("size") or 0 for path, info in found.items()})
 
     def matching(self, pattern: str) -> dict[str, int]:
         """As `files`, for the names that match a pattern which the user gave. The folder's own name is no pattern."""
-        if self.is_local:
-            names = glob.glob(pattern, root_dir=self.url, recursive=True, include_hidden=True)
-            paths = {name.replace(os.sep, "/"): os.path.join(self.url, name) for name in names}
-            return {name: os.stat(path).st_size for name, path in paths.items() if not os.path.isdir(path)}
-        fs, root = self.uncached.fs, self.path
-        found = self._remote("Listing", lambda: fs.glob(f"{glob.escape(root)}/{pattern}", detail=True))
-        return _below(root, [(path, info["size"]) for path, info in found.items() if info["type"] != "directory"])
+        return _without_markers(dict(self.uncached._walk(pattern.split("/"), HIDDEN)))
 
     def read(self, name: str, start: int | None = None, end: int | None = None) -> bytes:
         """A byte range of a file in this folder. A negative start counts from the file's end."""
@@ -186,9 +187,8 @@ class Location:
                 cached.seek(start if start >= 0 else max((cached.size or 0) + start, 0))
                 return cached.read(-1 if end is None else end - start)
         fs, path = file.fs, file.path
-        if self.is_web:
-            return file._remote("Reading", lambda: web.read_range(fs, path, start, end))
-        return file._remote("Reading", lambda: _read_range(fs, path, start, end))
+        read_range = web.read_range if self.is_web else objects.read_range
+        return file._remote("Reading", lambda: read_range(fs, path, start, end))
 
     def read_if_present(self, name: str) -> bytes | None:
         try:
@@ -206,11 +206,11 @@ class Location:
             if self.is_web and not self._caches:
                 download = web.Download(fs, path, position)
                 return download, download.version
-            file = self._open_cached() if self._caches else fs.open(path, "rb", block_size=_BLOCK)
+            file, version = (self._open_cached(), None) if self._caches else objects.open_object(fs, path, _BLOCK)
             if getattr(file, "size", None) is None:
                 file.size = file.seek(0, os.SEEK_END)
             file.seek(position)
-            return file, (file.size, getattr(file, "details", {}).get("ETag"))
+            return file, (file.size, version)
 
         return ResumingFile(open_at, self, self._secrets)
 
@@ -250,7 +250,7 @@ class Location:
         """Copy a file of this folder to another folder on the same file system."""
         source = (self / name).path
         try:
-            (folder / name)._create("Copying to", lambda fs, path: fs.cp_file(source, path))
+            (folder / name)._create("Copying to", lambda fs, path: objects.copy_object(fs, source, path))
         except NotImplementedError:
             folder.write(name, self.read(name))
 
@@ -266,10 +266,10 @@ class Location:
             with contextlib.suppress(OSError, NotImplementedError):
                 self.fs.rmdir(self.path)
 
-    def forget_cached(self, name: str) -> None:
-        """Drop the copy that fsspec's cache holds of a file in this folder."""
-        if self._caches:
-            (self / name)._drop_cached()
+    def forget_cached(self) -> None:
+        """Drop the copy that fsspec's cache holds of this file."""
+        with contextlib.suppress(OSError):
+            os.unlink(self._cached_path)
 
     def attributes(self) -> dict[str, Any] | None:
         """The attributes of the zarr group (v3 or v2) here, or None where there is none."""
@@ -322,6 +322,46 @@ class Location:
             self._denied = True
             return None
 
+    def _walk(self, steps: list[str], hidden: tuple[str, ...]) -> Iterator[tuple[str, int]]:
+        """The files that the steps of a pattern lead to. No wildcard stands for the first letter of a `hidden` name.
+
+        The `glob` of Python and of fsspec would pass over a folder that fails to list.
+        """
+        step, *rest = steps
+        fits = fnmatch.fnmatch if self.is_local else fnmatch.fnmatchcase
+
+        def is_wanted(name: str) -> bool:
+            return fits(name, step) and (name[0] == step[0] or not name.startswith(hidden))
+
+        if step == "**" and rest:
+            yield from self._walk(rest, hidden)
+        for name, size in self._children(is_wanted) if glob.has_magic(step) or not rest else [(step, None)]:
+            if size is None and (onward := steps if step == "**" else rest):
+                yield from ((f"{name}/{inner}", size) for inner, size in (self / name)._walk(onward, hidden))
+            elif size is not None and not rest:
+                yield name, size
+
+    def _children(self, is_wanted: Callable[[str], bool]) -> list[tuple[str, int | None]]:
+        """The name and size of each wanted file in this folder. A folder's size is None."""
+        try:
+            if not self.is_local:
+                listed = self._remote("Listing", lambda: self.fs.ls(self.path, detail=True))
+                return [
+                    (name, None if info["type"] == "directory" else info.get("size") or 0)
+                    for info in listed
+                    if (name := self._name_of(info["name"]).rstrip("/")) and is_wanted(name)
+                ]
+            with os.scandir(self.url) as listing:
+                entries = [entry for entry in listing if is_wanted(entry.name)]
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        return [(e.name, None if e.is_dir() else e.stat(follow_symlinks=e.is_file()).st_size) for e in entries]
+
+    def _name_of(self, path: str) -> str:
+        """A path that `fs` has listed, relative to this folder. Empty if it does not lie below it."""
+        root, path = f"{self.path.strip('/')}/".lstrip("/"), path.lstrip("/")
+        return path[len(root) :] if path.startswith(root) else ""
+
     def _create(self, verb: str, call: Callable[[Any, str], object]) -> None:
         fs, path = self.fs, self.path
 
@@ -335,63 +375,27 @@ class Location:
     def _open_cached(self) -> Any:
         with _cache_lock:
             try:
+                if not self.is_web and not os.path.exists(self._cached_path):
+                    objects.refuse_transcoded(self._info() or {})
                 return self.fs.open(self.path, "rb")
             except BaseException:
-                self._drop_cached()  # or half a download would pass for the file
+                self.forget_cached()  # or half a download would pass for the file
                 raise
 
-    def _drop_cached(self) -> None:
-        with contextlib.suppress(OSError):
-            os.unlink(os.path.join(self.fs.storage[-1], self.fs.hash_name(self.path)))
+    @property
+    def _cached_path(self) -> str:
+        return os.path.join(self.fs.storage[-1], self.fs.hash_name(self.path))
 
 
 def _without(options: dict[str, Any], keys: set[str]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key not in keys}
 
 
-def _below(folder: str, found: list[tuple[str, int]]) -> dict[str, int]:
-    """Sizes by relative name, less the empty objects with which consoles and Hadoop mark folders."""
-    root = f"{folder.strip('/')}/".lstrip("/")
-    sizes = {path.lstrip("/")[len(root) :]: size for path, size in found if path.lstrip("/").startswith(root)}
+def _without_markers(sizes: dict[str, int]) -> dict[str, int]:
+    """Leave out the empty objects with which consoles and Hadoop mark folders."""
     folders = {name[: slash.start()] for name in sizes for slash in re.finditer("/", name)}
     return {
         name: size
         for name, size in sizes.items()
         if name and not name.endswith("/") and (size or not (name in folders or name.endswith("_$folder$")))
     }
-
-
-def _read_range(fs: Any, path: str, start: int, end: int | None) -> bytes:
-    try:  # without a range s3fs would first ask for the size, and that answer does not say why access is denied
-        return fs.cat_file(path, start=start if start or "s3" in fs.protocol else None, end=end)
-    except OSError as error:
-        answer = getattr(error.__cause__, "response", None)
-        if isinstance(answer, dict) and answer.get("Error", {}).get("Code") == "InvalidRange":
-            return b""  # S3's answer for a range past the end, as in a shard that was emptied
-        raise
-
-
-def _local_files(folder: str, prefix: str) -> Iterator[tuple[str, int]]:
-    try:
-        with os.scandir(folder) as listing:
-            entries = list(listing)
-    except (FileNotFoundError, NotADirectoryError):
-        return
-    for entry in entries:
-        if entry.is_dir():
-            yield from _local_files(entry.path, f"{prefix}{entry.name}/")
-        else:
-            yield prefix + entry.name, entry.stat(follow_symlinks=entry.is_file()).st_size
-
-
-def _remote_files(fs: Any, folder: str) -> list[tuple[str, int]]:
-    """An object store lists a whole tree at once. Elsewhere `find` would pass over a folder that fails to list."""
-    if fs.async_impl:
-        return [(path, info.get("size") or 0) for path, info in fs.find(folder, detail=True).items()]
-    found = []
-    for info in fs.ls(folder, detail=True):
-        if info["type"] != "directory":
-            found.append((info["name"], info.get("size") or 0))
-        elif info["name"].strip("/") != folder.strip("/"):
-            found += _remote_files(fs, info["name"])
-    return found

@@ -105,7 +105,7 @@ def _replace(target: Location, old: list[str], source: Location | None, new: lis
         target.delete(MARKER)
         return
     _each(target, lambda name: source.copy(name, target), set(new) - {MARKER})
-    source.copy(MARKER, target)
+    target.write(MARKER, source.read(MARKER))  # a copy on Azure would leave it empty for a while
 
 
 def delete_files(folder: Location, names: Iterable[str]) -> None:

@@ -1,5 +1,6 @@
 """Trying a remote call again when it fails in passing, and saying plainly when it fails for good."""
 
+import email.utils
 import errno
 import io
 import logging
@@ -18,7 +19,7 @@ FIRST_WAIT = 0.15  # seconds; each wait is about twice the last
 PATIENCE = 40.0  # seconds from the first failure, after which no new attempt starts
 _PASSING_STATUS = {408, 425, 429, 500, 502, 503, 504, *range(520, 525)}
 _LASTING_ERRNO = {errno.EINVAL, errno.ENOSYS, errno.EPERM, errno.ENOSPC, errno.EROFS, errno.EEXIST, errno.ENAMETOOLONG}
-# By name, since aiohttp, botocore and urllib3 are optional and their errors are not all OSErrors.
+# By name, since aiohttp, botocore, urllib3 and Azure's libraries are optional and their errors are not all OSErrors.
 _PASSING_TYPES = {
     "ClientConnectionError",
     "ClientPayloadError",
@@ -28,9 +29,12 @@ _PASSING_TYPES = {
     "IncompleteReadError",
     "ProtocolError",
     "ResponseParserError",
+    "ServiceRequestError",
+    "ServiceResponseError",
 }
 _LASTING_TYPES = {"ClientSSLError", "SSLCertVerificationError", "UnsupportedOperation"}
 _BAD_CREDENTIALS = {"ExpiredToken", "InvalidAccessKeyId", "InvalidToken", "SignatureDoesNotMatch"}
+_NO_CREDENTIALS = {"ClientAuthenticationError", "DefaultCredentialsError", "NoCredentialsError"}
 _jitter = random.Random()
 
 
@@ -65,20 +69,36 @@ def retrying(call: Callable[[], T], verb: str, where: object, secrets: object = 
     )
 
 
+def status_of(error: Exception) -> int | None:
+    """The HTTP status behind an error of aiohttp, adlfs or gcsfs."""
+    if isinstance(error, OSError) and str(error).startswith("Forbidden: "):  # as gcsfs words it
+        return 403
+    found = (getattr(error, name, None) for name in ("status", "status_code", "code"))
+    return next((status for status in found if isinstance(status, int)), None)
+
+
+def s3_error_code(error: Exception) -> str | None:
+    answer = getattr(error.__cause__, "response", None)
+    return answer.get("Error", {}).get("Code") if isinstance(answer, dict) else None
+
+
 def _describe(error: Exception) -> str:
-    if isinstance(status := getattr(error, "status", None), int):
+    if isinstance(status := getattr(error, "status", None), int):  # aiohttp's own words repeat the URL
         return f"HTTP status {status}"
     return f"{type(error).__name__}: {error}".removesuffix(": ")
 
 
 def _retry_after(error: Exception) -> float:
-    seconds = str((getattr(error, "headers", None) or {}).get("Retry-After", ""))
-    return min(float(seconds), PATIENCE / 2) if seconds.isdecimal() else 0.0
+    """The seconds that the server asks to be left alone, which it gives as a number or as a date."""
+    asked = str((getattr(error, "headers", None) or {}).get("Retry-After", ""))
+    if date := email.utils.parsedate_tz(asked):
+        return min(email.utils.mktime_tz(date) - time.time(), PATIENCE / 2)
+    return min(float(asked), PATIENCE / 2) if asked.isdecimal() else 0.0
 
 
 def _lasting(error: Exception, failed: str, cause: str) -> OSError | None:
     """The error to raise, or None if another attempt may succeed."""
-    status = getattr(error, "status", None)
+    status = status_of(error)
     types = {kind.__name__ for kind in type(error).__mro__}
     # fsspec's HTTP files report any failure as a missing file, with the real one as its cause.
     behind = error.__cause__ if isinstance(error, FileNotFoundError) else None
@@ -86,10 +106,8 @@ def _lasting(error: Exception, failed: str, cause: str) -> OSError | None:
         return _lasting(behind, failed, cause)
     if status in (404, 410) or isinstance(error, FileNotFoundError | NotADirectoryError | IsADirectoryError | KeyError):
         return FileNotFoundError(f"{failed}: there is no such file or bucket. Check the URL.")
-    if status in (401, 403) or isinstance(error, PermissionError) or "NoCredentialsError" in types:
-        answer = getattr(error.__cause__, "response", None)
-        code = answer.get("Error", {}).get("Code") if isinstance(answer, dict) else None
-        unknown_user = status == 401 or code in _BAD_CREDENTIALS or "NoCredentialsError" in types
+    unknown_user = status == 401 or s3_error_code(error) in _BAD_CREDENTIALS or types & _NO_CREDENTIALS
+    if unknown_user or status == 403 or isinstance(error, PermissionError):
         return (PermissionError if unknown_user else AbsentOrDenied)(
             f"{failed}: access was denied ({cause}). Check the URL, and the credentials in storage_options "
             "(--storage-option)."

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import errno
 import os
 import re
 import shutil
@@ -10,6 +11,7 @@ import stat
 import sys
 import tempfile
 import uuid
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -70,6 +72,7 @@ def check_target(target: Location, what: str, overwrite: bool) -> None:
     """Refuse a target that holds anything, unless it is a store of type `what` and may be replaced."""
     _check_writable(target)
     target = target.uncached
+    put_back(target)
     names = _contents(target)
     if names == []:
         return
@@ -147,7 +150,7 @@ def staged(target: Location, what: str, overwrite: bool, durable: bool = True) -
             direct.delete_empty_folder()
     if direct is not target:
         for name in store_files(direct):
-            target.forget_cached(name)
+            (target / name).forget_cached()
 
 
 @contextlib.contextmanager
@@ -190,12 +193,15 @@ def is_draft(path: StrPath) -> bool:
 
 
 def flush(path: str) -> None:
-    """Force a file or folder to disk."""
+    """Force a file or folder to disk, unless its file system has no way to, as some on a network have not."""
     if os.name == "nt" and os.path.isdir(path):
         return
     handle = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
     try:
         os.fsync(handle)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+            raise
     finally:
         os.close(handle)
 
@@ -253,14 +259,27 @@ def _swap_in(draft: str, path: str) -> None:
             here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE: the two swap in one step
             if ctypes.CDLL(None).renameat2(here, os.fsencode(draft), here, os.fsencode(path), exchange) == 0:
                 return
-    aside = path + work_folder("previous")  # outside the work folder, which is removed whatever happens
-    os.rename(path, aside)
+    aside = _aside(path)
+    shutil.rmtree(aside, ignore_errors=True)
     try:
+        os.rename(path, aside)
         os.rename(draft, path)
-    except BaseException:
-        os.rename(aside, path)
-        raise
-    _remove_tree(aside)
+    finally:
+        put_back(Location(path))
+    with contextlib.suppress(OSError):
+        os.rename(aside, draft)  # it goes with the work folder, so that half a store is never put back
+
+
+def _aside(path: str) -> str:
+    """Where an old store lies between two renames: outside the work folder, which is removed whatever happens."""
+    parent, name = os.path.split(os.path.realpath(path))
+    return os.path.join(parent, f".{name[:64]}.previous-{zlib.crc32(os.fsencode(name)):08x}")
+
+
+def put_back(store: Location) -> None:
+    """If a process was killed after it moved this store aside and before the new one came, move it back."""
+    if store.is_local and not os.path.exists(store.url) and os.path.isdir(aside := _aside(store.url)):
+        os.rename(aside, os.path.realpath(store.url))
 
 
 def _remove_tree(folder: str) -> None:

@@ -6,7 +6,7 @@ fsspec's own calls take a whole file for the range that was asked for, and any f
 import re
 from typing import Any
 
-_ENCODED = re.compile(r"[\w\-.~:/?#\[\]@!$&'()*+,;=%]+", re.ASCII)
+_QUOTED = re.compile(r"(?:[\w\-.~:/@!$&'()*+,;=]|%[0-9a-fA-F]{2})*(?:\?[\w\-.~:/?\[\]@!$&'()*+,;=%]*)?")
 _CONTENT_RANGE = re.compile(r"bytes (\d+)-\d+/(\d+|\*)")
 _CONNECT_SECONDS, _SILENT_SECONDS = 30, 60
 
@@ -20,7 +20,17 @@ def web_options(options: dict[str, Any]) -> dict[str, Any]:
     import aiohttp
 
     timeout = aiohttp.ClientTimeout(total=None, sock_connect=_CONNECT_SECONDS, sock_read=_SILENT_SECONDS)
-    return {**options, "client_kwargs": {"timeout": timeout, **options.get("client_kwargs", {})}}
+    session = {"timeout": timeout, "requote_redirect_url": False, "request_class": _request}
+    return {"encoded": True, **options, "client_kwargs": session | options.get("client_kwargs", {})}
+
+
+def _request(method: str, url: Any, **settings: Any) -> Any:
+    """Quote an address, given or redirected to, only if it needs it. To quote it again would break a signature."""
+    import aiohttp
+    import yarl
+
+    is_quoted = str(url).isascii() and _QUOTED.fullmatch(url.raw_path_qs)
+    return aiohttp.ClientRequest(method, url if is_quoted else yarl.URL(str(url)), **settings)
 
 
 class Download:
@@ -67,13 +77,9 @@ class Download:
         return sync(self._fs.loop, function, *arguments)
 
     async def _get(self, url: str, span: str | None) -> Any:
-        import yarl
-
         options = dict(self._fs.kwargs)
         headers = {"Accept-Encoding": "identity", **options.pop("headers", {})}
-        signed = "?" in url and _ENCODED.fullmatch(url)  # to quote it again would break its signature
-        address = yarl.URL(url, encoded=True) if signed else self._fs.encode_url(url)
-        session = await self._fs.set_session()
+        address, session = self._fs.encode_url(url), await self._fs.set_session()
         response = await session.get(address, headers=headers | ({"Range": f"bytes={span}"} if span else {}), **options)
         if span and (response.status in (400, 416, 501) or (response.status == 206 and _is_packed(response))):
             response.close()

@@ -6,10 +6,8 @@ from typing import Any
 
 from zarr.abc.store import Store
 
-from .location import Location
+from .location import ZARR_DOCUMENTS, Location
 from .retry import AbsentOrDenied
-
-_METADATA = ("zarr.json", ".zarray", ".zattrs", ".zgroup")
 
 
 class LocationStore(Store):
@@ -43,7 +41,7 @@ class LocationStore(Store):
             return None
         except AbsentOrDenied:
             # zarr reads an absent chunk as zeros, so a lapsed token must not pass for one.
-            if key in _METADATA or (self._location.holds_zarr() and self._location.files() is None):
+            if key in ZARR_DOCUMENTS or (self._location.uncached.holds_zarr() and self._location.files() is None):
                 return None
             raise
 

@@ -16,7 +16,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from ..._errors import TransferError, without_secrets
+from ..._errors import is_read_failure, without_secrets
 from ..._memory import MiB
 from ..._store import Location
 from ..job import Job
@@ -53,7 +53,7 @@ class File(io.RawIOBase):
                 parts.append(part.encode() if isinstance(part, str) else part)
                 size -= len(part)
         except (*_DAMAGE, OSError) as error:
-            if isinstance(error, TransferError | PermissionError) or getattr(error, "errno", None) is not None:
+            if is_read_failure(error):
                 raise
             raise ValueError(f"{self.name} is damaged or cut short ({error}). Copy or download it again.") from None
         data = b"".join(parts)

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 from ..._errors import StoreError
 from ..._store import Location
+from ..._store.location import HIDDEN
 
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 _PARTITION = re.compile(r"([^=]+)=(.*)", re.DOTALL)
@@ -66,11 +67,10 @@ def _expand(location: Location) -> tuple[str, list[Part]]:
     root, sizes = location, {}
     if listed:
         _refuse_other_data(location, list(listed))
-        sizes = {name: size for name, size in listed.items() if not re.search(r"(^|/)[._]", name)}
+        sizes = {name: size for name, size in listed.items() if not any(s.startswith(HIDDEN) for s in name.split("/"))}
     elif glob.has_magic(location.folder) and not location.is_folder():
         root, pattern = _split_pattern(location)
-        matches = root.matching(pattern).items()
-        sizes = {name: size for name, size in matches if not re.search(r"(^|/)[._][^/]*$", name)}
+        sizes = root.matching(pattern)
     if not sizes:
         raise location.missing("file", "Check the path.")
     parts = [Part(root / name, sizes[name]) for name in sorted(sizes, key=_natural)]

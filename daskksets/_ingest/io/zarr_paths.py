@@ -6,6 +6,7 @@ import zipfile
 from typing import Any
 
 from ..._store import Location
+from ..._store.staging import put_back
 
 _ZIPPED = re.compile(r"(.+?\.zip)(?:/(.*))?", re.IGNORECASE)
 
@@ -19,6 +20,7 @@ def locate(source: Any, storage_options: dict[str, Any] | None) -> Location | No
     if zipped and (archive := location.with_folder(zipped[1])).is_file():
         return _inside_zip(archive, zipped[2] or "")
     if location.is_local:
+        put_back(location)
         return location if location.is_folder() else None
     if location.is_web:
         # A web server may answer any path below a file's URL, so only a name without a file's suffix is tried.

@@ -1,0 +1,72 @@
+"""Reading and copying objects alike on S3, Azure and Google Cloud Storage, whose libraries differ."""
+
+import time
+from typing import Any
+
+from .._errors import TransferError
+from .retry import s3_error_code, status_of
+
+_VERSION_KEYS = "ETag", "etag", "generation", "mtime"
+_COPY_SECONDS = 120
+
+
+def open_object(fs: Any, path: str, block: int) -> tuple[Any, object]:
+    """The file, and something that differs between its versions."""
+    from fsspec.spec import AbstractBufferedFile
+
+    if not _is_other_cloud(fs):
+        file = fs.open(path, "rb", block_size=block)
+        return file, _version(getattr(file, "details", {}))
+    file = AbstractBufferedFile(fs, path, "rb", block)
+    refuse_transcoded(details := file.details)
+
+    def fetch(start: int, end: int) -> bytes:
+        """Only s3fs asks for every block from the same version."""
+        data = fs.cat_file(path, start=start, end=min(end, details["size"]))
+        if _version(fs.info(path)) != _version(details):
+            raise ConnectionError("the object changed")  # opening it again tells the user so
+        return data
+
+    file.cache.fetcher = fetch
+    return file, _version(details)
+
+
+def refuse_transcoded(details: dict[str, Any]) -> None:
+    """Google and Azure give the packed size of such an object but its unpacked bytes, so it would be cut short."""
+    encoding = details.get("contentEncoding") or getattr(details.get("content_settings"), "content_encoding", None)
+    if encoding in ("gzip", "deflate"):
+        raise TransferError(
+            f"{details['name']} is stored with Content-Encoding: {encoding}, so it cannot be read in pieces. "
+            "Download it first, or upload it without that setting: a plain .gz file is read as it is."
+        )
+
+
+def read_range(fs: Any, path: str, start: int, end: int | None) -> bytes:
+    """Bytes `start` to `end` of a file, or as many of them as it has. A negative start counts from the end."""
+    if start < 0 and _is_other_cloud(fs):  # adlfs, and some releases of gcsfs, take it for a position
+        refuse_transcoded(details := fs.info(path))
+        start = max(details["size"] + start, 0)
+    try:  # without a range s3fs would first ask for the size, and that answer does not say why access is denied
+        return fs.cat_file(path, start=start if start or "s3" in fs.protocol else None, end=end)
+    except Exception as error:
+        if status_of(error) == 416 or s3_error_code(error) == "InvalidRange":
+            return b""  # the range lies past the end, as in a shard that was emptied
+        raise
+
+
+def copy_object(fs: Any, source: str, path: str) -> None:
+    """adlfs only starts a copy. Azure shows an empty object until it has ended, and after it has failed."""
+    fs.cp_file(source, path)
+    deadline = time.monotonic() + _COPY_SECONDS
+    while _is_other_cloud(fs) and not fs.size(path) and fs.size(source):
+        if time.monotonic() > deadline:
+            raise TransferError(f"The server has not copied {source} within {_COPY_SECONDS} s. Try again later.")
+        time.sleep(0.2)
+
+
+def _is_other_cloud(fs: Any) -> bool:
+    return fs.async_impl and "s3" not in fs.protocol
+
+
+def _version(details: dict[str, Any]) -> list[Any]:
+    return [details.get(key) for key in _VERSION_KEYS]
