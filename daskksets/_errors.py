@@ -55,7 +55,7 @@ def is_read_failure(error: Exception) -> bool:
     Parsers report bad bytes as an OSError too: one without a number, or that of a seek to before the file's start.
     """
     numbered = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
-    return numbered or isinstance(error, TransferError | PermissionError | MemoryError)
+    return numbered or isinstance(error, TransferError | PermissionError | FileNotFoundError | MemoryError)
 
 
 def without_secrets(text: object, secrets: object = None) -> str:

@@ -51,7 +51,7 @@ def write_parquet(ids: Ids, labels: np.ndarray, target: StrPath) -> None:
     schema = pa.schema(
         {"id": ids.to_arrow(0, 0).type, "cluster": pa.string() if labels.dtype == object else pa.int32()}
     )
-    with replacing_file(target) as draft, pq.ParquetWriter(draft, schema) as writer:
+    with replacing_file(target) as draft, pq.ParquetWriter(draft, schema, write_page_checksum=True) as writer:
         for start in range(0, ids.n, 16 * _AT_ONCE):
             stop = start + 16 * _AT_ONCE
             writer.write_table(pa.table([ids.to_arrow(start, stop), labels[start:stop]], schema=schema))

@@ -16,7 +16,7 @@ from .readers.opened import Opened
 from .readers.stores import check_anndata_key
 from .source import Source
 
-_INSIDE_H5AD = re.compile(r"(.+\.h5ad)[/\\](.+)")
+_INSIDE_HDF5 = re.compile(r"(.+\.(?:h5ad|h5mu|h5|hdf5|hdf))[/\\](.+)")
 _BY_NAME = {form.name: form for form in FORMATS}
 _SIGNATURE_BYTES = 1 << 16
 
@@ -38,12 +38,12 @@ def open_first(source: Any, job: Job) -> tuple[File, list[Opener]]:
     raise ValueError(f"{file.name} is empty.")
 
 
-def split_h5ad(source: Any) -> tuple[Any, str]:
+def split_hdf5(source: Any) -> tuple[Any, str]:
     """The file, and the path inside it if there is one."""
     if not isinstance(source, str | os.PathLike):
         return source, ""
     location = Location(source)
-    if not (inside := _INSIDE_H5AD.fullmatch(location.folder)):
+    if not (inside := _INSIDE_HDF5.fullmatch(location.folder)) or os.path.isdir(inside[1]):
         return source, ""
     return location.with_folder(inside[1]).url, inside[2].replace("\\", "/")
 
@@ -53,7 +53,7 @@ def read_files(source: Any, job: Job) -> Source:
     if location and (array := annotated.open_zarr_array(location)) is not None:
         job.format = "matrix"
         return annotated.read_zarr_array(array, location, job)
-    source, inner = split_h5ad(source)
+    source, inner = split_hdf5(source)
     opened = Opened(source, *open_first(source, job), inner, job)
     form = _format_of(opened)
     if opened.more and not form.in_parts:

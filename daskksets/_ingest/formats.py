@@ -21,10 +21,10 @@ class Format(NamedTuple):
 
 _ARRAYS = ("edges", "matrix", "edge_index")
 FORMATS = (
-    Format("parquet", "parquet_file", signature=rb"PAR1", holds=("edges",), in_parts=True),
+    Format("parquet", "parquet", signature=rb"PAR1", holds=("edges",), in_parts=True),
     Format("npy", "numpy_files", signature=rb"\x93NUMPY", holds=_ARRAYS),
     Format("npz", "numpy_files", signature=rb"PK\x03\x04", holds=_ARRAYS),
-    Format("h5ad", "annotated", signature=rb"\x89HDF\r\n\x1a\n", holds=("matrix",)),
+    Format("h5ad", "annotated", signature=rb"\x89HDF\r\n\x1a\n|MuData \(format", holds=("matrix",)),
     Format("graphml", "graphml", (".graphml",), rb"(?s).*<(\w+:)?graphml\b"),
     Format("mtx", "matrix_market", (".mtx",), rb"(?i)\s*%%? ?MatrixMarket[ \t]"),
     Format("pajek", "pajek", (), rb"(?i)(?:[ \t]*(?:[%#].*)?\n)*+[ \t]*\*(vertices|network)\s"),

@@ -13,9 +13,10 @@ from .build.points import are_whole, listed
 from .columnar import Texts, to_floats
 from .detect import binary_format, open_first
 from .io.files import File
-from .job import Job
+from .job import BATCH, Job
 from .names import NODES, has
 from .options import Options
+from .readers.parquet import Parquet
 from .text.layout import Sample, find_layout
 from .text.lines import Text
 
@@ -85,12 +86,8 @@ def _positions(names: list[str] | None, width: int, name: str) -> tuple[int, int
 
 
 def _from_parquet(file: File, job: Job) -> tuple[Any, Any]:
-    import pyarrow.parquet as pq
-
-    try:
-        table = pq.ParquetFile(file.random_access(job), pre_buffer=False).read(use_threads=False)
-    except pa.ArrowException as error:
-        raise ValueError(f"{file.name} is not a whole Parquet file ({error}).") from None
+    parquet = Parquet(file, job)
+    table = pa.Table.from_batches(parquet.batches(BATCH, parquet.schema.names), parquet.schema)
     ids, labels = (table[at].combine_chunks() for at in _positions(table.column_names, table.num_columns, file.name))
     return ids, labels.dictionary_decode() if pa.types.is_dictionary(labels.type) else labels
 

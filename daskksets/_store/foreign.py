@@ -117,6 +117,11 @@ def _read_column(frame: Location, name: str) -> np.ndarray:
         codes, categories = _read_whole(column), _read_whole(frame / attributes["categories"])
     else:
         return _read_whole(column / "values" if encoding.startswith("nullable") else column)
+    return decoded(codes, categories, column)
+
+
+def decoded(codes: np.ndarray, categories: np.ndarray, column: object) -> np.ndarray:
+    """The names that a categorical column stands for."""
     if len(codes) and not 0 <= codes.min() <= codes.max() < len(categories):
         raise StoreError(f"{column} lacks the name of some row. Give each row a name, and write the store again.")
     return categories[codes]

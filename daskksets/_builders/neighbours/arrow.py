@@ -11,13 +11,14 @@ from ..._ingest.columnar import Texts, to_numpy
 from ..._ingest.io.files import File, Opener
 from ..._ingest.job import Job
 from ..._ingest.options import spell
-from ..._ingest.readers.parquet import open_parquet
+from ..._ingest.readers.parquet import Parquet
 from ..._ingest.text.id_file import ID_HEADERS
 from .records import not_finite, place
 from .vectors import IdCollector, Vectors, block_rows
 
 _FIRST_ROWS = 16  # read to learn the vectors' length
 _PANDAS_INDEX = "__index_level_0__"
+_PAGES = "for a page of each column"
 _CHOOSE = f"Name the column of ids and the column of vectors with {spell('columns', ...)}."
 
 
@@ -81,33 +82,43 @@ def _choose(schema: Any, name: str, job: Job) -> _Columns:
 def of_table(table: Any, name: str, job: Job) -> Vectors:
     columns = _choose(table.schema, name, job)
     width = _width(table.slice(0, 1).to_batches(), columns, name)
-    return _vectors(name, len(table), width, table.to_batches(block_rows(width)), table.schema, columns, job)
+    batches, index = table.to_batches(block_rows(width)), [_saved_range(table.schema, len(table))]
+    return _vectors(name, len(table), width, batches, table.schema, columns, index, job)
 
 
 def of_parquet(file: File, more: Sequence[Opener], job: Job) -> Vectors:
-    first = open_parquet(file, job)
-    columns = _choose(first.schema_arrow, file.name, job)
+    first = Parquet(file, job)
+    columns = _choose(first.schema, file.name, job)
 
-    def parts() -> Iterator[tuple[str, Any]]:
-        yield file.name, first
+    def parts() -> Iterator[Parquet]:
+        yield first
         for opener in more:
             with opener() as part:
-                yield part.name, open_parquet(part, job)
+                yield Parquet(part, job)
 
     def batches(rows: int) -> Iterator[Any]:
-        for name, parquet in parts():
-            if lacking := set(columns.names) - set(parquet.schema_arrow.names):
-                raise ValueError(f"{name} lacks the column {min(lacking)!r} that the first part has.")
-            try:
-                for group in range(parquet.num_row_groups):
-                    yield from parquet.iter_batches(rows, [group], columns.names, use_threads=False)
-            except (pa.ArrowException, OSError) as error:
-                raise ValueError(f"{name} is damaged ({error}).") from None
+        for part in parts():
+            if lacking := set(columns.names) - set(part.schema.names):
+                raise ValueError(f"{part.file.name} lacks the column {min(lacking)!r} that the first part has.")
+            for group in range(part.metadata.num_row_groups):
+                yield from part.batches(rows, columns.names, [group])
 
     name = f"{file.name} with its {len(more) + 1} parts" if more else file.name
-    n, width = sum(parquet.metadata.num_rows for _, parquet in parts()), _width(batches(_FIRST_ROWS), columns, name)
+    n, pages, index = 0, 0, []
+    for part in parts():
+        n, pages = n + part.metadata.num_rows, max(pages, part.reading_bytes(columns.names))
+        index.append(_saved_range(part.schema, part.metadata.num_rows))
     job.measure_again()
-    return _vectors(name, n, width, batches(block_rows(width)), first.schema_arrow, columns, job)
+    job.reserve({_PAGES: pages})
+    width = _width(batches(_FIRST_ROWS), columns, name)
+    return _vectors(name, n, width, batches(block_rows(width)), first.schema, columns, index, job)
+
+
+def _saved_range(schema: Any, length: int) -> range:
+    """The RangeIndex that pandas saved, which is no column. Empty if there is none, or it is not of these rows."""
+    saved = next(iter((schema.pandas_metadata or {}).get("index_columns", ())), None)
+    index = range(saved["start"], saved["stop"], saved["step"]) if isinstance(saved, dict) else range(0)
+    return index if len(index) == length else range(0)
 
 
 def _width(batches: Iterable[Any], columns: _Columns, name: str) -> int:
@@ -118,14 +129,21 @@ def _width(batches: Iterable[Any], columns: _Columns, name: str) -> int:
 
 
 def _vectors(
-    name: str, n: int, width: int, batches: Iterable[Any], schema: Any, columns: _Columns, job: Job
+    name: str, n: int, width: int, batches: Iterable[Any], schema: Any, columns: _Columns, index: list[range], job: Job
 ) -> Vectors:
+    """`index` is the saved range of each part. It names the rows, unless it only counts them or comes twice."""
     kinds = [getattr(schema.field(column).type, "storage_type", schema.field(column).type) for column in columns.values]
     listed = any(map(_is_vector, kinds))
     single = all((kind.value_type if listed else kind) == pa.float32() for kind in kinds)
     collector = IdCollector(name, job, f"Ids must be distinct, and the column {columns.ids!r} was taken for them.")
     where = f"the column {columns.values[0]!r}" if listed else f"{width:,} columns"
-    job.note(f"Read vectors from {where}, {f'with ids from {columns.ids!r}' if columns.ids else 'without ids'}.")
+    origin = f"with ids from {columns.ids!r}" if columns.ids else "without ids"
+    if columns.ids is None and any(part and (part.start, part.step) != (0, 1) for part in index):
+        numbers = np.concatenate([np.arange(part.start, part.stop, part.step) for part in index])
+        if len(np.unique(numbers)) == n and (numbers != np.arange(n)).any():
+            collector.add(numbers)
+            origin = "with ids from the index"
+    job.note(f"Read vectors from {where}, {origin}.")
 
     def blocks() -> Iterator[np.ndarray]:
         first = 0
@@ -139,6 +157,7 @@ def _vectors(
                 yield np.hstack([_numbers(batch[column], 1, first, name, at) for at, column in features])
             first += len(batch)
         pa.default_memory_pool().release_unused()
+        job.reserve({_PAGES: 0})
 
     return Vectors(name, n, width, blocks(), collector.ids, np.float32 if single else np.float64)
 

@@ -1,6 +1,5 @@
 """Which reader a source of vectors goes to. None of them loads more than a few rows, if it can be helped."""
 
-import os
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -10,15 +9,14 @@ import pyarrow as pa
 
 from ..._ingest.build.points import ids_of
 from ..._ingest.columnar import Texts
-from ..._ingest.detect import binary_format, open_first
-from ..._ingest.io.files import File
+from ..._ingest.detect import binary_format, open_first, split_hdf5
 from ..._ingest.io.spill import Spill
 from ..._ingest.job import Job
 from ..._ingest.objects import is_files, is_instance
 from ..._ingest.options import TEXT_OPTIONS, spell
 from ..._ingest.readers import annotated
 from ..._ingest.readers.numpy_files import Archive, Stream
-from ..._ingest.readers.stores import locate, no_key
+from ..._ingest.readers.stores import locate
 from ..._ingest.readers.text_vectors import text_vectors
 from ..._ingest.text.id_file import ID_HEADERS
 from ..._ingest.text.lines import Text
@@ -27,7 +25,6 @@ from . import arrow
 from .vectors import IdCollector, Vectors, block_rows, check_table, of_array, of_chunks
 
 _IN_MEMORY = "The table of features"
-_INSIDE_HDF5 = re.compile(r"(.+\.(?:h5ad|h5|hdf5|hdf))/(.+)")
 
 
 def open_vectors(source: Any, job: Job) -> Vectors:
@@ -92,10 +89,8 @@ def _of_files(source: Any, job: Job) -> Vectors:
     location = locate(source, job.storage_options)
     if location and (array := annotated.open_zarr_array(location)) is not None:
         return _of_zarr(array, location, job)
-    inside = _INSIDE_HDF5.fullmatch(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
-    if inside and os.path.isdir(inside[1]):
-        inside = None
-    file, more = open_first(inside[1] if inside else source, job)
+    source, inner = split_hdf5(source)
+    file, more = open_first(source, job)
     form = binary_format(file)
     if form == "parquet":
         return arrow.of_parquet(file, more, job)
@@ -103,7 +98,8 @@ def _of_files(source: Any, job: Job) -> Vectors:
         raise ValueError(f"{file.name} is one of {len(more) + 1} parts, but vectors come in parts only as Parquet.")
     job.options.only("feature vectors", *(() if form else TEXT_OPTIONS))
     if form == "h5ad":
-        return _of_hdf5(file, inside[2].strip("/") if inside else "", job)
+        table, names = annotated.hdf5_features(file, inner, job)
+        return of_chunks(table, table.name, job, lambda: names)
     if form == "npy":
         return _of_npy(Stream(file, file.name, file.size), job)
     if form == "npz":
@@ -124,26 +120,6 @@ def _of_zarr(array: Any, location: Location, job: Job) -> Vectors:
         return None if names.offsets is None else names
 
     return of_chunks(array, str(location), job, ids)
-
-
-def _of_hdf5(file: File, inner: str, job: Job) -> Vectors:
-    h5py, root = annotated.open_hdf5(file, job, "HDF5")
-    if not inner:
-        names: list[str] = []
-        root.visit(names.append)
-        tables = [name for name in names if isinstance(root[name], h5py.Dataset) and root[name].ndim == 2]
-        if "obs" in root or len(tables) != 1:
-            example = next((name for name in tables if name.startswith("obsm/")), next(iter(tables), "obsm/X_pca"))
-            raise ValueError(
-                f"For {spell('n_neighbors', ...)}, name the features, as in {file.name}/{example}. "
-                f"Its two-dimensional arrays are: {', '.join(tables[:20]) or 'none'}."
-            )
-        job.note(f"Read vectors from {(inner := tables[0])}, the file's only two-dimensional array.")
-    if not isinstance(root.get(inner), h5py.Dataset):
-        group, _, key = inner.rpartition("/")
-        raise no_key(file.name, group or ".", key, list(root.get(group or "/", ())))
-    array = root[inner]
-    return of_chunks(array, f"{file.name}/{inner}", job, lambda: annotated.h5ad_names(root, inner, len(array), job))
 
 
 def _of_npy(stream: Stream, job: Job) -> Vectors:

@@ -1,68 +1,126 @@
-"""AnnData that is not a sparse zarr group: `.h5ad` files, objects in memory, and dense zarr arrays."""
+"""AnnData that is not a sparse zarr group: `.h5ad` and `.h5mu` files, objects in memory, and dense zarr arrays."""
 
+import re
 from typing import Any
 
-from ..._errors import require
+from ..._errors import StoreError
 from ..._store import Ids, Location, foreign
+from ..io import hdf5
 from ..io.files import File
 from ..job import Job
+from ..options import spell
 from ..source import Source
 from . import arrays
 from .opened import Opened
-from .stores import DEFAULT_GRAPH, distances_by_name, no_graph
+from .stores import DEFAULT_GRAPH, distances_by_name, no_graph, no_key
 
 _NAME_BYTES = 200  # a name as a Python object, on its way into an array
-
-
-def open_hdf5(file: File, job: Job, what: str) -> tuple[Any, Any]:
-    """h5py, and the file's root group."""
-    h5py = require("h5py", "h5ad", f"Reading {what}")
-    try:
-        return h5py, job.enter_context(h5py.File(file.random_access(job), "r"))
-    except OSError as error:
-        raise ValueError(f"{file.name} is not a whole HDF5 file ({error}).") from None
+_GRAPHS = DEFAULT_GRAPH, "uns/neighbors/connectivities"  # scanpy put it under uns before version 1.5
 
 
 def read_h5ad(opened: Opened) -> Source:
-    file, inner, job = opened.file, opened.inner, opened.job
+    file_name, job = opened.name, opened.job
     job.options.only("AnnData")
-    h5py, root = open_hdf5(file, job, ".h5ad")
-    inner = inner.strip("/") or DEFAULT_GRAPH
-    if inner not in root:
-        raise no_graph(file.name, list(root.get("obsp", ())))
-    node, name = root[inner], f"{file.name}/{inner}"
-    job.note(f"Read {inner} of an AnnData file.")
-    if doubt := distances_by_name(name, job.given_kind):
-        job.warn(doubt)
-    if isinstance(node, h5py.Dataset):
-        n = arrays.check_matrix(node.shape, node.dtype, name, job)
-        return arrays.read_chunked(node, job, name, h5ad_names(root, inner, n, job))
-    encoding = _text(node.attrs.get("encoding-type"))
-    if encoding not in ("csr_matrix", "csc_matrix") or not {"indptr", "indices", "data"} <= set(node):
-        raise no_graph(file.name, list(root.get("obsp", ())))
-    indices, data = node["indices"], node["data"]
-    n = arrays.check_matrix(tuple(node.attrs.get("shape", ())), data.dtype, name, job)
-    indptr = arrays.check_offsets(node["indptr"][: n + 2], n, min(len(indices), len(data)), name)
-    batches = arrays.compressed_batches(indptr, lambda a, b: (indices[a:b], data[a:b]), encoding == "csc_matrix", name)
-    return arrays.matrix_source(name, batches, h5ad_names(root, inner, n, job) or n, job, int(indptr[-1]))
+    with hdf5.root_group(opened.file, job) as root:
+        path = _graph_path(root, opened.inner, file_name)
+        node, name = root.get(path), f"{file_name}/{path}"
+        job.note(f"Read {path} of an AnnData file.")
+        if doubt := distances_by_name(name, job.given_kind):
+            job.warn(doubt)
+        if hdf5.is_array(node):
+            n = arrays.check_matrix(node.shape, node.dtype, name, job)
+            names = _names(root, path, n, file_name, job)
+            return arrays.read_chunked(hdf5.Array(root, path, file_name), job, name, names)
+        attributes = {} if node is None else node.attrs  # AnnData named them h5sparse_… before version 0.7
+        form = _text(attributes.get("encoding-type", attributes.get("h5sparse_format"))).removesuffix("_matrix")
+        if form not in ("csr", "csc") or not {"indptr", "indices", "data"} <= set(node):
+            modality = _modality(path)
+            raise no_graph(f"{file_name}/{modality}".rstrip("/"), list(root.get(f"{modality}obsp", ())))
+        indptr, indices, data = (hdf5.Array(root, f"{path}/{one}", file_name) for one in ("indptr", "indices", "data"))
+        shape = tuple(attributes.get("shape", attributes.get("h5sparse_shape", ())))
+        n = arrays.check_matrix(shape, data.dtype, name, job)
+        job.reserve({"for one chunk of each array": 3 * (indices.chunk_bytes + data.chunk_bytes)})
+        offsets = arrays.check_offsets(indptr[: n + 2], n, min(indices.shape[0], data.shape[0]), name)
+        batches = arrays.compressed_batches(offsets, lambda a, b: (indices[a:b], data[a:b]), form == "csc", name)
+        return arrays.matrix_source(name, batches, _names(root, path, n, file_name, job) or n, job, int(offsets[-1]))
+
+
+def _graph_path(root: Any, inner: str, file_name: str) -> str:
+    """The path that the user gave, or the usual one within the file or the modality that was named."""
+    if inner != _modality(inner).rstrip("/"):
+        return inner
+    usual = [_modality(inner) + graph for graph in _GRAPHS]
+    found = next((path for path in usual if path in root), None)
+    modalities = [] if found or inner else [f"mod/{name}" for name in root.get("mod", ())]
+    if graphs := [one for one in modalities if any(f"{one}/{graph}" in root for graph in _GRAPHS)]:
+        raise StoreError(
+            f"{file_name} has no {DEFAULT_GRAPH} for all its modalities together. Name one that has a graph "
+            f"({', '.join(graphs)}), as in {file_name}/{graphs[0]}."
+        )
+    return found or usual[0]
+
+
+def _modality(path: str) -> str:
+    """The beginning of a path, such as "mod/rna/", if it leads into MuData's AnnData of one modality."""
+    return f"{found[0]}/" if (found := re.match(r"mod/[^/]+", path)) else ""
+
+
+def hdf5_features(file: File, inner: str, job: Job) -> tuple[hdf5.Array, Ids | None]:
+    """The table at `inner`, or else the file's only one, and the names of its rows."""
+    with hdf5.root_group(file, job) as root:
+        if not inner:
+            names: list[str] = []
+            root.visit(names.append)
+            tables = [name for name in names if hdf5.is_array(root[name]) and root[name].ndim == 2]
+            if "obs" in root or len(tables) != 1:
+                example = next((name for name in tables if "obsm/" in name), next(iter(tables), "obsm/X_pca"))
+                raise ValueError(
+                    f"For {spell('n_neighbors', ...)}, name the features, as in {file.name}/{example}. "
+                    f"Its two-dimensional arrays are: {', '.join(tables[:20]) or 'none'}."
+                )
+            job.note(f"Read vectors from {(inner := tables[0])}, the file's only two-dimensional array.")
+        if not hdf5.is_array(root.get(inner)):
+            group, _, key = inner.rpartition("/")
+            parent = root.get(group or "/", ())
+            raise no_key(
+                file.name, group or ".", key, list(parent.dtype.names or () if hdf5.is_array(parent) else parent)
+            )
+        array = hdf5.Array(root, inner, file.name)
+        return array, _names(root, inner, array.shape[0], file.name, job) if array.shape else None
 
 
 def _text(value: Any) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def h5ad_names(root: Any, inner: str, n: int, job: Job) -> Ids | None:
+def _names(root: Any, inner: str, n: int, file_name: str, job: Job) -> Ids | None:
     """The names of the cells or genes that are the `n` rows of the array at `inner`, if the file has them."""
-    frame = root.get("var" if inner.startswith(("varp/", "varm/")) else "obs")
-    if frame is None or "_index" not in frame.attrs:
+    modality = _modality(inner)
+    path = modality + ("var" if inner.startswith(("varp/", "varm/"), len(modality)) else "obs")
+    frame = root.get(path)
+    is_records = hdf5.is_array(frame) and frame.dtype.names  # before AnnData 0.7, with the names first
+    if frame is None or not (is_records or "_index" in frame.attrs):
         return None
-    index = frame[_text(frame.attrs["_index"])]
-    if hasattr(index, "keys"):  # a categorical or nullable array is a group
-        index = index["categories"][:][index["codes"][:]] if "codes" in index else index["values"]
-    if len(index) != n:
-        raise ValueError(f"The file has {len(index):,} names for the {n:,} rows of {inner}. It is damaged.")
     job.reserve({"for the names": _NAME_BYTES * n})
-    return Ids.of(index[:])
+    if is_records:
+        names = hdf5.Array(root, path, file_name)[frame.dtype.names[0]]
+    else:
+        names = _column(root, f"{path}/{_text(frame.attrs['_index'])}", file_name)
+    if len(names) != n:
+        raise ValueError(f"The file has {len(names):,} names for the {n:,} rows of {inner}. It is damaged.")
+    return Ids.of(names)
+
+
+def _column(root: Any, path: str, file_name: str) -> Any:
+    """A column of an AnnData table: plain, nullable or categorical."""
+    node = root[path]
+    if "categories" in node.attrs:  # as AnnData 0.7 wrote it
+        codes, categories = path, root[node.attrs["categories"]].name
+    elif not hdf5.is_array(node) and "codes" in node:
+        codes, categories = f"{path}/codes", f"{path}/categories"
+    else:
+        return hdf5.Array(root, path if hdf5.is_array(node) else f"{path}/values", file_name)[:]
+    return foreign.decoded(hdf5.Array(root, codes, file_name)[:], hdf5.Array(root, categories, file_name)[:], path)
 
 
 def read_anndata(data: Any, job: Job) -> Source:

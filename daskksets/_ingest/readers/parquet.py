@@ -10,19 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..._errors import TransferError
+from ..._errors import is_read_failure
+from ..._memory import MiB
 from ..._store import Location
 from .. import columns
 from ..build.points import EdgePoints
 from ..build.shares import DivisibleSource, FileSpan, Share, divide_files
 from ..columnar import Texts, to_arrow, to_floats
-from ..io.files import File, Opener, open_part
+from ..io.files import File, open_part
 from ..job import BATCH, Job
 from ..names import names_a_value
 from ..options import spell
 from ..source import Batch, Source
 from .arrow_edges import SAMPLE, Piece, choose_columns, edge_batches, kind_of, numbered
+from .opened import Opened
 
+_BUFFER = MiB // 4  # for each column that is read
+_PAGE = MiB  # the size at which most writers end a page of values, and give up a dictionary
 # Folders with such names only spread rows over files.
 _SPREADING = re.compile(r"(?i)(part|partition|bucket|shard|batch|chunk|split|fold|dt|hour|week)([\W_]?(id|no|num))?")
 
@@ -34,30 +38,46 @@ class _Columns(NamedTuple):
     folder_types: dict[str, str]
 
 
-def open_parquet(file: File, job: Job) -> Any:
-    import pyarrow.parquet as pq
+class Parquet:
+    """An open file, whose pages are checked against their checksums if it has any."""
 
-    seekable = file.random_access(job)
-    with _blaming(f"{file.name} is not a whole Parquet file"):
-        return pq.ParquetFile(seekable, buffer_size=1 << 20, pre_buffer=False)
+    def __init__(self, file: File, job: Job) -> None:
+        import pyarrow.parquet as pq
+
+        self.file, seekable = file, file.random_access(job)
+        with _blaming(f"{file.name} is not a whole Parquet file"):
+            self._reader = pq.ParquetFile(
+                seekable, buffer_size=_BUFFER, pre_buffer=False, page_checksum_verification=True
+            )
+            self.schema, self.metadata = self._reader.schema_arrow, self._reader.metadata
+
+    def batches(self, rows: int, names: list[str], groups: Sequence[int] | None = None) -> Iterator[Any]:
+        """These columns of these row groups, or of all."""
+        with _blaming(f"{self.file.name} is damaged"):
+            yield from self._reader.iter_batches(rows, groups, names, use_threads=False)
+
+    def reading_bytes(self, names: list[str]) -> int:
+        """What Arrow holds to read these columns: for each a buffer, a packed and a plain page, and a dictionary."""
+        wanted, schema = set(names), self.metadata.schema
+        paths = (schema.column(at).path for at in range(len(schema)))
+        places = [at for at, path in enumerate(paths) if path in wanted or path.partition(".")[0] in wanted]
+        groups = map(self.metadata.row_group, range(self.metadata.num_row_groups))
+        sizes = ([group.column(at).total_uncompressed_size for at in places] for group in groups)
+        return max((sum(min(size, _BUFFER) + 3 * min(size, _PAGE) for size in group) for group in sizes), default=0)
 
 
-def data_columns(parquet: Any) -> list[str]:
-    """The columns, less the row numbers that pandas and dask save."""
-    return [name for name in parquet.schema_arrow.names if not (name.startswith("__") and name.endswith("__"))]
-
-
-def read_parquet(file: File, more: Sequence[Opener], job: Job) -> Source:
-    first, parts = open_parquet(file, job), [file.part, *(opener.part for opener in more)]
-    chosen = _choose(first, file, [dict(part.partition) for part in parts if part], job)
+def read_parquet(opened: Opened) -> Source:
+    file, more, job = opened.file, opened.more, opened.job
+    first, parts = Parquet(file, job), [file.part, *(opener.part for opener in more)]
+    chosen = _choose(first, [dict(part.partition) for part in parts if part], job)
     files = [part for part in parts if part] if all(parts) else []
     job.measure_again()
 
     def pieces() -> Iterator[Piece]:
-        yield from _read(first, file, chosen)
+        yield from _read(first, chosen)
         for opener in more:
             with opener() as part:
-                yield from _read(open_parquet(part, job), part, chosen)
+                yield from _read(Parquet(part, job), chosen)
         pa.default_memory_pool().release_unused()
 
     def divide(count: int, _: Location) -> list[Share]:
@@ -70,21 +90,20 @@ def read_parquet(file: File, more: Sequence[Opener], job: Job) -> Source:
 
 @contextlib.contextmanager
 def _blaming(problem: str) -> Iterator[None]:
-    """Arrow reports bad bytes as an OSError without a number. Any other OSError is a failure to read them."""
     try:
         yield
     except (pa.ArrowException, OSError) as error:
-        if isinstance(error, TransferError | PermissionError | MemoryError) or getattr(error, "errno", None):
+        if is_read_failure(error):
             raise
         raise ValueError(f"{problem} ({error}).") from None
 
 
-def _choose(parquet: Any, file: File, partitions: list[dict[str, str | None]], job: Job) -> _Columns:
-    inside = data_columns(parquet)
-    with _blaming(f"{file.name} is damaged"):
-        head = next(parquet.iter_batches(SAMPLE, columns=inside, use_threads=False), None)
-    sample = {name: head[name] if head else pa.nulls(0, parquet.schema_arrow.field(name).type) for name in inside}
-    saved = {column["name"]: column for column in (parquet.schema_arrow.pandas_metadata or {}).get("columns", ())}
+def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job) -> _Columns:
+    file, schema = parquet.file, parquet.schema
+    inside = [name for name in schema.names if not (name.startswith("__") and name.endswith("__"))]  # no row numbers
+    head = next(parquet.batches(SAMPLE, inside), None)
+    sample = {name: head[name] if head else pa.nulls(0, schema.field(name).type) for name in inside}
+    saved = {column["name"]: column for column in (schema.pandas_metadata or {}).get("columns", ())}
     types = {}
     for name in dict.fromkeys(name for partition in partitions for name in partition if name not in inside):
         values = sorted({value for partition in partitions if (value := partition.get(name)) is not None})
@@ -134,10 +153,11 @@ def _constant(value: str | None, kind: str, length: int) -> Any:
     return to_arrow(np.repeat(number, length))
 
 
-def _read(parquet: Any, file: File, chosen: _Columns, groups: range | None = None, first: int = 0) -> Iterator[Piece]:
+def _read(parquet: Parquet, chosen: _Columns, groups: range | None = None, first: int = 0) -> Iterator[Piece]:
     """`groups` are the row groups to read, and `first` is the row at which they begin."""
+    file = parquet.file
     partition = dict(file.part.partition) if file.part else {}
-    inside = [name for name in chosen.wanted if name in parquet.schema_arrow.names]
+    inside = [name for name in chosen.wanted if name in parquet.schema.names]
     if lacking := [name for name in chosen.wanted if name not in inside and name not in partition]:
         raise ValueError(f"{file.name} lacks the column {min(lacking)!r} that other parts have.")
 
@@ -146,20 +166,19 @@ def _read(parquet: Any, file: File, chosen: _Columns, groups: range | None = Non
             return batch[name]
         return _constant(partition[name], chosen.folder_types.get(name, "text"), len(batch))
 
-    with _blaming(f"{file.name} is damaged"):
-        batches = parquet.iter_batches(BATCH, groups, inside or parquet.schema_arrow.names[:1], use_threads=False)
-        yield from numbered(file.name, ([column(batch, name) for name in chosen.wanted] for batch in batches), first)
+    batches = parquet.batches(BATCH, inside or parquet.schema.names[:1], groups)
+    return numbered(file.name, ([column(batch, name) for name in chosen.wanted] for batch in batches), first)
 
 
 def _read_spans(spans: list[FileSpan], chosen: _Columns, points: EdgePoints, job: Job) -> Iterator[Batch]:
     """A span gets the row groups whose middle lies in it, taking a file's rows to be spread evenly over its bytes."""
     for part, low, high in spans:
         with open_part(part, job, in_ranges=True) as file:
-            parquet = open_parquet(file, job)
-            sizes = (parquet.metadata.row_group(at).num_rows for at in range(parquet.num_row_groups))
+            parquet = Parquet(file, job)
+            sizes = (parquet.metadata.row_group(at).num_rows for at in range(parquet.metadata.num_row_groups))
             ends = [0, *itertools.accumulate(sizes)]
             middles = [(a + b) * (part.size or 0) // (2 * ends[-1] + 1) for a, b in itertools.pairwise(ends)]
             groups = range(*(sum(middle < end for middle in middles) for end in (low, high)))
             if groups:
-                yield from edge_batches(_read(parquet, file, chosen, groups, ends[groups.start]), points)
+                yield from edge_batches(_read(parquet, chosen, groups, ends[groups.start]), points)
     pa.default_memory_pool().release_unused()

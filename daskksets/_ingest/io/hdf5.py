@@ -1,0 +1,65 @@
+"""Reading HDF5 through a Python file object, which may lie on an object store."""
+
+import contextlib
+import gc
+import math
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from ..._errors import is_read_failure, require
+from ..job import Job
+from .files import File
+
+_lock = threading.RLock()
+
+
+@contextlib.contextmanager
+def _calling(name: str) -> Iterator[None]:
+    """Enter this around every call of h5py.
+
+    h5py holds its lock while fsspec's thread reads. If that thread collected a dropped h5py object, it would wait for
+    the lock for ever.
+    """
+    with _lock, contextlib.ExitStack() as stack:
+        if gc.isenabled():
+            gc.disable()
+            stack.callback(gc.enable)
+        try:
+            yield
+        except OSError as error:
+            if is_read_failure(error):
+                raise
+            raise ValueError(f"{name} is not a whole HDF5 file ({error}). Copy or download it again.") from None
+
+
+@contextlib.contextmanager
+def root_group(file: File, job: Job) -> Iterator[Any]:
+    """Look around the file within the block. An `Array` can be read afterwards too, until the job ends."""
+    h5py, seekable = require("h5py", "h5ad", "Reading HDF5"), file.random_access(job)
+    with _calling(file.name):
+        # Each array keeps its last chunk unpacked, however large.
+        yield job.enter_context(h5py.File(seekable, "r", rdcc_nslots=1, rdcc_nbytes=1 << 32))
+
+
+def is_array(node: Any) -> bool:
+    return hasattr(node, "dtype") and hasattr(node, "shape")
+
+
+class Array:
+    """A dataset whose values all lie in the file itself."""
+
+    def __init__(self, root: Any, path: str, file_name: str) -> None:
+        self._dataset = dataset = root[path]
+        self._file_name, self.name = file_name, f"{file_name}/{path}"
+        if dataset.is_virtual or dataset.id.fileno != root.id.fileno:  # HDF5 would look for them in this same file
+            raise ValueError(
+                f"{self.name} is a virtual dataset or an external link, whose values lie in other files. Name the "
+                "file that holds them, or open this one with h5py and pass the dataset."
+            )
+        self.shape, self.dtype, self.chunks = dataset.shape, dataset.dtype, dataset.chunks
+        self.chunk_bytes = math.prod(self.chunks or [0]) * self.dtype.itemsize
+
+    def __getitem__(self, key: Any) -> Any:
+        with _calling(self._file_name):
+            return self._dataset[key]
