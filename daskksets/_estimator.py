@@ -12,6 +12,7 @@ from sklearn.utils.validation import validate_data  # noqa: E402
 from ._api.fit import fit  # noqa: E402
 from ._api.search import MAX_SWEEPS  # noqa: E402
 from ._memory import Limit  # noqa: E402
+from ._store.location import StrPath  # noqa: E402
 
 if TYPE_CHECKING:
     import numpy as np
@@ -41,7 +42,7 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         Whether the neighbour search is exact or approximate. By default it is exact for small inputs.
     search_effort
         Multiplies the work of the approximate search. More gives a higher recall.
-    objective, init, n_init, max_sweeps, random_state, memory_limit, n_threads
+    objective, init, n_init, max_sweeps, random_state, memory_limit, n_threads, scratch
         As for `daskksets.fit`.
 
     Attributes
@@ -72,6 +73,7 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         random_state: "int | np.random.RandomState | np.random.Generator | None" = 0,
         memory_limit: Limit = None,
         n_threads: int | None = None,
+        scratch: StrPath | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.affinity = affinity
@@ -86,6 +88,7 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         self.random_state = random_state
         self.memory_limit = memory_limit
         self.n_threads = n_threads
+        self.scratch = scratch
 
     def fit(
         self,
@@ -103,7 +106,7 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         y
             Ignored.
         client
-            A dask client, whose workers share the work.
+            A dask client, whose workers share the work. On other machines they must see `scratch`.
         """
         settings = self.get_params(deep=False)
         k, affinity = settings.pop("n_clusters"), settings.pop("affinity")
@@ -122,14 +125,10 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
             values = validate_data(self, _aligned(X), dtype=["float64", "float32"], ensure_min_samples=2, **checks)
         if k != "auto" and k > values.shape[0]:
             raise ValueError(f"n_clusters={k} is more than n_samples={values.shape[0]}. Ask for fewer sets.")
-        self.result_ = fit(
+        self.result_ = result = fit(
             values, k, client, kind="distance" if distances else None, **settings, **(search if of_vectors else {})
         )
-        self.labels_, self.objective_, self.n_iter_ = (
-            self.result_.labels,
-            self.result_.objective,
-            self.result_.n_sweeps,
-        )
+        self.labels_, self.objective_, self.n_iter_ = result.labels, result.objective, result.n_sweeps
         return self
 
     def __sklearn_tags__(self) -> "Tags":

@@ -42,6 +42,11 @@ def resolve_limit(limit: Limit) -> int:
     return used + int(max(free, 0) * _MACHINE_SHARE)
 
 
+def usable_memory() -> int:
+    """The machine's memory, or less if a container or a job has a cap. dask misses the cap of a batch job."""
+    return min([psutil.virtual_memory().total, *_container_limits()])
+
+
 def usable_cores() -> int:
     """The cores that this process may run on, or fewer if a container or a job has a CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -309,18 +309,21 @@ class Location:
                 status = os.stat(self.url)
                 types = {stat.S_IFDIR: "directory", stat.S_IFREG: "file"}
                 return {"type": types.get(stat.S_IFMT(status.st_mode), "other"), "size": status.st_size}
-            direct = self.uncached
-            fs, path = direct.fs, direct.path
-            if not self.is_web:
-                return self._remote("Reading", lambda: fs.info(path))
-            download = self._remote("Reading", lambda: web.Download(fs, path, 0, 1))
-            download.close()
-            return {"type": "file", "size": download.size}
+            return self._remote_info()
         except (FileNotFoundError, NotADirectoryError):
             return None
         except AbsentOrDenied:
             self._denied = True
             return None
+
+    def _remote_info(self) -> dict[str, Any]:
+        direct = self.uncached
+        fs, path = direct.fs, direct.path
+        if not self.is_web:
+            return self._remote("Reading", lambda: fs.info(path))
+        download = self._remote("Reading", lambda: web.Download(fs, path, 0, 1))
+        download.close()
+        return {"type": "file", "size": download.size}
 
     def _walk(self, steps: list[str], hidden: tuple[str, ...]) -> Iterator[tuple[str, int]]:
         """The files that the steps of a pattern lead to. No wildcard stands for the first letter of a `hidden` name.
@@ -374,12 +377,14 @@ class Location:
 
     def _open_cached(self) -> Any:
         with _cache_lock:
+            if not os.path.exists(self._cached_path):
+                objects.refuse_transcoded(self._remote_info())
             try:
-                if not self.is_web and not os.path.exists(self._cached_path):
-                    objects.refuse_transcoded(self._info() or {})
                 return self.fs.open(self.path, "rb")
-            except BaseException:
+            except BaseException as error:
                 self.forget_cached()  # or half a download would pass for the file
+                if isinstance(error, FileNotFoundError):  # as the cache reports any failure; the next attempt tells
+                    raise ConnectionError("the cache could not fetch it") from None
                 raise
 
     @property

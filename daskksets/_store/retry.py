@@ -100,10 +100,6 @@ def _lasting(error: Exception, failed: str, cause: str) -> OSError | None:
     """The error to raise, or None if another attempt may succeed."""
     status = status_of(error)
     types = {kind.__name__ for kind in type(error).__mro__}
-    # fsspec's HTTP files report any failure as a missing file, with the real one as its cause.
-    behind = error.__cause__ if isinstance(error, FileNotFoundError) else None
-    if isinstance(behind, Exception) and type(behind).__module__.startswith("aiohttp"):
-        return _lasting(behind, failed, cause)
     if status in (404, 410) or isinstance(error, FileNotFoundError | NotADirectoryError | IsADirectoryError | KeyError):
         return FileNotFoundError(f"{failed}: there is no such file or bucket. Check the URL.")
     unknown_user = status == 401 or s3_error_code(error) in _BAD_CREDENTIALS or types & _NO_CREDENTIALS

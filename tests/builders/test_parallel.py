@@ -20,7 +20,7 @@ def test_results_come_in_order_with_few_tasks_ahead(where):
     taken = []
 
     def tasks():
-        for number in range(20):
+        for number in range(40):
             taken.append(number)
             yield number, ("not", "a key")
 
@@ -28,10 +28,10 @@ def test_results_come_in_order_with_few_tasks_ahead(where):
         time.sleep(0.02 * (number < 2))
         return number, extra
 
-    for at, result in enumerate(run_tasks("test", slow_at_first, tasks(), in_flight=4, **where)):
+    for at, result in enumerate(run_tasks("test", slow_at_first, tasks(), **where)):
         assert result == (at, ("not", "a key"))
-        assert len(taken) <= at + 4
-    assert at == 19
+        assert len(taken) <= at + (16 if "client" in where else 2 * where["threads"])
+    assert at == 39
 
 
 def test_an_exception_arrives_as_it_was_raised(where):

@@ -19,6 +19,7 @@ from daskksets._cli import main
 from daskksets._ingest import as_graph
 from daskksets._ingest.build import workers, write
 from daskksets._ingest.build.text_shares import _whole_lines
+from daskksets._runtime.dask import cluster
 from daskksets._store import graph_rows
 from daskksets.builders import assign_vectors
 
@@ -218,8 +219,8 @@ def test_the_client_does_what_workers_cannot_see(unseen, client, parquet, tmp_pa
 
 
 def test_the_client_does_what_workers_have_no_memory_for(same, parquet, monkeypatch, rounds, caplog):
-    ask = workers.Workers._ask
-    monkeypatch.setattr(workers.Workers, "_ask", lambda self: {a: r | {"limit": 1} for a, r in ask(self).items()})
+    ask = cluster.ask_workers
+    monkeypatch.setattr(cluster, "ask_workers", lambda *call: {a: r | {"limit": 1} for a, r in ask(*call).items()})
     with caplog.at_level(logging.WARNING):
         same(parquet)
     assert not rounds

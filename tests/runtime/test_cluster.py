@@ -15,7 +15,7 @@ from distributed import SchedulerPlugin, get_client
 import daskksets
 from daskksets import ClusterError, MemoryLimitError, StoreError
 from daskksets._runtime import partitions
-from daskksets._runtime.dask import engine, workers
+from daskksets._runtime.dask import cluster, engine
 from daskksets._store.graph import graph_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:The run ended at max_sweeps")
@@ -197,7 +197,7 @@ def test_a_read_error_on_a_worker_is_raised_as_it_is(client, tmp_path, caplog):
 def test_an_adaptive_cluster_grows_from_nothing_and_keeps_its_worker(
     start_cluster, graph, at_sweep, caplog, monkeypatch
 ):
-    monkeypatch.setattr(workers, "PATIENCE", 0.2)  # the worker comes much later than that, as from a batch queue
+    monkeypatch.setattr(cluster, "PATIENCE", 0.2)  # the worker comes much later than that, as from a batch queue
     at_sweep(2, lambda: time.sleep(1))  # long enough for an idle worker to be retired
     with start_cluster(0) as client:
         client.cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=2)
@@ -242,7 +242,7 @@ def test_workers_join_and_leave_in_mid_run(start_cluster, graph, at_sweep, caplo
         def grow():
             client.cluster.scale(2)
             client.wait_for_workers(2)
-            time.sleep(2 * workers.POLL)
+            time.sleep(2 * cluster.POLL)
 
         at_sweep(2, grow)
         at_sweep(6, lambda: client.retire_workers([first], close_workers=True))
@@ -290,7 +290,7 @@ def test_a_worker_with_another_version_says_so(client, graph):
 
 
 def test_workers_that_are_too_small_or_absent_are_refused(start_cluster, graph, monkeypatch):
-    monkeypatch.setattr(workers, "PATIENCE", 0.5)
+    monkeypatch.setattr(cluster, "PATIENCE", 0.5)
     with start_cluster(0, memory_limit="280MiB") as client:
         with pytest.raises(ClusterError, match="no usable worker"):
             daskksets.fit(graph, 2, client)

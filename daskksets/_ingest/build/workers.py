@@ -6,12 +6,11 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from ..._errors import MemoryLimitError
+from ..._errors import ClusterError, MemoryLimitError
 from ..._memory import WORKER_SHARE, resolve_limit, rss, trim
 from ..._runtime.parallel import run_tasks
 from ..._store import Location
 from ..._store.publish import discard
-from ..._version import __version__
 from ..job import Job
 from ..options import Options, spell
 
@@ -46,13 +45,17 @@ class Workers:
     """
 
     def __init__(self, job: Job, folder: Location) -> None:
+        from ..._runtime.dask.cluster import ask_workers, wait_for_worker, worker_threads  # slow to import
+
+        assert job.client is not None
         self._job, self.folder = job, folder
         folder.write(_MARKER, b"")
-        reports = self._ask()
-        starting = not reports
-        if starting:
-            list(run_tasks("wait", int, [()], client=job.client))
-            reports = self._ask()
+        starting = not worker_threads(job.client)
+        wait_for_worker(job.client)
+        try:
+            reports = ask_workers(job.client, list(worker_threads(job.client)), _describe, folder)
+        except ClusterError as error:
+            reports = {"scheduler": error}
         self.problem = next(filter(None, (self._problem(*item) for item in reports.items())), None)
         fit = [report for report in reports.values() if isinstance(report, dict)]
         self.threads = max(sum(report["threads"] for report in fit), _TASKS_TO_GROW if starting else 1)
@@ -90,18 +93,9 @@ class Workers:
                         log.warning("%s in this process, since a dask worker cannot: %s", what, error)
         return results
 
-    def _ask(self) -> dict[str, Any]:
-        assert self._job.client is not None
-        try:
-            return self._job.client.run(_describe, self.folder, on_error="return")
-        except Exception as error:  # a worker that cannot unpickle the call fails it for all
-            return {"of the cluster": error}
-
     def _problem(self, address: str, report: Any) -> str | None:
-        if isinstance(report, OSError):
-            return None  # it has just died, and dask gives its tasks to others
-        if not isinstance(report, dict) or report["version"] != __version__:
-            return f"a worker ({address}) cannot run daskksets {__version__}. Install that version everywhere."
+        if isinstance(report, ClusterError):
+            return f"the cluster cannot run it. {report}"
         if not report["sees"]:
             return (
                 f"a worker ({address}) cannot see {self.folder}. Name a folder or URL that all of them share with "
@@ -110,13 +104,13 @@ class Workers:
         return None
 
 
-def _describe(folder: Location, dask_worker: Any) -> dict[str, Any]:
+def _describe(worker: Any, folder: Location) -> dict[str, Any]:
     try:
         sees = (folder / _MARKER).is_file()
     except (OSError, ImportError):
         sees = False
-    limit = int(WORKER_SHARE * (dask_worker.memory_manager.memory_limit or 0)) or resolve_limit(None)
-    return {"version": __version__, "limit": limit, "threads": dask_worker.state.nthreads, "sees": sees}
+    limit = int(WORKER_SHARE * (worker.memory_manager.memory_limit or 0)) or resolve_limit(None)
+    return {"limit": limit, "threads": worker.state.nthreads, "sees": sees}
 
 
 def _run_task(settings: _Settings, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:

@@ -21,6 +21,10 @@ _NAME = "The dask DataFrame"
 
 def read_dask_frame(frame: Any, job: Job) -> Source:
     """One partition is computed at a time, unless the workers of the job's client share the reading."""
+    if job.client is not None:
+        from ..._runtime.dask.cluster import wait_for_worker
+
+        wait_for_worker(job.client)  # dask's own wait has no end
     delayed = frame.to_delayed()
     partitions = (partition.compute(scheduler=job.client) for partition in delayed)
     head = next((partition for partition in partitions if len(partition)), frame._meta)

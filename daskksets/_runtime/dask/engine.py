@@ -24,9 +24,10 @@ from ..engine import Cancelled, Engine, Observer
 from ..partitions import PartitionReader
 from ..plan import Demand, client_width
 from . import tasks
+from .cluster import POLL, Opaque
 from .exchange import PeerLost
-from .tasks import Opaque, Orders, OutOfStep, Status
-from .workers import POLL, Worker, WorkerPool
+from .tasks import Orders, OutOfStep, Status
+from .workers import Worker, WorkerPool
 
 log = logging.getLogger("daskksets")
 

@@ -54,9 +54,10 @@ def _deliver(run: str, attempt: str, number: int, sender: int, letter: Any, to: 
 class Exchange:
     """One worker's end of the messages among the copies of one program."""
 
-    def __init__(self, worker: Worker, mailbox: Mailbox, run: str, attempt: str, team: Sequence[str]) -> None:
+    def __init__(self, worker: Worker, mailbox: Mailbox, cache: str, attempt: str, team: Sequence[str]) -> None:
+        run, address = cache.split()  # the scheduler's address for this worker, which may differ from its own
         self._worker, self._mailbox, self._run, self._attempt, self._team = worker, mailbox, run, attempt, team
-        self.place = team.index(worker.address)
+        self.place = team.index(address)
         self.round = self.bytes_sent = 0
         self._sending: list[Future[None]] = []
         # A letter gets no reply, which would double the cost. So its connection is kept, and watched for a break.

@@ -5,15 +5,15 @@ import logging
 from distributed import Client, LocalCluster
 
 from ..._errors import ClusterError, without_secrets
-from ..._memory import WORKER_SHARE, usable_cores
+from ..._memory import WORKER_SHARE, usable_cores, usable_memory
 
 
 def start_local_cluster(workers: int, limit: int | None, verbose: bool) -> LocalCluster:
-    """Worker processes on loopback that share the cores, and each of which may use `limit` bytes for a run."""
+    """Worker processes on loopback that share the cores and memory, or may each use `limit` bytes for a run."""
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=max(usable_cores() // workers, 1),
-        memory_limit=int(limit / WORKER_SHARE) + 2 if limit else "auto",
+        memory_limit=int(limit / WORKER_SHARE) + 2 if limit else usable_memory() // workers,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         silence_logs=logging.WARNING if verbose else logging.CRITICAL,

@@ -17,16 +17,10 @@ from ..cache import PartitionCache, baseline, find_cache
 from ..engine import Cancelled
 from ..partitions import PartitionReader
 from ..steps import EachItem, InOrder, Milestone
+from .cluster import Opaque
 from .exchange import Exchange, open_mailbox
 
 _ALONE_SECONDS = 0.5  # a worker that has a program to itself goes on from stage to stage for this long
-
-
-@dataclass(repr=False)
-class Opaque:
-    """Keeps dask from looking inside a task's argument or result, and from logging it."""
-
-    content: Any
 
 
 class OutOfStep(Exception):
@@ -64,7 +58,7 @@ class _ProgramCopy:
 
     def __init__(self, cache: PartitionCache, orders: Orders, program: Any, resume: Any) -> None:
         self._steps = program(cache.reader.shape, resume)
-        self._exchange = Exchange(get_worker(), cache.mailbox, cache.run.split()[0], orders.attempt, orders.team)
+        self._exchange = Exchange(get_worker(), cache.mailbox, cache.run, orders.attempt, orders.team)
         weakref.finalize(self, self._exchange.close).atexit = False
         self._step: Any = None
         self.stage = 0
@@ -160,13 +154,14 @@ def describe(worker: Any) -> dict[str, Any]:
     return {"limit": limit, "default": default, "held": baseline()}
 
 
-def open_cache(sent: Opaque, run: str, *plan: Any) -> PartitionCache:
+def open_cache(sent: Opaque, run: str, address: str, *plan: Any) -> PartitionCache:
     """Check that this worker sees the client's store. The cache lives as long as dask keeps this result."""
     reader: PartitionReader = sent.content
-    location, here = reader.matrix.location, f"Worker {get_worker().address}"
+    location, here = reader.matrix.location, f"Worker {address}"
     cure = (
         "Workers read the store themselves: put it on a file system that they share, under the same path, or on "
-        "an object store. For data that is not yet a store, name a shared folder in scratch= (--scratch)."
+        "an object store. For data that is not yet a store, and for subset=, name a shared folder in scratch= "
+        "(--scratch)."
     )
     try:
         attributes = location.attributes()
@@ -177,7 +172,7 @@ def open_cache(sent: Opaque, run: str, *plan: Any) -> PartitionCache:
         raise ClusterError(f"{here} cannot see {location}. {cure}")
     if not reader.matrix.matches(attributes):
         raise StoreError(f"{here} finds another graph at {location} than the client did. {cure}")
-    cache = PartitionCache(reader, f"{run} {get_worker().address}", *plan)
+    cache = PartitionCache(reader, f"{run} {address}", *plan)
     cache.mailbox = open_mailbox(get_worker())
     return cache
 
@@ -196,12 +191,9 @@ def _is_wanted(worker: Any, key: Any) -> bool:
     return task is not None and task.state in ("executing", "long-running") and "clos" not in worker.status.name
 
 
-def ask_for_worker() -> None:
-    """Does nothing. An adaptive cluster grows only for tasks that wait."""
-
-
-def release(run: str, dask_worker: Any) -> bool:
+def release(run: str, addresses: list[str], dask_worker: Any) -> bool:
     """Stop a run's scans and free its partitions. Returns whether the worker still has tasks of that run."""
-    if (cache := find_cache(f"{run} {dask_worker.address}")) is not None:
-        cache.close()
+    for address in addresses:  # as the scheduler knows the workers, which need not be as they know themselves
+        if (cache := find_cache(f"{run} {address}")) is not None:
+            cache.close()
     return any(run in str(key) for key in list(dask_worker.state.tasks))

@@ -10,7 +10,7 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,16 +19,13 @@ from distributed import Client, Future, KilledWorker
 
 from ..._errors import ClusterError, MemoryLimitError, StoreError
 from ..._memory import WORKER_SHARE, format_size
-from ..._version import __version__
 from ..engine import Cancelled
 from ..partitions import PartitionReader, split
 from ..plan import Demand, Plan, make_plan, table_share
 from . import tasks
+from .cluster import POLL, Opaque, ask_workers, wait_for_worker, worker_threads
 
 log = logging.getLogger("daskksets")
-
-PATIENCE = 60.0  # seconds to wait for a worker that nobody has asked for, and between reminders of one that is queued
-POLL = 0.25
 
 
 @dataclass(frozen=True)
@@ -69,68 +66,27 @@ class WorkerPool:
         """The workers, brought up to date with the cluster a few times a second. Waits if there are none."""
         with self._lock:
             if not self._workers or time.monotonic() > self._due:
-                self._update()
-            if not self._workers:
-                self._wait_for_one()
+                wait_for_worker(self._client, self._update, min(len(self._reader.shape.partitions), 512))
             return self._workers
 
     def close(self) -> None:
         """Free the workers, and wait a little until they have forgotten the run."""
-        used, self._workers = bool(self._held), []
+        used, self._workers = list(self._held), []
         if self._client.status != "running" or not used:
             return
         with contextlib.suppress(OSError, CancelledError):
-            for address in list(self._held):
+            for address in used:
                 self._let_go(address)
             deadline = time.monotonic() + 5
-            while any(self._client.run(tasks.release, self._run, on_error="ignore").values()):
+            while any(self._client.run(tasks.release, self._run, used, on_error="ignore").values()):
                 if time.monotonic() > deadline:
                     break
                 time.sleep(0.005)
 
-    def _wait_for_one(self) -> None:
-        # An adaptive cluster sizes itself by the tasks that wait, so there is one for each partition.
-        wishes = [
-            self._client.submit(tasks.ask_for_worker, key=self.key("ask")) for _ in self._reader.shape.partitions[:512]
-        ]
-        began, reminders = time.monotonic(), 0
-        try:
-            while not self._workers:
-                if (waited := time.monotonic() - began) >= reminders * PATIENCE:
-                    if reminders and not self._workers_may_come():
-                        raise ClusterError(
-                            f"The cluster has had no usable worker for {PATIENCE:.0f} s. Start some, "
-                            "and call client.wait_for_workers(n) first if they are slow to come."
-                        )
-                    log.warning("Waiting for the dask cluster to start a worker (%.0f s so far)", waited)
-                    reminders += 1
-                time.sleep(POLL)
-                self._update()
-        finally:
-            for wish in wishes:
-                wish.release()
-
-    def _workers_may_come(self) -> bool:
-        """Whether a cluster manager has been asked for workers that a batch queue may still be holding."""
-        if (cluster := self._client.cluster) is None:
-            return bool(self._client.get_metadata("cluster-manager-info", None))
-        asked = [*getattr(cluster, "plan", ()), *getattr(cluster, "requested", ())]
-        return len(set(asked)) > len(self._refused) or self._client.sync(self._is_adaptive)
-
-    async def _is_adaptive(self) -> bool:
-        """dask has no public way to ask. Without the attribute, the answer is no."""
-        adaptive = getattr(self._client.cluster, "_adaptive", None)
-        return adaptive is not None and getattr(adaptive, "state", "running") != "stopped"
-
-    def _update(self) -> None:
+    def _update(self) -> list[Worker]:
         if self._stopping.is_set():
             raise Cancelled
-        try:
-            present = self._client.nthreads() if self._client.status == "running" else None
-        except (OSError, CancelledError):
-            present = None
-        if present is None:
-            raise ClusterError("The dask client has closed or lost its scheduler.")
+        present = worker_threads(self._client)
         self._due = time.monotonic() + POLL
         staying = [w for w in self._workers if w.address in present and w.cache.status == "finished"]
         for worker in self._workers:
@@ -138,12 +94,12 @@ class WorkerPool:
                 self._let_go(worker.address)
         fresh = sorted(set(present) - {worker.address for worker in staying} - self._refused)
         if not fresh and len(staying) == len(self._workers):
-            return
+            return staying
         reports: dict[str, Any] = {}
         with contextlib.suppress(OSError, KeyError):  # one has gone already; the others join next time
-            reports = self._client.run(_describer(), workers=fresh, on_error="ignore") if fresh else {}
+            reports = ask_workers(self._client, fresh, tasks.describe) if fresh else {}
         joining, joined = [], []
-        for address, report in sorted(reports.items()):
+        for address, report in reports.items():
             with self._vetting(address, needed=not staying):
                 joining.append(self._enlist(address, report, present))
         for worker in joining:
@@ -151,6 +107,7 @@ class WorkerPool:
                 joined += [worker] if self._is_ready(worker) else []
         self._workers = self._share_out(staying + joined)
         log.info("Running on %d dask workers", len(self._workers))
+        return self._workers
 
     def _let_go(self, address: str) -> None:
         for future in reversed(self._held.pop(address, [])):
@@ -167,13 +124,9 @@ class WorkerPool:
             self._refused.add(address)
             log.warning("Going on without a new worker. %s", error)
 
-    def _enlist(self, address: str, report: dict[str, Any], present: dict[str, int]) -> Worker:
-        if report["version"] != __version__:
-            has = f"has daskksets version {report['version']}" if report["version"] else "cannot import daskksets"
-            raise ClusterError(
-                f"Worker {address} {has}, and the client has version {__version__}. "
-                "Install the same version everywhere."
-            )
+    def _enlist(self, address: str, report: dict[str, Any] | ClusterError, present: dict[str, int]) -> Worker:
+        if isinstance(report, ClusterError):
+            raise report
         own = int(WORKER_SHARE * report["limit"]) if report["limit"] else None
         limit = min(filter(None, (own, self._limit)), default=report["default"])
         width = min(self.width, 2 * sum(present.values()))
@@ -190,7 +143,7 @@ class WorkerPool:
                 least,
             ) from None
         share = table_share(plan.room, int(self._reader.sizes.sum()) // len(present))
-        arguments = tasks.Opaque(self._reader), self._run, limit, report["held"], plan.working, plan.scans, share
+        arguments = Opaque(self._reader), self._run, address, limit, report["held"], plan.working, plan.scans, share
         cache = self._client.submit(tasks.open_cache, *arguments, key=self.key("cache"), workers=[address])
         keeper = self._client.submit(tasks.keep_worker, cache, key=self.key("keep"), workers=[address], priority=2)
         self._held[address] = [cache, keeper]
@@ -216,20 +169,3 @@ class WorkerPool:
         uneven = min(rooms) * len(rooms) < sizes.sum() and min(rooms) < 0.8 * max(rooms)
         runs = split(range(len(sizes)), sizes, rooms if uneven else [1.0] * len(rooms))
         return [replace(worker, owned=run) for worker, run in zip(workers, runs, strict=True)]
-
-
-def _describer() -> Callable[[Any], dict[str, Any]]:
-    """A function that is sent whole, so that it also runs where the package is missing or differs."""
-    expected = __version__
-
-    def describe(dask_worker: Any) -> dict[str, Any]:
-        from importlib import import_module
-
-        try:
-            version = import_module("daskksets").__version__
-            facts = import_module("daskksets._runtime.dask.tasks").describe(dask_worker) if version == expected else {}
-        except ImportError:
-            return {"version": None}
-        return {"version": version, **facts}
-
-    return describe
