@@ -1,5 +1,6 @@
 """What goes wrong, and how it is said. Any other bad input is a plain ValueError."""
 
+import contextlib
 import errno
 import os
 import re
@@ -49,13 +50,21 @@ def warn(message: str) -> None:
     warnings.warn(message, DaskksetsWarning, stacklevel=level)
 
 
-def is_read_failure(error: Exception) -> bool:
-    """Whether the bytes could not be had, which says nothing against them.
+@contextlib.contextmanager
+def blaming(problem: str, cure: str, *kinds: type[Exception], error: type[ValueError] = ValueError) -> Iterator[None]:
+    """Report a parser's error of these kinds as bad bytes, unless they could not be read, which says nothing of them.
 
-    Parsers report bad bytes as an OSError too: one without a number, or that of a seek to before the file's start.
+    For bad bytes a parser may raise an OSError too: one without a number, or that of a seek to before the start.
     """
-    numbered = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
-    return numbered or isinstance(error, TransferError | PermissionError | FileNotFoundError | MemoryError)
+    kinds = OSError, *kinds
+    try:
+        yield
+    except (TransferError, PermissionError, FileNotFoundError, MemoryError):
+        raise
+    except kinds as cause:
+        if getattr(cause, "errno", None) not in (None, errno.EINVAL):
+            raise
+        raise error(f"{problem} ({cause}). {cure}") from None
 
 
 def without_secrets(text: object, secrets: object = None) -> str:

@@ -2,8 +2,10 @@ import contextlib
 import itertools
 import logging
 import os
+import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -62,6 +64,35 @@ def python(tmp_path):
         return done.stdout
 
     return run
+
+
+@pytest.fixture
+def interruptible():
+    """Ctrl-C works in this process and in those that it starts, also where a shell's background job would ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a child inherits only "ignore"
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def start_command(interruptible):
+    """Start the command in a process group of its own, with its messages in a pipe. It is killed after 5 minutes."""
+    with contextlib.ExitStack() as stack:
+
+        def kill(process):
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+
+        def start(*words):
+            command = [sys.executable, "-m", "daskksets", *words]
+            process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+            stack.enter_context(process)
+            stack.callback(kill, process)
+            (timer := threading.Timer(300, kill, [process])).start()
+            stack.callback(timer.cancel)
+            return process
+
+        yield start
 
 
 @pytest.fixture

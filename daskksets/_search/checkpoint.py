@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._errors import StoreError, is_read_failure
+from .._errors import StoreError, blaming
 from .._store.group import FORMAT_VERSION, check_version, seal
 from .._store.location import StrPath
 from .._store.staging import flush
@@ -56,7 +56,8 @@ class Checkpoint:
         file = self.path / f"restart-{restart}.npz"
         if not file.exists():
             return None
-        try:
+        cure = "Delete it, and that restart will begin again."
+        with blaming(f"{file} is damaged", cure, Exception, error=StoreError):  # zip and npy raise almost anything
             with np.load(file, allow_pickle=False) as saved:
                 facts, labels, totals = json.loads(saved["facts"].tobytes()), saved["labels"], saved["totals"]
             fits = labels.shape == (self._n,) and labels.min() >= 0 and labels.max() < self.k
@@ -66,10 +67,6 @@ class Checkpoint:
             if "stage" in facts:
                 return Stage(facts["stage"], labels, facts["pace"])
             return Descent(labels, totals.reshape(4, self.k), facts["moves"], facts["values"], facts["converged"])
-        except Exception as error:  # the parsers of zip and npy headers raise almost anything
-            if is_read_failure(error):
-                raise
-            raise StoreError(f"{file} is damaged ({error}). Delete it, and that restart will begin again.") from None
 
     def is_due(self, restart: int) -> bool:
         return time.monotonic() >= self._due.get(restart, 0.0)

@@ -1,14 +1,14 @@
 """Sparse groups that AnnData wrote: zarr v2 or v3, any integer and number types, no digests."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import StoreError
+from .._errors import StoreError, blaming
 from .arrays import REMEDY
 from .ids import Ids
 from .location import Location
@@ -51,10 +51,9 @@ class ForeignArray:
     def read(self, start: int = 0, stop: int | None = None, empty: Any = None) -> np.ndarray:
         """As `ArrayReader.read`, but zarr finds the memory."""
         stop = self.length if stop is None else stop
-        try:
+        problem = f"{self.location} is damaged in items {start:,} to {stop:,}"
+        with blaming(problem, REMEDY, RuntimeError, ValueError, IndexError, EOFError, error=StoreError):
             return np.asarray(self._array[start:stop])
-        except (RuntimeError, ValueError, IndexError, EOFError) as error:
-            raise StoreError(f"{self.location} is damaged in items {start:,} to {stop:,} ({error}). {REMEDY}") from None
 
     def check_complete(self, are_zeros: Callable[[int, int], object] | None = None) -> None:
         """Refuse a missing chunk, unless `are_zeros(start, stop)` shows that its items were zeros."""
@@ -97,34 +96,32 @@ def read_ids(location: Location, n: int) -> Ids:
     if not inside:
         return Ids(n)
     frame = location.with_folder(inside[1] + inside[2])
-    column = (frame.attributes() or {}).get("_index")
-    if column is None:
-        return Ids(n)
-    names = _read_column(frame, column)
-    if len(names) != n:
-        raise StoreError(f"{frame / column} has {len(names):,} names for the {n:,} rows of {location}. {REMEDY}")
+    names = row_names(lambda path: (frame / path).attributes() or {}, lambda path: _read_whole(frame / path), n, frame)
+    return names or Ids(n)
+
+
+def row_names(
+    attributes: Callable[[str], Mapping[str, Any]], read: Callable[[str], np.ndarray], n: int, table: object
+) -> Ids | None:
+    """The index of an AnnData table in zarr or HDF5, if it has one. The two calls take a path within the table."""
+
+    def column(path: str) -> np.ndarray:
+        encoding = str((found := attributes(path)).get("encoding-type"))
+        if encoding == "categorical":
+            codes, categories = column(f"{path}/codes"), column(f"{path}/categories")
+        elif "categories" in found:  # as AnnData wrote it before 0.8
+            codes, categories = read(path), read(f"__categories/{path}")
+        else:
+            return read(f"{path}/values" if encoding.startswith("nullable") else path)
+        if len(codes) and not 0 <= codes.min() <= codes.max() < len(categories):
+            raise StoreError(f"{table} lacks the name of some row. Give each row a name, and write it again.")
+        return categories[codes]
+
+    if (index := attributes("").get("_index")) is None:
+        return None
+    if len(names := column(index)) != n:
+        raise StoreError(f"{table} has {len(names):,} names for {n:,} rows. {REMEDY}")
     return Ids.of(names)
-
-
-def _read_column(frame: Location, name: str) -> np.ndarray:
-    """A column of an AnnData table: plain, nullable or categorical."""
-    column = frame / name
-    attributes = column.attributes() or {}
-    encoding = str(attributes.get("encoding-type"))
-    if encoding == "categorical":
-        codes, categories = _read_column(column, "codes"), _read_column(column, "categories")
-    elif "categories" in attributes:  # as AnnData wrote it before 0.8
-        codes, categories = _read_whole(column), _read_whole(frame / attributes["categories"])
-    else:
-        return _read_whole(column / "values" if encoding.startswith("nullable") else column)
-    return decoded(codes, categories, column)
-
-
-def decoded(codes: np.ndarray, categories: np.ndarray, column: object) -> np.ndarray:
-    """The names that a categorical column stands for."""
-    if len(codes) and not 0 <= codes.min() <= codes.max() < len(categories):
-        raise StoreError(f"{column} lacks the name of some row. Give each row a name, and write the store again.")
-    return categories[codes]
 
 
 def _read_whole(location: Location) -> np.ndarray:

@@ -35,6 +35,7 @@ _EXTRAS = {
     **dict.fromkeys(("az", "abfs", "abfss"), ("adlfs", "azure")),
     **dict.fromkeys(("gs", "gcs"), ("gcsfs", "gcs")),
 }
+_ABSENT = FileNotFoundError, NotADirectoryError, AbsentOrDenied
 _BLOCK = 4 << 20
 _cache_lock = threading.RLock()  # fsspec's caches would hand one thread a file that another is still fetching
 
@@ -142,7 +143,11 @@ class Location:
         return not self.is_local and self.size() == 0 and bool(self.files())
 
     def holds_zarr(self) -> bool:
-        return any(self.read_if_present(name) is not None for name in ZARR_DOCUMENTS)
+        """Only the first bytes are asked for, since a web server may answer any path with a page or a large file."""
+        for name in ZARR_DOCUMENTS:
+            with contextlib.suppress(*_ABSENT), (self / name).open() as file:
+                return file.read(64).lstrip().startswith(b"{")
+        return False
 
     def missing(self, what: str, cure: str) -> OSError:
         """The error to raise once `exists` or `is_file` has said no."""
@@ -189,12 +194,6 @@ class Location:
         fs, path = file.fs, file.path
         read_range = web.read_range if self.is_web else objects.read_range
         return file._remote("Reading", lambda: read_range(fs, path, start, end))
-
-    def read_if_present(self, name: str) -> bytes | None:
-        try:
-            return self.read(name)
-        except (FileNotFoundError, NotADirectoryError, AbsentOrDenied):
-            return None
 
     def open(self) -> Any:
         """This file, for reading bytes. Over HTTP it cannot seek."""
@@ -274,12 +273,15 @@ class Location:
     def attributes(self) -> dict[str, Any] | None:
         """The attributes of the zarr group (v3 or v2) here, or None where there is none."""
         for name in ("zarr.json", ".zattrs"):
-            if (text := self.read_if_present(name)) is not None:
-                try:
-                    document = json.loads(text)
-                    return dict(document.get("attributes", {}) if name == "zarr.json" else document)
-                except (ValueError, AttributeError, TypeError):
-                    raise StoreError(f"{self / name} is damaged. Restore it, or write the store again.") from None
+            try:
+                text = self.read(name)
+            except _ABSENT:
+                continue
+            try:
+                document = json.loads(text)
+                return dict(document.get("attributes", {}) if name == "zarr.json" else document)
+            except (ValueError, AttributeError, TypeError):
+                raise StoreError(f"{self / name} is damaged. Restore it, or write the store again.") from None
         return None
 
     @property
@@ -310,10 +312,8 @@ class Location:
                 types = {stat.S_IFDIR: "directory", stat.S_IFREG: "file"}
                 return {"type": types.get(stat.S_IFMT(status.st_mode), "other"), "size": status.st_size}
             return self._remote_info()
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        except AbsentOrDenied:
-            self._denied = True
+        except _ABSENT as error:
+            self._denied = isinstance(error, AbsentOrDenied)
             return None
 
     def _remote_info(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from .._errors import TransferError
 from .retry import s3_error_code, status_of
 
 _VERSION_KEYS = "ETag", "etag", "generation", "mtime"
-_COPY_SECONDS = 120
+_COPY_SECONDS, _POLL_SECONDS = 120, 0.2
 
 
 def open_object(fs: Any, path: str, block: int) -> tuple[Any, object]:
@@ -61,7 +61,7 @@ def copy_object(fs: Any, source: str, path: str) -> None:
     while _is_other_cloud(fs) and not fs.size(path) and fs.size(source):
         if time.monotonic() > deadline:
             raise TransferError(f"The server has not copied {source} within {_COPY_SECONDS} s. Try again later.")
-        time.sleep(0.2)
+        time.sleep(_POLL_SECONDS)
 
 
 def _is_other_cloud(fs: Any) -> bool:

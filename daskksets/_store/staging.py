@@ -130,8 +130,7 @@ def staged(target: Location, what: str, overwrite: bool, durable: bool = True) -
         path = os.path.realpath(direct.url)
         parent, name = os.path.split(path)
         with scratch_folder(parent, f".{name[:64]}.partial") as folder:
-            if old := _status(path):
-                _take_permissions(folder, old, stat.S_IRWXU)
+            _take_permissions(folder, path, stat.S_IRWXU)
             draft = os.path.join(folder, "new")
             yield Location(draft)
             check_target(direct, what, overwrite)
@@ -178,9 +177,7 @@ def replacing_file(path: StrPath) -> Iterator[Path]:
     try:
         yield draft
         flush(str(draft))
-        if old:
-            _take_permissions(str(draft), old)
-            _take_access_list(str(draft), str(final))
+        _take_permissions(str(draft), str(final))
         os.replace(draft, final)
     except BaseException:
         draft.unlink(missing_ok=True)
@@ -213,8 +210,10 @@ def _status(path: str) -> os.stat_result | None:
         return None
 
 
-def _take_permissions(path: str, old: os.stat_result, more: int = 0) -> None:
-    """Give `path` the mode, owner and group of what it replaces. Another group gets no more than others had."""
+def _take_permissions(path: str, model: str, more: int = 0) -> None:
+    """Give `path` the mode, owner, group and access list of `model`, if any. Another group gets no more than others."""
+    if (old := _status(model)) is None:
+        return
     mode, new = stat.S_IMODE(old.st_mode) | more, os.stat(path)
     if hasattr(os, "chown") and (new.st_uid, new.st_gid) != (old.st_uid, old.st_gid):
         try:
@@ -223,17 +222,13 @@ def _take_permissions(path: str, old: os.stat_result, more: int = 0) -> None:
             mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
     if mode != stat.S_IMODE(new.st_mode):
         os.chmod(path, mode)
-
-
-def _take_access_list(path: str, old: str) -> None:
-    if sys.platform == "linux":
+    if sys.platform == "linux" and not more:
         with contextlib.suppress(OSError):  # most files have none
-            os.setxattr(path, "system.posix_acl_access", os.getxattr(old, "system.posix_acl_access"))
+            os.setxattr(path, "system.posix_acl_access", os.getxattr(model, "system.posix_acl_access"))
 
 
 def _finish_tree(draft: str, old_root: str, durable: bool) -> None:
     """Flush each file and folder, and give it the permissions of its namesake in the old store, or of its kind."""
-    replaces = _status(old_root) is not None
 
     def fail(error: OSError) -> None:
         raise error
@@ -243,11 +238,8 @@ def _finish_tree(draft: str, old_root: str, durable: bool) -> None:
             if durable:
                 flush(path)
             kind = old_root if path == folder else os.path.join(old_root, MARKER)
-            for model in (old_root + path[len(draft) :], kind) if replaces else ():
-                if old := _status(model):
-                    _take_permissions(path, old)
-                    _take_access_list(path, model)
-                    break
+            namesake = old_root + path[len(draft) :]
+            _take_permissions(path, namesake if _status(namesake) else kind)
 
 
 def _swap_in(draft: str, path: str) -> None:

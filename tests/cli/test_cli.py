@@ -181,12 +181,11 @@ def test_a_best_k_at_the_end_of_the_range_is_pointed_out(run):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")
 @pytest.mark.parametrize("moment", ["starting", "running"])
-def test_ctrl_c_from_a_terminal_stops_the_workers_without_a_traceback(moment):
-    command = [sys.executable, "-m", "daskksets", "fit", "edges.csv", "-k2", "--n-init=9999", "--workers=2", "-v"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+def test_ctrl_c_from_a_terminal_stops_the_workers_without_a_traceback(moment, start_command):
+    with start_command("fit", "edges.csv", "-k2", "--n-init=9999", "--workers=2", "-v") as process:
         if moment == "running":
             next(line for line in process.stderr if "Restart" in line)
-        while len(psutil.Process(process.pid).children()) < 2:
+        while process.poll() is None and len(psutil.Process(process.pid).children()) < 2:
             time.sleep(0.01)
         children = psutil.Process(process.pid).children()
         os.killpg(process.pid, signal.SIGINT)

@@ -251,7 +251,7 @@ def test_workers_join_and_leave_in_mid_run(start_cluster, graph, at_sweep, caplo
     assert_same(result, daskksets.fit(graph, 6, init="random", n_init=1))
 
 
-def test_an_interrupt_leaves_nothing_behind(client, tmp_path, at_sweep):
+def test_an_interrupt_leaves_nothing_behind(client, tmp_path, at_sweep, interruptible):
     at_sweep(3, lambda: signal.pthread_kill(threading.main_thread().ident, signal.SIGINT))
     with pytest.raises(KeyboardInterrupt):
         daskksets.fit(reference.planted(6000, 6)[0], 6, client, init="random", n_init=50, scratch=tmp_path)

@@ -1,8 +1,6 @@
 import contextlib
 import json
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -48,11 +46,9 @@ def test_a_run_broken_off_after_every_save_ends_the_same(init, graph, tmp_path, 
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
-def test_a_stopped_command_resumes(blow, graph, tmp_path):
-    command = [sys.executable, "-m", "daskksets", "fit", graph.path, "-k", "8", "--init", "random", "--n-init", "60"]
-    with subprocess.Popen(
-        [*command, "--checkpoint", tmp_path / "saved", "-v"], stderr=subprocess.PIPE, text=True
-    ) as run:
+def test_a_stopped_command_resumes(blow, graph, tmp_path, start_command):
+    words = "fit", graph.path, "-k", "8", "--init", "random", "--n-init", "60"
+    with start_command(*words, "--checkpoint", tmp_path / "saved", "-v") as run:
         next(line for line in run.stderr if "Restart" in line)
         run.send_signal(blow)
         said = run.stderr.read()

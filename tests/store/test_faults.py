@@ -14,8 +14,11 @@ import shutil
 import threading
 
 import fsspec
+import h5py
+import pandas as pd
 import pytest
 import reference
+import scipy.sparse as sp
 from fsspec.implementations.memory import MemoryFileSystem
 
 import daskksets
@@ -193,6 +196,47 @@ def test_convert(place, faults, overwrite, tmp_path):
         return graph.ids.tolist(), graph.to_scipy().toarray().tolist()
 
     fail_each_call(place, faults, lambda: daskksets.convert(f"{place.root}/new.txt", target, **call), read, target)
+
+
+def parts_by_pattern(root, scratch):
+    files = {f"{root}/parts/{name}/edges.txt": f"{name} z\n".encode() for name in "abc"}
+    return f"{root}/parts/*/edges.txt", files
+
+
+def parquet_folder(root, scratch):
+    tables = {sign: pd.DataFrame({"source": [sign], "target": [5]}) for sign in (-1, 1)}
+    return f"{root}/parts", {f"{root}/parts/sign={sign}/0.parquet": one.to_parquet() for sign, one in tables.items()}
+
+
+def hdf5_file(root, scratch):
+    matrix = sp.csr_array(GRAPH)
+    with h5py.File(scratch / "cells.h5ad", "w") as file:
+        group = file.create_group("obsp/connectivities")
+        group.attrs.update({"encoding-type": "csr_matrix", "shape": matrix.shape})
+        group.update(indptr=matrix.indptr, indices=matrix.indices, data=matrix.data)
+    return f"{root}/cells.h5ad", {f"{root}/cells.h5ad": (scratch / "cells.h5ad").read_bytes()}
+
+
+@pytest.mark.parametrize("make", [parts_by_pattern, parquet_folder, hdf5_file])
+def test_reading_gives_the_whole_graph_or_an_os_error(make, place, faults, tmp_path):
+    source, files = make(place.root, tmp_path)
+    place.restore(files)
+
+    def read():
+        store = tmp_path / "graph.zarr"  # outside the place, so that writing it is spared
+        graph = daskksets.convert(source, store, overwrite=True, storage_options=place.options)
+        return graph.ids.tolist(), graph.nnz
+
+    with faults.armed(()):
+        expected = read()
+    failures = 0
+    for at in chosen(range(faults.count), place):
+        try:
+            with faults.armed({at}):
+                assert read() == expected, at
+        except OSError:
+            failures += 1
+    assert failures or place.sample == 1
 
 
 def test_save(place, faults):

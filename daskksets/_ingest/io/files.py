@@ -16,15 +16,16 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from ..._errors import is_read_failure, without_secrets
+from ..._errors import blaming, without_secrets
 from ..._memory import MiB
 from ..._store import Location
+from ..._store.staging import local_scratch
 from ..job import Job
 from ..names import NODES, WEIGHTS, has
 from ..options import spell
 from .folders import Part, find_parts
-from .spill import scratch_path
 
+COPY_AGAIN = "Copy or download it again."
 _HEAD = 4096
 _PACKED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zstd", ".zip")
 _ENDS = NODES | {"source", "src", "target", "dst", "from", "to"}
@@ -48,14 +49,10 @@ class File(io.RawIOBase):
 
     def _fill(self, size: int) -> bytes:
         parts = []
-        try:
+        with blaming(f"{self.name} is damaged or cut short", COPY_AGAIN, *_DAMAGE):
             while size > 0 and (part := self._raw.read(size)):
                 parts.append(part.encode() if isinstance(part, str) else part)
                 size -= len(part)
-        except (*_DAMAGE, OSError) as error:
-            if is_read_failure(error):
-                raise
-            raise ValueError(f"{self.name} is damaged or cut short ({error}). Copy or download it again.") from None
         data = b"".join(parts)
         self.done += len(data)
         return data
@@ -75,7 +72,7 @@ class File(io.RawIOBase):
         if self._seekable:
             self._raw.seek(0)
             return self._raw
-        copy = job.enter_context(tempfile.TemporaryFile(dir=scratch_path(job)))  # noqa: SIM115
+        copy = job.enter_context(tempfile.TemporaryFile(dir=local_scratch(job.scratch)))  # noqa: SIM115
         shutil.copyfileobj(self, copy, MiB)
         copy.seek(0)
         return copy
@@ -170,10 +167,9 @@ def _unpacked(file: File, job: Job) -> Iterator[File]:
 
 
 def _only_member(file: File, job: Job) -> Any:
-    try:
-        archive = zipfile.ZipFile(file.random_access(job))
-    except zipfile.BadZipFile as error:
-        raise ValueError(f"{file.name} is not a whole zip file ({error}).") from None
+    seekable = file.random_access(job)
+    with blaming(f"{file.name} is not a whole zip file", COPY_AGAIN, zipfile.BadZipFile):
+        archive = zipfile.ZipFile(seekable)
     names = [name for name in archive.namelist() if not re.search(r"(^|/)([._]|readme|$)", name.lower())]
     if "[Content_Types].xml" in names or "mimetype" in names:
         raise ValueError(f"{file.name} is a spreadsheet or another office document. Save the table as CSV.")

@@ -7,9 +7,9 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-from ..._errors import is_read_failure, require
+from ..._errors import blaming, require
 from ..job import Job
-from .files import File
+from .files import COPY_AGAIN, File
 
 _lock = threading.RLock()
 
@@ -21,16 +21,11 @@ def _calling(name: str) -> Iterator[None]:
     h5py holds its lock while fsspec's thread reads. If that thread collected a dropped h5py object, it would wait for
     the lock for ever.
     """
-    with _lock, contextlib.ExitStack() as stack:
+    with _lock, blaming(f"{name} is not a whole HDF5 file", COPY_AGAIN), contextlib.ExitStack() as stack:
         if gc.isenabled():
             gc.disable()
             stack.callback(gc.enable)
-        try:
-            yield
-        except OSError as error:
-            if is_read_failure(error):
-                raise
-            raise ValueError(f"{name} is not a whole HDF5 file ({error}). Copy or download it again.") from None
+        yield
 
 
 @contextlib.contextmanager
@@ -40,6 +35,12 @@ def root_group(file: File, job: Job) -> Iterator[Any]:
     with _calling(file.name):
         # Each array keeps its last chunk unpacked, however large.
         yield job.enter_context(h5py.File(seekable, "r", rdcc_nslots=1, rdcc_nbytes=1 << 32))
+
+
+def attributes(node: Any) -> dict[str, Any]:
+    """Those of a group or dataset, with text as str. What is absent has none."""
+    found = {} if node is None else node.attrs
+    return {key: value.decode(errors="replace") if isinstance(value, bytes) else value for key, value in found.items()}
 
 
 def is_array(node: Any) -> bool:

@@ -25,7 +25,7 @@ class Spill:
     def __init__(self, job: Job, dtype: Any, shared: Location | None = None) -> None:
         self.dtype, self.length = np.dtype(dtype), 0
         self._shared, self._name = shared, uuid.uuid4().hex  # a task that runs twice never writes one file twice
-        self._folder = shared.url if shared and shared.is_local else scratch_path(job)
+        self._folder = shared.url if shared and shared.is_local else local_scratch(job.scratch)
         self._file: IO[bytes]
         with self._explaining():
             if shared is None:
@@ -130,8 +130,3 @@ def _fill(values: np.ndarray, file: Any, start: int, folder: object) -> None:
 
 def _cut_short(folder: object) -> OSError:
     return OSError(f"A scratch file in {folder} was cut short.")
-
-
-def scratch_path(job: Job) -> str:
-    """The local folder for the job's temporary files."""
-    return local_scratch(job.scratch)

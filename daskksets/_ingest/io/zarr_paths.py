@@ -1,5 +1,6 @@
 """Whether a path or URL could be a zarr store, also inside a zip file."""
 
+import contextlib
 import os
 import re
 import zipfile
@@ -25,21 +26,10 @@ def locate(source: Any, storage_options: dict[str, Any] | None) -> Location | No
     if location.is_web:
         # A web server may answer any path below a file's URL, so only a name without a file's suffix is tried.
         name = location.folder.rpartition("/")[2]
-        return location if name.endswith(".zarr") or ("." not in name and _has_zarr_document(location)) else None
+        with contextlib.suppress(OSError):  # if the server is in trouble, reading the URL as a file will say so
+            return location if name.endswith(".zarr") or ("." not in name and location.holds_zarr()) else None
+        return None
     return None if location.is_file() and not location.marks_folder() else location
-
-
-def _has_zarr_document(location: Location) -> bool:
-    """Only the first bytes are asked for, in case the answer is the whole of a large file."""
-    for name in ("zarr.json", ".zattrs", ".zarray"):
-        try:
-            with (location / name).open() as file:
-                return file.read(64).lstrip().startswith(b"{")
-        except (FileNotFoundError, PermissionError):
-            continue
-        except OSError:
-            break  # if the server is in trouble, reading the URL as a file will say so
-    return False
 
 
 def _inside_zip(archive: Location, inner: str) -> Location | None:

@@ -31,8 +31,8 @@ def read_h5ad(opened: Opened) -> Source:
             n = arrays.check_matrix(node.shape, node.dtype, name, job)
             names = _names(root, path, n, file_name, job)
             return arrays.read_chunked(hdf5.Array(root, path, file_name), job, name, names)
-        attributes = {} if node is None else node.attrs  # AnnData named them h5sparse_… before version 0.7
-        form = _text(attributes.get("encoding-type", attributes.get("h5sparse_format"))).removesuffix("_matrix")
+        attributes = hdf5.attributes(node)  # AnnData named them h5sparse_… before version 0.7
+        form = str(attributes.get("encoding-type", attributes.get("h5sparse_format"))).removesuffix("_matrix")
         if form not in ("csr", "csc") or not {"indptr", "indices", "data"} <= set(node):
             modality = _modality(path)
             raise no_graph(f"{file_name}/{modality}".rstrip("/"), list(root.get(f"{modality}obsp", ())))
@@ -82,45 +82,26 @@ def hdf5_features(file: File, inner: str, job: Job) -> tuple[hdf5.Array, Ids | N
         if not hdf5.is_array(root.get(inner)):
             group, _, key = inner.rpartition("/")
             parent = root.get(group or "/", ())
-            raise no_key(
-                file.name, group or ".", key, list(parent.dtype.names or () if hdf5.is_array(parent) else parent)
-            )
+            keys = parent.dtype.names or () if hdf5.is_array(parent) else parent  # records, before AnnData 0.7
+            raise no_key(file.name, group or ".", key, list(keys))
         array = hdf5.Array(root, inner, file.name)
         return array, _names(root, inner, array.shape[0], file.name, job) if array.shape else None
-
-
-def _text(value: Any) -> str:
-    return value.decode() if isinstance(value, bytes) else str(value)
 
 
 def _names(root: Any, inner: str, n: int, file_name: str, job: Job) -> Ids | None:
     """The names of the cells or genes that are the `n` rows of the array at `inner`, if the file has them."""
     modality = _modality(inner)
     path = modality + ("var" if inner.startswith(("varp/", "varm/"), len(modality)) else "obs")
-    frame = root.get(path)
-    is_records = hdf5.is_array(frame) and frame.dtype.names  # before AnnData 0.7, with the names first
-    if frame is None or not (is_records or "_index" in frame.attrs):
+    if (table := root.get(path)) is None:
         return None
     job.reserve({"for the names": _NAME_BYTES * n})
-    if is_records:
-        names = hdf5.Array(root, path, file_name)[frame.dtype.names[0]]
-    else:
-        names = _column(root, f"{path}/{_text(frame.attrs['_index'])}", file_name)
-    if len(names) != n:
-        raise ValueError(f"The file has {len(names):,} names for the {n:,} rows of {inner}. It is damaged.")
-    return Ids.of(names)
-
-
-def _column(root: Any, path: str, file_name: str) -> Any:
-    """A column of an AnnData table: plain, nullable or categorical."""
-    node = root[path]
-    if "categories" in node.attrs:  # as AnnData 0.7 wrote it
-        codes, categories = path, root[node.attrs["categories"]].name
-    elif not hdf5.is_array(node) and "codes" in node:
-        codes, categories = f"{path}/codes", f"{path}/categories"
-    else:
-        return hdf5.Array(root, path if hdf5.is_array(node) else f"{path}/values", file_name)[:]
-    return foreign.decoded(hdf5.Array(root, codes, file_name)[:], hdf5.Array(root, categories, file_name)[:], path)
+    where = f"{file_name}/{path}"
+    if hdf5.is_array(table) and table.dtype.names:  # records, as before AnnData 0.7, with the names first
+        records, index = hdf5.Array(root, path, file_name), {"_index": table.dtype.names[0]}
+        return foreign.row_names(lambda _: index, records.__getitem__, n, where)
+    return foreign.row_names(
+        lambda at: hdf5.attributes(table[at] if at else table), lambda at: hdf5.Array(table, at, where)[:], n, where
+    )
 
 
 def read_anndata(data: Any, job: Job) -> Source:

@@ -1,6 +1,5 @@
 """Parquet files of edges, alone or in a folder whose subfolders may hold a column, as in sign=-1."""
 
-import contextlib
 import functools
 import itertools
 import re
@@ -10,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ..._errors import is_read_failure
+from ..._errors import blaming
 from ..._memory import MiB
 from ..._store import Location
 from .. import columns
 from ..build.points import EdgePoints
 from ..build.shares import DivisibleSource, FileSpan, Share, divide_files
 from ..columnar import Texts, to_arrow, to_floats
-from ..io.files import File, open_part
+from ..io.files import COPY_AGAIN, File, open_part
 from ..job import BATCH, Job
 from ..names import names_a_value
 from ..options import spell
@@ -25,7 +24,7 @@ from ..source import Batch, Source
 from .arrow_edges import SAMPLE, Piece, choose_columns, edge_batches, kind_of, numbered
 from .opened import Opened
 
-_BUFFER = MiB // 4  # for each column that is read
+_READER = MiB // 32  # for each column, however short
 _PAGE = MiB  # the size at which most writers end a page of values, and give up a dictionary
 # Folders with such names only spread rows over files.
 _SPREADING = re.compile(r"(?i)(part|partition|bucket|shard|batch|chunk|split|fold|dt|hour|week)([\W_]?(id|no|num))?")
@@ -45,15 +44,15 @@ class Parquet:
         import pyarrow.parquet as pq
 
         self.file, seekable = file, file.random_access(job)
-        with _blaming(f"{file.name} is not a whole Parquet file"):
+        with blaming(f"{file.name} is not a whole Parquet file", COPY_AGAIN, pa.ArrowException):
             self._reader = pq.ParquetFile(
-                seekable, buffer_size=_BUFFER, pre_buffer=False, page_checksum_verification=True
+                seekable, buffer_size=_PAGE, pre_buffer=False, page_checksum_verification=True
             )
             self.schema, self.metadata = self._reader.schema_arrow, self._reader.metadata
 
     def batches(self, rows: int, names: list[str], groups: Sequence[int] | None = None) -> Iterator[Any]:
         """These columns of these row groups, or of all."""
-        with _blaming(f"{self.file.name} is damaged"):
+        with blaming(f"{self.file.name} is damaged", COPY_AGAIN, pa.ArrowException):
             yield from self._reader.iter_batches(rows, groups, names, use_threads=False)
 
     def reading_bytes(self, names: list[str]) -> int:
@@ -63,7 +62,7 @@ class Parquet:
         places = [at for at, path in enumerate(paths) if path in wanted or path.partition(".")[0] in wanted]
         groups = map(self.metadata.row_group, range(self.metadata.num_row_groups))
         sizes = ([group.column(at).total_uncompressed_size for at in places] for group in groups)
-        return max((sum(min(size, _BUFFER) + 3 * min(size, _PAGE) for size in group) for group in sizes), default=0)
+        return max((sum(_READER + 4 * min(size, _PAGE) for size in group) for group in sizes), default=0)
 
 
 def read_parquet(opened: Opened) -> Source:
@@ -86,16 +85,6 @@ def read_parquet(opened: Opened) -> Source:
 
     points = EdgePoints(file.name, job)
     return DivisibleSource(file.name, edge_batches(pieces(), points), points, divide=divide, files=files)
-
-
-@contextlib.contextmanager
-def _blaming(problem: str) -> Iterator[None]:
-    try:
-        yield
-    except (pa.ArrowException, OSError) as error:
-        if is_read_failure(error):
-            raise
-        raise ValueError(f"{problem} ({error}).") from None
 
 
 def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job) -> _Columns:

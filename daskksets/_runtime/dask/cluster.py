@@ -1,5 +1,6 @@
 """What every use of a dask cluster needs: hiding arguments, waiting for workers, and asking what they can run."""
 
+import contextlib
 import logging
 import time
 import uuid
@@ -30,11 +31,9 @@ class Opaque:
 
 def worker_threads(client: Client) -> dict[str, int]:
     """The threads of each worker, by the address that the scheduler knows it by."""
-    try:
+    with contextlib.suppress(OSError, CancelledError):
         if client.status == "running":
             return client.nthreads()
-    except (OSError, CancelledError):
-        pass
     raise ClusterError("The dask client has closed or lost its scheduler.")
 
 

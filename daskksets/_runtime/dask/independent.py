@@ -38,12 +38,9 @@ class _Submitted:
     """A task on the cluster. It is submitted again if dask gives it up for having been on workers that died."""
 
     def __init__(self, client: Client, name: str, call: Opaque) -> None:
-        self._client, self._name, self._call, self._tries = client, name, call, 0
-        self._submit()
-
-    def _submit(self) -> None:
-        self._tries += 1
-        self.future = self._client.submit(_run, self._call, key=f"daskksets-{self._name}-{uuid.uuid4().hex}")
+        self._client, self._name = client, f"daskksets-{name}"
+        self._tries = (client.submit(_run, call, key=f"{self._name}-{uuid.uuid4().hex}") for _ in range(_TRIES))
+        self.future = next(self._tries)
 
     def wait(self) -> None:
         while self.future.status != "finished":
@@ -52,21 +49,18 @@ class _Submitted:
                 error = self.future.exception(timeout=_LOOK_SECONDS)
             if self.future.status == "cancelled":
                 raise ClusterError("The dask client has closed or lost its scheduler, or its tasks were cancelled.")
-            if error is not None:
-                self._retry(error)
+            if isinstance(error, KilledWorker):
+                self.future.release()
+                if (again := next(self._tries, None)) is None:
+                    raise ClusterError(
+                        f"Workers died again and again on a task named {self._name}. Their logs will say more; "
+                        "if they run out of memory, give each more memory or fewer threads."
+                    ) from error
+                self.future = again
+            elif error is not None:
+                raise error
             elif self.future.status != "finished":
                 wait_for_worker(self._client, tasks=0)
-
-    def _retry(self, error: BaseException) -> None:
-        if not isinstance(error, KilledWorker):
-            raise error
-        if self._tries == _TRIES:
-            raise ClusterError(
-                f"Workers died again and again on a task named daskksets-{self._name}. Their logs will say more; "
-                "if they run out of memory, give each more memory or fewer threads."
-            ) from error
-        self.future.release()
-        self._submit()
 
 
 def run_on_cluster(

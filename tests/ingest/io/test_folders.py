@@ -96,3 +96,13 @@ def test_only_the_users_pattern_is_expanded(tmp_path, load, pairs, monkeypatch):
     for source in ("*.txt", "part[0].txt", ".", tmp_path / "run[1]/*"):
         assert pairs(load(source)) == {("a", "b"): 1}
     assert pairs(load(tmp_path / "run[0-9]/*")) == {("c", "d"): 1}
+
+
+def test_a_wildcard_passes_over_hidden_folders(tmp_path, load, pairs):
+    for folder, line in ((".", "a b"), ("more", "b c"), (".ipynb_checkpoints", "c d"), ("_temporary/0", "d e")):
+        (tmp_path / "edges" / folder).mkdir(parents=True, exist_ok=True)
+        (tmp_path / "edges" / folder / "part.txt").write_text(line)
+    for source in ("edges", "edges/**", "edges/**/*.txt"):
+        assert set(pairs(load(tmp_path / source))) == {("a", "b"), ("b", "c")}
+    assert set(pairs(load(tmp_path / "edges/*/part.txt"))) == {("b", "c")}
+    assert set(pairs(load(tmp_path / "e*/_temporary/*/part.txt"))) == {("d", "e")}
