@@ -75,7 +75,7 @@ def s3_server():
 
 
 class Web(http.server.ThreadingHTTPServer):
-    """Serves a folder. `rule(path)` may return a status to answer with, or "cut" to break off half way."""
+    """Serves a folder. `rule(path)` may return a status, a status and headers, or "cut" to break off half way."""
 
     def __init__(self, root):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -89,6 +89,11 @@ class _Handler(http.server.BaseHTTPRequestHandler):
     def do_GET(self):
         url, server = urlsplit(self.path), self.server
         file, trouble = server.root / unquote(url.path[1:]), server.rule and server.rule(url.path)
+        if isinstance(trouble, tuple):
+            self.send_response(trouble[0])
+            for name, value in {**trouble[1], "Content-Length": 0}.items():
+                self.send_header(name, value)
+            return self.end_headers()
         if server.query not in (None, url.query):
             trouble = 403
         if isinstance(trouble, int) or not file.is_file():

@@ -275,6 +275,15 @@ def test_a_worker_that_cannot_see_the_store_says_so(client):
     assert_nothing_is_left(client)
 
 
+def test_a_subset_and_the_estimator_use_the_scratch_folder_that_they_are_given(client, graph, tmp_path):
+    private, model = f"memory://{tmp_path.name}", daskksets.KSetsPlus(2, affinity="precomputed")
+    with pytest.raises(ClusterError, match="for subset=, name a shared folder in scratch="):
+        daskksets.fit(graph, 2, client, subset=range(100), scratch=private)
+    with pytest.raises(ClusterError, match=f"cannot see {private}"):
+        model.set_params(scratch=private).fit(reference.cliques(4, 4), client=client)
+    assert model.set_params(scratch=tmp_path).fit(reference.cliques(4, 4), client=client).result_.converged
+
+
 def test_a_worker_with_another_version_says_so(client, graph):
     def pretend(version):
         import daskksets

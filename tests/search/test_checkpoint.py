@@ -1,4 +1,5 @@
 import contextlib
+import errno
 import json
 import signal
 
@@ -124,3 +125,15 @@ def test_no_flipped_bit_in_a_saved_restart_escapes_as_another_error(tmp_path):
         file.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
         with contextlib.suppress(StoreError):
             np.testing.assert_array_equal(saved.load(0).labels, labels)
+
+
+def test_a_failed_read_is_not_called_damage(tmp_path, monkeypatch):
+    call = {"graph": reference.cliques(4, 4), "k": 2, "checkpoint": tmp_path / "saved"}
+    daskksets.fit(**call)
+
+    def stale(*_, **__):
+        raise OSError(errno.ESTALE, "Stale file handle")
+
+    monkeypatch.setattr(np, "load", stale)
+    with pytest.raises(OSError, match="Stale"):
+        daskksets.fit(**call)

@@ -194,3 +194,12 @@ def test_scratch_may_be_a_url_and_is_left_empty(s3, tmp_path, monkeypatch):
         for more in ({}, {"two_step": 0.5}):
             assert daskksets.fit(OLD, 2, scratch=scratch, storage_options=options, **more).k == 2
     assert not [*s3.objects(), *os.listdir(), *Location("memory://work").fs.find("/work")]
+
+
+def test_a_pattern_loses_no_folder_that_fails_to_list(s3, load):
+    for name in "abc":
+        s3.put(f"edges/{name}/part.txt", f"{name} z\n".encode())
+    failures = [(500, "InternalError")]
+    s3.rule = lambda method, path, query: "edges/b/" in query.replace("%2F", "/") and failures and failures.pop()
+    assert load("s3://bucket/edges/*/part.txt", storage_options=s3.options).nnz == 6
+    assert not failures

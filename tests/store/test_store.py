@@ -1,5 +1,6 @@
 """Stores: AnnData's encoding in both directions, and damage that must never pass."""
 
+import errno
 import json
 import os
 import shutil
@@ -139,6 +140,49 @@ def test_a_damaged_foreign_chunk_is_named(damage, tmp_path):
     DAMAGE[damage](tmp_path / "g/data/c/1")
     with pytest.raises(StoreError, match="g/data"):
         daskksets.fit(tmp_path / "g", 3)
+
+
+def test_a_chunk_of_zeros_is_told_from_a_lost_one(tmp_path):
+    """Leaves that hang on point 0 have only zeros for columns, and zarr writes no chunk of those."""
+    for hub in (0, 1):
+        star = sp.coo_array((np.ones(600), (np.full(600, hub), np.arange(2, 602))), (602, 602))
+        foreign(tmp_path / str(hub), matrix := sp.csr_array(star + star.T))
+        chunk = tmp_path / f"{hub}/indices/c/4"
+        if hub:
+            chunk.unlink()
+            with pytest.raises(StoreError, match=r"indices/c/4 .* is missing"):
+                daskksets.open_graph(tmp_path / "1")
+        else:
+            assert not chunk.exists()
+            assert not (daskksets.open_graph(tmp_path / "0").to_scipy() != matrix).nnz
+
+
+def test_a_file_system_that_cannot_flush_stops_nothing(tmp_path, monkeypatch):
+    def refuse(_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(os, "fsync", refuse)
+    daskksets.convert(MATRIX, tmp_path / "g.zarr")
+    assert daskksets.open_graph(tmp_path / "g.zarr").nnz == MATRIX.nnz
+
+
+KILLED_BETWEEN_RENAMES = """
+import ctypes, os, sys, daskksets
+ctypes.CDLL.renameat2 = lambda *_: -1  # as on NFS, which cannot swap two folders
+sys.addaudithook(lambda event, paths: event == "os.rename" and paths[1].endswith("g.zarr") and os._exit(0))
+daskksets.convert(daskksets.open_graph("g.zarr").to_scipy()[:5, :5], "g.zarr", overwrite=True)
+"""
+
+
+def test_a_store_that_a_kill_left_aside_is_put_back(store, python, load):
+    python(KILLED_BETWEEN_RENAMES)
+    (aside,) = store.parent.glob(".g.zarr.previous-*")
+    for read in (daskksets.open_graph, load):
+        assert not store.exists()
+        assert read(store).nnz == MATRIX.nnz
+        store.rename(aside)
+    with pytest.raises(FileExistsError, match="overwrite"):
+        daskksets.convert(MATRIX, store)
 
 
 def test_a_failed_write_leaves_the_old_store_and_nothing_else(store):

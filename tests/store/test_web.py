@@ -1,10 +1,12 @@
 """Inputs and stores on a web server that fails, breaks off, ignores ranges or wants a token."""
 
 import collections
+import email.utils
 import gzip
 import logging
 import shutil
 import traceback
+import types
 
 import anndata
 import h5py
@@ -13,11 +15,12 @@ import pandas as pd
 import pytest
 import reference
 import scipy.sparse as sp
+import zarr
 from servers import SECRET
 
 import daskksets
 from daskksets._cli import main
-from daskksets._store import Location
+from daskksets._store import Location, retry
 
 MATRIX = sp.csr_array(reference.signed_matrix(60, 0))
 pytestmark = pytest.mark.filterwarnings("ignore:.*zarr v[23]")
@@ -119,6 +122,40 @@ def test_a_lapsed_token_is_not_read_as_chunks_of_zeros(site):
     site.rule = lambda _: 403
     with pytest.raises(PermissionError, match="denied"):
         graph.to_scipy()
+
+
+@pytest.mark.parametrize("status", [403, 500])
+def test_a_cache_passes_no_refused_chunk_off_as_zeros(status, web, tmp_path, load):
+    zarr.create_array(tmp_path / "points.zarr", data=np.random.default_rng(0).random((20, 2)), chunks=(10, 2))
+    met = []
+    web.rule = lambda path: met.extend([path] * ("/c/1/" in path)) or (status if met else None)
+    with pytest.raises(OSError, match="failed"):
+        load(f"simplecache::{web.url}/points.zarr", n_neighbors=2)
+
+
+def test_features_in_hdf5_keep_their_query(web, tmp_path, load):
+    with h5py.File(tmp_path / "points.h5", "w") as file:
+        file["train"] = np.random.default_rng(0).random((20, 2))
+    web.query = f"token={SECRET}"
+    assert load(f"{web.url}/points.h5/train?{web.query}", n_neighbors=2).n == 20
+
+
+@pytest.mark.parametrize("cache", ["", "simplecache::"])
+@pytest.mark.parametrize(("name", "query"), [("a%20b.txt", "as=UTF-8%27%27e%2A&type=text%2Fplain"), ("a b.txt", "")])
+def test_a_redirect_is_quoted_only_if_it_needs_it(name, query, cache, web, tmp_path, load):
+    (tmp_path / "a b.txt").write_text("a b\n")
+    web.query, web.rule = query, lambda path: (302, {"Location": f"/{name}?{query}"}) if "latest" in path else None
+    assert load(f"{cache}{web.url}/latest-{len(query)}.txt").nnz == 2
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_retry_after_is_heeded(as_date, site, load, monkeypatch):
+    waits = []
+    monkeypatch.setattr(retry, "time", types.SimpleNamespace(sleep=waits.append, time=lambda: 0, monotonic=lambda: 1))
+    asked = email.utils.formatdate(15, usegmt=True) if as_date else 15
+    site.rule = lambda _: None if waits else (503, {"Retry-After": asked})
+    assert_read(f"{site.url}/edges.csv", load)
+    assert waits == [15]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,10 @@
-"""Parquet's own types."""
+"""Parquet's own types, checksums and memory."""
 
+import sys
 from decimal import Decimal
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -29,3 +32,46 @@ def test_decimal_ids_beyond_int64_keep_every_digit(load):
 def test_decimal_ids_with_fractions_are_refused(load):
     with pytest.raises(ValueError, match="not whole"):
         load(table(pa.decimal128(9, 2), ["1.50", 1], [1, 2]))
+
+
+@pytest.mark.parametrize("options", [{}, {"n_neighbors": 2}])
+def test_a_page_that_fails_its_checksum_is_refused(options, tmp_path, load):
+    path, ids = tmp_path / "table.parquet", np.random.default_rng(0).integers(1 << 40, size=(2, 50))
+    pq.write_table(pa.table({"x": ids[0], "y": ids[1]}), path, compression="none", write_page_checksum=True)
+    data = bytearray(path.read_bytes())
+    data[data.index(ids[0, 20].tobytes())] ^= 1
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match=r"damaged .*checksum"):
+        load(path, **options)
+
+
+def test_a_saved_range_index_names_the_vectors(tmp_path, load):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), columns=["x", "y"])[10:]
+    for folder in ("sliced", "counted"):
+        (tmp_path / folder).mkdir()
+        for at, part in enumerate([frame[:12], frame[12:]]):
+            (part if folder == "sliced" else part.reset_index(drop=True)).to_parquet(tmp_path / folder / f"{at}.pq")
+    for source in (tmp_path / "sliced", tmp_path / "counted"):
+        first = 10 if source.name == "sliced" else 0
+        assert load(source, n_neighbors=2).ids.tolist() == list(range(first, first + 20))
+
+
+AT_THE_LEAST_LIMIT = """
+import daskksets
+limit = 1 << 20
+while True:
+    try:
+        daskksets.convert("wide.parquet", "g.zarr", n_neighbors=2, memory_limit=limit)
+        break
+    except daskksets.MemoryLimitError as error:
+        limit = error.least
+print(limit >> 10, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
+def test_a_wide_table_keeps_the_memory_limit(tmp_path, python):
+    columns = np.random.default_rng(0).normal(size=(4000, 500))
+    pq.write_table(pa.table({f"f{at}": column for at, column in enumerate(columns)}), tmp_path / "wide.parquet")
+    limit, peak = map(int, python(AT_THE_LEAST_LIMIT).split())
+    assert peak <= limit
