@@ -90,6 +90,7 @@ def read_parquet(opened: Opened) -> Source:
 def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job) -> _Columns:
     file, schema = parquet.file, parquet.schema
     inside = [name for name in schema.names if not (name.startswith("__") and name.endswith("__"))]  # no row numbers
+    job.reserve({"for a page of each column": parquet.reading_bytes(inside)})
     head = next(parquet.batches(SAMPLE, inside), None)
     sample = {name: head[name] if head else pa.nulls(0, schema.field(name).type) for name in inside}
     saved = {column["name"]: column for column in (schema.pandas_metadata or {}).get("columns", ())}
