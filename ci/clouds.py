@@ -19,6 +19,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from azure.storage.blob import ContentSettings
 from daemons import free_port, running
 from distributed import Client
 
@@ -35,7 +36,7 @@ def azure():
     with running("azurite-blob", "--blobHost", "127.0.0.1", "--blobPort", str(port), *flags):
         fs = fsspec.filesystem("az", use_listings_cache=False, **options)
         fs.mkdir("box")
-        yield "az://box", options, fs, {"content_settings": {"content_encoding": "gzip"}}
+        yield "az://box", options, fs, {"content_settings": ContentSettings(content_encoding="gzip")}
 
 
 @contextlib.contextmanager

@@ -47,17 +47,26 @@ def is_array(node: Any) -> bool:
     return hasattr(node, "dtype") and hasattr(node, "shape")
 
 
+def find(root: Any, path: str, file_name: str) -> Any:
+    """The group or dataset at `path`, or None. HDF5 would look for another file's values in this same file object."""
+    node = root.get(path)
+    behind_link = node is not None and node.id.fileno != root.id.fileno
+    if behind_link or hasattr(root.get(path, getlink=True), "filename") or getattr(node, "is_virtual", False):
+        raise ValueError(
+            f"{file_name}/{path} is a virtual dataset or an external link, whose values lie in other files. Name the "
+            "file that holds them, or open this one with h5py and pass the dataset."
+        )
+    return node
+
+
 class Array:
     """A dataset whose values all lie in the file itself."""
 
     def __init__(self, root: Any, path: str, file_name: str) -> None:
-        self._dataset = dataset = root[path]
         self._file_name, self.name = file_name, f"{file_name}/{path}"
-        if dataset.is_virtual or dataset.id.fileno != root.id.fileno:  # HDF5 would look for them in this same file
-            raise ValueError(
-                f"{self.name} is a virtual dataset or an external link, whose values lie in other files. Name the "
-                "file that holds them, or open this one with h5py and pass the dataset."
-            )
+        self._dataset = dataset = find(root, path, file_name)
+        if not is_array(dataset):
+            raise ValueError(f"{self.name} is missing, or is no array. Write the file again.")
         self.shape, self.dtype, self.chunks = dataset.shape, dataset.dtype, dataset.chunks
         self.chunk_bytes = math.prod(self.chunks or [0]) * self.dtype.itemsize
 

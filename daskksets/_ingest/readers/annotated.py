@@ -23,7 +23,7 @@ def read_h5ad(opened: Opened) -> Source:
     job.options.only("AnnData")
     with hdf5.root_group(opened.file, job) as root:
         path = _graph_path(root, opened.inner, file_name)
-        node, name = root.get(path), f"{file_name}/{path}"
+        node, name = hdf5.find(root, path, file_name), f"{file_name}/{path}"
         job.note(f"Read {path} of an AnnData file.")
         if doubt := distances_by_name(name, job.given_kind):
             job.warn(doubt)
@@ -79,7 +79,7 @@ def hdf5_features(file: File, inner: str, job: Job) -> tuple[hdf5.Array, Ids | N
                     f"Its two-dimensional arrays are: {', '.join(tables[:20]) or 'none'}."
                 )
             job.note(f"Read vectors from {(inner := tables[0])}, the file's only two-dimensional array.")
-        if not hdf5.is_array(root.get(inner)):
+        if not hdf5.is_array(hdf5.find(root, inner, file.name)):
             group, _, key = inner.rpartition("/")
             parent = root.get(group or "/", ())
             keys = parent.dtype.names or () if hdf5.is_array(parent) else parent  # records, before AnnData 0.7
@@ -92,7 +92,7 @@ def _names(root: Any, inner: str, n: int, file_name: str, job: Job) -> Ids | Non
     """The names of the cells or genes that are the `n` rows of the array at `inner`, if the file has them."""
     modality = _modality(inner)
     path = modality + ("var" if inner.startswith(("varp/", "varm/"), len(modality)) else "obs")
-    if (table := root.get(path)) is None:
+    if (table := hdf5.find(root, path, file_name)) is None:
         return None
     job.reserve({"for the names": _NAME_BYTES * n})
     where = f"{file_name}/{path}"

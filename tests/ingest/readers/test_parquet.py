@@ -1,6 +1,6 @@
 """Parquet's own types, checksums and memory."""
 
-import sys
+import re
 from decimal import Decimal
 
 import numpy as np
@@ -8,6 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+
+from daskksets import MemoryLimitError
+from daskksets._ingest.detect import open_first
+from daskksets._ingest.job import Job
+from daskksets._ingest.options import Options
+from daskksets._ingest.readers.parquet import Parquet
 
 
 def table(kind, source, target, weight=("0.1", "1234567.891")):
@@ -56,22 +62,13 @@ def test_a_saved_range_index_names_the_vectors(tmp_path, load):
         assert load(source, n_neighbors=2).ids.tolist() == list(range(first, first + 20))
 
 
-AT_THE_LEAST_LIMIT = """
-import daskksets
-limit = 1 << 20
-while True:
-    try:
-        daskksets.convert("wide.parquet", "g.zarr", n_neighbors=2, memory_limit=limit)
-        break
-    except daskksets.MemoryLimitError as error:
-        limit = error.least
-print(limit >> 10, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
-def test_a_wide_table_keeps_the_memory_limit(tmp_path, python):
-    columns = np.random.default_rng(0).normal(size=(4000, 500))
-    pq.write_table(pa.table({f"f{at}": column for at, column in enumerate(columns)}), tmp_path / "wide.parquet")
-    limit, peak = map(int, python(AT_THE_LEAST_LIMIT).split())
-    assert peak <= limit
+def test_the_plan_for_a_wide_table_covers_what_arrow_holds(tmp_path, load):
+    path, columns = tmp_path / "wide.parquet", np.random.default_rng(0).normal(size=(100, 20_000))
+    pq.write_table(pa.table({f"f{at}": column for at, column in enumerate(columns)}), path)
+    with pytest.raises(MemoryLimitError, match="for a page of each column") as refusal:
+        load(path, n_neighbors=2, memory_limit="1MiB")
+    planned = int(re.search(r"(\d+)MiB for a page", str(refusal.value))[1]) << 20
+    with Job(Options(), None, None, None, None, False) as job:
+        table, before = Parquet(open_first(path, job)[0], job), pa.total_allocated_bytes()
+        held = max(pa.total_allocated_bytes() for _ in table.batches(1000, table.schema.names)) - before
+    assert planned / 4 < held < planned
