@@ -5,7 +5,7 @@
 memory      the search under a memory limit, its recall, and the AMI of the fit that follows
 pynndescent time and recall beside pynndescent, on blobs and on Fashion-MNIST
 workers     four equally slow dask workers against one
-growth      time for each vector and peak memory at N and at 10 N vectors
+growth      time for each vector and peak memory at N and at 10 N vectors; by default, 1 and 10 million
 whole       from vectors to labels, beside k-means and beside neighbours with Leiden
 libraries   faiss, usearch and pynndescent beside our blocks of BLAS products, on one thread
 
@@ -158,11 +158,14 @@ def memory(args):
 def growth(args):
     isolated(warm_up)
     header("vectors", "limit", "seconds", "µs a vector", "CPU µs a vector", "peak MiB", "recall in the notes")
+    each = []
     for n in (small := args.n or 1_000_000, 10 * small):
         store, target = blobs(args.work, n)[0], args.work / "graph.zarr"
         seconds, cpu, peak, noted = isolated(convert, store, target, memory_limit=args.memory_limit)
         row(f"{n:,}", args.memory_limit, round(seconds), 1e6 * seconds / n, 1e6 * cpu / n, peak, noted)
         shutil.rmtree(target)
+        each.append(seconds / n)
+    print(f"\nWith ten times the vectors, each takes {each[1] / each[0]:.2f} times as long.")
 
 
 def workers(args):

@@ -12,6 +12,7 @@ import resource
 import sys
 import tempfile
 import traceback
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from dialects import ADVICE, READ
-from writers import WRITERS, random_graph, read_back
+from writers import VECTOR_WRITERS, WRITERS, random_graph, random_vectors, read_back, read_vectors_back
 
 from daskksets import MemoryLimitError
 
@@ -37,6 +38,9 @@ def samples(folder: Path, rng: np.random.Generator) -> list[tuple[str, bytes, di
     for writer in WRITERS.values():
         writer.write(random_graph(writer, rng), path := folder / f"sample{writer.suffix}")
         found.append((path.name, path.read_bytes(), {}))
+    for writer in VECTOR_WRITERS.values():
+        writer.write(random_vectors(writer, rng), path := folder / f"sample{writer.suffix}")
+        found.append((path.name, path.read_bytes(), {"n_neighbors": 1}))
     return found
 
 
@@ -66,8 +70,8 @@ def main(count: int = 100_000, seed: int = 0) -> int:
         (path := folder / f"{number}-{name}").write_bytes(mutated(data, rng))
         faulthandler.dump_traceback_later(SECONDS_A_FILE, exit=True)
         try:
-            with contextlib.suppress(MemoryLimitError):
-                read_back(path, memory_limit="2GiB", **options)
+            with contextlib.suppress(MemoryLimitError), warnings.catch_warnings(action="ignore"):
+                (read_vectors_back if "n_neighbors" in options else read_back)(path, memory_limit="2GiB", **options)
         except Exception as error:
             # One of our own refusals names the file or an option. A stray ValueError of a library does neither.
             if not isinstance(error, ValueError) or not (path.name in str(error) or "(--" in str(error)):

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Unpack, overload
 import numpy as np
 
 from ._api.result import Result
-from ._builders.great_circle import Places
-from ._builders.knn import knn_graph
-from ._builders.neighbours.new_vectors import link_new_vectors
 from ._ingest import convert
 from ._ingest.api import GraphSource
 from ._ingest.build.distances import check_room
 from ._ingest.build.write import Target, build
 from ._ingest.job import Job
+from ._ingest.neighbours.graph import knn_graph
+from ._ingest.neighbours.new_vectors import link_new_vectors
 from ._ingest.options import Options, ReadingOptions
+from ._ingest.readers.great_circle import Places
 from ._memory import Limit
 from ._store import Graph, Ids, Location
 from ._store.location import StrPath

@@ -9,6 +9,9 @@ from typing import NamedTuple
 import igraph
 import networkx as nx
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import scipy.io
 import scipy.sparse as sp
 
@@ -66,6 +69,38 @@ def _matrix(save, form=sp.coo_array):
     return lambda graph, path: save(str(path), form(nx.to_numpy_array(graph)))
 
 
+def _table(save, **options):
+    return lambda graph, path: save(nx.to_pandas_edgelist(graph), path, **options)
+
+
+def _words(frame, path, sizes=True, binary=False):
+    rows = (row.astype("<f4").tobytes() if binary else " ".join(map(str, row)).encode() for row in frame.to_numpy())
+    lines = (f"{word} ".encode() + row + b"\n" for word, row in zip(frame.index, rows, strict=True))
+    path.write_bytes(b"%d %d\n" % frame.shape * sizes + b"".join(lines))
+
+
+def _listed(save, cell=np.ndarray.tolist, **options):
+    def write(frame, path):
+        vectors = list(map(cell, frame.to_numpy()))
+        save(pd.DataFrame({"text": 'Said "no",\nand left', "vector": vectors, "id": frame.index}), path, **options)
+
+    return write
+
+
+def _arrow_stream(frame, path):
+    with pa.ipc.new_stream(path, (table := pa.table(frame)).schema) as writer:
+        writer.write_table(table, 3)
+
+
+def _spark(frame, path):
+    """Every other vector is sparse."""
+    vectors = [{"type": 1, "size": None, "indices": None, "values": row} for row in frame.to_numpy()]
+    for vector in vectors[1::2]:
+        (places,) = vector["values"].nonzero()
+        vector.update(type=0, size=frame.shape[1], indices=places, values=vector["values"][places])
+    pq.write_table(pa.table({"id": frame.index, "features": vectors}), path)
+
+
 _with = functools.partial
 WRITERS = {
     "networkx edges": Writer(".txt", nx.write_edgelist, isolated=False),
@@ -86,6 +121,8 @@ WRITERS = {
     "pandas edges in German": Writer(
         ".csv", _with(_edges, names=("von", "nach", "Gewicht"), sep=";", decimal=","), isolated=False, blanks=True
     ),
+    "Feather": Writer(".feather", _table(pd.DataFrame.to_feather), isolated=False, blanks=True),
+    "JSON Lines": Writer(".jsonl", _table(pd.DataFrame.to_json, orient="records", lines=True), isolated=False),
     "pandas square": Writer(".csv", _square, blanks=True),
     "pandas square, columns reversed": Writer(".tsv", _with(_square, shuffle=True, sep="\t"), blanks=True),
     "pandas square as R writes it": Writer(".txt", _with(_square, sep=" ", index_label=False, quoting=2), blanks=True),
@@ -109,6 +146,20 @@ WRITERS = {
         for labels in (False, True)
         for count in (False, True)
     },
+}
+VECTOR_WRITERS = {  # each is given a DataFrame
+    "pandas": Writer(".csv", _with(pd.DataFrame.to_csv, index_label="doc_id")),
+    "pandas without an index": Writer(".csv", _with(pd.DataFrame.to_csv, index=False), names=False),
+    "pandas in German": Writer(".csv", _with(pd.DataFrame.to_csv, sep=";", decimal=",")),
+    "lists in quotes": Writer(".csv", _listed(pd.DataFrame.to_csv, index=False)),
+    "printed arrays": Writer(".tsv", _listed(pd.DataFrame.to_csv, np.array, sep="\t")),
+    "JSON Lines": Writer(".jsonl", _listed(pd.DataFrame.to_json, orient="records", lines=True)),
+    "Feather": Writer(".feather", _listed(pd.DataFrame.to_feather)),
+    "Arrow stream": Writer(".arrow", _listed(_arrow_stream)),
+    "Spark": Writer(".parquet", _spark),
+    "word2vec": Writer(".vec", _words),
+    "binary word2vec": Writer(".bin", _with(_words, binary=True)),
+    "GloVe": Writer(".txt", _with(_words, sizes=False), numbers=False),
 }
 NAMINGS = (
     lambda at: at,
@@ -136,6 +187,26 @@ def random_graph(writer, rng):
     if not writer.isolated:
         graph.remove_nodes_from(list(nx.isolates(graph)))
     return graph
+
+
+def random_vectors(writer, rng):
+    """Eighths, which every format holds exactly, and some zeros."""
+    n, width = rng.integers(6, 13), rng.integers(3, 30)
+    naming = NAMINGS[rng.integers(1 if writer.numbers else 2, len(NAMINGS) - 1)]
+    return pd.DataFrame(rng.integers(-9, 10, (n, width)) / 8, [naming(at) for at in rng.permutation(n).tolist()])
+
+
+def read_vectors_back(path, memory_limit=None, n_neighbors=1):
+    """The ids, or None, and the vectors that the reader gives."""
+    from daskksets._ingest.job import Job
+    from daskksets._ingest.options import Options
+    from daskksets._ingest.vector_sources import open_vectors
+    from daskksets._ingest.vectors.stream import counted
+
+    with Job(Options(n_neighbors=n_neighbors), None, memory_limit, None, None, False) as job:
+        vectors = open_vectors(path, job)
+        table, ids = np.vstack([block for _, block in counted(vectors)]), vectors.ids()
+    return ids and ids.to_numpy().tolist(), table
 
 
 def content(graph):

@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from .._errors import warn
 from .._ingest import GraphSource
 from .._kernels.move_rule import SIZE
 from .._memory import Limit
 from .._search import measures
 from .._search.objective import Constraints, check_objective
-from .._store import Ids
 from .._store.graph import StoredMatrix
 from .constraints import Fixed, Steering, rows_of
 from .labelling import Labelling, Labels
 from .score import RunningOptions, labelled_session
+from .subset import Subset
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -69,6 +70,7 @@ def certify(
     fixed: "Fixed | None" = None,
     min_size: int | None = None,
     max_size: int | None = None,
+    subset: "Subset | None" = None,
     client: "Client | None" = None,
     memory_limit: Limit = None,
     **reading: Unpack[RunningOptions],
@@ -91,6 +93,8 @@ def certify(
         No move may leave a set with fewer points.
     max_size
         No move may give a set more points.
+    subset
+        As for `fit`.
     client
         As for `fit`.
     memory_limit
@@ -103,12 +107,14 @@ def certify(
     if objective is None or objective == "auto":
         objective = given.origin.objective if given.origin else "ksets"
 
+    options = {**reading, "subset": subset}
+
     def besides(n: int, k: int) -> tuple[int, int]:
         return 40 * n + 48 * k * k, 12 * n + 8 * k * k
 
-    with labelled_session(graph, given, objective, client, memory_limit, reading, besides) as (session, sets, codes):
+    with labelled_session(graph, given, objective, client, memory_limit, options, besides) as (session, sets, codes):
         engine, k, distances = session.engine, len(sets), session.graph.kind == "distance"
-        goal, constraints = session.objective(objective, k), _constraints(given, steering, session.matrix)
+        goal, constraints = session.objective(objective, k), _constraints(given, steering, session.matrix, sets, codes)
         totals = measures.set_sums(engine, goal, codes, k).totals
         sigma = 0.0 if distances else measures.least_sigma(engine)
         margins, next_best, improvable = measures.margins(engine, goal, constraints, codes, totals)
@@ -123,12 +129,23 @@ def certify(
     return Certificate(value, objective, sets, sizes, improvable, margins, next_best, means, separation, sigma)
 
 
-def _constraints(given: Labelling, steering: Steering, matrix: StoredMatrix) -> Constraints:
-    """Only which points are fixed matters here, and not where."""
-    limits, fixed = steering, steering.known.ids if steering.known else None
-    if steering.is_free and given.origin and given.ids:
+def _constraints(
+    given: Labelling, limits: Steering, matrix: StoredMatrix, sets: np.ndarray, codes: np.ndarray
+) -> Constraints:
+    """Only which points are fixed matters to the moves. Warns if the labels break what is asked for here."""
+    rows, sizes = np.empty(0, np.int64), np.bincount(codes)
+    if limits.is_free and given.origin and given.ids:
         recorded = given.origin.constraints
-        limits = Steering(None, recorded.min_size, recorded.max_size)
-        fixed = Ids.of(given.ids.to_arrow().take(recorded.points)) if len(recorded.points) else None
-    rows = np.sort(rows_of(fixed, matrix.read_ids(), "fixed")) if fixed else np.empty(0, np.int64)
-    return Constraints(rows, min_size=limits.min_size, max_size=limits.max_size)
+        rows = rows_of(given.ids.take(recorded.points), matrix.read_ids(), "fixed") if len(recorded.points) else rows
+        return Constraints(np.sort(rows), min_size=recorded.min_size, max_size=recorded.max_size)
+    if limits.known:
+        rows, wanted = limits.fixed_points(matrix, len(sets))
+        pairs = set(zip(wanted.tolist(), sets[codes[rows]].tolist(), strict=True))
+        numbered = sets.dtype.kind in "iu" and wanted.dtype.kind in "iuf"
+        if any(len(set(side)) < len(pairs) for side in zip(*pairs, strict=True)) or (
+            numbered and any(a != b for a, b in pairs)
+        ):
+            warn("The labels do not put the fixed points in their sets, so they are no solution under fixed=.")
+    if sizes.min() < (limits.min_size or 1) or sizes.max() > (limits.max_size or matrix.n):
+        warn(f"The sets have {sizes.min():,} to {sizes.max():,} points, so they break min_size or max_size.")
+    return Constraints(np.sort(rows), min_size=limits.min_size, max_size=limits.max_size)

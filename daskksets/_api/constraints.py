@@ -1,13 +1,14 @@
 """The arguments `fixed`, `min_size` and `max_size`: checked, and turned into constraints on the rows."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._errors import whole_number
+from .._errors import warn, whole_number
 from .._search.objective import Constraints
 from .._store import Ids
 from .._store.graph import StoredMatrix
@@ -17,7 +18,10 @@ from .labelling import Labelling, LabelsById
 if TYPE_CHECKING:
     import pandas
 
-Fixed: TypeAlias = "LabelsById | pandas.Series | StrPath"
+Fixed: TypeAlias = "LabelsById | pandas.Series | np.ndarray | Sequence[int | str | None] | StrPath"
+_MISSING = ("None", "nan", "<NA>")  # as they are printed
+_UNKNOWN = r"|-1(\.0)?|\\N"
+_PERHAPS_UNKNOWN = r"(?i)#?n/?a|<na>|nan|null|none"  # these could be names
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,28 @@ class Steering:
     def is_free(self) -> bool:
         return self.known is None and self.min_size is None and self.max_size is None
 
+    def fixed_points(self, matrix: StoredMatrix, k: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows whose set is known, and those sets as they were given."""
+        assert self.known is not None
+        values, ids = self.known.values, self.known.ids
+        distinct, codes = np.unique(values.astype(str), return_inverse=True)
+        texts = [text.strip() for text in distinct.tolist()]
+        unknown = np.array([bool(re.fullmatch(_UNKNOWN, text)) for text in texts])
+        doubtful = np.array([bool(re.fullmatch(_PERHAPS_UNKNOWN, text)) for text in texts])
+        if (~unknown).sum() > k or all(text.removesuffix(".0").isdecimal() for text in distinct[~unknown & ~doubtful]):
+            unknown |= doubtful
+        elif doubtful.any():
+            warn(
+                f"fixed has {texts[doubtful.argmax()]!r}, which was read as a set's name. For unknown, leave it blank."
+            )
+        known = np.flatnonzero(~unknown[codes])
+        if ids is None and len(values) != matrix.n:
+            raise ValueError(
+                f"fixed has {len(values):,} labels for {matrix.n:,} points. Give one for each, with -1 for unknown, "
+                "or a dict or a pandas Series from id to set."
+            )
+        return rows_of(ids.take(known), matrix.read_ids(), "fixed") if ids and len(known) else known, values[known]
+
     def on_graph(self, matrix: StoredMatrix, k: int) -> tuple[Constraints, tuple[str, ...] | None]:
         """The constraints, and the sets' names if they have any. Refuses what no labelling can meet."""
         n, least, most = matrix.n, self.min_size or 1, self.max_size or matrix.n
@@ -55,9 +81,8 @@ class Steering:
             )
         if self.known is None:
             return Constraints(min_size=self.min_size, max_size=self.max_size), None
-        assert self.known.ids is not None
-        rows = rows_of(self.known.ids, matrix.read_ids(), "fixed")
-        sets, names = _numbered(self.known.values, k)
+        rows, labels = self.fixed_points(matrix, k)
+        sets, names = _numbered(labels, k)
         counts = np.bincount(sets, minlength=k)
         if counts.max() > most:
             fullest = int(counts.argmax())
@@ -76,51 +101,47 @@ class Steering:
 
 def rows_of(wanted: Ids, ids: Ids, argument: str) -> np.ndarray:
     """The row of each wanted id. Refuses ids that are unknown or repeated."""
-    if wanted.text is None and ids.text is None and ids.numbers is None:
+    if wanted.text is ids.text is ids.numbers is wanted.sides is None:
         rows = wanted.to_numpy() - ids.first
         rows[(rows < 0) | (rows >= ids.n)] = -1
     else:
-        import pyarrow as pa
-        import pyarrow.compute as pc
-
-        these, known = wanted.to_arrow(), ids.to_arrow()
-        if these.type != known.type:
-            these, known = these.cast(pa.large_string()), known.cast(pa.large_string())
-        places = pc.index_in(known, value_set=these).fill_null(-1).to_numpy()  # the table is as small as `wanted`
+        places = ids.places_in(wanted)  # the hash table is as small as `wanted`
         rows = np.full(wanted.n, -1)
         rows[places[places >= 0]] = np.flatnonzero(places >= 0)
-        rows = rows[pc.index_in(these, value_set=these).to_numpy()]
-
-    def example(place: int) -> object:
-        return wanted.to_arrow(place, place + 1)[0].as_py()
-
+        rows = rows[wanted.places_in(wanted)]
     if len(unknown := np.flatnonzero(rows < 0)):
         raise ValueError(
-            f"{argument} has {len(unknown):,} unknown ids among its {wanted.n:,}, such as {example(unknown[0])!r}. "
-            f"The graph's {ids.n:,} ids are such as {ids.to_arrow(0, 1)[0].as_py()!r}. Correct them or leave them out."
+            f"{argument} has {len(unknown):,} unknown ids among its {wanted.n:,}, such as {wanted.at(unknown[0])!r}. "
+            f"The graph's {ids.n:,} ids are such as {ids.at(0)!r}. Correct them or leave them out."
         )
     order = np.argsort(rows, kind="stable")
     if len(repeats := order[1:][np.diff(rows[order]) == 0]):
-        raise ValueError(f"{argument} names the id {example(repeats[0])!r} more than once. Name each point once.")
+        raise ValueError(f"{argument} names the id {wanted.at(repeats[0])!r} more than once. Name each point once.")
     return rows
 
 
 def _known_points(fixed: Any, storage_options: Any) -> Labelling | None:
-    if isinstance(fixed, Labelling):
+    if fixed is None or isinstance(fixed, Labelling):
         return fixed
     if isinstance(fixed, str | os.PathLike):
         from .._ingest.labels import read_labels
 
-        return Labelling(*read_labels(fixed, storage_options))
-    if hasattr(fixed, "iloc") and fixed.ndim == 1:
-        fixed = fixed.dropna()  # a missing label is a point that is not known
-        return Labelling(fixed.to_numpy(), Ids.of(fixed.index.to_numpy())) if len(fixed) else None
-    if fixed is not None and not isinstance(fixed, Mapping):
+        values, ids = read_labels(fixed, storage_options, partial=True)
+    elif hasattr(fixed, "iloc") and fixed.ndim == 1:
+        fixed = fixed.dropna()
+        values, ids = fixed.to_numpy(), Ids.named(fixed.index.to_numpy())
+    elif isinstance(fixed, Mapping):
+        values, ids = np.fromiter(fixed.values(), object), Ids.named(np.fromiter(fixed, object, len(fixed)))
+    elif np.ndim(fixed) == 1:
+        values, ids = fixed if isinstance(fixed, np.ndarray) else np.fromiter(fixed, object), None
+    else:
         raise ValueError(
-            "fixed must be a dict or a pandas Series from id to set, or a file of id,cluster; "
+            "fixed must be a dict or a pandas Series from id to set, a label for each point, or a file of id,cluster; "
             f"got {type(fixed).__name__}."
         )
-    return Labelling.of(fixed) if fixed else None
+    if values.dtype == object:
+        values = np.array([label if isinstance(label, str) or str(label) not in _MISSING else -1 for label in values])
+    return Labelling(values, ids) if len(values) else None
 
 
 def _numbered(values: np.ndarray, k: int) -> tuple[np.ndarray, tuple[str, ...] | None]:
@@ -128,7 +149,7 @@ def _numbered(values: np.ndarray, k: int) -> tuple[np.ndarray, tuple[str, ...] |
     texts, places = np.unique(values.astype(str), return_inverse=True)
     if len(texts) > k:
         raise ValueError(f"fixed names {len(texts):,} sets, but k={k:,}. Raise k to {len(texts):,} or more.")
-    numbers = [text.removesuffix(".0") if values.dtype.kind in "fO" else text for text in texts.tolist()]
+    numbers = [text.removesuffix(".0") if values.dtype.kind in "fOU" else text for text in texts.tolist()]
     if set(numbers) <= set(map(str, range(k))):
         return np.array(numbers).astype(np.int32)[places], None
     if values.dtype.kind in "iuf":

@@ -32,7 +32,7 @@ class Description:
             "size": sizes[sets].astype(np.int64).tolist(),
             "inside": inside[sets].tolist(),
             "across": across[sets].tolist(),
-            "typical": [[self._id(row) for row in rows if row >= 0] for rows in self.sums.typical[sets].tolist()],
+            "typical": [[self.ids.at(row) for row in rows if row >= 0] for rows in self.sums.typical[sets].tolist()],
         }
 
     def lines(self) -> list[str]:
@@ -61,12 +61,6 @@ class Description:
             cells.append([_printable(name), f"{size:,}", _number(inside), _number(across), members])
         left = len(self.names) - len(largest)
         return cells, f"... and {left:,} more, none larger" if left else ""
-
-    def _id(self, row: int) -> int | str:
-        ids = self.ids
-        if ids.offsets is not None and ids.text is not None:
-            return ids.text[ids.offsets[row] : ids.offsets[row + 1]].tobytes().decode()
-        return ids.first + row if ids.numbers is None else int(ids.numbers[row])
 
 
 def _printable(value: object) -> str:

@@ -58,8 +58,8 @@ def fit(
         or `"modularity"` if K is free or points are fixed; `"cut"` under tight limits on the sizes.
         `"community"` and `"normalized"` are used only when named.
     fixed
-        Points that stay in given sets: a dict or pandas Series from id to set, or a file with the columns id and
-        cluster. A set is a number from 0 to k − 1, or a name.
+        Points that stay in given sets: a dict or pandas Series from id to set, a label for each point, or a file
+        with the columns id and cluster. A set is a number from 0 to k − 1, or a name. −1, NaN or a blank is unknown.
     min_size
         The fewest points that a set may have.
     max_size

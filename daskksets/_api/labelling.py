@@ -43,6 +43,7 @@ class Labelling:
     ids: Ids | None = None
     counted: bool = False  # the ids are pandas' default index, which may mean no more than position
     origin: Origin | None = None  # if the labels are a result's
+    names: tuple[str, ...] | None = None  # of the sets that the values number
 
     @classmethod
     def of(cls, labels: Any) -> "Labelling":
@@ -52,7 +53,7 @@ class Labelling:
         if hasattr(labels, "_as_labelling"):
             return labels._as_labelling()
         if isinstance(labels, Mapping):
-            return cls(cls.of(list(labels.values())).values, Ids.of(np.fromiter(labels, object, len(labels))))
+            return cls(cls.of(list(labels.values())).values, Ids.named(np.fromiter(labels, object, len(labels))))
         if isinstance(labels, str | os.PathLike):
             raise ValueError(
                 f"Give the labels themselves, not the path {os.fspath(labels)!r}: read it with load_result, "
@@ -67,7 +68,7 @@ class Labelling:
             index = labels.index
             if type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
                 return cls(values, Ids(len(values)), counted=True)
-            return cls(values, Ids.of(index.to_numpy()))
+            return cls(values, Ids.named(index.to_numpy()))
         if values.dtype.kind in "fOU":  # in a list of text, NumPy would turn NaN into "nan"
             items = values if values.dtype.kind == "f" or values is labels else np.asarray(labels, object)
             absent = (items != items) | (np.equal(items, np.array(None)) if items.dtype == object else False)
@@ -76,8 +77,10 @@ class Labelling:
         return cls(values)
 
     def reading_options(self, graph: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
-        """The user's options, and the kind that a result of distances was found under, unless the graph has its own."""
+        """The user's options, and how a result's graph was read: as two-sided, or as distances."""
         options = dict(reading)
+        if self.origin and self.ids and self.ids.sides is not None:
+            options["bipartite"] = True
         told = options.get("kind") or options.get("n_neighbors")
         if self.origin and self.origin.kind == "distance" and not told:
             store = find_store(graph, options.get("storage_options"))
@@ -99,20 +102,14 @@ class Labelling:
             if len(self.values) != ids.n:
                 raise ValueError(f"There are {len(self.values):,} labels for {ids.n:,} points. Give one for each.")
             return None
-        import pyarrow as pa
-        import pyarrow.compute as pc
-
-        wanted, known = ids.to_arrow(), self.ids.to_arrow()
-        if wanted.type != known.type:
-            wanted, known = wanted.cast(pa.large_string()), known.cast(pa.large_string())
-        if wanted.equals(known):
+        places = ids.places_in(self.ids)
+        if len(places) == self.ids.n and (places == np.arange(ids.n)).all():
             return None
-        if pc.count_distinct(known).as_py() != len(known):
+        if (self.ids.places_in(self.ids) != np.arange(self.ids.n)).any():
             raise ValueError("The labels name an id more than once. Give one label for each point.")
-        places = pc.index_in(wanted, value_set=known).fill_null(-1).to_numpy()
         if places.max() < 0:
             raise ValueError(
-                f"No id of the graph (such as {wanted[0].as_py()!r}) is among those of the labels. "
+                f"No id of the graph (such as {ids.at(0)!r}) is among those of the labels. "
                 "To go by position instead, pass a plain array."
             )
         return places
@@ -135,24 +132,38 @@ class Labelling:
         places, values = self.places(ids), self.values
         if places is not None:
             if len(missing := np.flatnonzero(places < 0)):
-                example = ids.to_arrow(missing[0], missing[0] + 1)[0].as_py()
+                example = ids.at(missing[0])
                 raise ValueError(f"{len(missing):,} points have no label, such as {example!r}. Give each point one.")
             values = values[places]
         names = np.unique(values)
         return names, np.searchsorted(names, values).astype(label_dtype(len(names)))
 
-    def as_start(self, rows: StoredMatrix, k: int) -> np.ndarray:
-        """Starting labels from 0 to k − 1, in a new array. A point whose id is not named gets k."""
+    def as_start(self, rows: StoredMatrix, k: int, names: tuple[str, ...] | None = None) -> np.ndarray:
+        """Starting labels from 0 to k − 1, in a new array. A point whose id is not named gets k.
+
+        A label keeps its number, or takes that of its name among the sets' `names`. Others take the numbers left.
+        """
         values = self.values
-        if values.dtype.kind not in "iub" and (values.dtype.kind != "f" or (values != np.floor(values)).any()):
-            raise ValueError(f"Starting labels must be whole numbers from 0 to k − 1, not {values.dtype} values.")
+        is_text = values.dtype.kind in "OU"
+        if not is_text and (values.dtype.kind not in "iubf" or (values != np.floor(values)).any()):
+            raise ValueError(f"Starting labels must be names or whole numbers, not {values.dtype} values.")
         places = self.places(rows.read_ids() if self.ids else Ids(rows.n))
-        if values.min() < 0 or values.max() >= k:
-            raise ValueError(
-                f"Starting labels must lie from 0 to k − 1 = {k - 1}; these run from {values.min()} to {values.max()}."
-            )
+        met = values if places is None else values[places[places >= 0]]
+        if is_text or (self.names and names) or met.min() < 0 or met.max() >= k:
+            distinct, codes = np.unique(met.astype(str if is_text else np.int64), return_inverse=True)
+            if not is_text and (distinct[0] < 0 or len(distinct) > k or not self.ids or self.counted):
+                raise ValueError(
+                    f"Starting labels must lie from 0 to k − 1 = {k - 1}; these run from {met.min()} to {met.max()}."
+                )
+            if len(distinct) > k:
+                raise ValueError(f"The starting labels name {len(distinct):,} sets, but k={k:,}. Raise k.")
+            by_name = is_text or (self.names and names)
+            numbers = {name: at for at, name in enumerate(names if by_name and names else map(str, range(k)))}
+            own = [self.names[label] if self.names and by_name else str(label) for label in distinct.tolist()]
+            left = iter(sorted(set(range(k)) - {numbers.get(name) for name in own}))
+            met = np.array([numbers[name] if name in numbers else next(left) for name in own])[codes]
         if places is None:
-            return values.astype(label_dtype(k))
-        labels = values.astype(label_dtype(k + 1))[places]
-        labels[places < 0] = k
+            return met.astype(label_dtype(k))
+        labels = np.full(rows.n, k, label_dtype(k + 1))
+        labels[places >= 0] = met
         return labels

@@ -61,6 +61,11 @@ class Result:
         return self._ids.to_numpy()
 
     @property
+    def sides(self) -> np.ndarray | None:
+        """Each point's side under `bipartite=True`: 0 for a row or an edge's first id, and otherwise 1."""
+        return self._ids.sides
+
+    @property
     def k(self) -> int:
         """The number of sets."""
         return self._sums.totals.shape[1]
@@ -95,8 +100,10 @@ class Result:
         """Those of `fixed`, `min_size`, `max_size` and `subset` that the fit had, as arguments for another."""
         rule, found = self._constraints, dict[str, object]()
         if len(rule.points):
-            found["fixed"] = dict(zip(self.ids[rule.points].tolist(), self._shown(rule.sets).tolist(), strict=True))
-        found |= {"min_size": rule.min_size, "max_size": rule.max_size, "subset": self.ids if self._is_subset else None}
+            found["fixed"] = dict(zip(self._ids.take(rule.points).keys(), self._shown(rule.sets).tolist(), strict=True))
+        if self._is_subset:
+            found["subset"] = self.ids if self.sides is None else self._ids.keys()
+        found |= {"min_size": rule.min_size, "max_size": rule.max_size}
         return {name: value for name, value in found.items() if value is not None}
 
     @property
@@ -168,18 +175,23 @@ class Result:
         members, options = self.labels == number, self._as_labelling().reading_options(graph, reading)
         options |= {"random_state": random_state, "memory_limit": memory_limit}
         objective = "auto" if self.objective_reason else self.objective_name
-        parts = fit(graph, k, client, objective=objective, subset=self.ids[members], **options).labels
+        parts = fit(
+            graph, k, client, objective=objective, subset=self._ids.take(np.flatnonzero(members)), **options
+        ).labels
         labels = self.labels.copy()
         labels[members] = np.where(parts == 0, number, self.k - 1 + parts)
         return labels
 
     def to_series(self) -> "pandas.Series":
-        """The labels as a pandas Series indexed by id."""
+        """The labels as a pandas Series indexed by id, or for a two-sided table by side and id."""
         pd = require("pandas", "pandas", "to_series")
-        return pd.Series(self._shown(self.labels), index=pd.Index(self.ids, name="id"), name="cluster", copy=True)
+        index = pd.Index(self.ids, name="id")
+        if self.sides is not None:
+            index = pd.MultiIndex.from_arrays([pd.Index(self.sides, np.int64, name="side"), index])
+        return pd.Series(self._shown(self.labels), index=index, name="cluster", copy=True)
 
     def to_csv(self, path: StrPath | IO[str]) -> None:
-        """Write the columns id and cluster.
+        """Write the columns id and cluster, and for a two-sided table side.
 
         Parameters
         ----------
@@ -189,7 +201,7 @@ class Result:
         tables.write_csv(self._ids, {"cluster": self._shown(self.labels)}, path)
 
     def to_parquet(self, path: StrPath) -> None:
-        """Write the columns id and cluster.
+        """Write the same columns as `to_csv`.
 
         Parameters
         ----------
@@ -209,6 +221,8 @@ class Result:
         key
             The column to set.
         """
+        if self.sides is not None:
+            raise ValueError("A two-sided result has more points than cells. Use result.labels[result.sides == 0].")
         pd, cells = require("pandas", "pandas", "to_obs"), np.asarray(adata.obs_names, dtype=object)
         ids: Ids | None = self._ids
         if self._ids.text is None and self.ids.min() >= 0 and self.ids.max() < len(cells):
@@ -261,7 +275,7 @@ class Result:
 
     def _as_labelling(self) -> Labelling:
         origin = Origin(self.kind, self.objective_name, bool(self.objective_reason), self._constraints, self._is_subset)
-        return Labelling(self.labels, self._ids, origin=origin)
+        return Labelling(self.labels, self._ids, origin=origin, names=self.names)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"

@@ -86,7 +86,8 @@ def labelled_session(
         state = 4 * n + totals_bytes(shape, k) + sent
         return Demand(f"look at the labels of {n:,} points", 1, state, 4 * n + sent, max(matching, held))
 
-    subset = given.ids if given.origin and given.origin.is_subset else None
     options = given.reading_options(graph, reading)
-    with open_session(graph, prepare, client, memory_limit, subset=subset, **options) as session:
+    if given.origin and given.origin.is_subset and options.get("subset") is None:
+        options["subset"] = given.ids
+    with open_session(graph, prepare, client, memory_limit, **options) as session:
         yield session, *given.for_graph(session.matrix)

@@ -90,7 +90,7 @@ class Search:
         engine, graph, notes = session.engine, session.graph, session.graph.notes
         constraints, names = (FREE, None) if k is None else self.steering.on_graph(session.matrix, k)
         name, reason = self._choose_objective(session, k, constraints)
-        given = None if k is None else self._starting_labels(session, session.objective(name, k), k)
+        given = None if k is None else self._starting_labels(session, session.objective(name, k), k, names)
         seed = secrets.randbits(56) if self.seed is None else self.seed
         saved = None if checkpoint is None else Checkpoint(checkpoint, self._call(session, k, given, constraints), seed)
         seed = saved.seed if saved else seed
@@ -162,10 +162,12 @@ class Search:
         )
         return is_network and wanted
 
-    def _starting_labels(self, session: Session, objective: Objective, k: int) -> np.ndarray | None:
+    def _starting_labels(
+        self, session: Session, objective: Objective, k: int, names: tuple[str, ...] | None
+    ) -> np.ndarray | None:
         if self.given is None:
             return None
-        labels = self.given.as_start(session.matrix, k)
+        labels = self.given.as_start(session.matrix, k, names)
         if labels.max() == k:
             labels = place_newcomers(session.engine, objective, labels, k)
         labels = labels.astype(label_dtype(k), copy=False)

@@ -39,7 +39,7 @@ def subgraph(
 
     ids = graph_rows(graph).read_ids()
     rows = _chosen_rows(subset, ids, storage_options)
-    kept = Ids.of(ids.to_arrow().take(rows) if ids.text is not None else ids.to_numpy()[rows])
+    kept = ids.take(rows)
     rank = np.full(graph.n, -1, np.int32)
     rank[rows] = np.arange(len(rows))
     del ids, rows
@@ -73,7 +73,8 @@ def _chosen_rows(subset: Any, ids: Ids, storage_options: dict[str, Any] | None) 
     if not isinstance(subset, Ids):
         if isinstance(subset, set | frozenset):
             subset = sorted(subset)
-        values = np.asarray(subset)
+        is_pairs = isinstance(subset, list) and subset and isinstance(subset[0], tuple)
+        values = np.fromiter(subset, object) if is_pairs else np.asarray(subset)
         if values.ndim != 1:
             raise ValueError(f"subset must be a list of ids or a boolean mask; got {subset!r:.60}.")
         if values.dtype == object and len(values) and all(isinstance(value, bool | np.bool_) for value in values):
@@ -81,7 +82,7 @@ def _chosen_rows(subset: Any, ids: Ids, storage_options: dict[str, Any] | None) 
         if values.dtype == bool:
             return _masked_rows(subset, values, ids)
         whole = values.dtype.kind == "f" and (values == np.floor(values)).all()
-        subset = Ids.of(values.astype(np.int64) if whole else values)
+        subset = Ids.named(values.astype(np.int64) if whole else values)
     if not subset.n:
         raise ValueError("subset is empty. Name at least k points.")
     return rows_of(subset, ids, "subset")
@@ -92,7 +93,7 @@ def _masked_rows(mask: Any, values: np.ndarray, ids: Ids) -> np.ndarray:
         raise ValueError("subset is a mask in which no point is True. Choose at least k points.")
     if hasattr(mask, "iloc") and type(mask.index).__name__ != "RangeIndex":  # a Series with ids goes by them
         try:
-            return rows_of(Ids.of(mask.index.to_numpy()[values]), ids, "subset")
+            return rows_of(Ids.named(mask.index.to_numpy()[values]), ids, "subset")
         except ValueError as error:
             raise ValueError(f"{error} To go by position instead, pass subset.to_numpy().") from None
     if len(values) != ids.n:

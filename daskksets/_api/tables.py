@@ -1,4 +1,4 @@
-"""Files of labels with the columns id and cluster: CSV, TSV and Parquet."""
+"""Files of labels with the columns id, cluster and perhaps side: CSV, TSV and Parquet."""
 
 import contextlib
 import csv
@@ -32,6 +32,7 @@ def check_csv_name(path: StrPath, others: str = "") -> None:
 
 
 def write_csv(ids: Ids, columns: dict[str, np.ndarray], target: StrPath | IO[str]) -> None:
+    columns = _with_sides(ids, columns)
     if not isinstance(target, str | os.PathLike):
         _write_rows(ids, columns, target, ",")
         return
@@ -48,13 +49,18 @@ def write_parquet(ids: Ids, labels: np.ndarray, target: StrPath) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    schema = pa.schema(
-        {"id": ids.to_arrow(0, 0).type, "cluster": pa.string() if labels.dtype == object else pa.int32()}
-    )
+    columns = _with_sides(ids, {"cluster": labels})
+    types = {name: pa.string() if column.dtype == object else pa.int32() for name, column in columns.items()}
+    schema = pa.schema({"id": ids.to_arrow(0, 0).type, **types})
     with replacing_file(target) as draft, pq.ParquetWriter(draft, schema, write_page_checksum=True) as writer:
         for start in range(0, ids.n, 16 * _AT_ONCE):
             stop = start + 16 * _AT_ONCE
-            writer.write_table(pa.table([ids.to_arrow(start, stop), labels[start:stop]], schema=schema))
+            parts = [ids.to_arrow(start, stop), *(column[start:stop] for column in columns.values())]
+            writer.write_table(pa.table(parts, schema=schema))
+
+
+def _with_sides(ids: Ids, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return columns if ids.sides is None else columns | {"side": ids.sides}
 
 
 def _separator(path: StrPath) -> str:

@@ -2,8 +2,10 @@
 
 import argparse
 import contextlib
+import functools
 import time
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import daskksets
@@ -13,7 +15,6 @@ from .._errors import require
 from .._ingest import as_graph
 from .._memory import parse_limit
 from .._search.compiling import compiling_ahead
-from .._store import Ids
 from .._store.graph import graph_rows
 from .._store.staging import replacing_file
 from . import files, report
@@ -41,7 +42,7 @@ def fit(args: argparse.Namespace) -> Report:
         if not files.location(args, args.init).exists():
             raise ValueError(f"--init {args.init} is neither a start ({', '.join(STARTS)}) nor a file of labels.")
         search["init"] = files.read_labels(args, args.init)
-    if args.fixed:
+    if args.fixed and files.is_result(args, args.fixed):
         search["fixed"] = Labelling.of(files.read_labels(args, args.fixed))
     with _opened(args, search.get("init")) as (graph, running):
         result = daskksets.fit(graph, args.k, **search, **running)
@@ -73,7 +74,10 @@ def choose_k(args: argparse.Namespace) -> Report:
 def certify(args: argparse.Namespace) -> Report:
     import numpy as np
 
+    from .._api.constraints import rows_of
     from .._api.tables import check_csv_name, write_csv
+    from .._ingest.labels import read_ids
+    from .._search.objective import OBJECTIVES
     from ..theory import certify
 
     if args.margins:
@@ -81,16 +85,30 @@ def certify(args: argparse.Namespace) -> Report:
         files.check_output(args, args.margins)
     labels = files.read_labels(args, args.labels)
     with _opened(args, labels) as (graph, running):
-        found = certify(graph, labels, args.objective, **_given(args, ("n_threads", *_CONSTRAINT_FLAGS)), **running)
+        check = functools.partial(certify, graph, labels, **_given(args, ("n_threads", *_CONSTRAINT_FLAGS)), **running)
+        found = check(objective=args.objective)
         if args.margins:
             names = np.append(found.sets.astype(object), "")  # −1, for no set, picks the last
             columns = {"next_best": names[found.next_best], "margin": found.margins}
-            ids = graph_rows(graph).read_ids()
-            is_subset = "subset" in getattr(labels, "constraints", ())
-            write_csv(Ids.of(labels.ids) if is_subset else ids, columns, files.target(args, args.margins))
-    done = report.of_certificate(found, graph.kind)
+            ids, given = graph_rows(graph).read_ids(), Labelling.of(labels)
+            if args.subset:
+                ids = ids.take(rows_of(read_ids(args.subset, files.storage_options(args)), ids, "subset"))
+            elif given.ids and given.origin and given.origin.is_subset:
+                ids = given.ids
+            write_csv(ids, columns, files.target(args, args.margins))
+        done = report.of_certificate(found, graph.kind)
+        if not (found.local_optimum or args.objective or graph.kind == "distance"):
+            done.facts["local_optimum_of"] = other = next((name for name in OBJECTIVES if _holds(check, name)), None)
+            done.lines[1] += f"; but it is one under --objective {other}" if other else ""
     done.labels_on_stdout = args.margins == "-"
     return done
+
+
+def _holds(check: Callable[..., Any], objective: str) -> bool:
+    """Whether the labels are a local optimum. An objective that the graph does not allow has none."""
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
+        return bool(check(objective=objective).local_optimum)
+    return False
 
 
 @contextlib.contextmanager

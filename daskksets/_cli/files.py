@@ -57,11 +57,14 @@ def check_output(args: argparse.Namespace, path: str) -> None:
         raise PermissionError(f"{path} cannot be written. Choose a place that you may write to.")
 
 
+def is_result(args: argparse.Namespace, path: str) -> bool:
+    return _is_zarr(path) or os.path.isdir(location(args, path).url)
+
+
 def read_labels(args: argparse.Namespace, path: str) -> Any:
-    file = location(args, path)
-    if _is_zarr(path) or os.path.isdir(file.url):
+    if is_result(args, path):
         return daskksets.load_result(path, storage_options=storage_options(args))
-    return Labelling(*labels.read_labels(file.url if file.is_local else path, storage_options(args)))
+    return Labelling(*labels.read_labels(path, storage_options(args)))
 
 
 def write_labels(args: argparse.Namespace, result: Any, path: str | None) -> None:

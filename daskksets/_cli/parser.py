@@ -46,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     fit.add_argument("--checkpoint", metavar="FOLDER", help="save progress here; the same command resumes from it")
     _add_search(fit, ", or a file of labels to start from, matched by id")
-    _add_constraints(fit).add_argument("--subset", metavar="FILE", help="cluster only these ids, one on each line")
+    _add_constraints(fit)
 
     choose = command("choose-k", "fit a range of K, and score each", "INPUT -k 2-20")
     choose.add_argument("input", metavar="INPUT", help=INPUT_HELP)
@@ -96,12 +96,12 @@ def _add_search(parser: argparse.ArgumentParser, more_starts: str) -> None:
     group.add_argument("--max-sweeps", type=count, metavar="N", help="the most sweeps of a restart (default: 500)")
 
 
-def _add_constraints(parser: argparse.ArgumentParser) -> Any:
+def _add_constraints(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("constraints")
     group.add_argument("--fixed", metavar="FILE", help="points that stay in their sets: the columns id and cluster")
     group.add_argument("--min-size", type=count, metavar="N", help="the fewest points in a set")
     group.add_argument("--max-size", type=count, metavar="N", help="the most points in a set")
-    return group
+    group.add_argument("--subset", metavar="FILE", help="only these points: an id on each line")
 
 
 def _count_or_auto(text: str) -> int | str:

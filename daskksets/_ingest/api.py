@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 
-from .._errors import warn
+from .._errors import warn, whole_number
 from .._memory import Limit, trim
 from .._store import Graph, Location
 from .._store.graph import graph_rows
@@ -55,6 +55,7 @@ def convert(
     scratch: StrPath | None = None,
     progress: bool | None = None,
     client: "Client | None" = None,
+    n_threads: int | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Graph:
     """Write a graph store from a file, a matrix, a table of edges or a graph object, in bounded memory.
@@ -84,12 +85,18 @@ def convert(
         Whether to show progress. By default it is shown on a terminal and in a notebook.
     client
         A dask client, whose workers share the work.
+    n_threads
+        The most threads that compute at once in this process. By default, one for each core.
     """
     options = Options(**reading)
     _check_kind(kind)
     target = Target(Location(store, storage_options), overwrite)
     check_target(target.location, "graph", overwrite)
-    with _waiting_for(client), Job(options, kind, memory_limit, storage_options, scratch, progress, client) as job:
+    threads = None if n_threads is None else whole_number("n_threads", n_threads)
+    with (
+        _waiting_for(client),
+        Job(options, kind, memory_limit, storage_options, scratch, progress, client, threads) as job,
+    ):
         return _convert(find_store(source, storage_options) or source, job, target)
 
 
@@ -122,6 +129,7 @@ def as_graph(
     _check_kind(kind)
     graph = find_store(source, storage_options)
     if graph is not None:
+        options = _for_store(graph, options)
         if graph_rows(graph).own and kind not in (None, graph.kind):
             raise ValueError(
                 f"{graph.path} was converted as a {graph.kind} graph, which contradicts "
@@ -156,15 +164,22 @@ def _check_kind(kind: str | None) -> None:
         raise ValueError(f'{spell("kind", ...)} takes "similarity" or "distance", not {kind!r}.')
 
 
+def _for_store(graph: Graph, options: Options) -> Options:
+    """A store that has its two sides already needs no option for them."""
+    return options.replace(bipartite=None) if options.bipartite is False or graph.sides is not None else options
+
+
 def _temporary(folder: Location) -> Target:
     return Target(folder / "graph.zarr", durable=False)
 
 
 def _convert(source: Any, job: Job, target: Target) -> Graph:
+    if isinstance(source, Graph):
+        job.options = _for_store(source, job.options)
     if job.options.two_step is None:
         return _read_and_build(source, job, target)
 
-    from .._builders.two_step import write_two_step
+    from .build.two_step import write_two_step
 
     as_it_lies = set(job.options.given()) <= {"two_step", "prune", "max_degree"}
     if isinstance(source, Graph) and graph_rows(source).own and as_it_lies:
@@ -182,7 +197,7 @@ def _read_and_build(source: Any, job: Job, target: Target) -> Graph:
         return build(read_store(source, job), job, target)
 
     if job.options.n_neighbors is not None:
-        from .._builders.knn import write_knn
+        from .neighbours.graph import write_knn
 
         job.options.refuse(("transform",), "feature vectors")
         return write_knn(source, job, target)

@@ -37,5 +37,7 @@ def weight_attribute(
     if wanted is False:
         job.note("Every edge has weight 1" + (f"; attributes not used: {has}." if attributes else "."))
         return None
+    if names.has(str(wanted), names.SIMILARITIES):
+        doubt_name(str(wanted), job)
     job.note(f"Values are the edge attribute {wanted!r}.")
     return wanted

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from .._kernels.ingest_ids import parse_integers
 
-ABSENT = r"(?i)^(|na|n/a|#n/a|-?nan|null|none)$"
+ABSENT = r"(?i)^(|na|n/a|#n/a|-?nan|null|none|\\n)$"
 INVISIBLE = "\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000"  # blanks that come with pasted text
 _FLOAT = r"(?i)^-?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)$"
 # Other spellings of a number: a plus sign, a typographic minus, Fortran's exponent, no-break spaces.
@@ -29,6 +29,16 @@ def to_arrow(values: np.ndarray) -> Any:
 def to_numpy(array: Any, dtype: Any) -> np.ndarray:
     """A writable copy of an Arrow array of that type. Its nulls are arbitrary."""
     return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), array.offset * np.dtype(dtype).itemsize).copy()
+
+
+def to_mask(flags: Any) -> np.ndarray:
+    return to_numpy(flags.cast(pa.uint8()), np.uint8).view(bool)
+
+
+def are_whole(values: np.ndarray) -> bool:
+    """Whether floats are all integers that lost no digit."""
+    exact = 2.0 ** (np.finfo(values.dtype).nmant + 1)
+    return bool(((np.abs(values) < exact) & (values == np.floor(values))).all())
 
 
 class Texts(NamedTuple):
@@ -52,6 +62,11 @@ class Texts(NamedTuple):
     def to_arrow(self) -> Any:
         layout = pa.StringArray if self.ends.dtype == np.int32 else pa.LargeStringArray
         return layout.from_buffers(len(self.ends) - 1, pa.py_buffer(self.ends), pa.py_buffer(self.text))
+
+    def to_typed_arrow(self) -> Any:
+        """As int64 if all the items are plain integers."""
+        numbers = self.integers(self.every())
+        return self.to_arrow() if numbers is None else to_arrow(numbers)
 
     def every(self) -> np.ndarray:
         return np.arange(len(self.ends) - 1, dtype=np.int32)
@@ -94,5 +109,5 @@ def to_floats(texts: Texts, picks: np.ndarray, decimal: str = ".") -> np.ndarray
             strings = pc.replace_substring_regex(strings, pattern, replacement)
     (nan,) = Texts.of_strings(["nan"]).to_arrow().cast(strings.type)
     strings = pc.if_else(pc.match_substring_regex(strings, ABSENT), nan, strings)
-    valid = to_numpy(pc.match_substring_regex(strings, _FLOAT).cast(pa.uint8()), np.uint8)
+    valid = to_mask(pc.match_substring_regex(strings, _FLOAT))
     return to_numpy(strings.cast(pa.float64()), np.float64) if valid.all() else int(np.argmin(valid))

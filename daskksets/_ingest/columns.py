@@ -1,5 +1,6 @@
 """Which columns of a table of edges hold the two ids and the weight."""
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from numbers import Integral
@@ -15,6 +16,7 @@ from .options import spell
 NUMBER, STAMP, TIME, TEXT, EMPTY = "number", "stamp", "time", "text", "empty"  # what a column's values look like
 EDGE_NAME = r"^(.+) \([^()]*\) (.+)$"  # Cytoscape names an edge "source (interaction) target"
 _AXES = ({"x", "y"}, {"lat", "lon"}, {"lat", "lng"}, {"lat", "long"}, {"latitude", "longitude"})
+_GAPS = ("NA", "N/A", "#N/A", "NaN", "nan", "None", "null", "<NA>")
 _TELLING_ROWS = 5  # fewer may count up, or all differ, by chance
 
 Fields = Callable[[int], list[str]]  # the first values of a column, as text
@@ -70,16 +72,25 @@ def choose(
             f"like a table of points. For rows of feature vectors pass {spell('n_neighbors', 10)}; for edges, "
             f"name the ids with {spell('columns', ...)}."
         )
+    if not job.options.format:
+        table.doubt_missing_ends(source, target)
+    if job.options.bipartite is None and table.has_two_sides(source, target):
+        job.warn(
+            f"In {where}, the same id in {table.show(source)} and in {table.show(target)} was read as the same point. "
+            f"If they are two kinds of thing, pass {spell('bipartite', True)}; if not, {spell('bipartite', False)}."
+        )
     if names and weight is not None:
         doubt_name(names[weight], job)
     return Columns(source, target, weight)
 
 
 def doubt_name(name: str, job: Job) -> None:
-    """Warn if the name of the values says that smaller is closer, and the user has not said which."""
+    """Warn if the name of the values says that smaller is closer, and trust one that says the opposite."""
     if job.kind_is_known:
         return
-    if known.has(name, known.SIGNIFICANCE):
+    if known.has(name, known.SIMILARITIES) and not known.has(name, known.DISTANCES | known.SIGNIFICANCE):
+        job.kind_is_known = True
+    elif known.has(name, known.SIGNIFICANCE):
         job.warn(f"The values in {name!r} are read as similarities, though they look like E-values. {LOG_CURE}")
     elif known.has(name, known.DISTANCES):
         job.warn(
@@ -103,12 +114,12 @@ def _overlap(one: Sequence[str], other: Sequence[str]) -> float:
     return len(set(one) & set(other)) / max(len({*one, *other}), 1)
 
 
-class _Table:
-    def __init__(
-        self, names: Sequence[str] | None, kinds: Sequence[str], fields: Fields, where: str, job: Job, hint: str
-    ) -> None:
-        self.names, self.kinds, self.fields, self.where, self.job, self.hint = names, kinds, fields, where, job, hint
-        self.words = [set(known.words(name)) for name in names] if names else [set() for _ in kinds]
+class Header:
+    """The columns of a table, as the user names them and as messages do."""
+
+    def __init__(self, names: Sequence[str] | None, width: int, where: str) -> None:
+        self.names, self.width, self.where = names, width, where
+        self.words = [set(known.words(name)) for name in names or [""] * width]
 
     def show(self, *columns: int) -> str:
         shown = [repr(self.names[at]) if self.names and self.names[at] else f"column {at + 1}" for at in columns[:12]]
@@ -121,13 +132,21 @@ class _Table:
                 if (folded := list(map(fold, names))).count(fold(wanted)) == 1:
                     return folded.index(fold(wanted))
             wanted = int(wanted) if wanted.isdecimal() else wanted
-        if isinstance(wanted, Integral) and 1 <= int(wanted) <= len(self.kinds):
+        if isinstance(wanted, Integral) and 1 <= int(wanted) <= self.width:
             return int(wanted) - 1
-        has = f"the columns {self.show(*range(len(names)))}" if names else f"{len(self.kinds)} columns and no header"
+        has = f"the columns {self.show(*range(len(names)))}" if names else f"{self.width} columns and no header"
         raise ValueError(
             f"{spell(option, ...)} asks for column {wanted!r}, but {self.where} has {has}. "
             "Give a name that occurs once, or a position counted from 1."
         )
+
+
+class _Table(Header):
+    def __init__(
+        self, names: Sequence[str] | None, kinds: Sequence[str], fields: Fields, where: str, job: Job, hint: str
+    ) -> None:
+        super().__init__(names, len(kinds), where)
+        self.kinds, self.fields, self.job, self.hint = kinds, fields, job, hint
 
     def ends(self) -> tuple[int, int]:
         if self.job.options.columns:
@@ -274,6 +293,29 @@ class _Table:
                 f"are, pass {_both(second, third)}; if not, {_both(first, second)}."
             )
         return counts and named
+
+    def doubt_missing_ends(self, *ends: int) -> None:
+        """NA may be a name, as of Namibia. But among longer names, and again and again at one end, it is a gap."""
+        for one, other in itertools.permutations(map(self.fields, ends)):
+            gaps = [field for field in one if field in _GAPS and field not in other]
+            if len(gaps) > 1 and any(len(field) > 2 and not field.isdecimal() for field in one if field not in _GAPS):
+                self.job.warn(
+                    f"The id {gaps[0]!r} in {self.where} was read as a point, though it may stand for a missing value. "
+                    f"If it does, remove its rows; {spell('format', 'edges')} confirms that it does not."
+                )
+
+    def has_two_sides(self, source: int, target: int) -> bool:
+        """Whether the ends have names such as user_id and item_id, and are numbered alike."""
+        if not self.names or named_ends(self.names) or are_twins(self.names[source], self.names[target]):
+            return False
+        one, other = (self.words[at] - known.IDS - known.COUNTERS - {"node", "name"} for at in (source, target))
+        are_things = all(self.words[at] & (known.THINGS | known.NODES | known.IDS) for at in (source, target))
+        if not (are_things and one and other and one.isdisjoint(other)) or (one | other) & known.RELATIVES:
+            return False
+        ends = [self.fields(source), self.fields(target)]
+        if not all(ends) or not all(re.fullmatch("[0-9]{1,18}", field) for end in ends for field in end):
+            return False
+        return _overlap(*ends) > 0 or max(min(map(int, end)) for end in ends) < max(map(int, ends[0] + ends[1])) / 10
 
     def lists_points(self, source: int, target: int, weight: int | None) -> bool:
         """Whether a coordinate was taken for an id, or each row is a new name followed by numbers."""

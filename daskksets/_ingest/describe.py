@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._store import Ids
 from .job import Job
 from .objects import read_any
 from .source import checked
@@ -28,6 +27,8 @@ def describe(source: Any, job: Job) -> dict[str, Any]:
     if found.late_ids or job.options.points is not None:
         collections.deque(found.batches, maxlen=0)
     ids, rank = found.points()
+    if job.options.bipartite and ids.sides is not None:
+        edges = [(2 * a, 2 * b + 1, value) for a, b, value in edges]
     if rank is not None:
         edges = [(rank[a], rank[b], value) for a, b, value in edges if min(rank[a], rank[b]) >= 0]
     return {
@@ -35,10 +36,6 @@ def describe(source: Any, job: Job) -> dict[str, Any]:
         "format": job.format,
         "kind": job.kind,
         "columns": job.columns and dict(zip(("source", "target", "weight"), job.columns, strict=True)),
-        "edges": [[_id(ids, a), _id(ids, b), value] for a, b, value in edges[:_SHOWN]],
+        "edges": [[ids.at(a), ids.at(b), value] for a, b, value in edges[:_SHOWN]],
         "notes": job.notes,
     }
-
-
-def _id(ids: Ids, row: int) -> str | int:
-    return ids.to_arrow(row, row + 1)[0].as_py()

@@ -86,9 +86,9 @@ def _format_of(opened: Opened) -> Format:
     raw = file.head.removeprefix(b"\xef\xbb\xbf")
     if _has_signature(_BY_NAME["graphml"], raw.replace(b"\0", b"")) or file.suffix == ".graphml":
         return _BY_NAME["graphml"]
-    _refuse_others(raw, file.name)
+    refuse_others(raw, file.name)
     start = opened.text.head.data[:_SIGNATURE_BYTES]
-    _refuse_others(start, file.name)
+    refuse_others(start, file.name)
     text_formats = [form for form in FORMATS if not form.holds]
     found_by = [lambda form: _has_signature(form, start)]
     if not options.columns:
@@ -99,7 +99,7 @@ def _format_of(opened: Opened) -> Format:
     return next((form for fits in found_by for form in text_formats if fits(form)), _BY_NAME["edges"])
 
 
-def _refuse_others(start: bytes, name: str) -> None:
+def refuse_others(start: bytes, name: str) -> None:
     for pattern, problem in REFUSED.items():
         if re.match(pattern, start):
             raise ValueError(f"{name} {problem}")

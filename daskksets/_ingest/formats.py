@@ -19,18 +19,21 @@ class Format(NamedTuple):
     in_parts: bool = False
 
 
-_ARRAYS = ("edges", "matrix", "edge_index")
+_TABLES = ("edges", "matrix")
+_ARRAYS = (*_TABLES, "edge_index")
 FORMATS = (
-    Format("parquet", "parquet", signature=rb"PAR1", holds=("edges",), in_parts=True),
+    Format("parquet", "arrow_files", signature=rb"PAR1", holds=_TABLES, in_parts=True),
+    Format("feather", "arrow_files", signature=rb"(?s)ARROW1|\xff{4}..\0\0", holds=_TABLES, in_parts=True),
     Format("npy", "numpy_files", signature=rb"\x93NUMPY", holds=_ARRAYS),
     Format("npz", "numpy_files", signature=rb"PK\x03\x04", holds=_ARRAYS),
     Format("h5ad", "annotated", signature=rb"\x89HDF\r\n\x1a\n|MuData \(format", holds=("matrix",)),
+    Format("jsonl", "json_lines", (".jsonl", ".ndjson"), rb'\s*\{\s*"', in_parts=True),
     Format("graphml", "graphml", (".graphml",), rb"(?s).*<(\w+:)?graphml\b"),
     Format("mtx", "matrix_market", (".mtx",), rb"(?i)\s*%%? ?MatrixMarket[ \t]"),
     Format("pajek", "pajek", (), rb"(?i)(?:[ \t]*(?:[%#].*)?\n)*+[ \t]*\*(vertices|network)\s"),
     Format("gml", "gml", (".gml",), rb"(?:.*\n){0,200}?[ \t]*graph\s*\["),
     Format("sif", "sif", (".sif",)),
-    Format("ncol", "ncol", (".ncol",), in_parts=True),
+    Format("ncol", "ncol", (".ncol",), by_shape=True, in_parts=True),
     Format("lgl", "lgl", (".lgl",), by_shape=True),
     Format("adjlist", "adjlist", (".adjlist",), by_shape=True),
     Format("phylip", "phylip", (".phy", ".phylip"), by_shape=True),
@@ -42,6 +45,7 @@ FORMATS = (
 )
 
 _EXPORT = "Export it as an edge list, GraphML or Matrix Market."
+JSON_REFUSAL = f"is JSON, but not JSON Lines, which has an object for a row on each line. {_EXPORT}"
 REFUSED = {
     rb"\x80[\x02-\x05]": "is a Python pickle, which is never loaded because it can run code. "
     "If you trust it, load it yourself and pass the object to convert.",
@@ -50,8 +54,8 @@ REFUSED = {
     rb"(?i)\s*<(!doctype html|html)": "is a web page, not data. Download the raw file.",
     rb"\s*<\?xml|\s*<gexf": f"is XML but not GraphML. {_EXPORT}",
     rb"(?i)\s*(strict\s+)?(di)?graph\b[^\n,]*\{": f"is a Graphviz file. {_EXPORT}",
-    rb'\s*(\[\s*)?(\{\s*"|\[\s*[\d"])': f"is JSON. {_EXPORT}",
-    rb"ARROW1": "is a Feather file. Save it as Parquet, or pass the table that pyarrow reads from it.",
+    rb'\s*\[\s*(\{\s*"|\[\s*[\d"]|[\d"])': JSON_REFUSAL,
+    rb"FEA1": "is a Feather file of version 1. Read it with pyarrow.feather, and pass the table.",
     rb"(?s).{257}ustar": "is a tar archive. Unpack it, and name the file to read.",
     rb"(?:(?:c\b.*)?\n)*+p[ \t]+(edges?|col|sp|max|min|asn|mat|tw)[ \t]+\d+[ \t]+\d+[ \t]*\n": (
         f"is a DIMACS file. {_EXPORT}"

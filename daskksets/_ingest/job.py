@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from .._errors import MemoryLimitError, warn
+from .._errors import warn
 from .._memory import Limit, MiB, resolve_limit, rss, spare, trim, usable_cores
 from .._progress import progress_bar
 from .._store import WRITER_BYTES
@@ -73,6 +73,10 @@ class Job(contextlib.ExitStack):
         return self.distances or self.options.transform is not None
 
     @property
+    def sides(self) -> int:
+        return 2 if self.options.bipartite else 1
+
+    @property
     def threads(self) -> int:
         """The most threads that may compute at once in this process."""
         return self.n_threads or usable_cores()
@@ -120,13 +124,6 @@ class Job(contextlib.ExitStack):
             raise ValueError(f"{where} has {n:,} points, but a graph has from 1 to {MAX_POINTS:,}.")
         self.reserve({"for the points": POINT_BYTES * n}, f"convert {n:,} points")
 
-    def reserve_growing(self, n: int, size: int) -> None:
-        """Plan for the points met so far."""
-        try:
-            self.reserve({"for the points": size}, f"convert the {n:,} points met so far")
-        except MemoryLimitError as error:
-            raise MemoryLimitError(f"{error} Allow {size // n} bytes for each point still to come.") from None
-
     def room(self) -> int:
         """Bytes for buffers. Half of what is spare is left for what the allocator keeps."""
         return LEAST_BUFFERS + self.reserve() // 2
@@ -156,7 +153,7 @@ class Job(contextlib.ExitStack):
 
     def check_kind(self) -> None:
         if self.distances:
-            self.options.refuse(("two_step", "n_neighbors"), "distances")
+            self.options.refuse(("two_step", "n_neighbors", "bipartite"), "distances")
             if self.options.transform:
                 raise ValueError(
                     f"{spell('transform', ...)} gives similarities. Leave out {spell('kind', 'distance')}."

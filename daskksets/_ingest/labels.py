@@ -1,6 +1,8 @@
 """Files that go with a graph: a label for each id, or a list of ids."""
 
+import dataclasses
 import io
+import re
 from typing import Any
 
 import numpy as np
@@ -9,45 +11,53 @@ import pyarrow.compute as pc
 
 from .._store import Ids
 from .._store.location import StrPath
-from .build.points import are_whole, listed
-from .columnar import Texts, to_floats
+from .build.points import listed
+from .columnar import Texts, are_whole, to_floats
 from .detect import binary_format, open_first
 from .io.files import File
 from .job import BATCH, Job
 from .names import NODES, has
 from .options import Options
 from .readers.parquet import Parquet
+from .table import is_text, plain
 from .text.layout import Sample, find_layout
 from .text.lines import Text
 
 _GUARDED = r"^'('*[=+\-@\t\r])"  # our writer puts an apostrophe before an id that a spreadsheet would run
-_OWN_HEADERS = {b"id,cluster\n": ",", b"id\tcluster\n": "\t"}
+_OWN_HEADER = re.compile(rb"id([,\t])cluster(\1side)?\n")
 _LABEL_NAMES = ("cluster", "label", "set", "class", "community", "group")
 _CURE = "It needs two columns, the id and its label; among more, name those two id and cluster."
 
 
-def read_labels(path: StrPath, storage_options: dict[str, Any] | None = None) -> tuple[np.ndarray, Ids]:
-    """The labels in a text or Parquet file, as numbers if they all are and otherwise as text, and their ids."""
+def read_labels(
+    path: StrPath, storage_options: dict[str, Any] | None = None, partial: bool = False
+) -> tuple[np.ndarray, Ids]:
+    """The labels in a text or Parquet file, as numbers if they all are and otherwise as text, and their ids.
+
+    If they may be `partial`, a label that is missing comes as NaN, None or empty text.
+    """
     with Job(Options(), None, None, storage_options, None, False) as job:
         file, more = open_first(path, job)
         if more:
             raise ValueError(f"{file.name} is one of {len(more) + 1} parts, but labels come in one file.")
         if binary_format(file) == "parquet":
-            ids, labels = _from_parquet(file, job)
+            ids, labels, *sides = _from_parquet(file, job)
         else:
             data = file.read()
-            ids, labels = _as_written(data) or _from_text(
+            ids, labels, *sides = _as_written(data) or _from_text(
                 Text(File(file.name, io.BytesIO(data), None, False), job), job
             )
             ids = pc.replace_substring_regex(ids, _GUARDED, r"\1", max_replacements=1)
     if not len(ids):
         raise ValueError(f"{file.name} has no rows. {_CURE}")
-    values = None if ids.null_count or labels.null_count else _values(labels)
-    if values is None or (values != values).any():
+    values, found = _values(labels), Ids.of(ids)
+    if ids.null_count or (not partial and (labels.null_count or (values != values).any() or (values == "").any())):
         raise ValueError(f"{file.name} has a row without an id or a cluster. Give each point both.")
-    if pc.count_distinct(ids).as_py() < len(ids):
+    if sides and np.isin(side := _values(sides[0]), (0, 1)).all():
+        found = dataclasses.replace(found, sides=side.astype(np.uint8))
+    if (found.places_in(found) != np.arange(found.n)).any():
         raise ValueError(f"{file.name} names an id more than once. {_CURE}")
-    return values, Ids.of(ids)
+    return values, found
 
 
 def read_ids(path: StrPath, storage_options: dict[str, Any] | None = None) -> Ids:
@@ -58,22 +68,19 @@ def read_ids(path: StrPath, storage_options: dict[str, Any] | None = None) -> Id
     return ids
 
 
-def _values(labels: Any) -> np.ndarray | None:
-    """None if a label is empty."""
-    if "string" not in str(labels.type):
+def _values(labels: Any) -> np.ndarray:
+    if not is_text(labels.type):
         return labels.to_numpy(zero_copy_only=False)
     texts = Texts.of_arrow(labels)
-    every = texts.every()
-    if texts.is_empty(every).any():
-        return None
-    if (integers := texts.integers(every)) is not None:
+    if (integers := texts.integers(every := texts.every())) is not None:
         return integers
     if not isinstance(numbers := to_floats(texts, every), np.ndarray):
         return np.array(texts.strings(0, len(every)), object)
     return numbers.astype(np.int64) if are_whole(numbers) else numbers
 
 
-def _positions(names: list[str] | None, width: int, name: str) -> tuple[int, int]:
+def _positions(names: list[str] | None, width: int, name: str) -> tuple[int, ...]:
+    """Those of the id, the label and, if there is one, the side."""
     folded = [column.strip("#% ").lower() for column in names or ()]
     ids = [at for at, column in enumerate(folded) if column == "id"]
     ids = ids or [at for at, column in enumerate(folded) if has(column, NODES) and column not in _LABEL_NAMES]
@@ -81,25 +88,24 @@ def _positions(names: list[str] | None, width: int, name: str) -> tuple[int, int
     if width == 2:
         return (1, 0) if ids == [1] or (labels == [0] and not ids) else (0, 1)
     if len(ids) == 1 and labels:
-        return ids[0], labels[0]
+        return ids[0], labels[0], *(at for at, column in enumerate(folded) if column == "side")
     raise ValueError(f"{name} has {f'the columns {names}' if names else f'{width} columns and no header'}. {_CURE}")
 
 
-def _from_parquet(file: File, job: Job) -> tuple[Any, Any]:
+def _from_parquet(file: File, job: Job) -> list[Any]:
     parquet = Parquet(file, job)
     table = pa.Table.from_batches(parquet.batches(BATCH, parquet.schema.names), parquet.schema)
-    ids, labels = (table[at].combine_chunks() for at in _positions(table.column_names, table.num_columns, file.name))
-    return ids, labels.dictionary_decode() if pa.types.is_dictionary(labels.type) else labels
+    return [plain(table[at]) for at in _positions(table.column_names, table.num_columns, file.name)]
 
 
-def _as_written(data: bytes) -> tuple[Any, Any] | None:
+def _as_written(data: bytes) -> list[Any] | None:
     """The columns of a file that is just as `Result.to_csv` writes it. Its ids may hold line breaks and blanks."""
     import pyarrow.csv
 
-    if not (separator := _OWN_HEADERS.get(data[: len("id,cluster\n")])):
+    if not (header := _OWN_HEADER.match(data)):
         return None
-    parsing = pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True)
-    types = pyarrow.csv.ConvertOptions(column_types={"id": pa.string(), "cluster": pa.int64()})
+    parsing = pyarrow.csv.ParseOptions(delimiter=header[1].decode(), newlines_in_values=True)
+    types = pyarrow.csv.ConvertOptions(column_types={"id": pa.string(), "cluster": pa.string()})
     # Arrow's threads may outlive the call. One that lets go of Python's bytes while the program exits aborts it.
     copy = pa.BufferOutputStream()
     copy.write(data)
@@ -107,23 +113,31 @@ def _as_written(data: bytes) -> tuple[Any, Any] | None:
         table = pyarrow.csv.read_csv(pa.BufferReader(copy.getvalue()), parse_options=parsing, convert_options=types)
     except pa.ArrowInvalid:
         return None
-    return None if table["cluster"].null_count else (table["id"].combine_chunks(), table["cluster"].combine_chunks())
+    ids, labels, *sides = map(plain, table.columns)
+    return (
+        [ids, pc.utf8_trim_whitespace(labels), *sides]
+        if pc.min(pc.binary_length(pc.utf8_trim_whitespace(labels))).as_py()
+        else None
+    )
 
 
-def _from_text(text: Text, job: Job) -> tuple[Any, Any]:
-    text.comments = b""  # an id may begin with # or %; a comment at the top passes for a title
-    text.rewrite(lambda data: b"\n".join(b"" if line.startswith(b"# ") else line for line in data.split(b"\n")))
+def _from_text(text: Text, job: Job) -> list[Any]:
+    text.keep_marked_ids()  # another comment at the top passes for a title
+    if blank_label := re.search(rb'(?m)^[^,;\t\n]+([,;\t])(?:"")?$', text.head.data):
+        job.options = job.options.replace(separator=blank_label[1].decode())
     sample = Sample.of(text, job)
     layout = find_layout(sample, text, job)
     names, start, width = layout.names, layout.start, layout.width
+    if width < (fields := int(np.median(sample.lines.counts))) == sample.lines.filled.max():  # most labels are blank
+        names, start, width = None, int(np.argmax(sample.lines.counts == fields)), fields
     first = [field.lower() for field in sample.rows[start]] if names is None else []
     if "id" in first or not set(first).isdisjoint(_LABEL_NAMES):  # above labels that are text
         names, start = first, start + 1
     positions = _positions(names, width, text.name)
-    columns: tuple[list[Any], list[Any]] = [], []
+    columns: list[list[Any]] = [[] for _ in positions]
     for lines in text.lines(sample.separator, sample.line_number(start)):
         lines.refuse((lines.counts < width) | (lines.filled > width), f"expected {width} fields, but found {{fields}}.")
         lines.refuse(lines.fields.is_empty(lines.firsts + positions[0]), "the id is empty.")
         for column, at in zip(columns, positions, strict=True):
             column.append(lines.fields.picked(lines.firsts + at).cast(pa.large_string()))
-    return pa.concat_arrays(columns[0]), pa.concat_arrays(columns[1])
+    return list(map(pa.concat_arrays, columns))

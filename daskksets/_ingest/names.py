@@ -33,17 +33,24 @@ NODES = _set(
     "iid id node vertex point name gene protein symbol interactor participant snp sample genome seq sequence file "
     "user item word term person author actor player team city entity drug doc page account cell taxon species"
 )
+THINGS = _set("customer product movie film song track artist book article tag document topic group course paper")
+RELATIVES = _set(
+    "friend follower followee following neighbor neighbour parent child manager other partner contact peer"
+)
 SIGNIFICANCE = _set("evalue pvalue")
 DISTANCES = _set("distance distances dist dissimilarity latency rtt")
+SIMILARITIES = _set("similarity sim affinity correlation corr kinship")
 WEIGHTS = (
     DISTANCES
     | SIGNIFICANCE
-    | _set("weight weights w wt score similarity sim value val sign rating count strength correlation corr affinity")
-    | _set("frequency freq cost kinship ani bitscore bits")
+    | SIMILARITIES
+    | _set("weight weights w wt score value val sign rating count strength frequency freq cost ani bitscore bits")
 )
 TIMES = _set("time timestamp ts t date datetime year month day epoch unixtime created updated when timeset since")
 TAGS = _set("type kind layer interaction relation predicate")
 LABELS = TAGS | _set("class category id suid index idx key label group name color colour directed unnamed")
+IDS = _set("id uuid guid")
+ROW_NUMBERS = r"unnamed: \d+(\.\d+)?|level_\d|\.\.\.1|index|idx|key|no\.?|nr|row([ ._]?(num(ber)?|no|index|names?))?"
 COUNTERS = _set("no nr num number row rownum rowid line seq serial sno lfd")
 
 _RESPELL = (
@@ -53,7 +60,7 @@ _RESPELL = (
     (r"^q(seqid|acc|accver)$", "query"),  # BLAST
     (r"^s(seqid|acc|accver)$", "subject"),
     (r"\b([ep])[-_. ]value", r"\1value"),
-    (rf"\b({'|'.join([*_ENDS, 'to', 'target'])})(node|id)", r"\1 \2"),
+    (rf"\b({'|'.join([*_ENDS, 'to', 'target', 'user', 'item', *sorted(THINGS)])})(node|id)", r"\1 \2"),
 )
 
 

@@ -70,9 +70,9 @@ class ReadingOptions(TypedDict, total=False):
     columns: Annotated[
         Sequence[str | int] | None,
         Option(
-            "The two columns of ids, by name or by position from 1",
-            "the names or positions of two different columns",
-            lambda pair: isinstance(pair, list | tuple) and len(pair) == 2 and pair[0] != pair[1],
+            "The two columns of ids; for vectors, the ids and then the features. By name, or by position from 1",
+            "the names or positions of different columns",
+            lambda some: isinstance(some, list | tuple) and 0 < len(set(map(repr, some))) == len(some),
             "A,B",
             lambda text: tuple(column.strip() for column in text.split(",")),
         ),
@@ -106,6 +106,9 @@ class ReadingOptions(TypedDict, total=False):
     decimal: Annotated[str | None, _choice("The decimal mark", (".", ","), "MARK")]
     encoding: Annotated[
         str | None, Option("The text's encoding", 'an encoding, such as "cp1252" or "utf-16"', _is_encoding, "NAME")
+    ]
+    bipartite: Annotated[
+        bool | None, _switch("Whether rows and columns, or the two ends of edges, are two kinds of thing")
     ]
     transform: Annotated[
         str | None,
@@ -232,6 +235,10 @@ class Options:
                 raise ValueError(f"{spell(name, ...)} takes {option.expected}, not {value!r}.")
             if option.needs and getattr(self, option.needs) is None:
                 self.refuse([name], f"a graph read without {spell(option.needs, ...)}")
+        if self.columns and len(self.columns) != 2 and not self.n_neighbors:
+            raise ValueError(f"{spell('columns', ...)} takes the two columns of an edge's ids, not {self.columns!r}.")
+        if self.bipartite:
+            self.refuse(("n_neighbors", "points", "directions"), "a two-sided table")
         vars(self)["separator"] = _SEPARATOR_NAMES.get(self.separator, self.separator)
 
     if TYPE_CHECKING:
@@ -247,9 +254,15 @@ class Options:
     def refuse(self, names: Sequence[str], what: str) -> None:
         """Raise if one of these options is given, since it would have no effect."""
         for name in names:
-            if getattr(self, name) is not None:
+            if getattr(self, name) is not None and (name != "bipartite" or self.bipartite):
                 raise ValueError(f"{spell(name, ...)} does not apply to {what}. Leave it out.")
 
     def only(self, what: str, *allowed: str) -> None:
         """Refuse the options about text and columns, other than those allowed."""
         self.refuse([name for name in (*TEXT_OPTIONS, *COLUMN_OPTIONS) if name not in allowed], what)
+
+
+NOT_SQUARE = (
+    f"For rows of feature vectors pass {spell('n_neighbors', 10)}; for a table such as users by items or documents by "
+    f"words, {spell('bipartite', True)}"
+)

@@ -10,6 +10,8 @@ from .._store import Ids
 from .job import Job
 from .options import spell
 
+_ROUNDING = 2e-6  # of 1 or of the largest distance: a few steps of float32
+
 
 class Batch(NamedTuple):
     """Entries, with indices in range. `values` is float64, or None throughout a source without weights."""
@@ -69,9 +71,7 @@ class Source:
 
 def name_of(ids: Ids, row: int) -> str:
     """A point's id, for a message."""
-    if ids.offsets is not None and ids.text is not None:
-        return repr(ids.text[ids.offsets[row] : ids.offsets[row + 1]].tobytes().decode())
-    return str(ids.first + row if ids.numbers is None else ids.numbers[row])
+    return repr(ids.at(row))
 
 
 def checked(batch: Batch, name: str, job: Job) -> Batch:
@@ -83,6 +83,12 @@ def checked(batch: Batch, name: str, job: Job) -> Batch:
         return batch
     if not len(values) or (np.isfinite(values).all() and not (job.distances and values.min() < 0)):
         return batch
+    if (
+        job.distances
+        and (rounded := (values < 0) & (values >= -_ROUNDING * values.max(initial=1, where=np.isfinite(values)))).any()
+    ):
+        job.note("Read distances that rounding left just below 0 as 0.")
+        values = np.where(rounded, 0.0, values)
     wrong = unknown = ~np.isfinite(values)
     if job.distances:
         wrong = ((values < 0) | (unknown & (job.options.missing is None))) & (rows != columns)

@@ -204,21 +204,13 @@ def add_up(records: np.ndarray, owners: np.ndarray, sums: np.ndarray) -> None:
 
 
 @kernel
-def count_earlier_copies(records: np.ndarray, multipliers: np.ndarray, slots: np.ndarray, copies: np.ndarray) -> None:
-    """For each record, how many before it hold the same vector. `slots`, all −1, is a hash table's room."""
-    bits, width, mask = records.view(np.uint32), len(multipliers), len(slots) - 1
-    for row in range(len(records)):
-        own, mixed = bits[row], np.uint64(0)
-        for column in range(width):
-            mixed += np.uint64(own[column] ^ (own[column] >> 16)) * multipliers[column]
-        slot = np.int64(mixed >> np.uint64(36)) & mask
-        copies[row] = 0
-        while slots[slot] >= 0:
-            other, column = bits[slots[slot]], 0
-            while column < width and own[column] == other[column]:
-                column += 1
-            if column == width:
-                copies[row] = copies[slots[slot]] + 1
-                break
-            slot = (slot + 1) & mask
-        slots[slot] = row
+def join(parents: np.ndarray, rows: np.ndarray, neighbours: np.ndarray) -> None:
+    """Put each row and its neighbours in one tree of the forest `parents`. A tree's root is its least row."""
+    for at in range(len(rows)):
+        for other in neighbours[at]:
+            low, high = rows[at], other
+            while low != high:
+                if parents[low] > parents[high]:
+                    low, high = high, low
+                above, parents[high] = parents[high], parents[low]
+                high = low if above == high or above == parents[low] else above

@@ -178,6 +178,11 @@ class Graph:
         """The points' ids in row order: int64, or str objects."""
         return self._rows.read_ids().to_numpy()
 
+    @cached_property
+    def sides(self) -> np.ndarray | None:
+        """For a graph read with `bipartite=True`, each point's side: 0 for a row, and 1 for a column. Else None."""
+        return self._rows.arrays["id_sides"].read() if "id_sides" in self._rows.arrays else None
+
     def to_scipy(self) -> "scipy.sparse.csr_array":
         """The whole matrix, in memory."""
         import scipy.sparse

@@ -1,7 +1,7 @@
 """The names of the points, kept compact: a range, integers, or UTF-8 text."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ class Ids:
     offsets: np.ndarray | None = None
     text: np.ndarray | None = None
     given: bool = False  # tells a range that came from the user's data from one that only counts the rows
+    sides: np.ndarray | None = None  # in a two-sided table, 0 or 1 for each point: an id may be on both
 
     @property
     def are_row_numbers(self) -> bool:
@@ -55,6 +56,14 @@ class Ids:
         return cls(len(values), offsets=offsets - offsets[0] if offsets[0] else offsets, text=used)
 
     @classmethod
+    def named(cls, values: Any) -> "Ids":
+        """As `of`, for points that a user picks out. Those of a two-sided table may be pairs of a side and an id."""
+        is_pair = (isinstance(v, tuple) and len(v) == 2 and v[0] in (0, 1) for v in values)
+        if not len(values) or not all(is_pair):
+            return cls.of(values)
+        return replace(cls.of([v[1] for v in values]), sides=np.array([v[0] for v in values], np.uint8))
+
+    @classmethod
     def _of_numbers(cls, numbers: np.ndarray) -> "Ids":
         n = len(numbers)
         if n and int(numbers[-1]) - int(numbers[0]) == n - 1 and (numbers[1:] > numbers[:-1]).all():
@@ -78,6 +87,48 @@ class Ids:
             return self._numbers(0, self.n)
         return self.to_arrow().to_numpy(zero_copy_only=False)
 
+    def at(self, row: int) -> int | str:
+        if self.offsets is not None and self.text is not None:
+            return self.text[self.offsets[row] : self.offsets[row + 1]].tobytes().decode()
+        return int(self.first + row if self.numbers is None else self.numbers[row])
+
+    def keys(self) -> list[Any]:
+        """What `named` takes to pick these points out."""
+        ids = self.to_numpy().tolist()
+        return ids if self.sides is None else list(zip(self.sides.tolist(), ids, strict=True))
+
+    def take(self, rows: np.ndarray) -> "Ids":
+        if self.offsets is None:
+            taken = Ids.of(self.first + rows.astype(np.int64) if self.numbers is None else self.numbers[rows])
+        else:
+            taken = Ids.of(self.to_arrow().take(Ids(len(rows), numbers=rows.astype(np.int64)).to_arrow()))
+        return replace(taken, sides=None if self.sides is None else self.sides[rows])
+
+    def places_in(self, other: "Ids") -> np.ndarray:
+        """Where each of these points first stands among the `other`, or −1. The integer 7 matches the text "7"."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        if self.sides is not None and other.sides is not None:
+            places = np.full(self.n, -1)
+            for side in (0, 1):
+                own, theirs = np.flatnonzero(self.sides == side), np.flatnonzero(other.sides == side)
+                found = replace(self, sides=None).take(own).places_in(replace(other, sides=None).take(theirs))
+                places[own] = np.append(theirs, -1)[found]
+            return places
+        if self.sides is None and other.sides is not None:  # then the pairs are ids, as in a networkx grid
+            return self.places_in(Ids.of(other.keys()))
+        these, known = self.to_arrow(), other.to_arrow()
+        if these.type != known.type:
+            these, known = these.cast(pa.large_string()), known.cast(pa.large_string())
+        places = pc.index_in(these, value_set=known).fill_null(-1).to_numpy()
+        if self.sides is not None and (counts := np.bincount(places + 1, minlength=2)[1:]).max() > 1:
+            raise ValueError(
+                f"The id {other.at(int(counts.argmax()))!r} is on both sides of the table. Name points by pairs "
+                "(side, id), or in a file by a column called side."
+            )
+        return places
+
     def _numbers(self, start: int, stop: int) -> np.ndarray:
         if self.numbers is None:
             return np.arange(start, stop, dtype=np.int64) + self.first
@@ -90,11 +141,12 @@ class Ids:
             group.put("id_text", self.text)
         elif self.numbers is not None:
             group.put("ids", self.numbers)
+        if self.sides is not None:
+            group.put("id_sides", self.sides)
         return {"n": self.n, "first_id": self.first}
 
     @classmethod
     def read(cls, metadata: Mapping[str, Any], arrays: Mapping[str, ArrayReader], given: bool = False) -> "Ids":
-        numbers, offsets, text = (
-            arrays[name].read() if name in arrays else None for name in ("ids", "id_offsets", "id_text")
-        )
-        return cls(metadata["n"], metadata["first_id"], numbers, offsets, text, given)
+        names = "ids", "id_offsets", "id_text", "id_sides"
+        numbers, offsets, text, sides = (arrays[name].read() if name in arrays else None for name in names)
+        return cls(metadata["n"], metadata["first_id"], numbers, offsets, text, given, sides)

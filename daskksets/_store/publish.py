@@ -28,6 +28,7 @@ ARRAYS = (
     "ids",
     "id_offsets",
     "id_text",
+    "id_sides",
     "labels",
     "totals",
     "row_sums",

@@ -1,6 +1,7 @@
 """`fixed`, `min_size`, `max_size` and `subset`."""
 
 import anndata
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -187,3 +188,43 @@ def test_a_result_of_distances_brings_its_kind():
     assert theory.certify(d, result).local_optimum
     assert daskksets.fit(d, 4, init=result).kind == "distance"
     assert daskksets.score(d, result, kind="similarity") == daskksets.score(d, result.labels, kind="similarity")
+
+
+@pytest.mark.parametrize("sets", [[1, 0], ["red", "blue"]])
+@pytest.mark.parametrize("unknown", [-1, "", None, np.nan, "NA"])
+def test_points_whose_set_is_unknown_are_free(tmp_path, sets, unknown):
+    labels = [sets[0], *[unknown] * 6, sets[1]]
+    pd.Series(labels, dtype=object).to_csv(tmp_path / "known.csv", index_label="id", header=["cluster"], sep=";")
+    for fixed in (labels, dict(enumerate(labels)), pd.Series(labels), tmp_path / "known.csv"):
+        assert (
+            daskksets.fit(reference.cliques(4, 4), 2, fixed=fixed).to_series().tolist() == np.repeat(sets, 4).tolist()
+        )
+
+
+def test_a_start_goes_by_names_and_may_have_lost_a_set():
+    graph, known = reference.cliques(4, 4, 4), {0: "m", 4: "n"}
+    first = daskksets.fit(graph, 3, fixed=known)
+    for start in (first, first.to_series()):
+        again = daskksets.fit(graph, 3, fixed=known | {8: "a"}, init=start)
+        assert again.to_series().tolist() == list("mmmmnnnnaaaa")
+    rest = daskksets.fit(graph, 2, init=first, subset=[0, 1, 2, 3, 8, 9, 10, 11])
+    assert rest.labels.tolist() == [0] * 4 + [1] * 4
+
+
+def test_certify_takes_constraints_back_and_notices_broken_ones():
+    graph = reference.cliques(4, 4, 4)
+    result = daskksets.fit(graph, 2, subset=range(8), max_size=4, fixed={0: "left"})
+    assert daskksets.theory.certify(graph, result, **result.constraints).local_optimum
+    for broken in ({"max_size": 6}, {"fixed": {0: 1}}, {"fixed": {0: "a", 1: "b"}}):
+        with pytest.warns(daskksets.DaskksetsWarning, match=next(iter(broken))):
+            daskksets.theory.certify(graph, [0] * 8 + [1] * 4, **broken)
+
+
+def test_certify_names_the_objective_that_a_file_of_labels_is_an_optimum_of(tmp_path, capsys):
+    np.savetxt(edges := str(tmp_path / "e.txt"), nx.barabasi_albert_graph(60, 2, seed=0).edges, "%d")
+    labels = str(tmp_path / "labels.csv")
+    assert main(["fit", edges, "-k", "4", "--objective", "modularity", "-q", "-o", labels]) == 0
+    assert main(["certify", edges, labels]) == 0
+    named = capsys.readouterr().out.split("it is one under --objective ")[1].split()[0]
+    assert main(["certify", edges, labels, "--objective", named]) == 0
+    assert "local optimum: yes" in capsys.readouterr().out

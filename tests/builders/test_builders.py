@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from sklearn.metrics.pairwise import haversine_distances
 
 from daskksets import MemoryLimitError
-from daskksets._builders import two_step as squaring
+from daskksets._ingest.build import two_step as squaring
 from daskksets.builders import great_circle, knn_graph, two_step
 
 

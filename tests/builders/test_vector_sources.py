@@ -1,5 +1,7 @@
 """Every form of vectors gives the graph of the same array, and bad vectors are named by row."""
 
+import contextlib
+import uuid
 from pathlib import Path
 
 import dask.array as da
@@ -13,8 +15,8 @@ import scipy.sparse as sp
 import zarr
 
 import daskksets
-from daskksets._builders.neighbours import vectors
 from daskksets._cli import main
+from daskksets._ingest.vectors import stream as vectors
 from daskksets.builders import knn_graph
 
 POINTS = np.random.default_rng(0).normal(size=(300, 6)).astype(np.float16)
@@ -99,7 +101,7 @@ def test_a_bad_row_of_parquet_is_named(tmp_path, read, column, value, message):
     columns = {"id": list(NAMES), "vector": POINTS.tolist()}
     columns[column][123] = value
     pq.write_table(pa.table(columns), tmp_path / "x.parquet", row_group_size=100)
-    with pytest.raises(ValueError, match=rf"x.parquet, row 123 .*{message}"):
+    with pytest.raises(ValueError, match=rf"x.parquet, row 123\b.*{message}"):
         read(tmp_path / "x.parquet")
 
 
@@ -146,3 +148,47 @@ def test_the_example_finds_its_topics(python):
     example = Path(__file__).parents[2] / "examples/embeddings.py"
     printed = python("import runpy, sys; runpy.run_path(sys.argv.pop(1), run_name='__main__')", example, "-n", 1500)
     assert min(float(line.split()[-1]) for line in printed.splitlines()[-2:]) > 0.95
+
+
+FEATURES = pd.DataFrame(POINTS.astype(np.float64)).add_prefix("f")
+NUMBERS = np.random.default_rng(1).permutation(300) * 7 + 1000
+
+
+@pytest.mark.parametrize(
+    ("frame", "options", "ids", "warning"),
+    [
+        (FEATURES.assign(movieId=NUMBERS), {}, NUMBERS, None),
+        (FEATURES.assign(title=NAMES), {}, NAMES, None),
+        (FEATURES.assign(**{"Unnamed: 0": range(300), "doc": NAMES}), {}, NAMES, None),
+        (FEATURES.assign(sku=NUMBERS), {}, NUMBERS, "Took 'sku'"),
+        (FEATURES.assign(label=NUMBERS % 3), {}, range(300), "Left out 'label'"),
+        (FEATURES.assign(user_id=NUMBERS % 9), {}, range(300), "rows are numbered"),
+        (FEATURES.assign(sku=NUMBERS), {"columns": ["sku"]}, NUMBERS, None),
+        (FEATURES.assign(id=NUMBERS, age=NUMBERS / 3), {"columns": [None, *FEATURES]}, range(300), None),
+    ],
+)
+def test_one_rule_finds_the_ids_in_every_kind_of_table(tmp_path, read, frame, options, ids, warning):
+    frame.to_csv(tmp_path / "x.csv", index=False)
+    frame.to_parquet(tmp_path / "x.parquet")
+    for source in (frame, tmp_path / "x.csv", tmp_path / "x.parquet"):
+        with pytest.warns(daskksets.DaskksetsWarning, match=warning) if warning else contextlib.nullcontext():
+            graph = read(source, **options)
+        assert ((graph.to_scipy() != knn_graph(POINTS, 4)).nnz, graph.ids.tolist()) == (0, list(ids)), source
+
+
+def test_parts_saved_indexes_and_uuids(tmp_path, read):
+    (tmp_path / "parts").mkdir()
+    for number, part in zip((1, 2, 10), np.split(POINTS, [100, 100]), strict=True):
+        np.save(tmp_path / f"parts/{number}.npy", part)
+    ranged, uuids = FEATURES.set_axis(range(5, 605, 2)), [uuid.UUID(int=int(number)) for number in NUMBERS]
+    ranged.to_parquet(tmp_path / "ranged.parquet")
+    for source, ids in (
+        (tmp_path / "parts", range(300)),
+        (tmp_path / "ranged.parquet", ranged.index),
+        (pa.table({"id": pa.array([one.bytes for one in uuids], pa.uuid()), "x": lists(POINTS)}), map(str, uuids)),
+    ):
+        graph = read(source)
+        assert ((graph.to_scipy() != knn_graph(POINTS, 4)).nnz, graph.ids.tolist()) == (0, list(ids)), source
+    np.save(tmp_path / "parts/labels.npy", NUMBERS)
+    with pytest.raises(ValueError, match=r"labels.npy has shape \(300,\)"):
+        read(tmp_path / "parts")

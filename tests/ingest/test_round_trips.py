@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from writers import WRITERS, content, random_graph, read_back
+from writers import VECTOR_WRITERS, WRITERS, content, random_graph, random_vectors, read_back, read_vectors_back
 
 seeded = settings(max_examples=8, derandomize=True, deadline=None, database=None)
 
@@ -52,3 +52,14 @@ def test_any_names_and_weights_come_back_exactly(tmp_path_factory, ids, weight, 
         assert name.startswith("pandas")
     else:
         assert found == content(graph)
+
+
+@pytest.mark.parametrize("name", VECTOR_WRITERS)
+def test_written_vectors_read_back(tmp_path, name):
+    writer = VECTOR_WRITERS[name]
+    for seed in range(6):
+        frame = random_vectors(writer, np.random.default_rng(seed))
+        writer.write(frame, path := tmp_path / f"vectors{writer.suffix}")
+        ids, vectors = read_vectors_back(path)
+        assert np.array_equal(vectors, frame)
+        assert ids == (frame.index.tolist() if writer.names else None)

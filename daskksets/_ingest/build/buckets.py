@@ -16,6 +16,7 @@ from ..io.spill import ScratchArray, Spill
 from ..job import Job, plural
 from ..source import Batch, SortedRows, Source, checked
 from .merge import BucketPlan, Dealt, Merger, MergeRules, report_merges
+from .sides import on_two_sides, split_points
 
 ENTRY_BYTES = 96  # keys and values twice for sorting, and the merged rows of this bucket and the last
 _MERGED_BYTES = 20
@@ -53,9 +54,12 @@ class Buckets:
     def read(cls, source: Source, job: Job) -> "Buckets":
         """Read and deal in this process."""
         entries = spill_entries(source.batches, source.name, job, size=source.size)
-        ids, rank = source.points()
+        ids, rank = points = source.points()
+        if job.options.bipartite and ids.sides is None:
+            ids, rank = split_points(points, count_entries(entries, 2 * ids.n), job)
         rank = np.arange(ids.n, dtype=np.int32) if rank is None else rank
         job.tidy()
+        del points
         plan, starts = plan_buckets(count_entries(entries, len(rank)), rank, ids.n, job.room())
         dealt = deal(entries, rank, plan, starts, Spill(job, np.int64), Spill(job, np.float64), job)
         for spill in entries:
@@ -77,7 +81,8 @@ def spill_entries(
     entries = [Spill(job, dtype, shared) for dtype in (np.int32, np.int32, np.float64)]
     with job.bar("Reading", size) as bar:
         for batch in batches:
-            for spill, part in zip(entries, checked(batch, name, job), strict=False):
+            batch = checked(batch, name, job)
+            for spill, part in zip(entries, on_two_sides(batch) if job.options.bipartite else batch, strict=False):
                 if isinstance(part, np.ndarray):
                     spill.append(part)
             if size:

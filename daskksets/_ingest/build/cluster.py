@@ -18,13 +18,14 @@ from ..._store.staging import scratch_location
 from ..._store.writer import GraphDraft, draft_graph
 from ..io.spill import ScratchArray, SharedArray
 from ..job import BATCH, Job
-from ..source import Source
+from ..source import Points, Source
 from . import cluster_tasks as tasks
 from .buckets import Buckets, plan_buckets
 from .distances import Resemblance
 from .merge import BucketPlan, Dealt, MergeRules, bucket_sizes, report_merges
 from .points import EdgePoints
 from .shares import DivisibleSource, divide_files
+from .sides import split_points
 from .text_shares import divide_text
 from .workers import Workers
 from .write import Target, note_zeros, overflow_error, sort_notes, write_buckets
@@ -101,13 +102,19 @@ def _read(source: Source, workers: Workers) -> list[tasks.ReadShare]:
 def _deal(
     read: list[tasks.ReadShare], source: Source, points: EdgePoints, workers: Workers, job: Job
 ) -> tuple[Ids, BucketPlan, list[Dealt]]:
-    codes = [SharedArray.of(points.add_ids(share.ids.read()), workers.folder, job) for share in read]
+    known = (
+        points.add_ids(share.ids.read())[:, None] * job.sides + np.arange(job.sides, dtype=np.int32) for share in read
+    )
+    codes = [SharedArray.of(numbers.ravel(), workers.folder, job) for numbers in known]
     ids, rank = source.points()
     assert rank is not None
-    counts = np.zeros(len(rank), np.int64)
+    counts = np.zeros(len(rank) * job.sides, np.int64)
     for share, numbers in zip(read, codes, strict=True):
         for start in range(0, numbers.length, 8 * BATCH):
             counts[numbers.read(start, start + 8 * BATCH)] += share.counts.read(start, start + 8 * BATCH)
+    if job.options.bipartite:
+        ids, rank = split_points(Points(ids, rank), counts, job)
+        assert rank is not None
     room = min(job.room(), *(share.room for share in read))
     plan, _ = plan_buckets(counts, rank, ids.n, room, workers.threads)
     del counts

@@ -66,7 +66,7 @@ def read_share(job: Job, folder: Location, name: str, share: Share) -> ReadShare
     points = EdgePoints(name, job)
     entries = spill_entries(share.read(points, job), name, job, folder)
     ids = points.table.ids()
-    counts = SharedArray.of(count_entries(entries, ids.n), folder, job)
+    counts = SharedArray.of(count_entries(entries, ids.n * job.sides), folder, job)
     return ReadShare(
         [spill.share() for spill in entries], SharedIds.of(ids, folder, job), counts, job.room(), job.notes
     )

@@ -32,13 +32,11 @@ def complete(
             "as 0. " + MISSING_CURES
         )
     if absent and missing == "drop":
-        from .points import take
-
         keep = _complete_subset(known)
         dropped = np.flatnonzero(~keep)
         shown = ", ".join(name_of(ids, row) for row in dropped[:20]) + (", ..." if len(dropped) > 20 else "")
         job.note(f"Dropped {plural(len(dropped), 'point')} for {plural(absent, 'missing distance')}: {shown}.")
-        return take(ids, np.flatnonzero(keep)), lambda: known.subset(keep)
+        return ids.take(np.flatnonzero(keep)), lambda: known.subset(keep)
     if absent and missing is not None:
         fill = known.largest if missing == "max" else float(missing)
         if job.options.missing is not None:

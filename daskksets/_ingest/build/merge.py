@@ -123,7 +123,7 @@ def report_merges(tally: np.ndarray, rules: MergeRules, source: Source, ids: Ids
             f"Merged the two directions of {plural(tally[kernels.BOTH_WAYS], 'pair')} by "
             f"{rules.directions}; they differed in {int(tally[kernels.UNEQUAL]):,}."
         )
-    if tally[kernels.ONE_WAY] and not source.undirected and not rules.absent_is_zero:
+    if tally[kernels.ONE_WAY] and not (source.undirected or rules.absent_is_zero or job.options.bipartite):
         job.note(f"Mirrored {plural(tally[kernels.ONE_WAY], 'pair')} listed in one direction only.")
     if source.matrix and tally[kernels.GAP] > _NOISE * tally[kernels.LARGEST]:
         row, column = (name_of(ids, int(tally[at])) for at in (kernels.GAP_ROW, kernels.GAP_COLUMN))

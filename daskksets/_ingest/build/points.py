@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ..._store import Ids
-from ..columnar import Texts, to_arrow, to_numpy
+from ..columnar import Texts, are_whole, to_numpy
 from ..job import Job, plural
 from ..options import spell
 from ..source import Points, name_of
@@ -18,12 +18,8 @@ from .id_table import IdTable
 
 def ids_of(values: Any, what: str, job: Job, typed: bool = True) -> Ids:
     """Distinct ids in the order given. Text that was `typed` by its source never becomes integers."""
-    if not typed:
-        texts = Texts.of_strings(map(str, values))
-        numbers = texts.integers(texts.every())
-        items = texts if numbers is None else numbers
-    else:
-        items = _items(Ids.of(values if isinstance(values, range) else _plain(values)))
+    values = values if typed else Texts.of_strings(map(str, values)).to_typed_arrow()
+    items = _items(Ids.of(_plain(values) if typed and not isinstance(values, range) else values))
     table = IdTable(job)
     return _distinct(table, table.add(items), what)
 
@@ -34,12 +30,6 @@ def _plain(values: Any) -> Any:
     if isinstance(values, np.ndarray) and values.dtype.kind == "f" and are_whole(values):
         return values.astype(np.int64)
     return values
-
-
-def are_whole(values: np.ndarray) -> bool:
-    """Whether floats are all integers that lost no digit."""
-    exact = 2.0 ** (np.finfo(values.dtype).nmant + 1)
-    return bool(((np.abs(values) < exact) & (values == np.floor(values))).all())
 
 
 def _items(ids: Ids) -> np.ndarray | Texts:
@@ -137,11 +127,7 @@ def _in_order(ids: Ids) -> Points:
     order = np.argsort(ids.to_numpy()) if ids.offsets is None else to_numpy(pc.sort_indices(ids.to_arrow()), np.int64)
     rank = np.empty(ids.n, np.int32)
     rank[order] = np.arange(ids.n, dtype=np.int32)
-    return Points(take(ids, order), rank)
-
-
-def take(ids: Ids, rows: np.ndarray) -> Ids:
-    return Ids.of(ids.to_numpy()[rows] if ids.offsets is None else pc.take(ids.to_arrow(), to_arrow(rows)))
+    return Points(ids.take(order), rank)
 
 
 def select(ids: Ids, name: str, job: Job, may_rename: bool = False) -> Points:

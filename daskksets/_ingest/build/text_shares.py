@@ -34,8 +34,8 @@ def _read_spans(spans: list[tuple[FileSpan, EdgeFormat, int]], points: EdgePoint
         with part.location.open_seekable() as file:
             for block in _whole_lines(file, low, high, start):
                 parsed = form.parse_bytes(block, str(part.location))
-                if parsed.doubt:
-                    raise ValueError(parsed.doubt)
+                if parsed.doubts:
+                    raise ValueError(parsed.doubts)
                 for note in parsed.notes:
                     job.note(note)
                 codes = points.add(parsed.ids, parsed.picks)

@@ -69,13 +69,12 @@ class File(io.RawIOBase):
 
     def random_access(self, job: Job) -> Any:
         """The same bytes as a file that can seek. A stream is copied to scratch space."""
-        if self._seekable:
-            self._raw.seek(0)
-            return self._raw
-        copy = job.enter_context(tempfile.TemporaryFile(dir=local_scratch(job.scratch)))  # noqa: SIM115
-        shutil.copyfileobj(self, copy, MiB)
-        copy.seek(0)
-        return copy
+        if not self._seekable:
+            copy = job.enter_context(tempfile.TemporaryFile(dir=local_scratch(job.scratch)))  # noqa: SIM115
+            shutil.copyfileobj(self, copy, MiB)
+            self._raw, self._seekable = copy, True
+        self._raw.seek(0)
+        return self._raw
 
 
 class Opener(NamedTuple):

@@ -7,7 +7,7 @@ from ..source import Source
 from ..text.layout import first_rows
 from ..text.lines import BLANKS
 from ..text.python_literals import unwrap_literals
-from .neighbours import neighbour_source
+from .neighbour_lists import neighbour_source
 from .opened import Opened
 
 _NETWORKX_BANNER = re.compile(rb"#.*\n# GMT \w{3} \w{3} .*\n#")

@@ -40,9 +40,19 @@ def read_h5ad(opened: Opened) -> Source:
         shape = tuple(attributes.get("shape", attributes.get("h5sparse_shape", ())))
         n = arrays.check_matrix(shape, data.dtype, name, job)
         job.reserve({"for one chunk of each array": 3 * (indices.chunk_bytes + data.chunk_bytes)})
-        offsets = arrays.check_offsets(indptr[: n + 2], n, min(indices.shape[0], data.shape[0]), name)
-        batches = arrays.compressed_batches(offsets, lambda a, b: (indices[a:b], data[a:b]), form == "csc", name)
-        return arrays.matrix_source(name, batches, _names(root, path, n, file_name, job) or n, job, int(offsets[-1]))
+        offsets = arrays.check_offsets(
+            indptr[: max(shape) + 2], shape[form == "csc"], min(indices.shape[0], data.shape[0]), name
+        )
+        batches = arrays.compressed_batches(
+            offsets, lambda a, b: (indices[a:b], data[a:b]), form == "csc", name, shape=shape
+        )
+        is_table = job.options.bipartite and not re.search(r"\b(obsp|varp|uns)/", path)  # cells by genes
+        genes = (
+            (_names(root, f"{_modality(path)}varm/", shape[1], file_name, job) or int(shape[1])) if is_table else None
+        )
+        return arrays.matrix_source(
+            name, batches, _names(root, path, n, file_name, job) or n, job, int(offsets[-1]), columns=genes
+        )
 
 
 def _graph_path(root: Any, inner: str, file_name: str) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..._store import Ids
 from ..build.distances import dense_rows
+from ..build.sides import table_points
 from ..job import BATCH, Job
-from ..options import spell
+from ..options import NOT_SQUARE, spell
 from ..source import Batch, Points, SortedRows, Source
 
 Tile = tuple[int, int, Any]  # first row, first column, values
@@ -19,21 +20,20 @@ Slicer = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
 
 
 def check_matrix(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> int:
-    """The number of points of a square matrix of real numbers."""
+    """The number of rows of a matrix of real numbers. It must be square, unless it is a two-sided table."""
     if len(shape) == 1 and shape[0] and math.isqrt(8 * shape[0] + 1) ** 2 == 8 * shape[0] + 1:
         raise ValueError(
             f"{name} is a vector of {shape[0]:,} values, but a matrix is square. If it is condensed, as pdist "
             "returns it, pass it through scipy.spatial.distance.squareform."
         )
-    if len(shape) != 2 or shape[0] != shape[1]:
+    if len(shape) != 2 or (shape[0] != shape[1] and not job.options.bipartite) or shape[0] > shape[1] == 0:
         raise ValueError(
             f"{name} has shape {tuple(map(int, shape))}, but a matrix of similarities or distances is "
-            f"square. For rows of feature vectors pass {spell('n_neighbors', 10)}; for rows of edges, "
-            f"{spell('format', 'edges')}."
+            f"square. {NOT_SQUARE}; for rows of edges, {spell('format', 'edges')}."
         )
     if np.dtype(dtype).kind not in "biuf":
         raise ValueError(f"{name} holds {np.dtype(dtype)} values, but a matrix must hold real numbers.")
-    job.reserve_points(int(shape[0]), name)
+    job.reserve_points(int(sum(shape[: job.sides])), name)
     return int(shape[0])
 
 
@@ -44,15 +44,25 @@ def matrix_source(
     job: Job,
     size: int | None = None,
     may_rename: bool = False,
+    columns: Ids | int | None = None,
     **more: Any,
 ) -> Source:
-    """A source with a matrix's rules. `ids` is a number for unnamed rows, a call if the names come later."""
+    """A source with a matrix's rules. `ids` is a number for unnamed rows, a call if the names come later.
+
+    `columns` is given by the formats that can hold a two-sided table.
+    """
+    if columns is None:
+        job.options.refuse(("bipartite",), name)
+    elif job.options.bipartite:
+        more |= {"matrix": False, "absent_is_zero": False}
 
     @functools.cache
     def points() -> Points:
         own = ids() if callable(ids) else ids
+        if job.options.bipartite and columns is not None:
+            return table_points(_as_ids(own), _as_ids(columns), job)
         if job.options.points is None:
-            return Points(Ids(own) if isinstance(own, int) else own)
+            return Points(_as_ids(own))
 
         from ..build.points import name_rows, select
 
@@ -63,6 +73,10 @@ def matrix_source(
     return Source(
         name, batches, points, size=size, late_ids=callable(ids), **{"matrix": True, "absent_is_zero": True, **more}
     )
+
+
+def _as_ids(ids: Ids | int) -> Ids:
+    return Ids(ids) if isinstance(ids, int) else ids
 
 
 def dense_batches(blocks: Iterable[Tile], job: Job) -> Iterator[Batch]:
@@ -87,8 +101,8 @@ def row_blocks(array: Any, step: int | None = None) -> Iterator[Tile]:
 def read_numpy(array: np.ndarray, job: Job, name: str = "The matrix", ids: Ids | None = None) -> Source:
     n = check_matrix(array.shape, array.dtype, name, job)
     array = array if np.ma.is_masked(array) else np.asarray(array)
-    source = matrix_source(name, dense_batches(row_blocks(array), job), ids or n, job)
-    if not np.ma.is_masked(array) and _is_ready(array, job):
+    source = matrix_source(name, dense_batches(row_blocks(array), job), ids or n, job, columns=array.shape[1])
+    if not (np.ma.is_masked(array) or job.options.bipartite) and _is_ready(array, job):
         source.rows = lambda: (dense_rows(first, block) for first, _, block in row_blocks(array))
     return source
 
@@ -108,13 +122,13 @@ def _is_ready(array: np.ndarray, job: Job, tile: int = 256) -> bool:
 def read_chunked(array: Any, job: Job, name: str, ids: Ids | None = None) -> Source:
     """A zarr or HDF5 array, a chunk at a time."""
     n = check_matrix(array.shape, array.dtype, name, job)
-    high, wide = array.chunks or (max(BATCH // n, 1), n)
+    high, wide = array.chunks or (max(BATCH // (width := array.shape[1]), 1), width)
     job.reserve({"for one chunk of the array": 3 * high * wide * array.dtype.itemsize})
     blocks = (
         (top, left, array[top : top + high, left : left + wide])
-        for top, left in itertools.product(range(0, n, high), range(0, n, wide))
+        for top, left in itertools.product(range(0, n, high), range(0, array.shape[1], wide))
     )
-    return matrix_source(name, dense_batches(blocks, job), ids or n, job)
+    return matrix_source(name, dense_batches(blocks, job), ids or n, job, columns=array.shape[1])
 
 
 def read_dask(array: Any, job: Job) -> Source:
@@ -127,7 +141,7 @@ def read_dask(array: Any, job: Job) -> Source:
         job.reserve({"for one chunk of the array": 3 * int(np.prod(array.chunksize)) * array.dtype.itemsize})
     tops, lefts = (np.cumsum([0, *sizes]).tolist() for sizes in array.chunks)
     blocks = ((tops[i], lefts[j], block.compute()) for (i, j), block in np.ndenumerate(array.to_delayed()))
-    return matrix_source(name, dense_batches(blocks, job), n, job)
+    return matrix_source(name, dense_batches(blocks, job), n, job, columns=int(array.shape[1]))
 
 
 def check_offsets(indptr: np.ndarray, n: int, size: int, name: str) -> np.ndarray:
@@ -138,8 +152,8 @@ def check_offsets(indptr: np.ndarray, n: int, size: int, name: str) -> np.ndarra
     raise ValueError(f"{name} is damaged: its indptr does not fit {n:,} rows and {size:,} entries.")
 
 
-def in_range(batch: Batch, n: int, name: str) -> Batch:
-    for indices in batch[:2]:
+def in_range(batch: Batch, shape: tuple[int, ...], name: str) -> Batch:
+    for indices, n in zip(batch[:2], shape, strict=True):
         assert isinstance(indices, np.ndarray)
         if indices.dtype.kind not in "iu":
             raise ValueError(f"{name} is damaged: its indices are {indices.dtype}, not integers.")
@@ -153,7 +167,7 @@ def in_range(batch: Batch, n: int, name: str) -> Batch:
 
 
 def compressed_batches(
-    indptr: np.ndarray, read: Slicer, by_column: bool, name: str, step: int = BATCH
+    indptr: np.ndarray, read: Slicer, by_column: bool, name: str, step: int = BATCH, shape: tuple[int, ...] = ()
 ) -> Iterator[Batch]:
     """The entries of a CSR or CSC matrix. `read` gives consecutive ranges of its indices and data."""
     for start in range(0, int(indptr[-1]), step):
@@ -162,7 +176,7 @@ def compressed_batches(
         major = np.repeat(np.arange(first, last + 1), np.diff(np.clip(indptr[first : last + 2], start, stop)))
         minor, values = read(start, stop)
         rows, columns = (minor, major) if by_column else (major, minor)
-        yield in_range(Batch(rows, columns, values.astype(np.float64)), len(indptr) - 1, name)
+        yield in_range(Batch(rows, columns, values.astype(np.float64)), shape or (len(indptr) - 1,) * 2, name)
 
 
 def read_scipy(matrix: Any, job: Job, name: str = "The matrix", ids: Ids | None = None) -> Source:
@@ -173,16 +187,18 @@ def read_scipy(matrix: Any, job: Job, name: str = "The matrix", ids: Ids | None 
     if matrix.format == "coo":
         spans = (slice(start, start + BATCH) for start in range(0, matrix.nnz, BATCH))
         batches = (
-            in_range(Batch(matrix.row[span], matrix.col[span], matrix.data[span].astype(np.float64)), n, name)
+            in_range(
+                Batch(matrix.row[span], matrix.col[span], matrix.data[span].astype(np.float64)), matrix.shape, name
+            )
             for span in spans
         )
-        return matrix_source(name, batches, ids or n, job, matrix.nnz)
+        return matrix_source(name, batches, ids or n, job, matrix.nnz, columns=matrix.shape[1])
 
-    indices, data = matrix.indices, matrix.data
-    indptr = check_offsets(matrix.indptr, n, min(len(indices), len(data)), name)
-    entries = compressed_batches(indptr, lambda a, b: (indices[a:b], data[a:b]), matrix.format == "csc", name)
-    source = matrix_source(name, entries, ids or n, job, int(indptr[-1]))
-    if not job.distances and _is_ready_sparse(indptr, indices, data):
+    indices, data, by_column = matrix.indices, matrix.data, matrix.format == "csc"
+    indptr = check_offsets(matrix.indptr, matrix.shape[by_column], min(len(indices), len(data)), name)
+    entries = compressed_batches(indptr, lambda a, b: (indices[a:b], data[a:b]), by_column, name, shape=matrix.shape)
+    source = matrix_source(name, entries, ids or n, job, int(indptr[-1]), columns=matrix.shape[1])
+    if not (job.distances or job.options.bipartite) and _is_ready_sparse(indptr, indices, data):
         source.rows = lambda: _sparse_rows(indptr, indices, data)
     return source
 

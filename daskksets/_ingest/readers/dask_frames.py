@@ -14,7 +14,8 @@ from ..build.points import EdgePoints
 from ..build.shares import DivisibleSource, Share
 from ..job import BATCH, Job
 from ..source import Batch, Source
-from .arrow_edges import as_arrow, edge_batches, frame_columns, frame_slices, numbered
+from ..table import Table
+from .arrow_edges import choose_columns, edge_batches, numbered
 
 _NAME = "The dask DataFrame"
 
@@ -30,8 +31,10 @@ def read_dask_frame(frame: Any, job: Job) -> Source:
     head = next((partition for partition in partitions if len(partition)), frame._meta)
     job.measure_again()
     job.reserve({"for one partition of the DataFrame": 2 * int(head.memory_usage(deep=True).sum())})
-    chosen, points = frame_columns(head, _NAME, job), EdgePoints(_NAME, job)
-    slices = (piece for part in itertools.chain([head], partitions) for piece in frame_slices(part, chosen))
+    first = Table.of_frame(_NAME, head)
+    chosen, points = choose_columns(first.names, first.head, _NAME, job), EdgePoints(_NAME, job)
+    tables = itertools.chain([first], (Table.of_frame(_NAME, part) for part in partitions))
+    slices = (piece for table in tables for piece in table.read(chosen, BATCH))
     divide = functools.partial(_divide, delayed, chosen, job)
     return DivisibleSource(_NAME, edge_batches(numbered(_NAME, slices), points), points, divide=divide)
 
@@ -55,8 +58,7 @@ def _divide(partitions: list[Any], chosen: list[int], job: Job, count: int, fold
 def _save(frame: Any, chosen: list[int], folder: Location) -> tuple[str, int]:
     """Each slice is an Arrow stream of its own, since a column of objects may differ in type between them."""
     name, sink = uuid.uuid4().hex, pa.BufferOutputStream()
-    for start in range(0, len(frame), BATCH):
-        arrays = [as_arrow(frame.iloc[start : start + BATCH, at]) for at in chosen]
+    for arrays in Table.of_frame(_NAME, frame).read(chosen, BATCH):
         table = pa.table(arrays, names=list(map(str, chosen)))
         with pa.ipc.new_stream(sink, table.schema) as writer:
             writer.write_table(table)

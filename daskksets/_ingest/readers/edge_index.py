@@ -29,6 +29,8 @@ def is_edge_index(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> bo
             "edge_index",
             "edges",
         )
+    if fits and wanted is None and job.options.bipartite:
+        raise ambiguous(name, "its 2 rows could be the ends of edges, or a table", "edge_index", "matrix")
     by_rows = wanted == "matrix" or job.options.columns or job.options.weight
     return fits and (wanted == "edge_index" or (not by_rows and (shape[1] > 3 or (shape[1] == 1 and not wanted))))
 
@@ -41,7 +43,7 @@ def edge_index_source(ends: np.ndarray, name: str, job: Job) -> Source:
     n = int(ends.max()) + 1
     job.reserve_points(n, name)
     job.note("Read an edge_index, with an edge of weight 1 in each column.")
-    listed = None if job.options.points is None else EdgePoints(name, job)
+    listed = EdgePoints(name, job) if job.options.points is not None or job.options.bipartite else None
 
     def batches() -> Iterator[Batch]:
         for start in range(0, ends.shape[1], BATCH):

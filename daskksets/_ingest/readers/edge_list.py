@@ -7,8 +7,9 @@ from collections.abc import Iterator
 
 from .. import columns, names
 from ..build.points import EdgePoints
+from ..columnar import ABSENT
 from ..job import Job, plural
-from ..options import spell
+from ..options import NOT_SQUARE, spell
 from ..source import Batch, Source
 from ..text.edge_format import EdgeFormat, TextPart, may_respell
 from ..text.layout import (
@@ -19,6 +20,7 @@ from ..text.layout import (
     find_decimal,
     find_layout,
     is_number,
+    is_value,
     kind_of_fields,
     most,
 )
@@ -28,6 +30,7 @@ from .opened import Opened
 
 _TINY_EXPONENT, _WIDE_DECADES = 40, 12
 _BLAST_E_VALUE = 12, 10  # the width of its table, and the position from 0
+_NULL = r"^(NULL|\\N)$"  # as databases write it
 _MASH = ["reference", "query", "distance", "p-value", "shared-hashes"]
 _BLAST = "In BLAST's table, 3 is the identity, 12 the bit score, and 11 the E-value, which needs "
 _HEADER_CURE = f"Pass {spell('header', True)} if it is a header or title, or {spell('header', False)} if not."
@@ -40,11 +43,8 @@ def read_edges(opened: Opened) -> Source:
     sizes = _possible_sizes(sample, layout, job)
 
     def parts() -> Iterator[tuple[Text, EdgeFormat, int]]:
-        yield text, first, start
-        for opener in opened.more:
-            with opener() as file:
-                if not (part := Text(file, job)).empty:
-                    yield part, *_format_of_part(part, first, layout.names, job)
+        for part in opened.texts():
+            yield (text, first, start) if part is text else (part, *_format_of_part(part, first, layout.names, job))
 
     def batches() -> Iterator[Batch]:
         count = 0
@@ -74,14 +74,15 @@ def read_edges(opened: Opened) -> Source:
 
 
 def _read(text: Text, form: EdgeFormat, start: int, points: EdgePoints, job: Job) -> Iterator[Batch]:
-    doubted = False
+    warned = set()
     for parsed in job.overlapped(lambda block: form.parse(block, text.name, start), text.blocks()):
         codes = points.add(parsed.ids, parsed.picks)
         for note in parsed.notes:
             job.note(note)
-        if parsed.doubt and not doubted:
-            doubted = True
-            job.warn(parsed.doubt)
+        for doubt, place in sorted(parsed.doubts.items()):
+            if doubt not in warned:
+                warned.add(doubt)
+                job.warn(f"{place} {doubt}")
         yield Batch(codes[0::2], codes[1::2], parsed.values, parsed.lines.place)
 
 
@@ -107,13 +108,15 @@ def _format_of(text: Text, sample: Sample, layout: Layout, job: Job) -> EdgeForm
     weights = [] if chosen.weight is None else [row[chosen.weight] for row in body]
     ids = [(row[chosen.source], row[chosen.target]) for row in body]
     if not (job.options.format or job.options.columns):
-        _check_ids(ids, text)
+        _check_ids(ids, text, job)
     if not job.kind_is_known and not (
         header and chosen.weight and names.has(header[chosen.weight], names.SIGNIFICANCE)
     ):
         _check_e_values(weights, (width, chosen.weight) == _BLAST_E_VALUE, text.name, job)
     if layout.names is None and job.options.header is None:
         _check_first_lines(ids, sample, layout.start, job)
+    numeric = most(is_number(one) and is_number(other) for one, other in ids)
+    among_numbers = all(is_value(field) for pair in ids for field in pair)
     return EdgeFormat(
         separator=sample.separator,
         comments=text.comments,
@@ -122,8 +125,9 @@ def _format_of(text: Text, sample: Sample, layout: Layout, job: Job) -> EdgeForm
         decimal=find_decimal(weights, sample.separator, text.name, job),
         preamble=sample.rows[: layout.start],
         rewrites=tuple(text.rewrites),
-        numeric=most(is_number(one) and is_number(other) for one, other in ids),
-        respell=may_respell([field for pair in ids for field in pair]),
+        numeric=numeric,
+        absent=None if job.options.format else ABSENT if among_numbers else _NULL,
+        respell=may_respell([field for pair in ids for field in pair if not re.match(ABSENT, field)]),
         doubt_comments=job.options.comments is None,
         commented_header=layout.names if layout.start == layout.titles else None,
     )
@@ -163,8 +167,8 @@ def _hint(sample: Sample, layout: Layout) -> str:
     blast = f"{_BLAST}{spell('transform', 'neglog10')}. " if layout.width == 12 else ""
     return (
         f"{blast}If its {rows}{layout.width} fields should be a square matrix, {spell('format', 'matrix')} will "
-        f"show what is amiss. For a node and its neighbours on each line pass {spell('format', 'adjlist')}; for rows "
-        f"of feature vectors, {spell('n_neighbors', 10)}."
+        f"show what is amiss. For a node and its neighbours on each line pass {spell('format', 'adjlist')}. "
+        f"{NOT_SQUARE}."
     )
 
 
@@ -192,19 +196,18 @@ def _possible_sizes(sample: Sample, layout: Layout, job: Job) -> list[int]:
     return sizes if len(sizes) == len(row) > 1 and sizes[-1] >= 4 else []
 
 
-def _check_ids(ids: list[tuple[str, str]], text: Text) -> None:
+def _check_ids(ids: list[tuple[str, str]], text: Text, job: Job) -> None:
     if all(is_number(one) and is_number(other) for one, other in ids):
         fractions = [field for pair in ids for field in pair if re.fullmatch(r"[-+]?\d*[.,]0*[1-9]\d*", field)]
         if len(fractions) > len(ids) / 2:
             raise ValueError(
                 f"{text.name} has fractions such as {fractions[0]} where an edge list has ids, and it is "
-                f"not a square matrix. If they are ids pass {spell('format', 'edges')}; for rows of feature "
-                f"vectors, {spell('n_neighbors', 10)}."
+                f"not a square matrix. If they are ids pass {spell('format', 'edges')}. {NOT_SQUARE}."
             )
-    if re.match(rb"% *bip\b", text.head.data):
+    if re.match(rb"% *bip\b", text.head.data) and job.options.bipartite is None:
         raise ValueError(
-            f"{text.name} is a bipartite KONECT graph, whose two sides are each numbered from 1. Give the "
-            f"sides distinct ids, or pass {spell('format', 'edges')} to take equal numbers for the same point."
+            f"{text.name} is a bipartite KONECT graph, whose two sides are each numbered from 1. Pass "
+            f"{spell('bipartite', True)}, or {spell('format', 'edges')} to take equal numbers for the same point."
         )
 
 

@@ -9,7 +9,7 @@ from ..build.points import EdgePoints
 from ..options import ambiguous, spell
 from ..source import Batch, Source
 from ..text.layout import is_number
-from .neighbours import point_codes
+from .neighbour_lists import point_codes
 from .opened import Opened
 
 _NODE_LINE = re.compile(rb"^[ \t]*#[ \t]*", re.MULTILINE)

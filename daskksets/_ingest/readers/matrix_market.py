@@ -33,8 +33,8 @@ def read_mtx(opened: Opened) -> Source:
     sizes = head.row(0)
     if len(sizes) != 3 - dense or not all(re.fullmatch(r"[0-9]{1,30}", size) for size in sizes):
         raise ValueError(f"{head.place(0)}: expected the numbers of rows, columns{'' if dense else ' and entries'}.")
-    n = check_matrix((int(sizes[0]), int(sizes[1])), float, head.place(0), job)
-    promised = int(sizes[2]) if not dense else n * n if general else n * (n + 1) // 2
+    n, width = check_matrix((int(sizes[0]), int(sizes[1])), float, head.place(0), job), int(sizes[1])
+    promised = int(sizes[2]) if not dense else n * width if general else n * (n + 1) // 2
     text.check_claim(promised, "entries", head.place(0))
     job.note(f"Read Matrix Market ({form[1]} {form[2]} {form[3]}); its row 1 is the point 0.")
 
@@ -46,10 +46,12 @@ def read_mtx(opened: Opened) -> Source:
 
     def coordinates(lines: Lines, _: int) -> Batch:
         found = values(lines, 2)
-        rows, columns = (lines.integers(lines.firsts + at, 1, n, "the index") - 1 for at in (0, 1))
+        rows, columns = (
+            lines.integers(lines.firsts + at, 1, most, "the index") - 1 for at, most in enumerate((n, width))
+        )
         return Batch(rows, columns, found, lines.place)
 
-    lengths = np.arange(n, 0, -1) if dense and not general else np.full(n if dense else 0, n)
+    lengths = np.arange(n, 0, -1) if dense and not general else np.full(width if dense else 0, n)
     starts = np.cumsum(lengths) - lengths
 
     def by_column(lines: Lines, done: int) -> Batch:
@@ -76,4 +78,6 @@ def read_mtx(opened: Opened) -> Source:
                 f"{text.name} is cut short: its header promises {promised:,} entries, but it has {done:,}."
             )
 
-    return matrix_source(text.name, batches(), n, job, absent_is_zero=general, undirected=not general)
+    return matrix_source(
+        text.name, batches(), n, job, absent_is_zero=general, undirected=not general, columns=width if general else None
+    )

@@ -9,6 +9,16 @@ from ..text.lines import BLANKS
 from .edge_list import read_edges
 from .opened import Opened
 
+_NAMES_A_WEIGHT = re.compile(rb"(?im)^[#%]?[ \t]*(?:[a-z]\w*[ \t,;|]+){2}[\[(]?weight[\])]?[ \t]*$")
+
+
+def is_ncol(opened: Opened) -> bool:
+    """Whether the header names a weight that several lines lack, and others have. One short line is damage."""
+    if not _NAMES_A_WEIGHT.search(opened.text.head.data[: 1 << 12]):
+        return False
+    counts = opened.sample.lines.counts.tolist()
+    return set(counts) == {2, 3} and counts.count(2) > 1
+
 
 def read_ncol(opened: Opened) -> Source:
     """A missing weight is 1. If the first lines have no weight at all, it is a plain edge list."""

@@ -85,14 +85,14 @@ def _dense(stream: Stream, job: Job) -> Source:
         return read_edge_array(stream.row_blocks(job), stream.name, job)
     job.options.only("a matrix")
     n = arrays.check_matrix(stream.shape, stream.dtype, stream.name, job)
-    step = max(BATCH // n, 1)
+    lines, length = stream.shape[:: -1 if stream.by_column else 1]
 
     def blocks() -> Iterator[arrays.Tile]:
-        for first in range(0, n, step):
-            block = stream.take(min(step, n - first) * n).reshape(-1, n)
+        for first in range(0, lines, step := max(BATCH // length, 1)):
+            block = stream.take(min(step, lines - first) * length).reshape(-1, length)
             yield (0, first, block.T) if stream.by_column else (first, 0, block)
 
-    return arrays.matrix_source(stream.name, arrays.dense_batches(blocks(), job), n, job)
+    return arrays.matrix_source(stream.name, arrays.dense_batches(blocks(), job), n, job, columns=stream.shape[1])
 
 
 class Archive:
@@ -152,20 +152,22 @@ def read_npz(opened: Opened) -> Source:
     n = arrays.check_matrix(shape, data.dtype, name, job)
     if form in ("csr", "csc"):
         indices = archive.open("indices")
-        indptr = arrays.check_offsets(archive.open("indptr").whole(job), n, min(indices.size, data.size), name)
+        indptr = arrays.check_offsets(
+            archive.open("indptr").whole(job), shape[form == "csc"], min(indices.size, data.size), name
+        )
         batches = arrays.compressed_batches(
-            indptr, lambda a, b: (indices.take(b - a), data.take(b - a)), form == "csc", name
+            indptr, lambda a, b: (indices.take(b - a), data.take(b - a)), form == "csc", name, shape=shape
         )
     elif form == "coo" and "row" in archive.members:
-        batches = _coordinates(archive.open("row"), archive.open("col"), data, n, name)
+        batches = _coordinates(archive.open("row"), archive.open("col"), data, shape, name)
     else:
         return arrays.read_scipy(archive.load(), job, name)
-    return arrays.matrix_source(name, batches, n, job, data.size)
+    return arrays.matrix_source(name, batches, n, job, data.size, columns=shape[1])
 
 
-def _coordinates(rows: Stream, columns: Stream, data: Stream, n: int, name: str) -> Iterator[Batch]:
+def _coordinates(rows: Stream, columns: Stream, data: Stream, shape: tuple[int, ...], name: str) -> Iterator[Batch]:
     for start in range(0, data.size, BATCH):
         count = min(BATCH, data.size - start)
         yield arrays.in_range(
-            Batch(rows.take(count), columns.take(count), data.take(count).astype(np.float64)), n, name
+            Batch(rows.take(count), columns.take(count), data.take(count).astype(np.float64)), shape, name
         )

@@ -1,12 +1,14 @@
 """What a file reader is given."""
 
 import functools
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from ..io.files import File, Opener
 from ..job import Job
-from ..text.layout import Layout, Sample, find_layout, head_lines
+from ..text.layout import Layout, Sample, find_layout, has_marked_ids, head_lines
 from ..text.lines import Lines, Text
 from ..text.python_literals import unwrap_literals
 
@@ -25,6 +27,19 @@ class Opened:
     def name(self) -> str:
         return self.file.name
 
+    def files(self) -> Iterator[File]:
+        """Each part that is not empty. A later one is open until the next is asked for."""
+        yield self.file
+        for opener in self.more:
+            with opener() as file:
+                if file.head:
+                    yield file
+
+    def texts(self) -> Iterator[Text]:
+        first = self.text
+        later = (Text(file, self.job) for file in self.files() if file is not self.file)
+        return itertools.chain([first], (text for text in later if not text.empty))
+
     @functools.cached_property
     def text(self) -> Text:
         text = Text(self.file, self.job)
@@ -41,6 +56,10 @@ class Opened:
     @functools.cached_property
     def sample(self) -> Sample:
         """The first lines of data, split at the separator that they appear to have."""
+        if self.job.options.comments is None and has_marked_ids(self.text):
+            self.job.note("Read the lines that begin with # or % as data, since ids begin so.")
+            self.job.options = self.job.options.replace(comments="")
+            self.text.keep_marked_ids()
         unwrap_literals(self.text, self.job)
         return Sample.of(self.text, self.job)
 

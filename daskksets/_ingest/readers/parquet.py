@@ -21,7 +21,8 @@ from ..job import BATCH, Job
 from ..names import names_a_value
 from ..options import spell
 from ..source import Batch, Source
-from .arrow_edges import SAMPLE, Piece, choose_columns, edge_batches, kind_of, numbered
+from ..table import SAMPLE
+from .arrow_edges import Piece, choose_columns, edge_batches, kind_of, numbered
 from .opened import Opened
 
 _READER = MiB // 32  # for each column, however short

@@ -16,9 +16,9 @@ from ..columnar import Texts, to_floats
 from ..job import Job, plural
 from ..options import spell
 from ..source import Batch, Source
-from ..text.cells import cell_values, known_cells
 from ..text.layout import first_rows, is_cell, is_number
 from ..text.lines import BLANKS, Lines
+from ..text.matrix_values import cell_values, known_cells
 from .arrays import matrix_source
 from .opened import Opened
 

@@ -9,7 +9,7 @@ from ..source import Source
 from ..text.layout import first_rows
 from ..text.lines import BLANKS, Lines
 from .edge_list import read_edges
-from .neighbours import neighbour_source
+from .neighbour_lists import neighbour_source
 from .opened import Opened
 
 _OTHERWISE = f"If this is an edge list, pass {spell('format', 'edges')}."

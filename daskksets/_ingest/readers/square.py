@@ -11,14 +11,16 @@ from .. import columns
 from .. import names as known
 from ..build.points import ids_of
 from ..job import Job, plural
-from ..options import TEXT_OPTIONS, ambiguous, spell
+from ..options import NOT_SQUARE, TEXT_OPTIONS, ambiguous, spell
 from ..source import Batch, Source
-from ..text.cells import cell_values, known_cells, label_key
 from ..text.layout import PREAMBLE_LINES, Sample, find_decimal, is_cell, is_number, kind_of_fields, most
 from ..text.lines import Lines, Text
+from ..text.matrix_values import cell_values, known_cells, label_key
+from ..vectors.text import text_vectors
 from .arrays import matrix_source
 from .opened import Opened
 from .row_names import holds_plink_distances, id_file, row_names
+from .tables import is_wide, two_sided
 from .triangle import is_triangle, read_triangle
 
 _NARROW = 4  # up to this many fields, a line of a matrix looks like an edge
@@ -50,6 +52,10 @@ def _resembles_matrix(rows: list[list[str]]) -> bool:
 
 
 def is_matrix(opened: Opened) -> bool:
+    if opened.job.options.bipartite:
+        last = opened.sample.rows[-1]
+        last = last + [""] * (opened.layout.width - len(last))
+        return is_wide(opened.layout.names, list(map(is_cell, last)), opened.job) and not opened.more
     return not (opened.more and opened.layout.width <= _NARROW) and _find_square(opened) is not None
 
 
@@ -178,7 +184,7 @@ class _Reader:
         if self._count < square.n:
             raise ValueError(
                 f"{name} has {plural(square.n, 'column')} of values but {plural(self._count, 'row')}: it is "
-                f"cut short or not square. For rows of feature vectors pass {spell('n_neighbors', 10)}."
+                f"cut short or not square. {NOT_SQUARE}."
             )
         half = square.n * (square.n - 1) // 2
         if sorted(self._blanks) == [0, half] and half:
@@ -248,6 +254,8 @@ class _Reader:
 
 def read_matrix(opened: Opened) -> Source:
     text, sample, job = opened.text, opened.sample, opened.job
+    if job.options.bipartite:
+        return two_sided(text_vectors(text, sample, job), job)
     job.options.only("a square matrix", *TEXT_OPTIONS)
     if job.options.format and is_triangle(opened):
         job.format = "triangle"

@@ -1,40 +1,75 @@
-"""Typed tables in memory: Arrow streams, pandas DataFrames, and arrays of edges."""
+"""Typed tables: Arrow streams, pandas DataFrames, and arrays of edges."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from .. import columns
 from ..build.points import EdgePoints, ids_of
 from ..job import BATCH, Job
+from ..names import named_ends, names_a_value
 from ..options import ambiguous, spell
 from ..source import Source
+from ..table import SAMPLE, Table, as_arrow, is_numeric, with_saved_index
+from ..vectors.stream import Vectors, counted
+from ..vectors.tables import table_vectors
 from . import arrays
-from .arrow_edges import SAMPLE, as_arrow, choose_columns, edge_batches, frame_columns, frame_slices, numbered
+from .arrow_edges import choose_columns, edge_batches, numbered
+
+_EDGE_COLUMNS = 12  # with more, a name such as time or score is just a word
 
 
-def read_arrow(table: Any, job: Job, name: str = "The table") -> Source:
+def read_table(table: Table, job: Job) -> Source:
+    """A table with an edge in each row, unless it is a two-sided matrix."""
+    if job.options.bipartite and is_wide(table.names, [is_numeric(column.type) for column in table.head], job):
+        return two_sided(table_vectors(table, job), job)
+    if job.options.format == "matrix":
+        raise ValueError(
+            f"{table.name} is read as edges, unless it is a two-sided table. Leave out {spell('format', 'matrix')}, "
+            f"or pass {spell('bipartite', True)}."
+        )
+    chosen, points = choose_columns(table.names, table.head, table.name, job), EdgePoints(table.name, job)
+    return Source(table.name, edge_batches(numbered(table.name, table.read(chosen, BATCH)), points), points)
+
+
+def is_wide(names: list[str] | None, numeric: list[bool], job: Job) -> bool:
+    """Whether a two-sided table has a column for each point of the second side, and not an edge in each row."""
+    options = job.options
+    if options.format in ("matrix", "edges") or options.columns or options.weight is not None:
+        return bool(options.format == "matrix")
+    like_edges = names and len(names) <= _EDGE_COLUMNS and (named_ends(names) or any(map(names_a_value, names[2:])))
+    return len(numeric) > 4 and numeric.count(False) <= 1 and not like_edges
+
+
+def two_sided(vectors: Vectors, job: Job) -> Source:
+    """The matrix whose rows these are. An empty cell, as a pivot table has many, is no entry."""
+    n = arrays.check_matrix((vectors.n, vectors.width), float, vectors.name, job)
+    batches = arrays.dense_batches(
+        ((first, 0, np.where(np.isnan(block), 0, block)) for first, block in counted(vectors)), job
+    )
+    columns = ids_of(vectors.names, f"The header of {vectors.name}", job, typed=False) if vectors.names else None
+    return arrays.matrix_source(
+        vectors.name, batches, lambda: vectors.ids() or n, job, columns=columns or vectors.width
+    )
+
+
+def arrow_table(source: Any) -> Table:
     """Anything that gives a stream of Arrow batches: pyarrow, polars or DuckDB."""
-    stream = pa.RecordBatchReader.from_stream(table)
-    parts = (batch[start : start + BATCH] for batch in stream for start in range(0, len(batch), BATCH))
-    head = next(parts, None)
-    if head is None:
-        raise ValueError(f"{name} has no edges.")
-    chosen = choose_columns(head.schema.names, head[:SAMPLE].columns, name, job)
-    return _source(name, ([part[at] for at in chosen] for part in itertools.chain([head], parts)), job)
+    stream, n = pa.RecordBatchReader.from_stream(source), len(source) if isinstance(source, pa.Table) else None
+    return Table.of_batches("The table", with_saved_index(stream, stream.schema, lambda: n or 0), n)
 
 
 def read_edge_array(blocks: Iterator[np.ndarray], name: str, job: Job) -> Source:
     """Blocks of rows such as (id, id) or (id, id, weight)."""
-    head = next(blocks, None)
-    if head is None:
+    if (head := next(blocks, None)) is None:
         raise ValueError(f"{name} has no edges.")
-    chosen = choose_columns(None, [as_arrow(column) for column in head[:SAMPLE].T], name, job)
-    parts = ([as_arrow(block[:, at]) for at in chosen] for block in itertools.chain([head], blocks))
-    return _source(name, parts, job)
+
+    def read(chosen: list[int], _: int) -> Iterator[list[Any]]:
+        return ([as_arrow(block[:, at]) for at in chosen] for block in itertools.chain([head], blocks))
+
+    return read_table(Table(name, None, list(map(as_arrow, head[:SAMPLE].T)), read), job)
 
 
 def _has_labels_in_a_column(frame: Any) -> bool:
@@ -48,6 +83,12 @@ def read_frame(frame: Any, job: Job) -> Source:
     """A pandas DataFrame is a matrix if its rows and columns have the same labels, and otherwise edges."""
     name, options, n = "The DataFrame", job.options, len(frame)
     as_edges = options.format == "edges" or options.columns or options.weight is not None
+    if options.bipartite:
+        labelled = frame.index.dtype.kind not in "iu" or frame.columns.name is not None  # as a pivot table is
+        if labelled and not (as_edges or options.format) and all(dtype.kind in "biuf" for dtype in frame.dtypes):
+            job.options = options.replace(format="matrix")
+        is_matrix = is_wide(list(map(str, frame.columns)), [dtype.kind in "biuf" for dtype in frame.dtypes], job)
+        return read_table(Table.of_frame(name, frame, is_matrix), job)
     if not as_edges and _has_labels_in_a_column(frame):
         job.note(f"Took the column {frame.columns[0]!r} for the labels of the rows.")
         frame = frame.set_index(frame.columns[0])
@@ -55,12 +96,12 @@ def read_frame(frame: Any, job: Job) -> Source:
     matched = square and frame.columns.is_unique and set(frame.index.astype(str)) == set(frame.columns.astype(str))
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
     if options.format != "matrix" and (as_edges or not matched):
-        if square and n > 4 and not as_edges and not columns.named_ends(list(map(str, frame.columns))):
+        if square and n > 4 and not as_edges and not named_ends(list(map(str, frame.columns))):
             raise ValueError(
                 f"{name} is square, but its rows and columns have different labels. "
                 f"Pass {spell('format', 'matrix')} or {spell('format', 'edges')}."
             )
-        return _source(name, frame_slices(frame, frame_columns(frame, name, job)), job)
+        return read_table(Table.of_frame(name, frame), job)
     if not options.format and unnamed and n == 3 and all(dtype.kind in "iu" for dtype in frame.dtypes[:2]):
         raise ambiguous(name, "its 3 rows of 3 numbers could be edges or a square matrix", "edges", "matrix")
     options.only("a matrix")
@@ -79,8 +120,3 @@ def read_frame(frame: Any, job: Job) -> Source:
     labels = frame.columns if counted and not matched else frame.index
     ids = n if counted and unnamed else ids_of(labels, name, job)
     return arrays.matrix_source(name, arrays.dense_batches(blocks, job), ids, job)
-
-
-def _source(name: str, slices: Iterable[Sequence[Any]], job: Job) -> Source:
-    points = EdgePoints(name, job)
-    return Source(name, edge_batches(numbered(name, slices), points), points)

@@ -13,8 +13,8 @@ from ..build.points import ids_of
 from ..job import plural
 from ..options import TEXT_OPTIONS, ambiguous, spell
 from ..source import Batch, Source
-from ..text.cells import cell_values, known_cells, label_key
 from ..text.layout import PREAMBLE_LINES, Sample, find_decimal, is_cell, is_number
+from ..text.matrix_values import cell_values, known_cells, label_key
 from .arrays import matrix_source
 from .opened import Opened
 from .row_names import holds_plink_distances, id_file, row_names

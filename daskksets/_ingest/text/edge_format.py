@@ -9,15 +9,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..columnar import Texts, to_arrow, to_numpy
+from ..columnar import Texts, to_arrow, to_mask, to_numpy
 from ..columns import EDGE_NAME, Columns
 from ..io.files import File
 from ..options import spell
-from .lines import Lines, TextBlock, plain_block
+from .lines import SKIPPED_ROW, Lines, TextBlock, plain_block
 
 _INTEGER = r"0|-?[1-9][0-9]{0,18}"
 # A whole number that went through a float: R writes 100000 as 1e+05, and pandas writes 7 as 7.0.
 _AS_FLOAT = r"^-?((0|[1-9][0-9]{0,14})\.0|[1-9](\.[0-9]{1,4})?e\+(0[5-9]|1[0-5])|[1-9]E\+(0[5-9]|1[0-5]))$"
+_REMARK = r"(?i)[-\d.]+|.*[:=]|[nm]|nodes?|edges?|vertices"
+_MISSING_END = (
+    "was left out, as is every line with a missing value for an id. If that is the name of a point, pass "
+    f"{spell('format', 'edges')}."
+)
 
 
 def may_respell(ids: Sequence[str]) -> bool:
@@ -34,7 +39,7 @@ class Parsed(NamedTuple):
     picks: np.ndarray | None
     values: np.ndarray | None
     notes: list[str]  # the same wherever the blocks are cut
-    doubt: str | None  # a warning about one line
+    doubts: dict[str, str]  # each kind of warning, and the first line that it is about
 
 
 @dataclass(frozen=True)
@@ -48,13 +53,14 @@ class EdgeFormat:
     rewrites: tuple[Callable[[bytes], bytes], ...]  # that `Text.rewrite` was given
     numeric: bool  # most ids of the sample are numbers
     respell: bool
+    absent: str | None  # a pattern for an end that is missing
     doubt_comments: bool
     commented_header: list[str] | None
 
     def parse_bytes(self, data: bytes, name: str) -> Parsed:
         """Parse whole lines of raw UTF-8, from anywhere after `TextPart.start`.
 
-        Lines are numbered from the start of `data`. So after a ValueError or a `doubt`, read the source's own
+        Lines are numbered from the start of `data`. So after a ValueError or a doubt, read the source's own
         batches instead: they name the right line, and also know other encodings.
         """
         block = plain_block(data, name)
@@ -76,12 +82,15 @@ class EdgeFormat:
             f"type of edge between them; if only some edges have a weight, {spell('format', 'ncol')}; if the lines "
             f"were split wrongly, {spell('separator', ...)}.",
         )
-        ids, picks = self._ids(lines, notes)
+        doubts = self._skipped_edge(lines, start)
+        ids, picks = self._ids(lines, notes, doubts)
         cure = f"Correct it, or name another column of weights with {spell('weight', ...)}."
         values = None if weight is None else lines.floats(lines.firsts + weight, self.decimal, cure)
-        return Parsed(lines, ids, picks, values, notes, self._doubt(lines, start))
+        return Parsed(lines, ids, picks, values, notes, doubts)
 
-    def _ids(self, lines: Lines, notes: list[str]) -> tuple[np.ndarray | Texts, np.ndarray | None]:
+    def _ids(
+        self, lines: Lines, notes: list[str], doubts: dict[str, str]
+    ) -> tuple[np.ndarray | Texts, np.ndarray | None]:
         texts, (source, target, _) = lines.fields, self.columns
         picks = np.empty(2 * len(lines), np.int32)
         picks[0::2], picks[1::2] = lines.firsts + source, lines.firsts + target
@@ -91,6 +100,10 @@ class EdgeFormat:
             return numbers, None
         empty = texts.is_empty(picks)
         lines.refuse(empty[0::2] | empty[1::2], "an id is empty.")
+        if self.absent and (gone := to_mask(pc.match_substring_regex(texts.picked(picks), self.absent))).any():
+            doubts[_MISSING_END] = lines.place(int(np.argmax(gone)) // 2)
+            lines.keep(~(gone[0::2] | gone[1::2]))
+            return self._ids(lines, notes, doubts)
         if self.respell and (respelt := _as_integers(texts.picked(picks))) is not None:
             notes.append("Read ids such as 1e+05 or 7.0 as the whole numbers that they stand for.")
             texts, picks = respelt, respelt.every()
@@ -110,20 +123,13 @@ class EdgeFormat:
                 lines.keep(~same)
         return len(lines) < count
 
-    def _doubt(self, lines: Lines, start: int) -> str | None:
-        if not self.doubt_comments or self.numeric:
-            return None
-        for number, first, width in zip(*lines.tight_comments, strict=True):
-            if (
-                width == self.width
-                and number >= start
-                and lines.fields.strings(first, first + width) != self.commented_header
-            ):
-                return (
-                    f"{lines.place_of(number)} was skipped as a comment, though it looks like an edge. If ids can "
-                    f"begin with that sign pass {spell('comments', '')}; if not, {spell('comments', '#%')}."
-                )
-        return None
+    def _skipped_edge(self, lines: Lines, start: int) -> dict[str, str]:
+        """Among numbers, "#1 2" is an edge that was put aside and "#Nodes: 5" a remark, but "#jazz 2" is in doubt."""
+        for number, row in lines.marked(self.width, start) if self.doubt_comments else ():
+            is_remark = re.fullmatch(_REMARK, row[0]) or not re.match(r"[-#%\d]", row[self.columns.target])
+            if row != self.commented_header and not (self.numeric and is_remark):
+                return {SKIPPED_ROW: lines.place_of(number)}
+        return {}
 
 
 class TextPart(NamedTuple):
@@ -136,8 +142,8 @@ class TextPart(NamedTuple):
 
 def _split_names(lines: Lines, column: int) -> tuple[Texts, np.ndarray]:
     edges = lines.fields.picked(lines.firsts + column)
-    valid = to_numpy(pc.match_substring_regex(edges, EDGE_NAME).cast(pa.uint8()), np.uint8)
-    lines.refuse(valid == 0, "the edge's name is not of the form 'source (interaction) target'.")
+    valid = to_mask(pc.match_substring_regex(edges, EDGE_NAME))
+    lines.refuse(~valid, "the edge's name is not of the form 'source (interaction) target'.")
     ends = pa.concat_arrays([pc.replace_substring_regex(edges, EDGE_NAME, end) for end in (r"\1", r"\2")])
     return Texts.of_arrow(ends), np.arange(2 * len(lines), dtype=np.int32).reshape(2, -1).T.ravel()
 

@@ -24,5 +24,4 @@ def id_blocks(source: Any, job: Job) -> Iterator[np.ndarray | Texts]:
                     if lines.row(0)[0].lower() in ID_HEADERS:
                         job.note(f"Skipped the header in {lines.place(0)}.")
                         lines.keep(np.arange(len(lines)) > 0)
-                numbers = lines.fields.integers(lines.firsts)
-                yield Texts.of_arrow(lines.fields.picked(lines.firsts)) if numbers is None else numbers
+                yield lines.ids(lines.firsts)

@@ -77,6 +77,14 @@ def head_lines(text: Text, separator: str = BLANKS) -> Lines:
     return lines
 
 
+def has_marked_ids(text: Text) -> bool:
+    """Whether lines that begin like #jazz are data: such ids stand further right too, or there are no other rows."""
+    lines = [line for line in text.head.data.split(b"\n", _SAMPLE_LINES)[:-1] if line.strip()]
+    marked = [bool(re.match(rb"[#%][^\s\d#%]\S*[ \t,;|]", line)) for line in lines]
+    inner = sum(bool(re.match(rb'[^\s,;|]{2,}[ \t,;|]"?[#%][^\s\d#%]', line)) for line in lines)
+    return any(marked) and (inner >= 3 or (len(lines) > 3 and all(marked[1:])))
+
+
 def first_rows(lines: Lines) -> list[list[str]]:
     within = int(np.searchsorted(np.cumsum(lines.filled[:_SAMPLE_LINES]), _SAMPLE_FIELDS))
     return [lines.row(line) for line in range(min(max(within, 4), len(lines)))]

@@ -21,6 +21,10 @@ BLOCK = MiB
 MAX_LINE = 64 * MiB
 MAX_CLAIM = 10**13  # entries that a stream of unknown size may promise
 BLANKS = " "
+SKIPPED_ROW = (
+    "was skipped as a comment, though it looks like data. If ids can begin with that sign pass "
+    f"{spell('comments', '')}; if not, {spell('comments', '#%')}."
+)
 _SPLIT_BYTES = 40  # for each byte of a block that is all one-digit fields: its fields, numbers and entries
 _HEAD_LINES = 8
 _MARKS = {
@@ -73,7 +77,7 @@ class Lines:
         self.firsts, self.counts, self.filled, self.states = firsts[:-1], np.diff(firsts), filled, states
         self.numbers = np.arange(block.number, block.number + block.lines)
         tight = states == kernels.TIGHT_COMMENT
-        self.tight_comments = self.numbers[tight], self.firsts[tight], filled[tight]
+        self._marked = self.numbers[tight], self.firsts[tight], filled[tight]
         wanted = (states == kernels.DATA) | (states == kernels.BAD_QUOTE)
         self.keep(wanted if keep_blank else wanted & (filled > 0))
 
@@ -93,6 +97,17 @@ class Lines:
     def row(self, line: int) -> list[str]:
         """A line's fields, up to the last that is not empty."""
         return self.fields.strings(self.firsts[line], self.firsts[line] + self.filled[line])
+
+    def marked(self, width: int, start: int) -> Iterator[tuple[int, list[str]]]:
+        """The number and fields of each comment, from line `start` on, that is shaped like a row of data."""
+        for number, first, filled in zip(*self._marked, strict=True):
+            if filled == width and number >= start:
+                yield int(number), self.fields.strings(first, first + width)
+
+    def ids(self, picks: np.ndarray) -> np.ndarray | Texts:
+        """The fields `picks`, as int64 if they are all plain integers."""
+        numbers = self.fields.integers(picks)
+        return Texts.of_arrow(self.fields.picked(picks)) if numbers is None else numbers
 
     def picks(self, skip: int | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For every field after the first `skip` of its line: its number, and its line."""
@@ -179,6 +194,11 @@ class Text:
         self.head, self._rest = changed(self.head), map(changed, self._rest)
         self.rewrites.append(change)
 
+    def keep_marked_ids(self) -> None:
+        """From now on # and % begin a comment only before a blank."""
+        self.comments = b""
+        self.rewrite(_without_loose_comments)
+
     def offset_of(self, number: int) -> int | None:
         """The byte at which an early line begins, if the file is plain UTF-8 that can be cut at line feeds."""
         if self.file.packed or not self.file.size or self._encoding == "cp1252" or b"\n" not in self._raw_start:
@@ -192,6 +212,10 @@ class Text:
             for block in itertools.chain([self.head], self._rest):
                 yield block
                 bar.update(outer.done - bar.n)
+
+    def raw_lines(self) -> Iterator[str]:
+        """Every line as it stands."""
+        return (line.decode() for block in self.blocks() for line in block.data.splitlines(keepends=True))
 
     def split(self, block: TextBlock, separator: str = BLANKS, keep_blank: bool = False) -> Lines:
         return Lines(self.name, block, separator, self.comments, keep_blank)
@@ -288,6 +312,10 @@ class Text:
                 f"Pass {spell('encoding', 'cp1252')} to confirm that, or name another encoding."
             )
         return data if self._encoding != "cp1252" else text.encode()
+
+
+def _without_loose_comments(data: bytes) -> bytes:
+    return re.sub(rb"(?m)^[#%](?:[ \t].*)?$", b"", data)
 
 
 def _marked_encoding(head: bytes) -> str | None:

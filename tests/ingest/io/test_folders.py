@@ -19,7 +19,7 @@ PLAIN = dict.fromkeys(SIGNED, 1)
         (EDGES.assign(weight=[0.5, -1e-7, 2, 0.5], year=[2020, 2020, 2021, 2021]), ["year", "weight"]),
         (EDGES.assign(weight=[1, 2, 3, 4]), ["source", "target"]),
         (pd.DataFrame({"user": ["007", "a/b c", "8"], "item": ["x", "y", "z"], "stars": [1, 2, 3]}), ["user"]),
-        (pd.DataFrame({"user": ["1", "2"], "item": ["2", "3"]}), ["user"]),
+        (pd.DataFrame({"user": ["1", "2"], "friend": ["2", "3"]}), ["user"]),
     ],
 )
 def test_a_partitioned_folder_equals_its_table(frame, partitions, tmp_path, load, pairs):

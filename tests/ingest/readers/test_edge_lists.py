@@ -2,6 +2,7 @@
 
 import bz2
 import collections
+import contextlib
 import gzip
 import io
 import lzma
@@ -393,3 +394,31 @@ def test_three_decimals_are_ordinary(parse, pairs, separator, weights):
 def test_dimacs_is_refused(parse, content):
     with pytest.raises(ValueError, match="DIMACS"):
         parse(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "ids", "total", "warning"),
+    [
+        ("1\t2\n2\t\\N\n2\t10\n10\t1\n", [1, 2, 10], 3, "line 2 .*left out"),
+        ("from,to\nann,bob\ncy,NULL\n", ["ann", "bob"], 1, "line 3 .*left out"),
+        ("from,to\n1,2\n3,NA\n2,3\n", [1, 2, 3], 2, "line 3 .*left out"),
+        ("from,to\nann,bob\nann,NA\ncy,ann\nbob,NA\n", ["NA", "ann", "bob", "cy"], 4, "'NA' .*missing value"),
+        ("from,to\n# tags\n#a,#b\n#b,#c\n#c,#a\n", ["#a", "#b", "#c"], 3, None),
+        ("from,to\n1,2\n#2,3\n#jazz,2\n2,4\n", [1, 2, 4], 2, "line 4 .*comment"),
+        ("# source target [weight]\n1 2\n2 3 2.5\n3 4\n", [1, 2, 3, 4], 4.5, None),
+        ("source,target,weight\n1,2,3\n2,3\n3,4\n", [1, 2, 3, 4], 5, None),
+        ("from,to,similarity\na,b,1e-60\nb,c,1\n", ["a", "b", "c"], 1, None),
+    ],
+)
+def test_missing_ends_marked_ids_and_optional_weights(tmp_path, load, content, ids, total, warning):
+    (tmp_path / "edges.txt").write_text(content)
+    with pytest.warns(DaskksetsWarning, match=warning) if warning else contextlib.nullcontext():
+        graph = load(tmp_path / "edges.txt")
+    assert (graph.ids.tolist(), graph.to_scipy().sum() / 2) == (ids, total)
+
+
+def test_a_distance_that_rounding_left_below_zero_is_zero(load):
+    edges = [("a", "b", -1e-7), ("a", "c", 1.0), ("b", "c", 1.0)]
+    assert load(edges, kind="distance").to_scipy().toarray()[0].tolist() == [0, 0, 1]
+    with pytest.raises(ValueError, match="cannot be negative"):
+        load([("a", "b", -1e-4), *edges[1:]], kind="distance")

@@ -12,8 +12,7 @@ from ..text.lines import Lines, Text
 
 def point_codes(lines: Lines, picks: np.ndarray, points: EdgePoints) -> np.ndarray:
     """The numbers of the points that the fields `picks` name."""
-    numbers = lines.fields.integers(picks)
-    return points.add(lines.fields, picks) if numbers is None else points.add(numbers)
+    return points.add(lines.ids(picks))
 
 
 def neighbour_source(text: Text, blocks: Iterator[Lines], skip: int, job: Job) -> Source:

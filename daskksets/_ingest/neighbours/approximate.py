@@ -6,18 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._ingest.job import Job, plural
-from ..._ingest.options import spell
-from .cells import Index, Probes, Sample, Truth, make_cells, sketch_file
-from .groups import files_of, make_groups
+from ..job import Job, plural
+from ..options import spell
+from ..vectors.stream import Vectors
+from .copies import Copies
+from .exact import Found, Links, search_among
+from .groups import make_groups
+from .inverted_file import Index, Probes, Sample, Truth, make_cells, sketch_file
 from .nearest import Nearest
 from .plan import Plan, Runner, one_blas_thread
-from .records import Standardiser, earlier_copies, ids_in
-from .scratch import Scratch, cut, extent, sample_of, size_of
+from .records import Standardiser, ids_in
+from .scratch import Scratch, extent, sample_of, size_of
 from .sketches import TRAINING_ROWS, choose_basis
-from .vectors import Vectors
-
-Links = tuple[np.ndarray, np.ndarray]  # some rows' numbers, and a row of neighbours for each
 
 _SAMPLE = 400  # vectors whose exact neighbours are found
 _LOW_RECALL = 0.9
@@ -27,12 +27,16 @@ _GROUP_RECALL = 0.99
 _MOST = Probes(cells=64, groups=32)  # at an effort of 1
 
 
-def approximate_links(vectors: Vectors, k: int, metric: str, effort: float, job: Job) -> Iterator[Links]:
-    """Search now, and return the `k` neighbours of every vector as a stream that lasts as long as the job."""
+def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, job: Job) -> Found:
+    """Search now. What is found lies in scratch files, which last as long as the job."""
+    effort = job.options.search_effort or 1.0
     plan = Plan(vectors.n, vectors.width, k, metric == "dot")
     runner = Runner(plan, job)
     scratch = runner.scratch
-    members, surplus = _spill(vectors, metric, runner, job)
+    members = _spill(vectors, copies, metric, runner, job)
+    if size_of(members) <= k:  # all the others are copies
+        few = scratch.read(members) if len(members) else np.empty((0, 1), np.float32)
+        return search_among(few, ids_in(few).copy(), k, "products", plan.by_dot, job)
     sample = scratch.read(sample_of(members, _SAMPLE, 1))
     scratch.write(sample_file := next(runner.file_numbers), sample)
     with one_blas_thread():
@@ -46,40 +50,42 @@ def approximate_links(vectors: Vectors, k: int, metric: str, effort: float, job:
     index.save(scratch)
     probes = _probes_needed(index, sample, truth, runner).times(effort)
 
-    parts = sorted([*groups, *cut(surplus, plan.group_rows)], key=size_of, reverse=True)  # short tasks end it evenly
+    parts = sorted(groups, key=size_of, reverse=True)  # short tasks end it evenly
     tasks = [(part, probes, ids_in(sample).copy(), f"links-{at}") for at, part in enumerate(parts)]
     hits = 0
     for places, distances in runner.run("Finding neighbours", _search, tasks):
         hits += int(np.count_nonzero(distances <= truth.distances[places, -1:]))  # a tie is as good
-    scratch.remove(files_of(parts) | set(map(sketch_file, index.files.tolist())))
+    scratch.remove(set(map(sketch_file, index.files.tolist())))
     _report(hits / truth.ids.size, len(sample), min(probes.cells, len(index.sizes)), len(index.sizes), effort, job)
-    files = map(scratch.location.read, [task[-1] for task in tasks])
-    tables = (np.frombuffer(data, np.int32).reshape(-1, k + 1) for data in files)
-    return ((table[:, 0], table[:, 1:]) for table in tables)
+
+    def links() -> Iterator[Links]:
+        for *_, file in tasks:
+            table = np.frombuffer(scratch.location.read(file), np.int32).reshape(-1, k + 1)
+            yield table[:, 0], table[:, 1:]
+
+    def points_of(rows: np.ndarray) -> np.ndarray:
+        records = np.concatenate([some[np.isin(ids_in(some), rows)] for some in map(scratch.read, parts)])
+        return records[np.argsort(ids_in(records))]
+
+    return Found(links, points_of, "products", lambda: scratch.remove(set(index.files.tolist())))
 
 
-def _spill(vectors: Vectors, metric: str, runner: Runner, job: Job) -> tuple[np.ndarray, np.ndarray]:
-    """Write the records. Returns the extents of those that may be neighbours, and of the surplus copies.
-
-    Ties go to the lower id, so only the first k + 1 copies of a vector can be anyone's neighbour. Setting the
-    others aside keeps a much repeated vector from making a giant cell.
-    """
-    plan = runner.plan
-    extents: tuple[list[np.ndarray], list[np.ndarray]] = [], []
+def _spill(vectors: Vectors, copies: Copies, metric: str, runner: Runner, job: Job) -> np.ndarray:
+    """Write the records, and return the extents of those that are to be searched."""
+    plan, scratch, extents = runner.plan, runner.scratch, []
     with job.bar("Reading vectors", plan.n, " vectors") as bar:
-        for records in Standardiser(metric).pieces(vectors.blocks, vectors.name, plan.n, plan.task_rows):
-            needed = earlier_copies(records) <= plan.k
-            for listed, wanted in zip(extents, (needed, ~needed), strict=True):
-                if count := int(np.count_nonzero(wanted)):
-                    file = next(runner.file_numbers)
-                    runner.scratch.write(file, records if wanted.all() else records[wanted])
-                    listed.append(extent(file, 0, count))
+        for records in Standardiser(metric).pieces(vectors, plan.task_rows):
+            scratch.write(file := next(runner.file_numbers), records)
+            extents.append(extent(file, 0, len(records)))
             bar.update(len(records))
             job.tidy()
-    members, surplus = (np.array(listed, np.int64).reshape(-1, 3) for listed in extents)
-    if copies := size_of(surplus):
-        job.note(f"Linked {plural(copies, 'copy', 'copies')} of much repeated vectors to their first few copies.")
-    return members, surplus
+    searched = copies.settle(job)
+    for piece, first in zip(extents, range(0, plan.n, plan.task_rows), strict=True):
+        if not (wanted := searched[first : first + plan.task_rows]).all():
+            scratch.write(int(piece[0, 0]), scratch.read(piece)[wanted])
+            piece[0, 2] = np.count_nonzero(wanted)
+    members = np.concatenate(extents)
+    return members[members[:, 2] > 0]
 
 
 def _probes_needed(index: Index, sample: np.ndarray, truth: Truth, runner: Runner) -> Probes:

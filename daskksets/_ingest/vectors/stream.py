@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._ingest.build.id_table import IdTable
-from ..._ingest.columnar import Texts
-from ..._ingest.job import Job
-from ..._ingest.source import name_of
 from ..._memory import MiB
 from ..._store import Ids
-from .records import place
+from ..build.id_table import IdTable
+from ..columnar import Texts
+from ..io.spill import Spill
+from ..job import Job
+from ..options import spell
+from ..source import name_of
 
 BLOCK_BYTES = 2 * MiB  # of float64, in the rows that a reader hands over at a time
 _BAND_BYTES = 32 * MiB  # of a chunked array's rows, which are put together from several chunks
@@ -26,7 +27,7 @@ class Vectors:
     width: int
     blocks: Iterator[np.ndarray]  # consecutive rows, of any real type; it can be read once
     ids: Callable[[], Ids | None] = lambda: None  # to be called after the last block
-    dtype: Any = np.float64
+    names: list[str] | None = None  # of the features
     in_memory: Any = None  # the whole array or sparse matrix, if that is what was given
 
     def __post_init__(self) -> None:
@@ -44,15 +45,62 @@ def block_rows(width: int) -> int:
     return max(BLOCK_BYTES // (8 * max(width, 1)), 1)
 
 
+def counted(vectors: Vectors) -> Iterator[tuple[int, np.ndarray]]:
+    """Each block with the number of its first row. There must be as many rows as were announced."""
+    first = 0
+    for block in vectors.blocks:
+        if (first := first + len(block)) > vectors.n:
+            break
+        yield first - len(block), block
+    if first != vectors.n:
+        raise ValueError(
+            f"{vectors.name} does not hold the {vectors.n:,} vectors that it announced. It is damaged, or has changed."
+        )
+
+
+def place(name: str, row: int) -> str:
+    return f"{name}, row {row} (counting from 0)"
+
+
+def ragged(name: str, row: int, length: int, width: int) -> ValueError:
+    return ValueError(
+        f"{place(name, row)}: the vector has {length:,} values, but the first has {width:,}. Make all equally long."
+    )
+
+
 def check_table(shape: tuple[int, ...], dtype: Any, name: str) -> tuple[int, int]:
     if len(shape) != 2:
         raise ValueError(f"{name} has shape {tuple(shape)}, but feature vectors are the rows of a table.")
-    if np.dtype(dtype).kind not in "biuf":
+    if not np.can_cast(dtype, np.longdouble) and np.dtype(dtype).name != "bfloat16":
         raise ValueError(f"{name} holds {dtype} values, but feature vectors are rows of real numbers.")
     return int(shape[0]), int(shape[1])
 
 
-def of_array(array: Any, name: str, ids: Ids | None = None) -> Vectors:
+def of_blocks(
+    name: str,
+    n: int | None,
+    width: int,
+    blocks: Iterator[np.ndarray],
+    ids: Callable[[], Ids | None],
+    job: Job,
+    names: list[str] | None,
+) -> Vectors:
+    """Without `n` the numbers go to a scratch file first, since the choice of search depends on it."""
+    if n is not None or not width:
+        return Vectors(name, n or 0, width, blocks, ids, names)
+    values = Spill(job, np.float64)
+    for block in blocks:
+        values.append(block.ravel())
+
+    def again() -> Iterator[np.ndarray]:
+        for start in range(0, values.length, step := block_rows(width) * width):
+            yield values.read(start, start + step).reshape(-1, width)
+        values.close()
+
+    return Vectors(name, values.length // width, width, again(), ids, names)
+
+
+def of_array(array: Any, name: str) -> Vectors:
     """A NumPy array or a scipy matrix. A masked value counts as NaN."""
     n, width = check_table(array.shape, array.dtype, name)
     if hasattr(array, "tocsr"):
@@ -67,7 +115,7 @@ def of_array(array: Any, name: str, ids: Ids | None = None) -> Vectors:
                 block = np.ma.filled(block.astype(np.float64), np.nan)
             yield block.toarray() if hasattr(block, "toarray") else block
 
-    return Vectors(name, n, width, blocks(), lambda: ids, array.dtype, None if np.ma.isMaskedArray(array) else array)
+    return Vectors(name, n, width, blocks(), in_memory=None if np.ma.isMaskedArray(array) else array)
 
 
 def of_chunks(array: Any, name: str, job: Job, ids: Callable[[], Ids | None] = lambda: None) -> Vectors:
@@ -101,7 +149,7 @@ def of_chunks(array: Any, name: str, job: Job, ids: Callable[[], Ids | None] = l
                 del rows
         job.reserve({"for reading the array's chunks": 0})
 
-    return Vectors(name, n, width, blocks(), ids, array.dtype)
+    return Vectors(name, n, width, blocks(), ids)
 
 
 def _edges(sizes: int | tuple[int, ...], length: int) -> list[int]:
@@ -112,18 +160,26 @@ def _edges(sizes: int | tuple[int, ...], length: int) -> list[int]:
 
 
 class IdCollector:
-    """The ids of a stream of rows, which must be distinct."""
+    """The ids of a stream of rows. If one is repeated they are refused or, unless they are `firm`, not used."""
 
-    def __init__(self, name: str, job: Job, cure: str = "Ids must be distinct.") -> None:
-        self._name, self._table, self._cure = name, IdTable(job), cure
+    def __init__(self, name: str, job: Job, firm: bool) -> None:
+        self._name, self._job, self._firm = name, job, firm
+        self._table: IdTable | None = IdTable(job)
 
     def add(self, items: np.ndarray | Texts) -> None:
-        first = self._table.n
-        codes = self._table.add(items)
+        if self._table is None:
+            return
+        first, codes = self._table.n, self._table.add(items)
         if self._table.n < first + len(codes):
             at = int(np.argmax(codes != np.arange(first, first + len(codes))))
-            repeated = name_of(self._table.ids(), codes[at])
-            raise ValueError(f"{place(self._name, first + at)}: the id {repeated} comes more than once. {self._cure}")
+            found = (
+                f"{place(self._name, first + at)}: the id {name_of(self._table.ids(), codes[at])} comes more than once"
+            )
+            cure = f"Name a column of distinct ids with {spell('columns', ...)}."
+            if self._firm:
+                raise ValueError(f"{found}. {cure}")
+            self._job.warn(f"{found}, so the rows are numbered instead. {cure}")
+            self._table = None
 
     def ids(self) -> Ids | None:
-        return self._table.ids() if self._table.n else None
+        return self._table.ids() if self._table and self._table.n else None

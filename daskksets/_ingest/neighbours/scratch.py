@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._ingest.options import spell
 from ..._kernels.neighbours import EXTRA
 from ..._store import Location
+from ..options import spell
 
 _REQUESTS = 16  # at a time, to an object store
 

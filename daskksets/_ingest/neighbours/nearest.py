@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._kernels import neighbours as kernels
-from .records import as_records, earlier_copies, ids_in, vectors_of
+from .records import as_records, ids_in, vectors_of
 from .sketches import MEASURING_COST
 
 Visit = tuple[int, np.ndarray, bool]
@@ -92,8 +92,7 @@ def means(records: np.ndarray, owners: np.ndarray, count: int) -> np.ndarray:
 def k_means(sample: np.ndarray, count: int) -> np.ndarray:
     """At most `count` centroids, as records, whose cells are of about equal size."""
     rng = np.random.default_rng(0)
-    distinct = np.flatnonzero(earlier_copies(sample) == 0)
-    centroids = sample[rng.permutation(distinct)[:count]]
+    centroids = sample[rng.permutation(len(sample))[:count]]
     count = len(centroids)
     ids_in(centroids)[:] = np.arange(count)
     for rounds_left in reversed(range(_ROUNDS)):

@@ -5,13 +5,14 @@ number of its row in the input.
 """
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..._ingest.options import spell
 from ..._kernels import neighbours as kernels
 from ..._kernels.neighbours import EXTRA
+from ..options import spell
+from ..vectors.stream import Vectors, counted, place
 
 _FRAME_ROWS = 256  # the first rows, from which the centre and the scale are taken
 _LONGEST = 1e36  # a squared length; sums of a few such still fit a float32
@@ -33,14 +34,6 @@ def as_records(vectors: np.ndarray) -> np.ndarray:
     return records
 
 
-def earlier_copies(records: np.ndarray) -> np.ndarray:
-    """For each record, how many before it hold the same vector."""
-    multipliers = np.random.default_rng(0).integers(0, 2**64, records.shape[1] - EXTRA, np.uint64) | np.uint64(1)
-    copies, slots = np.empty(len(records), np.int32), np.full(2 << len(records).bit_length(), -1, np.int32)
-    kernels.count_earlier_copies(records, multipliers, slots, copies)
-    return copies
-
-
 def check_rows(block: np.ndarray, first: int, name: str, metric: str) -> None:
     """Refuse a vector that has no distance to others. `first` is the number of the block's first row."""
     finite = np.isfinite(block)
@@ -49,10 +42,6 @@ def check_rows(block: np.ndarray, first: int, name: str, metric: str) -> None:
         raise not_finite(name, first + int(row), int(column), block[row, column])
     if metric == "cosine" and not (directed := block.any(axis=1)).all():
         raise no_direction(name, first + int(np.argmin(directed)))
-
-
-def place(name: str, row: int) -> str:
-    return f"{name}, row {row} (counting from 0)"
 
 
 def not_finite(name: str, row: int, column: int, value: float) -> ValueError:
@@ -78,13 +67,11 @@ class Standardiser:
         self._metric = metric
         self._frame: tuple[np.ndarray, float] | None = None
 
-    def pieces(self, blocks: Iterable[np.ndarray], name: str, n: int, rows: int) -> Iterator[np.ndarray]:
-        """The records of `n` vectors, `rows` at a time however the blocks are cut."""
-        done, piece = 0, np.empty((0, 0), np.float32)
-        for block in self._with_frame(iter(blocks), name):
+    def pieces(self, vectors: Vectors, rows: int) -> Iterator[np.ndarray]:
+        """The vectors' records, `rows` at a time however the blocks are cut."""
+        name, n, done, piece = vectors.name, vectors.n, 0, np.empty((0, 0), np.float32)
+        for block in self._with_frame((block for _, block in counted(vectors)), name):
             while len(block):
-                if done == n:
-                    raise _changed(name, n)
                 if not (filled := done % rows):
                     piece = np.empty((min(rows, n - done), block.shape[1] + EXTRA), np.float32)
                 part, block = block[: len(piece) - filled], block[len(piece) - filled :]
@@ -92,8 +79,6 @@ class Standardiser:
                 done += len(part)
                 if filled + len(part) == len(piece):
                     yield piece
-        if done < n:
-            raise _changed(name, n)
 
     def _with_frame(self, blocks: Iterator[np.ndarray], name: str) -> Iterator[np.ndarray]:
         if self._frame is not None:
@@ -126,7 +111,3 @@ class Standardiser:
                 f"{place(name, first + int(np.argmin(usable)))}: the vector is too far from the first ones for its "
                 "distances to be computed. If its values stand for missing ones, fill them in or remove the row."
             )
-
-
-def _changed(name: str, n: int) -> ValueError:
-    return ValueError(f"{name} does not hold the {n:,} vectors that it announced. It is damaged, or has changed.")

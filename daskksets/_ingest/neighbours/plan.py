@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from ..._ingest.build.workers import Workers
-from ..._ingest.job import Job, log
 from ..._kernels.neighbours import EXTRA
 from ..._memory import MiB
 from ..._runtime.parallel import run_tasks
 from ..._store import WRITER_BYTES, Location
 from ..._store.staging import scratch_location
+from ..build.workers import Workers
+from ..job import Job, log
 from .scratch import MemoryScratch, Scratch
 
 T = TypeVar("T")

@@ -1,30 +1,32 @@
 """Which reader a source of vectors goes to. None of them loads more than a few rows, if it can be helped."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from ..._ingest.build.points import ids_of
-from ..._ingest.columnar import Texts
-from ..._ingest.detect import binary_format, open_first, split_hdf5
-from ..._ingest.io.spill import Spill
-from ..._ingest.job import Job
-from ..._ingest.objects import is_files, is_instance
-from ..._ingest.options import TEXT_OPTIONS, spell
-from ..._ingest.readers import annotated
-from ..._ingest.readers.numpy_files import Archive, Stream
-from ..._ingest.readers.stores import locate
-from ..._ingest.readers.text_vectors import text_vectors
-from ..._ingest.text.id_file import ID_HEADERS
-from ..._ingest.text.lines import Text
-from ..._store import Ids, Location, foreign
-from . import arrow
-from .vectors import IdCollector, Vectors, block_rows, check_table, of_array, of_chunks
+from .._store import Ids, Location, foreign
+from .detect import binary_format, open_first, refuse_others, split_hdf5
+from .io.spill import Spill
+from .job import Job
+from .objects import is_files, is_instance
+from .options import TEXT_OPTIONS, spell
+from .readers import annotated, word_vectors
+from .readers.arrow_files import feather_table, parquet_table
+from .readers.json_lines import jsonl_table
+from .readers.numpy_files import Archive, Stream
+from .readers.opened import Opened
+from .readers.stores import locate
+from .readers.tables import arrow_table
+from .table import Table
+from .vectors.stream import Vectors, block_rows, check_table, of_array, of_chunks, ragged
+from .vectors.tables import table_vectors
+from .vectors.text import quoted_table, text_vectors
 
 _IN_MEMORY = "The table of features"
+_TABLES = {"parquet": parquet_table, "feather": feather_table}
 
 
 def open_vectors(source: Any, job: Job) -> Vectors:
@@ -36,12 +38,10 @@ def _of_object(source: Any, job: Job) -> Vectors:
         raise ValueError(f"For {spell('n_neighbors', ...)}, pass the features themselves, such as adata.obsm['X_pca'].")
     if is_instance(source, "dask", "DataFrame"):
         raise ValueError("For vectors in a dask DataFrame, pass its Parquet files, or its to_dask_array(lengths=True).")
-    if is_instance(source, "pandas", "DataFrame"):
-        return _of_frame(source, job)
-    if hasattr(source, "__arrow_c_stream__") and len(getattr(source, "shape", (0, 0))) == 2:
-        table = pa.table(source)
-        if arrow.has_lists(table.schema) or not hasattr(source, "shape"):
-            return arrow.of_table(table, _IN_MEMORY, job)
+    is_frame = is_instance(source, "pandas", "DataFrame")
+    if is_frame or (hasattr(source, "__arrow_c_stream__") and len(getattr(source, "shape", (0, 0))) == 2):
+        job.options.only("feature vectors in a table", "columns")
+        return table_vectors(Table.of_frame(_IN_MEMORY, source, True) if is_frame else arrow_table(source), job)
     job.options.only("feature vectors in memory")
     if is_instance(source, "dask", "Array"):
         source = source.copy().compute_chunk_sizes() if np.isnan(source.shape).any() else source
@@ -55,13 +55,15 @@ def as_array(source: Any, name: str) -> Any:
     """A sparse matrix as it is, and anything else as a NumPy array."""
     if hasattr(source, "tocsr"):
         return source
+    if is_instance(source, "torch", "Tensor") and str(source.dtype) == "torch.bfloat16":  # which NumPy cannot take
+        source = source.float()
     try:
         array = np.asanyarray(source)
     except ValueError:
         array = np.fromiter(source, object)
     if array.dtype == object and array.ndim == 1 and len(array) and all(hasattr(row, "__len__") for row in array):
         if (wrong := next((at for at, row in enumerate(array) if len(row) != len(array[0])), None)) is not None:
-            raise arrow.ragged(name, wrong, len(array[wrong]), len(array[0]))
+            raise ragged(name, wrong, len(array[wrong]), len(array[0]))
         array = np.array(list(array))
     if array.dtype == object:
         try:
@@ -71,44 +73,46 @@ def as_array(source: Any, name: str) -> Any:
     return array
 
 
-def _of_frame(frame: Any, job: Job) -> Vectors:
-    numbered = list(frame.index) == list(range(len(frame)))
-    if len(frame) and any(isinstance(value, list | tuple | np.ndarray) for value in frame.iloc[0]):
-        return arrow.of_table(pa.Table.from_pandas(frame, preserve_index=not numbered), _IN_MEMORY, job)
-    job.options.only("feature vectors in memory")
-    first = next(iter(frame.columns), None)
-    if first is not None and (frame.dtypes.iloc[0].kind == "O" or str(first).lower() in ID_HEADERS):
-        job.note(f"Took the column {first!r} for the ids.")
-        frame = frame.set_index(first)
-    ids = None if list(frame.index) == list(range(len(frame))) else ids_of(frame.index, _IN_MEMORY, job)
-    plain = all(isinstance(dtype, np.dtype) for dtype in frame.dtypes)
-    return of_array(as_array(frame if plain else frame.to_numpy(object, na_value=np.nan), _IN_MEMORY), _IN_MEMORY, ids)
-
-
 def _of_files(source: Any, job: Job) -> Vectors:
     location = locate(source, job.storage_options)
     if location and (array := annotated.open_zarr_array(location)) is not None:
         return _of_zarr(array, location, job)
     source, inner = split_hdf5(source)
-    file, more = open_first(source, job)
-    form = binary_format(file)
-    if form == "parquet":
-        return arrow.of_parquet(file, more, job)
-    if more:
-        raise ValueError(f"{file.name} is one of {len(more) + 1} parts, but vectors come in parts only as Parquet.")
-    job.options.only("feature vectors", *(() if form else TEXT_OPTIONS))
+    opened = Opened(source, *open_first(source, job), inner, job)
+    file, form = opened.file, binary_format(opened.file)
+    if form in _TABLES:
+        job.options.only("feature vectors in a table", "columns")
+        return table_vectors(_TABLES[form](opened), job)
+    is_text = not form and not word_vectors.is_binary(file)
+    job.options.only("feature vectors", *((*TEXT_OPTIONS, "columns") if is_text else ()))
+    if is_text and re.match(rb'\s*\{\s*"', opened.text.head.data):
+        return table_vectors(jsonl_table(opened), job)
+    if form == "npy":
+        return _of_npy_parts(opened)
+    if opened.more:
+        raise ValueError(
+            f"{file.name} is one of {len(opened.more) + 1} parts, but vectors come in parts only as Parquet, Arrow, "
+            "JSON Lines or .npy."
+        )
     if form == "h5ad":
         table, names = annotated.hdf5_features(file, inner, job)
         return of_chunks(table, table.name, job, lambda: names)
-    if form == "npy":
-        return _of_npy(Stream(file, file.name, file.size), job)
     if form == "npz":
         archive = Archive(file, job)
         if len(archive.members) == 1:
             return _of_npy(archive.open(archive.members[0]), job)
         archive.sparse()
         return of_array(archive.load(), file.name)
-    return _of_text(Text(file, job), job)
+    return _of_text(opened) if is_text else table_vectors(word_vectors.binary_table(file), job)
+
+
+def _of_text(opened: Opened) -> Vectors:
+    text, job = opened.text, opened.job
+    is_plain = not {"separator", "header", "comments", "decimal"} & set(job.options.given())
+    if table := (is_plain and word_vectors.text_table(text)) or quoted_table(text, job):
+        return table_vectors(table, job)
+    refuse_others(text.head.data[: 1 << 16], text.name)
+    return text_vectors(text, opened.sample, job)
 
 
 def _of_zarr(array: Any, location: Location, job: Job) -> Vectors:
@@ -120,6 +124,24 @@ def _of_zarr(array: Any, location: Location, job: Job) -> Vectors:
         return None if names.offsets is None else names
 
     return of_chunks(array, str(location), job, ids)
+
+
+def _of_npy_parts(opened: Opened) -> Vectors:
+    """One table, from files that each hold some of its rows."""
+    first = _of_npy(Stream(opened.file, opened.name, opened.file.size), opened.job)
+
+    def others() -> Iterator[Vectors]:
+        for file in itertools.islice(opened.files(), 1, None):
+            if (stream := Stream(file, file.name, file.size)).shape[1:] != (first.width,):
+                raise ValueError(
+                    f"{file.name} has shape {stream.shape}, but the first part has rows of {first.width:,} features. "
+                    "Name only the files of vectors, with a pattern such as 'part-*.npy'."
+                )
+            if stream.size:
+                yield _of_npy(stream, opened.job)
+
+    blocks = (block for part in itertools.chain([first], others()) for block in part.blocks)
+    return Vectors(first.name, first.n + sum(part.n for part in others()), first.width, blocks)
 
 
 def _of_npy(stream: Stream, job: Job) -> Vectors:
@@ -139,26 +161,4 @@ def _of_npy(stream: Stream, job: Job) -> Vectors:
             yield np.column_stack([copy.read(start, start + count) for start in range(first, n * width, n)])
         copy.close()
 
-    return Vectors(stream.name, n, width, by_column() if stream.by_column else by_row(), dtype=stream.dtype)
-
-
-def _of_text(text: Text, job: Job) -> Vectors:
-    """The numbers go to a scratch file first, since the choice of search depends on how many rows there are."""
-    values, collector, n, width = Spill(job, np.float64), IdCollector(text.name, job), 0, 0
-    for names, block in text_vectors(text, job):
-        if not n and names[:1] == [""] and job.options.header is None and (block[0] == range(block.shape[1])).all():
-            job.note("Took the first line for a header that numbers the columns, as pandas writes it.")
-            names, block = names[1:], block[1:]
-        values.append(block.ravel())
-        n, width = n + len(block), block.shape[1]
-        if names:
-            texts = Texts.of_strings(names)
-            numbers = texts.integers(texts.every())
-            collector.add(texts if numbers is None else numbers)
-
-    def blocks() -> Iterator[np.ndarray]:
-        for start in range(0, n * width, step := block_rows(width) * width):
-            yield values.read(start, start + step).reshape(-1, width)
-        values.close()
-
-    return Vectors(text.name, n, width, blocks(), collector.ids)
+    return Vectors(stream.name, n, width, by_column() if stream.by_column else by_row())

@@ -1,7 +1,6 @@
 """The inverted file: each group cut into small cells, and the search through a query's nearest cells.
 
-A group's file holds the centroids of its cells, then the cells' members cell by cell, and last the surplus
-copies of repeated vectors. Those look for neighbours, but are never needed as one. A second file holds
+A group's file holds the centroids of its cells, and then the cells' members cell by cell. A second file holds
 the sketch of each of those.
 """
 
@@ -17,7 +16,7 @@ import numpy as np
 from .groups import files_of
 from .nearest import NONE, Nearest, Visit, k_means, means, nearest_centroid
 from .plan import Plan, Runner
-from .records import as_records, earlier_copies, ids_in
+from .records import as_records, ids_in
 from .scratch import Scratch, extent
 from .sketches import sketch
 
@@ -167,19 +166,13 @@ def _make_cells(
 ) -> tuple[np.ndarray, np.ndarray, Truth]:
     """Write a group's file. Returns its centre, the sizes of its cells, and the sample's neighbours in it."""
     records = scratch.read(group)
-    needed = earlier_copies(records) <= plan.k
-    members = np.flatnonzero(needed)
-    count = -(-len(members) // plan.cell_rows)
-    training = np.random.default_rng(0).permutation(members)[: _SAMPLE_PER_CELL * count]
-    nearest = nearest_centroid(records, k_means(records[training], count))
-    used = np.bincount(nearest[members], minlength=count) > 0
-    count = int(used.sum())
-    owners = np.where(needed, np.cumsum(used)[nearest] - 1, count).astype(np.int32)
-    order = np.argsort(owners, kind="stable")
-    records, owners = records[order], owners[order][: len(members)]
-    candidates = records[: len(members)]
+    count = -(-len(records) // plan.cell_rows)
+    training = np.random.default_rng(0).permutation(len(records))[: _SAMPLE_PER_CELL * count]
+    used, owners = np.unique(nearest_centroid(records, k_means(records[training], count)), return_inverse=True)
+    order, count = np.argsort(owners, kind="stable"), len(used)
+    records, owners = records[order], owners[order].astype(np.int32)
 
-    centroids = as_records(_stand_ins(plan, candidates, owners, count))
+    centroids = as_records(_stand_ins(plan, records, owners, count))
     scratch.write(file, centroids, records)
     queries, query_sketches, sketches = scratch.read(sample.extents), None, None
     if basis is not None:
@@ -187,9 +180,9 @@ def _make_cells(
         scratch.write(sketch_file(file), sketch(centroids, basis), sketches)
     found = Nearest(queries, plan.k, plan.by_dot, skip_self=True, sketches=query_sketches)
     found.distances[:] = sample.reach[:, None]
-    found.offer(candidates, sketches=None if sketches is None else sketches[: len(members)])
-    by_id = np.argsort(ids_in(candidates))
-    places = by_id[np.searchsorted(ids_in(candidates)[by_id], found.ids).clip(max=len(by_id) - 1)]
+    found.offer(records, sketches=sketches)
+    by_id = np.argsort(ids_in(records))
+    places = by_id[np.searchsorted(ids_in(records)[by_id], found.ids).clip(max=len(by_id) - 1)]
     centre = _stand_ins(plan, centroids, np.zeros(count, np.int32), 1)[0]
     return centre.astype(np.float32), np.bincount(owners), Truth(found.distances, found.ids, owners[places])
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._ingest.build.distances import dense_rows
-from .._ingest.job import BATCH, Job
-from .._ingest.readers.arrays import matrix_source
-from .._ingest.source import Source
+from ..build.distances import dense_rows
+from ..job import BATCH, Job
+from ..source import Source
+from .arrays import matrix_source
 
 EARTH_RADIUS_KM = 6371.0088  # the mean radius
 

@@ -11,14 +11,14 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._ingest.build.buckets import cut_rows
-from .._ingest.build.distances import check_room
-from .._ingest.build.write import Matrix, Target, write
-from .._ingest.job import BATCH, LEAST_BUFFERS, Job, log, plural
-from .._ingest.options import spell
-from .._ingest.source import SortedRows
-from .._store import Graph
-from .._store.graph import graph_rows
+from ..._store import Graph
+from ..._store.graph import graph_rows
+from ..job import BATCH, LEAST_BUFFERS, Job, log, plural
+from ..options import spell
+from ..source import SortedRows
+from .buckets import cut_rows
+from .distances import check_room
+from .write import Matrix, Target, write
 
 _POINT_BYTES = 96  # offsets, sizes and marks, scipy's accumulators, and the longest possible row
 _HELD_BYTES = 12  # an entry of A in memory

@@ -1,1 +1,0 @@
-"""Graphs made from other data: nearest neighbours, two-step similarities and great-circle distances."""

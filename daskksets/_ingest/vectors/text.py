@@ -1,0 +1,106 @@
+"""Vectors in delimited text: a feature in each field, or a whole vector in one."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..columnar import Texts
+from ..job import Job
+from ..options import spell
+from ..table import Table
+from ..text.layout import PREAMBLE_LINES, Layout, Sample, find_decimal, find_layout, is_number
+from ..text.lines import MAX_LINE, SKIPPED_ROW, Text
+from . import roles
+from .lists import BARE, BRACKETED
+from .stream import IdCollector, Vectors, of_blocks
+
+_SPACED = BARE.replace("[, ]", " ")
+_VECTOR_FIELD = re.compile(rf'(?m)(?:^|[,;|\t])"?{BRACKETED}|["\t]{BARE}|[,;]{_SPACED}'.encode())
+_SURE = 5  # so many fields 0, 1, 2, ... are no vector
+
+
+def text_vectors(text: Text, sample: Sample, job: Job) -> Vectors:
+    """A feature in each field."""
+    layout = _with_numbered_header(find_layout(sample, text, job), sample, job)
+    width, start = layout.width, sample.line_number(layout.start)
+    body = [row + [""] * (width - len(row)) for row in sample.rows[layout.start :]]
+    if not body:
+        raise ValueError(f"{text.name} has no rows below its header.")
+    job.note(f"Read a table {sample.describe()}, with {'no header' if layout.names is None else 'a header'}.")
+    sample.note_titles(layout.titles, job)
+    head = [Texts.of_strings(row[at] for row in body).to_typed_arrow() for at in range(width)]
+    ids, features, _, firm = roles.choose(text.name, layout.names, head, job)
+    decimal = find_decimal((row[at] for row in body for at in features), sample.separator, text.name, job)
+    collector = IdCollector(text.name, job, firm)
+
+    def blocks() -> Iterator[np.ndarray]:
+        doubting = job.options.comments is None and ids == 0
+        for lines in text.lines(sample.separator, start):
+            lines.refuse(
+                (lines.counts < width) | (lines.filled > width), f"expected {width} fields, but found {{fields}}."
+            )
+            skipped = (number for number, row in lines.marked(width, start) if doubting and is_number(row[features[0]]))
+            if number := next(skipped, None):
+                job.warn(f"{lines.place_of(number)} {SKIPPED_ROW}")
+                doubting = False
+            picks = (lines.firsts[:, None] + np.array(features, np.int32)).ravel()
+            block = lines.floats(picks, decimal, "Keep only ids and features.").reshape(len(lines), len(features))
+            if not job.options.bipartite:
+                lines.refuse(~np.isfinite(block).all(axis=1), "a feature is missing or not finite.")
+            if ids is not None:
+                collector.add(lines.ids(lines.firsts + ids))
+            yield block
+
+    names = layout.names and [layout.names[at] for at in features]
+    return of_blocks(text.name, None, len(features), blocks(), collector.ids, job, names)
+
+
+def _with_numbered_header(layout: Layout, sample: Sample, job: Job) -> Layout:
+    """pandas calls unnamed columns 0, 1, 2, ..., which looks like a vector."""
+    row, *body = sample.rows[layout.start :] or [[]]
+    places = [at for at, field in enumerate(row) if is_number(field)]
+    counts = [row[at] for at in places] == list(map(str, range(max(len(places), 2))))
+    if layout.names or job.options.header is not None or not counts or not body:
+        return layout
+    fractions = any(not field.lstrip("-").isdecimal() for other in body for field in other[places[0] : places[-1] + 1])
+    is_sure = len(places) >= _SURE or not row[0] or (fractions and len(places) > 2)
+    if not is_sure:
+        job.warn(
+            f"{sample.lines.place(layout.start)} was read as a {'header' if fractions else 'vector'}. Pass "
+            f"{spell('header', True)} if it numbers the columns, or {spell('header', False)} if it is a vector."
+        )
+    return Layout(layout.titles, row, layout.start + 1, len(row)) if is_sure or fractions else layout
+
+
+def quoted_table(text: Text, job: Job) -> Table | None:
+    """The table of a file with a whole vector in one field, or None. Its fields, often prose, may span lines."""
+    if not (found := _VECTOR_FIELD.search(text.head.data, 0, 1 << 18)):
+        return None
+    before = re.sub(r'"[^"]*"', "", text.head.data[: found.start() + 1].decode()).splitlines()
+    marks = (mark for line in before if not line.startswith("#") for mark in "\t;,|" if mark in line)
+    separator = job.options.separator or next(marks, "\t")
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
+    reader = csv.reader(text.raw_lines(), delimiter=separator, skipinitialspace=True)
+    rows = filter(any, reader)
+    top = list(itertools.islice(rows, PREAMBLE_LINES))
+    has_vector = [any(re.match(f"{BRACKETED}|{BARE}", field) for field in row) for row in top]
+    width = len(top[has_vector.index(True)]) if any(has_vector) else 0
+    if not width:
+        raise ValueError(f"{text.name} seems to have a vector in one field. Name the {spell('separator', ...)}.")
+    start = next(at for at, row in enumerate(top) if len(row) == width and (has_vector[at] or row[0][:2] != "# "))
+    has_header = not has_vector[start] if job.options.header is None else job.options.header
+    names = top[start] if has_header and len(set(top[start])) == width else [str(at + 1) for at in range(width)]
+
+    def records() -> Iterator[dict[str, str]]:
+        for row in itertools.chain(top[start + has_header :], rows):
+            if len(row) != width:
+                raise ValueError(
+                    f"{text.name}, line {reader.line_num} or above: expected {width} fields, but found {len(row)} in "
+                    f"{separator.join(row)[:60]!r}. Put each vector in quotes."
+                )
+            yield dict(zip(names, map(str.strip, row), strict=True))
+
+    return Table.of_records(text.name, records(), typed=False)
