@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import json
 from collections.abc import Generator, Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ from .opened import Opened
 from .parquet import Parquet
 from .tables import is_wide, read_table
 
+_DAMAGE = pa.ArrowException, UnicodeDecodeError, json.JSONDecodeError, KeyError  # the last two in pandas' metadata
 _PAGES, _BATCH = "for a page of each column", "for one batch of the Arrow file"
 
 
@@ -33,27 +35,27 @@ def read_parquet(opened: Opened) -> Source:
 
 
 def feather_table(opened: Opened) -> Table:
-    def batches() -> Iterator[Any]:
-        for file in opened.files():
-            with blaming(f"{file.name} is not a whole Arrow file", COPY_AGAIN, pa.ArrowException, UnicodeDecodeError):
-                for batch in _stored_batches(file, opened.job):
-                    batch.validate(full=True)
-                    opened.job.reserve_at_least(_BATCH, 3 * batch.nbytes)
-                    yield batch
-
-    return Table.of_batches(opened.name, batches())
+    return Table.of_batches(opened.name, (batch for file in opened.files() for batch in _batches(file, opened.job)))
 
 
-def _stored_batches(file: File, job: Job) -> Iterator[Any]:
+def _batches(file: File, job: Job) -> Iterator[Any]:
     source, options = file.random_access(job), pa.ipc.IpcReadOptions(use_threads=False)
-    if not file.head.startswith(b"ARROW1"):
-        return iter(pa.ipc.open_stream(source, options=options))
-    reader = pa.ipc.open_file(source, options=options)
-    numbers = range(reader.num_record_batches)
-    job.reserve_at_least(_BATCH, 3 * (file.size or 0) // max(len(numbers), 1))
-    return with_saved_index(
-        map(reader.get_batch, numbers), reader.schema, lambda: sum(map(len, map(reader.get_batch, numbers)))
-    )
+    with blaming(f"{file.name} is not a whole Arrow file", COPY_AGAIN, *_DAMAGE):
+        if file.head.startswith(b"ARROW1"):
+            reader = pa.ipc.open_file(source, options=options)
+            numbers, get = range(reader.num_record_batches), reader.get_batch
+            job.reserve_at_least(_BATCH, 3 * (file.size or 0) // max(len(numbers), 1))
+            stored = with_saved_index(map(get, numbers), reader.schema, lambda: sum(map(len, map(get, numbers))))
+        else:
+            reader = pa.ipc.open_stream(source, options=options)
+            stored = with_saved_index(reader, reader.schema, lambda: 0)
+        try:
+            for batch in stored:
+                batch.validate(full=True)
+                job.reserve_at_least(_BATCH, 3 * batch.nbytes)
+                yield batch
+        except pa.ArrowMemoryError as error:
+            raise ValueError(f"{file.name} is damaged, or needs smaller batches to fit in memory ({error}).") from None
 
 
 def parquet_table(opened: Opened) -> Table:

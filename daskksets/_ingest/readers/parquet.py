@@ -45,7 +45,7 @@ class Parquet:
         import pyarrow.parquet as pq
 
         self.file, seekable = file, file.random_access(job)
-        with blaming(f"{file.name} is not a whole Parquet file", COPY_AGAIN, pa.ArrowException):
+        with blaming(f"{file.name} is not a whole Parquet file", COPY_AGAIN, pa.ArrowException, UnicodeDecodeError):
             self._reader = pq.ParquetFile(
                 seekable, buffer_size=_PAGE, pre_buffer=False, page_checksum_verification=True
             )
