@@ -20,7 +20,7 @@ from .names import NODES, has
 from .options import Options
 from .readers.parquet import Parquet
 from .table import is_text, plain
-from .text.layout import Sample, find_layout
+from .text.layout import PREAMBLE_LINES, Sample, find_layout
 from .text.lines import Text
 
 _GUARDED = r"^'('*[=+\-@\t\r])"  # our writer puts an apostrophe before an id that a spreadsheet would run
@@ -123,16 +123,18 @@ def _as_written(data: bytes) -> list[Any] | None:
 
 def _from_text(text: Text, job: Job) -> list[Any]:
     text.keep_marked_ids()  # another comment at the top passes for a title
-    if blank_label := re.search(rb'(?m)^[^,;\t\n]+([,;\t])(?:"")?$', text.head.data):
+    if blank_label := re.search(rb'(?m)^[^,;\t\n]+([,;\t])[ ",;\t]*$', text.head.data):
         job.options = job.options.replace(separator=blank_label[1].decode())
     sample = Sample.of(text, job)
     layout = find_layout(sample, text, job)
     names, start, width = layout.names, layout.start, layout.width
-    if width < (fields := int(np.median(sample.lines.counts))) == sample.lines.filled.max():  # most labels are blank
-        names, start, width = None, int(np.argmax(sample.lines.counts == fields)), fields
-    first = [field.lower() for field in sample.rows[start]] if names is None else []
-    if "id" in first or not set(first).isdisjoint(_LABEL_NAMES):  # above labels that are text
-        names, start = first, start + 1
+    if width < (fields := int(sample.lines.filled.max())) <= np.median(sample.lines.counts):  # most labels are blank
+        names, start, width = None, 0, fields
+    top = [[field.lower() for field in row] for row in sample.rows[start:PREAMBLE_LINES]] if names is None else []
+    for at, row in enumerate(top):  # a header above labels that are text; below titles, it must name both
+        if ("id" in row) + (not set(row).isdisjoint(_LABEL_NAMES)) > (at > 0):
+            names, start = row, start + at + 1
+            break
     positions = _positions(names, width, text.name)
     columns: list[list[Any]] = [[] for _ in positions]
     for lines in text.lines(sample.separator, sample.line_number(start)):

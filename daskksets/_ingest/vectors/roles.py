@@ -39,6 +39,8 @@ def choose(name: str, names: list[str] | None, head: Sequence[Any], job: Job, in
     if job.options.bipartite:
         return table.as_matrix()
     roles = table.as_given(job.options.columns) if job.options.columns else table.guess()
+    if not roles.features:
+        raise ValueError(f"{name} has no column of numbers or vectors, only {table.show(*range(len(head)))}.")
     features = table.show(*roles.features) if roles.listed else f"{len(roles.features):,} columns"
     ids = "without ids" if roles.ids is None else f"with ids from {table.show(roles.ids)}"
     unused = sorted(set(range(len(head))) - {roles.ids, *roles.features})
@@ -54,6 +56,8 @@ def _kind_of(column: Any) -> int:
     if not is_text(column.type):
         return OTHER
     fields = [field for field in column.to_pylist() if field]
+    if fields and all(re.fullmatch(r"-?\d+\.0+", field) for field in fields):  # integers that went through floats
+        return WHOLE
     if any(re.fullmatch(r"[-+]?\d*[.,]\d+([eE].*)?", field) for field in fields) and most(map(is_value, fields)):
         return FRACTION  # a slip among them is reported with its row
     if all(map(is_value, fields)) and not any(re.match(r"0\d", field) for field in fields):

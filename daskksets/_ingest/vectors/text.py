@@ -11,7 +11,7 @@ from ..columnar import Texts
 from ..job import Job
 from ..options import spell
 from ..table import Table
-from ..text.layout import PREAMBLE_LINES, Layout, Sample, find_decimal, find_layout, is_number
+from ..text.layout import PREAMBLE_LINES, Layout, Sample, find_decimal, find_layout, is_cell, is_number
 from ..text.lines import MAX_LINE, SKIPPED_ROW, Text
 from . import roles
 from .lists import BARE, BRACKETED
@@ -19,6 +19,7 @@ from .stream import IdCollector, Vectors, of_blocks
 
 _SPACED = BARE.replace("[, ]", " ")
 _VECTOR_FIELD = re.compile(rf'(?m)(?:^|[,;|\t])"?{BRACKETED}|["\t]{BARE}|[,;]{_SPACED}'.encode())
+_VECTOR = re.compile(f"{BRACKETED}|{BARE}")
 _SURE = 5  # so many fields 0, 1, 2, ... are no vector
 
 
@@ -86,12 +87,14 @@ def quoted_table(text: Text, job: Job) -> Table | None:
     reader = csv.reader(text.raw_lines(), delimiter=separator, skipinitialspace=True)
     rows = filter(any, reader)
     top = list(itertools.islice(rows, PREAMBLE_LINES))
-    has_vector = [any(re.match(f"{BRACKETED}|{BARE}", field) for field in row) for row in top]
-    width = len(top[has_vector.index(True)]) if any(has_vector) else 0
-    if not width:
+    found_at = ((at, place) for at, row in enumerate(top) for place, field in enumerate(row) if _VECTOR.match(field))
+    first, place = next(found_at, (-1, -1))
+    if first < 0:
         raise ValueError(f"{text.name} seems to have a vector in one field. Name the {spell('separator', ...)}.")
-    start = next(at for at, row in enumerate(top) if len(row) == width and (has_vector[at] or row[0][:2] != "# "))
-    has_header = not has_vector[start] if job.options.header is None else job.options.header
+    width = len(top[first])
+    above = [at for at in range(first) if len(top[at]) == width and not is_cell(top[at][place].strip("[] "))]
+    start = above[-1] if above else next(at for at, row in enumerate(top) if len(row) == width and row[0][:2] != "# ")
+    has_header = bool(above) if job.options.header is None else job.options.header
     names = top[start] if has_header and len(set(top[start])) == width else [str(at + 1) for at in range(width)]
 
     def records() -> Iterator[dict[str, str]]:
