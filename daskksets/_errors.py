@@ -1,5 +1,7 @@
 """What goes wrong, and how it is said. Any other bad input is a plain ValueError."""
 
+import contextlib
+import errno
 import os
 import re
 import sys
@@ -46,6 +48,23 @@ def warn(message: str) -> None:
     while frame and (frame.f_code.co_filename.startswith(package) or frame.f_globals.get("__name__") == "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DaskksetsWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def blaming(problem: str, cure: str, *kinds: type[Exception], error: type[ValueError] = ValueError) -> Iterator[None]:
+    """Report a parser's error of these kinds as bad bytes, unless they could not be read, which says nothing of them.
+
+    For bad bytes a parser may raise an OSError too: one without a number, or that of a seek to before the start.
+    """
+    kinds = OSError, *kinds
+    try:
+        yield
+    except (TransferError, PermissionError, FileNotFoundError, MemoryError):
+        raise
+    except kinds as cause:
+        if getattr(cause, "errno", None) not in (None, errno.EINVAL):
+            raise
+        raise error(f"{problem} ({cause}). {cure}") from None
 
 
 def without_secrets(text: object, secrets: object = None) -> str:

@@ -92,7 +92,7 @@ class Search:
         engine, graph, notes = session.engine, session.graph, session.graph.notes
         constraints, names = self._constraints(session.matrix, k)
         problem, reason = self._problem(session, k, constraints)
-        given = self._starting_labels(session, problem)
+        given = self._starting_labels(session, problem, names)
         saved = (
             None
             if checkpoint is None
@@ -164,10 +164,10 @@ class Search:
             ), "the degrees are uneven, so ksets would tear the given sets"
         return replace(problem, objective="ksets"), "given labels are swept as in the paper"
 
-    def _starting_labels(self, session: Session, problem: Problem) -> np.ndarray | None:
+    def _starting_labels(self, session: Session, problem: Problem, names: tuple[str, ...] | None) -> np.ndarray | None:
         if self.given is None or (k := problem.k) is None:
             return None
-        labels = self.given.as_start(session.matrix, k)
+        labels = self.given.as_start(session.matrix, k, names)
         if labels.max() == k:
             labels = place_newcomers(session.engine, problem.named(problem.objective, k), labels, k)
         labels = labels.astype(label_dtype(k), copy=False)

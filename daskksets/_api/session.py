@@ -67,7 +67,7 @@ def open_session(
                 graph = stack.enter_context(subgraph(graph, subset, memory_limit, **places))
             reader = PartitionReader(graph_rows(graph))
             demand = prepare(reader.matrix, reader.shape)
-            engine = stack.enter_context(launch(reader, demand, client, memory_limit, threads))
+            engine = stack.enter_context(launch(reader, demand, client, memory_limit, threads, reading.get("scratch")))
             try:
                 survey = take_survey(engine, verify=reader.matrix.own is None)
             except NotSymmetric:

@@ -16,7 +16,7 @@ from .readers.opened import Opened
 from .readers.stores import check_anndata_key
 from .source import Source
 
-_INSIDE_H5AD = re.compile(r"(.+\.h5ad)[/\\](.+)")
+_INSIDE_HDF5 = re.compile(r"(.+\.(?:h5ad|h5mu|h5|hdf5|hdf))[/\\](.+)")
 _BY_NAME = {form.name: form for form in FORMATS}
 _SIGNATURE_BYTES = 1 << 16
 
@@ -38,12 +38,12 @@ def open_first(source: Any, job: Job) -> tuple[File, list[Opener]]:
     raise ValueError(f"{file.name} is empty.")
 
 
-def split_h5ad(source: Any) -> tuple[Any, str]:
+def split_hdf5(source: Any) -> tuple[Any, str]:
     """The file, and the path inside it if there is one."""
     if not isinstance(source, str | os.PathLike):
         return source, ""
     location = Location(source)
-    if not (inside := _INSIDE_H5AD.fullmatch(location.folder)):
+    if not (inside := _INSIDE_HDF5.fullmatch(location.folder)) or os.path.isdir(inside[1]):
         return source, ""
     return location.with_folder(inside[1]).url, inside[2].replace("\\", "/")
 
@@ -53,7 +53,7 @@ def read_files(source: Any, job: Job) -> Source:
     if location and (array := annotated.open_zarr_array(location)) is not None:
         job.format = "matrix"
         return annotated.read_zarr_array(array, location, job)
-    source, inner = split_h5ad(source)
+    source, inner = split_hdf5(source)
     opened = Opened(source, *open_first(source, job), inner, job)
     form = _format_of(opened)
     if opened.more and not form.in_parts:
@@ -86,9 +86,9 @@ def _format_of(opened: Opened) -> Format:
     raw = file.head.removeprefix(b"\xef\xbb\xbf")
     if _has_signature(_BY_NAME["graphml"], raw.replace(b"\0", b"")) or file.suffix == ".graphml":
         return _BY_NAME["graphml"]
-    _refuse_others(raw, file.name)
+    refuse_others(raw, file.name)
     start = opened.text.head.data[:_SIGNATURE_BYTES]
-    _refuse_others(start, file.name)
+    refuse_others(start, file.name)
     text_formats = [form for form in FORMATS if not form.holds]
     found_by = [lambda form: _has_signature(form, start)]
     if not options.columns:
@@ -99,7 +99,7 @@ def _format_of(opened: Opened) -> Format:
     return next((form for fits in found_by for form in text_formats if fits(form)), _BY_NAME["edges"])
 
 
-def _refuse_others(start: bytes, name: str) -> None:
+def refuse_others(start: bytes, name: str) -> None:
     for pattern, problem in REFUSED.items():
         if re.match(pattern, start):
             raise ValueError(f"{name} {problem}")

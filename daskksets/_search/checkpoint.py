@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from .._errors import StoreError
+from .._errors import StoreError, blaming
 from .._store.group import FORMAT_VERSION, check_version, seal
 from .._store.location import StrPath
 from .._store.staging import flush
@@ -64,7 +64,8 @@ class Checkpoint:
         file = self.path / f"restart-{restart}.npz"
         if not file.exists():
             return None
-        try:
+        cure = "Delete it, and that restart will begin again."
+        with blaming(f"{file} is damaged", cure, Exception, error=StoreError):  # zip and npy raise almost anything
             with np.load(file, allow_pickle=False) as saved:
                 facts, labels, totals = json.loads(saved["facts"].tobytes()), saved["labels"], saved["totals"]
             found = Findings(**facts.get("found", {"k": self._k or int(labels.max()) + 1, "start": start}))
@@ -77,10 +78,6 @@ class Checkpoint:
             return Descent(
                 labels, totals.reshape(4, found.k), found, facts["moves"], facts["values"], facts["converged"]
             )
-        except (MemoryError, PermissionError):
-            raise
-        except Exception as error:  # the parsers of zip and npy headers raise almost anything
-            raise StoreError(f"{file} is damaged ({error}). Delete it, and that restart will begin again.") from None
 
     def is_due(self, restart: int) -> bool:
         return time.monotonic() >= self._due.get(restart, 0.0)

@@ -60,7 +60,9 @@ class Cycle:
         """
         merger, k, sets_aside = Merger(level, self.objective), self.k or 1, self.objective.rule == LIKELIHOOD
         scoring = Scoring()
-        if sets_aside:  # the likelihood would sooner merge two small sets, linked by luck, than the halves of a large one
+        if (
+            sets_aside
+        ):  # the likelihood would sooner merge two small sets, linked by luck, than the halves of a large one
             scoring = beyond_luck(level, self.grouping.survey)._replace(telling_share=settings.TELLING_SHARE)
         while merger.top.n > m:
             half = max(merger.top.n // 2, m)

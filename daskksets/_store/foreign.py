@@ -1,18 +1,19 @@
 """Sparse groups that AnnData wrote: zarr v2 or v3, any integer and number types, no digests."""
 
 import re
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import StoreError
+from .._errors import StoreError, blaming
 from .arrays import REMEDY
 from .ids import Ids
 from .location import Location
 
-# zarr leaves out a chunk of zeros. A longer run of zero indices or values than this is a lost file.
+# zarr leaves out a chunk of zeros. A longer run of zeros than this is a lost file, unless the matrix explains it.
 _PLAUSIBLE_ZEROS = 16
 _PAIRWISE = re.compile(r"(.+[/\\])(obs|var)p[/\\].+", re.DOTALL)
 
@@ -50,22 +51,19 @@ class ForeignArray:
     def read(self, start: int = 0, stop: int | None = None, empty: Any = None) -> np.ndarray:
         """As `ArrayReader.read`, but zarr finds the memory."""
         stop = self.length if stop is None else stop
-        try:
+        problem = f"{self.location} is damaged in items {start:,} to {stop:,}"
+        with blaming(problem, REMEDY, RuntimeError, ValueError, IndexError, EOFError, error=StoreError):
             return np.asarray(self._array[start:stop])
-        except (RuntimeError, ValueError, IndexError, EOFError) as error:
-            raise StoreError(f"{self.location} is damaged in items {start:,} to {stop:,} ({error}). {REMEDY}") from None
 
-    def check_complete(self, offsets: bool = False) -> None:
-        """`offsets` may begin with any run of zeros, but one that ends just where its chunk does is a lost file."""
+    def check_complete(self, are_zeros: Callable[[int, int], object] | None = None) -> None:
+        """Refuse a missing chunk, unless `are_zeros(start, stop)` shows that its items were zeros."""
         size = int((self._array.shards or self._array.chunks)[0])
         present = self.location.files() or {}  # some servers give files but no listing
         for number, start in enumerate(range(0, self.length, size)):
             key = self._array.metadata.encode_chunk_key((number,))
             if key in present or min(size, self.length - start) <= _PLAUSIBLE_ZEROS:
                 continue
-            if offsets and not self.read(start + size, start + size + 1).any():
-                continue
-            if not (self.location / key).is_file():
+            if not (self.location / key).is_file() and not (are_zeros and are_zeros(start, start + size)):
                 raise StoreError(f"Chunk {self.location / key} (from item {start:,}) is missing. {REMEDY}")
 
 
@@ -74,7 +72,21 @@ def open_arrays(location: Location) -> dict[str, ForeignArray]:
     for name, array in arrays.items():
         if array.dtype.kind not in ("iufb" if name == "data" else "iu"):
             raise StoreError(f"{array.location} holds {array.dtype}, which is no type for a matrix's {name}.")
-        array.check_complete(offsets=name == "indptr")
+    indptr, indices, data = arrays.values()
+
+    def are_empty_rows(_: int, stop: int) -> bool:
+        """Offsets may begin with any run of zeros, but one that ends just where its chunk does is a lost file."""
+        return not indptr.read(stop, stop + 1).any()
+
+    def mirror_first_row(start: int, stop: int) -> object:
+        """Whether these entries lie in different rows, each of which the first row has an entry for."""
+        offsets = indptr.read()
+        rows = np.searchsorted(offsets, np.arange(start, min(stop, indices.length)), side="right") - 1
+        return np.diff(rows).all() and np.isin(rows, indices.read(0, int(offsets[1]))).all()
+
+    indptr.check_complete(are_empty_rows)
+    indices.check_complete(mirror_first_row)
+    data.check_complete()
     return arrays
 
 
@@ -84,29 +96,32 @@ def read_ids(location: Location, n: int) -> Ids:
     if not inside:
         return Ids(n)
     frame = location.with_folder(inside[1] + inside[2])
-    column = (frame.attributes() or {}).get("_index")
-    if column is None:
-        return Ids(n)
-    names = _read_column(frame, column)
-    if len(names) != n:
-        raise StoreError(f"{frame / column} has {len(names):,} names for the {n:,} rows of {location}. {REMEDY}")
+    names = row_names(lambda path: (frame / path).attributes() or {}, lambda path: _read_whole(frame / path), n, frame)
+    return names or Ids(n)
+
+
+def row_names(
+    attributes: Callable[[str], Mapping[str, Any]], read: Callable[[str], np.ndarray], n: int, table: object
+) -> Ids | None:
+    """The index of an AnnData table in zarr or HDF5, if it has one. The two calls take a path within the table."""
+
+    def column(path: str) -> np.ndarray:
+        encoding = str((found := attributes(path)).get("encoding-type"))
+        if encoding == "categorical":
+            codes, categories = column(f"{path}/codes"), column(f"{path}/categories")
+        elif "categories" in found:  # as AnnData wrote it before 0.8
+            codes, categories = read(path), read(f"__categories/{path}")
+        else:
+            return read(f"{path}/values" if encoding.startswith("nullable") else path)
+        if len(codes) and not 0 <= codes.min() <= codes.max() < len(categories):
+            raise StoreError(f"{table} lacks the name of some row. Give each row a name, and write it again.")
+        return categories[codes]
+
+    if (index := attributes("").get("_index")) is None:
+        return None
+    if len(names := column(index)) != n:
+        raise StoreError(f"{table} has {len(names):,} names for {n:,} rows. {REMEDY}")
     return Ids.of(names)
-
-
-def _read_column(frame: Location, name: str) -> np.ndarray:
-    """A column of an AnnData table: plain, nullable or categorical."""
-    column = frame / name
-    attributes = column.attributes() or {}
-    encoding = str(attributes.get("encoding-type"))
-    if encoding == "categorical":
-        codes, categories = _read_column(column, "codes"), _read_column(column, "categories")
-    elif "categories" in attributes:  # as AnnData wrote it before 0.8
-        codes, categories = _read_whole(column), _read_whole(frame / attributes["categories"])
-    else:
-        return _read_whole(column / "values" if encoding.startswith("nullable") else column)
-    if len(codes) and not 0 <= codes.min() <= codes.max() < len(categories):
-        raise StoreError(f"{column} lacks the name of some row. Give each row a name, and write the store again.")
-    return categories[codes]
 
 
 def _read_whole(location: Location) -> np.ndarray:

@@ -14,6 +14,7 @@ from .arrays import REMEDY
 from .group import read_group, seal
 from .ids import Ids
 from .location import OWN_KEY, Location, StrPath
+from .staging import put_back
 
 if TYPE_CHECKING:
     import scipy.sparse
@@ -177,6 +178,11 @@ class Graph:
         """The points' ids in row order: int64, or str objects."""
         return self._rows.read_ids().to_numpy()
 
+    @cached_property
+    def sides(self) -> np.ndarray | None:
+        """For a graph read with `bipartite=True`, each point's side: 0 for a row, and 1 for a column. Else None."""
+        return self._rows.arrays["id_sides"].read() if "id_sides" in self._rows.arrays else None
+
     def to_scipy(self) -> "scipy.sparse.csr_array":
         """The whole matrix, in memory."""
         import scipy.sparse
@@ -219,6 +225,7 @@ def open_graph(path: StrPath, *, storage_options: dict[str, object] | None = Non
         For fsspec, when `path` is a URL.
     """
     location = Location(path, storage_options)
+    put_back(location)
     attributes = location.attributes()
     if attributes is None and not location.exists():
         raise location.missing("store", "Check the path, or make one with convert.")

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import errno
 import os
 import re
 import shutil
@@ -10,6 +11,7 @@ import stat
 import sys
 import tempfile
 import uuid
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -70,6 +72,7 @@ def check_target(target: Location, what: str, overwrite: bool) -> None:
     """Refuse a target that holds anything, unless it is a store of type `what` and may be replaced."""
     _check_writable(target)
     target = target.uncached
+    put_back(target)
     names = _contents(target)
     if names == []:
         return
@@ -127,8 +130,7 @@ def staged(target: Location, what: str, overwrite: bool, durable: bool = True) -
         path = os.path.realpath(direct.url)
         parent, name = os.path.split(path)
         with scratch_folder(parent, f".{name[:64]}.partial") as folder:
-            if old := _status(path):
-                _take_permissions(folder, old, stat.S_IRWXU)
+            _take_permissions(folder, path, stat.S_IRWXU)
             draft = os.path.join(folder, "new")
             yield Location(draft)
             check_target(direct, what, overwrite)
@@ -147,7 +149,7 @@ def staged(target: Location, what: str, overwrite: bool, durable: bool = True) -
             direct.delete_empty_folder()
     if direct is not target:
         for name in store_files(direct):
-            target.forget_cached(name)
+            (target / name).forget_cached()
 
 
 @contextlib.contextmanager
@@ -175,9 +177,7 @@ def replacing_file(path: StrPath) -> Iterator[Path]:
     try:
         yield draft
         flush(str(draft))
-        if old:
-            _take_permissions(str(draft), old)
-            _take_access_list(str(draft), str(final))
+        _take_permissions(str(draft), str(final))
         os.replace(draft, final)
     except BaseException:
         draft.unlink(missing_ok=True)
@@ -190,12 +190,15 @@ def is_draft(path: StrPath) -> bool:
 
 
 def flush(path: str) -> None:
-    """Force a file or folder to disk."""
+    """Force a file or folder to disk, unless its file system has no way to, as some on a network have not."""
     if os.name == "nt" and os.path.isdir(path):
         return
     handle = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
     try:
         os.fsync(handle)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
+            raise
     finally:
         os.close(handle)
 
@@ -207,8 +210,10 @@ def _status(path: str) -> os.stat_result | None:
         return None
 
 
-def _take_permissions(path: str, old: os.stat_result, more: int = 0) -> None:
-    """Give `path` the mode, owner and group of what it replaces. Another group gets no more than others had."""
+def _take_permissions(path: str, model: str, more: int = 0) -> None:
+    """Give `path` the mode, owner, group and access list of `model`, if any. Another group gets no more than others."""
+    if (old := _status(model)) is None:
+        return
     mode, new = stat.S_IMODE(old.st_mode) | more, os.stat(path)
     if hasattr(os, "chown") and (new.st_uid, new.st_gid) != (old.st_uid, old.st_gid):
         try:
@@ -217,17 +222,13 @@ def _take_permissions(path: str, old: os.stat_result, more: int = 0) -> None:
             mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
     if mode != stat.S_IMODE(new.st_mode):
         os.chmod(path, mode)
-
-
-def _take_access_list(path: str, old: str) -> None:
-    if sys.platform == "linux":
+    if sys.platform == "linux" and not more:
         with contextlib.suppress(OSError):  # most files have none
-            os.setxattr(path, "system.posix_acl_access", os.getxattr(old, "system.posix_acl_access"))
+            os.setxattr(path, "system.posix_acl_access", os.getxattr(model, "system.posix_acl_access"))
 
 
 def _finish_tree(draft: str, old_root: str, durable: bool) -> None:
     """Flush each file and folder, and give it the permissions of its namesake in the old store, or of its kind."""
-    replaces = _status(old_root) is not None
 
     def fail(error: OSError) -> None:
         raise error
@@ -237,11 +238,8 @@ def _finish_tree(draft: str, old_root: str, durable: bool) -> None:
             if durable:
                 flush(path)
             kind = old_root if path == folder else os.path.join(old_root, MARKER)
-            for model in (old_root + path[len(draft) :], kind) if replaces else ():
-                if old := _status(model):
-                    _take_permissions(path, old)
-                    _take_access_list(path, model)
-                    break
+            namesake = old_root + path[len(draft) :]
+            _take_permissions(path, namesake if _status(namesake) else kind)
 
 
 def _swap_in(draft: str, path: str) -> None:
@@ -253,14 +251,27 @@ def _swap_in(draft: str, path: str) -> None:
             here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE: the two swap in one step
             if ctypes.CDLL(None).renameat2(here, os.fsencode(draft), here, os.fsencode(path), exchange) == 0:
                 return
-    aside = path + work_folder("previous")  # outside the work folder, which is removed whatever happens
-    os.rename(path, aside)
+    aside = _aside(path)
+    shutil.rmtree(aside, ignore_errors=True)
     try:
+        os.rename(path, aside)
         os.rename(draft, path)
-    except BaseException:
-        os.rename(aside, path)
-        raise
-    _remove_tree(aside)
+    finally:
+        put_back(Location(path))
+    with contextlib.suppress(OSError):
+        os.rename(aside, draft)  # it goes with the work folder, so that half a store is never put back
+
+
+def _aside(path: str) -> str:
+    """Where an old store lies between two renames: outside the work folder, which is removed whatever happens."""
+    parent, name = os.path.split(os.path.realpath(path))
+    return os.path.join(parent, f".{name[:64]}.previous-{zlib.crc32(os.fsencode(name)):08x}")
+
+
+def put_back(store: Location) -> None:
+    """If a process was killed after it moved this store aside and before the new one came, move it back."""
+    if store.is_local and not os.path.exists(store.url) and os.path.isdir(aside := _aside(store.url)):
+        os.rename(aside, os.path.realpath(store.url))
 
 
 def _remove_tree(folder: str) -> None:

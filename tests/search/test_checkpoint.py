@@ -1,8 +1,7 @@
 import contextlib
+import errno
 import json
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -48,11 +47,9 @@ def test_a_run_broken_off_after_every_save_ends_the_same(init, graph, tmp_path, 
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
-def test_a_stopped_command_resumes(blow, graph, tmp_path):
-    command = [sys.executable, "-m", "daskksets", "fit", graph.path, "-k", "8", "--init", "random", "--n-init", "60"]
-    with subprocess.Popen(
-        [*command, "--checkpoint", tmp_path / "saved", "-v"], stderr=subprocess.PIPE, text=True
-    ) as run:
+def test_a_stopped_command_resumes(blow, graph, tmp_path, start_command):
+    words = "fit", graph.path, "-k", "8", "--init", "random", "--n-init", "60"
+    with start_command(*words, "--checkpoint", tmp_path / "saved", "-v") as run:
         next(line for line in run.stderr if "Restart" in line)
         run.send_signal(blow)
         said = run.stderr.read()
@@ -128,3 +125,15 @@ def test_no_flipped_bit_in_a_saved_restart_escapes_as_another_error(tmp_path):
         file.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
         with contextlib.suppress(StoreError):
             np.testing.assert_array_equal(saved.load(0).labels, labels)
+
+
+def test_a_failed_read_is_not_called_damage(tmp_path, monkeypatch):
+    call = {"graph": reference.cliques(4, 4), "k": 2, "checkpoint": tmp_path / "saved"}
+    daskksets.fit(**call)
+
+    def stale(*_, **__):
+        raise OSError(errno.ESTALE, "Stale file handle")
+
+    monkeypatch.setattr(np, "load", stale)
+    with pytest.raises(OSError, match="Stale"):
+        daskksets.fit(**call)

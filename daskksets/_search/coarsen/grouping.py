@@ -83,7 +83,9 @@ class _Moves:
             settings.WEAK_LINK * (not len(within)),
         )
         luck = 0.0 if level.is_input or len(within) or survey.is_signed else survey.least_surprise(level.n) * scale
-        self._forces = Forces(scale, crowding, most_weight, float(grouping.most_size), weak, luck, settings.TELLING_SHARE)
+        self._forces = Forces(
+            scale, crowding, most_weight, float(grouping.most_size), weak, luck, settings.TELLING_SHARE
+        )
 
         self._points = np.zeros((len(level.sizes), 4), np.float32)
         self._points[:, WEIGHT] = level.weights * (1 if self._rule == UNIT else scale)

@@ -38,7 +38,12 @@ class Merger:
         return np.concatenate(self._scores)
 
     def round(
-        self, scoring: Scoring, most: int, strangers: bool = False, sets_aside: bool = False, only: np.ndarray | None = None
+        self,
+        scoring: Scoring,
+        most: int,
+        strangers: bool = False,
+        sets_aside: bool = False,
+        only: np.ndarray | None = None,
     ) -> Steps[bool]:
         """Let the `most` groups with the best partners join them, of those in the mask `only`. Returns whether any did.
 
@@ -47,7 +52,9 @@ class Merger:
         top, goal = self.top, self._objective.goal
         if top.n < 2 or most < 1:
             return False
-        table = np.column_stack([top.loops, top.weights, top.sizes, self._objective.shares(top.loops, top.weights), top.outside])
+        table = np.column_stack(
+            [top.loops, top.weights, top.sizes, self._objective.shares(top.loops, top.weights), top.outside]
+        )
         lightest = tuple(np.argsort(top.weights, kind="stable")[:2].tolist()) if strangers else (-1, -1)
         found = yield from top.each(
             "merge", lambda rows: best_partners(*rows.csr, table, goal, scoring, lightest, sets_aside)

@@ -1,10 +1,19 @@
-"""Parquet's own types."""
+"""Parquet's own types, checksums and memory."""
 
+import re
 from decimal import Decimal
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+
+from daskksets import MemoryLimitError
+from daskksets._ingest.detect import open_first
+from daskksets._ingest.job import Job
+from daskksets._ingest.options import Options
+from daskksets._ingest.readers.parquet import Parquet
 
 
 def table(kind, source, target, weight=("0.1", "1234567.891")):
@@ -29,3 +38,37 @@ def test_decimal_ids_beyond_int64_keep_every_digit(load):
 def test_decimal_ids_with_fractions_are_refused(load):
     with pytest.raises(ValueError, match="not whole"):
         load(table(pa.decimal128(9, 2), ["1.50", 1], [1, 2]))
+
+
+@pytest.mark.parametrize("options", [{}, {"n_neighbors": 2}])
+def test_a_page_that_fails_its_checksum_is_refused(options, tmp_path, load):
+    path, ids = tmp_path / "table.parquet", np.random.default_rng(0).integers(1 << 40, size=(2, 50))
+    pq.write_table(pa.table({"x": ids[0], "y": ids[1]}), path, compression="none", write_page_checksum=True)
+    data = bytearray(path.read_bytes())
+    data[data.index(ids[0, 20].tobytes())] ^= 1
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match=r"damaged .*checksum"):
+        load(path, **options)
+
+
+def test_a_saved_range_index_names_the_vectors(tmp_path, load):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 2)), columns=["x", "y"])[10:]
+    for folder in ("sliced", "counted"):
+        (tmp_path / folder).mkdir()
+        for at, part in enumerate([frame[:12], frame[12:]]):
+            (part if folder == "sliced" else part.reset_index(drop=True)).to_parquet(tmp_path / folder / f"{at}.pq")
+    for source in (tmp_path / "sliced", tmp_path / "counted"):
+        first = 10 if source.name == "sliced" else 0
+        assert load(source, n_neighbors=2).ids.tolist() == list(range(first, first + 20))
+
+
+def test_the_plan_for_a_wide_table_covers_what_arrow_holds(tmp_path, load):
+    path, columns = tmp_path / "wide.parquet", np.random.default_rng(0).normal(size=(100, 20_000))
+    pq.write_table(pa.table({f"f{at}": column for at, column in enumerate(columns)}), path)
+    with pytest.raises(MemoryLimitError, match="for a page of each column") as refusal:
+        load(path, n_neighbors=2, memory_limit="1MiB")
+    planned = int(re.search(r"(\d+)MiB for a page", str(refusal.value))[1]) << 20
+    with Job(Options(), None, None, None, None, False) as job:
+        table, before = Parquet(open_first(path, job)[0], job), pa.total_allocated_bytes()
+        held = max(pa.total_allocated_bytes() for _ in table.batches(1000, table.schema.names)) - before
+    assert planned / 4 < held < planned

@@ -1,0 +1,164 @@
+"""Which reader a source of vectors goes to. None of them loads more than a few rows, if it can be helped."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._store import Ids, Location, foreign
+from .detect import binary_format, open_first, refuse_others, split_hdf5
+from .io.spill import Spill
+from .job import Job
+from .objects import is_files, is_instance
+from .options import TEXT_OPTIONS, spell
+from .readers import annotated, word_vectors
+from .readers.arrow_files import feather_table, parquet_table
+from .readers.json_lines import jsonl_table
+from .readers.numpy_files import Archive, Stream
+from .readers.opened import Opened
+from .readers.stores import locate
+from .readers.tables import arrow_table
+from .table import Table
+from .vectors.stream import Vectors, block_rows, check_table, of_array, of_chunks, ragged
+from .vectors.tables import table_vectors
+from .vectors.text import quoted_table, text_vectors
+
+_IN_MEMORY = "The table of features"
+_TABLES = {"parquet": parquet_table, "feather": feather_table}
+
+
+def open_vectors(source: Any, job: Job) -> Vectors:
+    return _of_files(source, job) if is_files(source) else _of_object(source, job)
+
+
+def _of_object(source: Any, job: Job) -> Vectors:
+    if is_instance(source, "anndata", "AnnData"):
+        raise ValueError(f"For {spell('n_neighbors', ...)}, pass the features themselves, such as adata.obsm['X_pca'].")
+    if is_instance(source, "dask", "DataFrame"):
+        raise ValueError("For vectors in a dask DataFrame, pass its Parquet files, or its to_dask_array(lengths=True).")
+    is_frame = is_instance(source, "pandas", "DataFrame")
+    if is_frame or (hasattr(source, "__arrow_c_stream__") and len(getattr(source, "shape", (0, 0))) == 2):
+        job.options.only("feature vectors in a table", "columns")
+        return table_vectors(Table.of_frame(_IN_MEMORY, source, True) if is_frame else arrow_table(source), job)
+    job.options.only("feature vectors in memory")
+    if is_instance(source, "dask", "Array"):
+        source = source.copy().compute_chunk_sizes() if np.isnan(source.shape).any() else source
+        return of_chunks(source, "The dask array", job)
+    if is_instance(source, "zarr", "Array") or is_instance(source, "h5py", "Dataset"):
+        return of_chunks(source, "The array", job)
+    return of_array(as_array(source, _IN_MEMORY), _IN_MEMORY)
+
+
+def as_array(source: Any, name: str) -> Any:
+    """A sparse matrix as it is, and anything else as a NumPy array."""
+    if hasattr(source, "tocsr"):
+        return source
+    if is_instance(source, "torch", "Tensor") and str(source.dtype) == "torch.bfloat16":  # which NumPy cannot take
+        source = source.float()
+    try:
+        array = np.asanyarray(source)
+    except ValueError:
+        array = np.fromiter(source, object)
+    if array.dtype == object and array.ndim == 1 and len(array) and all(hasattr(row, "__len__") for row in array):
+        if (wrong := next((at for at, row in enumerate(array) if len(row) != len(array[0])), None)) is not None:
+            raise ragged(name, wrong, len(array[wrong]), len(array[0]))
+        array = np.array(list(array))
+    if array.dtype == object:
+        try:
+            return array.astype(np.float64)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{name} holds a value that is no number ({error}). Keep only the features.") from None
+    return array
+
+
+def _of_files(source: Any, job: Job) -> Vectors:
+    location = locate(source, job.storage_options)
+    if location and (array := annotated.open_zarr_array(location)) is not None:
+        return _of_zarr(array, location, job)
+    source, inner = split_hdf5(source)
+    opened = Opened(source, *open_first(source, job), inner, job)
+    file, form = opened.file, binary_format(opened.file)
+    if form in _TABLES:
+        job.options.only("feature vectors in a table", "columns")
+        return table_vectors(_TABLES[form](opened), job)
+    is_text = not form and not word_vectors.is_binary(file)
+    job.options.only("feature vectors", *((*TEXT_OPTIONS, "columns") if is_text else ()))
+    if is_text and re.match(rb'\s*\{\s*"', opened.text.head.data):
+        return table_vectors(jsonl_table(opened), job)
+    if form == "npy":
+        return _of_npy_parts(opened)
+    if opened.more:
+        raise ValueError(
+            f"{file.name} is one of {len(opened.more) + 1} parts, but vectors come in parts only as Parquet, Arrow, "
+            "JSON Lines or .npy."
+        )
+    if form == "h5ad":
+        table, names = annotated.hdf5_features(file, inner, job)
+        return of_chunks(table, table.name, job, lambda: names)
+    if form == "npz":
+        archive = Archive(file, job)
+        if len(archive.members) == 1:
+            return _of_npy(archive.open(archive.members[0]), job)
+        archive.sparse()
+        return of_array(archive.load(), file.name)
+    return _of_text(opened) if is_text else table_vectors(word_vectors.binary_table(file), job)
+
+
+def _of_text(opened: Opened) -> Vectors:
+    text, job = opened.text, opened.job
+    is_plain = not {"separator", "header", "comments", "decimal"} & set(job.options.given())
+    if table := (is_plain and word_vectors.text_table(text)) or quoted_table(text, job):
+        return table_vectors(table, job)
+    refuse_others(text.head.data[: 1 << 16], text.name)
+    return text_vectors(text, opened.sample, job)
+
+
+def _of_zarr(array: Any, location: Location, job: Job) -> Vectors:
+    job.options.only("feature vectors")
+
+    def ids() -> Ids | None:
+        beside = re.sub(r"/(obs|var)m/", r"/\1p/", location.url)  # obsm has the same rows as obsp
+        names = foreign.read_ids(Location(beside, location.options), array.shape[0])
+        return None if names.offsets is None else names
+
+    return of_chunks(array, str(location), job, ids)
+
+
+def _of_npy_parts(opened: Opened) -> Vectors:
+    """One table, from files that each hold some of its rows."""
+    first = _of_npy(Stream(opened.file, opened.name, opened.file.size), opened.job)
+
+    def others() -> Iterator[Vectors]:
+        for file in itertools.islice(opened.files(), 1, None):
+            if (stream := Stream(file, file.name, file.size)).shape[1:] != (first.width,):
+                raise ValueError(
+                    f"{file.name} has shape {stream.shape}, but the first part has rows of {first.width:,} features. "
+                    "Name only the files of vectors, with a pattern such as 'part-*.npy'."
+                )
+            if stream.size:
+                yield _of_npy(stream, opened.job)
+
+    blocks = (block for part in itertools.chain([first], others()) for block in part.blocks)
+    return Vectors(first.name, first.n + sum(part.n for part in others()), first.width, blocks)
+
+
+def _of_npy(stream: Stream, job: Job) -> Vectors:
+    n, width = check_table(stream.shape, stream.dtype, stream.name)
+
+    def by_row() -> Iterator[np.ndarray]:
+        for first in range(0, n, step := block_rows(width)):
+            yield stream.take(min(step, n - first) * width).reshape(-1, width)
+
+    def by_column() -> Iterator[np.ndarray]:
+        """The file may be a pipe, so it is copied to where a piece of each column can be fetched."""
+        copy = Spill(job, stream.dtype)
+        for start in range(0, n * width, step := block_rows(1)):
+            copy.append(stream.take(min(step, n * width - start)))
+        for first in range(0, n, step := 8 * block_rows(width)):
+            count = min(step, n - first)
+            yield np.column_stack([copy.read(start, start + count) for start in range(first, n * width, n)])
+        copy.close()
+
+    return Vectors(stream.name, n, width, by_column() if stream.by_column else by_row())
