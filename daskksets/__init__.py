@@ -13,7 +13,8 @@ if _TYPE_CHECKING:
     from . import theory as theory
     from ._api.choose import KChoice, choose_k
     from ._api.fit import fit
-    from ._api.result import Result, load_result
+    from ._api.load import load_result
+    from ._api.result import Result
     from ._api.score import score
     from ._estimator import KSetsPlus as KSetsPlus
     from ._ingest import convert
@@ -30,7 +31,7 @@ _HOMES = {
     "choose_k": "_api.choose",
     "convert": "_ingest",
     "fit": "_api.fit",
-    "load_result": "_api.result",
+    "load_result": "_api.load",
     "open_graph": "_store",
     "score": "_api.score",
 }

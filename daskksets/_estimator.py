@@ -17,9 +17,10 @@ from ._store.location import StrPath  # noqa: E402
 if TYPE_CHECKING:
     import numpy as np
     import scipy.sparse
-    from distributed import Client
     from numpy.typing import ArrayLike
     from sklearn.utils import Tags
+
+    from ._runtime.dask import Client
 
 _KINDS = {"nearest_neighbors": "similarity", "precomputed": "similarity", "precomputed_distance": "distance"}
 

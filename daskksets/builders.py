@@ -20,8 +20,9 @@ from ._store import Graph, Ids, Location
 from ._store.location import StrPath
 
 if TYPE_CHECKING:
-    from distributed import Client
     from numpy.typing import ArrayLike
+
+    from ._runtime.dask import Client
 
 __all__ = ["assign_vectors", "great_circle", "knn_graph", "two_step"]
 

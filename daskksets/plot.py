@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from ._api.labelling import Labelling, Labels
-from ._api.result import Result
-from ._api.score import RunningOptions, labelled_session
+from ._api.labelling import Labelling
+from ._api.options import RunningOptions
+from ._api.result import Labels, Result
+from ._api.score import labelled_session
 from ._errors import require, whole_number
 from ._ingest import GraphSource
 from ._memory import Limit
@@ -17,9 +18,10 @@ from ._search.labels import count_labels, relabel
 from ._search.measures import block_sums
 
 if TYPE_CHECKING:
-    from distributed import Client
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from ._runtime.dask import Client
 
 __all__ = ["convergence", "matrix", "sets", "sizes", "summary"]
 

@@ -13,12 +13,14 @@ from .._search import measures
 from .._search.objective import Constraints, check_objective
 from .._store.graph import StoredMatrix
 from .constraints import Fixed, Steering, rows_of
-from .labelling import Labelling, Labels
-from .score import RunningOptions, labelled_session
+from .labelling import Labelling
+from .options import RunningOptions
+from .result import Labels
+from .score import labelled_session
 from .subset import Subset
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from .._runtime.dask import Client
 
 _ROUNDING = 1e-10
 

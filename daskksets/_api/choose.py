@@ -12,13 +12,13 @@ from .._search import measures
 from .._search.labels import label_dtype
 from .._store.graph import StoredMatrix
 from .constraints import Steering
-from .fit import warn_about
+from .fit import fit, warn_about
 from .result import Result
 from .search import MAX_SWEEPS, RandomState, Search
 from .session import open_session
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from .._runtime.dask import Client
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def choose_k(
     with open_session(graph, prepare, client, memory_limit, n_threads, progress=progress, **reading) as session:
         measure = measures.silhouette if session.graph.kind == "distance" else measures.modularity
         for k in counts:
-            result = search.run(session, k, None, progress)
+            result = search.run(session, k, None, progress, fit)
             scores[k], objectives[k] = (
                 measure(session.engine, result.labels.astype(label_dtype(k)), k),
                 result.objective,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.move_rule import SIZE, T
+from .._kernels.move_rule import SIZE
 from .._search.totals import SetSums
 from .._store import Ids
 
@@ -22,8 +22,8 @@ class Description:
     kind: str
 
     def columns(self, sets: np.ndarray | slice = slice(None)) -> dict[str, list[Any]]:
-        sizes, inside = self.sums.totals[SIZE], self.sums.totals[T] / 2
-        across = self.sums.row_sums - self.sums.totals[T]
+        sizes, inside = self.sums.totals[SIZE], self.sums.within / 2
+        across = self.sums.row_sums - self.sums.within
         if self.kind == "distance":  # the sums are of negated distances
             inside = -inside / np.maximum(sizes * (sizes - 1) / 2, 1) + 0.0
             across = -across / np.maximum(sizes * (self.ids.n - sizes), 1) + 0.0

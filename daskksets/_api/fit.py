@@ -10,14 +10,13 @@ from .._memory import Limit, parse_limit
 from .._search.compiling import compiling_ahead
 from .._store.location import StrPath
 from .constraints import Fixed, Steering
-from .labelling import Labels
-from .result import Result
+from .result import Labels, Result
 from .search import MAX_SWEEPS, RandomState, Search
 from .session import open_session
 from .subset import Subset
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from .._runtime.dask import Client
 
 
 def fit(
@@ -40,7 +39,7 @@ def fit(
     progress: bool | None = None,
     **reading: Unpack[InputOptions],
 ) -> Result:
-    """Split a graph's points (nodes) into exactly `k` non-empty sets (clusters).
+    """Split a graph's points (nodes) into `k` non-empty sets (clusters), or into as many as it has.
 
     The same graph, arguments and seed give the same labels, whatever the workers, threads or memory limit.
 
@@ -49,13 +48,14 @@ def fit(
     graph
         A store's path or URL, a `Graph`, or any source that `convert` takes.
     k
-        The number of sets, or `"auto"` to have it found.
+        The number of sets, or `"auto"` to have it found: any number that `min_size` and `max_size` allow. On a graph
+        without signs each set is then connected, but for one that gathers the isolated points.
     client
         A `distributed.Client`. None runs on this process's threads.
     objective
         What the sets should maximise. `"auto"` chooses from the graph, and `result.objective_name` says which:
-        `"ksets"`, the paper's, for distances, signs, kNN graphs and even degrees; `"network"` for uneven degrees,
-        or `"modularity"` if K is free or points are fixed; `"cut"` under tight limits on the sizes.
+        `"ksets"`, the paper's, for distances, signs, kNN graphs and even degrees; `"likelihood"` for other networks,
+        whose sets may differ widely in size; `"cut"` under tight limits on the sizes. `"network"`, `"modularity"`,
         `"community"` and `"normalized"` are used only when named.
     fixed
         Points that stay in given sets: a dict or pandas Series from id to set, a label for each point, or a file
@@ -71,7 +71,8 @@ def fit(
         The start: `"auto"`, `"multilevel"`, `"anneal"` or `"random"`; an array of labels from 0 to k − 1; or an
         earlier `Result` or a pandas Series, matched by id, in which new points need not appear.
     n_init
-        The number of restarts. `"auto"` goes by the graph's size and the start.
+        The number of restarts, of which the best is kept. `"auto"` is one for the multilevel start, which makes
+        several runs of its own, and up to six for other starts on a small graph.
     random_state
         A seed or a NumPy generator. None takes a fresh seed.
     max_sweeps
@@ -109,7 +110,7 @@ def fit(
             **options,
         ) as session,
     ):
-        result = search.run(session, count, checkpoint, progress, subset is not None)
+        result = search.run(session, count, checkpoint, progress, fit, subset is not None)
     warn_about(result, max_sweeps)
     return result
 
@@ -130,5 +131,5 @@ def warn_about(result: Result, max_sweeps: int) -> None:
     if dwarfs and np.median(density[others]) > 5 * abs(density[largest]):
         warn(
             f'One set holds {sizes[largest] / n:.0%} of the points, beside small dense cores. The objective "ksets" '
-            'does this on networks with uneven degrees: try objective="network" or objective="community" (--objective).'
+            'does this on networks with uneven degrees: try objective="likelihood" (--objective).'
         )

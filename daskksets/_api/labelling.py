@@ -1,9 +1,9 @@
 """Labels that the user gives: by position, or by id."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,13 +14,7 @@ from .._search.objective import Constraints
 from .._store import Ids
 from .._store.graph import StoredMatrix, graph_rows
 
-if TYPE_CHECKING:
-    import pandas
-
-    from .result import Result
-
 LabelsById: TypeAlias = Mapping[int, int | str] | Mapping[str, int | str]
-Labels: TypeAlias = "Result | pandas.Series | np.ndarray | Sequence[int | str] | LabelsById"
 BYTES_PER_POINT = 40  # to match or factorise them
 
 

@@ -1,34 +1,38 @@
 """What a fit returns, and where it can go from there."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import IO, TYPE_CHECKING, Literal, Unpack
+from typing import IO, TYPE_CHECKING, Literal, TypeAlias, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import StoreError, require, whole_number
+from .._errors import require, whole_number
 from .._ingest import GraphSource
-from .._kernels.move_rule import SIZE, T
+from .._kernels.move_rule import SIZE
 from .._memory import Limit
-from .._search.objective import Constraints, Objective
 from .._search.driver import Restart
+from .._search.objective import Constraints, Objective
 from .._search.totals import SetSums
 from .._store import Ids, Location
-from .._store.group import GroupWriter, read_group
-from .._store.location import OWN_KEY, StrPath
-from .._store.staging import put_back, staged
+from .._store.group import GroupWriter
+from .._store.location import StrPath
+from .._store.staging import staged
 from . import tables
 from .assign import assign
 from .description import Description
-from .labelling import Labelling, Origin
-from .score import RunningOptions
+from .labelling import Labelling, LabelsById, Origin
+from .options import RunningOptions
 
 if TYPE_CHECKING:
     import anndata
     import pandas
     import scipy.sparse
-    from distributed import Client
+
+    from .._runtime.dask import Client
+
+Labels: TypeAlias = "Result | pandas.Series | np.ndarray | Sequence[int | str] | LabelsById"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +58,7 @@ class Result:
     _objective: Objective
     _constraints: Constraints
     _is_subset: bool
+    _fit: Callable[..., "Result"]  # for `split`; the calls that make a result hand it down
 
     @cached_property
     def ids(self) -> np.ndarray:
@@ -78,7 +83,7 @@ class Result:
     @property
     def inside(self) -> np.ndarray:
         """The weight of the edges inside each set; for distances, the sum over its pairs."""
-        return self._sums.totals[T] * (-0.5 if self.kind == "distance" else 0.5) + 0.0
+        return self._sums.within * (-0.5 if self.kind == "distance" else 0.5) + 0.0
 
     @property
     def objective(self) -> float:
@@ -165,8 +170,6 @@ class Result:
         **reading
             As for `score`.
         """
-        from .fit import fit
-
         number = (
             self.names.index(cluster) if self.names and cluster in self.names else whole_number("cluster", cluster, 0)
         )
@@ -175,7 +178,7 @@ class Result:
         members, options = self.labels == number, self._as_labelling().reading_options(graph, reading)
         options |= {"random_state": random_state, "memory_limit": memory_limit}
         objective = "auto" if self.objective_reason else self.objective_name
-        parts = fit(
+        parts = self._fit(
             graph, k, client, objective=objective, subset=self._ids.take(np.flatnonzero(members)), **options
         ).labels
         labels = self.labels.copy()
@@ -257,6 +260,8 @@ class Result:
             if self._sums.typical.size:
                 group.put("row_sums", self._sums.row_sums)
                 group.put("typical", self._sums.typical.ravel())
+            if np.any(self._sums.loops):
+                group.put("loops", np.asarray(self._sums.loops))
             if len(rule.points):
                 group.put("fixed", rule.points)
             facts = {
@@ -290,41 +295,3 @@ class Result:
 def description(result: Result) -> Description:
     """The table of a result's sets, which needs no pandas."""
     return Description(result._shown(np.arange(result.k)), result._sums, result._ids, result.kind)
-
-
-def load_result(path: StrPath, *, storage_options: dict[str, object] | None = None) -> Result:
-    """Open what `Result.save` wrote.
-
-    Parameters
-    ----------
-    path
-        The result's path or URL.
-    storage_options
-        For fsspec, when `path` is a URL.
-    """
-    put_back(location := Location(path, storage_options))
-    if (attributes := location.attributes()) is None and not location.exists():
-        raise location.missing("result", "Check the path.")
-    if (own := (attributes or {}).get(OWN_KEY)) is None:
-        raise StoreError(f"{location} is not a complete daskksets result. Write one with Result.save.")
-    arrays = read_group(location, own, "result")
-    labels, totals = arrays["labels"].read(), arrays["totals"].read().reshape(4, -1)
-    k, settings, limits = totals.shape[1], dict(own["objective"]), own.get("constraints", {})
-    sums = SetSums(totals, np.full(k, np.nan), np.empty((k, 0), np.int64))
-    if "typical" in arrays:
-        sums = SetSums(totals, arrays["row_sums"].read(), arrays["typical"].read().reshape(k, -1))
-    fixed = arrays["fixed"].read() if "fixed" in arrays else np.empty(0, np.int64)
-    return Result(
-        labels,
-        tuple(Restart(r["init"], tuple(r["history"]), tuple(r["moves"]), r["converged"]) for r in own["restarts"]),
-        settings.pop("name"),
-        own.get("objective_reason"),
-        own["kind"],
-        tuple(own["notes"]),
-        tuple(own["names"]) if own.get("names") else None,
-        Ids.read(own, arrays),
-        sums,
-        Objective(**settings),
-        Constraints(fixed, labels[fixed], limits.get("min_size"), limits.get("max_size")),
-        limits.get("subset", False),
-    )

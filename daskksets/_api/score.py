@@ -6,25 +6,20 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from .._ingest import GraphSource, InputOptions
+from .._ingest import GraphSource
 from .._memory import Limit
 from .._runtime import Demand, Shape
-from .._search.memory import totals_bytes
 from .._search.measures import set_sums
+from .._search.memory import totals_bytes
 from .._search.objective import check_objective
 from .._store.graph import StoredMatrix
-from .labelling import BYTES_PER_POINT, Labelling, Labels
+from .labelling import BYTES_PER_POINT, Labelling
+from .options import RunningOptions
+from .result import Labels
 from .session import Session, open_session
 
 if TYPE_CHECKING:
-    from distributed import Client
-
-
-class RunningOptions(InputOptions, total=False):
-    """The arguments with which a function takes in a graph and works on it."""
-
-    n_threads: int | None
-    progress: bool | None
+    from .._runtime.dask import Client
 
 
 def score(

@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -87,6 +88,7 @@ class Search:
         k: int | None,
         checkpoint: StrPath | None,
         progress: bool | None,
+        fit: Callable[..., Result],
         is_subset: bool = False,
     ) -> Result:
         engine, graph, notes = session.engine, session.graph, session.graph.notes
@@ -138,6 +140,7 @@ class Search:
             problem.named(name, k),
             constraints,
             is_subset,
+            fit,
         )
 
     def _constraints(self, matrix: StoredMatrix, k: int | None) -> tuple[Constraints, tuple[str, ...] | None]:

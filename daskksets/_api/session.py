@@ -18,7 +18,7 @@ from .._store.graph import StoredMatrix, graph_rows
 from .subset import Subset, subgraph
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from .._runtime.dask import Client
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from . import convert, info
 from .input_flags import INPUT_HELP, add_input_flags
 from .running_flags import add_running_flags, count
 
-_OBJECTIVES = ("auto", "ksets", "network", "modularity", "cut", "community", "normalized")
+_OBJECTIVES = ("auto", "ksets", "likelihood", "network", "modularity", "cut", "community", "normalized")
 _EPILOG = """\
 examples:
   daskksets fit edges.csv -k 20 -o labels.csv

@@ -19,7 +19,7 @@ from .options import OPTIONS, Options, ReadingOptions, spell
 from .readers.stores import distances_by_name, find_store, read_store
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from .._runtime.dask import Client
 
 
 class _Shaped(Protocol):

@@ -17,7 +17,7 @@ from .._store.writer import MAX_POINTS
 from .options import Options, spell
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from .._runtime.dask import Client
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -11,7 +11,7 @@ from .plan import Demand
 from .threads import ThreadEngine
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from .dask import Client
 
 
 @contextlib.contextmanager
