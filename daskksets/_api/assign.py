@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.margins import best_sets
+from .._search.measures import open_sets
 from .._search.objective import Objective
 from .._store import Ids
 from .labelling import Labelling
@@ -53,4 +54,6 @@ def assign(
         raise ValueError("self_similarity must be one finite number, or one for each new point; for distances, 0.")
     data = -rows.data if kind == "distance" else rows.data
     csr = rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), data
-    return best_sets(*csr, np.full(rows.shape[0], own), objective.goal, labels, totals, totals.shape[1])
+    count, is_open = rows.shape[0], np.ones(totals.shape[1], bool)
+    sets = totals, is_open, open_sets(objective, totals, is_open)
+    return best_sets(*csr, np.full(count, own), np.arange(count), objective.goal, labels, *sets)

@@ -1,14 +1,17 @@
 """`certify`: checking the paper's guarantees for any labelling, by streaming."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from .._errors import warn
 from .._ingest import GraphSource
 from .._kernels.move_rule import SIZE
-from .._memory import Limit
+from .._memory import Limit, resolve_limit, spare
+from .._runtime import Block
 from .._search import measures
 from .._search.objective import Constraints, check_objective
 from .._store.graph import StoredMatrix
@@ -43,12 +46,33 @@ class Certificate:
     """What the objective would lose by each point's best allowed move: negative for a gain, infinite if it has none."""
     next_best: np.ndarray
     """The place in `sets` where that move leads, or −1."""
-    means: np.ndarray
-    """The K × K mean similarities between sets; for a graph of distances, the mean distances."""
-    separation: np.ndarray
-    """2 d̄(S,T) − d̄(S,S) − d̄(T,T) for each pair. They are two clusters in isolation if it is not negative."""
     sigma: float
     """The σ that turns the similarity into the semi-metric d. It is the least valid one; for distances, 0."""
+    _unseparated: int  # the pairs of sets that are no clusters in isolation
+    _own_means: np.ndarray  # ḡ(S,S)
+    _sums: Callable[[], np.ndarray]  # makes the table of g(S,T), but for its diagonal
+    _sign: int  # −1 if g is a negated distance
+
+    @cached_property
+    def means(self) -> np.ndarray:
+        """The K × K mean similarities between sets; for a graph of distances, the mean distances.
+
+        The table is made when it is first asked for. If very many pairs of sets are linked, that reads the graph again.
+        """
+        k = len(self.sets)
+        spare(resolve_limit(None), {"for the tables": 40 * k * k}, f"make tables of {k:,} × {k:,} sets", 0)
+        means = self._sums() / np.outer(self.sizes, self.sizes)
+        np.fill_diagonal(means, self._own_means)
+        return self._sign * means + 0.0
+
+    @cached_property
+    def separation(self) -> np.ndarray:
+        """2 d̄(S,T) − d̄(S,S) − d̄(T,T) for each pair, from `means`. They are clusters in isolation unless it is negative."""
+        own, rounding = _cohesion(self._own_means, self.sigma, self.sizes)
+        separation = -2 * self._sign * self.means + np.add.outer(own, own)
+        separation[np.abs(separation) <= np.add.outer(rounding, rounding)] = 0.0
+        np.fill_diagonal(separation, 0.0)
+        return separation
 
     @property
     def local_optimum(self) -> bool:
@@ -58,7 +82,7 @@ class Certificate:
     @property
     def pairwise_clusters(self) -> bool:
         """Whether every two sets are clusters when viewed in isolation."""
-        return bool((self.separation >= 0).all())
+        return self._unseparated == 0
 
     def __repr__(self) -> str:
         return f"<Certificate: local_optimum={self.local_optimum}, pairwise_clusters={self.pairwise_clusters}>"
@@ -112,23 +136,38 @@ def certify(
     options = {**reading, "subset": subset}
 
     def besides(n: int, k: int) -> tuple[int, int]:
-        return 40 * n + 48 * k * k, 12 * n + 8 * k * k
+        return 40 * n + 400 * k, 12 * n + 200 * k
 
-    with labelled_session(graph, given, objective, client, memory_limit, options, besides) as (session, sets, codes):
-        engine, k, distances = session.engine, len(sets), session.graph.kind == "distance"
+    opened = labelled_session(graph, given, objective, client, memory_limit, options, besides, contracts=True)
+    with opened as (session, sets, codes):
+        engine, k, sign = session.engine, len(sets), -1 if session.graph.kind == "distance" else 1
         goal, constraints = session.objective(objective, k), _constraints(given, steering, session.matrix, sets, codes)
-        totals = measures.set_sums(engine, goal, codes, k).totals
-        sigma = 0.0 if distances else measures.least_sigma(engine)
-        margins, next_best, improvable = measures.margins(engine, goal, constraints, codes, totals)
-        means = measures.block_sums(engine, codes, k) / np.outer(totals[SIZE], totals[SIZE])
-    own = means.diagonal() + sigma / totals[SIZE]
-    separation = np.add.outer(own, own) - 2 * means
-    scale = np.abs(means.diagonal()) + abs(sigma) / totals[SIZE]
-    separation[np.abs(separation) <= _ROUNDING * np.add.outer(scale, scale)] = 0.0
-    np.fill_diagonal(separation, 0.0)
-    sizes, means = totals[SIZE].astype(np.int64), 0.0 - means if distances else means
-    value = goal.value(totals)
-    return Certificate(value, objective, sets, sizes, improvable, margins, next_best, means, separation, sigma)
+        sums = measures.set_sums(engine, goal, codes, k)
+        sigma, sizes = measures.least_sigma(engine) if sign > 0 else 0.0, sums.totals[SIZE].astype(np.int64)
+        own_means = sums.within / sizes**2
+        unseparated, links = measures.unseparated_pairs(engine, codes, np.add(*_cohesion(own_means, sigma, sizes)))
+        margins, next_best = measures.margins(engine, goal, constraints, codes, sums.totals)
+    table = partial(_dense, links) if links else partial(_read_sums, graph, given, options)
+    moves = int(np.count_nonzero(margins < 0)), margins, next_best
+    return Certificate(
+        goal.value(sums.totals), objective, sets, sizes, *moves, sigma, unseparated, own_means, table, sign
+    )
+
+
+def _cohesion(own_means: np.ndarray, sigma: float, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What each set adds to its separation from any other, and how much of that may be rounding."""
+    return own_means + sigma / sizes, _ROUNDING * (np.abs(own_means) + abs(sigma) / sizes)
+
+
+def _dense(links: Block) -> np.ndarray:
+    table = np.zeros((links.stop, links.stop))
+    table[np.repeat(np.arange(links.stop), np.diff(links.indptr)), links.indices] = links.data
+    return table
+
+
+def _read_sums(graph: GraphSource, given: Labelling, options: dict[str, Any]) -> np.ndarray:
+    with labelled_session(graph, given, "ksets", None, None, options) as (session, sets, codes):
+        return measures.block_sums(session.engine, codes, len(sets))
 
 
 def _constraints(

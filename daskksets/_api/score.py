@@ -9,7 +9,7 @@ import numpy as np
 from .._ingest import GraphSource
 from .._memory import Limit
 from .._runtime import Demand, Shape
-from .._search.measures import set_sums
+from .._search.measures import contraction_bytes, set_sums
 from .._search.memory import totals_bytes
 from .._search.objective import check_objective
 from .._store.graph import StoredMatrix
@@ -67,10 +67,12 @@ def labelled_session(
     memory_limit: Limit,
     reading: Mapping[str, Any],
     besides: Callable[[int, int], tuple[int, int]] = lambda n, k: (0, 0),
+    contracts: bool = False,
 ) -> Iterator[tuple[Session, np.ndarray, np.ndarray]]:
     """Yield a session, the distinct labels, and each point's place among them.
 
     `besides(n, k)` gives the further bytes that the caller will hold, and that it will hand to a step.
+    `contracts` says that it will make the graph of the sets.
     """
 
     def prepare(matrix: StoredMatrix, shape: Shape) -> Demand:
@@ -79,7 +81,10 @@ def labelled_session(
         held, sent = besides(n, k)
         matching = (BYTES_PER_POINT * n + matrix.id_bytes if given.ids else 0) + (12 + given.values.itemsize) * n
         state = 4 * n + totals_bytes(shape, k) + sent
-        return Demand(f"look at the labels of {n:,} points", 1, state, 4 * n + sent, max(matching, held))
+        task = contraction_bytes(shape, k) if contracts else 0
+        return Demand(
+            f"look at the labels of {n:,} points", 1, state + task // 2, 4 * n + sent, max(matching, held), task
+        )
 
     options = given.reading_options(graph, reading)
     if given.origin and given.origin.is_subset and options.get("subset") is None:

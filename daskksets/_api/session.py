@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 class Session:
     graph: Graph
     engine: Engine
-    survey: Survey
+
+    @cached_property
+    def survey(self) -> Survey:
+        return take_survey(self.engine, verify=self.matrix.own is None)
 
     @property
     def matrix(self) -> StoredMatrix:
@@ -68,9 +71,11 @@ def open_session(
             reader = PartitionReader(graph_rows(graph))
             demand = prepare(reader.matrix, reader.shape)
             engine = stack.enter_context(launch(reader, demand, client, memory_limit, threads, reading.get("scratch")))
+            session = Session(graph, engine)
             try:
-                survey = take_survey(engine, verify=reader.matrix.own is None)
+                if reader.matrix.own is None:  # the survey checks a store that another program wrote
+                    _ = session.survey
             except NotSymmetric:
                 continue
-            yield Session(graph, engine, survey)
+            yield session
             return

@@ -63,3 +63,17 @@ def least_shift(
         if place < n:
             greatest = max(greatest, -(own + ranked_diagonal[place]) / 2)
     return greatest
+
+
+@kernel
+def unseparated_by_links(
+    start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, sizes: np.ndarray, own: np.ndarray
+) -> int:
+    """In these rows of the graph of sets, how many more pairs have own(S) + own(T) < 2 ḡ(S,T) than without links."""
+    count = 0
+    for row in range(len(indptr) - 1):
+        a = start + row
+        for e in range(indptr[row] + 1, indptr[row + 1]):
+            both = own[a] + own[indices[e]]
+            count += np.int64(both < 2 * data[e] / (sizes[a] * sizes[indices[e]])) - np.int64(both < 0)
+    return count

@@ -1,16 +1,20 @@
 """Streaming measures of a labelling: scores that compare across K, margins, and tables between sets."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._kernels import margins as margin_kernels
 from .._kernels import measures as kernels
-from .._kernels.move_rule import STRENGTH, T, W
+from .._kernels.move_rule import LIKELIHOOD, MOST, SIZE, STRENGTH, UNIT, T, W
 from .._kernels.survey import row_sums
 from .._kernels.totals import add_block_sums
 from .._runtime import Block, Engine, InOrder, Shape, Steps
+from .._runtime.partitions import LARGEST
+from .coarsen.contraction import contract
 from .labels import count_labels
+from .level import Level
 from .objective import Constraints, Objective
 from .totals import SetSums, join_sums, partial_sums
 
@@ -43,11 +47,49 @@ def block_sums(engine: Engine, groups: np.ndarray, m: int) -> np.ndarray:
 
 def margins(
     engine: Engine, objective: Objective, constraints: Constraints, labels: np.ndarray, totals: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, int]:
+) -> tuple[np.ndarray, np.ndarray]:
     """See the kernel of the same name."""
-    rule = objective.goal, constraints.pinned(engine.shape.n), constraints.limits()
-    costs, runners_up, counts = zip(*engine.map("margins", _margins, (*rule, labels, totals)), strict=True)
-    return np.concatenate(costs) * objective.scale, np.concatenate(runners_up), sum(counts)
+    limits, pinned = constraints.limits(), constraints.pinned(engine.shape.n)
+    is_open = totals[SIZE] < limits[MOST]
+    shared = objective.goal, pinned, limits, labels, totals, is_open, open_sets(objective, totals, is_open)
+    costs, runners_up = zip(*engine.map("margins", _margins, shared), strict=True)
+    return np.concatenate(costs) * objective.scale, np.concatenate(runners_up)
+
+
+def open_sets(objective: Objective, totals: np.ndarray, is_open: np.ndarray) -> np.ndarray:
+    """The tree over the sets that a point may join, as the kernels of margins take it."""
+    if not len(sets := np.flatnonzero(is_open)):
+        return np.empty((0, 5))
+    within, weights = totals[T], totals[W]
+    slopes = objective.shares(within, weights) + 2 * objective.c * weights
+    # Sets that are alike share a branch. The left one, which is tried first, tends to gain more.
+    keys = (within / np.where(weights > 0, weights, 1) if objective.rule == LIKELIHOOD else slopes), -weights
+    sets = np.resize(sets, 1 << (depth := (len(sets) - 1).bit_length()))
+    for level in range(depth):
+        branches = sets.reshape(1 << level, -1)
+        sets = np.take_along_axis(branches, np.argsort(keys[level % 2][branches], kind="stable"), 1).ravel()
+    tree = np.zeros((2 * len(sets), 5))
+    tree[len(sets) :] = np.column_stack([within[sets], slopes[sets], weights[sets], sets, -weights[sets]])
+    for level in reversed(range(depth)):
+        children = tree[2 << level : 4 << level]
+        tree[1 << level : 2 << level] = np.minimum(children[::2], children[1::2])
+    return tree
+
+
+def unseparated_pairs(engine: Engine, labels: np.ndarray, own: np.ndarray) -> tuple[int, Block | None]:
+    """How many pairs of sets have a mean g(S,T) above the mean of their two `own` values.
+
+    Also the sums g(S,T) of the pairs that have any, if they are few enough to be held in memory.
+    """
+    linked, block = engine.run("pairs", partial(_linked_pairs, labels, own))
+    strangers = int(np.searchsorted(np.sort(own), -own).sum()) - np.count_nonzero(own < 0)
+    return int(linked + strangers) // 2, block
+
+
+def contraction_bytes(shape: Shape, k: int) -> int:
+    """For one task in making the graph of K sets: a copy of a partition's values, and a piece of that graph."""
+    entries = shape.size if shape.is_whole else LARGEST
+    return 8 * entries + 36 * min(entries, k * k * len(shape.partitions)) + 24 * k
 
 
 def least_sigma(engine: Engine) -> float:
@@ -63,7 +105,8 @@ def least_sigma(engine: Engine) -> float:
 
 def place_newcomers(engine: Engine, objective: Objective, labels: np.ndarray, k: int) -> np.ndarray:
     """Move each point labelled k to the set that it would add most to, judged by the other points alone."""
-    shared = objective, labels, set_sums(engine, objective, labels, k + 1).totals
+    totals, is_open = set_sums(engine, objective, labels, k + 1).totals, np.arange(k + 1) < k
+    shared = objective.goal, labels, totals, is_open, open_sets(objective, totals, is_open)
     return np.concatenate(engine.map("assign", _place, shared))
 
 
@@ -71,12 +114,18 @@ def _block_sums(groups: np.ndarray, m: int, shape: Shape, _: None) -> Steps[np.n
     return (yield InOrder("table", lambda part, sums: add_block_sums(*part.rows().csr, groups, sums), np.zeros((m, m))))
 
 
+def _linked_pairs(labels: np.ndarray, own: np.ndarray, shape: Shape, _: None) -> Steps[tuple[int, Block | None]]:
+    sets = yield from contract(Level(shape), labels, len(own), UNIT, np.float64)
+    counts = yield from sets.each("pairs", lambda rows: kernels.unseparated_by_links(*rows.csr, sets.sizes, own))
+    return sum(counts), sets.block
+
+
 def _silhouette_sum(block: Block, shared: tuple[np.ndarray, np.ndarray]) -> float:
     return kernels.silhouette_sum(*block.csr, *shared)
 
 
-def _margins(block: Block, shared: tuple[object, ...]) -> tuple[np.ndarray, np.ndarray, int]:
-    return margin_kernels.margins(*block.csr, block.weights, *shared)
+def _margins(block: Block, shared: tuple[object, ...]) -> tuple[np.ndarray, np.ndarray]:
+    return margin_kernels.margins(*block.csr, *shared)
 
 
 def _diagonal(block: Block, _: None) -> np.ndarray:
@@ -87,10 +136,9 @@ def _least_shift(block: Block, shared: tuple[np.ndarray, np.ndarray]) -> float:
     return kernels.least_shift(*block.csr, *shared)
 
 
-def _place(block: Block, shared: tuple[Objective, np.ndarray, np.ndarray]) -> np.ndarray:
-    objective, labels, totals = shared
-    k, own = totals.shape[1] - 1, labels[block.start : block.stop]
-    if (own < k).all():
-        return own
-    best = margin_kernels.best_sets(*block.csr[1:], _diagonal(block, None), objective.goal, labels, totals, k)
-    return np.where(own < k, own, best).astype(labels.dtype)
+def _place(block: Block, shared: tuple[Any, ...]) -> np.ndarray:
+    _, labels, _, is_open, _ = shared
+    own = labels[block.start : block.stop].copy()
+    if len(new := np.flatnonzero(own == len(is_open) - 1)):
+        own[new] = margin_kernels.best_sets(*block.csr[1:], _diagonal(block, None), new, *shared)
+    return own

@@ -13,13 +13,14 @@ from ..level import Level
 _AS_THEY_ARE = np.empty(0, np.int32)
 
 
-def contract(level: Level, groups: np.ndarray, m: int, rule: int) -> Steps[Level]:
+def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | None = None) -> Steps[Level]:
     """The graph of the groups 0 to m − 1, none of them empty, weighed by `rule`.
 
-    Points in group m are left out, and so are the input's loops.
+    Points in group m are left out, and so are the input's loops. The sums are of the level's type, or of `dtype`.
     """
 
     def split(block: Block) -> Block:
+        block = Block(*block.csr[:3], block.data.astype(dtype, copy=False)) if dtype else block
         keys = groups[block.start : block.stop].astype(np.int32, copy=False)
         return _add_up(block, keys, groups, m, not level.is_input)
 
