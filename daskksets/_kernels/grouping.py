@@ -20,7 +20,7 @@ class Forces(NamedTuple):
     crowding: float  # the link that chance puts between two unit weights
     most_weight: float  # a group takes no point beyond this, unless it has most of that point's edges
     most_size: float  # and none at all beyond this
-    weak_link: float  # a pull must be this share of the surplus on either side
+    weak_link: float  # a pull must be this share of the surplus on the lighter side
     least_surprise: float  # and it must have this surprise,
     telling_share: float  # or be this share of the point's links
 
@@ -77,7 +77,7 @@ def group_rows(
             group = u(near[i])
             pull, table[group, PULL] = table[group, PULL], 0
             gain = pull - cost * table[group, WEIGHT]
-            if gain > best and pull > weak_link * max(surplus, table[group, SURPLUS], 0):
+            if gain > best and pull > weak_link * max(surplus if w < table[group, WEIGHT] else table[group, SURPLUS], 0):
                 fits = table[group, WEIGHT] + w <= most_weight or 2 * pull > strength
                 fits = fits or (home == NO_GROUP and unused == last > 0)  # nothing is left to found
                 fits = fits and table[group, SIZE] + size <= most_size

@@ -93,7 +93,7 @@ def margins(
 ) -> tuple[np.ndarray, np.ndarray]:
     """What each point's best allowed move would cost, and the set it would go to. A cost within rounding is 0."""
     k, n = totals.shape[1], len(indptr) - 1
-    sums, terms, labelling = np.zeros(k), np.empty((4, k)), (labels, labels[:0], 0)
+    sums, terms, labelling = np.zeros(k), np.empty((5, k + 5)), (labels, labels[:0], 0)
     seen, touched, chosen = np.full(k, -1, np.int32), np.arange(k + 1).astype(np.uint32), np.empty(1, np.uint32)
     all_terms(totals, terms, goal)
     cost, runner_up = np.full(n, np.inf), np.full(n, -1, np.int32)
@@ -132,7 +132,7 @@ def best_sets(
 ) -> np.ndarray:
     """The open set that the new point in each of these `rows` would add most to. `own` holds every row's g(x,x)."""
     k = totals.shape[1]
-    sums, terms, labelling = np.zeros(k), np.empty((4, k)), (labels, labels[:0], 0)
+    sums, terms, labelling = np.zeros(k), np.empty((5, k + 5)), (labels, labels[:0], 0)
     seen, touched = np.full(k, -1, np.int32), np.arange(k + 1).astype(np.uint32)
     all_terms(totals, terms, goal)
     choice = np.empty(len(rows), np.int32)

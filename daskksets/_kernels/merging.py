@@ -20,28 +20,36 @@ class Scoring(NamedTuple):
     by_linkage: bool = False  # by their link over the product of their weights, and not by the objective's gain
     most_size: float = np.inf  # the most points in a group
     doubted: float = 0.0  # for linkage: a link of about this weight may be luck, and counts for less
-    least_surprise: float = 0.0  # a link counts only with this surprise,
+    least_surprise: float = 0.0  # a link counts only with this surprise, times the square of the lighter group's share inside,
     chance: float = 0.0  # where chance puts this sum of abs(g) between two unit weights,
     signed_chance: float = 0.0  # and this sum of g,
-    telling_share: float = np.inf  # or if it is this share of all the links of either group
+    most_inside: float = 1.0  # and only if that share inside is at most this
+    telling_share: float = np.inf  # or if it is this share of all the links of that group
 
 
 @helper
-def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, scoring: Scoring) -> float:
-    by_linkage, most_size, doubted, least_surprise, chance, signed_chance, telling_share = scoring
+def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, scoring: Scoring, by_linkage: bool) -> float:
+    _, most_size, doubted, least_surprise, chance, signed_chance, most_inside, telling_share = scoring
     pairs = table[a, WEIGHT] * table[b, WEIGHT]
     if table[a, SIZE] + table[b, SIZE] > most_size:
         return -np.inf
-    if least_surprise > 0 and not link >= telling_share * min(table[a, OUTSIDE], table[b, OUTSIDE]):
-        count, expected = link + (chance - signed_chance) * pairs, chance * pairs
-        # The first test is a bound on the second, and spares its logarithm.
-        if (count - expected) ** 2 < 2 * least_surprise * expected or surprise(count, expected) < least_surprise:
+    if least_surprise > 0:
+        light = a if (table[a, WEIGHT], a) < (table[b, WEIGHT], b) else b
+        inside, count, expected = abs(table[light, LOOP]), link + (chance - signed_chance) * pairs, chance * pairs
+        inside /= inside + table[light, OUTSIDE] + 1e-300
+        bar = least_surprise * inside**2
+        bar *= not link >= telling_share * table[light, OUTSIDE]
+        # The second test is a bound on the third, and spares its logarithm.
+        if inside > most_inside or count <= expected or (count - expected) ** 2 < 2 * bar * expected:
             return -np.inf
+        if (count - expected) ** 2 < 2 * bar * count and surprise(count, expected) < bar:
+            return -np.inf
+        
     if not by_linkage:
         merged = share(table[a, LOOP] + table[b, LOOP] + 2 * link, table[a, WEIGHT] + table[b, WEIGHT], goal)
         return merged - (table[a, SHARE] + table[b, SHARE])
-    if 0 < link < 50 * doubted:
-        link *= math.exp(-min(doubted / link, 30))
+    if link > 0 and doubted > 0:
+        link *= math.exp(-min(math.sqrt(doubted / link), 30))
     return link / pairs if pairs > 0 else 0.0
 
 
@@ -62,7 +70,7 @@ def best_partners(
     A group may also take one of the two `lightest` that it has no link to, unless they are −1. With `sets_aside`, a
     group without links may be set aside, at the cost of the likelihood that it explains.
     """
-    rows = len(indptr) - 1
+    rows, by_ratio = len(indptr) - 1, scoring.by_linkage or scoring.least_surprise > 0
     partners, links, scores = np.full(rows, ASIDE, np.int32), np.zeros(rows), np.full(rows, -np.inf)
     for row in range(rows):
         a, best = u(start + row), -np.inf
@@ -70,15 +78,17 @@ def best_partners(
         for e in range(u(indptr[row] + 1), u(indptr[row + 1])):
             b, link = u(indices[e]), np.float64(data[e])
             stranger = -1 if indices[e] == stranger else stranger
-            if scoring.by_linkage and link > 0 and link <= best * table[a, WEIGHT] * table[b, WEIGHT]:
+            if by_ratio and link > 0 and link <= best * table[a, WEIGHT] * table[b, WEIGHT]:
                 continue
-            score = _score(link, a, b, table, goal, scoring)
+            score = _score(link, a, b, table, goal, scoring, by_ratio)
             if score > best:
                 best, partners[row], links[row] = score, b, link
+        if by_ratio and best > -np.inf:
+            best = _score(links[row], a, u(partners[row]), table, goal, scoring, scoring.by_linkage)
         if sets_aside and indptr[row + 1] == indptr[row] + 1:
             best = min(table[a, LOOP] * math.log(goal[1] * table[a, WEIGHT]) / 2, 0.0) if table[a, LOOP] > 0 else np.inf
         elif stranger >= 0:
-            score = _score(0.0, a, u(stranger), table, goal, scoring)
+            score = _score(0.0, a, u(stranger), table, goal, scoring, scoring.by_linkage)
             if score > best:
                 best, partners[row], links[row] = score, stranger, 0.0
         scores[row] = best
@@ -111,7 +121,7 @@ def join_partners(
         if a == b or ((a == ASIDE or b == ASIDE) and (a != group or partners[group] != ASIDE)):
             continue
         if b != ASIDE:
-            score = _score(links[group], u(a), u(b), table, goal, scoring)
+            score = _score(links[group], u(a), u(b), table, goal, scoring, scoring.by_linkage)
             if score < bar and count > 0:
                 continue
             a, b = (a, b) if table[a, SIZE] <= table[b, SIZE] else (b, a)

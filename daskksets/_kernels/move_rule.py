@@ -23,22 +23,24 @@ from .jit import helper, look_ahead, prefetch, read_label
 
 # Rows of `totals`, which has a column for each set. WEIGHTED counts the members with w > 0.
 T, W, SIZE, WEIGHTED = range(4)
-# Rows of `terms`, likewise. Only the likelihood has A and SHARE.
-B, D, A, SHARE = range(4)
+# Rows of `terms`, likewise. Only the likelihood has A. RUN_BOUNDS holds the bounds of each run of sets, five in turn.
+B, D, A, SHARE, RUN_BOUNDS = range(5)
 # The rules. Unless it brings a weight, a point weighs 1, or the sum of abs(g) over its row, or that without its loop.
 UNIT, STRENGTH, LIKELIHOOD = range(3)
-# Items of `limits`: the fewest and the most points in a set, a reward for a move that mends a breach of either, and if
-# it is above 0, the share of its pull to its own set that some other set must have for a point to move at all.
-FEWEST, MOST, REWARD, LEAST_RIVAL = range(4)
+# Items of `limits`: the fewest and the most points in a set, a reward for a move that mends a breach of either, and
+# whether a point keeps to its neighbours' sets.
+FEWEST, MOST, REWARD, NEARBY = range(4)
 
 TOLERANCE = 2.0**-40  # a gain below this share of its terms is rounding
 FEW_SETS = 24  # up to here, looking at every set beats listing the neighbours' sets
+_RUN = 128  # a search of all the sets skips each run of so many in which none could win
 
 Goal = tuple[int, float, float]  # the rule, c and λ
 Limits = tuple[float, float, float, float]
 # Over some sets: the least B, the least D, the greatest D, the greatest A that their weights allow, and the greatest
 # gain of a stranger of weight 1 (for the likelihood: the greatest slope of λW ln(cW)).
 Bounds = tuple[float, float, float, float, float]
+_NO_SETS = np.inf, np.inf, 0.0, 0.0, -np.inf
 
 
 @helper
@@ -104,29 +106,51 @@ def gain_ceiling(pull: float, w: float, bounds: Bounds, goal: Goal) -> float:
 
 
 @helper
-def set_terms(first: int, stop: int, totals: np.ndarray, terms: np.ndarray, goal: Goal, bounds: Bounds) -> Bounds:
-    """Fill the terms of a range of sets, and return `bounds` widened to hold for them."""
-    (rule, c, lam), (least_b, least_d, most_d, most_a, most_slope) = goal, bounds
+def _widest(a: Bounds, b: Bounds) -> Bounds:
+    return min(a[0], b[0]), min(a[1], b[1]), max(a[2], b[2]), max(a[3], b[3]), max(a[4], b[4])
+
+
+@helper
+def _set_terms(first: int, stop: int, totals: np.ndarray, terms: np.ndarray, goal: Goal, run: Bounds) -> Bounds:
+    """Fill the terms of some sets of one run. Its bounds become `run`, widened to hold for them, and are returned."""
+    rule, c, lam = goal
     for s in range(u(first), u(stop)):
-        within, weight = totals[T, s], totals[W, s]
+        within, weight, scarcity = totals[T, s], totals[W, s], 0.0
         terms[SHARE, s] = share(within, weight, goal)
         if rule == LIKELIHOOD:
             d = max(weight, TOLERANCE / c)
             scarcity, chance = -math.log(c * d), c * d * d
-            slope, most_a = lam * (1 - scarcity), max(most_a, scarcity)
+            slope = lam * (1 - scarcity)
             terms[A, s] = math.log(within / chance) if within > chance else 0.0
             b = max(within - chance, 0.0) / d - slope
         else:
             b, d = terms[SHARE, s] + 2 * c * weight, weight + lam
             slope = (-c - b) / (d + 1)
-        terms[B, s], terms[D, s] = b, d
-        least_b, least_d, most_d, most_slope = min(least_b, b), min(least_d, d), max(most_d, d), max(most_slope, slope)
-    return least_b, least_d, most_d, most_a, most_slope
+        terms[B, s], terms[D, s], run = b, d, _widest(run, (b, d, d, scarcity, slope))
+    for i in range(5):
+        terms[RUN_BOUNDS, u(first // _RUN * 5 + i)] = run[i]
+    return run
+
+
+@helper
+def _run_bounds(terms: np.ndarray, s: int) -> Bounds:
+    row, at = RUN_BOUNDS, s // _RUN * 5
+    return terms[row, at], terms[row, at + 1], terms[row, at + 2], terms[row, at + 3], terms[row, at + 4]
+
+
+@helper
+def update_terms(s: int, totals: np.ndarray, terms: np.ndarray, goal: Goal, bounds: Bounds) -> Bounds:
+    """Follow a change in a set's totals, and return `bounds` widened to hold for it."""
+    return _widest(bounds, _set_terms(s, s + 1, totals, terms, goal, _run_bounds(terms, s)))
 
 
 @helper
 def all_terms(totals: np.ndarray, terms: np.ndarray, goal: Goal) -> Bounds:
-    return set_terms(np.int64(0), totals.shape[1], totals, terms, goal, (np.inf, np.inf, 0.0, 0.0, -np.inf))
+    """Fill `terms`, which has five rows, and five more columns than there are sets."""
+    k, bounds = totals.shape[1], _NO_SETS
+    for first in range(0, k, _RUN):
+        bounds = _widest(bounds, _set_terms(first, min(first + _RUN, k), totals, terms, goal, _NO_SETS))
+    return bounds
 
 
 @helper
@@ -205,12 +229,12 @@ def best_move(
     (rule, c, lam), k = goal, len(sums)
     stay = stay_gain(2 * sums[home] + diagonal, w, home, totals, terms, goal) if w > 0 else 0.0
     stay -= limits[REWARD] * (totals[SIZE, home] > limits[MOST])
-    best, target, everywhere = -np.inf, np.int64(home), count == k
+    best, target, first, stop = -np.inf, np.int64(home), np.int64(-1), np.int64(0)
     if w == 0 and limits[REWARD] == 0 and floor == 0:
         return target, 0.0, 0.0
-    while True:  # first the neighbours' sets, then all the sets if one of the others could win
-        for i in range(k if everywhere else count):
-            s = u(i) if everywhere else u(touched[u(i)])
+    while True:  # first the neighbours' sets, then each run of sets in which another could win
+        for i in range(count if first < 0 else stop - first):
+            s = u(touched[u(i)]) if first < 0 else u(first + i)
             pull, reward = 2 * sums[s] + diagonal, limits[REWARD] * (totals[SIZE, s] < limits[FEWEST])
             gain = (join_at_most(pull, w, s, totals, terms, goal) if w > 0 else 0.0) + reward
             gain = gain if (s != home) & (totals[SIZE, s] < limits[MOST]) else -np.inf
@@ -219,9 +243,19 @@ def best_move(
                 gain = join_gain(pull, w, s, totals, terms, goal) + reward if is_contender else -np.inf
             better = (gain > best) | ((gain == best) & (np.int64(s) < target))
             best, target = gain if better else best, np.int64(s) if better else target
-        if everywhere or gain_ceiling(diagonal, w, bounds, goal) + limits[REWARD] < max(best, stay + floor):
+        bar, first = max(best, stay + floor), stop
+        if count == k or limits[NEARBY] or gain_ceiling(diagonal, w, bounds, goal) + limits[REWARD] < bar:
             break
-        everywhere = True
+        while first < k:
+            ceiling = gain_ceiling(diagonal, w, _run_bounds(terms, first), goal) + limits[REWARD]
+            if not (ceiling < bar or (ceiling == best and first > target)):
+                break
+            first += _RUN
+        if first >= k:
+            break
+        stop = min(first + _RUN, k)
+        if k > _RUN:  # moves only widen a run's bounds
+            _set_terms(first, stop, totals, terms, goal, _NO_SETS)
     here, there = terms[D, home], terms[D, u(target)]
     if rule == LIKELIHOOD:
         return target, best - stay, TOLERANCE * (here + there + w) if w > 0 else 0.0

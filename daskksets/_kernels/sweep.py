@@ -6,7 +6,7 @@ from numba import uint64 as u
 from .jit import has_bit, helper, kernel, lowest_bit, prefetch
 from .move_rule import (
     FEWEST,
-    LEAST_RIVAL,
+    NEARBY,
     REWARD,
     SIZE,
     WEIGHTED,
@@ -20,7 +20,7 @@ from .move_rule import (
     clear_sums,
     gain_ceiling,
     join_at_most,
-    set_terms,
+    update_terms,
     stay_at_least,
     sum_row,
     weigh,
@@ -95,7 +95,7 @@ def sweep_rows(
     a `margin`, so are those that might move if their own set pulled that much less.
     """
     k, rows = totals.shape[1], len(indptr) - 1
-    sums, terms, labelling = np.empty(k), np.empty((4, k)), (labels, own, start)
+    sums, terms, labelling = np.empty(k), np.empty((5, k + 5)), (labels, own, start)
     seen, touched = np.empty(k, np.int32), np.empty(k + 1, np.uint32)
     for s in range(k):
         sums[s], seen[s], touched[s] = 0.0, -1, s
@@ -136,7 +136,7 @@ def sweep_rows(
         sums[home], rest = at_home, 2 * (max(rest, 0.0) if count < k else rest) + diagonal
         cached = 2 * at_home + diagonal, 2 * rival + diagonal, np.float64(rival_set), rest, w
         free = totals[SIZE, home] > limits[FEWEST] and not (len(pinned) > 0 and has_bit(pinned, x))
-        free = free and (limits[LEAST_RIVAL] == 0 or rival >= limits[LEAST_RIVAL] * at_home)
+        free = free and (limits[NEARBY] == 0 or rival > 0 or at_home < 0)
         free = free and (limits[REWARD] > 0 or not _stays(cached, home, totals, terms, bounds, goal, margin))
         if len(table):
             table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT] = cached
@@ -163,7 +163,7 @@ def sweep_rows(
                     totals[WEIGHTED, s] += sign * (w > 0)
                     if totals[WEIGHTED, s] == 0:
                         totals[T, s] = totals[W, s] = 0.0
-                    bounds = set_terms(s, s + 1, totals, terms, goal, bounds)
+                    bounds = update_terms(s, totals, terms, goal, bounds)
                 if moves == tighten_at:  # moves only widen the bounds
                     bounds, tighten_at = all_terms(totals, terms, goal), moves + k + 64
                 if len(stale):
@@ -178,7 +178,7 @@ def all_settled(
     start: int, goal: Goal, labels: np.ndarray, totals: np.ndarray, stale: np.ndarray, table: np.ndarray
 ) -> bool:
     """Whether the table alone proves that a sweep of its rows would move nothing."""
-    terms = np.empty((4, totals.shape[1]))
+    terms = np.empty((5, totals.shape[1] + 5))
     bounds = all_terms(totals, terms, goal)
     if _next_stale(stale, start, start + len(table)) < start + len(table):
         return False

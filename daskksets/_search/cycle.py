@@ -59,23 +59,29 @@ class Cycle:
         Returns the groups and their number, which is also the group of the strays that were set aside.
         """
         merger, k, sets_aside = Merger(level, self.objective), self.k or 1, self.objective.rule == LIKELIHOOD
-        scoring = Scoring()
-        if (
-            sets_aside
-        ):  # the likelihood would sooner merge two small sets, linked by luck, than the halves of a large one
-            scoring = beyond_luck(level, self.grouping.survey)._replace(telling_share=settings.TELLING_SHARE)
-        while merger.top.n > m:
-            half = max(merger.top.n // 2, m)
-            while merger.top.n > half:
-                if not (yield from merger.round(scoring, merger.top.n - k, not sets_aside, sets_aside)):
-                    scoring = Scoring()
-            if merger.top.n > m:
+        # The likelihood would sooner merge two small sets that luck has linked than the halves of a large one.
+        sure = beyond_luck(level, self.grouping.survey)._replace(most_size=self.grouping.most_size if self.k is None else np.inf)
+        sure = sure._replace(telling_share=settings.TELLING_SHARE if self.k else settings.AUTO_TELL)
+        phases = [sure._replace(most_inside=settings.INCOMPLETE), sure] * (sets_aside or not self.k) + [Scoring()] * bool(self.k)
+        half, has_merged = level.n // 2, False
+        while (before := merger.top.n) > m:
+            yield from merger.round(phases[0], before - k, bool(self.k) and not sets_aside, bool(self.k) and sets_aside)
+            has_merged |= merger.top.n < before
+            is_spent = before - merger.top.n <= settings.FEW_MERGES * (before - k) * (len(phases) > 1)
+            if is_spent and len(phases) > 1:
+                del phases[0]
+                continue
+            if is_spent and not has_merged:
+                break
+            if m < merger.top.n and (merger.top.n <= half or (is_spent and not self.k)):
                 count = merger.top.n + int(merger.groups.max() == merger.top.n)
                 labels = merger.groups.astype(label_dtype(count))
-                yield from polish(level, self.objective, labels, count, rng)
+                if not self._keeps_sizes:
+                    yield from polish(level, self.objective, labels, count, rng)
                 groups = np.append(labels, merger.top.n).astype(np.int32)
                 count = compact(groups, merger.top.n + 1) - 1
                 yield from merger.regroup(groups[:-1], count)
+                half, has_merged = count // 2, False
         return merger.groups, merger.top.n
 
     def _run_once(self, level: Level, rng: np.random.Generator) -> Steps[tuple[float, Sets]]:
@@ -88,12 +94,14 @@ class Cycle:
     def _solve(self, level: Level, rng: np.random.Generator) -> Steps[Sets]:
         """Contract the level, solve that, and refine."""
         cycle, survey = self, self.grouping.survey
-        is_rough = self.stops_rough and level.n <= max(self.grouping.coarsest, self.grouping.n / settings.ROUGH_SHRINK)
+        is_rough = self.stops_rough and level.n <= max(settings.ROUGH_GROUPS * self.grouping.k, self.grouping.n / settings.ROUGH_SHRINK)
         groups, m = (None, 0) if is_rough else (yield from self._group(level, rng))
+        if groups is None and m < 0 and self.k and self.grouping.ease < settings.MOST_EASE:
+            return (yield from self._eased()._solve(level, rng))
         if groups is None and self.stops_rough:
             return Sets(np.arange(level.n, dtype=label_dtype(level.n)), level.n)
         if groups is None and self.k is None:
-            sets = Sets(*(yield from count_sets(level, self.objective, survey, self.limits, self.is_dense)))
+            sets = Sets(*(yield from count_sets(level, self.objective, survey, self.limits, self.is_dense, self.merge_down(level, 1, rng))))
             return (yield from self._refine(level, sets, rng))
         if groups is None and self.k is not None:
             if level.n <= self.k:
@@ -103,6 +111,8 @@ class Cycle:
                 return (yield from self._refine(level, Sets(_with_strays(level, clean, self.k), self.k, True), rng))
             cycle = replace(self, seeks_clean_cut=False)
             groups, m = yield from self.merge_down(level, max(self.k, level.n // settings.GROUPS_PER_SET), rng)
+        elif not level.is_input and level.n - m < (1 - settings.GOOD_SHRINK) * np.count_nonzero(level.outside):
+            cycle = self._eased()
         assert groups is not None
         if level.is_input:
             coarse = yield from self._first_level(level, groups, m, rng)
@@ -141,7 +151,7 @@ class Cycle:
         """Each point's group and their number, or None if it is time to merge. The input is always contracted."""
         k, grouping = self.k or 1, self.grouping
         linked = level.n if level.is_input else int(np.count_nonzero(level.outside))
-        enough = dense_groups(k) if self.is_dense else grouping.coarsest if level.block or level.is_input else k
+        enough = dense_groups(k) if self.is_dense else grouping.coarsest
         if level.is_input and not self.is_dense and level.n > settings.SEEDS:
             enough = 2 * k
         if level.n <= k or linked <= enough:
@@ -152,11 +162,15 @@ class Cycle:
             return (groups := labels.astype(np.int32)), compact(groups, enough)
         for most_size in (grouping.most_size, min(grouping.most_size, grouping.n // k)):
             groups, m = yield from replace(grouping, most_size=most_size).find(level, rng)
-            if is_enough := m - (level.n - linked) >= k:
+            if is_enough := bool(m - (level.n - linked) >= k):
                 break
         if level.is_input or (is_enough and level.n - m >= settings.LEAST_SHRINK * linked):
             return groups, m
-        return None, level.n
+        return None, -is_enough
+
+    def _eased(self) -> "Cycle":
+        ease = min(self.grouping.ease * settings.EASING, settings.MOST_EASE if self.k else 1)
+        return replace(self, grouping=replace(self.grouping, ease=ease))
 
     def _improve(self, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
         """Group within the sets, and refine them from the coarsest level up, so that whole groups move."""

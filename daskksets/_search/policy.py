@@ -89,7 +89,7 @@ def guide(problem: Problem) -> Objective:
         return Objective.even_cut(problem.survey, problem.shape.n)
     name, _, on_trial = choose_objective(replace(problem, chosen=""))
     if problem.k is None and is_network(problem) and not is_dense(problem.shape):
-        name = "likelihood"
+        return replace(Objective.modularity(problem.survey, settings.GAMMA))
     elif problem.k is None and is_dense(problem.shape):
         name = "ksets"
     return problem.named("likelihood" if on_trial else name, problem.k or 1)
@@ -102,7 +102,7 @@ def plan_cycle(problem: Problem) -> Cycle:
         most_size = max(shape.n / (k or 1) / settings.GROUPS_PER_PART, 1)
     elif k:
         limits = FREE
-    grouping = Grouping(problem.survey, objective.rule, shape.n, k or 1, most_size, 0 if k else most_sets(shape))
+    grouping = Grouping(problem.survey, objective.rule, shape.n, k or settings.FREE_K, most_size, 0 if k else most_sets(shape))
     dense = is_dense(shape) and objective.rule == UNIT and not wants_even_parts(problem)
     return Cycle(objective, grouping, k, limits, dense, *effort(shape))
 
@@ -127,7 +127,8 @@ def order_starts(problem: Problem, init: str) -> tuple[str, ...]:
         return ("multilevel" if k is None else init,)
     if problem.locality > settings.LOCAL:
         return ("multilevel",)
-    if problem.survey.degree >= settings.RANDOM_DEGREE and k <= settings.MOST_ANNEALED_SETS:
+    is_random_like = problem.locality <= settings.RANDOM_LIKE and problem.survey.degree >= settings.RANDOM_DEGREE
+    if is_random_like and k <= settings.MOST_ANNEALED_SETS:
         return "anneal", "multilevel"
     return "multilevel", "anneal"
 

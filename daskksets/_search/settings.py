@@ -13,12 +13,15 @@ small gain; at 1 it leaves token sets where K exceeds the natural number of grou
 
 LOCAL = 0.1
 """Above this `locality` neighbours share neighbours, so small groups are real and annealing has nothing to add."""
+RANDOM_LIKE = 0.01
+"""Below this `locality` small groups are mostly luck, so annealing is tried first."""
 RANDOM_DEGREE = 6
 """Below this degree, a low locality may mean a mesh such as a road map, and says little."""
 MOST_ANNEALED_SETS = 256
 """Beyond this K the sets are small beside the graph, so that local moves find them sooner than annealing does."""
-CLEAR_CUT = 0.3
-"""Sets that cut less than this share of what chance would cut are far from the threshold of detection."""
+CLEAR_SIGNAL, CLEAR_SHARE = 6.0, 0.7
+"""If sets spare the share λ of what chance would cut, degree · λ² is 1 at the threshold of detection. From this signal
+on, or at this λ, annealing has nothing to add."""
 CHEAP_SIZE = 1 << 20
 """Up to this size, a graph without locality gets both starts, since that costs little."""
 DENSE_SHARE = 0.5
@@ -65,11 +68,13 @@ LEAST_SHRINK = 0.25
 WEAK_LINK = 0.05
 """A group that keeps more weight inside than it sends out joins no other over a link below this share of the surplus.
 So a small cluster that is complete survives while the pieces of a large one still gather."""
+EASING, MOST_EASE, GOOD_SHRINK = 4, 64, 0.5
+"""After a level that shrinks to over this share, the bars of grouping are eased by that factor, up to so much."""
 GROUPS_PER_SET, FEWEST_GROUPS = 8, 32
 """Grouping ends at so many groups for each set, or in all. Merging is slower, but takes the best pairs first."""
 PURE = 0.3
 """If the first groups keep less than this share of the edges inside, many of their points are in the wrong one."""
-ROUGH_SHRINK = 256
+ROUGH_SHRINK, ROUGH_GROUPS = 256, 24
 """Those groups then grow until there is one for so many points, and the points choose again."""
 DENSE_GROUPS, DENSE_SWEEPS = 256, 3
 """A dense matrix is grouped by so many sweeps with at least this K."""
@@ -81,14 +86,17 @@ neighbours would swap places for ever; with many, workers would wait."""
 
 ROUND_SHARE = 0.4
 """The share of the groups that may merge in one round. Fewer would follow the greedy order more closely, at a cost."""
-GAP = 4.0
+SURE = 4.0
+"""A group that keeps the share c of its weight inside merges early only over a link with a surprise of this · c² · ln m.
+No pair among m complete groups reaches that by luck, while the pieces of a cluster need hardly any."""
+FEW_MERGES = 0.01
+"""Merging over sure links ends when a round rids the level of less than this share of its groups."""
+GAP = 3.5
 """A cut is clean if the merge after it is this many times weaker than those before. Real networks stay below 1.5."""
-LUCKY_EDGES = 3.0
-"""Between small groups a few edges may be luck. So average linkage counts a link of e edges exp(−this / e) times."""
+LUCKY_EDGES = 9.0
+"""A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times: near its lower bound."""
 SEALED = 0.005
 """A cut is clean without a gap if the sets send out only this share of their weight, on average, and none is a giant."""
-COUNTING_GAP = 6.0
-"""The same where K is free, and so every cut has its chance to show a gap."""
 STRAY_SIZE, STRAY_GAP = 10, 3.0
 """A set in a clean cut has at least so many points, unless most have fewer, and so many times as many as any stray."""
 WEAK_SILHOUETTE = 0.25
@@ -98,9 +106,6 @@ WEAK_SILHOUETTE = 0.25
 
 REFINING_SWEEPS, BATCHED_SWEEPS = 10, 2
 """The most sweeps on a level in memory, where only points near a move are visited, and on one of many partitions."""
-LEAST_RIVAL = 0.5
-"""Before the last sweeps, the likelihood moves a point only if another set has this share of its links to its own. Or
-else a part of a large set would leave for a small one that it has nothing to do with, as small sets are worth more."""
 SETTLED = 0.02
 """Batched sweeps end when less than this share of the points moves."""
 SETTLING_ROUNDS, PROPOSAL_SWEEPS = 100, 12
@@ -141,3 +146,9 @@ SPREAD_ROUNDS, SPREAD_KEPT = 20, 0.85
 """In each round a point takes this share of its scores from its neighbours, and the rest from the fixed points."""
 UNCLAIMED = 0.25
 """A cluster with less than this share of the usual density of fixed points can become a set that has none."""
+DEBUG = 0
+INCOMPLETE = 0.5
+AUTO_TELL=1e9
+GAMMA=1.0
+FREE_K=1
+POW=.75

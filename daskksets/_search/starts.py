@@ -109,7 +109,8 @@ def _anneal(
 def _cuts_little(level: Level, problem: Problem, stage: Stage) -> Steps[bool]:
     totals = (yield from sum_sets(level, Objective(STRENGTH), stage.labels, stage.found.k)).totals
     whole = problem.survey.strength or 1.0
-    return bool(whole - totals[T].sum() <= settings.CLEAR_CUT * (whole - totals[W] @ totals[W] / whole))
+    spared = min(settings.CLEAR_SHARE, (settings.CLEAR_SIGNAL / max(problem.survey.degree, 1)) ** 0.5)
+    return bool(whole - totals[T].sum() <= (1 - spared) * (whole - totals[W] @ totals[W] / whole))
 
 
 def _better(level: Level, problem: Problem, *stages: Stage) -> Steps[Stage]:

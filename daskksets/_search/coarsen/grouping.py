@@ -33,6 +33,7 @@ class Grouping:
     k: int  # about how many sets are sought
     most_size: float = np.inf  # the most of the input's points in a group
     spare_groups: int = 0  # how many may be founded away from the seeds, if that is more than there are seeds
+    ease: int = 1  # divides the bars that a link must pass, and multiplies the cap
 
     @property
     def coarsest(self) -> int:
@@ -76,13 +77,13 @@ class _Moves:
         self._scale = scale = 1 / (survey.mean_entry or 1.0)
         total = grouping.n if self._rule == UNIT else survey.linked * scale or 1.0
         linked = level.n if level.is_input else max(np.count_nonzero(level.outside), 1)
-        growth = max(settings.FIRST_GROWTH, 4 * spacing) if level.is_input else settings.GROWTH
+        growth = max(settings.FIRST_GROWTH, 4 * spacing) if level.is_input else settings.GROWTH * grouping.ease
         most_weight = total / max(linked / growth, min(grouping.coarsest, linked) / 2 if level.block else 1)
         crowding, weak = (
             max(survey.total - survey.trace, 0.0) * scale / total**2,
-            settings.WEAK_LINK * (not len(within)),
+            settings.WEAK_LINK * (not len(within)) / grouping.ease,
         )
-        luck = 0.0 if level.is_input or len(within) or survey.is_signed else survey.least_surprise(level.n) * scale
+        luck = 0.0 if level.is_input or len(within) or survey.is_signed else survey.least_surprise(level.n) * scale / grouping.ease
         self._forces = Forces(
             scale, crowding, most_weight, float(grouping.most_size), weak, luck, settings.TELLING_SHARE
         )

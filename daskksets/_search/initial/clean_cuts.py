@@ -20,7 +20,7 @@ def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Ste
         top = merger.top
         counting = np.count_nonzero((top.outside > 0) | (top.sizes >= settings.STRAY_SIZE))
         wanted = max(counting - k + 1, top.n - k + 1 if top.n < 2 * k else 0)
-        if not (yield from merger.round(linkage, wanted)):
+        if not (yield from merger.round(linkage, wanted and max(2 * wanted, 0))):
             break
     order = np.argsort(-merger.scores, kind="stable")
     scores = np.append(merger.scores[order], 0.0)
@@ -33,7 +33,7 @@ def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Ste
         made, heights = np.count_nonzero(~is_stray) - k, scores[among_rest]
         if not 0 <= made < len(heights) or (made == len(heights) - 1 and top.outside.any()):
             continue
-        has_gap = heights[made] == 0 or (made > 0 and heights[made - 1] >= settings.GAP * heights[made])
+        has_gap = heights[made] == 0 or (made > 0 and gaps(heights[made - 1 : made + 1] * survey.linked)[0] >= settings.GAP)
         names = merger.cut(order[among_rest[:-1]][:made])
         labels = np.full(level.n, k, np.int32)
         labels[~is_stray] = np.unique(names[~is_stray], return_inverse=True)[1]
@@ -48,3 +48,11 @@ def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Ste
 def _is_sealed(level: Level, objective: Objective, labels: np.ndarray, k: int) -> Steps[bool]:
     totals = (yield from sum_sets(level, objective, labels, k + 1)).totals[:, :k]
     return bool(np.mean(1 - totals[T] / totals[W]) <= settings.SEALED)
+
+
+def gaps(heights: np.ndarray) -> np.ndarray:
+    """How clearly each merge stands above the next. The heights are links over what chance gives, in falling order.
+
+    Far below chance they are those of crumbs that hang by a thread, and vary widely, so a gap there counts for less.
+    """
+    return heights[:-1] / heights[1:] * np.minimum(heights[:-1], 1) ** settings.POW

@@ -9,18 +9,18 @@ from ..labels import compact, label_dtype
 from ..level import Level
 from ..objective import Constraints, Objective
 from ..survey import Survey
-from .merging import Merger, beyond_luck
+from .merging import Merger, names_after
 
 
 def count_sets(
-    level: Level, objective: Objective, survey: Survey, limits: Constraints, is_dense: bool
+    level: Level, objective: Objective, survey: Survey, limits: Constraints, is_dense: bool, natural
 ) -> Steps[tuple[np.ndarray, int, bool, str]]:
     """Labels, their number, whether they are a clean cut, and why they may mean little.
 
     The isolated points share a set, as far as `limits` allow.
     """
     most_size, merger = float(limits.max_size or np.inf), Merger(level, objective)
-    groups, is_clean, doubt = yield from (_by_silhouette if is_dense else _by_chance)(merger, survey, most_size)
+    groups, is_clean, doubt = yield from (_by_silhouette(merger, survey, most_size) if is_dense else _by_chance(merger, survey, most_size, natural))
     if len(isolated := np.flatnonzero((level.outside == 0) & (level.loops == 0))):
         shares = np.cumsum(level.sizes[isolated]) - level.sizes[isolated]
         groups[isolated] = isolated[np.searchsorted(turns := shares // min(most_size, 2.0**62), turns)]
@@ -40,25 +40,24 @@ def absorb_small_groups(merger: Merger, limits: Constraints) -> Steps[None]:
             pass
 
 
-def _by_chance(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, bool, str]]:
+def _by_chance(merger: Merger, survey: Survey, most_size: float, natural) -> Steps[tuple[np.ndarray, bool, str]]:
     """Merge while some link is clearly stronger than chance. A wide gap in the scores, there or beyond, overrules."""
-    base = merger.base
-    doubted = settings.LUCKY_EDGES * survey.mean_entry
-    scoring = beyond_luck(base, survey)._replace(by_linkage=True, most_size=most_size, doubted=doubted)
-    while (yield from merger.round(scoring, base.n)):
-        pass
-    made, natural = np.arange(len(merger.scores)), merger.top
+    base, (groups, k) = merger.base, (yield from natural)
     if survey.is_signed:
-        return merger.cut(made), False, "" if len(made) < base.n - 1 else "no split of it does better than chance"
-    while (yield from merger.round(Scoring(True, most_size, doubted), base.n)):
+        return groups, False, "" if k > 1 else "no split of it does better than chance"
+    yield from merger.regroup(groups, k)
+    sets, linkage = merger.top, Scoring(True, most_size, settings.LUCKY_EDGES * survey.mean_entry)
+    while (yield from merger.round(linkage, base.n)):
         pass
     # Separate components count as if one edge joined the two heaviest.
-    order, heaviest = np.argsort(-merger.scores, kind="stable"), np.sort(merger.top.weights)[-2:]
+    order, heaviest = np.argsort(-merger.scores, kind="stable"), np.sort(merger.top.weights[merger.top.sizes >= settings.STRAY_SIZE])[-2:]
     last = survey.mean_entry / heaviest.prod() if len(heaviest) == 2 and heaviest.all() else np.inf
-    scores = np.append(merger.scores[order], last)
-    if len(order) and (gaps := scores[:-1] / scores[1:]).max() >= settings.COUNTING_GAP:
-        return merger.cut(order[: gaps.argmax() + 1]), True, ""
-    return merger.cut(made), False, _doubt_of_network(natural, survey)
+    scores = np.append(merger.scores[order], last) * base.weights.sum() ** 2 / (survey.linked or 1.0)
+    gaps = scores[:-1] / scores[1:] * np.minimum(scores[:-1], 1) ** settings.POW
+    if len(order) and settings.DEBUG: print('      gap', gaps.max().round(1), scores[gaps.argmax()].round(3), k - 1 - gaps.argmax(), k)
+    if len(order) and gaps.max() >= settings.GAP:
+        return names_after(merger.pairs[order[: gaps.argmax() + 1]], k)[groups], True, ""
+    return groups, False, _doubt_of_network(sets, survey)
 
 
 def _doubt_of_network(sets: Level, survey: Survey) -> str:

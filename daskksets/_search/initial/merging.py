@@ -1,5 +1,7 @@
 """Merging a level's points, the best pairs first. It solves the coarsest level, and gives K and the tree."""
 
+import math
+
 import numpy as np
 
 from ..._kernels.merging import ASIDE, Scoring, best_partners, join_partners
@@ -14,9 +16,9 @@ from ..survey import Survey
 def beyond_luck(level: Level, survey: Survey) -> Scoring:
     """The scoring under which only links count that are clearly stronger than chance."""
     pairs = float(level.weights.sum()) ** 2 or 1.0
-    chance = float(level.outside.sum() + np.abs(level.loops).sum()) / pairs
+    chance = float(level.outside.sum() + np.abs(level.loops).sum()) / pairs * settings.GAMMA
     signed = chance * max(survey.total - survey.trace, 0.0) / (survey.linked or 1.0)
-    return Scoring(least_surprise=survey.least_surprise(level.n), chance=chance, signed_chance=signed)
+    return Scoring(least_surprise=settings.SURE * math.log(level.n + 1) * survey.observation, chance=chance, signed_chance=signed)
 
 
 class Merger:
@@ -61,7 +63,8 @@ class Merger:
         )
         partners, links, scores = map(np.concatenate, zip(*found, strict=True))
         order = np.flatnonzero((scores > -np.inf) & (True if only is None else only))
-        order = order[np.argsort(-scores[order], kind="stable")[: min(most, max(int(settings.ROUND_SHARE * top.n), 1))]]
+        order = order[np.argsort(-scores[order], kind="stable")[: max(int(settings.ROUND_SHARE * top.n), 1)]]
+        order = order[(partners[partners[order]] != order) | (partners[order] > order) | (partners[order] == ASIDE) | (only is not None)][:most]
         if not len(order):
             return False
         roots = np.arange(top.n, dtype=np.int32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.move_rule import LIKELIHOOD, SIZE
+from ..._kernels.move_rule import SIZE, UNIT
 from ..._kernels.sweep import EVERY_ROW, STALE_ROWS, sweep_rows
 from ..._runtime import Block, Steps
 from .. import settings
@@ -22,7 +22,7 @@ def polish(
     """
     totals = (yield from sum_sets(level, objective, labels, k)).totals
     pinned = np.packbits((level.outside == 0) & (level.loops >= 0), bitorder="little")
-    limits = FREE.limits(least_rival=settings.LEAST_RIVAL * (objective.rule == LIKELIHOOD))
+    limits = FREE.limits(nearby=objective.rule != UNIT)
 
     def sweep(block: Block, own: np.ndarray, totals: np.ndarray, stale: np.ndarray) -> int:
         rule, which = (objective.goal, pinned, limits), STALE_ROWS if len(stale) else EVERY_ROW
