@@ -13,6 +13,7 @@ if _TYPE_CHECKING:
     from . import theory as theory
     from ._api.choose import KChoice, choose_k
     from ._api.fit import fit
+    from ._api.hierarchy import Hierarchy, hierarchy
     from ._api.load import load_result
     from ._api.result import Result
     from ._api.score import score
@@ -24,6 +25,7 @@ if _TYPE_CHECKING:
 # Loaded on first use, so that the command line starts fast and extras stay optional.
 _HOMES = {
     "Graph": "_store",
+    "Hierarchy": "_api.hierarchy",
     "KChoice": "_api.choose",
     "KSetsPlus": "_estimator",
     "Restart": "_search.driver",
@@ -31,6 +33,7 @@ _HOMES = {
     "choose_k": "_api.choose",
     "convert": "_ingest",
     "fit": "_api.fit",
+    "hierarchy": "_api.hierarchy",
     "load_result": "_api.load",
     "open_graph": "_store",
     "score": "_api.score",
@@ -42,6 +45,7 @@ __all__ = [
     "ClusterError",
     "DaskksetsWarning",
     "Graph",
+    "Hierarchy",
     "KChoice",
     "MemoryLimitError",
     "Restart",
@@ -51,6 +55,7 @@ __all__ = [
     "choose_k",
     "convert",
     "fit",
+    "hierarchy",
     "load_result",
     "open_graph",
     "score",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from ._api.hierarchy import Hierarchy
 from ._api.labelling import Labelling
 from ._api.options import RunningOptions
 from ._api.result import Labels, Result
@@ -23,10 +24,10 @@ if TYPE_CHECKING:
 
     from ._runtime.dask import Client
 
-__all__ = ["convergence", "matrix", "sets", "sizes", "summary"]
+__all__ = ["convergence", "dendrogram", "matrix", "sets", "sizes", "summary"]
 
 _COLOURS = {"multilevel": "C0", "anneal": "C1", "random": "C2", "given": "C3"}
-_MOST_DISCS, _LINKS_EACH = 40, 3
+_MOST_DISCS, _LINKS_EACH, _LONGEST_NAME = 40, 3, 16
 _MOST_BARS = _MOST_BORDERS = 60
 
 
@@ -102,11 +103,8 @@ def matrix(
     def besides(n: int, k: int) -> tuple[int, int]:
         return 28 * n + 64 * min(bins, n) ** 2, 8 * min(bins, n) ** 2
 
-    with labelled_session(graph, Labelling.of(labels), "ksets", client, memory_limit, reading, besides) as (
-        session,
-        names,
-        codes,
-    ):
+    given = Labelling.of(labels)
+    with labelled_session(graph, given, "ksets", client, memory_limit, reading, besides) as (session, names, codes):
         n, kind = session.graph.n, session.graph.kind
         bins = min(bins, n)
         cells = np.empty(n, np.int32)
@@ -158,18 +156,14 @@ def sets(
         As for `score`.
     """
     colours = require("matplotlib", "plot", "Plotting").colormaps["tab20"]
-    with labelled_session(graph, Labelling.of(labels), "ksets", client, memory_limit, reading) as (
-        session,
-        names,
-        codes,
-    ):
+    given = Labelling.of(labels)
+    with labelled_session(graph, given, "ksets", client, memory_limit, reading) as (session, names, codes):
         counts = count_labels(codes, len(names))
         shown = np.argsort(-counts, kind="stable")[:_MOST_DISCS]
         places = np.full(len(names), len(shown), np.uint8)
         places[shown] = np.arange(len(shown))
         between = block_sums(session.engine, relabel(codes, places), len(shown) + 1)[:-1, :-1]
         is_distance = session.graph.kind == "distance"
-    titles = np.array(labels.names)[names] if isinstance(labels, Result) and labels.names else names
     counts = counts[shown]
     np.fill_diagonal(between, 0)
     if is_distance:
@@ -186,13 +180,38 @@ def sets(
     for place, centre in enumerate(centres):
         shade = colours((2 * shown[place] + 1) % 20)  # by number, so that a set has one colour in every picture
         ax.add_patch(disc(centre, radii[place], facecolor=shade, edgecolor="0.3", zorder=2))
-        ax.annotate(str(titles[shown[place]])[:16], centre, ha="center", va="center", fontsize=8, parse_math=False)
     which = f"The {len(shown)} largest of {len(names):,} sets" if len(shown) < len(names) else f"{len(names)} sets"
     title = f"{which}, and {'how near they are' if is_distance else 'the weight between them'}"
     ax.set(aspect="equal", title=title if len(names) > 1 else "One set")
     ax.autoscale_view()
     ax.set_axis_off()
+    _name_discs(ax, given.shown(names[shown]), centres, radii)
     return ax
+
+
+def _name_discs(ax: Any, names: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> None:
+    """Write each name on its disc. One that would touch another goes to the nearest free place, with a line to it."""
+    ax.apply_aspect()
+    points = 72 / ax.figure.dpi  # in a pixel
+    places = ax.transData.transform(centres) * points
+    reaches = ax.transData.transform(centres + radii[:, None]) * points - places
+    spiral = 4 * np.sqrt(np.arange(4000)) * np.exp(2.4j * np.arange(4000))
+    offsets, taken = np.column_stack([spiral.real, spiral.imag]), np.empty((0, 4))  # a box is its centre and half size
+    for name, centre, place in zip(names, centres, places, strict=True):
+        style = {"ha": "center", "va": "center", "fontsize": 8, "parse_math": False, "textcoords": "offset points"}
+        text = ax.annotate(str(name)[:_LONGEST_NAME], centre, (0, 0), **style)
+        half = text.get_window_extent().size * points * 0.55 + 1
+        is_free = _are_clear(place + offsets, half, np.vstack([taken, np.hstack([places, reaches])]))
+        is_free[0] = _are_clear(place[None], half, taken)[0]
+        if (offset := offsets[is_free.argmax()]).any():
+            text.remove()
+            ax.annotate(text.get_text(), centre, offset, arrowprops={"arrowstyle": "-", "linewidth": 0.4}, **style)
+        taken = np.vstack([taken, [*(place + offset), *half]])
+
+
+def _are_clear(places: np.ndarray, half: np.ndarray, boxes: np.ndarray) -> np.ndarray:
+    """Whether a box of twice this size, at each of the places, would touch none of the others."""
+    return (np.abs(places[:, None] - boxes[:, :2]) > half + boxes[:, 2:]).any(axis=2).all(axis=1)
 
 
 def _arrange(links: np.ndarray, radii: np.ndarray) -> np.ndarray:
@@ -207,6 +226,43 @@ def _arrange(links: np.ndarray, radii: np.ndarray) -> np.ndarray:
         forces = (apart * (0.35 / count / lengths**2 + 8 * overlaps / lengths - pull)[:, :, None]).sum(axis=1)
         centres += step * forces / np.maximum(np.linalg.norm(forces, axis=1, keepdims=True), 0.3)
     return centres
+
+
+def dendrogram(tree: Hierarchy, *, leaves: int = 30, ax: "Axes | None" = None) -> "Axes":
+    """The top of the tree above the sets. A long branch is a group that stands well apart from the others.
+
+    Parameters
+    ----------
+    tree
+        What `hierarchy` returned.
+    leaves
+        The most branches to draw. Each is named after its set, or says how many sets it holds.
+    ax
+        As for `convergence`.
+    """
+    k, ax = len(tree.sets), _axes(ax)
+    first = max(k - whole_number("leaves", leaves), 0)  # the merges before this one are not drawn
+    heights, rows, pending = tree.linkage[first:, 2], dict[int, float](), [2 * k - 2]
+    while pending:
+        if (node := pending.pop()) < k + first:
+            rows[node] = len(rows)
+        else:
+            pending += tree.linkage[node - k, 1::-1].astype(int).tolist()
+    names = [
+        str(tree.sets[leaf])[:_LONGEST_NAME] if leaf < k else f"{tree.linkage[leaf - k, 3]:,.0f} sets" for leaf in rows
+    ]
+    ax.set_yticks(range(len(names)), names, fontsize=8, parse_math=False)
+    is_ratio = "/" in tree.measure and len(heights) > 0 and heights[0] > 1e-300
+    left = heights[0] / 2 if is_ratio else 0.0
+    for node, (one, other, height, _) in enumerate(tree.linkage[first:].tolist(), k + first):
+        ends = [heights[child - k - first] if child >= k + first else left for child in (int(one), int(other))]
+        above, below = rows[int(one)], rows[int(other)]
+        ax.plot([ends[0], height, height, ends[1]], [above, above, below, below], color="C0")
+        rows[node] = (above + below) / 2
+    ax.set(xscale="log" if is_ratio else "linear", xlabel=tree.measure, ylim=(len(names) - 0.5, -0.5))
+    ax.set_xlim(left=left)
+    ax.set_title(f"The tree above {k:,} sets" if k > 1 else "One set")
+    return ax
 
 
 def summary(

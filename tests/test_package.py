@@ -10,11 +10,11 @@ import daskksets
 from daskksets._ingest.options import OPTIONS
 
 PUBLIC = {
-    "": "ClusterError DaskksetsWarning Graph KChoice MemoryLimitError Restart Result StoreError __version__ choose_k "
-    "convert fit load_result open_graph score",
+    "": "ClusterError DaskksetsWarning Graph Hierarchy KChoice MemoryLimitError Restart Result StoreError __version__ "
+    "choose_k convert fit hierarchy load_result open_graph score",
     "builders": "assign_vectors great_circle knn_graph two_step",
     "datasets": "planted_partition signed_block_model",
-    "plot": "convergence matrix sets sizes summary",
+    "plot": "convergence dendrogram matrix sets sizes summary",
     "theory": "Certificate adjusted_delta_distance certify cohesion_from_distance cohesion_from_similarity "
     "delta_distance distance_from_cohesion is_cluster least_sigma",
 }

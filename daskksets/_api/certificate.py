@@ -136,7 +136,7 @@ def certify(
     options = {**reading, "subset": subset}
 
     def besides(n: int, k: int) -> tuple[int, int]:
-        return 40 * n + 400 * k, 12 * n + 200 * k
+        return 40 * n, 12 * n + 200 * k
 
     opened = labelled_session(graph, given, objective, client, memory_limit, options, besides, contracts=True)
     with opened as (session, sets, codes):

@@ -150,10 +150,10 @@ def _numbered(values: np.ndarray, k: int) -> tuple[np.ndarray, tuple[str, ...] |
     if len(texts) > k:
         raise ValueError(f"fixed names {len(texts):,} sets, but k={k:,}. Raise k to {len(texts):,} or more.")
     numbers = [text.removesuffix(".0") if values.dtype.kind in "fOU" else text for text in texts.tolist()]
-    if set(numbers) <= set(map(str, range(k))):
+    if set(numbers) <= (allowed := set(map(str, range(k)))):
         return np.array(numbers).astype(np.int32)[places], None
     if values.dtype.kind in "iuf":
-        wrong = next(number for number in numbers if number not in set(map(str, range(k))))
+        wrong = next(number for number in numbers if number not in allowed)
         raise ValueError(
             f"fixed names the set {wrong}, but sets are numbered from 0 to k − 1 = {k - 1}. "
             "Renumber them, leave out the points whose set is unknown, or name the sets with text."

@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.move_rule import SIZE
+from .._kernels.move_rule import SIZE, T
 from .._search.totals import SetSums
 from .._store import Ids
 
 _SHOWN_SETS, _SHOWN_MEMBERS, _LONGEST_ID = 12, 3, 24
+_LEGENDS = {
+    "similarity": "inside, across: the weight of the edges within the set, and of those that leave it",
+    "distance": "inside, across: the mean distance within the set, and from it to the other points",
+}
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,30 @@ class Description:
             "typical": [[self.ids.at(row) for row in rows if row >= 0] for rows in self.sums.typical[sets].tolist()],
         }
 
+    def contrast(self) -> str:
+        """A sentence on how well the sets stand apart; nothing if that is not known."""
+        sizes, inside, rows = self.sums.totals[SIZE], self.sums.totals[T], self.sums.row_sums - self.sums.loops
+        n, whole = sizes.sum(), rows.sum()
+        if not 1 < len(sizes) < n or math.isnan(whole) or not (inside.any() or rows.any()):
+            return ""
+        if self.kind == "similarity" and inside.min() >= 0 and (rows - inside).min() >= -1e-9 * whole:
+            share, chance = inside.sum() / whole, np.square(rows / whole).sum()
+            return f"{share:.0%} of the weight of the edges lies inside the sets; by chance it would be {chance:.0%}."
+        sign, pairs = (-1, sizes @ sizes - n) if self.kind == "distance" else (1, sizes @ sizes)
+        near, far = sign * inside.sum() / pairs + 0.0, sign * (whole - inside.sum()) / (n * n - sizes @ sizes) + 0.0
+        return f"The mean {self.kind} is {_number(near)} inside the sets, and {_number(far)} between them."
+
     def lines(self) -> list[str]:
-        """The largest sets, as text in columns."""
+        """The largest sets, as text in columns, and what those mean."""
         cells, rest = self._cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join([*map(str.rjust, row[:-1], widths), row[-1]]).rstrip() for row in cells]
-        return [*lines, rest] if rest else lines
+        return [
+            *lines,
+            *filter(None, [rest]),
+            _LEGENDS[self.kind],
+            "typical members: those most closely tied to their set",
+        ]
 
     def html(self, title: str, remark: str) -> str:
         (header, *rows), rest = self._cells()

@@ -82,6 +82,10 @@ class Labelling:
                 options["kind"] = "distance"
         return options
 
+    def shown(self, labels: np.ndarray) -> np.ndarray:
+        """The sets' names in place of their numbers, if they have any."""
+        return np.array(self.names, object)[labels] if self.names else labels
+
     def count(self) -> int:
         """At least the number of distinct labels, without a sorted copy where that can be helped."""
         if self.values.dtype.kind in "iu" and len(self.values):

@@ -211,7 +211,7 @@ class Result:
         path
             The file to write.
         """
-        tables.write_parquet(self._ids, self._shown(self.labels), path)
+        tables.write_parquet(self._ids, {"cluster": self._shown(self.labels)}, path)
 
     def to_obs(self, adata: "anndata.AnnData", key: str = "ksets") -> None:
         """Set `adata.obs[key]` to the labels, as a categorical of strings.
@@ -276,7 +276,7 @@ class Result:
             group.finish("result", facts | self._ids.write(group))
 
     def _shown(self, labels: np.ndarray) -> np.ndarray:
-        return np.array(self.names, object)[labels] if self.names else labels
+        return self._as_labelling().shown(labels)
 
     def _as_labelling(self) -> Labelling:
         origin = Origin(self.kind, self.objective_name, bool(self.objective_reason), self._constraints, self._is_subset)
@@ -289,7 +289,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         why = f"The objective was chosen since {self.objective_reason}." if self.objective_reason else ""
-        return description(self).html(repr(self)[1:-1].removeprefix("Result: "), why)
+        table = description(self)
+        return table.html(repr(self)[1:-1].removeprefix("Result: "), f"{table.contrast()} {why}".strip())
 
 
 def description(result: Result) -> Description:

@@ -10,7 +10,6 @@ from .._ingest import GraphSource
 from .._memory import Limit
 from .._runtime import Demand, Shape
 from .._search.measures import contraction_bytes, set_sums
-from .._search.memory import totals_bytes
 from .._search.objective import check_objective
 from .._store.graph import StoredMatrix
 from .labelling import BYTES_PER_POINT, Labelling
@@ -20,6 +19,8 @@ from .session import Session, open_session
 
 if TYPE_CHECKING:
     from .._runtime.dask import Client
+
+_PER_SET = 400  # totals, kernels' scratch, and the tree of merges or of bounds
 
 
 def score(
@@ -80,11 +81,10 @@ def labelled_session(
         n, k = matrix.n, given.count()
         held, sent = besides(n, k)
         matching = (BYTES_PER_POINT * n + matrix.id_bytes if given.ids else 0) + (12 + given.values.itemsize) * n
-        state = 4 * n + totals_bytes(shape, k) + sent
         task = contraction_bytes(shape, k) if contracts else 0
-        return Demand(
-            f"look at the labels of {n:,} points", 1, state + task // 2, 4 * n + sent, max(matching, held), task
-        )
+        totals = 56 * min(n, k * len(shape.partitions))  # from each partition, of the sets that it has points in
+        state = 4 * n + _PER_SET * k + max(totals + sent, task // 2)
+        return Demand(f"look at the labels of {n:,} points", 1, state, 4 * n + sent, max(matching, held), task)
 
     options = given.reading_options(graph, reading)
     if given.origin and given.origin.is_subset and options.get("subset") is None:

@@ -1,4 +1,4 @@
-"""Files of labels with the columns id, cluster and perhaps side: CSV, TSV and Parquet."""
+"""Files of labels with the columns id, cluster and perhaps others: CSV, TSV and Parquet."""
 
 import contextlib
 import csv
@@ -45,11 +45,11 @@ def write_csv(ids: Ids, columns: dict[str, np.ndarray], target: StrPath | IO[str
         _write_rows(ids, columns, file, _separator(target))
 
 
-def write_parquet(ids: Ids, labels: np.ndarray, target: StrPath) -> None:
+def write_parquet(ids: Ids, columns: dict[str, np.ndarray], target: StrPath) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    columns = _with_sides(ids, {"cluster": labels})
+    columns = _with_sides(ids, columns)
     types = {name: pa.string() if column.dtype == object else pa.int32() for name, column in columns.items()}
     schema = pa.schema({"id": ids.to_arrow(0, 0).type, **types})
     with replacing_file(target) as draft, pq.ParquetWriter(draft, schema, write_page_checksum=True) as writer:

@@ -11,7 +11,7 @@ from typing import Any
 import daskksets
 
 from .._api.labelling import Labelling
-from .._errors import require
+from .._errors import require, warn
 from .._ingest import as_graph
 from .._memory import parse_limit
 from .._search.compiling import compiling_ahead
@@ -33,6 +33,10 @@ def fit(args: argparse.Namespace) -> Report:
     began, search = time.perf_counter(), _given(args, _SEARCH_FLAGS + _CONSTRAINT_FLAGS)
     output = args.output or (None if args.json else "-")
     files.check_labels_output(args, output)
+    if args.levels and (output is None or files.is_zarr(output)):
+        raise ValueError("--levels adds columns to a table of labels. Name one with -o, such as labels.csv.")
+    if args.levels and args.k != "auto" and max(args.levels) > args.k:
+        raise ValueError(f"--levels {max(args.levels)} is more than -k {args.k}. Levels merge the sets: raise -k.")
     if args.plot:
         require("matplotlib", "plot", "--plot")
         files.check_output(args, args.plot)
@@ -46,13 +50,14 @@ def fit(args: argparse.Namespace) -> Report:
         search["fixed"] = Labelling.of(files.read_labels(args, args.fixed))
     with _opened(args, search.get("init")) as (graph, running):
         result = daskksets.fit(graph, args.k, **search, **running)
-        files.write_labels(args, result, output)
+        levels = _levels(graph, result, args.levels, running | _given(args, ("n_threads",))) if args.levels else {}
+        files.write_labels(args, result, output, levels)
         if args.plot:
             from ..plot import summary
 
             with replacing_file(files.location(args, args.plot).url) as draft:
                 summary(graph, result, **running).savefig(draft, dpi=120)
-    done, seconds = report.of_result(result), time.perf_counter() - began
+    done, seconds = report.of_result(result, args.json), time.perf_counter() - began
     done.facts |= {"nnz": graph.nnz, "output": output and str(files.shown(args, output)), "seconds": seconds}
     done.lines.append(
         f"wrote {files.shown(args, output)} in {seconds:.1f} s" if output != "-" else f"took {seconds:.1f} s"
@@ -61,11 +66,19 @@ def fit(args: argparse.Namespace) -> Report:
     return done
 
 
+def _levels(graph: Any, result: Any, counts: list[int], running: dict[str, Any]) -> dict[str, Any]:
+    """A column for each cut of the tree above the result's sets."""
+    if max(counts) > result.k:
+        warn(f"Only {result.k:,} sets were found, so the columns for higher --levels repeat them.")
+    tree = daskksets.hierarchy(graph, result, **running)
+    return {f"cluster_{k}": tree.labels(min(k, result.k)) for k in counts}
+
+
 def choose_k(args: argparse.Namespace) -> Report:
     files.check_labels_output(args, args.output)
     with _opened(args) as (graph, running):
         choice = daskksets.choose_k(graph, args.k, **_given(args, _SEARCH_FLAGS), **running)
-    files.write_labels(args, choice.best, args.output)
+    files.write_labels(args, choice.best, args.output, {})
     done = report.of_choice(choice)
     done.labels_on_stdout = args.output == "-"
     return done
@@ -96,7 +109,7 @@ def certify(args: argparse.Namespace) -> Report:
             elif given.ids and given.origin and given.origin.is_subset:
                 ids = given.ids
             write_csv(ids, columns, files.target(args, args.margins))
-        done = report.of_certificate(found, graph.kind)
+        done = report.of_certificate(found, graph.kind, args.json)
         if not (found.local_optimum or args.objective or graph.kind == "distance"):
             done.facts["local_optimum_of"] = other = next((name for name in OBJECTIVES if _holds(check, name)), None)
             done.lines[1] += f"; but it is one under --objective {other}" if other else ""

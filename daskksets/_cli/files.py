@@ -30,7 +30,7 @@ def shown(args: argparse.Namespace, path: Any) -> object:
 
 
 def check_labels_output(args: argparse.Namespace, path: str | None) -> None:
-    if path and _is_zarr(path):
+    if path and is_zarr(path):
         check_target(location(args, path), "result", overwrite=True)
     elif path:
         check_output(args, path)
@@ -58,7 +58,7 @@ def check_output(args: argparse.Namespace, path: str) -> None:
 
 
 def is_result(args: argparse.Namespace, path: str) -> bool:
-    return _is_zarr(path) or os.path.isdir(location(args, path).url)
+    return is_zarr(path) or os.path.isdir(location(args, path).url)
 
 
 def read_labels(args: argparse.Namespace, path: str) -> Any:
@@ -67,11 +67,12 @@ def read_labels(args: argparse.Namespace, path: str) -> Any:
     return Labelling(*labels.read_labels(path, storage_options(args)))
 
 
-def write_labels(args: argparse.Namespace, result: Any, path: str | None) -> None:
-    if path and _is_zarr(path):
+def write_labels(args: argparse.Namespace, result: Any, path: str | None, more_columns: dict[str, Any]) -> None:
+    if path and is_zarr(path):
         result.save(path, overwrite=True, storage_options=storage_options(args))
     elif path:
-        (result.to_parquet if path.lower().endswith(tables.PARQUET) else result.to_csv)(target(args, path))
+        write = tables.write_parquet if path.lower().endswith(tables.PARQUET) else tables.write_csv
+        write(result._ids, {"cluster": result._shown(result.labels), **more_columns}, target(args, path))
 
 
 def target(args: argparse.Namespace, path: str) -> Any:
@@ -83,7 +84,7 @@ def target(args: argparse.Namespace, path: str) -> Any:
     return sys.stdout
 
 
-def _is_zarr(path: str) -> bool:
+def is_zarr(path: str) -> bool:
     return Location(path).folder.lower().endswith(".zarr")
 
 

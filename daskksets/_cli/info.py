@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> Report:
     location = locate(args.input, options)
     own = ((location and location.attributes()) or {}).get(OWN_KEY)
     if isinstance(own, dict) and own.get("type") == "result":
-        return report.of_result(daskksets.load_result(args.input, storage_options=options))
+        return report.of_result(daskksets.load_result(args.input, storage_options=options), args.json)
     if (graph := find_store(args.input, options)) is None:
         return _of_input(args)
     done = report.of_graph(graph)

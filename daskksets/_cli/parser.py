@@ -14,6 +14,7 @@ _EPILOG = """\
 examples:
   daskksets fit edges.csv -k 20 -o labels.csv
   daskksets fit embeddings.parquet --n-neighbors 15 --metric cosine -k auto -o labels.csv
+  daskksets fit edges.csv -k auto --levels 5,20 -o labels.csv
   daskksets fit distances.csv --kind distance -k 5 -o labels.csv
   daskksets convert edges.txt.gz graph.zarr --memory-limit 1GiB
 
@@ -24,7 +25,7 @@ exit codes: 0 done, 2 bad arguments or input, 3 too little memory, 4 cluster tro
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="daskksets",
-        description="Split a graph or a distance matrix into exactly K sets, with K-sets+.",
+        description="Cluster a graph, a distance matrix or vectors into K sets, with K-sets+.",
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -41,6 +42,12 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("input", metavar="INPUT", help=INPUT_HELP)
     fit.add_argument("-k", type=_count_or_auto, required=True, help="the number of sets, or auto")
     _add_output(fit, "where to write the labels (default: CSV on standard output)")
+    fit.add_argument(
+        "--levels",
+        type=_counts,
+        metavar="K,K",
+        help="also merge the sets into so many groups: a column for each, such as 5,20",
+    )
     fit.add_argument(
         "--plot", metavar="FILE", help="draw the restarts, set sizes and ordered matrix: .png, .svg or .pdf"
     )

@@ -6,6 +6,8 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
+_MOST_SETS_LISTED, _MOST_SETS_IN_JSON_TABLE = 12, 2000
+
 
 @dataclass
 class Report:
@@ -29,11 +31,11 @@ def of_graph(graph: Any) -> Report:
     return Report(facts, [f"{graph.path}: {graph.n:,} points, {graph.nnz:,} {graph.kind} entries"])
 
 
-def of_result(result: Any) -> Report:
+def of_result(result: Any, as_json: bool) -> Report:
     from .._api.result import description
 
     table, sizes = description(result), sorted(result.sizes.tolist(), reverse=True)
-    columns = table.columns()
+    columns = table.columns(slice(None if as_json else 0))
     facts = {
         "n": len(result.labels),
         "k": result.k,
@@ -56,20 +58,19 @@ def of_result(result: Any) -> Report:
     }
     listed = (
         " ".join(map(str, sizes))
-        if len(sizes) <= 12
+        if len(sizes) <= _MOST_SETS_LISTED
         else f"{sizes[-1]:,} to {sizes[0]:,}, median {sizes[len(sizes) // 2]:,}"
     )
     restarts = _many(len(result.restarts), "restart")
     ending = f"{'converged' if result.converged else 'not converged'} after {_many(result.n_sweeps, 'sweep')}"
-    return Report(
-        facts,
-        [
-            f"{_many(len(result.labels), 'point')} in {_many(result.k, 'set')}; sizes {listed}",
-            f"{result.objective_name} objective {result.objective:.7g}, {ending}, best of {restarts}",
-            *([f"chose {result.objective_name}, since {result.objective_reason}"] if result.objective_reason else []),
-            *table.lines(),
-        ],
-    )
+    lines = [
+        f"{_many(len(result.labels), 'point')} in {_many(result.k, 'set')} (clusters); sizes {listed}",
+        table.contrast(),
+        *table.lines(),
+        f"search: {result.objective_name} objective {result.objective:.7g}, {ending}, best of {restarts}",
+        result.objective_reason and f"chose {result.objective_name}, since {result.objective_reason}",
+    ]
+    return Report(facts, [line for line in lines if line])
 
 
 def of_choice(choice: Any) -> Report:
@@ -84,11 +85,12 @@ def of_choice(choice: Any) -> Report:
     return Report({"measure": choice.measure, "k": choice.k, "fits": rows, "notes": choice.best.notes}, lines)
 
 
-def of_certificate(certificate: Any, kind: str) -> Report:
+def of_certificate(certificate: Any, kind: str, as_json: bool) -> Report:
     names = ("objective_name", "objective", "local_optimum", "n_improvable", "pairwise_clusters", "sigma")
     facts = {name: getattr(certificate, name) for name in names}
-    facts |= {name: getattr(certificate, name).tolist() for name in ("sets", "sizes", "means")}
-    failing = int((certificate.separation < 0).sum()) // 2
+    facts |= {name: getattr(certificate, name).tolist() for name in ("sets", "sizes")}
+    has_table = len(certificate.sets) <= (_MOST_SETS_IN_JSON_TABLE if as_json else _MOST_SETS_LISTED)
+    facts["means"], failing = certificate.means.tolist() if has_table else None, certificate._unseparated
     lines = [
         f"{certificate.objective_name} objective {certificate.objective:.7g}",
         "local optimum: "
@@ -99,7 +101,7 @@ def of_certificate(certificate: Any, kind: str) -> Report:
         ),
         "every two sets are clusters: " + (f"no, this fails for {_many(failing, 'pair')}" if failing else "yes"),
     ]
-    if len(certificate.sets) <= 12:
+    if len(certificate.sets) <= _MOST_SETS_LISTED:
         lines += [
             f"mean {kind} between sets:",
             " " * 10 + "".join(f"{str(name)[:10]:>11}" for name in facts["sets"]),

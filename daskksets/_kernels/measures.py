@@ -1,9 +1,9 @@
-"""Measures of a finished labelling."""
+"""Measures of a finished labelling, and of the graph of its sets."""
 
 import numpy as np
 from numba import uint64 as u
 
-from .jit import kernel
+from .jit import draw, kernel
 
 
 @kernel
@@ -77,3 +77,30 @@ def unseparated_by_links(
             both = own[a] + own[indices[e]]
             count += np.int64(both < 2 * data[e] / (sizes[a] * sizes[indices[e]])) - np.int64(both < 0)
     return count
+
+
+@kernel
+def nearest_groups(
+    start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, weights: np.ndarray, following: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For these rows of a coarse level: the nearest group, their link over their weights, and a lot that breaks ties.
+
+    A group without a link to the row's counts too, with a link of 0, if `following` leads from the row's to it.
+    """
+    rows, linked_to = len(indptr) - 1, np.full(len(weights), -1, np.int32)
+    partners, scores, lots = np.zeros(rows, np.int32), np.full(rows, -np.inf), np.zeros(rows)
+    for row in range(rows):
+        a = start + row
+        for e in range(indptr[row] + 1, indptr[row + 1]):
+            b = np.int64(indices[e])
+            linked_to[b], score = a, data[e] / (weights[a] * weights[b])
+            if score >= scores[row]:
+                lot = draw(min(a, b), max(a, b))
+                if score > scores[row] or lot > lots[row]:
+                    partners[row], scores[row], lots[row] = b, score, lot
+        b = np.int64(following[a])
+        while scores[row] < 0 and b != a:
+            if linked_to[b] != a:
+                partners[row], scores[row], lots[row] = b, 0.0, draw(min(a, b), max(a, b))
+            b = np.int64(following[b])
+    return partners, scores, lots

@@ -72,7 +72,7 @@ def choose_objective(problem: Problem) -> tuple[str, str, bool]:
     if wants_even_parts(problem):
         return "cut", "the limits keep the sets even, so it remains to cut few edges", False
     if is_dense(shape) and survey.unevenness <= settings.EVEN_DENSE_DEGREES:
-        return "ksets", "at least half of the pairs have a similarity", False
+        return "ksets", "the matrix is densely filled, and its rows weigh about the same", False
     excess = survey.unevenness - 0.5 / max(survey.degree, 1)
     # Linking each point to its N nearest gives every row N entries or more, and the mean row 2N or fewer.
     like_knn = survey.thinnest > 2 and survey.degree <= 2 * survey.thinnest + 1

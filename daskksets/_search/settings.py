@@ -106,6 +106,15 @@ SETTLED = 0.02
 SETTLING_ROUNDS, PROPOSAL_SWEEPS = 100, 12
 """The most rounds of proposals before the paper's sweeps, and the most sweeps over one round's proposals."""
 
+# The tree above the sets
+
+EXACT_TREE, TREE_ROUND_SHARE = 256, 1 / 32
+"""Up to so many groups the tree is exact average linkage. Beyond, this share of them joins in each round at least, or
+the groups round a hub would take a round each."""
+CRUMB_SIZE, CRUMB_SHARE, CRUMB_RATIO = 20, 0.001, 20
+"""A component of at most so many points, or this share of all, is gathered with the smaller ones once the mean group is
+so many times as large."""
+
 # Annealing
 
 COLDNESS = 3.0

@@ -1,0 +1,131 @@
+"""The tree above given sets: average linkage on the graph of the sets, in rounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.measures import nearest_groups
+from .._kernels.move_rule import LIKELIHOOD
+from .._runtime import Shape, Steps
+from . import settings
+from .coarsen.contraction import contract
+from .initial.merging import names_after
+from .level import Level
+
+
+class Tree(NamedTuple):
+    pairs: np.ndarray  # for each of the K − 1 merges in turn, a set from each of its two groups
+    heights: np.ndarray
+    measure: str  # what a height is
+
+
+class _Merges(NamedTuple):
+    pairs: np.ndarray
+    scores: np.ndarray  # falling
+    components: np.ndarray  # each set's, named by one of its sets
+
+
+def grow_tree(labels: np.ndarray, k: int, kind: str, shape: Shape, _: None) -> Steps[Tree]:
+    """Merge the `k` sets until one group is left. Only the first step reads the input."""
+    sets = yield from contract(Level(shape), labels, k, LIKELIHOOD)
+    if kind == "distance":
+        merges = yield from _merge(sets, sets.sizes, np.zeros(k, np.int32))
+        measure, heights = "mean distance", 0.0 - merges.scores
+    elif any((yield from sets.each("tree", lambda rows: bool((rows.data < 0).any())))):
+        # Within a component, groups without a link are closer than those with a negative one.
+        components = (yield from _merge(sets, sets.sizes, np.arange(k))).components
+        merges = yield from _merge(sets, sets.sizes, components)
+        measure, heights = "fall in mean similarity", merges.scores[:1] - merges.scores
+    else:
+        merges = yield from _merge(sets, sets.weights, np.arange(k))
+        measure, heights = "expected weight / actual weight", 1 / (merges.scores * sets.weights.sum())
+    pairs, heights = _with_components(merges, heights, sets.sizes)
+    # Ties are broken in the last bits, so that a cut at some height can give any number of groups.
+    steps = np.arange(k - 1)
+    return Tree(pairs, (np.maximum.accumulate(heights.view(np.int64) - steps) + steps).view(np.float64), measure)
+
+
+def _merge(level: Level, weights: np.ndarray, families: np.ndarray) -> Steps[_Merges]:
+    """Merge groups by their link over the product of their weights, while they have a link or share a family."""
+    k, pairs, scores = level.n, [np.empty((0, 2), np.int32)], [np.empty(0)]
+    names, ceilings = np.arange(k, dtype=np.int32), np.full(k, np.inf)  # a group's own merges come before its next
+    while level.n > 1:
+        joining, partners, found = yield from _choose(level, weights, _cycles(families[names]))
+        if not len(joining):
+            break
+        joins = np.column_stack([joining, partners])
+        pairs.append(names[joins])
+        scores.append(np.minimum(found, ceilings[joins].min(axis=1)))
+        roots = names_after(joins, level.n)
+        np.minimum.at(ceilings, roots[joining], scores[-1])
+        kept, groups = np.unique(roots, return_inverse=True)
+        names, ceilings, weights = names[kept], ceilings[kept], np.bincount(groups, weights)
+        level = yield from contract(level, groups.astype(np.int32), len(kept), LIKELIHOOD)
+    all_pairs, all_scores = np.concatenate(pairs), np.concatenate(scores)
+    order = np.argsort(-all_scores, kind="stable")
+    return _Merges(all_pairs[order], all_scores[order], names_after(all_pairs, k))
+
+
+def _choose(level: Level, weights: np.ndarray, following: np.ndarray) -> Steps[tuple[np.ndarray, ...]]:
+    """The groups that join their nearest in this round, those partners, and the scores.
+
+    Two groups that are each other's nearest would also merge if the best pairs were merged one at a time. Where such
+    pairs are rare, as round a hub, the best of the other groups join too.
+    """
+    found = yield from level.each("tree", lambda rows: nearest_groups(*rows.csr, weights, following))
+    partners, scores, lots = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((-lots, -scores))
+    ranks = np.argsort(order)
+    ready = order[(scores[order] > -np.inf) & (ranks[partners[order]] < ranks[order])]  # so that no joins form a ring
+    joining = ready[partners[partners[ready]] == ready]
+    quota = 1 if level.n <= settings.EXACT_TREE else int(settings.TREE_ROUND_SHARE * level.n)
+    if len(joining) < quota:
+        joining = np.union1d(joining, ready[:quota])
+    return joining, partners[joining], scores[joining]
+
+
+def _cycles(families: np.ndarray) -> np.ndarray:
+    """For each item the next one of its family, and for the last one the first."""
+    order = np.argsort(families, kind="stable")
+    firsts = np.flatnonzero(np.diff(families[order], prepend=-1))
+    following = np.empty(len(order), np.int32)
+    following[order] = np.roll(order, -1)
+    following[order[np.roll(firsts, -1) - 1]] = order[firsts]
+    return following
+
+
+def _with_components(merges: _Merges, heights: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Add the merges that gather the separate components, from the smallest up. The heights are returned too.
+
+    They come last. But crumbs gather sooner, or else a cut into few groups would spend those on them.
+    """
+    names, places = np.unique(merges.components, return_inverse=True)
+    points, n, count = np.bincount(places, sizes), sizes.sum(), len(heights)
+    whole_after = np.zeros(len(names), np.int64)
+    np.maximum.at(whole_after, places[merges.pairs[:, 0]], np.arange(1, count + 1))
+    order = np.argsort(points, kind="stable")
+    names, points, whole_after = names[order], points[order], whole_after[order]
+    due = len(sizes) - np.arange(len(names)) - n // (settings.CRUMB_RATIO * points)
+    due[points > max(settings.CRUMB_SIZE, settings.CRUMB_SHARE * n)] = count
+    at = np.maximum.accumulate(np.clip(due, whole_after, count)).astype(np.int64)[1:]
+    added = np.append(heights, 2 * heights.max(initial=0.0) or 1.0)[at]
+    return np.insert(merges.pairs, at, np.column_stack([names[:-1], names[1:]]), axis=0), np.insert(heights, at, added)
+
+
+def to_linkage(tree: Tree) -> np.ndarray:
+    """As scipy has it: for each merge the two nodes, its height, and the number of sets below it."""
+    k, rows = len(tree.pairs) + 1, []
+    above, counts = list(range(2 * k - 1)), [1] * k
+
+    def top(node: int) -> int:
+        while above[node] != node:
+            above[node] = above[above[node]]
+            node = above[node]
+        return node
+
+    for node, (pair, height) in enumerate(zip(tree.pairs.tolist(), tree.heights.tolist(), strict=True), k):
+        one, other = sorted(map(top, pair))
+        above[one] = above[other] = node
+        counts.append(counts[one] + counts[other])
+        rows.append((one, other, height, counts[node]))
+    return np.array(rows, np.float64).reshape(-1, 4)
