@@ -66,3 +66,30 @@ def test_a_version_1_result_describes_what_it_can():
     table = daskksets.load_result(V1 / "result.zarr").describe()
     assert table["size"].tolist() == [3, 3]
     assert table["across"].isna().all()
+
+
+@pytest.mark.parametrize(("name", "objective"), [("default", "network"), ("steered", "cut")])
+def test_the_store_and_results_of_release_0_2_open_whole(name, objective, tmp_path):
+    stored = V1.with_name("1-release-0.2")
+    expected, graph = (
+        json.loads((stored / "expected.json").read_text())[name],
+        daskksets.open_graph(stored / "graph.zarr"),
+    )
+    assert (graph.n, graph.nnz, graph.ids.tolist()) == (60, 232, list(range(60)))
+    old = daskksets.load_result(stored / f"{name}.zarr")
+    old.save(tmp_path / "again.zarr")
+    members, matrix = np.eye(3)[expected["labels"]], graph.to_scipy()
+    between = members.T @ matrix @ members
+    for result in (old, daskksets.load_result(tmp_path / "again.zarr")):
+        assert (result.labels.tolist(), result.objective_name) == (expected["labels"], objective)
+        assert [result.objective, daskksets.score(graph, result)] == pytest.approx([expected["objective"]] * 2)
+        table = result.describe()
+        assert table["inside"].tolist() == result.inside.tolist() == (between.diagonal() / 2).tolist()
+        assert table["across"].tolist() == (between.sum(axis=1) - between.diagonal()).tolist()
+        assert [result.labels[typical].tolist() for typical in table["typical"]] == [[0] * 5, [1] * 5, [2] * 5]
+        assert daskksets.theory.certify(graph, result).local_optimum
+        assert result.assign(members.T).tolist() == [0, 1, 2]
+        assert result.split(graph, 0).max() == 3
+    if name == "steered":
+        assert (old.names, old.constraints["max_size"]) == (("left", "right", "2"), 30)
+        assert sorted(old.constraints["fixed"].values()) == ["left", "right"]

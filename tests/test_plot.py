@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import reference
+from matplotlib.text import Text
 
 import daskksets
 from daskksets import plot
@@ -75,3 +76,34 @@ def test_named_sets_without_edges_between_them(k, names, ax):
     g = reference.cliques(5, 4)
     plot.sets(g, daskksets.fit(g, k, fixed={0: "$cats$"}), ax=ax).figure.canvas.draw()
     assert ([text.get_text() for text in ax.texts], links(ax)) == (names, {})
+
+
+def test_long_names_on_small_discs_do_not_overprint(ax):
+    sizes = [400, *[3] * 39]
+    names = np.repeat([f"a long name {number}" for number in range(40)], sizes)
+    plot.sets(reference.planted(len(names), 5)[0], names, ax=ax).figure.canvas.draw()
+    boxes = [Text.get_window_extent(text) for text in ax.texts]  # without the line that leads to the disc
+    assert len(boxes) == 40
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+@pytest.mark.parametrize(
+    ("leaves", "names", "branches"),
+    [
+        (30, ["d", "c", "a", "b"], [[0, 1, 1, 0], [0, 9.5, 9.5, 1], [0, 46, 46, 9.5]]),
+        (2, ["d", "3 sets"], [[0, 46, 46, 0]]),
+        (1, ["4 sets"], []),
+    ],
+)
+def test_a_dendrogram_shows_the_top_of_the_tree(leaves, names, branches, ax):
+    places = np.array([0, 1, 10, 49 + 2 / 3])
+    tree = daskksets.hierarchy(abs(places[:, None] - places), list("abcd"), kind="distance")
+    plot.dendrogram(tree, leaves=leaves, ax=ax)
+    assert ([label.get_text() for label in ax.get_yticklabels()], ax.get_xlabel()) == (names, "mean distance")
+    np.testing.assert_allclose([line.get_xdata() for line in ax.lines], branches)
+
+
+@pytest.mark.parametrize(("labels", "scale"), [([0, 1, 2, 2], "log"), ([0] * 4, "linear")])
+def test_the_dendrogram_of_a_network_is_drawn(labels, scale, ax):
+    plot.dendrogram(daskksets.hierarchy(reference.cliques(2, 2), labels), ax=ax).figure.canvas.draw()
+    assert ax.get_xscale() == scale

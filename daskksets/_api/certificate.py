@@ -67,7 +67,7 @@ class Certificate:
 
     @cached_property
     def separation(self) -> np.ndarray:
-        """2 d̄(S,T) − d̄(S,S) − d̄(T,T) for each pair, from `means`. They are clusters in isolation unless it is negative."""
+        """2 d̄(S,T) − d̄(S,S) − d̄(T,T) for each pair, made as `means` is. Below 0, they are no clusters in isolation."""
         own, rounding = _cohesion(self._own_means, self.sigma, self.sizes)
         separation = -2 * self._sign * self.means + np.add.outer(own, own)
         separation[np.abs(separation) <= np.add.outer(rounding, rounding)] = 0.0

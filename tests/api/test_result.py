@@ -1,4 +1,5 @@
 import csv
+import pickle
 
 import anndata
 import numpy as np
@@ -166,3 +167,26 @@ def test_a_dict_is_refused_for_new_points_but_a_dok_matrix_is_not():
     assert result.assign(sp.dok_array(np.eye(4))).tolist() == [0, 0, 1, 1]
     with pytest.raises(ValueError, match="not a dict"):
         result.assign({0: 1.0})
+
+
+@pytest.mark.parametrize("objective", ["likelihood", "ksets"])
+def test_loops_lie_inside_a_set_whatever_the_objective(objective, tmp_path):
+    g = 1 * (reference.cliques(4, 3) > 0) * (1 - np.eye(7)) + np.diag([2, 0, 0, 0, 4, 0, 0])
+    g[0, 4] = g[4, 0] = 1
+    fitted = daskksets.fit(g, 2, objective=objective, init=[0, 0, 0, 0, 1, 1, 1])
+    fitted.save(tmp_path / "r.zarr")
+    for result in (fitted, daskksets.load_result(tmp_path / "r.zarr")):
+        assert result.inside.tolist() == [7, 5]
+        assert result.describe()[["inside", "across"]].to_numpy().tolist() == [[7, 1], [5, 1]]
+        assert daskksets.score(g, result, objective) == pytest.approx(result.objective)
+        certificate = theory.certify(g, result)
+        assert (certificate.objective_name, certificate.local_optimum) == (objective, True)
+        np.testing.assert_allclose(certificate.means, [[14 / 16, 1 / 12], [1 / 12, 10 / 9]])
+
+
+def test_any_result_can_be_split(tmp_path):
+    g = reference.cliques(4, 4, 5)
+    chosen = daskksets.choose_k(g, [1], objective="likelihood").best
+    chosen.save(tmp_path / "r.zarr")
+    for result in (chosen, daskksets.load_result(tmp_path / "r.zarr"), pickle.loads(pickle.dumps(chosen))):
+        assert result.split(g, 0, 3).tolist() == [0] * 4 + [1] * 4 + [2] * 5
