@@ -15,6 +15,7 @@ nav:
       - Embeddings: embeddings.md
       - Single cells: single-cells.md
       - Distances: distances.md
+      - Finding K: finding-k.md
       - Running on dask: dask.md
       - Steering a fit: steering.md
   - Topics:

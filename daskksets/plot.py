@@ -17,6 +17,7 @@ from ._ingest import GraphSource
 from ._memory import Limit
 from ._search.labels import count_labels, relabel
 from ._search.measures import block_sums
+from ._search.tree import RATIO
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -198,14 +199,15 @@ def _name_discs(ax: Any, names: np.ndarray, centres: np.ndarray, radii: np.ndarr
     spiral = 4 * np.sqrt(np.arange(4000)) * np.exp(2.4j * np.arange(4000))
     offsets, taken = np.column_stack([spiral.real, spiral.imag]), np.empty((0, 4))  # a box is its centre and half size
     for name, centre, place in zip(names, centres, places, strict=True):
-        style = {"ha": "center", "va": "center", "fontsize": 8, "parse_math": False, "textcoords": "offset points"}
-        text = ax.annotate(str(name)[:_LONGEST_NAME], centre, (0, 0), **style)
+        style = {"ha": "center", "va": "center", "fontsize": 8, "parse_math": False}
+        text = ax.annotate(str(name)[:_LONGEST_NAME], centre, **style)
         half = text.get_window_extent().size * points * 0.55 + 1
         is_free = _are_clear(place + offsets, half, np.vstack([taken, np.hstack([places, reaches])]))
         is_free[0] = _are_clear(place[None], half, taken)[0]
         if (offset := offsets[is_free.argmax()]).any():
             text.remove()
-            ax.annotate(text.get_text(), centre, offset, arrowprops={"arrowstyle": "-", "linewidth": 0.4}, **style)
+            moved = ax.transData.inverted().transform((place + offset) / points)
+            ax.annotate(text.get_text(), centre, moved, arrowprops={"arrowstyle": "-", "linewidth": 0.4}, **style)
         taken = np.vstack([taken, [*(place + offset), *half]])
 
 
@@ -248,11 +250,9 @@ def dendrogram(tree: Hierarchy, *, leaves: int = 30, ax: "Axes | None" = None) -
             rows[node] = len(rows)
         else:
             pending += tree.linkage[node - k, 1::-1].astype(int).tolist()
-    names = [
-        str(tree.sets[leaf])[:_LONGEST_NAME] if leaf < k else f"{tree.linkage[leaf - k, 3]:,.0f} sets" for leaf in rows
-    ]
-    ax.set_yticks(range(len(names)), names, fontsize=8, parse_math=False)
-    is_ratio = "/" in tree.measure and len(heights) > 0 and heights[0] > 1e-300
+    names = [str(tree.sets[leaf]) if leaf < k else f"{tree.linkage[leaf - k, 3]:,.0f} sets" for leaf in rows]
+    ax.set_yticks(range(len(names)), [name[:_LONGEST_NAME] for name in names], fontsize=8, parse_math=False)
+    is_ratio = tree.measure == RATIO and len(heights) > 0
     left = heights[0] / 2 if is_ratio else 0.0
     for node, (one, other, height, _) in enumerate(tree.linkage[first:].tolist(), k + first):
         ends = [heights[child - k - first] if child >= k + first else left for child in (int(one), int(other))]

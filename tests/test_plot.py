@@ -79,6 +79,7 @@ def test_named_sets_without_edges_between_them(k, names, ax):
 
 
 def test_long_names_on_small_discs_do_not_overprint(ax):
+    ax.figure.set_layout_engine("constrained")  # the axes grow after the names are placed
     sizes = [400, *[3] * 39]
     names = np.repeat([f"a long name {number}" for number in range(40)], sizes)
     plot.sets(reference.planted(len(names), 5)[0], names, ax=ax).figure.canvas.draw()

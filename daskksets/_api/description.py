@@ -57,12 +57,8 @@ class Description:
         cells, rest = self._cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join([*map(str.rjust, row[:-1], widths), row[-1]]).rstrip() for row in cells]
-        return [
-            *lines,
-            *filter(None, [rest]),
-            _LEGENDS[self.kind],
-            "typical members: those most closely tied to their set",
-        ]
+        legend = _LEGENDS[self.kind], "typical members: those most closely tied to their set"
+        return [*lines, *filter(None, [rest]), *legend]
 
     def html(self, title: str, remark: str) -> str:
         (header, *rows), rest = self._cells()

@@ -79,10 +79,7 @@ def hierarchy(
         As for `score`.
     """
     given = Labelling.of(labels)
-    with labelled_session(graph, given, "ksets", client, memory_limit, reading, contracts=True) as (
-        session,
-        sets,
-        leaves,
-    ):
+    opened = labelled_session(graph, given, "ksets", client, memory_limit, reading, contracts=True)
+    with opened as (session, sets, leaves):
         tree = session.engine.run("tree", partial(grow_tree, leaves, len(sets), session.graph.kind))
     return Hierarchy(to_linkage(tree), given.shown(sets), tree.measure, leaves)

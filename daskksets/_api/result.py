@@ -40,7 +40,10 @@ class Result:
     """K sets of a graph's points. `fit` and `load_result` return one."""
 
     labels: np.ndarray
-    """Each point's set, from 0 to K − 1, in the order of `ids`."""
+    """Each point's set, from 0 to K − 1, in the order of `ids`.
+
+    Sets are numbered by first appearance, unless the start or `fixed` was given.
+    """
     restarts: tuple[Restart, ...]
     """How each restart went."""
     objective_name: str
@@ -82,7 +85,7 @@ class Result:
 
     @property
     def inside(self) -> np.ndarray:
-        """The weight of the edges inside each set; for distances, the sum over its pairs."""
+        """The weight of the edges inside each set, in which a loop counts half; for distances, their sum."""
         return self._sums.within * (-0.5 if self.kind == "distance" else 0.5) + 0.0
 
     @property
@@ -92,7 +95,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether no allowed single move raises the objective."""
+        """Whether no allowed single move raises the objective by more than rounding."""
         return self._best.converged
 
     @property

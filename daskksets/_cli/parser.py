@@ -42,12 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument("input", metavar="INPUT", help=INPUT_HELP)
     fit.add_argument("-k", type=_count_or_auto, required=True, help="the number of sets, or auto")
     _add_output(fit, "where to write the labels (default: CSV on standard output)")
-    fit.add_argument(
-        "--levels",
-        type=_counts,
-        metavar="K,K",
-        help="also merge the sets into so many groups: a column for each, such as 5,20",
-    )
+    fit.add_argument("--levels", type=_counts, metavar="K,K", help="add a column for each of these coarser clusterings")
     fit.add_argument(
         "--plot", metavar="FILE", help="draw the restarts, set sizes and ordered matrix: .png, .svg or .pdf"
     )

@@ -12,6 +12,8 @@ from .coarsen.contraction import contract
 from .initial.merging import names_after
 from .level import Level
 
+RATIO = "weight by chance / actual weight"
+
 
 class Tree(NamedTuple):
     pairs: np.ndarray  # for each of the K − 1 merges in turn, a set from each of its two groups
@@ -38,7 +40,7 @@ def grow_tree(labels: np.ndarray, k: int, kind: str, shape: Shape, _: None) -> S
         measure, heights = "fall in mean similarity", merges.scores[:1] - merges.scores
     else:
         merges = yield from _merge(sets, sets.weights, np.arange(k))
-        measure, heights = "expected weight / actual weight", 1 / (merges.scores * sets.weights.sum())
+        measure, heights = RATIO, 1 / (merges.scores * sets.weights.sum())
     pairs, heights = _with_components(merges, heights, sets.sizes)
     # Ties are broken in the last bits, so that a cut at some height can give any number of groups.
     steps = np.arange(k - 1)

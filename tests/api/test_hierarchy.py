@@ -13,9 +13,7 @@ from daskksets._runtime.partitions import PartitionReader
 
 
 def same_groups(one, other):
-    return (
-        len(set(zip(one.tolist(), other.tolist(), strict=True))) == len(set(one.tolist())) == len(set(other.tolist()))
-    )
+    return len(np.unique([one, other], axis=1).T) == len(np.unique(one)) == len(np.unique(other))
 
 
 def nested(branches, size, seed):
@@ -87,7 +85,7 @@ def test_components_join_last_and_crumbs_share_one_group():
     tree = check(daskksets.hierarchy(matrix, labels))
     np.testing.assert_array_equal(tree.labels(3), np.repeat([0, 1, 2], [600, 30, 8]))
     np.testing.assert_array_equal(tree.labels(2), np.repeat([0, 1], [600, 38]))
-    np.testing.assert_array_equal(tree.labels(6)[:600], coarse)
+    np.testing.assert_array_equal(tree.labels(5)[:600], coarse)
 
 
 def test_many_small_components_are_a_cut():
@@ -108,20 +106,12 @@ def test_equal_links_take_few_rounds(shape, monkeypatch):
     assert next(rounds) < n / 4
 
 
-def test_spilled_levels_give_the_same_tree_on_threads_and_on_dask_from_one_reading(
-    client, partition_size, load, monkeypatch
-):
+def test_partitions_and_dask_give_the_same_tree_from_one_reading(client, partition_size, load, monkeypatch):
     matrix, levels = nested((6, 5, 4), 10, 0)
     graph = load(matrix)
     whole = daskksets.hierarchy(graph, levels[0]).linkage
     np.testing.assert_array_equal(daskksets.hierarchy(graph, levels[0], client).linkage, whole)
     partition_size(2000)
-    for worker in client.scheduler_info()["workers"]:
-        client.run(
-            exec,
-            "from daskksets._runtime import partitions as p; p._partition_size = lambda size: 2000",
-            workers=[worker],
-        )
     np.testing.assert_array_equal(daskksets.hierarchy(graph, levels[0], client).linkage, whole)
     reads, read = [], PartitionReader.read
     monkeypatch.setattr(

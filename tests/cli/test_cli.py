@@ -49,6 +49,33 @@ def test_fit_writes_labels_and_a_summary(run):
     assert facts["objective"] == pytest.approx(12 / 7)
 
 
+def test_the_summary_says_what_was_found_before_how(run):
+    lines = [line for line in run("fit edges.csv -k 2 -o labels.csv").out.splitlines() if not line.startswith("note")]
+    assert lines[:2] == [
+        "6 points in 2 sets (clusters); sizes 3 3",
+        "86% of the weight of the edges lies inside the sets; by chance it would be 50%.",
+    ]
+    assert [line.split(":")[0] for line in lines[5:8]] == ["inside, across", "typical members", "search"]
+    Path("d.csv").write_text(",a,b,c\na,0,1,8\nb,1,0,6\nc,8,6,0\n")
+    assert "mean distance is 1 inside the sets, and 7 between" in run("fit d.csv --kind distance -k 2").err
+    Path("signs.txt").write_text("a b 2\nc d 2\na c -4\n")
+    assert "mean similarity is 1 inside the sets, and -1 between" in run("fit signs.txt -k 2").err
+
+
+@pytest.mark.parametrize(("name", "read"), [("l.csv", pd.read_csv), ("l.parquet", pd.read_parquet)])
+def test_levels_are_further_columns(name, read, run):
+    Path("edges.csv").write_text(EDGES + "gus,hal\nhal,ida\nida,gus\n")
+    run(f"fit edges.csv -k 3 --levels 1,2 --objective likelihood -o {name}")
+    assert read(name).drop(columns="id").to_dict("list") == {
+        "cluster": [0, 0, 0, 1, 1, 1, 2, 2, 2],
+        "cluster_1": [0] * 9,
+        "cluster_2": [0] * 6 + [1] * 3,
+    }
+    assert json.loads(run(f"certify edges.csv {name} --json").out)["sizes"] == [3, 3, 3]
+    assert "sets were found" in run(f"fit edges.csv -k auto --levels 8 -o {name}").err
+    assert read(name)["cluster_8"].equals(read(name)["cluster"])
+
+
 def test_convert_info_and_a_saved_result(run):
     assert "6 points, 14 similarity entries" in run("convert edges.csv g.zarr").out
     assert "--overwrite" in run("convert edges.csv g.zarr", 2).err
@@ -89,6 +116,8 @@ def test_choose_k_prints_a_table(run):
         ("fit edges.csv -k 2 -o nowhere/labels.csv", 2, "does not exist"),
         ("fit edges.csv -k 2 -o edges.csv", 2, "also an input"),
         ("fit edges.csv -k 2 -o labels.xlsx", 2, ".csv"),
+        ("fit edges.csv -k 2 --levels 3", 2, "raise -k"),
+        ("fit edges.csv -k 2 --levels 1 -o r.zarr", 2, "labels.csv"),
         ("fit edges.csv -k 2 --plot picture", 2, ".png"),
         ("fit edges.csv -k 2 --init spectral", 2, "multilevel"),
         ("fit edges.csv -k 2 --memory-limit much", 2, "not a size"),
