@@ -53,7 +53,7 @@ def test_a_version_1_checkpoint_of_a_default_call_keeps_its_restarts(tmp_path):
     """Four of its six restarts are finished. The graph is one for which the default is no longer "ksets"."""
     stored = V1.with_name("1-default-call")
     saved = shutil.copytree(stored / "checkpoint", tmp_path / "checkpoint")
-    assert daskksets.fit(stored / "edges.txt", 3).objective_name == "likelihood"
+    assert daskksets.fit(stored / "edges.txt", 3).objective_name == "network"
     result = daskksets.fit(stored / "edges.txt", 3, checkpoint=saved)
     assert (result.objective_name, len(result.restarts)) == ("ksets", 6)
     for number in range(4):

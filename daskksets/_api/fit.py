@@ -49,7 +49,7 @@ def fit(
         A store's path or URL, a `Graph`, or any source that `convert` takes.
     k
         The number of sets, or `"auto"` to have it found: any number that `min_size` and `max_size` allow. On a graph
-        without signs each set is then connected, but for one that gathers the isolated points.
+        without signs each set is then connected, unless it gathers isolated points or components below `min_size`.
     client
         A `distributed.Client`. None runs on this process's threads.
     objective

@@ -111,7 +111,8 @@ def certify(args: argparse.Namespace) -> Report:
             write_csv(ids, columns, files.target(args, args.margins))
         done = report.of_certificate(found, graph.kind, args.json)
         if not (found.local_optimum or args.objective or graph.kind == "distance"):
-            done.facts["local_optimum_of"] = other = next((name for name in OBJECTIVES if _holds(check, name)), None)
+            others = sorted(OBJECTIVES, key=lambda name: name != "likelihood")  # the likeliest first
+            done.facts["local_optimum_of"] = other = next((name for name in others if _holds(check, name)), None)
             done.lines[1] += f"; but it is one under --objective {other}" if other else ""
     done.labels_on_stdout = args.margins == "-"
     return done
