@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from .._errors import warn
+from .._errors import MemoryLimitError, warn
 from .._ingest import GraphSource
 from .._kernels.move_rule import SIZE
-from .._memory import Limit, resolve_limit, spare
+from .._memory import Limit, format_size, resolve_limit
 from .._runtime import Block
 from .._search import measures
 from .._search.objective import Constraints, check_objective
@@ -59,8 +59,12 @@ class Certificate:
 
         The table is made when it is first asked for. If very many pairs of sets are linked, that reads the graph again.
         """
-        k = len(self.sets)
-        spare(resolve_limit(None), {"for the tables": 40 * k * k}, f"make tables of {k:,} × {k:,} sets", 0)
+        if (need := 32 * len(self.sets) ** 2) > resolve_limit(None):
+            raise MemoryLimitError(
+                f"Tables for every two of {len(self.sets):,} sets need {format_size(need)}, more than there is here. "
+                "Use pairwise_clusters and margins, which need none, or certify a subset.",
+                need,
+            )
         means = self._sums() / np.outer(self.sizes, self.sizes)
         np.fill_diagonal(means, self._own_means)
         return self._sign * means + 0.0

@@ -83,3 +83,11 @@ def test_the_verdict_on_pairs_agrees_with_the_tables(seed, size, partition_size)
     np.testing.assert_allclose(found.means, members.T @ g @ members, atol=1e-12)
     assert found._unseparated == (found.separation < 0).sum() // 2
     assert found.pairwise_clusters == (found.separation >= 0).all()
+
+
+def test_tables_that_do_not_fit_are_refused_but_the_verdicts_stand(monkeypatch):
+    found = theory.certify(reference.cliques(3, 3), [0, 0, 0, 1, 1, 1])
+    monkeypatch.setattr("daskksets._api.certificate.resolve_limit", lambda limit: 100)
+    assert (found.local_optimum, found.pairwise_clusters) == (True, True)
+    with pytest.raises(daskksets.MemoryLimitError, match="Use pairwise_clusters"):
+        _ = found.separation
