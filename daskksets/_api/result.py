@@ -40,7 +40,10 @@ class Result:
     """K sets of a graph's points. `fit` and `load_result` return one."""
 
     labels: np.ndarray
-    """Each point's set, from 0 to K − 1, in the order of `ids`."""
+    """Each point's set, from 0 to K − 1, in the order of `ids`.
+
+    Sets are numbered by first appearance, unless the start or `fixed` was given.
+    """
     restarts: tuple[Restart, ...]
     """How each restart went."""
     objective_name: str
@@ -82,7 +85,7 @@ class Result:
 
     @property
     def inside(self) -> np.ndarray:
-        """The weight of the edges inside each set; for distances, the sum over its pairs."""
+        """The weight of the edges inside each set, in which a loop counts half; for distances, their sum."""
         return self._sums.within * (-0.5 if self.kind == "distance" else 0.5) + 0.0
 
     @property
@@ -92,7 +95,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
-        """Whether no allowed single move raises the objective."""
+        """Whether no allowed single move raises the objective by more than rounding."""
         return self._best.converged
 
     @property
@@ -211,7 +214,7 @@ class Result:
         path
             The file to write.
         """
-        tables.write_parquet(self._ids, self._shown(self.labels), path)
+        tables.write_parquet(self._ids, {"cluster": self._shown(self.labels)}, path)
 
     def to_obs(self, adata: "anndata.AnnData", key: str = "ksets") -> None:
         """Set `adata.obs[key]` to the labels, as a categorical of strings.
@@ -276,7 +279,7 @@ class Result:
             group.finish("result", facts | self._ids.write(group))
 
     def _shown(self, labels: np.ndarray) -> np.ndarray:
-        return np.array(self.names, object)[labels] if self.names else labels
+        return self._as_labelling().shown(labels)
 
     def _as_labelling(self) -> Labelling:
         origin = Origin(self.kind, self.objective_name, bool(self.objective_reason), self._constraints, self._is_subset)
@@ -289,7 +292,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         why = f"The objective was chosen since {self.objective_reason}." if self.objective_reason else ""
-        return description(self).html(repr(self)[1:-1].removeprefix("Result: "), why)
+        table = description(self)
+        return table.html(repr(self)[1:-1].removeprefix("Result: "), f"{table.contrast()} {why}".strip())
 
 
 def description(result: Result) -> Description:
