@@ -24,6 +24,19 @@ def partition_size(monkeypatch):
     return set_size
 
 
+@pytest.fixture(params=["in memory", "spilled"])
+def levels(request, monkeypatch):
+    """Call it with a matrix. In the second run of a test, that matrix and its coarse levels are in many partitions."""
+    from cramped import cramp
+
+    def place(matrix):
+        if request.param == "spilled":
+            cramp(monkeypatch, ((matrix != 0).sum() + 8 * matrix.shape[0]) // 24)
+        return matrix
+
+    return place
+
+
 @pytest.fixture
 def small_shards(monkeypatch):
     from daskksets._store import arrays

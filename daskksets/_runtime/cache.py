@@ -66,6 +66,7 @@ class PartitionCache:
         self._tables: dict[tuple[Hashable, int], tuple[int, np.ndarray]] = {}
         self._uniform: dict[int, NearlyUniform | None] = {}
         self._uniform_bytes = 0
+        self._shelves: weakref.WeakSet[Shelf] = weakref.WeakSet()
         self._buffers = Buffers(2 * scans)
         self._in_use: weakref.WeakValueDictionary[int, Block] = weakref.WeakValueDictionary()
         self._reading: dict[int, threading.Lock] = {}
@@ -126,7 +127,9 @@ class PartitionCache:
 
     def shelf(self) -> Shelf:
         """A place for rows that a program makes. It takes memory that the partitions have left free."""
-        return Shelf(self._reserve, self.scratch)
+        with _lock:
+            self._shelves.add(shelf := Shelf(self._reserve, self.scratch))
+        return shelf
 
     def _reserve(self, nbytes: int) -> bool:
         with _lock:
@@ -175,6 +178,8 @@ class PartitionCache:
         self._buffers.close()
         with _lock:
             _caches.discard(self)
+            for shelf in self._shelves:  # an error's traceback would keep them, and the disk full
+                shelf.close()
             self._release()
 
     def _side_by_side(self, work: Callable[[int], Any], items: Sequence[int], threads: int, slots: Any) -> list[Any]:

@@ -1,5 +1,6 @@
 """Rows that a program has made: kept in memory while there is room, and else in a temporary file."""
 
+import contextlib
 import tempfile
 import threading
 import weakref
@@ -9,16 +10,23 @@ from typing import IO
 import numpy as np
 
 from .._errors import StoreError
+from .._store.location import StrPath
+from .._store.staging import local_scratch
+
+_PAGE = 2048  # the items that share a checksum
 
 
 class Shelf:
-    """Holds arrays until it is dropped. `reserve` asks for so many bytes of memory, or gives back a negative number."""
+    """Holds arrays until it is closed or dropped. Its file has no name, so it also goes with a killed process.
 
-    def __init__(self, reserve: Callable[[int], bool], folder: str | None) -> None:
-        self._reserve, self._folder, self._lock = reserve, folder, threading.Lock()
+    `reserve` asks for so many bytes of memory, or gives back a negative number.
+    """
+
+    def __init__(self, reserve: Callable[[int], bool], scratch: StrPath | None) -> None:
+        self._reserve, self._scratch, self._lock = reserve, scratch, threading.Lock()
         self._files: list[IO[bytes]] = []  # one, once it is needed
         self._held, self._end = [0], 0
-        weakref.finalize(self, _clear, reserve, self._held, self._files)
+        self.close = weakref.finalize(self, _clear, reserve, self._held, self._files)
 
     def put(self, array: np.ndarray) -> "np.ndarray | Spilled":
         """Slicing what this returns gives that part of the array, as long as the shelf lives."""
@@ -26,41 +34,49 @@ class Shelf:
             if self._reserve(array.nbytes):
                 self._held[0] += array.nbytes
                 return array
+            offset, self._end = self._end, self._end + array.nbytes
             try:
-                self._files[:] = self._files or [tempfile.TemporaryFile(prefix="daskksets-", dir=self._folder)]  # noqa: SIM115
-                self._files[0].seek(self._end)
+                if not self._files:
+                    folder = local_scratch(self._scratch)
+                    self._files.append(tempfile.TemporaryFile(prefix="daskksets-", dir=folder))  # noqa: SIM115
+                self._files[0].seek(offset)
                 self._files[0].write(array.data)
                 self._files[0].flush()
             except OSError as error:
                 raise StoreError(
                     f"A coarse copy of the graph does not fit in memory, and cannot be written to "
-                    f"{self._folder or tempfile.gettempdir()} ({error.strerror}). Make room there, name another "
-                    "folder in scratch= (on dask: the workers' local directory), or raise memory_limit."
+                    f"{error.filename or local_scratch(self._scratch)} ({error.strerror}). Make room there, name "
+                    "another folder in scratch= (on dask: the workers' local directory), or raise memory_limit."
                 ) from error
-            self._end += array.nbytes
-            return Spilled(self._files[0], self._lock, self._end - array.nbytes, len(array), array.dtype)
+        return Spilled(self._files[0], self._lock, offset, array)
 
 
 class Spilled:
-    """An array in a shelf's file."""
+    """An array in a shelf's file. What is read is checked, since a kernel would follow a wrong index anywhere."""
 
-    def __init__(self, file: IO[bytes], lock: threading.Lock, offset: int, length: int, dtype: np.dtype) -> None:
-        self._file, self._lock, self._offset, self._length, self._dtype = file, lock, offset, length, dtype
+    def __init__(self, file: IO[bytes], lock: threading.Lock, offset: int, array: np.ndarray) -> None:
+        self._file, self._lock, self._offset = file, lock, offset
+        self._length, self._dtype, self._sums = len(array), array.dtype, _checksums(array)
 
     def __getitem__(self, part: slice) -> np.ndarray:
         start, stop, _ = part.indices(self._length)
-        array = np.empty(stop - start, self._dtype)
+        first, last = start // _PAGE, -(-stop // _PAGE)
+        pages = np.empty(min(last * _PAGE, self._length) - first * _PAGE, self._dtype)
         with self._lock:
-            self._file.seek(self._offset + start * self._dtype.itemsize)
-            if self._file.readinto(array.data) != array.nbytes:  # type: ignore[attr-defined]
-                raise StoreError("A temporary file of the search was cut short. Check the disk, and run again.")
-        return array
+            self._file.seek(self._offset + first * _PAGE * pages.itemsize)
+            count = self._file.readinto(pages.data)  # type: ignore[attr-defined]
+        if count != pages.nbytes or not np.array_equal(_checksums(pages), self._sums[first:last]):
+            raise StoreError("A temporary file of the search is damaged. Check the disk, and run again.")
+        return pages[start - first * _PAGE : stop - first * _PAGE]
+
+
+def _checksums(array: np.ndarray) -> np.ndarray:
+    words = array.view(f"u{array.itemsize}")
+    return np.add.reduceat(words, np.arange(0, len(words), _PAGE), dtype=words.dtype)
 
 
 def _clear(reserve: Callable[[int], bool], held: list[int], files: list[IO[bytes]]) -> None:
     reserve(-held[0])
     for file in files:
-        try:  # noqa: SIM105
+        with contextlib.suppress(OSError):  # it holds the rest of a write that failed, which was reported then
             file.close()
-        except OSError:  # it holds the rest of a write that failed, which was reported then
-            pass

@@ -1,0 +1,120 @@
+"""Generated graphs whose right answer is beyond dispute, for the benchmarks and the tests.
+
+Each generator returns a symmetric matrix and the class of each point, in which −1 marks a point that may go anywhere.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+
+def match(classes, labels):
+    """The best F1 score of each class among the sets and of each set among the classes, averaged. 1 is perfect."""
+    known = classes >= 0
+    rows, columns = (np.unique(np.asarray(side)[known], return_inverse=True)[1] for side in (classes, labels))
+    cells, counts = np.unique(np.column_stack([rows, columns]), axis=0, return_counts=True)
+    scores = 2 * counts / (np.bincount(rows)[cells[:, 0]] + np.bincount(columns)[cells[:, 1]])
+    means = []
+    for side in cells.T:
+        best = np.zeros(side.max() + 1)
+        np.maximum.at(best, side, scores)
+        means.append(best.mean())
+    return float(np.mean(means))
+
+
+def falling(n, k, exponent=1.0, least=20):
+    """`k` sizes from `least` up that follow a power law, and add up to nearly `n`."""
+    law = 1 / np.arange(1.0, k + 1) ** exponent
+    return least + np.floor(law / law.sum() * (n - k * least)).astype(int)
+
+
+def communities(sizes, degree=16, mix=0.1, hubs=False, circles=0.0, seed=0):
+    """Random edges within classes of these sizes, and the share `mix` of them among all points.
+
+    `hubs` gives the degrees a heavy tail. The share `circles` of the edges within a class join near members, and so
+    close triangles.
+    """
+    rng, classes, sizes = np.random.default_rng(seed), _classes(sizes), np.asarray(sizes)
+    n, starts = len(classes), np.cumsum(sizes) - sizes
+    appeal = np.minimum(rng.random(n) ** (-1 / 1.8), sizes[classes] ** 0.5) if hubs else np.ones(n)
+    # Each point has as many tickets as it starts edges, and an edge ends at the owner of a random ticket.
+    tails = np.repeat(np.arange(n), np.rint(appeal * (degree / 2 / appeal.mean())).astype(int))
+    home, count = classes[tails], len(tails)
+    tickets = np.bincount(home)
+    heads = tails[(np.cumsum(tickets) - tickets)[home] + rng.integers(tickets[home])]
+    is_near, is_astray = rng.random(count) < circles, rng.random(count) < mix
+    ahead = (tails - starts[home] + rng.integers(1, degree, count)) % sizes[home]
+    heads[is_near] = (starts[home] + ahead)[is_near]
+    heads[is_astray] = rng.choice(tails, is_astray.sum())
+    return _network(tails, heads, classes, rng)
+
+
+def cliques(sizes, in_a_ring=False, seed=0):
+    """They are separate, or else one edge leads from each to the next."""
+    classes, starts = _classes(sizes), np.cumsum(sizes) - sizes
+    member = sp.csr_array((np.ones(len(classes)), (np.arange(len(classes)), classes)))
+    tails, heads = (member @ member.T).nonzero()
+    if in_a_ring:
+        tails, heads = np.append(tails, starts + 1), np.append(heads, np.roll(starts, -1))
+    return _network(tails, heads, classes, np.random.default_rng(seed))
+
+
+def towns(sides, bridges=3, seed=0):
+    """Square lattices that keep two streets in three, with so many bridges from each to the next."""
+    rng, tails, heads, classes = np.random.default_rng(seed), [], [], []
+    for town, side in enumerate(sides):
+        corners = np.arange(side * side).reshape(side, side)
+        streets = np.hstack([[lines[:-1].ravel(), lines[1:].ravel()] for lines in (corners, corners.T)])
+        streets = streets[:, rng.random(streets.shape[1]) < 2 / 3]
+        pieces = connected_components(sp.coo_array((np.ones(streets.shape[1]), streets), (side * side,) * 2))[1]
+        is_reached, first = pieces == np.bincount(pieces).argmax(), len(classes)
+        ends = first - 1 + np.cumsum(is_reached)[streets[:, is_reached[streets[0]]]]
+        across = np.arange(bridges if town else 0)
+        tails += [ends[0], first + across]
+        heads += [ends[1], first - 1 - across]
+        classes += [town] * is_reached.sum()
+    return _network(np.concatenate(tails), np.concatenate(heads), np.array(classes), rng)
+
+
+def vectors(sizes, dimensions=8, gap=7.0, seed=0):
+    """Gaussians of unit variance around points of a lattice with this spacing: the vectors, and their classes."""
+    rng, classes = np.random.default_rng(seed), _classes(sizes)
+    base = int(len(sizes) ** (1 / dimensions)) + 2
+    sites = rng.choice(base**dimensions, len(sizes), replace=False)
+    centres = gap * (sites[:, None] // base ** np.arange(dimensions) % base)
+    return rng.normal(centres[classes]), classes
+
+
+def neighbours(sizes, dimensions=8, gap=7.0, seed=0):
+    """Each of those vectors is linked to its ten nearest."""
+    from scipy.spatial import KDTree
+
+    points, classes = vectors(sizes, dimensions, gap, seed)
+    heads = KDTree(points).query(points, range(2, 12))[1]
+    return _network(np.indices(heads.shape)[0].ravel(), heads.ravel(), classes, np.random.default_rng(seed))
+
+
+def correlations(sizes, length=500, seed=0):
+    """Of series that are half their class's signal, and half their own noise."""
+    rng, classes = np.random.default_rng(seed), _classes(sizes)
+    signals = rng.standard_normal((len(sizes), length))
+    return np.corrcoef(rng.normal(signals[classes])), classes
+
+
+def with_crumbs(graph, count, size):
+    """A generator's outcome beside so many separate cliques of this size. At size 1 they are isolated points."""
+    matrix, classes = graph
+    return sp.block_diag([matrix, cliques([size] * count)[0]], "csr"), np.append(classes, np.full(count * size, -1))
+
+
+def _classes(sizes):
+    return np.arange(len(sizes)).repeat(sizes)
+
+
+def _network(tails, heads, classes, rng):
+    """The graph without loops or weights that has these edges, with its points in random order."""
+    n, is_edge = len(classes), tails != heads
+    order = rng.permutation(n)
+    rows = np.argsort(order).astype(np.int32)
+    one_way = sp.csr_array((np.ones(is_edge.sum(), bool), (rows[tails[is_edge]], rows[heads[is_edge]])), (n, n))
+    return (one_way + one_way.T).astype(np.float32), classes[order]
