@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import daskksets
+from daskksets._search.checkpoint import Checkpoint
 
 V1 = Path(__file__).parent / "formats/1"
+V02 = V1.with_name("1-release-0.2")
 IDS = ["007", "Zoë", "ann", "bob", "cy", "dee"]
 LABELS = [0, 0, 1, 1, 1, 0]
 MATRIX = np.array(
@@ -53,7 +55,7 @@ def test_a_version_1_checkpoint_of_a_default_call_keeps_its_restarts(tmp_path):
     """Four of its six restarts are finished. The graph is one for which the default is no longer "ksets"."""
     stored = V1.with_name("1-default-call")
     saved = shutil.copytree(stored / "checkpoint", tmp_path / "checkpoint")
-    assert daskksets.fit(stored / "edges.txt", 3).objective_name == "network"
+    assert daskksets.fit(stored / "edges.txt", 3).objective_name == "likelihood"
     result = daskksets.fit(stored / "edges.txt", 3, checkpoint=saved)
     assert (result.objective_name, len(result.restarts)) == ("ksets", 6)
     for number in range(4):
@@ -66,3 +68,63 @@ def test_a_version_1_result_describes_what_it_can():
     table = daskksets.load_result(V1 / "result.zarr").describe()
     assert table["size"].tolist() == [3, 3]
     assert table["across"].isna().all()
+
+
+CALLS = {
+    "auto": {"k": "auto"},
+    "even": {"k": 3, "max_size": 22},
+    "finished": {"k": 3, "n_init": 3},
+    "named": {"k": 3, "objective": "community"},
+    "in-annealing": {"k": 3, "init": "anneal", "n_init": 1},
+    "in-start": {"k": 3},
+}
+
+
+def resume_from_0_2(name, folder):
+    if not (saved := folder / name).exists():
+        shutil.copytree(V02 / f"checkpoint-{name}", saved)
+    return daskksets.fit(V02 / "graph.zarr", checkpoint=saved, **CALLS[name])
+
+
+def test_every_checkpoint_of_release_0_2_is_tried():
+    assert {folder.name for folder in V02.glob("checkpoint-*")} == {f"checkpoint-{name}" for name in CALLS}
+
+
+@pytest.mark.parametrize(
+    ("name", "objective", "restarts"),
+    [("auto", "modularity", 1), ("even", "cut", 1), ("finished", "network", 3), ("named", "community", 6)],
+)
+def test_a_checkpoint_of_release_0_2_keeps_its_restarts_and_gives_that_releases_result(
+    name, objective, restarts, tmp_path
+):
+    expected = json.loads((V02 / "expected.json").read_text())[f"checkpoint-{name}"]
+    for _ in range(2):  # the second time with what this release has added
+        result = resume_from_0_2(name, tmp_path)
+        assert (result.objective_name, len(result.restarts), result.converged) == (objective, restarts, True)
+        assert result.labels.tolist() == expected["labels"]
+        assert result.objective == pytest.approx(expected["objective"], rel=1e-12)
+    for number, stored in enumerate(sorted(V02.glob(f"checkpoint-{name}/restart-*.npz"))):
+        assert (tmp_path / name / stored.name).read_bytes() == stored.read_bytes()
+        with np.load(stored) as file:
+            assert list(result.restarts[number].history) == json.loads(file["facts"].tobytes())["values"]
+
+
+@pytest.mark.parametrize("name", ["in-annealing", "in-start"])
+def test_a_start_that_release_0_2_left_is_carried_on(name, tmp_path, monkeypatch):
+    stages, save = [], Checkpoint.save
+    monkeypatch.setattr(
+        Checkpoint, "save", lambda *given: stages.append(getattr(given[2], "number", -1)) or save(*given)
+    )
+    result = resume_from_0_2(name, tmp_path)
+    assert 0 not in stages  # the saved stage is not made again
+    assert (result.k, result.converged) == (3, True)
+    assert daskksets.theory.certify(V02 / "graph.zarr", result).local_optimum
+
+
+@pytest.mark.parametrize("name", ["default", "steered"])
+def test_the_results_of_release_0_2(name):
+    expected = json.loads((V02 / "expected.json").read_text())[name]
+    result = daskksets.load_result(V02 / f"{name}.zarr")
+    assert (result.labels.tolist(), result.objective) == (expected["labels"], expected["objective"])
+    assert daskksets.score(V02 / "graph.zarr", result) == pytest.approx(expected["objective"])
+    assert daskksets.theory.certify(V02 / "graph.zarr", result).local_optimum

@@ -3,30 +3,27 @@
 import json
 import os
 import re
-import shutil
 import time
-import uuid
-from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from .._errors import StoreError, blaming
 from .._store.group import FORMAT_VERSION, check_version, seal
 from .._store.location import StrPath
-from .._store.staging import flush
+from .._store.staging import is_draft, replacing_file
 from .descent import Descent
 from .labels import label_dtype
 from .starts import Findings, Stage
 
-_MANIFEST, _DRAFT = "checkpoint.json", ".draft"
+_MANIFEST = "checkpoint.json"
 _QUIET = 20  # wait this many times as long as a save took, so that saving costs at most 5%
 
 
 def _is_draft(path: Path) -> bool:
-    return path.suffix == _DRAFT and bool(re.fullmatch("[0-9a-f]{32}", path.stem))
+    return is_draft(path) or bool(re.fullmatch(r"[0-9a-f]{32}\.draft", path.name))  # as releases before 0.3 named them
 
 
 class Checkpoint:
@@ -35,7 +32,7 @@ class Checkpoint:
     def __init__(self, path: StrPath, call: dict[str, Any], seed: int) -> None:
         if "://" in os.fspath(path):
             raise ValueError("checkpoint must be a folder on this machine, not a URL.")
-        self.path, self._n = Path(path).expanduser(), call["n"]
+        self.path, self.call = Path(path).expanduser(), call
         self._k = None if call["k"] == "auto" else call["k"]
         self.is_from_first_release = False  # whose default objective was "ksets", with another choice of restarts
         self._due: dict[int, float] = {}
@@ -49,9 +46,8 @@ class Checkpoint:
         self.path.mkdir(parents=True, exist_ok=True)
         manifest = {"type": "checkpoint", "format_version": FORMAT_VERSION, "call": call, "seed": seed}
         self.seed, self._seal = seed, seal(manifest)
-        self._replace(
-            _MANIFEST, lambda file: file.write(json.dumps(manifest | {"seal": self._seal}, indent=1).encode())
-        )
+        with replacing_file(self.path / _MANIFEST) as draft:
+            draft.write_bytes(json.dumps(manifest | {"seal": self._seal}, indent=1).encode())
 
     def count_restarts(self) -> int:
         """How many restarts it takes to include all that are saved."""
@@ -69,7 +65,7 @@ class Checkpoint:
             with np.load(file, allow_pickle=False) as saved:
                 facts, labels, totals = json.loads(saved["facts"].tobytes()), saved["labels"], saved["totals"]
             found = Findings(**facts.get("found", {"k": self._k or int(labels.max()) + 1, "start": start}))
-            fits = labels.shape == (self._n,) and labels.min() >= 0 and labels.max() < found.k
+            fits = labels.shape == (self.call["n"],) and labels.min() >= 0 and labels.max() < found.k
             if not fits or (facts["seal"], facts["restart"]) != (self._seal, restart):
                 raise ValueError("it belongs to another run")
             labels = labels.astype(label_dtype(found.k), copy=False)
@@ -91,10 +87,8 @@ class Checkpoint:
             facts |= {"moves": state.moves, "values": state.values, "converged": state.converged}
             totals = state.totals
         text = np.frombuffer(json.dumps(facts).encode(), np.uint8)
-        self._replace(
-            f"restart-{restart}.npz",
-            lambda file: np.savez(file, facts=text, labels=state.labels, totals=totals),
-        )
+        with replacing_file(self.path / f"restart-{restart}.npz") as draft:
+            np.savez(draft, facts=text, labels=state.labels, totals=totals)
         self._due[restart] = began + _QUIET * (time.monotonic() - began)
 
     def _adopt(self, call: dict[str, Any]) -> tuple[int, str]:
@@ -118,15 +112,3 @@ class Checkpoint:
                     "or give another checkpoint path."
                 )
         return manifest["seed"], manifest["seal"]
-
-    def _replace(self, name: str, write: Callable[[IO[bytes]], object]) -> None:
-        draft, target = self.path / f"{uuid.uuid4().hex}{_DRAFT}", self.path / name
-        try:
-            with draft.open("wb") as file:
-                if target.exists():
-                    shutil.copymode(target, draft)
-                write(file)
-            flush(str(draft))
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)

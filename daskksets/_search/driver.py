@@ -18,6 +18,8 @@ from .starts import STARTED, Findings, Stage
 
 log = logging.getLogger("daskksets")
 
+_FIRST_RELEASE_RESTARTS = (1 << 19, 6), (1 << 21, 4), (1 << 23, 2)  # that it planned, up to each size of graph
+
 
 @dataclass(frozen=True)
 class Restart:
@@ -109,8 +111,11 @@ def run_restarts(
     records = []
     if checkpoint:  # an earlier release has chosen K and the objective in its own way
         saved = (checkpoint.load(number, first_start) for number in range(checkpoint.count_restarts()))
-        if old := next((one for one in saved if isinstance(one, Descent) and not one.found.objective), None):
+        own = policy.choose_objective(problem)[0], "likelihood"
+        if old := next((one for one in saved if isinstance(one, Descent) and one.found.objective not in own), None):
             problem = replace(problem, objective=_objective_of(old, problem), k=old.found.k)
+        if given is None and checkpoint.is_from_first_release and checkpoint.call["n_init"] == "auto":
+            count = max([count, *(planned for size, planned in _FIRST_RELEASE_RESTARTS if problem.shape.size <= size)])
         del old
     if count == 1 or policy.choose_objective(problem)[2]:
         records.append(run(problem, 0))
@@ -121,7 +126,9 @@ def run_restarts(
 
 def _objective_of(descent: Descent, problem: Problem) -> str:
     """Releases before 0.3 did not save which objective they chose. It is the one that gives the saved value."""
-    names = ("ksets", "network", "modularity", "cut") if problem.objective == "auto" else (problem.objective,)
+    names = ["ksets", "network", "modularity", "cut"] if problem.objective == "auto" else [problem.objective]
+    if problem.objective == "auto" and (problem.k is None or len(problem.constraints.points)):
+        names.remove("network")  # it was not chosen then, and equals "modularity" up to K = 4
     return min(names, key=lambda name: abs(problem.named(name, descent.found.k).value(descent.totals) - descent.value))
 
 

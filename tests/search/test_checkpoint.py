@@ -3,15 +3,17 @@ import errno
 import json
 import signal
 
+import cramped
 import numpy as np
 import pytest
 import reference
+import shapes
 
 import daskksets
 from daskksets import StoreError
 from daskksets._search import checkpoint
 from daskksets._search.checkpoint import Checkpoint
-from daskksets._search.starts import Stage
+from daskksets._search.starts import Findings, Stage
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds")
 
@@ -23,11 +25,24 @@ def graph(tmp_path_factory):
     return daskksets.convert(matrix, tmp_path_factory.mktemp("graph") / "g.zarr")
 
 
-@pytest.mark.parametrize("init", ["multilevel", "anneal", "random"])
-def test_a_run_broken_off_after_every_save_ends_the_same(init, graph, tmp_path, monkeypatch, partition_size):
-    partition_size(6000)
-    call = {"init": init, "n_init": 2, "objective": "community", "n_threads": 1}
-    expected, save, breaks = daskksets.fit(graph, 8, **call), checkpoint.Checkpoint.save, 0
+@pytest.mark.parametrize(
+    "call",
+    [
+        {"k": 8, "n_init": 2},
+        {"k": "auto"},
+        {"k": 8, "max_size": 260},
+        {"k": 8, "fixed": {0: 3, 1: 0}},
+        {"k": 8, "init": "anneal", "objective": "community"},
+        {"k": 8, "init": "random", "n_init": 2, "objective": "likelihood"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("is_social", [False, True], ids=["even", "social"])
+def test_a_run_broken_off_after_every_save_ends_the_same(call, is_social, load, tmp_path, monkeypatch):
+    cramped.cramp(monkeypatch, 6000)
+    sizes = shapes.falling(2000, 8) if is_social else [250] * 8
+    graph = load(shapes.communities(sizes, mix=0.25, hubs=is_social, circles=0.4 * is_social)[0])
+    expected, save, breaks = daskksets.fit(graph, **call), checkpoint.Checkpoint.save, 0
 
     def save_and_die(self, restart, state):
         save(self, restart, state)
@@ -36,17 +51,17 @@ def test_a_run_broken_off_after_every_save_ends_the_same(init, graph, tmp_path, 
     monkeypatch.setattr(checkpoint.Checkpoint, "save", save_and_die)
     while True:
         try:
-            result = daskksets.fit(graph, 8, checkpoint=tmp_path / "saved", **call)
+            result = daskksets.fit(graph, checkpoint=tmp_path / "saved", n_threads=1, **call)
             break
         except InterruptedError:
             breaks += 1
             assert breaks < 200
-    assert breaks > 2
+    assert breaks > 1
     np.testing.assert_array_equal(result.labels, expected.labels)
     assert result.restarts == expected.restarts
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM], ids=lambda blow: blow.name)
 def test_a_stopped_command_resumes(blow, graph, tmp_path, start_command):
     words = "fit", graph.path, "-k", "8", "--init", "random", "--n-init", "60"
     with start_command(*words, "--checkpoint", tmp_path / "saved", "-v") as run:
@@ -116,15 +131,37 @@ def test_a_file_that_only_looks_like_a_draft_is_never_deleted(tmp_path):
     assert thesis.exists()
 
 
+@pytest.mark.parametrize("name", [".partial-0123abcd-checkpoint.json", f"{'0f' * 16}.draft"], ids=["0.3", "0.2"])
+def test_the_draft_of_a_killed_run_is_no_obstacle_and_is_deleted(name, tmp_path):
+    (tmp_path / name).write_text("{")
+    for _ in range(2):
+        daskksets.fit(reference.cliques(4, 4), 2, checkpoint=tmp_path)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["checkpoint.json", "restart-0.npz"]
+
+
+def test_a_save_that_fails_leaves_the_one_before(tmp_path, monkeypatch):
+    saved, found = Checkpoint(tmp_path, {"n": 2, "k": 2}, 0), Findings(2, "anneal")
+    saved.save(0, Stage(0, np.array([0, 1]), found))
+
+    def fill_disk(file, **_):
+        file.write_text("half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", fill_disk)
+    with pytest.raises(OSError, match="No space"):
+        saved.save(0, Stage(1, np.array([1, 0]), found))
+    assert (saved.load(0, "anneal").labels.tolist(), len(list(tmp_path.iterdir()))) == ([0, 1], 2)
+
+
 def test_no_flipped_bit_in_a_saved_restart_escapes_as_another_error(tmp_path):
     saved = Checkpoint(tmp_path, {"n": 6000, "k": 2}, 0)
     labels, file = (np.arange(6000) % 2).astype(np.uint8), tmp_path / "restart-0.npz"
-    saved.save(0, Stage(0, labels))
+    saved.save(0, Stage(0, labels, Findings(2, "anneal")))
     whole = file.read_bytes()
     for place in (*range(600), *range(len(whole) - 400, len(whole))):
         file.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
         with contextlib.suppress(StoreError):
-            np.testing.assert_array_equal(saved.load(0).labels, labels)
+            np.testing.assert_array_equal(saved.load(0, "anneal").labels, labels)
 
 
 def test_a_failed_read_is_not_called_damage(tmp_path, monkeypatch):
