@@ -35,7 +35,25 @@ def distances(n, seed, centres=4):
     return np.linalg.norm(points[:, None] - points, axis=2), points
 
 
+def likelihood(g, labels):
+    """Each set's inner weight as a Poisson count, against half of what chance gives, less a cost for the labels."""
+    links = g - np.diag(np.diag(g))
+    if not (whole := links.sum()):
+        return 0.0
+    degree, total = np.count_nonzero(g) / g.any(axis=1).sum(), 0.0
+    for label in np.unique(labels):
+        inside = np.asarray(labels) == label
+        found, weight = links[inside][:, inside].sum(), links[inside].sum()
+        if found > (expected := weight**2 / whole / 2):
+            total += (found * np.log(found / expected) - found + expected) / 2
+        if weight:
+            total += weight * np.log(weight / whole) / degree / 2
+    return total / whole
+
+
 def objective(g, labels, name="ksets"):
+    if name == "likelihood":
+        return likelihood(g, labels)
     w = np.ones(len(g)) if name == "ksets" else np.abs(g).sum(axis=1)
     sets = np.unique(labels)
     if name in ("network", "modularity", "cut") and w.any():

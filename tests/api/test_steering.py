@@ -15,7 +15,7 @@ from daskksets import StoreError, theory
 from daskksets._cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds")
-OBJECTIVES = ("auto", "ksets", "normalized", "community", "network", "modularity", "cut")
+OBJECTIVES = ("auto", "ksets", "normalized", "community", "network", "modularity", "cut", "likelihood")
 
 
 @st.composite
@@ -24,7 +24,8 @@ def problems(draw):
     n, seed = draw(st.integers(4, 28)), draw(st.integers(0, 1000))
     k = draw(st.integers(1, min(n, 6)))
     g = reference.signed_matrix(n, seed, density=draw(st.sampled_from([0.05, 0.3, 1])))
-    g = np.abs(g) if draw(st.booleans()) else g
+    objective = draw(st.sampled_from(OBJECTIVES))
+    g = np.abs(g) if objective == "likelihood" or draw(st.booleans()) else g
     g[0], g[:, 0] = 0, 0  # a point that weighs nothing
     witness = reference.some_labels(n, k, seed)
     sizes = np.bincount(witness).tolist()
@@ -33,7 +34,7 @@ def problems(draw):
         "fixed": {point: int(witness[point]) for point in draw(st.sets(st.integers(0, n - 1)))},
         "min_size": draw(st.none() | st.just(min(sizes))),
         "max_size": draw(st.none() | st.integers(max(sizes), max(sizes) + 1)),
-        "objective": draw(st.sampled_from(OBJECTIVES)),
+        "objective": objective,
         "init": draw(st.sampled_from(["auto", "multilevel", "anneal", "random", np.arange(n) % k])),
     }
 

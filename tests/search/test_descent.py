@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 import reference
 import scipy.sparse as sp
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import daskksets
 from daskksets._runtime import cache
 
-pytestmark = pytest.mark.filterwarnings("ignore:One set holds")
-OBJECTIVES = ("ksets", "normalized", "community", "network", "modularity", "cut")
+pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:These similarities look like distances")
+OBJECTIVES = ("ksets", "normalized", "community", "network", "modularity", "cut", "likelihood")
 STARTS = ("auto", "multilevel", "anneal", "random")
 
 
@@ -35,7 +37,7 @@ def test_more_sets_than_a_byte_holds_follow_the_papers_algorithm():
 def test_each_objective_makes_the_moves_of_a_brute_force_search(name, seed):
     n, k = (24, 4) if seed < 5 else (36, 26)
     g, start = reference.signed_matrix(n, seed), reference.some_labels(n, k, seed)
-    g = np.abs(g) if seed % 2 else g
+    g = np.abs(g) if seed % 2 or name == "likelihood" else g
     g[seed], g[:, seed] = 0, 0  # a point that weighs nothing
     result = daskksets.fit(g, k, init=start, objective=name)
     np.testing.assert_array_equal(result.labels, reference.hill_climb(g, start, name))
@@ -43,10 +45,40 @@ def test_each_objective_makes_the_moves_of_a_brute_force_search(name, seed):
     assert daskksets.score(g, result.labels, name) == result.objective
 
 
+@st.composite
+def networks(draw):
+    """Small and without signs, in any scale, perhaps with hubs, loops, isolated points or classes; and a start."""
+    n, seed = draw(st.integers(3, 20) | st.just(32)), draw(st.integers(0, 1000))
+    k = draw(st.integers(2, min(n, 5))) if n < 32 else 27  # the kernel lists the sets if they are many
+    g = np.abs(reference.signed_matrix(n, seed, density=draw(st.sampled_from([0.1, 0.3, 1]))))
+    reach = np.random.default_rng(seed).lognormal(sigma=draw(st.sampled_from([0, 1.5])), size=n)
+    together = np.equal.outer(*[np.arange(n) % k] * 2)
+    g *= np.outer(reach, reach) * np.where(together, 1, draw(st.sampled_from([1, 0.02, 30])))
+    np.fill_diagonal(g, g.diagonal() * draw(st.sampled_from([0, 50])))
+    return g * draw(st.sampled_from([1e-6, 1, 1e6])), reference.some_labels(n, k, seed)
+
+
+@given(networks(), st.sampled_from([40, 10**6]))
+@settings(max_examples=60, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+def test_the_likelihoods_bounds_hide_no_move(partition_size, network, entries):
+    partition_size(entries)
+    g, start = network
+    result = daskksets.fit(g, start.max() + 1, init=start, objective="likelihood")
+    np.testing.assert_array_equal(result.labels, reference.hill_climb(g, start, "likelihood"))
+    assert result.restarts[0].history[0] == pytest.approx(reference.likelihood(g, start), abs=1e-11)
+    assert result.objective == pytest.approx(reference.likelihood(g, result.labels), abs=1e-11)
+
+
+def test_the_likelihood_refuses_signs():
+    with pytest.raises(ValueError, match="without signs"):
+        daskksets.fit(reference.signed_matrix(10, 0), 2, objective="likelihood")
+
+
 @pytest.mark.parametrize("init", STARTS)
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_every_start_ends_in_a_local_optimum_of_k_sets(name, init):
     g = reference.signed_matrix(40, 7, density=0.1)
+    g = np.abs(g) if name == "likelihood" else g
     g[-1], g[:, -1] = 0, 0
     result = daskksets.fit(g, 5, objective=name, init=init, n_init=3)
     assert result.converged
@@ -79,8 +111,16 @@ def test_distances_give_the_partition_and_objective_of_their_semi_cohesion():
     assert result.objective == pytest.approx(reference.objective(g, result.labels))
 
 
-@pytest.mark.parametrize(("init", "k"), [("auto", 6), ("random", 6), ("random", 40), ("anneal", 140)])
-@pytest.mark.parametrize("name", ["auto", "community"])
+@pytest.mark.parametrize(
+    ("name", "init", "k"),
+    [
+        ("auto", "auto", 6),
+        ("auto", "random", 40),
+        ("community", "random", 6),
+        ("likelihood", "random", 40),
+        ("community", "anneal", 30),
+    ],
+)
 def test_labels_depend_on_neither_threads_nor_what_is_cached(name, init, k, tmp_path, partition_size, monkeypatch):
     partition_size(4000)
     matrix = reference.planted(2400, 6, mix=0.5)[0].astype(float)

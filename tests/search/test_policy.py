@@ -24,12 +24,12 @@ def uneven_network(n=3000, k=6, seed=0):
 
 
 @pytest.mark.parametrize("entries", [None, 5000])
-def test_a_network_gets_the_network_objective_and_its_sets(entries, partition_size):
+def test_a_network_gets_the_likelihood_and_its_sets(entries, partition_size):
     if entries:
         partition_size(entries)
     matrix, truth = uneven_network()
     result = daskksets.fit(matrix, 6)
-    assert (result.objective_name, "uneven" in result.objective_reason) == ("network", True)
+    assert (result.objective_name, "uneven" in result.objective_reason) == ("likelihood", True)
     assert ami(truth, result.labels[: len(truth)]) > 0.75
     assert result.sizes.max() < len(truth) / 4
 
@@ -39,12 +39,12 @@ def test_the_chosen_objective_follows_its_result_everywhere(tmp_path):
     daskksets.fit(matrix, 6).save(tmp_path / "r.zarr")
     result = daskksets.load_result(tmp_path / "r.zarr")
     assert daskksets.score(matrix, result) == pytest.approx(result.objective, rel=1e-12)
-    assert daskksets.score(matrix, result.labels, "network") == pytest.approx(result.objective, rel=1e-12)
+    assert daskksets.score(matrix, result.labels, "likelihood") == pytest.approx(result.objective, rel=1e-12)
     assert daskksets.score(matrix, result.labels) == daskksets.score(matrix, result, "ksets")
     assert theory.certify(matrix, result).local_optimum
     again = daskksets.fit(matrix, 6, init=result)
-    assert (again.objective_name, again.restarts[0].moves) == ("network", (0,))
-    assert daskksets.choose_k(matrix, [5, 6]).best.objective_name == "network"
+    assert (again.objective_name, again.restarts[0].moves) == ("likelihood", (0,))
+    assert daskksets.choose_k(matrix, [5, 6]).best.objective_name == "likelihood"
 
 
 @pytest.mark.filterwarnings("ignore:One set holds")
@@ -53,8 +53,10 @@ def test_named_objectives_and_plain_labels_keep_their_meaning():
     named = daskksets.fit(matrix, 6, objective="community")
     assert named.objective_reason is None
     assert daskksets.score(matrix, named) == daskksets.score(matrix, named.labels, "ksets")
-    assert daskksets.fit(matrix, 6, init=named).objective_name == "ksets"
-    assert daskksets.fit(matrix, 6, init=named.labels).objective_name == "ksets"
+    for start in (named, named.labels):  # "ksets" would tear them, with degrees so uneven
+        assert daskksets.fit(matrix, 6, init=start).objective_name == "likelihood"
+    even, truth = reference.planted(600, 4)
+    assert daskksets.fit(even, 4, init=truth).objective_name == "ksets"
 
 
 def test_modularity_is_newmans():
@@ -79,9 +81,9 @@ def test_ksets_stays_wherever_it_is_sound():
         assert theory.certify(graph, result.labels, "ksets", **options).local_optimum
 
 
-def test_a_knn_graph_that_ksets_would_tear_apart_gets_the_network_objective():
+def test_a_knn_graph_that_ksets_would_tear_apart_gets_the_likelihood():
     result = daskksets.fit(builders.knn_graph(np.random.default_rng(0).normal(size=(600, 40)), 10), 4)
-    assert (result.objective_name, result.sizes.max() < 300) == ("network", True)
+    assert (result.objective_name, result.sizes.max() < 300) == ("likelihood", True)
 
 
 @pytest.mark.parametrize("entries", [None, 20_000])
@@ -105,7 +107,7 @@ def test_well_parted_groups_of_unequal_size_are_not_evened_out(entries, partitio
 )
 @pytest.mark.parametrize("entries", [None, 50_000])
 def test_auto_finds_the_planted_number(shape, entries, tmp_path, partition_size):
-    if entries and shape["k"] < 200:  # cells are too coarse for sets of 40 points
+    if entries:
         partition_size(entries)
     graph, truth = datasets.planted_partition(tmp_path / "g.zarr", **shape)
     result = daskksets.fit(graph, "auto")
@@ -131,7 +133,7 @@ def test_auto_says_when_there_is_no_structure():
         with pytest.warns(DaskksetsWarning, match="no clear structure"):
             assert "no clear structure" in daskksets.fit(graph, "auto", **options).notes[-1]
     with pytest.raises(ValueError, match="Give k"):
-        daskksets.fit(reference.cliques(4, 4), "auto", max_size=4)
+        daskksets.fit(reference.cliques(4, 4), "auto", fixed={0: 1})
 
 
 @pytest.mark.parametrize("entries", [None, 100])

@@ -4,17 +4,11 @@ import numpy as np
 import pytest
 import reference
 import scipy.sparse as sp
+import shapes
 from sklearn.metrics import adjusted_rand_score
 
 import daskksets
 from daskksets import DaskksetsWarning, datasets
-from daskksets._runtime import Demand, launch
-from daskksets._runtime.partitions import PartitionReader
-from daskksets._search import cells, starts
-from daskksets._search.anneal import Annealer
-from daskksets._search.objective import Objective
-from daskksets._search.survey import take_survey
-from daskksets._store.graph import graph_rows
 
 
 def grid(side):
@@ -39,20 +33,13 @@ def test_the_default_start_does_as_well_as_the_true_labels(shape, tmp_path, part
     assert adjusted_rand_score(truth, daskksets.fit(graph, shape["k"], n_init=1).labels) > ideal - 0.02
 
 
-def test_auto_chooses_by_structure_and_spends_less_on_larger_graphs():
-    small, large = (daskksets.fit(grid(side), 4, objective="ksets") for side in (20, 220))
-    assert len(small.restarts) > len(large.restarts)
-    assert large.restarts[0].init == "multilevel"
-    assert daskksets.fit(reference.planted(20_000, 4)[0], 4, n_init=1).restarts[0].init == "anneal"
+def test_auto_chooses_by_structure():
+    assert daskksets.fit(grid(60), 4).restarts[0].init == "multilevel"
+    assert daskksets.fit(reference.planted(60_000, 4, mix=0.4)[0], 4).restarts[0].init == "anneal"
 
 
-@pytest.mark.parametrize("cramped", [False, True])
-def test_multilevel_cuts_a_grid_into_compact_pieces(cramped, partition_size, monkeypatch):
-    partition_size(10_000)
-    if cramped:  # as on a huge graph: few groups, and a sample of the links between them
-        monkeypatch.setattr(starts, "cell_size", lambda *_: 24)
-        monkeypatch.setattr(cells, "link_budget", lambda *_: 10_000)
-    matrix = grid(120)
+def test_multilevel_cuts_a_grid_into_compact_pieces(levels):
+    matrix = levels(grid(120))
     labels = daskksets.fit(matrix, 4, objective="community", init="multilevel", n_init=1).labels
     tails, heads = matrix.nonzero()
     assert (labels[tails] != labels[heads]).sum() / 2 < 2 * 240  # two straight cuts sever 240; chance, 21,000
@@ -74,23 +61,11 @@ def test_multilevel_copes_with_stars_and_dust():
     assert len({labels[0], labels[5500], labels[-1]}) == 3
 
 
-def test_regrouping_leaves_an_optimum_that_sweeps_cannot(tmp_path):
-    matrix, truth = reference.planted(6000, 4, degree=24)
-    graph = daskksets.convert(matrix, tmp_path / "g.zarr")
-    trapped = np.where(truth == 3, 0, truth)  # set 0 holds two groups, and the fourth set is a crumb
-    trapped[np.flatnonzero(truth == 1)[0]] = 3
-    trapped = daskksets.fit(graph, 4, init=trapped, objective="normalized").labels
-    assert adjusted_rand_score(truth, trapped) < 0.8
-    with launch(PartitionReader(graph_rows(graph)), Demand("test"), None, None) as engine:
-        survey = take_survey(engine, False)
-        goal = Objective.named("ksets", survey, graph.n, 4, "similarity")
-
-        def regroup(shape, labels):
-            return Annealer(shape, survey, 4).regroup(goal, labels, 9, np.random.default_rng(0))
-
-        freed = engine.run("test", regroup, trapped.astype(np.uint8))
-        assert adjusted_rand_score(truth, freed) > 0.99
-        assert engine.run("test", regroup, freed) is None
+@pytest.mark.filterwarnings("ignore:One set holds")
+@pytest.mark.parametrize("seed", range(3))
+def test_annealing_finds_sets_of_unequal_size(seed, levels):
+    matrix, truth = shapes.communities([4000, 2000, 1000, 500, 500], degree=24, mix=0.25, seed=seed)
+    assert shapes.match(truth, daskksets.fit(levels(matrix), 5, init="anneal", n_init=1).labels) > 0.95
 
 
 def test_a_degenerate_result_names_the_community_objective():

@@ -23,6 +23,7 @@ from .cluster import Opaque
 from .exchange import Exchange, open_mailbox
 
 _ALONE_SECONDS = 0.5  # a worker that has a program to itself goes on from stage to stage for this long
+_STAGE_ROUNDS = 32  # a stage costs a trip to the scheduler, so steps that keep alternating share one for so many rounds
 
 
 class OutOfStep(Exception):
@@ -78,10 +79,11 @@ class _ProgramCopy:
         self._exchange = Exchange(get_worker(), cache.mailbox, cache.run, orders.attempt, orders.team)
         weakref.finalize(self, self._exchange.close).atexit = False
         self._step: Any = None
+        self._names: set[str] = set()  # of the steps so far
         self.stage = 0
 
     def run_stage(self, cache: PartitionCache, orders: Orders) -> Status:
-        """Do this worker's share of every step up to a milestone, or to a step of another name."""
+        """Do this worker's share of every step up to a milestone, or to a step that deserves a new task."""
         exchange, status, key = self._exchange, Status(), thread_state.key
         until = time.monotonic() + (_ALONE_SECONDS if len(orders.team) == 1 else -1)
         first_round, exchange.bytes_sent = exchange.round, 0
@@ -92,9 +94,13 @@ class _ProgramCopy:
         if orders.stage == 0:
             self._advance(None, status, orders)
         name = status.ran = status.name if status.done else self._step.name
-        while not status.done and not status.messages and (self._step.name == name or time.monotonic() < until):
+        while not status.done and not status.messages:
+            is_usual = self._step.name in self._names and exchange.round - first_round < _STAGE_ROUNDS
+            if not (self._step.name == name or is_usual or time.monotonic() < until):
+                break
             if not is_wanted():
                 raise Cancelled
+            self._names.add(self._step.name)
             self._advance([self._outcome(cache, orders, is_wanted)], status, orders)
             exchange.round += 1
         if status.done:

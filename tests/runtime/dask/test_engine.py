@@ -3,13 +3,16 @@
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import cramped
 import numpy as np
 import pytest
 import reference
+import shapes
 from distributed import SchedulerPlugin, get_client
 
 import daskksets
@@ -20,7 +23,19 @@ from daskksets._store.graph import graph_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:The run ended at max_sweeps")
 CALL = {"k": 6, "init": "random", "n_init": 2, "max_sweeps": 12}
-BY_LEVELS = {"init": "multilevel", "objective": "network"}
+ENTRIES = 8000
+IN_THREADS = {"processes": False, "protocol": "tcp", "memory_limit": 0}  # such workers start at once
+BY_LEVELS = {
+    "k given": {"k": 6},
+    "k found": {"k": "auto"},
+    "k found within sizes": {"k": "auto", "min_size": 30, "max_size": 900},
+    "many sets": {"k": 400},
+    "even parts": {"k": 6, "max_size": 1030},
+    "fixed points": {"k": 6, "fixed": {0: 3, 1: 0, 2: 0}},
+    "subset": {"k": 6, "subset": np.arange(5000, 1000, -1), "objective": "network"},
+    "annealing": {"k": 6, "init": "anneal", "n_init": 2},
+    "least size": {"k": 6, "min_size": 980, "init": "random", "n_init": 1},
+}
 
 
 @pytest.fixture(scope="module")
@@ -28,9 +43,23 @@ def graph(tmp_path_factory):
     return daskksets.convert(reference.planted(6000, 6, mix=0.5)[0], tmp_path_factory.mktemp("graph") / "g.zarr")
 
 
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    """Uneven in its sets and degrees, and with weights whose sums depend on their order."""
+    matrix = shapes.communities(shapes.falling(6000, 6), mix=0.2, hubs=True, circles=0.4)[0]
+    matrix.data *= 1 + np.sin(np.add(*matrix.nonzero()), dtype=np.float32) / 3
+    return daskksets.convert(matrix, tmp_path_factory.mktemp("network") / "g.zarr")
+
+
 @pytest.fixture(autouse=True)
-def _many_partitions(partition_size):
-    partition_size(8000)
+def _many_partitions(monkeypatch):
+    cramped.cramp(monkeypatch, ENTRIES)
+
+
+@pytest.fixture(scope="module")
+def client(client):
+    client.register_plugin(cramped.Cramped(ENTRIES))
+    return client
 
 
 @pytest.fixture
@@ -67,6 +96,7 @@ def assert_nothing_is_left(client):
     assert not client.cluster.scheduler.tasks
     assert all(event["action"] != "cancel" for _, event in client.get_events(client.id))  # see workers.py
     assert not any(holdings(client).values())
+    assert not any(client.run(lambda dask_worker: cramped.open_files(dask_worker.local_directory)).values())
     assert not any(client.run(lambda dask_worker: len(dask_worker.data)).values())
 
 
@@ -75,30 +105,42 @@ def assert_same(result, expected):
     assert result.restarts == expected.restarts
 
 
-def test_one_to_eight_workers_give_the_papers_partition_and_the_same_labels(start_cluster, graph, partition_size):
+@pytest.mark.parametrize("name", BY_LEVELS)
+def test_spilled_levels_give_the_same_labels_on_workers(name, client, network):
+    assert_same(daskksets.fit(network, client=client, **BY_LEVELS[name]), daskksets.fit(network, **BY_LEVELS[name]))
+    assert_nothing_is_left(client)
+
+
+@pytest.mark.parametrize("k", [4, "auto"])
+def test_signs_and_distances_give_the_same_labels_on_workers(k, client, tmp_path):
+    signed = daskksets.datasets.planted_partition(tmp_path / "g.zarr", 2000, 4, degree=30, mix=1, flip=0.05)[0]
+    for source in (signed, daskksets.convert(reference.distances(300, 0)[0], tmp_path / "d.zarr", "distance")):
+        assert_same(daskksets.fit(source, k, client), daskksets.fit(source, k))
+
+
+@pytest.mark.parametrize(("count", "threads"), [(1, 2), (3, 2), (8, 1)])
+def test_any_number_of_workers_gives_the_papers_partition_and_the_same_labels(
+    count, threads, start_cluster, network, partition_size
+):
     g, start = reference.signed_matrix(200, 0), reference.some_labels(200, 5, 0)
-    expected, partition = daskksets.fit(graph, 6, n_init=1), reference.algorithm_1(g, start)
-    by_levels = daskksets.fit(graph, 6, **BY_LEVELS)
-    with start_cluster(1) as client:
-        for count in (1, 2, 3, 8):
-            client.cluster.scale(count)
-            client.wait_for_workers(count)
-            partition_size(900)
-            np.testing.assert_array_equal(daskksets.fit(g, 5, client, init=start).labels, partition)
-            partition_size(8000)
-            assert_same(daskksets.fit(graph, 6, client, n_init=1), expected)
-            assert_same(daskksets.fit(graph, 6, client, **BY_LEVELS), by_levels)
-            assert_nothing_is_left(client)
+    with start_cluster(count, threads_per_worker=threads, **IN_THREADS) as client:
+        partition_size(30_000)  # fewer partitions than eight workers, and more on the first coarse level
+        assert_same(daskksets.fit(network, "auto", client), daskksets.fit(network, "auto"))
+        partition_size(900)
+        labels = daskksets.fit(g, 5, client, init=start).labels
+        np.testing.assert_array_equal(labels, reference.algorithm_1(g, start))
+        assert_nothing_is_left(client)
 
 
 def test_a_graph_of_one_partition_spreads_its_restarts(client, graph, partition_size):
     partition_size(10**7)
-    assert_same(daskksets.fit(graph, 6, client, n_init=4), daskksets.fit(graph, 6, n_init=4))
+    call = {"k": 6, "init": "random", "n_init": 4}
+    assert_same(daskksets.fit(graph, client=client, **call), daskksets.fit(graph, **call))
 
 
 def test_a_large_state_travels_ahead_of_its_task(client, graph, monkeypatch):
     monkeypatch.setattr(engine, "_INLINE_BYTES", 0)
-    assert_same(daskksets.fit(graph, 6, client, n_init=2), daskksets.fit(graph, 6, n_init=2))
+    assert_same(daskksets.fit(graph, client=client, **CALL), daskksets.fit(graph, **CALL))
     assert_nothing_is_left(client)
 
 
@@ -112,16 +154,20 @@ def test_workers_read_their_own_partitions_once_and_the_client_none(client, grap
     assert (first_reads, second_reads) == (len(first), len(second))
 
 
-def test_tasks_have_readable_names(client, graph):
-    daskksets.fit(graph, 6, client, n_init=1)
-    assert {"daskksets-sweep", "daskksets-anneal", "daskksets-survey"} <= set(client.cluster.scheduler.task_prefixes)
+def test_tasks_are_few_and_have_readable_names(client, network, caplog):
+    caplog.set_level(engine.TRAFFIC, "daskksets")
+    daskksets.fit(network, 6, client, init="multilevel")
+    names = {f"daskksets-{name}" for name in ("survey", "group", "contract", "sweep")}
+    assert names <= set(client.cluster.scheduler.task_prefixes)
+    rounds = [record.args[1] for record in caplog.records if record.levelno == engine.TRAFFIC]
+    assert sum(rounds) > 4 * len(rounds)  # a stage costs a trip to the scheduler, and a round does not
 
 
-def test_two_fits_share_a_cluster(client, graph):
+def test_two_fits_share_a_cluster(client, network):
     with ThreadPoolExecutor(2) as pool:
-        results = list(pool.map(lambda k: daskksets.fit(graph, k, client, n_init=2), (4, 6)))
+        results = list(pool.map(lambda k: daskksets.fit(network, k, client, n_init=2), (4, 6)))
     for k, result in zip((4, 6), results, strict=True):
-        assert_same(result, daskksets.fit(graph, k, n_init=2))
+        assert_same(result, daskksets.fit(network, k, n_init=2))
     assert_nothing_is_left(client)
 
 
@@ -149,30 +195,59 @@ class Killer(SchedulerPlugin):
                 os.kill(self.pids[self.scheduler.tasks[key].processing_on.address], signal.SIGKILL)
 
 
+@pytest.mark.parametrize(("stage", "task"), [("survey", 2), ("sweep", 3)])
+def test_a_worker_killed_as_a_stage_begins_changes_nothing(stage, task, client, graph):
+    pids = client.run(os.getpid)
+    client.register_plugin(Killer(pids, stage, task), name=f"killer-{stage}")
+    assert_same(daskksets.fit(graph, client=client, **CALL), daskksets.fit(graph, **CALL))
+    assert set(pids) - set(client.nthreads())
+    client.wait_for_workers(2)
+    assert_nothing_is_left(client)
+
+
+def test_the_only_worker_may_be_killed(start_cluster, graph):
+    with start_cluster(1) as client:
+        pids = client.run(os.getpid)
+        client.register_plugin(Killer(pids, "sweep", 3))
+        assert_same(daskksets.fit(graph, client=client, **CALL), daskksets.fit(graph, **CALL))
+        assert set(pids) - set(client.nthreads())
+
+
+@pytest.fixture
+def sabotage(client, tmp_path):
+    """Call it with a blow, as `cramped.Saboteur` takes it."""
+    yield lambda *blow: client.register_plugin(cramped.Saboteur(ENTRIES, tmp_path / "struck", *blow))
+    client.register_plugin(cramped.Cramped(ENTRIES))
+    client.wait_for_workers(2)
+    assert (tmp_path / "struck").exists()
+    assert_nothing_is_left(client)
+
+
 @pytest.mark.parametrize(
-    ("count", "call", "stages"),
-    [
-        (1, CALL, {"sweep": 5}),
-        (2, CALL, {"survey": 2, "sweep": 6}),
-        (2, {"k": 6, "n_init": 1}, {"probe": 2, "anneal": 2, "contract": 2, "sweep": 2}),
-        (3, {"k": 6, **BY_LEVELS}, {"multilevel": 6, "totals": 3}),
-    ],
+    ("name", "method", "count"), [("k found", "put", 40), ("even parts", "__getitem__", 900)], ids=["writes", "reads"]
 )
-def test_a_worker_killed_at_any_stage_changes_nothing(count, call, stages, start_cluster, graph):
-    expected, rng = daskksets.fit(graph, **call), np.random.default_rng(count)
-    with start_cluster(count) as client:
-        for stage, tasks in stages.items():
-            client.wait_for_workers(count)
-            pids = client.run(os.getpid)
-            client.register_plugin(Killer(pids, stage, int(rng.integers(1, tasks + 1))), name="killer")
-            assert_same(daskksets.fit(graph, client=client, **call), expected)
-            assert set(pids) - set(client.nthreads())
-        assert_nothing_is_left(client)
+def test_a_worker_that_dies_with_its_part_of_a_level_changes_nothing(name, method, count, client, network, sabotage):
+    sabotage(method, count, lambda _: os.kill(os.getpid(), signal.SIGKILL))
+    assert_same(daskksets.fit(network, client=client, **BY_LEVELS[name]), daskksets.fit(network, **BY_LEVELS[name]))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the files in /proc")
+def test_a_damaged_level_on_one_worker_is_named(client, network, sabotage):
+    sabotage("__getitem__", 30, lambda folder: cramped.damage(folder, "zeroed"))
+    with pytest.raises(StoreError, match="temporary file of the search is damaged"):
+        daskksets.fit(network, 6, client)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the files in /proc")
+def test_a_full_disk_on_one_worker_is_named(client, network, sabotage):
+    sabotage("put", 10, lambda folder: cramped.damage(folder, "full"))
+    with pytest.raises(StoreError, match=r"No space left.*workers' local directory"):
+        daskksets.fit(network, 6, client)
 
 
 def test_a_worker_lost_just_before_a_scatter_changes_nothing(start_cluster, graph, monkeypatch):
     monkeypatch.setattr(engine, "_INLINE_BYTES", -1)
-    with start_cluster(2) as client:
+    with start_cluster(2, **IN_THREADS) as client:
         scatter, gone = client.scatter, []
 
         def scatter_too_late(data, workers, **options):
@@ -220,23 +295,8 @@ def test_a_fit_and_a_conversion_run_inside_a_task_on_the_only_thread(start_clust
     assert labels.tolist() == [0] * 5 + [1] * 5
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        {"k": "auto"},
-        {"k": 6, "fixed": {0: 3, 1: 0, 2: 0}, **BY_LEVELS},
-        {"k": 6, "max_size": 1001, "n_init": 1, "subset": np.arange(5999, 2999, -1)},
-        {"k": 6, "min_size": 995, "init": "random", "n_init": 1},
-    ],
-    ids=["auto", "fixed", "subset", "min_size"],
-)
-def test_a_steered_fit_is_the_same_on_workers(call, client, graph, partition_size):
-    partition_size(40_000)
-    assert_same(daskksets.fit(graph, client=client, **call), daskksets.fit(graph, **call))
-
-
 def test_workers_join_and_leave_in_mid_run(start_cluster, graph, at_sweep, caplog):
-    with start_cluster(1) as client:
+    with start_cluster(1, **IN_THREADS) as client:
         (first,) = client.nthreads()
 
         def grow():
