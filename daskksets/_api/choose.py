@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 from .._errors import whole_number
 from .._ingest import GraphSource, InputOptions
 from .._memory import Limit
-from .._runtime import Demand, Shape
+from .._runtime import MemoryNeed, Shape
 from .._search import measures
 from .._search.labels import label_dtype
 from .._store.graph import StoredMatrix
@@ -76,8 +76,8 @@ def choose_k(
         raise ValueError("init must name a start: starting labels suit only one K.")
     search = Search.checked(objective, init, n_init, random_state, max_sweeps, Steering(None, None, None))
 
-    def prepare(matrix: StoredMatrix, shape: Shape) -> Demand:
-        return search.demand(matrix, shape, counts[-1], besides=12 * matrix.n + 2 * matrix.id_bytes)
+    def prepare(matrix: StoredMatrix, shape: Shape) -> MemoryNeed:
+        return search.memory_need(matrix, shape, counts[-1], besides=12 * matrix.n + 2 * matrix.id_bytes)
 
     scores, objectives, best = {}, {}, None
     with open_session(graph, prepare, client, memory_limit, n_threads, progress=progress, **reading) as session:

@@ -101,7 +101,7 @@ def fit(
         compiling_ahead(n_threads, parse_limit(memory_limit)),
         open_session(
             graph,
-            lambda matrix, shape: search.demand(matrix, shape, count),
+            lambda matrix, shape: search.memory_need(matrix, shape, count),
             client,
             memory_limit,
             n_threads,

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._ingest import GraphSource
 from .._memory import Limit
-from .._runtime import Demand, Shape
+from .._runtime import MemoryNeed, Shape
 from .._search.measures import contraction_bytes, set_sums
 from .._search.memory import totals_bytes
 from .._search.objective import check_objective
@@ -75,14 +75,14 @@ def labelled_session(
     `contracts` says that it will make the graph of the sets.
     """
 
-    def prepare(matrix: StoredMatrix, shape: Shape) -> Demand:
+    def prepare(matrix: StoredMatrix, shape: Shape) -> MemoryNeed:
         check_objective(objective, matrix.kind)
         n, k = matrix.n, given.count()
         held, sent = besides(n, k)
         matching = (BYTES_PER_POINT * n + matrix.id_bytes if given.ids else 0) + (12 + given.values.itemsize) * n
         state = 4 * n + totals_bytes(shape, k) + sent
         task = contraction_bytes(shape, k) if contracts else 0
-        return Demand(
+        return MemoryNeed(
             f"look at the labels of {n:,} points", 1, state + task // 2, 4 * n + sent, max(matching, held), task
         )
 

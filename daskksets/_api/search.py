@@ -11,14 +11,14 @@ import xxhash
 
 from .._errors import warn, whole_number
 from .._progress import progress_bar
-from .._runtime import Demand, Shape
+from .._runtime import MemoryNeed, Shape
 from .._search import policy
 from .._search.checkpoint import Checkpoint
 from .._search.descent import Descent
 from .._search.driver import run_restarts
 from .._search.labels import canonical_order, count_labels, fill_empty, label_dtype, relabel
 from .._search.measures import place_newcomers
-from .._search.memory import search_demand
+from .._search.memory import search_memory
 from .._search.objective import Constraints, check_objective
 from .._search.policy import STARTS, Problem
 from .._search.totals import SetSums
@@ -65,7 +65,7 @@ class Search:
         sweeps = whole_number("max_sweeps", max_sweeps)
         return cls(objective, "given" if given else init, given, n_init, seed, sweeps, steering)
 
-    def demand(self, matrix: StoredMatrix, shape: Shape, k: int | None, besides: int = 0) -> Demand:
+    def memory_need(self, matrix: StoredMatrix, shape: Shape, k: int | None, besides: int = 0) -> MemoryNeed:
         """Check the arguments against the graph, and say what memory the search needs."""
         check_objective(self.objective, matrix.kind)
         n = matrix.n
@@ -80,7 +80,7 @@ class Search:
         restarts = (
             1 if self.given else self.n_init or (1 if self.init in ("auto", "multilevel") else policy.effort(shape)[0])
         )
-        return search_demand(shape, k, self.init if k else "auto", restarts, constraints, once)
+        return search_memory(shape, k, self.init if k else "auto", restarts, constraints, once)
 
     def run(
         self,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .._errors import whole_number
 from .._ingest import GraphSource, as_graph
 from .._memory import Limit, parse_limit
-from .._runtime import Demand, Engine, Shape, launch
+from .._runtime import Engine, MemoryNeed, Shape, launch
 from .._runtime.partitions import PartitionReader
 from .._search.objective import Objective
 from .._search.survey import NotSymmetric, Survey, locality, take_survey
@@ -46,7 +46,7 @@ class Session:
 @contextlib.contextmanager
 def open_session(
     source: GraphSource,
-    prepare: Callable[[StoredMatrix, Shape], Demand],
+    prepare: Callable[[StoredMatrix, Shape], MemoryNeed],
     client: "Client | None",
     memory_limit: Limit,
     n_threads: int | None = None,
@@ -69,8 +69,8 @@ def open_session(
                 places = {name: reading.get(name) for name in ("storage_options", "scratch", "progress")}
                 graph = stack.enter_context(subgraph(graph, subset, memory_limit, **places))
             reader = PartitionReader(graph_rows(graph))
-            demand = prepare(reader.matrix, reader.shape)
-            engine = stack.enter_context(launch(reader, demand, client, memory_limit, threads, reading.get("scratch")))
+            need = prepare(reader.matrix, reader.shape)
+            engine = stack.enter_context(launch(reader, need, client, memory_limit, threads, reading.get("scratch")))
             session = Session(graph, engine)
             try:
                 if reader.matrix.own is None:  # the survey checks a store that another program wrote

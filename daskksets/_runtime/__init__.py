@@ -6,17 +6,17 @@ Nothing here knows what a step does, and no step knows where it runs.
 from .engine import Cancelled, Engine, Observer
 from .launch import launch
 from .partitions import Block, Partition, Shape
-from .plan import Demand
+from .plan import MemoryNeed
 from .steps import EachItem, EachPartition, InOrder, Milestone, Shuffle, Source, Steps, run_here
 
 __all__ = [
     "Block",
     "Cancelled",
-    "Demand",
     "EachItem",
     "EachPartition",
     "Engine",
     "InOrder",
+    "MemoryNeed",
     "Milestone",
     "Observer",
     "Partition",

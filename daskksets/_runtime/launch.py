@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from .._memory import Limit, parse_limit, resolve_limit
 from .engine import Engine
 from .partitions import PartitionReader
-from .plan import Demand
+from .plan import MemoryNeed
 from .threads import ThreadEngine
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @contextlib.contextmanager
 def launch(
     reader: PartitionReader,
-    demand: Demand,
+    need: MemoryNeed,
     client: "Client | None",
     memory_limit: Limit,
     threads: int | None = None,
@@ -27,12 +27,12 @@ def launch(
     with contextlib.ExitStack() as stack:
         engine: Engine
         if client is None:
-            engine = ThreadEngine(reader, demand, resolve_limit(memory_limit), threads, scratch)
+            engine = ThreadEngine(reader, need, resolve_limit(memory_limit), threads, scratch)
         else:
             from .dask.engine import ClusterEngine  # importing distributed takes a while
             from .dask.nesting import freeing_worker_thread
 
             stack.enter_context(freeing_worker_thread())
-            engine = ClusterEngine(reader, demand, parse_limit(memory_limit), client)
+            engine = ClusterEngine(reader, need, parse_limit(memory_limit), client)
         stack.callback(engine.close)
         yield engine

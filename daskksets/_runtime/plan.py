@@ -11,7 +11,7 @@ _ROW_SCRATCH = 80  # bytes for each row of a partition: a step's arrays, its tab
 
 
 @dataclass(frozen=True)
-class Demand:
+class MemoryNeed:
     """What a run needs apart from the partitions, in bytes."""
 
     task: str  # completes "the limit is too small to ..."
@@ -32,33 +32,33 @@ class Plan:
 
 
 def make_plan(
-    reader: PartitionReader, demand: Demand, limit: int, held: int, threads: int, width: int, on_worker: bool
+    reader: PartitionReader, need: MemoryNeed, limit: int, held: int, threads: int, width: int, on_worker: bool
 ) -> Plan:
     """Fit up to `width` restarts and `threads` scans under `limit`, or refuse if one of each is too much.
 
     Beyond the first of each, they get half of what is spare. The rest holds partitions.
     """
     whole = reader.shape.is_whole  # then the only partition is read once, and all share it
-    scan = max(_ROW_SCRATCH * reader.most_rows + (0 if whole else 2 * reader.read_bytes), demand.per_item, 1)
-    restart = demand.per_restart + demand.sent * on_worker
-    once, graph = 0 if on_worker else demand.once, reader.read_bytes * whole
+    scan = max(_ROW_SCRATCH * reader.most_rows + (0 if whole else 2 * reader.read_bytes), need.per_item, 1)
+    restart = need.per_restart + need.sent * on_worker
+    once, graph = 0 if on_worker else need.once, reader.read_bytes * whole
     needs = {"for the allocator": SLACK, "to work on the graph": scan + graph, "for the points' state": restart + once}
-    room = spare(limit, needs, demand.task, held)
+    room = spare(limit, needs, need.task, held)
     allowance = max(room // 2, room - int(reader.sizes.sum()))
     scans = 1 + min(min(threads, 2) - 1, room // scan)  # a second core is worth more than a few partitions
     allowance = max(allowance - (scans - 1) * scan, 0)
-    in_flight = 1 + min(min(width, demand.restarts) - 1, allowance // (restart + scan))
+    in_flight = 1 + min(min(width, need.restarts) - 1, allowance // (restart + scan))
     allowance -= (in_flight - 1) * restart
     scans += min(threads - scans, allowance // scan)
     working = SLACK + once + scans * scan + in_flight * restart
     return Plan(limit, in_flight, scans, working, limit - held - working)
 
 
-def client_width(demand: Demand, limit: int | None) -> int:
+def client_width(need: MemoryNeed, limit: int | None) -> int:
     """How many restarts a dask client has room for, with a scheduler in the same process."""
-    limit, restart = resolve_limit(limit), 4 * demand.sent
-    needs = {"for the allocator": SLACK, "for the points' state": demand.once + restart}
-    return 1 + spare(limit, needs, demand.task, baseline(limit)) // max(restart, 1)
+    limit, restart = resolve_limit(limit), 4 * need.sent
+    needs = {"for the allocator": SLACK, "for the points' state": need.once + restart}
+    return 1 + spare(limit, needs, need.task, baseline(limit)) // max(restart, 1)
 
 
 def table_share(room: int, graph_bytes: int) -> float:

@@ -6,7 +6,7 @@ from .._memory import usable_cores
 from .cache import PartitionCache, baseline
 from .engine import Cancelled, Engine, Observer
 from .partitions import PartitionReader
-from .plan import Demand, make_plan, table_share
+from .plan import MemoryNeed, make_plan, table_share
 from .shuffle import Alone, shuffle
 from .steps import EachItem, EachPartition, InOrder, Milestone, Shuffle
 
@@ -15,12 +15,12 @@ class ThreadEngine(Engine):
     """Runs one copy of each program, and shares each step among this process's threads."""
 
     def __init__(
-        self, reader: PartitionReader, demand: Demand, limit: int, threads: int | None, scratch: str | None
+        self, reader: PartitionReader, need: MemoryNeed, limit: int, threads: int | None, scratch: str | None
     ) -> None:
         super().__init__(reader.shape)
         threads = threads or usable_cores()
         held = baseline(limit)
-        plan = make_plan(reader, demand, limit, held, threads, threads, False)
+        plan = make_plan(reader, need, limit, held, threads, threads, False)
         self.in_flight = plan.in_flight
         share = table_share(plan.room, int(reader.sizes.sum()))
         self._cache = PartitionCache(reader, "", limit, held, plan.working, plan.scans, share)

@@ -1,7 +1,7 @@
 """The memory that a search needs beside the partitions. docs/dask.md gives the figures for each point."""
 
 from .._memory import MiB
-from .._runtime import Demand, Shape
+from .._runtime import MemoryNeed, Shape
 from .._runtime.partitions import LARGEST, WHOLE
 from . import settings
 from .coarsen.grouping import seed_spacing
@@ -21,9 +21,9 @@ def totals_bytes(shape: Shape, k: int) -> int:
     return _PER_SET * k + 136 * min(shape.n, k * len(shape.partitions))
 
 
-def search_demand(
+def search_memory(
     shape: Shape, sought: int | None, init: str, restarts: int, constraints: Constraints, once: int
-) -> Demand:
+) -> MemoryNeed:
     """`sought` is K, or None if it is free. `init` is a start's name. `once` is what the caller needs besides."""
     n, entry = shape.n, 4 + shape.dtype.itemsize
     k = sought or min(n // seed_spacing(n, 1), settings.SEEDS)
@@ -47,4 +47,6 @@ def search_demand(
         spreading = 16 * min(n * k, settings.SPREAD_SCORES) + 3 * entry * in_memory if len(constraints.points) else 0
         stages.append((4 + 2 * label) * n + moves + _PER_GROUP * groups + entry * in_memory + spreading)
     fixed = 12 * len(constraints.points)
-    return Demand(f"cluster {n:,} points", restarts, max(stages) + fixed, label * n + fixed, once + label * n, per_item)
+    return MemoryNeed(
+        f"cluster {n:,} points", restarts, max(stages) + fixed, label * n + fixed, once + label * n, per_item
+    )

@@ -13,7 +13,7 @@ from daskksets import _memory, datasets
 from daskksets._runtime.dask.workers import WORKER_SHARE
 from daskksets._runtime.partitions import PartitionReader, Shape
 from daskksets._runtime.plan import SLACK, make_plan
-from daskksets._search.demand import search_demand
+from daskksets._search.memory import search_memory
 from daskksets._search.objective import FREE
 from daskksets._store.graph import graph_rows
 
@@ -62,8 +62,8 @@ def test_a_start_allocates_no_more_than_it_declares(init, thin, monkeypatch):
     monkeypatch.setattr("daskksets._runtime.cache.PartitionCache.free", lambda self: 0)  # nothing stays resident
     daskksets.fit(np.ones((9, 9)), 2, init=init)
     reader = PartitionReader(graph_rows(thin))
-    demand = search_demand(reader.shape, 2, init, 1, FREE, 4 * thin.n)
-    plan = make_plan(reader, demand, 2**33, 0, 1, 1, False)
+    need = search_memory(reader.shape, 2, init, 1, FREE, 4 * thin.n)
+    plan = make_plan(reader, need, 2**33, 0, 1, 1, False)
     tracemalloc.start()
     try:
         daskksets.fit(thin, 2, init=init, n_init=1, max_sweeps=1)
@@ -79,16 +79,16 @@ def test_a_billion_entries_are_planned_into_one_gibibyte(init, on_worker):
     n, mib = 10**7, 2**20
     shape = Shape(n, 10**9, np.dtype("f4"), tuple(range(0, n + 1, n // 500)))
     partitions = SimpleNamespace(shape=shape, read_bytes=19 * mib, most_rows=20_000, sizes=np.full(512, 16 * mib))
-    demand, limit = search_demand(shape, 64, init, 2, FREE, 4 * n), int(2**30 * (WORKER_SHARE if on_worker else 1))
-    assert make_plan(partitions, demand, limit, 280 * mib, 1, 4, on_worker).room >= 0
+    need, limit = search_memory(shape, 64, init, 2, FREE, 4 * n), int(2**30 * (WORKER_SHARE if on_worker else 1))
+    assert make_plan(partitions, need, limit, 280 * mib, 1, 4, on_worker).room >= 0
 
 
 @pytest.mark.parametrize("k", [2, 256])
 def test_a_worker_and_the_client_each_need_at_most_ten_bytes_a_point(k):
     def needs(n):
         shape = Shape(n, 20 * n, np.dtype("f4"), tuple(range(0, n + 1, 80_000)))
-        demand = search_demand(shape, k, "auto", 1, FREE, 4 * n)
-        return np.array([demand.per_restart + demand.sent + demand.per_item, demand.once + 4 * demand.sent])
+        need = search_memory(shape, k, "auto", 1, FREE, 4 * n)
+        return np.array([need.per_restart + need.sent + need.per_item, need.once + 4 * need.sent])
 
     assert (needs(10**9) <= 10 * 10**9).all()
 

@@ -22,7 +22,7 @@ from ..._errors import ClusterError
 from ..._memory import MiB
 from ..engine import Cancelled, Engine, Observer
 from ..partitions import PartitionReader
-from ..plan import Demand, client_width
+from ..plan import MemoryNeed, client_width
 from . import tasks
 from .cluster import POLL, Opaque
 from .exchange import PeerLost
@@ -47,12 +47,12 @@ class _WorkersJoined(Exception):
 
 
 class ClusterEngine(Engine):
-    def __init__(self, reader: PartitionReader, demand: Demand, limit: int | None, client: Client) -> None:
+    def __init__(self, reader: PartitionReader, need: MemoryNeed, limit: int | None, client: Client) -> None:
         super().__init__(reader.shape)
         self._client = client
         self._finished: tuple[str, ...] = ()
         self._turn, self._seat, self._lock = itertools.count(), threading.local(), threading.Lock()
-        self._pool = WorkerPool(client, reader, demand, limit, client_width(demand, limit), self.stopping)
+        self._pool = WorkerPool(client, reader, need, limit, client_width(need, limit), self.stopping)
         try:
             self.in_flight = self._pool.width = min(worker.plan.in_flight for worker in self._pool.current())
         except BaseException:

@@ -21,7 +21,7 @@ from ..._errors import ClusterError, MemoryLimitError, StoreError
 from ..._memory import WORKER_SHARE, format_size
 from ..engine import Cancelled
 from ..partitions import PartitionReader, split
-from ..plan import Demand, Plan, make_plan, table_share
+from ..plan import MemoryNeed, Plan, make_plan, table_share
 from . import tasks
 from .cluster import POLL, Opaque, ask_workers, wait_for_worker, worker_threads
 
@@ -41,12 +41,12 @@ class WorkerPool:
         self,
         client: Client,
         reader: PartitionReader,
-        demand: Demand,
+        need: MemoryNeed,
         limit: int | None,
         width: int,
         stopping: threading.Event,
     ) -> None:
-        self._client, self._reader, self._demand, self._limit = client, reader, demand, limit
+        self._client, self._reader, self._need, self._limit = client, reader, need, limit
         self.width, self._stopping = width, stopping
         self._run, self._numbers = uuid.uuid4().hex, itertools.count()
         self._lock = threading.Lock()
@@ -131,14 +131,14 @@ class WorkerPool:
         limit = min(filter(None, (own, self._limit)), default=report["default"])
         width = min(self.width, 2 * sum(present.values()))
         try:
-            plan = make_plan(self._reader, self._demand, limit, report["held"], present[address], width, True)
+            plan = make_plan(self._reader, self._need, limit, report["held"], present[address], width, True)
         except MemoryLimitError as error:
             if limit != own:
                 raise MemoryLimitError(f"On worker {address}: {error}", error.least) from None
             least = int(error.least / WORKER_SHARE)
             raise MemoryLimitError(
                 f"The memory limit of worker {address}, {format_size(report['limit'])}, is too small to "
-                f"{self._demand.task}: it needs at least {format_size(least)}, as dask lets a run use "
+                f"{self._need.task}: it needs at least {format_size(least)}, as dask lets a run use "
                 f"{WORKER_SHARE:.0%} of it. Start the workers with that limit or more.",
                 least,
             ) from None

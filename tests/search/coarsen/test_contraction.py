@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from daskksets._api.session import open_session
 from daskksets._kernels.move_rule import STRENGTH, UNIT
-from daskksets._runtime import Demand
+from daskksets._runtime import MemoryNeed
 from daskksets._search.coarsen.contraction import contract
 from daskksets._search.level import input_level
 
@@ -59,5 +59,5 @@ def test_a_level_is_the_sum_over_its_groups_wherever_it_lies(grouping, rule, ent
 
     with pytest.MonkeyPatch.context() as patch:
         cramped.cramp(patch, entries)
-        with open_session(sp.csr_array(g), lambda *_: Demand("test"), None, None) as session:
+        with open_session(sp.csr_array(g), lambda *_: MemoryNeed("test"), None, None) as session:
             session.engine.run("test", check)

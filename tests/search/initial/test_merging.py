@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from daskksets._api.session import open_session
 from daskksets._kernels.merging import Scoring
-from daskksets._runtime import Demand
+from daskksets._runtime import MemoryNeed
 from daskksets._search.coarsen.contraction import contract
 from daskksets._search.initial.merging import Merger
 from daskksets._search.level import input_level
@@ -40,7 +40,7 @@ def merge(g, name, entries, scoring, most):
 
     with pytest.MonkeyPatch.context() as patch:
         cramped.cramp(patch, entries)
-        with open_session(g, lambda *_: Demand("test"), None, None) as session:
+        with open_session(g, lambda *_: MemoryNeed("test"), None, None) as session:
             return session.engine.run("test", rounds)
 
 
