@@ -26,7 +26,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         # Every compilation in the process comes by here, also of functions that have no module.
         if not self.said and str(started.data["dispatcher"].py_func.__module__).startswith(__package__):
-            self.said = True
+            _Announcer.said = True
             logging.getLogger("daskksets.compile").info("Compiling kernels; later runs reuse them")
 
     def on_end(self, ended: Any) -> None:
@@ -53,8 +53,9 @@ def awaits_compiling(compiled: Any) -> bool:
 def code_bytes() -> int:
     """The memory that the kernels defined so far will still take to load or compile, as measured on Linux."""
     unloaded = [compiled for compiled in _kernels if not compiled.signatures]
-    runtime = 72 << 20 if len(unloaded) == len(_kernels) else 0
-    return runtime + (4 << 20) * sum(not _is_cached(compiled) for compiled in unloaded)
+    runtime = 40 << 20 if len(unloaded) == len(_kernels) else 0
+    compiler = 0 if _Announcer.said else 32 << 20  # even a cached kernel may be compiled for other types
+    return runtime + compiler + (4 << 20) * sum(not _is_cached(compiled) for compiled in unloaded)
 
 
 def _is_cached(compiled: Any) -> bool:

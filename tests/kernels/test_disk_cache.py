@@ -96,3 +96,13 @@ def test_a_kernel_without_a_cache_folder_still_runs(start):
     namespace = {}
     exec("def twice(x): return 2 * x", namespace)  # it has no file, so numba finds no place for a cache
     assert sys.modules["installed._kernels.jit"].kernel(namespace["twice"])(4) == 8
+
+
+def test_a_fresh_process_loads_a_kernel_without_setting_up_the_compiler(kernels, start, python):
+    code = (
+        "import sys, numba; numba.config.CACHE_DIR = ''; from installed._kernels.sample import first_draw;"
+        "print(first_draw(1), 'numba.np.arraymath' in sys.modules)"
+    )
+    expected = start()(1)
+    assert "numba.np.arraymath" in sys.modules
+    assert python(code).split() == [str(expected), "False"]
