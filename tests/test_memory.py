@@ -1,4 +1,4 @@
-"""The default memory limit and thread count under control groups, and the least limit in a refusal."""
+"""Limits as people write them, their defaults under control groups, and the least limit in a refusal."""
 
 import pickle
 
@@ -70,3 +70,24 @@ def test_a_refusal_while_points_are_counted_keeps_its_least_limit(tmp_path, monk
     with pytest.raises(MemoryLimitError, match="met so far") as failure:
         daskksets.convert(np.arange(200).reshape(100, 2), tmp_path / "g.zarr", memory_limit="8GiB", format="edges")
     assert pickle.loads(pickle.dumps(failure.value)).least == failure.value.least > 100 * GiB
+
+
+@pytest.mark.parametrize(
+    ("text", "size"), [("1GiB", 2**30), ("500 MB", 5 * 10**8), ("1.5g", 15 * 10**8), (4096, 4096), (2e9, 2 * 10**9)]
+)
+def test_limits_are_read_as_people_write_them(text, size):
+    assert _memory.parse_limit(text) == size
+
+
+@pytest.mark.parametrize("text", ["", "0", "-1GiB", "1 gig", True, float("nan")])
+def test_other_limits_are_refused(text):
+    with pytest.raises(ValueError, match="not a size"):
+        _memory.parse_limit(text)
+
+
+def test_the_limit_of_a_container_or_a_job_is_found(tmp_path):
+    (tmp_path / "job/step").mkdir(parents=True)
+    (tmp_path / "job/memory.max").write_text("1000\n")
+    (tmp_path / "job/step/memory.max").write_text("max\n")
+    (tmp_path / "own").write_text("0::/job/step\n")
+    assert _memory._container_limits(tmp_path, tmp_path / "own") == [1000]

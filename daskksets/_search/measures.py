@@ -16,11 +16,11 @@ from .coarsen.contraction import contract
 from .labels import count_labels
 from .level import Level
 from .objective import Constraints, Objective
-from .totals import SetSums, join_sums, partial_sums
+from .totals import SetSums, sum_sets
 
 
 def set_sums(engine: Engine, objective: Objective, labels: np.ndarray, k: int) -> SetSums:
-    return join_sums(engine.map("totals", partial_sums, (objective.rule, labels, k, 0)), k)
+    return engine.run("totals", partial(_set_sums, objective, labels, k))
 
 
 def modularity(engine: Engine, labels: np.ndarray, k: int) -> float:
@@ -108,6 +108,10 @@ def place_newcomers(engine: Engine, objective: Objective, labels: np.ndarray, k:
     totals, is_open = set_sums(engine, objective, labels, k + 1).totals, np.arange(k + 1) < k
     shared = objective.goal, labels, totals, is_open, open_sets(objective, totals, is_open)
     return np.concatenate(engine.map("assign", _place, shared))
+
+
+def _set_sums(objective: Objective, labels: np.ndarray, k: int, shape: Shape, _: None) -> Steps[SetSums]:
+    return sum_sets(Level(shape), objective, labels, k)
 
 
 def _block_sums(groups: np.ndarray, m: int, shape: Shape, _: None) -> Steps[np.ndarray]:

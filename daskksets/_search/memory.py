@@ -10,15 +10,16 @@ from .labels import label_dtype
 from .objective import Constraints
 from .policy import is_dense, most_sets
 from .refine.sweeps import proposal_budget
+from .totals import REPORTS_AT_ONCE, count_reports
 
 _PER_SET = 400  # totals, typical members and kernels' scratch
 _PER_GROUP = 64  # the table of groups, or a coarse level's sums and those of the levels above it
-_PER_MOVE = 12
+_PER_MOVE, _PER_REPORT = 12, 136
 
 
 def totals_bytes(shape: Shape, k: int) -> int:
-    """Every partition reports the totals of the sets that it has points in."""
-    return _PER_SET * k + 136 * min(shape.n, k * len(shape.partitions))
+    """For `sum_sets`. Its turns are even only to within one partition."""
+    return _PER_SET * k + _PER_REPORT * min(count_reports(shape, k), REPORTS_AT_ONCE + k)
 
 
 def search_memory(

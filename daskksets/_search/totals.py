@@ -6,11 +6,12 @@ import numpy as np
 
 from .._kernels.move_rule import SIZE, T
 from .._kernels.totals import LOOPS, ROW_SUM, add_totals
-from .._runtime import Block, Steps
+from .._runtime import Block, Shape, Steps
 from .level import Level
 from .objective import Objective
 
 TYPICAL = 5  # members that are named for each set
+REPORTS_AT_ONCE = 1 << 18
 
 
 class SetSums(NamedTuple):
@@ -28,18 +29,29 @@ class SetSums(NamedTuple):
 
 
 def sum_sets(level: Level, objective: Objective, labels: np.ndarray, k: int, typical: int = 0) -> Steps[SetSums]:
-    shared = objective.rule, labels, k, typical
-    return join_sums((yield from level.each("totals", lambda block: partial_sums(block, shared))), k)
+    """Every partition reports on each set that it has points in. Where those reports are many, they come in turns."""
+    shared, partitions, parts = (objective.rule, labels, k, typical), level.shape.partitions, []
+    turns = min(-(-count_reports(level.shape, k) // REPORTS_AT_ONCE), len(partitions))
+    for turn in range(turns):
+        parts += yield from level.each("totals", lambda block: _partial_sums(block, shared), partitions[turn::turns])
+        parts = [_joined(parts, k)]
+    _, totals, closest, _ = parts[0]
+    return SetSums(totals[:ROW_SUM], totals[ROW_SUM], closest, totals[LOOPS])
 
 
-def partial_sums(block: Block, shared: tuple[int, np.ndarray, int, int]) -> tuple[np.ndarray, ...]:
+def count_reports(shape: Shape, k: int) -> int:
+    """The most pairs of a partition and a set that it has points in."""
+    return min(shape.n, k * len(shape.partitions))
+
+
+def _partial_sums(block: Block, shared: tuple[int, np.ndarray, int, int]) -> tuple[np.ndarray, ...]:
     """The sets that have points in these rows, and the sums of those points."""
     totals, closest, closeness = _add_up(block, *shared)
     present = np.flatnonzero(totals[SIZE])
     return present, totals[:, present], closest[present], closeness[present]
 
 
-def join_sums(parts: list[tuple[np.ndarray, ...]], k: int) -> SetSums:
+def _joined(parts: list[tuple[np.ndarray, ...]], k: int) -> tuple[np.ndarray, ...]:
     typical = parts[0][2].shape[1]
     totals, closest, closeness = np.zeros((LOOPS + 1, k)), np.full((k, typical), -1), np.full((k, typical), -np.inf)
     for present, sums, members, scores in parts:
@@ -48,7 +60,7 @@ def join_sums(parts: list[tuple[np.ndarray, ...]], k: int) -> SetSums:
             members, scores = np.hstack([closest[present], members]), np.hstack([closeness[present], scores])
             order = np.argsort(-scores, axis=1, kind="stable")[:, :typical]
             closest[present], closeness[present] = (np.take_along_axis(a, order, 1) for a in (members, scores))
-    return SetSums(totals[:ROW_SUM], totals[ROW_SUM], closest, totals[LOOPS])
+    return np.arange(k), totals, closest, closeness
 
 
 def _add_up(block: Block, rule: int, labels: np.ndarray, k: int, typical: int) -> tuple[np.ndarray, ...]:

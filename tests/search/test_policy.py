@@ -137,9 +137,10 @@ def test_auto_says_when_there_is_no_structure():
 
 
 @pytest.mark.parametrize("entries", [None, 100])
-def test_a_result_describes_its_sets(entries, partition_size, tmp_path):
+def test_a_result_describes_its_sets(entries, partition_size, tmp_path, monkeypatch):
     if entries:
         partition_size(entries)
+        monkeypatch.setattr("daskksets._search.totals.REPORTS_AT_ONCE", 16)
     g = reference.signed_matrix(60, 3)
     daskksets.fit(g, 4).save(tmp_path / "r.zarr")
     result = daskksets.load_result(tmp_path / "r.zarr")
