@@ -8,7 +8,7 @@ import numpy as np
 
 from .._ingest import GraphSource
 from .._memory import Limit
-from .._runtime import Demand, Shape
+from .._runtime import MemoryNeed, Shape
 from .._search.measures import contraction_bytes, set_sums
 from .._search.objective import check_objective
 from .._store.graph import StoredMatrix
@@ -76,7 +76,7 @@ def labelled_session(
     `contracts` says that it will make the graph of the sets.
     """
 
-    def prepare(matrix: StoredMatrix, shape: Shape) -> Demand:
+    def prepare(matrix: StoredMatrix, shape: Shape) -> MemoryNeed:
         check_objective(objective, matrix.kind)
         n, k = matrix.n, given.count()
         held, sent = besides(n, k)
@@ -84,7 +84,7 @@ def labelled_session(
         task = contraction_bytes(shape, k) if contracts else 0
         totals = 56 * min(n, k * len(shape.partitions))  # from each partition, of the sets that it has points in
         state = 4 * n + _PER_SET * k + max(totals + sent, task // 2)
-        return Demand(f"look at the labels of {n:,} points", 1, state, 4 * n + sent, max(matching, held), task)
+        return MemoryNeed(f"look at the labels of {n:,} points", 1, state, 4 * n + sent, max(matching, held), task)
 
     options = given.reading_options(graph, reading)
     if given.origin and given.origin.is_subset and options.get("subset") is None:

@@ -1,7 +1,7 @@
 """The memory that a search needs beside the partitions. docs/dask.md gives the figures for each point."""
 
 from .._memory import MiB
-from .._runtime import Demand, Shape
+from .._runtime import MemoryNeed, Shape
 from .._runtime.partitions import LARGEST, WHOLE
 from . import settings
 from .coarsen.grouping import seed_spacing
@@ -10,20 +10,21 @@ from .labels import label_dtype
 from .objective import Constraints
 from .policy import is_dense, most_sets
 from .refine.sweeps import proposal_budget
+from .totals import REPORTS_AT_ONCE, count_reports
 
 _PER_SET = 400  # totals, typical members and kernels' scratch
 _PER_GROUP = 64  # the table of groups, or a coarse level's sums and those of the levels above it
-_PER_MOVE = 12
+_PER_MOVE, _PER_REPORT = 12, 136
 
 
 def totals_bytes(shape: Shape, k: int) -> int:
-    """Every partition reports the totals of the sets that it has points in."""
-    return _PER_SET * k + 136 * min(shape.n, k * len(shape.partitions))
+    """For `sum_sets`. Its turns are even only to within one partition."""
+    return _PER_SET * k + _PER_REPORT * min(count_reports(shape, k), REPORTS_AT_ONCE + k)
 
 
-def search_demand(
+def search_memory(
     shape: Shape, sought: int | None, init: str, restarts: int, constraints: Constraints, once: int
-) -> Demand:
+) -> MemoryNeed:
     """`sought` is K, or None if it is free. `init` is a start's name. `once` is what the caller needs besides."""
     n, entry = shape.n, 4 + shape.dtype.itemsize
     k = sought or min(n // seed_spacing(n, 1), settings.SEEDS)
@@ -47,4 +48,6 @@ def search_demand(
         spreading = 16 * min(n * k, settings.SPREAD_SCORES) + 3 * entry * in_memory if len(constraints.points) else 0
         stages.append((4 + 2 * label) * n + moves + _PER_GROUP * groups + entry * in_memory + spreading)
     fixed = 12 * len(constraints.points)
-    return Demand(f"cluster {n:,} points", restarts, max(stages) + fixed, label * n + fixed, once + label * n, per_item)
+    return MemoryNeed(
+        f"cluster {n:,} points", restarts, max(stages) + fixed, label * n + fixed, once + label * n, per_item
+    )
