@@ -146,5 +146,3 @@ def test_a_start_that_release_0_2_left_is_carried_on(name, tmp_path, monkeypatch
     assert 0 not in stages  # the saved stage is not made again
     assert (result.k, result.converged) == (3, True)
     assert daskksets.theory.certify(V02 / "graph.zarr", result).local_optimum
-
-

@@ -77,7 +77,9 @@ def group_rows(
             group = u(near[i])
             pull, table[group, PULL] = table[group, PULL], 0
             gain = pull - cost * table[group, WEIGHT]
-            if gain > best and pull > weak_link * max(surplus if w < table[group, WEIGHT] else table[group, SURPLUS], 0):
+            if gain > best and pull > weak_link * max(
+                surplus if w < table[group, WEIGHT] else table[group, SURPLUS], 0
+            ):
                 fits = table[group, WEIGHT] + w <= most_weight or 2 * pull > strength
                 fits = fits or (home == NO_GROUP and unused == last > 0)  # nothing is left to found
                 fits = fits and table[group, SIZE] + size <= most_size

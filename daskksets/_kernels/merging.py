@@ -20,31 +20,37 @@ class Scoring(NamedTuple):
     by_linkage: bool = False  # by their link over the product of their weights, and not by the objective's gain
     most_size: float = np.inf  # the most points in a group
     doubted: float = 0.0  # for linkage: a link of about this weight may be luck, and counts for less
-    least_surprise: float = 0.0  # a link counts only with this surprise, times the square of the lighter group's share inside,
-    chance: float = 0.0  # where chance puts this sum of abs(g) between two unit weights,
-    signed_chance: float = 0.0  # and this sum of g,
-    most_inside: float = 1.0  # and only if that share inside is at most this
-    telling_share: float = np.inf  # or if it is this share of all the links of that group
+    chance: float = 0.0  # if above 0, only sure links count; chance puts this sum of abs(g) between two unit weights,
+    signed_chance: float = 0.0  # and this sum of g
+    least_ratio: float = 1.0  # a sure link is at least this multiple of what chance gives,
+    background: float = 1.0  # and against this multiple it has
+    least_surprise: float = 0.0  # this surprise, times the square of the lighter group's share inside,
+    telling_share: float = np.inf  # unless it is this share of that group's links
+    most_inside: float = 1.0  # no link is sure if the lighter group keeps more than this share inside
+
+
+@helper
+def _is_sure(link: float, a: int, b: int, table: np.ndarray, scoring: Scoring) -> bool:
+    pairs = table[a, WEIGHT] * table[b, WEIGHT]
+    count = link + (scoring.chance - scoring.signed_chance) * pairs
+    if count <= scoring.least_ratio * scoring.chance * pairs:
+        return False
+    light = a if (table[a, WEIGHT], a) < (table[b, WEIGHT], b) else b
+    inside = abs(table[light, LOOP]) / (abs(table[light, LOOP]) + table[light, OUTSIDE] + 1e-300)
+    if inside > scoring.most_inside:
+        return False
+    if link >= scoring.telling_share * table[light, OUTSIDE]:
+        return True
+    return surprise(count, scoring.background * scoring.chance * pairs) > scoring.least_surprise * inside**2
 
 
 @helper
 def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, scoring: Scoring, by_linkage: bool) -> float:
-    _, most_size, doubted, least_surprise, chance, signed_chance, most_inside, telling_share = scoring
-    pairs = table[a, WEIGHT] * table[b, WEIGHT]
-    if table[a, SIZE] + table[b, SIZE] > most_size:
+    pairs, doubted = table[a, WEIGHT] * table[b, WEIGHT], scoring.doubted
+    if table[a, SIZE] + table[b, SIZE] > scoring.most_size:
         return -np.inf
-    if least_surprise > 0:
-        light = a if (table[a, WEIGHT], a) < (table[b, WEIGHT], b) else b
-        inside, count, expected = abs(table[light, LOOP]), link + (chance - signed_chance) * pairs, chance * pairs
-        inside /= inside + table[light, OUTSIDE] + 1e-300
-        bar = least_surprise * inside**2
-        bar *= not link >= telling_share * table[light, OUTSIDE]
-        # The second test is a bound on the third, and spares its logarithm.
-        if inside > most_inside or count <= expected or (count - expected) ** 2 < 2 * bar * expected:
-            return -np.inf
-        if (count - expected) ** 2 < 2 * bar * count and surprise(count, expected) < bar:
-            return -np.inf
-        
+    if scoring.chance > 0 and not _is_sure(link, a, b, table, scoring):
+        return -np.inf
     if not by_linkage:
         merged = share(table[a, LOOP] + table[b, LOOP] + 2 * link, table[a, WEIGHT] + table[b, WEIGHT], goal)
         return merged - (table[a, SHARE] + table[b, SHARE])
@@ -67,10 +73,11 @@ def best_partners(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each of these groups' best partner, their link, and the score, which is −∞ if there is none.
 
+    Among sure links the best partner is the closest by linkage, so that the pieces of a cluster name different ones.
     A group may also take one of the two `lightest` that it has no link to, unless they are −1. With `sets_aside`, a
     group without links may be set aside, at the cost of the likelihood that it explains.
     """
-    rows, by_ratio = len(indptr) - 1, scoring.by_linkage or scoring.least_surprise > 0
+    rows, by_ratio = len(indptr) - 1, scoring.by_linkage or scoring.chance > 0
     partners, links, scores = np.full(rows, ASIDE, np.int32), np.zeros(rows), np.full(rows, -np.inf)
     for row in range(rows):
         a, best = u(start + row), -np.inf
@@ -112,6 +119,7 @@ def join_partners(
     Returns each merge's pair, the one that was taken first, and its score.
     """
     pairs, scores, count = np.empty((len(order), 2), np.int32), np.empty(len(order)), 0
+    has_grown = np.zeros(len(roots), np.bool_)
     for group in order:
         a, b, score = np.int64(group), np.int64(partners[group]), bar
         while a != ASIDE and roots[a] != a:
@@ -122,12 +130,14 @@ def join_partners(
             continue
         if b != ASIDE:
             score = _score(links[group], u(a), u(b), table, goal, scoring, scoring.by_linkage)
-            if score < bar and count > 0:
+            # The links of the other members are left out, which would flatter a pair where links are negative.
+            if count > 0 and (score < bar or (links[group] < 0 and (has_grown[a] or has_grown[b]))):
                 continue
             a, b = (a, b) if table[a, SIZE] <= table[b, SIZE] else (b, a)
             table[b, LOOP] += table[a, LOOP] + 2 * links[group]
             table[b, WEIGHT] += table[a, WEIGHT]
             table[b, SIZE] += table[a, SIZE]
+            has_grown[b] = True
             table[b, SHARE] = share(table[b, LOOP], table[b, WEIGHT], goal)
         roots[a], pairs[count, 0], pairs[count, 1], scores[count] = b, a, b, score
         count += 1

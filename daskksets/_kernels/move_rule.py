@@ -25,8 +25,9 @@ from .jit import helper, look_ahead, prefetch, read_label
 T, W, SIZE, WEIGHTED = range(4)
 # Rows of `terms`, likewise. Only the likelihood has A. RUN_BOUNDS holds the bounds of each run of sets, five in turn.
 B, D, A, SHARE, RUN_BOUNDS = range(5)
-# The rules. Unless it brings a weight, a point weighs 1, or the sum of abs(g) over its row, or that without its loop.
-UNIT, STRENGTH, LIKELIHOOD = range(3)
+# The rules. Unless it brings a weight, a point weighs 1 under UNIT, and else the sum of abs(g) over its row. LIKELIHOOD
+# and LINKS leave out its loop.
+UNIT, STRENGTH, LIKELIHOOD, LINKS = range(4)
 # Items of `limits`: the fewest and the most points in a set, a reward for a move that mends a breach of either, and
 # whether a point keeps to its neighbours' sets.
 FEWEST, MOST, REWARD, NEARBY = range(4)
@@ -158,7 +159,7 @@ def weigh(rule: int, diagonal: float, strength: float, weights: np.ndarray, row:
     """A point's weight, and its loop as the rule counts it. `strength` is the sum of abs(g) over its other entries."""
     if len(weights):
         return weights[u(row)], diagonal
-    if rule == LIKELIHOOD:
+    if rule in (LIKELIHOOD, LINKS):
         return strength, 0.0
     return 1.0 if rule == UNIT else strength + abs(diagonal), diagonal
 

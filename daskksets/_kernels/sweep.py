@@ -20,9 +20,9 @@ from .move_rule import (
     clear_sums,
     gain_ceiling,
     join_at_most,
-    update_terms,
     stay_at_least,
     sum_row,
+    update_terms,
     weigh,
 )
 

@@ -70,7 +70,7 @@ class Checkpoint:
                 raise ValueError("it belongs to another run")
             labels = labels.astype(label_dtype(found.k), copy=False)
             if "stage" in facts:
-                return Stage(facts["stage"], labels, found, facts["pace"])
+                return Stage(facts["stage"], labels, found, facts["pace"], facts.get("is_clean", False))
             return Descent(
                 labels, totals.reshape(4, found.k), found, facts["moves"], facts["values"], facts["converged"]
             )
@@ -82,7 +82,7 @@ class Checkpoint:
         began = time.monotonic()
         facts: dict[str, Any] = {"seal": self._seal, "restart": restart, "found": asdict(state.found)}
         if isinstance(state, Stage):
-            facts, totals = facts | {"stage": state.number, "pace": state.pace}, np.empty(0)
+            facts, totals = facts | {"stage": state.number, "pace": state.pace, "is_clean": state.is_clean}, np.empty(0)
         else:
             facts |= {"moves": state.moves, "values": state.values, "converged": state.converged}
             totals = state.totals

@@ -2,34 +2,24 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.merging import Scoring
-from .._kernels.move_rule import LIKELIHOOD, STRENGTH
+from .._kernels.move_rule import LIKELIHOOD, LINKS, STRENGTH
 from .._runtime import EachItem, Steps, run_here
 from . import settings
 from .coarsen.contraction import contract
 from .coarsen.grouping import Grouping
 from .initial.clean_cuts import clean_cut
 from .initial.counting import count_sets
-from .initial.merging import Merger, beyond_luck
+from .initial.merging import merge_down
 from .labels import compact, label_dtype, random_labels, relabel
 from .level import Level
 from .objective import FREE, Constraints, Objective
 from .refine.balancing import balance
 from .refine.polishing import polish
+from .sets import Sets
 from .totals import sum_sets
-
-
-class Sets(NamedTuple):
-    """Labels for a level's points. A few of the k sets may be empty."""
-
-    labels: np.ndarray
-    k: int
-    is_clean: bool = False  # a clean cut, which no other run can better
-    doubt: str = ""  # if K was free: why the graph seems to have no clear structure
 
 
 @dataclass(frozen=True)
@@ -44,45 +34,13 @@ class Cycle:
     runs: int = 1  # from the first level that is in memory; the best one is kept
     passes: int = 1  # down and up in each run, of which the later ones group within the sets so far
     seeks_clean_cut: bool = True
-    stops_rough: bool = False  # it only groups, and returns the groups as its sets
 
     def run(self, level: Level, rng: np.random.Generator) -> Steps[Sets]:
-        if level.block is None or self.runs == 0 or self.stops_rough:
+        if level.block is None or self.runs == 0:
             return (yield from self._solve(level, rng))
         once, seed = partial(replace(self, runs=0)._run_once, level), int(rng.integers(2**62))
         found = yield EachItem("multilevel", lambda run: run_here(once(np.random.default_rng([seed, run]))), self.runs)
         return max(found, key=lambda one: (one[1].is_clean, one[0]))[1]
-
-    def merge_down(self, level: Level, m: int, rng: np.random.Generator) -> Steps[tuple[np.ndarray, int]]:
-        """Merge a coarse level's points into about `m` groups, and no fewer than K, refining them at each halving.
-
-        Returns the groups and their number, which is also the group of the strays that were set aside.
-        """
-        merger, k, sets_aside = Merger(level, self.objective), self.k or 1, self.objective.rule == LIKELIHOOD
-        # The likelihood would sooner merge two small sets that luck has linked than the halves of a large one.
-        sure = beyond_luck(level, self.grouping.survey)._replace(most_size=self.grouping.most_size if self.k is None else np.inf)
-        sure = sure._replace(telling_share=settings.TELLING_SHARE if self.k else settings.AUTO_TELL)
-        phases = [sure._replace(most_inside=settings.INCOMPLETE), sure] * (sets_aside or not self.k) + [Scoring()] * bool(self.k)
-        half, has_merged = level.n // 2, False
-        while (before := merger.top.n) > m:
-            yield from merger.round(phases[0], before - k, bool(self.k) and not sets_aside, bool(self.k) and sets_aside)
-            has_merged |= merger.top.n < before
-            is_spent = before - merger.top.n <= settings.FEW_MERGES * (before - k) * (len(phases) > 1)
-            if is_spent and len(phases) > 1:
-                del phases[0]
-                continue
-            if is_spent and not has_merged:
-                break
-            if m < merger.top.n and (merger.top.n <= half or (is_spent and not self.k)):
-                count = merger.top.n + int(merger.groups.max() == merger.top.n)
-                labels = merger.groups.astype(label_dtype(count))
-                if not self._keeps_sizes:
-                    yield from polish(level, self.objective, labels, count, rng)
-                groups = np.append(labels, merger.top.n).astype(np.int32)
-                count = compact(groups, merger.top.n + 1) - 1
-                yield from merger.regroup(groups[:-1], count)
-                half, has_merged = count // 2, False
-        return merger.groups, merger.top.n
 
     def _run_once(self, level: Level, rng: np.random.Generator) -> Steps[tuple[float, Sets]]:
         sets = yield from self._solve(level, rng)
@@ -93,39 +51,35 @@ class Cycle:
 
     def _solve(self, level: Level, rng: np.random.Generator) -> Steps[Sets]:
         """Contract the level, solve that, and refine."""
-        cycle, survey = self, self.grouping.survey
-        is_rough = self.stops_rough and level.n <= max(settings.ROUGH_GROUPS * self.grouping.k, self.grouping.n / settings.ROUGH_SHRINK)
-        groups, m = (None, 0) if is_rough else (yield from self._group(level, rng))
-        if groups is None and m < 0 and self.k and self.grouping.ease < settings.MOST_EASE:
-            return (yield from self._eased()._solve(level, rng))
-        if groups is None and self.stops_rough:
-            return Sets(np.arange(level.n, dtype=label_dtype(level.n)), level.n)
-        if groups is None and self.k is None:
-            sets = Sets(*(yield from count_sets(level, self.objective, survey, self.limits, self.is_dense, self.merge_down(level, 1, rng))))
-            return (yield from self._refine(level, sets, rng))
-        if groups is None and self.k is not None:
-            if level.n <= self.k:
-                return Sets(np.arange(level.n, dtype=label_dtype(self.k)), self.k)
-            seeks = self.seeks_clean_cut and self.objective.rule == LIKELIHOOD
-            if seeks and (clean := (yield from clean_cut(level, self.objective, survey, self.k))) is not None:
-                return (yield from self._refine(level, Sets(_with_strays(level, clean, self.k), self.k, True), rng))
+        k, objective, survey = self.k, self.objective, self.grouping.survey
+        groups, m, grouping = yield from self._group(level, rng)
+        cycle = replace(self, grouping=grouping)
+        if m == level.n and not level.is_input:  # so it is time to merge
+            if k is None:
+                sets = yield from count_sets(level, objective, survey, self.limits, self.is_dense, rng)
+                return (yield from self._refine(level, sets, rng))
+            if level.n <= k:
+                return Sets(np.arange(level.n, dtype=label_dtype(k)), k, objective)
+            seeks = self.seeks_clean_cut and objective.rule == LIKELIHOOD
+            if seeks and (clean := (yield from clean_cut(level, objective, survey, k))) is not None:
+                # The likelihood would gladly move half of a large set into a small one, and so spoil the cut.
+                sets = Sets(_with_strays(level, clean, k), k, Objective(STRENGTH), True)
+                return (yield from self._refine(level, sets, rng))
+            groups, m = yield from merge_down(level, objective, survey, k, max(k, m // settings.GROUPS_PER_SET), rng)
             cycle = replace(self, seeks_clean_cut=False)
-            groups, m = yield from self.merge_down(level, max(self.k, level.n // settings.GROUPS_PER_SET), rng)
-        elif not level.is_input and level.n - m < (1 - settings.GOOD_SHRINK) * np.count_nonzero(level.outside):
-            cycle = self._eased()
-        assert groups is not None
         if level.is_input:
             coarse = yield from self._first_level(level, groups, m, rng)
-        elif m > (self.k or 0):
-            coarse = yield from contract(level, groups, m, self.objective.rule)
+            sets = yield from cycle.run(coarse, rng)
+            del coarse
+        elif m > (k or 0):
+            sets = yield from cycle.run((yield from contract(level, groups, m, objective.rule)), rng)
         else:
-            coarse = None
-        sets = (yield from cycle.run(coarse, rng)) if coarse else Sets(np.arange(m, dtype=label_dtype(m)), m)
-        if groups.max() == (coarse.n if coarse else m):
+            sets = Sets(np.arange(m, dtype=label_dtype(m)), m, objective)
+        if groups.max() == len(sets.labels):
             labels = _with_strays(level, np.append(sets.labels, sets.k)[groups], sets.k)
         else:
             labels = relabel(groups, sets.labels)
-        del groups, coarse
+        del groups
         return (yield from self._refine(level, sets._replace(labels=labels), rng))
 
     def _first_level(self, level: Level, groups: np.ndarray, m: int, rng: np.random.Generator) -> Steps[Level]:
@@ -134,43 +88,48 @@ class Cycle:
         Where many edges are astray, small groups hold points of other clusters, whose edges would tie those clusters
         together. So the groups first grow larger, and the input's points choose among them again.
         """
-        coarse = yield from contract(level, groups, m, self.objective.rule)
-        if self.objective.rule != LIKELIHOOD or self._keeps_sizes or m == level.n:
+        rule, grouping = self.objective.rule, self.grouping
+        coarse = yield from contract(level, groups, m, rule)
+        is_pure = coarse.loops.sum() >= settings.PURE * coarse.weights.sum()
+        if rule not in (LIKELIHOOD, LINKS) or self._keeps_sizes or m == level.n or is_pure:
             return coarse
-        if coarse.loops.sum() >= settings.PURE * coarse.weights.sum():
-            return coarse
-        rough = yield from replace(self, stops_rough=True).run(coarse, rng)
+        enough, larger = max(settings.ROUGH_GROUPS * grouping.k, level.n / settings.ROUGH_SHRINK), np.arange(m)
+        while m > enough:
+            new, m, grouping = yield from grouping.shrink(coarse, rng)
+            if m == coarse.n:
+                break
+            larger = new[larger]
+            if m > enough:
+                coarse = yield from contract(coarse, new, m, rule)
         del coarse
-        labels = relabel(groups, rough.labels)
-        yield from polish(level, self.objective, labels, rough.k, rng, settings.BATCHED_SWEEPS)
+        labels = relabel(groups, larger.astype(label_dtype(m)))
+        yield from polish(
+            level,
+            Objective.modularity_of_links(grouping.survey) if settings.PURE_MOD else self.objective,
+            labels,
+            m,
+            rng,
+            settings.PURE_SWEEPS,
+        )
         groups[:] = labels
         del labels
-        return (yield from contract(level, groups, compact(groups, rough.k), self.objective.rule))
+        return (yield from contract(level, groups, compact(groups, m), rule))
 
-    def _group(self, level: Level, rng: np.random.Generator) -> Steps[tuple[np.ndarray | None, int]]:
-        """Each point's group and their number, or None if it is time to merge. The input is always contracted."""
+    def _group(self, level: Level, rng: np.random.Generator) -> Steps[tuple[np.ndarray, int, Grouping]]:
+        """As `Grouping.shrink`, unless there are few enough points already."""
         k, grouping = self.k or 1, self.grouping
         linked = level.n if level.is_input else int(np.count_nonzero(level.outside))
         enough = dense_groups(k) if self.is_dense else grouping.coarsest
         if level.is_input and not self.is_dense and level.n > settings.SEEDS:
             enough = 2 * k
-        if level.n <= k or linked <= enough:
-            return np.arange(level.n, dtype=np.int32) if level.is_input else None, level.n
-        if self.is_dense:  # where every point neighbours every other, the groups are the sets of a larger K
-            labels = random_labels(level.n, enough, rng)
-            yield from polish(level, self.objective, labels, enough, rng, settings.DENSE_SWEEPS)
-            return (groups := labels.astype(np.int32)), compact(groups, enough)
-        for most_size in (grouping.most_size, min(grouping.most_size, grouping.n // k)):
-            groups, m = yield from replace(grouping, most_size=most_size).find(level, rng)
-            if is_enough := bool(m - (level.n - linked) >= k):
-                break
-        if level.is_input or (is_enough and level.n - m >= settings.LEAST_SHRINK * linked):
-            return groups, m
-        return None, -is_enough
-
-    def _eased(self) -> "Cycle":
-        ease = min(self.grouping.ease * settings.EASING, settings.MOST_EASE if self.k else 1)
-        return replace(self, grouping=replace(self.grouping, ease=ease))
+        if linked <= enough:
+            return np.arange(level.n, dtype=np.int32), level.n, grouping
+        if not self.is_dense:
+            return (yield from grouping.shrink(level, rng))
+        # Where every point neighbours every other, the groups are the sets of a larger K.
+        labels = random_labels(level.n, enough, rng)
+        yield from polish(level, self.objective, labels, enough, rng, settings.DENSE_SWEEPS)
+        return (groups := labels.astype(np.int32)), compact(groups, enough), grouping
 
     def _improve(self, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
         """Group within the sets, and refine them from the coarsest level up, so that whole groups move."""
@@ -185,14 +144,10 @@ class Cycle:
         return (yield from self._refine(level, sets, rng))
 
     def _refine(self, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
-        if self.stops_rough:
-            return sets
         if self._is_balancing:
             yield from balance(level, self.grouping.survey, self.limits, sets.labels, sets.k, rng)
         elif not self._keeps_sizes:
-            # The likelihood would gladly move half of a large set into a small one, and so spoil a clean cut.
-            objective = Objective(STRENGTH) if sets.is_clean else self.objective
-            yield from polish(level, objective, sets.labels, sets.k, rng)
+            yield from polish(level, sets.objective, sets.labels, sets.k, rng)
         return sets
 
     @property

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._kernels.move_rule import LIKELIHOOD, STRENGTH, UNIT, Goal, Limits, T, W
+from .._kernels.move_rule import LIKELIHOOD, LINKS, STRENGTH, UNIT, Goal, Limits, T, W
 from .._runtime import Shape
 from . import settings
 from .survey import Survey
@@ -53,6 +53,12 @@ class Objective:
     @classmethod
     def modularity(cls, survey: Survey, gamma: float) -> "Objective":
         return cls(STRENGTH, gamma * survey.total / survey.strength**2, _FLAT * survey.strength, scale=_FLAT)
+
+    @classmethod
+    def modularity_of_links(cls, survey: Survey, gamma: float = 1.0) -> "Objective":
+        """Modularity without the loops, which say nothing of where a point belongs."""
+        whole = survey.linked or 1.0
+        return cls(LINKS, gamma * max(survey.total - survey.trace, 0.0) / whole**2, _FLAT * whole, scale=_FLAT)
 
     @classmethod
     def damped(cls, survey: Survey, k: int, share: float) -> "Objective":

@@ -88,10 +88,10 @@ def guide(problem: Problem) -> Objective:
     if wants_even_parts(problem):
         return Objective.even_cut(problem.survey, problem.shape.n)
     name, _, on_trial = choose_objective(replace(problem, chosen=""))
-    if problem.k is None and is_network(problem) and not is_dense(problem.shape):
-        return replace(Objective.modularity(problem.survey, settings.GAMMA))
-    elif problem.k is None and is_dense(problem.shape):
+    if problem.k is None and is_dense(problem.shape):
         name = "ksets"
+    elif problem.k is None and is_network(problem):
+        return Objective.modularity_of_links(problem.survey)
     return problem.named("likelihood" if on_trial else name, problem.k or 1)
 
 
@@ -102,7 +102,15 @@ def plan_cycle(problem: Problem) -> Cycle:
         most_size = max(shape.n / (k or 1) / settings.GROUPS_PER_PART, 1)
     elif k:
         limits = FREE
-    grouping = Grouping(problem.survey, objective.rule, shape.n, k or settings.FREE_K, most_size, 0 if k else most_sets(shape))
+    grouping = Grouping(
+        problem.survey,
+        objective.rule,
+        shape.n,
+        k or settings.FREE_K,
+        most_size,
+        0 if k else most_sets(shape),
+        may_ease=bool(k),
+    )
     dense = is_dense(shape) and objective.rule == UNIT and not wants_even_parts(problem)
     return Cycle(objective, grouping, k, limits, dense, *effort(shape))
 

@@ -70,6 +70,8 @@ WEAK_LINK = 0.05
 So a small cluster that is complete survives while the pieces of a large one still gather."""
 EASING, MOST_EASE, GOOD_SHRINK = 4, 64, 0.5
 """After a level that shrinks to over this share, the bars of grouping are eased by that factor, up to so much."""
+FREE_K = 16
+"""A free K is taken to be at least this, when grouping asks how many groups are enough."""
 GROUPS_PER_SET, FEWEST_GROUPS = 8, 32
 """Grouping ends at so many groups for each set, or in all. Merging is slower, but takes the best pairs first."""
 PURE = 0.3
@@ -89,10 +91,19 @@ ROUND_SHARE = 0.4
 SURE = 4.0
 """A group that keeps the share c of its weight inside merges early only over a link with a surprise of this · c² · ln m.
 No pair among m complete groups reaches that by luck, while the pieces of a cluster need hardly any."""
+INCOMPLETE = 0.5
+"""A group that keeps less than this share of its weight inside is no cluster by itself, and merges first."""
+LENIENCE = 0.25
+"""A group that has grown in a round takes another if their score falls short of that round's worst by only this share."""
 FEW_MERGES = 0.01
-"""Merging over sure links ends when a round rids the level of less than this share of its groups."""
+"""Merging over sure links ends when a round makes less than this share of the merges that are left."""
 GAP = 3.5
 """A cut is clean if the merge after it is this many times weaker than those before. Real networks stay below 1.5."""
+GAP_FADING, CRUMBS = 0.75, 0.03
+"""A gap counts less by this power of a link below chance, and in proportion if it cuts off less than this share."""
+USUAL_BACKGROUND, RESOLUTION_POWER = 0.2, 1 / 3
+"""With a free K, modularity's resolution is 1 where the sets cut this share of what chance would, and varies as this
+power of that share. At a fixed resolution it cuts too often where cuts are cheap, as in a graph of nearest neighbours."""
 LUCKY_EDGES = 9.0
 """A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times: near its lower bound."""
 SEALED = 0.005
@@ -155,9 +166,5 @@ SPREAD_ROUNDS, SPREAD_KEPT = 20, 0.85
 """In each round a point takes this share of its scores from its neighbours, and the rest from the fixed points."""
 UNCLAIMED = 0.25
 """A cluster with less than this share of the usual density of fixed points can become a set that has none."""
-DEBUG = 0
-INCOMPLETE = 0.5
-AUTO_TELL=1e9
-GAMMA=1.0
-FREE_K=1
-POW=.75
+PURE_MOD = 0
+PURE_SWEEPS = 2

@@ -8,12 +8,12 @@ from .._kernels.move_rule import STRENGTH, T, W
 from .._runtime import Milestone, Steps
 from . import policy, settings
 from .initial.annealing import Annealer
-from .initial.spreading import follow_fixed_points
 from .labels import random_labels
 from .level import Level, input_level
 from .objective import Objective
 from .policy import Problem
 from .refine.balancing import balance
+from .spreading import follow_fixed_points
 from .totals import sum_sets
 
 STARTED = 99  # the number of the stage after all of a start's own
@@ -39,6 +39,7 @@ class Stage:
     labels: np.ndarray
     found: Findings
     pace: int = 0  # the sweeps that annealed sets took to condense
+    is_clean: bool = False  # a clean cut, which no other start can better
 
 
 def start(problem: Problem, init: str, restart: int, stage: Stage | None) -> Steps[Stage]:
@@ -58,7 +59,7 @@ def start(problem: Problem, init: str, restart: int, stage: Stage | None) -> Ste
         stage = yield from _multilevel(level, problem, problem.rng(restart, 0))
         yield Milestone(stage)
     if others and first == "multilevel":
-        is_convincing = yield from _cuts_little(level, problem, stage)
+        is_convincing = stage.is_clean or (yield from _cuts_little(level, problem, stage))
     if others and (not is_convincing or (first == "anneal" and problem.shape.size <= settings.CHEAP_SIZE)):
         if first == "anneal":
             second = yield from _multilevel(level, problem, problem.rng(restart, _SECOND_START))
@@ -79,7 +80,7 @@ def _multilevel(level: Level, problem: Problem, rng: np.random.Generator) -> Ste
     sets = yield from policy.plan_cycle(problem).run(level, rng)
     if problem.k is None and (k := problem.constraints.nearest_count(level.n, sets.k)) != sets.k:
         sets = yield from policy.plan_cycle(replace(problem, k=k)).run(level, rng)
-    return Stage(0, sets.labels, Findings(sets.k, "multilevel", doubt=sets.doubt), pace=-sets.is_clean)
+    return Stage(0, sets.labels, Findings(sets.k, "multilevel", doubt=sets.doubt), is_clean=sets.is_clean)
 
 
 def _anneal(
@@ -98,7 +99,7 @@ def _anneal(
             break
         rng = problem.rng(restart, number)
         if (
-            better := (yield from annealer.regroup(policy.plan_cycle(problem), stage.labels, sets, stage.pace, rng))
+            better := (yield from annealer.regroup(policy.guide(problem), stage.labels, sets, stage.pace, rng))
         ) is None:
             break
         stage = replace(stage, number=number, labels=better)
@@ -118,5 +119,5 @@ def _better(level: Level, problem: Problem, *stages: Stage) -> Steps[Stage]:
     objective, ranks = policy.guide(problem), []
     for stage in stages:
         totals = (yield from sum_sets(level, objective, stage.labels, stage.found.k)).totals
-        ranks.append((stage.pace < 0, objective.value(totals)))
+        ranks.append((stage.is_clean, objective.value(totals)))
     return stages[ranks.index(max(ranks))]

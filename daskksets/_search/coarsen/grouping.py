@@ -1,6 +1,6 @@
 """Gathering a level's points into small groups, by local moves under a cap."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,12 +33,29 @@ class Grouping:
     k: int  # about how many sets are sought
     most_size: float = np.inf  # the most of the input's points in a group
     spare_groups: int = 0  # how many may be founded away from the seeds, if that is more than there are seeds
+    may_ease: bool = True
     ease: int = 1  # divides the bars that a link must pass, and multiplies the cap
 
     @property
     def coarsest(self) -> int:
         """The number of groups that is enough."""
         return max(settings.GROUPS_PER_SET * self.k, settings.FEWEST_GROUPS)
+
+    def shrink(self, level: Level, rng: np.random.Generator) -> Steps[tuple[np.ndarray, int, "Grouping"]]:
+        """At least k groups of linked points, their number, and the settings for the next level.
+
+        The number is that of the points if grouping has no more to give. Where it stalls, its bars are eased.
+        """
+        linked = level.n if level.is_input else int(np.count_nonzero(level.outside))
+        groups, m = yield from self.find(level, rng)
+        if m - (level.n - linked) < self.k and self.most_size > (even := self.n // self.k):
+            groups, m = yield from replace(self, most_size=even).find(level, rng)
+        gone, eased = (level.n - m) / linked, replace(self, ease=self.ease * settings.EASING)
+        if level.is_input or m - (level.n - linked) < self.k:
+            return groups, m if level.is_input else level.n, self
+        if gone >= settings.GOOD_SHRINK or not self.may_ease or self.ease >= settings.MOST_EASE:
+            return groups, m if gone >= settings.LEAST_SHRINK else level.n, self
+        return (groups, m, eased) if gone >= settings.LEAST_SHRINK else (yield from eased.shrink(level, rng))
 
     def find(
         self, level: Level, rng: np.random.Generator, within: np.ndarray = _ANYWHERE
@@ -83,7 +100,11 @@ class _Moves:
             max(survey.total - survey.trace, 0.0) * scale / total**2,
             settings.WEAK_LINK * (not len(within)) / grouping.ease,
         )
-        luck = 0.0 if level.is_input or len(within) or survey.is_signed else survey.least_surprise(level.n) * scale / grouping.ease
+        luck = (
+            0.0
+            if level.is_input or len(within) or survey.is_signed
+            else survey.least_surprise(level.n) * scale / grouping.ease
+        )
         self._forces = Forces(
             scale, crowding, most_weight, float(grouping.most_size), weak, luck, settings.TELLING_SHARE
         )

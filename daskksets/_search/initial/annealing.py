@@ -8,7 +8,6 @@ from ..._kernels.move_rule import STRENGTH, UNIT, W
 from ..._runtime import Steps
 from .. import settings
 from ..coarsen.contraction import contract
-from ..cycle import Cycle
 from ..labels import compact, fill_empty, label_dtype, random_labels, relabel
 from ..level import Level
 from ..objective import FREE, Constraints, Objective
@@ -16,6 +15,7 @@ from ..refine.polishing import polish
 from ..refine.thermal import Sampler, Temperature
 from ..survey import Survey
 from ..totals import sum_sets
+from .merging import merge_down
 
 _LAG, _WATCHED = 3, 4096  # so many points' labels are compared with those of so many sweeps before
 
@@ -63,13 +63,13 @@ class Annealer:
         return bool((ties > usual + np.maximum(settings.ODD_TIE, 5 * noise)).any() or usual > 1 - settings.ODD_TIE)
 
     def regroup(
-        self, cycle: Cycle, labels: np.ndarray, sets: Level, pace: int, rng: np.random.Generator
+        self, goal: Objective, labels: np.ndarray, sets: Level, pace: int, rng: np.random.Generator
     ) -> Steps[np.ndarray | None]:
-        """Halve every set at once, and merge the halves as the cycle would. Returns None if that finds nothing better."""
-        k, level, goal = self.k, self.level, cycle.objective
+        """Halve every set at once, and merge the halves by `goal`. Returns None if that finds nothing better."""
+        k, level = self.k, self.level
         halves = yield from self._halve(labels, sets, pace, rng)
         coarse = yield from contract(level, halves, compact(halves, 2 * k), goal.rule)
-        merged = (yield from cycle.merge_down(coarse, k, rng))[0].clip(max=k - 1).astype(labels.dtype)
+        merged = (yield from merge_down(coarse, goal, self.survey, k, k, rng))[0].clip(max=k - 1).astype(labels.dtype)
         old, new = goal.value((yield from sum_sets(level, goal, labels, k)).totals), relabel(halves, merged)
         del halves
         if goal.rule == UNIT:  # its sweeps would tear weak sets

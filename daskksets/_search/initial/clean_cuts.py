@@ -20,7 +20,7 @@ def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Ste
         top = merger.top
         counting = np.count_nonzero((top.outside > 0) | (top.sizes >= settings.STRAY_SIZE))
         wanted = max(counting - k + 1, top.n - k + 1 if top.n < 2 * k else 0)
-        if not (yield from merger.round(linkage, wanted and max(2 * wanted, 0))):
+        if not (yield from merger.round(linkage, 2 * wanted)):
             break
     order = np.argsort(-merger.scores, kind="stable")
     scores = np.append(merger.scores[order], 0.0)
@@ -33,15 +33,36 @@ def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Ste
         made, heights = np.count_nonzero(~is_stray) - k, scores[among_rest]
         if not 0 <= made < len(heights) or (made == len(heights) - 1 and top.outside.any()):
             continue
-        has_gap = heights[made] == 0 or (made > 0 and gaps(heights[made - 1 : made + 1] * survey.linked)[0] >= settings.GAP)
         names = merger.cut(order[among_rest[:-1]][:made])
         labels = np.full(level.n, k, np.int32)
         labels[~is_stray] = np.unique(names[~is_stray], return_inverse=True)[1]
         points = np.bincount(labels, level.sizes)[:k]
         if points.min() < max(min(settings.STRAY_SIZE, np.median(points)), settings.STRAY_GAP * largest_stray):
             continue
-        if has_gap or (2 * points.max() < points.sum() and (yield from _is_sealed(level, objective, labels, k))):
+        before = heights[made - 1] if made else 0.0
+        if is_gap(before * survey.linked, heights[made] * survey.linked, points):
             return labels
+        if 2 * points.max() < points.sum() and (yield from _is_sealed(level, objective, labels, k)):
+            return labels
+    return None
+
+
+def widest_gap(level: Level, objective: Objective, survey: Survey, most_size: float) -> Steps[np.ndarray | None]:
+    """Each point's group in the cut that stands out most, whatever its number of sets; or None if none does."""
+    merger, linkage = Merger(level, objective), Scoring(True, most_size, settings.LUCKY_EDGES * survey.mean_entry)
+    while (yield from merger.round(linkage, level.n)):
+        pass
+    # Separate components count as if one edge joined the two heaviest.
+    order, top = np.argsort(-merger.scores, kind="stable"), merger.top
+    heaviest = np.sort(top.weights[(top.sizes >= settings.STRAY_SIZE) & (top.weights > 0)])[-2:]
+    last = survey.mean_entry / heaviest.prod() if len(heaviest) == 2 else np.inf
+    heights = np.append(merger.scores[order], last) * survey.linked
+    gaps = heights[:-1] / heights[1:]
+    for made in np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps >= settings.GAP)]:
+        names = merger.cut(order[: made + 1])
+        sizes = np.bincount(names, level.sizes)
+        if is_gap(heights[made], heights[made + 1], np.append(sizes[sizes >= settings.STRAY_SIZE], 1e-9)):
+            return names
     return None
 
 
@@ -50,9 +71,10 @@ def _is_sealed(level: Level, objective: Objective, labels: np.ndarray, k: int) -
     return bool(np.mean(1 - totals[T] / totals[W]) <= settings.SEALED)
 
 
-def gaps(heights: np.ndarray) -> np.ndarray:
-    """How clearly each merge stands above the next. The heights are links over what chance gives, in falling order.
+def is_gap(before: float, after: float, sizes: np.ndarray) -> bool:
+    """Whether a cut into sets of these sizes stands out. The merges around it have these multiples of chance's link.
 
-    Far below chance they are those of crumbs that hang by a thread, and vary widely, so a gap there counts for less.
+    Crumbs that hang by a thread make gaps too. So a gap counts less far below chance, or if it cuts off very little.
     """
-    return heights[:-1] / heights[1:] * np.minimum(heights[:-1], 1) ** settings.POW
+    cut_off = min((1 - sizes.max() / sizes.sum()) / settings.CRUMBS, 1.0)
+    return bool(before * min(before, 1.0) ** settings.GAP_FADING * cut_off >= settings.GAP * after)

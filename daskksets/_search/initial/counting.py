@@ -3,24 +3,25 @@
 import numpy as np
 
 from ..._kernels.merging import Scoring
+from ..._kernels.move_rule import STRENGTH
 from ..._runtime import Steps
 from .. import settings
 from ..labels import compact, label_dtype
 from ..level import Level
 from ..objective import Constraints, Objective
+from ..sets import Sets
 from ..survey import Survey
-from .merging import Merger, names_after
+from .clean_cuts import widest_gap
+from .merging import Merger, sure_links
 
 
 def count_sets(
-    level: Level, objective: Objective, survey: Survey, limits: Constraints, is_dense: bool, natural
-) -> Steps[tuple[np.ndarray, int, bool, str]]:
-    """Labels, their number, whether they are a clean cut, and why they may mean little.
-
-    The isolated points share a set, as far as `limits` allow.
-    """
+    level: Level, objective: Objective, survey: Survey, limits: Constraints, is_dense: bool, rng: np.random.Generator
+) -> Steps[Sets]:
+    """The isolated points share a set, as far as `limits` allow."""
     most_size, merger = float(limits.max_size or np.inf), Merger(level, objective)
-    groups, is_clean, doubt = yield from (_by_silhouette(merger, survey, most_size) if is_dense else _by_chance(merger, survey, most_size, natural))
+    search = _by_silhouette(merger, survey, most_size) if is_dense else _by_chance(merger, survey, most_size, rng)
+    groups, is_clean, doubt = yield from search
     if len(isolated := np.flatnonzero((level.outside == 0) & (level.loops == 0))):
         shares = np.cumsum(level.sizes[isolated]) - level.sizes[isolated]
         groups[isolated] = isolated[np.searchsorted(turns := shares // min(most_size, 2.0**62), turns)]
@@ -29,7 +30,9 @@ def count_sets(
         yield from merger.regroup(groups, k)
         yield from absorb_small_groups(merger, limits)
         groups, k = merger.groups, merger.top.n
-    return groups.astype(label_dtype(k)), k, is_clean, doubt
+    return Sets(
+        groups.astype(label_dtype(k)), k, Objective(STRENGTH) if is_clean else merger.objective, is_clean, doubt
+    )
 
 
 def absorb_small_groups(merger: Merger, limits: Constraints) -> Steps[None]:
@@ -40,24 +43,35 @@ def absorb_small_groups(merger: Merger, limits: Constraints) -> Steps[None]:
             pass
 
 
-def _by_chance(merger: Merger, survey: Survey, most_size: float, natural) -> Steps[tuple[np.ndarray, bool, str]]:
-    """Merge while some link is clearly stronger than chance. A wide gap in the scores, there or beyond, overrules."""
-    base, (groups, k) = merger.base, (yield from natural)
+def _by_chance(
+    merger: Merger, survey: Survey, most_size: float, rng: np.random.Generator
+) -> Steps[tuple[np.ndarray, bool, str]]:
+    """Merge while some link is surely stronger than chance. A gap among the merges beyond that point overrules."""
+    base, before = merger.base, np.inf
+    while merger.top.n < before:
+        before, background, gamma = merger.top.n, 1.0, 1.0
+        if not survey.is_signed:
+            background = _background(merger.top)
+            gamma = (background / settings.USUAL_BACKGROUND) ** settings.RESOLUTION_POWER
+            merger.objective = Objective.modularity_of_links(survey, gamma)
+        for sure in sure_links(base, survey, most_size=most_size, least_ratio=gamma, background=background):
+            while merger.top.n > before // 2 and (yield from merger.round(sure, base.n)):
+                pass
+        if merger.top.n < before and most_size == np.inf:
+            yield from merger.polish(rng)
+    groups, sets = merger.groups, merger.top
     if survey.is_signed:
-        return groups, False, "" if k > 1 else "no split of it does better than chance"
-    yield from merger.regroup(groups, k)
-    sets, linkage = merger.top, Scoring(True, most_size, settings.LUCKY_EDGES * survey.mean_entry)
-    while (yield from merger.round(linkage, base.n)):
-        pass
-    # Separate components count as if one edge joined the two heaviest.
-    order, heaviest = np.argsort(-merger.scores, kind="stable"), np.sort(merger.top.weights[merger.top.sizes >= settings.STRAY_SIZE])[-2:]
-    last = survey.mean_entry / heaviest.prod() if len(heaviest) == 2 and heaviest.all() else np.inf
-    scores = np.append(merger.scores[order], last) * base.weights.sum() ** 2 / (survey.linked or 1.0)
-    gaps = scores[:-1] / scores[1:] * np.minimum(scores[:-1], 1) ** settings.POW
-    if len(order) and settings.DEBUG: print('      gap', gaps.max().round(1), scores[gaps.argmax()].round(3), k - 1 - gaps.argmax(), k)
-    if len(order) and gaps.max() >= settings.GAP:
-        return names_after(merger.pairs[order[: gaps.argmax() + 1]], k)[groups], True, ""
+        return groups, False, "" if sets.n > 1 else "no split of it does better than chance"
+    if (clean := (yield from widest_gap(sets, merger.objective, survey, most_size))) is not None:
+        return clean[groups], True, ""
     return groups, False, _doubt_of_network(sets, survey)
+
+
+def _background(groups: Level) -> float:
+    """The weight between the groups, as a share of what chance would put there."""
+    whole = groups.weights.sum() or 1.0
+    by_chance = whole - groups.weights @ groups.weights / whole
+    return float(np.clip(groups.outside.sum() / by_chance, 1e-3, 1.0)) if by_chance > 0 else 1.0
 
 
 def _doubt_of_network(sets: Level, survey: Survey) -> str:

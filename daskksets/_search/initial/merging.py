@@ -1,24 +1,51 @@
-"""Merging a level's points, the best pairs first. It solves the coarsest level, and gives K and the tree."""
+"""Merging a level's points, the best pairs first. It solves the coarsest level, and gives K."""
 
 import math
 
 import numpy as np
 
 from ..._kernels.merging import ASIDE, Scoring, best_partners, join_partners
+from ..._kernels.move_rule import LIKELIHOOD
 from ..._runtime import Steps
 from .. import settings
 from ..coarsen.contraction import contract
+from ..labels import compact, label_dtype
 from ..level import Level
 from ..objective import Objective
+from ..refine.polishing import polish
 from ..survey import Survey
 
 
-def beyond_luck(level: Level, survey: Survey) -> Scoring:
-    """The scoring under which only links count that are clearly stronger than chance."""
-    pairs = float(level.weights.sum()) ** 2 or 1.0
-    chance = float(level.outside.sum() + np.abs(level.loops).sum()) / pairs * settings.GAMMA
+def merge_down(
+    level: Level, objective: Objective, survey: Survey, k: int, m: int, rng: np.random.Generator
+) -> Steps[tuple[np.ndarray, int]]:
+    """Merge a coarse level's points into about `m` groups, and no fewer than `k`, refining them at each halving.
+
+    Returns the groups and their number, which is also the group of the strays that were set aside.
+    """
+    merger, is_likelihood, half = Merger(level, objective), objective.rule == LIKELIHOOD, level.n // 2
+    # The likelihood would sooner merge two small clusters than two pieces of a large one, so sure links go first.
+    scorings = [*(sure_links(level, survey, telling_share=settings.TELLING_SHARE) * is_likelihood), Scoring()]
+    while (before := merger.top.n) > m:
+        yield from merger.round(scorings[0], before - k, not is_likelihood, is_likelihood)
+        if len(scorings) > 1 and before - merger.top.n <= settings.FEW_MERGES * (before - k):
+            del scorings[0]
+        if m < merger.top.n <= half:
+            yield from merger.polish(rng)
+            half = merger.top.n // 2
+    return merger.groups, merger.top.n
+
+
+def sure_links(level: Level, survey: Survey, **changes: float) -> list[Scoring]:
+    """Scorings under which only links count that are clearly stronger than chance: first for incomplete groups alone.
+
+    A piece of a large cluster may hold some points of a small one. That link fades once the pieces have merged.
+    """
+    chance = survey.linked / (float(level.weights.sum()) ** 2 or 1.0)
     signed = chance * max(survey.total - survey.trace, 0.0) / (survey.linked or 1.0)
-    return Scoring(least_surprise=settings.SURE * math.log(level.n + 1) * survey.observation, chance=chance, signed_chance=signed)
+    bar = settings.SURE * math.log(level.n + 1) * survey.observation
+    sure = Scoring(chance=chance, signed_chance=signed, least_surprise=bar, **changes)  # type: ignore[arg-type]
+    return [sure._replace(most_inside=settings.INCOMPLETE), sure]
 
 
 class Merger:
@@ -27,7 +54,7 @@ class Merger:
     def __init__(self, base: Level, objective: Objective) -> None:
         self.base = self.top = base
         self.groups = np.arange(base.n, dtype=np.int32)  # top.n for a point that was set aside
-        self._objective, self._names = objective, self.groups  # one of the base's points names each group
+        self.objective, self._names = objective, self.groups  # one of the base's points names each group
         self._pairs, self._scores = [np.empty((0, 2), np.int32)], [np.empty(0)]
 
     @property
@@ -51,11 +78,11 @@ class Merger:
 
         With `strangers`, groups without a link between them may join; `sets_aside` is as for `best_partners`.
         """
-        top, goal = self.top, self._objective.goal
+        top, goal = self.top, self.objective.goal
         if top.n < 2 or most < 1:
             return False
         table = np.column_stack(
-            [top.loops, top.weights, top.sizes, self._objective.shares(top.loops, top.weights), top.outside]
+            [top.loops, top.weights, top.sizes, self.objective.shares(top.loops, top.weights), top.outside]
         )
         lightest = tuple(np.argsort(top.weights, kind="stable")[:2].tolist()) if strangers else (-1, -1)
         found = yield from top.each(
@@ -64,24 +91,36 @@ class Merger:
         partners, links, scores = map(np.concatenate, zip(*found, strict=True))
         order = np.flatnonzero((scores > -np.inf) & (True if only is None else only))
         order = order[np.argsort(-scores[order], kind="stable")[: max(int(settings.ROUND_SHARE * top.n), 1)]]
-        order = order[(partners[partners[order]] != order) | (partners[order] > order) | (partners[order] == ASIDE) | (only is not None)][:most]
+        theirs = partners[order]
+        is_repeat = (theirs != ASIDE) & (theirs < order) & (partners[theirs] == order) & np.isin(theirs, order)
+        order = order[~is_repeat][:most]
         if not len(order):
             return False
         roots = np.arange(top.n, dtype=np.int32)
-        pairs, heights = join_partners(order, partners, links, scores[order[-1]], table, goal, scoring, roots)
+        bar = scores[order[-1]] - settings.LENIENCE * abs(scores[order[-1]])
+        pairs, heights = join_partners(order, partners, links, bar, table, goal, scoring, roots)
         self._pairs.append(self._names[pairs])
         self._scores.append(heights)
         is_root = roots == np.arange(top.n)
         m, self._names = int(is_root.sum()), self._names[is_root]
         new = np.where(roots == ASIDE, m, (np.cumsum(is_root) - 1)[roots]).astype(np.int32)
         self.groups = np.append(new, np.int32(m))[self.groups]
-        self.top = yield from contract(top, new, m, self._objective.rule)
+        self.top = yield from contract(top, new, m, self.objective.rule)
         return True
+
+    def polish(self, rng: np.random.Generator) -> Steps[None]:
+        """Move the base's points among the groups. The record of merges no longer holds."""
+        m = self.top.n
+        labels = self.groups.astype(label_dtype(m + 1))
+        yield from polish(self.base, self.objective, labels, m + int(labels.max() == m), rng)
+        groups = np.append(labels, m).astype(np.int32)
+        m = compact(groups, m + 1) - 1
+        yield from self.regroup(groups[:-1], m)
 
     def regroup(self, groups: np.ndarray, m: int) -> Steps[None]:
         """Go on from other groups of the base's points. The record of merges no longer holds."""
         self.groups, self._names = groups, np.arange(m, dtype=np.int32)
-        self.top = yield from contract(self.base, groups, m, self._objective.rule)
+        self.top = yield from contract(self.base, groups, m, self.objective.rule)
 
     def cut(self, made: np.ndarray | slice) -> np.ndarray:
         """For each of the base's points, the name of its group if only these merges are made."""

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ..._kernels.move_rule import STRENGTH, W
-from ..._runtime import Block, Steps
-from .. import policy, settings
-from ..coarsen.contraction import contract
-from ..coarsen.grouping import Grouping
-from ..labels import label_dtype, relabel
-from ..level import Level
-from ..objective import Objective
-from ..totals import sum_sets
-from .annealing import Annealer
+from .._kernels.move_rule import STRENGTH, W
+from .._runtime import Block, Steps
+from . import policy, settings
+from .coarsen.contraction import contract
+from .coarsen.grouping import Grouping
+from .initial.annealing import Annealer
+from .labels import label_dtype, relabel
+from .level import Level
+from .objective import Objective
+from .totals import sum_sets
 
 
 def follow_fixed_points(
