@@ -107,13 +107,13 @@ def join_partners(
     order: np.ndarray,
     partners: np.ndarray,
     links: np.ndarray,
-    bar: float,
+    bars: np.ndarray,
     table: np.ndarray,
     goal: Goal,
     scoring: Scoring,
     roots: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Join the groups in `order` to their partners, if the pair still scores `bar` after the merges before it.
+    """Join the groups in `order` to their partners, if the pair still scores its bar after the merges before it.
 
     `roots` holds each group's own number, and gets that of the group that took it, or ASIDE. `table` is changed.
     Returns each merge's pair, the one that was taken first, and its score.
@@ -121,7 +121,7 @@ def join_partners(
     pairs, scores, count = np.empty((len(order), 2), np.int32), np.empty(len(order)), 0
     has_grown = np.zeros(len(roots), np.bool_)
     for group in order:
-        a, b, score = np.int64(group), np.int64(partners[group]), bar
+        a, b, score = np.int64(group), np.int64(partners[group]), bars[group]
         while a != ASIDE and roots[a] != a:
             a = roots[a]
         while b != ASIDE and roots[b] != b:
@@ -131,7 +131,7 @@ def join_partners(
         if b != ASIDE:
             score = _score(links[group], u(a), u(b), table, goal, scoring, scoring.by_linkage)
             # The links of the other members are left out, which would flatter a pair where links are negative.
-            if count > 0 and (score < bar or (links[group] < 0 and (has_grown[a] or has_grown[b]))):
+            if count > 0 and (score < bars[group] or (links[group] < 0 and (has_grown[a] or has_grown[b]))):
                 continue
             a, b = (a, b) if table[a, SIZE] <= table[b, SIZE] else (b, a)
             table[b, LOOP] += table[a, LOOP] + 2 * links[group]

@@ -94,6 +94,7 @@ class Cycle:
         if rule not in (LIKELIHOOD, LINKS) or self._keeps_sizes or m == level.n or is_pure:
             return coarse
         enough, larger = max(settings.ROUGH_GROUPS * grouping.k, level.n / settings.ROUGH_SHRINK), np.arange(m)
+        enough += np.count_nonzero(coarse.outside == 0)
         while m > enough:
             new, m, grouping = yield from grouping.shrink(coarse, rng)
             if m == coarse.n:
@@ -105,7 +106,7 @@ class Cycle:
         labels = relabel(groups, larger.astype(label_dtype(m)))
         yield from polish(
             level,
-            Objective.modularity_of_links(grouping.survey) if settings.PURE_MOD else self.objective,
+            self.objective,
             labels,
             m,
             rng,

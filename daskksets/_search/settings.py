@@ -65,7 +65,7 @@ TELLING_SHARE = 0.1
 """A link counts anyhow if it is this share of all the links of a group, which then has little choice."""
 LEAST_SHRINK = 0.25
 """If grouping rids a level of less than this share of its linked points, merging takes over."""
-WEAK_LINK = 0.05
+WEAK_LINK = 0.1
 """A group that keeps more weight inside than it sends out joins no other over a link below this share of the surplus.
 So a small cluster that is complete survives while the pieces of a large one still gather."""
 EASING, MOST_EASE, GOOD_SHRINK = 4, 64, 0.5
@@ -95,9 +95,11 @@ INCOMPLETE = 0.5
 """A group that keeps less than this share of its weight inside is no cluster by itself, and merges first."""
 LENIENCE = 0.25
 """A group that has grown in a round takes another if their score falls short of that round's worst by only this share."""
+NEARLY_BEST = 0.5
+"""Under average linkage a group joins its best partner once their score is this share of that partner's best."""
 FEW_MERGES = 0.01
 """Merging over sure links ends when a round makes less than this share of the merges that are left."""
-GAP = 3.5
+GAP, SURE_GAP = 3.5, 20.0
 """A cut is clean if the merge after it is this many times weaker than those before. Real networks stay below 1.5."""
 GAP_FADING, CRUMBS = 0.75, 0.03
 """A gap counts less by this power of a link below chance, and in proportion if it cuts off less than this share."""
@@ -166,5 +168,4 @@ SPREAD_ROUNDS, SPREAD_KEPT = 20, 0.85
 """In each round a point takes this share of its scores from its neighbours, and the rest from the fixed points."""
 UNCLAIMED = 0.25
 """A cluster with less than this share of the usual density of fixed points can become a set that has none."""
-PURE_MOD = 0
 PURE_SWEEPS = 2

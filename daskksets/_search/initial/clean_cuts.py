@@ -15,23 +15,16 @@ from .merging import Merger
 
 def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Steps[np.ndarray | None]:
     """Labels for a clean cut into `k` sets, with the label k for stray components; or None if there is no such cut."""
-    merger, linkage = Merger(level, objective), Scoring(True, doubted=settings.LUCKY_EDGES * survey.mean_entry)
-    while True:  # until the sets that could count are fewer than k, so that the merge after the cut is known
-        top = merger.top
-        counting = np.count_nonzero((top.outside > 0) | (top.sizes >= settings.STRAY_SIZE))
-        wanted = max(counting - k + 1, top.n - k + 1 if top.n < 2 * k else 0)
-        if not (yield from merger.round(linkage, 2 * wanted)):
-            break
-    order = np.argsort(-merger.scores, kind="stable")
-    scores = np.append(merger.scores[order], 0.0)
+    merger, order = yield from _link(level, objective, survey)
+    top, scores = merger.top, np.append(merger.scores[order], 0.0)
     # The strays are the components below some gap in the components' sizes.
     sizes = np.where(top.weights > 0, top.sizes, 0)
     distinct = np.unique(np.append(sizes, 0))
     for largest_stray in distinct[:-1][distinct[1:] >= settings.STRAY_GAP * distinct[:-1]][::-1]:
-        is_stray = ((sizes <= largest_stray) & (top.outside == 0))[merger.groups]
+        is_stray = (sizes <= largest_stray)[merger.groups]
         among_rest = np.append(~is_stray[merger.pairs[order, 0]], True)
         made, heights = np.count_nonzero(~is_stray) - k, scores[among_rest]
-        if not 0 <= made < len(heights) or (made == len(heights) - 1 and top.outside.any()):
+        if not 0 <= made < len(heights):
             continue
         names = merger.cut(order[among_rest[:-1]][:made])
         labels = np.full(level.n, k, np.int32)
@@ -49,11 +42,8 @@ def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Ste
 
 def widest_gap(level: Level, objective: Objective, survey: Survey, most_size: float) -> Steps[np.ndarray | None]:
     """Each point's group in the cut that stands out most, whatever its number of sets; or None if none does."""
-    merger, linkage = Merger(level, objective), Scoring(True, most_size, settings.LUCKY_EDGES * survey.mean_entry)
-    while (yield from merger.round(linkage, level.n)):
-        pass
-    # Separate components count as if one edge joined the two heaviest.
-    order, top = np.argsort(-merger.scores, kind="stable"), merger.top
+    merger, order = yield from _link(level, objective, survey, most_size)
+    top = merger.top  # separate components count as if one edge joined the two heaviest
     heaviest = np.sort(top.weights[(top.sizes >= settings.STRAY_SIZE) & (top.weights > 0)])[-2:]
     last = survey.mean_entry / heaviest.prod() if len(heaviest) == 2 else np.inf
     heights = np.append(merger.scores[order], last) * survey.linked
@@ -64,6 +54,16 @@ def widest_gap(level: Level, objective: Objective, survey: Survey, most_size: fl
         if is_gap(heights[made], heights[made + 1], np.append(sizes[sizes >= settings.STRAY_SIZE], 1e-9)):
             return names
     return None
+
+
+def _link(
+    level: Level, objective: Objective, survey: Survey, most_size: float = np.inf
+) -> Steps[tuple[Merger, np.ndarray]]:
+    """Merge by average linkage until no link is left. Also returns the order of the merges, the strongest first."""
+    merger, linkage = Merger(level, objective), Scoring(True, most_size, settings.LUCKY_EDGES * survey.mean_entry)
+    while (yield from merger.round(linkage, level.n)):
+        pass
+    return merger, np.argsort(-merger.scores, kind="stable")
 
 
 def _is_sealed(level: Level, objective: Objective, labels: np.ndarray, k: int) -> Steps[bool]:
@@ -77,4 +77,5 @@ def is_gap(before: float, after: float, sizes: np.ndarray) -> bool:
     Crumbs that hang by a thread make gaps too. So a gap counts less far below chance, or if it cuts off very little.
     """
     cut_off = min((1 - sizes.max() / sizes.sum()) / settings.CRUMBS, 1.0)
-    return bool(before * min(before, 1.0) ** settings.GAP_FADING * cut_off >= settings.GAP * after)
+    weight = max(min(before / settings.BETWEEN_RATE, 1.0) ** settings.GAP_FADING, settings.GAP / settings.SURE_GAP)
+    return bool(before * weight * cut_off >= settings.GAP * after)

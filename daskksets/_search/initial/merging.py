@@ -90,15 +90,21 @@ class Merger:
         )
         partners, links, scores = map(np.concatenate, zip(*found, strict=True))
         order = np.flatnonzero((scores > -np.inf) & (True if only is None else only))
-        order = order[np.argsort(-scores[order], kind="stable")[: max(int(settings.ROUND_SHARE * top.n), 1)]]
-        theirs = partners[order]
-        is_repeat = (theirs != ASIDE) & (theirs < order) & (partners[theirs] == order) & np.isin(theirs, order)
-        order = order[~is_repeat][:most]
+        order = order[np.argsort(-scores[order], kind="stable")]
+        if is_local := scoring.by_linkage and only is None:
+            # A pair that is nearly the best for both would merge in the greedy order too, as in TeraHAC.
+            bars = settings.NEARLY_BEST * scores[partners]
+            order = order[scores[order] >= bars[order]]
+        else:
+            theirs = partners[order := order[: max(int(settings.ROUND_SHARE * top.n), 1)]]
+            is_repeat = (theirs != ASIDE) & (theirs < order) & (partners[theirs] == order) & np.isin(theirs, order)
+            order = order[~is_repeat][:most]
         if not len(order):
             return False
+        if not is_local:
+            bars = np.full(top.n, scores[order[-1]] - settings.LENIENCE * abs(scores[order[-1]]))
         roots = np.arange(top.n, dtype=np.int32)
-        bar = scores[order[-1]] - settings.LENIENCE * abs(scores[order[-1]])
-        pairs, heights = join_partners(order, partners, links, bar, table, goal, scoring, roots)
+        pairs, heights = join_partners(order, partners, links, bars, table, goal, scoring, roots)
         self._pairs.append(self._names[pairs])
         self._scores.append(heights)
         is_root = roots == np.arange(top.n)

@@ -14,14 +14,18 @@ from .sweeps import NO_BITS, NO_POINTS, NO_TABLE
 
 def polish(
     level: Level, objective: Objective, labels: np.ndarray, k: int, rng: np.random.Generator, sweeps: int | None = None
-) -> Steps[np.ndarray]:
-    """Move points in place, and return the totals. A whole component gains nothing by moving, and stays.
+) -> Steps[None]:
+    """Move points in place. A whole component gains nothing by moving, and stays.
 
     In memory, each sweep visits the points near the last one's moves. Otherwise the partitions take turns in batches,
     each seeing its own moves alone, and the totals are near the truth only.
     """
     totals = (yield from sum_sets(level, objective, labels, k)).totals
-    pinned = np.packbits((level.outside == 0) & (level.loops >= 0), bitorder="little")
+    is_whole = (level.outside == 0) & (level.loops >= 0)
+    pinned = np.packbits(is_whole, bitorder="little")
+    if objective.rule != UNIT and len(whole := np.flatnonzero(is_whole)):  # or strays could keep a set to themselves
+        parts = level.loops[whole], level.weights[whole], None, level.weights[whole] > 0
+        totals -= [np.bincount(labels[whole], part, k) for part in parts]
     limits = FREE.limits(nearby=objective.rule != UNIT)
 
     def sweep(block: Block, own: np.ndarray, totals: np.ndarray, stale: np.ndarray) -> int:
@@ -43,7 +47,7 @@ def polish(
 
     if level.block is not None:
         yield from level.each("refine", sweep_whole)
-        return totals
+        return
     for _ in range(sweeps or settings.BATCHED_SWEEPS):
         moved = 0
         for batch in level.batches(rng):
@@ -55,4 +59,3 @@ def polish(
             del outputs
         if moved < settings.SETTLED * level.n:
             break
-    return totals
