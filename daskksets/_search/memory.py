@@ -14,6 +14,7 @@ from .totals import REPORTS_AT_ONCE, count_reports
 
 _PER_SET = 400  # totals, typical members and kernels' scratch
 _PER_GROUP = 64  # the table of groups, or a coarse level's sums and those of the levels above it
+_PER_PIECE = 40 << 10  # the index and checksums of what a partition gives to the next level
 _PER_MOVE, _PER_REPORT = 12, 136
 
 
@@ -46,7 +47,8 @@ def search_memory(
             per_item = max(per_item, 3 * entry * min(LARGEST, shape.size) + 24 * groups)
         moves = _PER_MOVE * min(n // min(max(len(shape.partitions) // 16, 2), 8) + 1, n)
         spreading = 16 * min(n * k, settings.SPREAD_SCORES) + 3 * entry * in_memory if len(constraints.points) else 0
-        stages.append((4 + 2 * label) * n + moves + _PER_GROUP * groups + entry * in_memory + spreading)
+        passing = max(moves, _PER_PIECE * len(shape.partitions))  # while grouping, or while contracting
+        stages.append((4 + 2 * label) * n + passing + _PER_GROUP * groups + entry * in_memory + spreading)
     fixed = 12 * len(constraints.points)
     return MemoryNeed(
         f"cluster {n:,} points", restarts, max(stages) + fixed, label * n + fixed, once + label * n, per_item

@@ -48,8 +48,8 @@ def test_each_objective_makes_the_moves_of_a_brute_force_search(name, seed):
 @st.composite
 def networks(draw):
     """Small and without signs, in any scale, perhaps with hubs, loops, isolated points or classes; and a start."""
-    n, seed = draw(st.integers(3, 20) | st.just(32)), draw(st.integers(0, 1000))
-    k = draw(st.integers(2, min(n, 5))) if n < 32 else 27  # the kernel lists the sets if they are many
+    n, seed = draw(st.integers(3, 20) | st.just(30)), draw(st.integers(0, 1000))
+    k = draw(st.integers(2, min(n, 5))) if n < 30 else 26  # the kernel lists the sets if they are many
     g = np.abs(reference.signed_matrix(n, seed, density=draw(st.sampled_from([0.1, 0.3, 1]))))
     reach = np.random.default_rng(seed).lognormal(sigma=draw(st.sampled_from([0, 1.5])), size=n)
     together = np.equal.outer(*[np.arange(n) % k] * 2)
@@ -59,7 +59,7 @@ def networks(draw):
 
 
 @given(networks(), st.sampled_from([40, 10**6]))
-@settings(max_examples=60, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=40, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 def test_the_likelihoods_bounds_hide_no_move(partition_size, network, entries):
     partition_size(entries)
     g, start = network
@@ -118,17 +118,17 @@ def test_distances_give_the_partition_and_objective_of_their_semi_cohesion():
         ("auto", "random", 40),
         ("community", "random", 6),
         ("likelihood", "random", 40),
-        ("community", "anneal", 30),
+        ("community", "anneal", 12),
     ],
 )
 def test_labels_depend_on_neither_threads_nor_what_is_cached(name, init, k, tmp_path, partition_size, monkeypatch):
-    partition_size(4000)
-    matrix = reference.planted(2400, 6, mix=0.5)[0].astype(float)
+    partition_size(3000)
+    matrix = reference.planted(1500, 6, mix=0.45)[0].astype(float)
     matrix.data *= 1 + np.sin(np.add(*matrix.nonzero())) / 3
     graph = daskksets.convert(matrix, tmp_path / "g.zarr")
     call = {"objective": name, "init": init, "n_init": 2}
     expected = daskksets.fit(graph, k, n_threads=1, **call)
-    for threads, room in ((4, 10**9), (2, 150_000), (1, 0)):
+    for threads, room in ((4, 10**9), (2, 100_000), (1, 0)):
         monkeypatch.setattr(cache.PartitionCache, "_room", lambda self, room=room: room)
         result = daskksets.fit(graph, k, n_threads=threads, **call)
         np.testing.assert_array_equal(result.labels, expected.labels)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import reference
 import scipy.sparse as sp
+import shapes
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_mutual_info_score as ami
@@ -81,9 +82,18 @@ def test_ksets_stays_wherever_it_is_sound():
         assert theory.certify(graph, result.labels, "ksets", **options).local_optimum
 
 
-def test_a_knn_graph_that_ksets_would_tear_apart_gets_the_likelihood():
+def test_a_knn_graph_of_noise_gets_no_giant_set():
     result = daskksets.fit(builders.knn_graph(np.random.default_rng(0).normal(size=(600, 40)), 10), 4)
-    assert (result.objective_name, result.sizes.max() < 300) == ("likelihood", True)
+    assert result.sizes.max() < 300
+
+
+@pytest.mark.filterwarnings("ignore:One set holds")
+def test_ksets_gives_way_where_it_would_tear_the_sets():
+    matrix, truth = shapes.communities([3000, 100, 100], degree=4, mix=0.002)
+    assert shapes.match(truth, daskksets.fit(matrix, 3, init=truth, objective="ksets").labels) < 0.9
+    result = daskksets.fit(matrix, 3)
+    assert (result.objective_name, "tear" in result.objective_reason) == ("likelihood", True)
+    assert shapes.match(truth, result.labels) > 0.95
 
 
 @pytest.mark.parametrize("entries", [None, 20_000])

@@ -68,13 +68,13 @@ def test_annealing_finds_sets_of_unequal_size(seed, levels):
     assert shapes.match(truth, daskksets.fit(levels(matrix), 5, init="anneal", n_init=1).labels) > 0.95
 
 
-def test_a_degenerate_result_names_the_community_objective():
+def test_a_degenerate_result_names_a_better_objective():
     matrix, truth = reference.planted(2000, 4, degree=8, mix=0.15)
     cores = np.zeros((2000, 2000))
     for label in range(4):
         members = np.flatnonzero(truth == label)[:25]
         cores[np.ix_(members, members)] = 1 - np.eye(25)
-    with pytest.warns(DaskksetsWarning, match='objective="community"'):
+    with pytest.warns(DaskksetsWarning, match='objective="likelihood"'):
         daskksets.fit(matrix + cores, 4, objective="ksets")
     assert adjusted_rand_score(truth, daskksets.fit(matrix + cores, 4).labels) > 0.95
     assert adjusted_rand_score(truth, daskksets.fit(matrix + cores, 4, objective="community").labels) > 0.95

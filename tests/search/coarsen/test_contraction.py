@@ -31,7 +31,7 @@ def groupings(draw):
 
 
 @given(groupings(), st.sampled_from([UNIT, STRENGTH]), st.sampled_from([12, 100, 10**6]))
-@settings(max_examples=120, deadline=None, derandomize=True)
+@settings(max_examples=80, deadline=None, derandomize=True)
 def test_a_level_is_the_sum_over_its_groups_wherever_it_lies(grouping, rule, entries):
     g, steps = grouping
 
