@@ -72,7 +72,7 @@ def choose_objective(problem: Problem) -> tuple[str, str, bool]:
     if wants_even_parts(problem):
         return "cut", "the limits keep the sets even, so it remains to cut few edges", False
     if is_dense(shape) and survey.unevenness <= settings.EVEN_DENSE_DEGREES:
-        return "ksets", "at least half of the pairs have a similarity", False
+        return "ksets", "the matrix is densely filled, and its rows weigh about the same", False
     excess = survey.unevenness - 0.5 / max(survey.degree, 1)
     # Linking each point to its N nearest gives every row N entries or more, and the mean row 2N or fewer.
     like_knn = survey.thinnest > 2 and survey.degree <= 2 * survey.thinnest + 1
@@ -89,7 +89,7 @@ def guide(problem: Problem) -> Objective:
         return Objective.even_cut(problem.survey, problem.shape.n)
     name, _, on_trial = choose_objective(replace(problem, chosen=""))
     if problem.k is None and is_network(problem) and not is_dense(problem.shape):
-        name = "likelihood"
+        return replace(Objective.modularity(problem.survey, settings.GAMMA))
     elif problem.k is None and is_dense(problem.shape):
         name = "ksets"
     return problem.named("likelihood" if on_trial else name, problem.k or 1)
@@ -102,7 +102,7 @@ def plan_cycle(problem: Problem) -> Cycle:
         most_size = max(shape.n / (k or 1) / settings.GROUPS_PER_PART, 1)
     elif k:
         limits = FREE
-    grouping = Grouping(problem.survey, objective.rule, shape.n, k or 1, most_size, 0 if k else most_sets(shape))
+    grouping = Grouping(problem.survey, objective.rule, shape.n, k or settings.FREE_K, most_size, 0 if k else most_sets(shape))
     dense = is_dense(shape) and objective.rule == UNIT and not wants_even_parts(problem)
     return Cycle(objective, grouping, k, limits, dense, *effort(shape))
 
@@ -127,7 +127,8 @@ def order_starts(problem: Problem, init: str) -> tuple[str, ...]:
         return ("multilevel" if k is None else init,)
     if problem.locality > settings.LOCAL:
         return ("multilevel",)
-    if problem.survey.degree >= settings.RANDOM_DEGREE and k <= settings.MOST_ANNEALED_SETS:
+    is_random_like = problem.locality <= settings.RANDOM_LIKE and problem.survey.degree >= settings.RANDOM_DEGREE
+    if is_random_like and k <= settings.MOST_ANNEALED_SETS:
         return "anneal", "multilevel"
     return "multilevel", "anneal"
 
