@@ -36,10 +36,10 @@ def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | 
         block = split(level.block)
         sums = _loops_and_strengths(block)
     else:
-        source, outputs = yield Shuffle("contract", split_partition, join, m, level.source)
+        source, outputs = yield Shuffle("coarsen", split_partition, join, m, level.source)
         sums = np.hstack(outputs)
         if is_small(source.shape.size) or len(outputs) == 1:
-            blocks = yield from Level(source.shape, source=source).each("contract", lambda rows: rows)
+            blocks = yield from Level(source.shape, source=source).each("coarsen", lambda rows: rows)
             block, source = _stacked(blocks), None
     loops, strengths = sums
     if level.is_input:

@@ -157,7 +157,7 @@ def test_workers_read_their_own_partitions_once_and_the_client_none(client, grap
 def test_tasks_are_few_and_have_readable_names(client, network, caplog):
     caplog.set_level(engine.TRAFFIC, "daskksets")
     daskksets.fit(network, 6, client, init="multilevel")
-    names = {f"daskksets-{name}" for name in ("survey", "group", "contract", "sweep")}
+    names = {f"daskksets-{name}" for name in ("survey", "coarsen", "sweep")}
     assert names <= set(client.cluster.scheduler.task_prefixes)
     rounds = [record.args[1] for record in caplog.records if record.levelno == engine.TRAFFIC]
     assert sum(rounds) > 4 * len(rounds)  # a stage costs a trip to the scheduler, and a round does not
