@@ -79,9 +79,10 @@ def towns(sides, bridges=3, seed=0):
 def vectors(sizes, dimensions=8, gap=7.0, seed=0):
     """Gaussians of unit variance around points of a lattice with this spacing: the vectors, and their classes."""
     rng, classes = np.random.default_rng(seed), _classes(sizes)
-    base = int(len(sizes) ** (1 / dimensions)) + 2
-    sites = rng.choice(base**dimensions, len(sizes), replace=False)
-    centres = gap * (sites[:, None] // base ** np.arange(dimensions) % base)
+    axes = min(dimensions, 16)  # so that the sites can be numbered
+    base, centres = int(len(sizes) ** (1 / axes)) + 2, np.zeros((len(sizes), dimensions))
+    sites = rng.choice(base**axes, len(sizes), replace=False)
+    centres[:, :axes] = gap * (sites[:, None] // base ** np.arange(axes) % base)
     return rng.normal(centres[classes]), classes
 
 

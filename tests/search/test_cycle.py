@@ -32,6 +32,7 @@ SHAPES = {
     "large cliques among triangles": lambda: cliques([45, 25] + [3] * 60),
     "towns": lambda: shapes.towns([100, 75, 50]),
     "stray pairs": lambda: shapes.with_crumbs(communities([1600, 800, 400, 200], hubs=True), 200, 2),
+    "stray pairs and a dwarf": lambda: shapes.with_crumbs(communities([2000, 500, 60], mix=0.02), 200, 2),
     "rare kinds of vector": lambda: shapes.neighbours([4000, 2000, 600, 60, 40, 25]),
     "flat blobs": lambda: shapes.neighbours([1500] * 3, dimensions=2, gap=9),
     "many blobs": lambda: shapes.neighbours(falling(10_000, 100, 0.7)),
