@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import reference
 import scipy.sparse as sp
+import shapes
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_mutual_info_score as ami
@@ -81,9 +82,17 @@ def test_ksets_stays_wherever_it_is_sound():
         assert theory.certify(graph, result.labels, "ksets", **options).local_optimum
 
 
-def test_a_knn_graph_that_ksets_would_tear_apart_gets_the_likelihood():
+def test_a_knn_graph_of_noise_gets_no_giant_set():
     result = daskksets.fit(builders.knn_graph(np.random.default_rng(0).normal(size=(600, 40)), 10), 4)
-    assert (result.objective_name, result.sizes.max() < 300) == ("likelihood", True)
+    assert result.sizes.max() < 300
+
+
+@pytest.mark.filterwarnings("ignore:One set holds")
+def test_the_reason_says_when_ksets_has_failed_its_trial():
+    matrix, truth = shapes.with_crumbs(shapes.communities([2000, 500, 60], mix=0.02), 600, 1)
+    result = daskksets.fit(matrix, 3)
+    assert (result.objective_name, "tear" in result.objective_reason) == ("likelihood", True)
+    assert shapes.match(truth, result.labels) > 0.95
 
 
 @pytest.mark.parametrize("entries", [None, 20_000])
