@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import itertools
 import logging
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -43,11 +44,11 @@ class Job(contextlib.ExitStack):
     def __init__(
         self,
         options: Options,
-        kind: str | None,
-        memory_limit: Limit,
-        storage_options: dict[str, Any] | None,
-        scratch: StrPath | None,
-        progress: bool | None,
+        kind: str | None = None,
+        memory_limit: Limit = None,
+        storage_options: dict[str, Any] | None = None,
+        scratch: StrPath | None = None,
+        progress: bool | None = False,
         client: "Client | None" = None,
         n_threads: int | None = None,
     ) -> None:
@@ -81,13 +82,31 @@ class Job(contextlib.ExitStack):
         """The most threads that may compute at once in this process."""
         return self.n_threads or usable_cores()
 
-    def ahead(self, items: Iterable[T], lead: int = 1) -> Generator[T, None, None]:
-        """Iterate, with the next `lead` items made on a second thread, if one is allowed."""
-        yield from items if self.n_threads == 1 else _ahead(items, lead)
+    def map(
+        self, call: Callable[[T], U], items: Iterable[T], threads: int = 1, lead: int = 1
+    ) -> Generator[U, Any, None]:
+        """`map`, with the next `lead` calls handed to other threads, unless the user allows only one.
 
-    def overlapped(self, function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
-        """`map`, with the calls on a second thread, if one is allowed."""
-        return map(function, items) if self.n_threads == 1 else _overlapped(function, items)
+        `items` is read on this thread. Close the generator when leaving it early, which waits for the running calls.
+        """
+        if self.n_threads == 1 or not lead:
+            yield from map(call, items)
+            return
+        pool = ThreadPoolExecutor(threads, "daskksets-convert")
+        try:
+            futures = (pool.submit(call, item) for item in items)
+            waiting = collections.deque(itertools.islice(futures, lead + 1))
+            while waiting:
+                yield waiting.popleft().result()
+                waiting.extend(itertools.islice(futures, 1))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def ahead(self, items: Iterator[T], lead: int = 1) -> Generator[T, None, None]:
+        """Iterate, with the next `lead` items made on a second thread."""
+        end: Any = object()
+        with contextlib.closing(self.map(lambda _: next(items, end), itertools.count(), lead=lead)) as coming:
+            yield from itertools.takewhile(lambda item: item is not end, coming)
 
     def assume(self, kind: str) -> None:
         """Take the kind that the input itself declares, unless the user gave one."""
@@ -98,6 +117,10 @@ class Job(contextlib.ExitStack):
         if text not in self.notes:
             self.notes.append(text)
             log.info(text)
+
+    def sort_notes(self, first: int) -> None:
+        """Give the notes made while reading an order that does not depend on where the input was cut."""
+        self.notes[first:] = sorted(self.notes[first:])
 
     def warn(self, text: str) -> None:
         if text not in self.notes:
@@ -160,29 +183,6 @@ class Job(contextlib.ExitStack):
                 )
         else:
             self.options.refuse(("missing",), f"a graph read without {spell('kind', 'distance')}")
-
-
-def _ahead(items: Iterable[T], lead: int = 1) -> Generator[T, None, None]:
-    iterator, end = iter(items), object()
-    pool = ThreadPoolExecutor(1, "daskksets-convert")
-    try:
-        coming: Any = collections.deque(pool.submit(next, iterator, end) for _ in range(lead))
-        while (item := coming.popleft().result()) is not end:
-            coming.append(pool.submit(next, iterator, end))
-            yield item
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _overlapped(function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
-    with ThreadPoolExecutor(1, "daskksets-convert") as pool:
-        last = None
-        for item in items:
-            last, done = pool.submit(function, item), last
-            if done:
-                yield done.result()
-        if last:
-            yield last.result()
 
 
 def plural(count: float, noun: str, nouns: str | None = None) -> str:

@@ -36,7 +36,7 @@ def read_labels(
 
     If they may be `partial`, a label that is missing comes as NaN, None or empty text.
     """
-    with Job(Options(), None, None, storage_options, None, False) as job:
+    with Job(Options(), None, None, storage_options) as job:
         file, more = open_first(path, job)
         if more:
             raise ValueError(f"{file.name} is one of {len(more) + 1} parts, but labels come in one file.")
@@ -62,7 +62,7 @@ def read_labels(
 
 def read_ids(path: StrPath, storage_options: dict[str, Any] | None = None) -> Ids:
     """The distinct ids in a file that has one on each line."""
-    with Job(Options(points=path), None, None, storage_options, None, False) as job:
+    with Job(Options(points=path), None, None, storage_options) as job:
         ids = listed(job)
     assert ids is not None
     return ids
@@ -94,8 +94,9 @@ def _positions(names: list[str] | None, width: int, name: str) -> tuple[int, ...
 
 def _from_parquet(file: File, job: Job) -> list[Any]:
     parquet = Parquet(file, job)
-    table = pa.Table.from_batches(parquet.batches(BATCH, parquet.schema.names), parquet.schema)
-    return [plain(table[at]) for at in _positions(table.column_names, table.num_columns, file.name)]
+    names = [parquet.schema.names[at] for at in _positions(parquet.schema.names, len(parquet.schema), file.name)]
+    columns = zip(*parquet.read(names, BATCH), strict=True)
+    return [plain(pa.chunked_array(column)) for column in columns] or [[], []]
 
 
 def _as_written(data: bytes) -> list[Any] | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,9 +64,6 @@ class Source:
     rows: Callable[[], Iterator[SortedRows]] | None = None  # a short cut, for a matrix known to be symmetric
     fill: float | None = None  # the distance that an absent pair is known to have
     late_ids: bool = False  # `points` fails unless every batch has been read
-    # For an edge list in text: its files as `text.edge_format.TextPart`s, so that workers can parse ranges of their
-    # bytes in place of `batches`. It gives None if the files have to be read from the start.
-    text_parts: Callable[[], list[Any] | None] | None = None
 
 
 def name_of(ids: Ids, row: int) -> str:

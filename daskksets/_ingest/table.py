@@ -1,6 +1,7 @@
 """A table as Arrow columns, whatever it came from. Edges, vectors and labels are all read from this."""
 
 import itertools
+import json
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from .columnar import Texts, are_whole, to_arrow, to_floats, to_mask, to_numpy
 from .options import spell
 
 SAMPLE = 1000  # rows from which the columns' roles are told
+ARROW_DAMAGE = pa.ArrowException, UnicodeDecodeError, json.JSONDecodeError, KeyError  # the last two in pandas' metadata
 _RECORDS = 1 << 14  # rows that are held as Python objects at a time
 
 
@@ -35,15 +37,13 @@ class Table(NamedTuple):
 
         def read(chosen: list[int], rows: int) -> Iterator[list[Any]]:
             for batch in coming:
-                places = (
-                    chosen if batch.schema.names == names else [find_column(batch, names[at], name) for at in chosen]
-                )
+                if batch.schema.names != names and (lacking := {names[at] for at in chosen} - set(batch.schema.names)):
+                    raise ValueError(f"A part of {name} lacks the column {min(lacking)!r} that the first part has.")
+                places = chosen if batch.schema.names == names else [names[at] for at in chosen]
                 for start in range(0, len(batch), rows):
                     yield [batch[at][start : start + rows] for at in places]
 
-        saved = (first.schema.pandas_metadata or {}).get("index_columns", ())
-        index = [column if isinstance(column, str) else _range_name(column) for column in saved]
-        return cls(name, names, first[:SAMPLE].columns, read, n, index)
+        return cls(name, names, first[:SAMPLE].columns, read, n, index_names(first.schema))
 
     @classmethod
     def of_frame(cls, name: str, frame: Any, with_index: bool = False) -> "Table":
@@ -82,26 +82,30 @@ class Table(NamedTuple):
         return cls(name, names, [column([record.get(key) for record in first]) for key in names], read)
 
 
-def find_column(batch: Any, column: str, name: str) -> int:
-    if column not in batch.schema.names:
-        raise ValueError(f"A part of {name} lacks the column {column!r} that the first part has.")
-    return int(batch.schema.names.index(column))
+def index_names(schema: Any) -> list[str]:
+    """The columns that were the index of a pandas DataFrame."""
+    saved = (schema.pandas_metadata or {}).get("index_columns", ())
+    return [column if isinstance(column, str) else str(column["name"] or "__index__") for column in saved]
+
+
+def saved_index(schema: Any, count: Callable[[], int]) -> dict[str, range]:
+    """By its name, the index that pandas keeps only in the metadata. It is stale unless it has `count()` rows."""
+    saved = next(iter((schema.pandas_metadata or {}).get("index_columns", ())), None)
+    ids = range(saved["start"], saved["stop"], saved["step"]) if isinstance(saved, dict) else range(0)
+    return {index_names(schema)[0]: ids} if ids and (ids.start, ids.step) != (0, 1) and count() == len(ids) else {}
+
+
+def range_column(ids: range) -> Any:
+    return to_arrow(np.arange(ids.start, ids.stop, ids.step))
 
 
 def with_saved_index(batches: Iterable[Any], schema: Any, count: Callable[[], int]) -> Iterator[Any]:
-    """Add the index that pandas keeps only in the metadata, as a range. It is stale unless it has `count()` rows."""
-    saved = next(iter((schema.pandas_metadata or {}).get("index_columns", ())), None)
-    ids = range(saved["start"], saved["stop"], saved["step"]) if isinstance(saved, dict) else range(0)
-    wanted, first = bool(ids) and (ids.start, ids.step) != (0, 1) and count() == len(ids), 0
+    index, first = saved_index(schema, count), 0
     for batch in batches:
-        if wanted:
-            numbers = ids.start + ids.step * np.arange(first, first := first + len(batch))
-            batch = batch.append_column(_range_name(saved), to_arrow(numbers))
+        for name, ids in index.items():
+            batch = batch.append_column(name, range_column(ids[first : first + len(batch)]))
+        first += len(batch)
         yield batch
-
-
-def _range_name(saved: Any) -> str:
-    return str(saved["name"] or "__index__")
 
 
 def as_arrow(values: Any) -> Any:

@@ -14,10 +14,11 @@ from .job import Job
 from .objects import is_files, is_instance
 from .options import TEXT_OPTIONS, spell
 from .readers import annotated, word_vectors
-from .readers.arrow_files import feather_table, parquet_table
+from .readers.feather import feather_table
 from .readers.json_lines import jsonl_table
 from .readers.numpy_files import Archive, Stream
 from .readers.opened import Opened
+from .readers.parquet import parquet_table
 from .readers.stores import locate
 from .readers.tables import arrow_table
 from .table import Table

@@ -234,8 +234,7 @@ def test_one_thread_is_kept_to(search, monkeypatch):
         return run_search(*arguments, **options)
 
     monkeypatch.setattr(Nearest, "offer", watched)
-    for module in ("_ingest.job", "_runtime.parallel"):
-        monkeypatch.setattr(f"daskksets.{module}.ThreadPoolExecutor", lambda *arguments: pools.append(arguments))
+    monkeypatch.setattr("daskksets._ingest.job.ThreadPoolExecutor", lambda *arguments: pools.append(arguments))
     with as_graph(vectors, n_neighbors=3, n_threads=1, **search) as graph:
         assert (graph.to_scipy() != expected).nnz == 0
     assert not pools

@@ -6,18 +6,24 @@ import pytest
 from distributed import Client
 
 from daskksets import ClusterError, MemoryLimitError
-from daskksets._runtime.parallel import run_tasks
+from daskksets._ingest.job import Job
+from daskksets._ingest.options import Options
+from daskksets._runtime.dask.independent import run_on_cluster
 
 
 @pytest.fixture(params=["one thread", "threads", "dask"])
-def where(request):
+def runner(request):
+    """A call that runs tasks, and how many of them it may take ahead of their results."""
     if request.param == "dask":
-        return {"client": request.getfixturevalue("client")}
-    return {"threads": 1 if request.param == "one thread" else 3}
+        client = request.getfixturevalue("client")
+        return lambda function, tasks: run_on_cluster("test", function, iter(tasks), client), 16
+    threads = 1 if request.param == "one thread" else 3
+    job = Job(Options(), n_threads=threads)
+    return lambda function, tasks: job.map(lambda task: function(*task), tasks, threads, 4), 1 if threads == 1 else 5
 
 
-def test_results_come_in_order_with_few_tasks_ahead(where):
-    taken = []
+def test_results_come_in_order_with_few_tasks_ahead(runner):
+    (run, ahead), taken = runner, []
 
     def tasks():
         for number in range(40):
@@ -28,23 +34,23 @@ def test_results_come_in_order_with_few_tasks_ahead(where):
         time.sleep(0.02 * (number < 2))
         return number, extra
 
-    for at, result in enumerate(run_tasks("test", slow_at_first, tasks(), **where)):
+    for at, result in enumerate(run(slow_at_first, tasks())):
         assert result == (at, ("not", "a key"))
-        assert len(taken) <= at + (16 if "client" in where else 2 * where["threads"])
+        assert len(taken) <= at + ahead
     assert at == 39
 
 
-def test_an_exception_arrives_as_it_was_raised(where):
+def test_an_exception_arrives_as_it_was_raised(runner):
     def refuse(number):
         raise MemoryLimitError(f"task {number}", 7)
 
     with pytest.raises(MemoryLimitError, match=r"^task 0$") as caught:
-        list(run_tasks("test", refuse, [(0,), (1,)], **where))
+        list(runner[0](refuse, [(0,), (1,)]))
     assert caught.value.least == 7
 
 
 def test_tasks_are_named_and_released(client):
-    with contextlib.closing(run_tasks("sum", sum, [([at, 1],) for at in range(40)], client=client)) as results:
+    with contextlib.closing(run_on_cluster("sum", sum, (([at, 1],) for at in range(40)), client)) as results:
         assert next(results) == 1
         assert {key.rpartition("-")[0] for key in client.futures} == {"daskksets-sum"}
     for _ in range(200):
@@ -63,7 +69,7 @@ def test_a_killed_worker_is_survived_and_a_closed_client_is_named(client, tmp_pa
 
     with Client(client.scheduler.address, set_as_default=False) as own:
         tasks = [(number, tmp_path / "died") for number in range(8)]
-        assert list(run_tasks("test", die_once, tasks, client=own)) == list(range(8))
+        assert list(run_on_cluster("test", die_once, iter(tasks), own)) == list(range(8))
     assert (tmp_path / "died").exists()
     with pytest.raises(ClusterError, match="closed"):
-        list(run_tasks("test", abs, [(1,)], client=own))
+        list(run_on_cluster("test", abs, iter([(1,)]), own))

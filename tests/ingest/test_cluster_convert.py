@@ -17,9 +17,8 @@ from distributed import get_client
 import daskksets
 from daskksets._cli import main
 from daskksets._ingest import as_graph
-from daskksets._ingest.build import workers, write
-from daskksets._ingest.build.text_shares import _whole_lines
-from daskksets._runtime.dask import cluster
+from daskksets._ingest.build import rows, workers
+from daskksets._ingest.text.lines import span_blocks
 from daskksets._store import graph_rows
 from daskksets.builders import assign_vectors
 
@@ -50,14 +49,13 @@ def client(start_cluster):
 @pytest.fixture
 def rounds(monkeypatch):
     """The name of each round that ran on the cluster, and how many tasks it had."""
-    ran, run_tasks = {}, workers.run_tasks
+    ran, run = {}, workers.run_on_cluster
 
     def counted(name, function, tasks, client):
-        yield from run_tasks(name, function, tasks, client=client)
-        if client:
-            ran[name] = len(tasks)
+        yield from run(name, function, iter(tasks := list(tasks)), client)
+        ran[name] = len(tasks)
 
-    monkeypatch.setattr(workers, "run_tasks", counted)
+    monkeypatch.setattr(workers, "run_on_cluster", counted)
     return ran
 
 
@@ -65,7 +63,7 @@ def rounds(monkeypatch):
 def same(client, tmp_path, small_shards, tiny_buffers, monkeypatch):
     """Convert with and without the client, and compare every byte."""
     tiny_buffers(512)
-    monkeypatch.setattr(write, "SMALL_INPUT", 0)
+    monkeypatch.setattr(rows, "SMALL_INPUT", 0)
 
     def same(source, client=client, **options):
         stores = {}
@@ -138,8 +136,8 @@ def test_text_may_be_cut_anywhere(same, rounds, name, tmp_path):
 def test_each_line_goes_to_one_span_wherever_the_cut():
     data = b"header\n1 2\n\n33 44\r\n5 6"
     for cut in range(len(data) + 1):
-        blocks = (_whole_lines(io.BytesIO(data), *span, 7) for span in ((0, cut), (cut, len(data))))
-        assert b"".join(block for span in blocks for block in span) == data[7:]
+        blocks = (span_blocks(io.BytesIO(data), *span, 7) for span in ((0, cut), (cut, len(data))))
+        assert b"".join(block.data for span in blocks for block in span) == b"1 2\n\n33 44\n5 6\n"
 
 
 @pytest.mark.parametrize("last", [b"caf\xe9,a,1\n", b"#a,b,1\n"], ids=["Windows-1252", "doubtful comment"])
@@ -219,8 +217,8 @@ def test_the_client_does_what_workers_cannot_see(unseen, client, parquet, tmp_pa
 
 
 def test_the_client_does_what_workers_have_no_memory_for(same, parquet, monkeypatch, rounds, caplog):
-    ask = cluster.ask_workers
-    monkeypatch.setattr(cluster, "ask_workers", lambda *call: {a: r | {"limit": 1} for a, r in ask(*call).items()})
+    ask = workers.ask_workers
+    monkeypatch.setattr(workers, "ask_workers", lambda *call: {a: r | {"limit": 1} for a, r in ask(*call).items()})
     with caplog.at_level(logging.WARNING):
         same(parquet)
     assert not rounds
@@ -260,7 +258,7 @@ def test_the_workers_hear_nothing_of_a_small_input_to_fit(name, client, rounds, 
     options = {"n_neighbors": 3, "exact": False} if name == "vectors.npy" else {}
     with as_graph(tmp_path / name, client=object(), **options) as graph:  # any use of that client would fail
         alone = graph_rows(graph).fingerprint
-    monkeypatch.setattr(write, "SMALL_INPUT", 1000)
+    monkeypatch.setattr(rows, "SMALL_INPUT", 1000)
     with as_graph(tmp_path / name, client=client, **options) as graph:
         assert graph_rows(graph).fingerprint == alone
     assert rounds

@@ -5,17 +5,20 @@ into the bucket of its row, and each bucket is sorted and merged in memory.
 """
 
 import contextlib
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from ..._kernels import ingest_sort as kernels
-from ..._store import WRITER_BYTES, Ids, Location
+from ..._store import WRITER_BYTES, Graph, Ids, Location
 from ..io.spill import ScratchArray, Spill
 from ..job import Job, plural
-from ..source import Batch, SortedRows, Source, checked
+from ..source import Batch, Source, checked
+from .distances import complete
 from .merge import BucketPlan, Dealt, Merger, MergeRules, report_merges
+from .rows import Matrix, Target, write
 from .sides import on_two_sides, split_points
 
 ENTRY_BYTES = 96  # keys and values twice for sorting, and the merged rows of this bucket and the last
@@ -38,40 +41,38 @@ def cut_rows(ends: np.ndarray, size: int) -> list[int]:
     return bounds
 
 
-class Buckets:
-    """A source that has been read to its end and dealt. `rows` gives the matrix, as often as it is asked."""
+def deal_here(source: Source, job: Job, first_note: int) -> tuple[Ids, BucketPlan, list[Dealt]]:
+    """Read a source to its end and deal its entries, in this process."""
+    entries = spill_entries(source.batches, source.name, job, size=source.size)
+    job.sort_notes(first_note)
+    ids, rank = source.points()
+    if job.options.bipartite and ids.sides is None:
+        ids, rank = split_points(ids, rank, count_entries(entries, 2 * ids.n), job)
+    rank = np.arange(ids.n, dtype=np.int32) if rank is None else rank
+    job.tidy()
+    plan, starts = plan_buckets(count_entries(entries, len(rank)), rank, ids.n, job.room())
+    dealt = deal(entries, rank, plan, starts, Spill(job, np.int64), Spill(job, np.float64), job)
+    for spill in entries:
+        spill.close()
+    note_left_out([dealt], job)
+    return ids, plan, [dealt]
 
-    def __init__(self, source: Source, job: Job, ids: Ids, plan: BucketPlan, dealt: Sequence[Dealt]) -> None:
-        self.ids, self._source, self._job, self._rules = ids, source, job, MergeRules.of(source, job)
-        self._merger = Merger(plan, dealt, self._rules)
-        room = max(job.room() - plan.size * ENTRY_BYTES, 0)
-        # How many merged buckets may wait for the writer.
-        self.lead = 1 + min(room // _MERGED_BYTES, _LEAD) // max(plan.size, _LEAD // 8)
-        if left_out := sum(run.left_out for run in dealt):
-            job.note(f"Dropped {plural(left_out, 'entry', 'entries')} of points that were left out.")
 
-    @classmethod
-    def read(cls, source: Source, job: Job) -> "Buckets":
-        """Read and deal in this process."""
-        entries = spill_entries(source.batches, source.name, job, size=source.size)
-        ids, rank = points = source.points()
-        if job.options.bipartite and ids.sides is None:
-            ids, rank = split_points(points, count_entries(entries, 2 * ids.n), job)
-        rank = np.arange(ids.n, dtype=np.int32) if rank is None else rank
-        job.tidy()
-        del points
-        plan, starts = plan_buckets(count_entries(entries, len(rank)), rank, ids.n, job.room())
-        dealt = deal(entries, rank, plan, starts, Spill(job, np.int64), Spill(job, np.float64), job)
-        for spill in entries:
-            spill.close()
-        return cls(source, job, ids, plan, [dealt])
+def note_left_out(dealt: Sequence[Dealt], job: Job) -> None:
+    if left_out := sum(run.left_out for run in dealt):
+        job.note(f"Dropped {plural(left_out, 'entry', 'entries')} of points that were left out.")
 
-    def rows(self) -> Iterator[SortedRows]:
-        return self._merger.rows()
 
-    def report(self) -> None:
-        """Say what the last run through the rows merged."""
-        report_merges(self._merger.tally, self._rules, self._source, self.ids, self._job)
+def write_buckets(source: Source, ids: Ids, plan: BucketPlan, dealt: list[Dealt], job: Job, target: Target) -> Graph:
+    """Merge the buckets and write the store, in this process."""
+    merger = Merger(plan, dealt, rules := MergeRules.of(source, job))
+    report = functools.partial(report_merges, merger.tally, rules, source, ids, job)
+    if job.distances:
+        fill = source.fill if job.options.missing is None else job.options.missing
+        return write(Matrix(*complete(ids, merger.rows(), fill, job, target.location), report), job, target)
+    room = max(job.room() - plan.size * ENTRY_BYTES, 0)
+    lead = 1 + min(room // _MERGED_BYTES, _LEAD) // max(plan.size, _LEAD // 8)
+    return write(Matrix(ids, merger.rows, report, lead), job, target)
 
 
 def spill_entries(

@@ -6,55 +6,48 @@ Between rounds the client numbers the points and plans. The store is the one tha
 
 import contextlib
 import itertools
-import logging
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..._errors import MemoryLimitError
-from ..._store import Graph, Ids
+from ..._store import Graph, Ids, Location
 from ..._store.arrays import ShardedArray
 from ..._store.staging import scratch_location
 from ..._store.writer import GraphDraft, draft_graph
 from ..io.spill import ScratchArray, SharedArray
-from ..job import BATCH, Job
-from ..source import Points, Source
+from ..job import BATCH, Job, log
+from ..source import Source
 from . import cluster_tasks as tasks
-from .buckets import Buckets, plan_buckets
+from .buckets import note_left_out, plan_buckets, write_buckets
 from .distances import Resemblance
 from .merge import BucketPlan, Dealt, MergeRules, bucket_sizes, report_merges
-from .points import EdgePoints
-from .shares import DivisibleSource, divide_files
+from .rows import Target, note_zeros, overflow_error
+from .shares import DivisibleSource, size_of
 from .sides import split_points
-from .text_shares import divide_text
-from .workers import Workers
-from .write import Target, note_zeros, overflow_error, sort_notes, write_buckets
-
-log = logging.getLogger("daskksets")
+from .workers import Workers, find_workers
 
 
 def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) -> Graph | None:
-    """None, with the source still unread, if the workers cannot help. `first_note` is as for `sort_notes`."""
-    points = EdgePoints.behind(source.points)
-    if points is None or not (source.text_parts or isinstance(source, DivisibleSource)):
+    """None, with the source still unread, if the workers cannot help."""
+    if not isinstance(source, DivisibleSource):
         return None
-    if not target.needs_workers(_input_bytes(source)):
+    if not target.needs_workers(sum(size_of(part) or 0 for part in source.files) if source.files else None):
         return None
     with scratch_location(job.scratch, job.storage_options) as folder:
-        workers = Workers(job, folder)
-        if not (read := _read(source, workers)):
+        if not (workers := find_workers(job, folder, "Converting")) or not (read := _read(source, workers, folder)):
             return None
         for note in itertools.chain.from_iterable(share.notes for share in read):
             job.note(note)
-        sort_notes(job, first_note)
-        ids, plan, dealt = _deal(read, source, points, workers, job)
-        buckets = Buckets(source, job, ids, plan, dealt)
+        job.sort_notes(first_note)
+        ids, plan, dealt = _deal(read, source, workers, folder, job)
+        note_left_out(dealt, job)
         entries = bucket_sizes(dealt)
         if job.distances or Resemblance.may_hold(ids.n, int(np.sum(entries))):  # both need a view of all rows
-            return write_buckets(buckets, source, job, target)
+            return write_buckets(source, ids, plan, dealt, job, target)
         rules = MergeRules.of(source, job)
         runs = _even_runs(entries + np.diff(plan.bounds), workers.threads)
-        merged = workers.run("Merging", tasks.merge_buckets, [(plan, dealt, rules, run) for run in runs])
+        merged = list(workers.run("Merging", tasks.merge_buckets, [(plan, dealt, rules, run) for run in runs]))
         _delete(array for run in dealt for array in (run.keys, run.values))
         if overflow := next(filter(None, (rows.overflow for rows in merged)), None):
             raise overflow_error(ids, *overflow)
@@ -66,46 +59,23 @@ def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) 
             return draft.finish(job.notes)
 
 
-def _input_bytes(source: Source) -> int | None:
-    """The size of the source's files, or None if it is no file."""
-    if isinstance(source, DivisibleSource):
-        files = source.files
-    else:
-        try:
-            parts = source.text_parts() if source.text_parts else None
-        except ValueError:
-            return 0  # reading it from the start will say what is wrong
-        files = [part.file.part for part in parts or () if part.file.part]
-        if not files:
-            return 0
-    return sum(span.high for run in divide_files(files, 1) for span in run) if files else None
-
-
-def _read(source: Source, workers: Workers) -> list[tasks.ReadShare]:
+def _read(source: DivisibleSource, workers: Workers, folder: Location) -> list[tasks.ReadShare]:
     """Nothing, if the source is better read by this process."""
-    if workers.problem:
-        log.warning("Converting in this process, since %s", workers.problem)
-        return []
     try:
-        if isinstance(source, DivisibleSource):
-            shares = source.divide(workers.threads, workers.folder)
-        else:
-            shares = divide_text(source.text_parts() if source.text_parts else None, workers.threads)
-        return workers.run("Reading", tasks.read_share, [(source.name, share) for share in shares])
+        shares = source.divide(workers.threads, folder)
+        return list(workers.run("Reading", tasks.read_share, [(source.name, share) for share in shares]))
     except ValueError as error:
-        if not source.text_parts or isinstance(error, MemoryLimitError):
+        if not source.is_text or isinstance(error, MemoryLimitError):
             raise
         log.warning("Reading %s in this process, since a line is irregular and workers cannot number it", source.name)
         return []
 
 
 def _deal(
-    read: list[tasks.ReadShare], source: Source, points: EdgePoints, workers: Workers, job: Job
+    read: list[tasks.ReadShare], source: DivisibleSource, workers: Workers, folder: Location, job: Job
 ) -> tuple[Ids, BucketPlan, list[Dealt]]:
-    known = (
-        points.add_ids(share.ids.read())[:, None] * job.sides + np.arange(job.sides, dtype=np.int32) for share in read
-    )
-    codes = [SharedArray.of(numbers.ravel(), workers.folder, job) for numbers in known]
+    known = (source.edge_points.add_ids(share.ids.read())[:, None] * job.sides for share in read)
+    codes = [SharedArray.of((some + np.arange(job.sides, dtype=np.int32)).ravel(), folder, job) for some in known]
     ids, rank = source.points()
     assert rank is not None
     counts = np.zeros(len(rank) * job.sides, np.int64)
@@ -113,14 +83,14 @@ def _deal(
         for start in range(0, numbers.length, 8 * BATCH):
             counts[numbers.read(start, start + 8 * BATCH)] += share.counts.read(start, start + 8 * BATCH)
     if job.options.bipartite:
-        ids, rank = split_points(Points(ids, rank), counts, job)
+        ids, rank = split_points(ids, rank, counts, job)
         assert rank is not None
     room = min(job.room(), *(share.room for share in read))
     plan, _ = plan_buckets(counts, rank, ids.n, room, workers.threads)
     del counts
-    shared_rank = SharedArray.of(rank, workers.folder, job)
+    shared_rank = SharedArray.of(rank, folder, job)
     dealing = [(share, numbers, shared_rank, plan) for share, numbers in zip(read, codes, strict=True)]
-    dealt = workers.run("Sorting", tasks.deal_share, dealing)
+    dealt = list(workers.run("Sorting", tasks.deal_share, dealing))
     _delete(array for share in read for array in share.entries)
     return ids, plan, dealt
 
@@ -157,6 +127,6 @@ def _write_entries(draft: GraphDraft, merged: list[tasks.MergedRows], workers: W
     pieces = [rows.columns for rows in merged], [rows.values for rows in merged]
     runs = _even_runs(np.ones(-(-nnz // arrays[0].shard)), workers.threads)
     writing = [(list(zip(arrays, pieces, strict=True)), run, durable) for run in runs]
-    written = workers.run("Writing", tasks.write_shards, writing)
+    written = list(workers.run("Writing", tasks.write_shards, writing))
     for at, name in enumerate(dtypes):
         draft.group.add_written(name, descriptions[at], [digest for run in written for digest in run[at]])

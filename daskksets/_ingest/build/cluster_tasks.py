@@ -13,9 +13,9 @@ from ..job import POINT_BYTES, Job
 from .buckets import ENTRY_BYTES, count_entries, deal, spill_entries
 from .merge import BucketPlan, Dealt, Merger, MergeRules, bucket_sizes
 from .points import EdgePoints
+from .rows import as_type, first_overflow
 from .shares import Share
 from .workers import Unreachable
-from .write import as_type, first_overflow
 
 _HUB_BYTES = 24  # for each entry of a row that is longer than a bucket: a column and a value, with and without zeros
 

@@ -1,6 +1,5 @@
 """Which points a graph has, and in what order: those that appear, or the user's list."""
 
-import functools
 import os
 from typing import Any
 
@@ -73,13 +72,6 @@ class EdgePoints:
         self._met = np.zeros(self.listed.n + 1 if self.listed else 0, bool)
         if self.listed:
             self.table.add(_items(self.listed))
-
-    @classmethod
-    def behind(cls, points: object) -> "EdgePoints | None":
-        """The instance that a source's `points` is, or that it wraps with further checks."""
-        while isinstance(points, functools.partial) and points.args:
-            points = points.args[0]
-        return points if isinstance(points, cls) else None
 
     def add(self, items: np.ndarray | Texts, picks: np.ndarray | None = None) -> np.ndarray:
         codes = self.table.add(items, picks)

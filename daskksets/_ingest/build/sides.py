@@ -33,9 +33,8 @@ def table_points(rows: Ids, columns: Ids, job: Job) -> Points:
     return Points(dataclasses.replace(Ids.of(pa.concat_arrays(parts)), sides=sides), rank.ravel())
 
 
-def split_points(points: Points, counts: np.ndarray, job: Job) -> Points:
+def split_points(ids: Ids, rank: np.ndarray | None, counts: np.ndarray, job: Job) -> Points:
     """The points of a list of edges: each id is on the sides where it has `counts` of entries."""
-    ids, rank = points
     assert rank is not None
     job.reserve({"for the second side": POINT_BYTES * ids.n + (0 if ids.text is None else 4 * ids.text.nbytes)})
     met = np.zeros((2, ids.n), bool)

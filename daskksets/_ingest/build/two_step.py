@@ -18,7 +18,7 @@ from ..options import spell
 from ..source import SortedRows
 from .buckets import cut_rows
 from .distances import check_room
-from .write import Matrix, Target, write
+from .rows import Matrix, Target, write
 
 _POINT_BYTES = 96  # offsets, sizes and marks, scipy's accumulators, and the longest possible row
 _HELD_BYTES = 12  # an entry of A in memory

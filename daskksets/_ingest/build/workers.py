@@ -1,28 +1,27 @@
 """Running a conversion's tasks on dask workers, each within its share of a worker's memory."""
 
 import contextlib
-import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from ..._errors import ClusterError, MemoryLimitError
 from ..._memory import WORKER_SHARE, resolve_limit, rss, trim
-from ..._runtime.parallel import run_tasks
+from ..._runtime.dask.cluster import ask_workers, wait_for_worker, worker_threads
+from ..._runtime.dask.independent import run_on_cluster
 from ..._store import Location
 from ..._store.publish import discard
-from ..job import Job
+from ..job import Job, log
 from ..options import Options, spell
 
 T = TypeVar("T")
-log = logging.getLogger("daskksets")
 
 _MARKER = "shared"
 _TASKS_TO_GROW = 8  # for a cluster that starts its workers on demand
 _whole_process = threading.Lock()  # held by a task that needs all of its process's memory
 
 
-class Unreachable(Exception):
+class Unreachable(OSError):
     """A worker does not see a file that the client sees."""
 
 
@@ -30,7 +29,6 @@ class _Settings(NamedTuple):
     """What a task needs to set up a `Job` of its own."""
 
     options: Options
-    given_kind: str | None
     kind: str
     storage_options: dict[str, Any] | None
     folder: Location
@@ -38,70 +36,57 @@ class _Settings(NamedTuple):
     sharing: int  # how many tasks may run in the process at once
 
 
-class Workers:
-    """The workers of a job's client, and a folder that they share with it.
+class Workers(NamedTuple):
+    """The workers of a job's client. A task that they lack the memory or the files for is run by this process."""
 
-    A task that they cannot run, for lack of memory or of a view of the files, is run by this process.
-    """
+    job: Job
+    threads: int
+    settings: _Settings
 
-    def __init__(self, job: Job, folder: Location) -> None:
-        from ..._runtime.dask.cluster import ask_workers, wait_for_worker, worker_threads  # slow to import
-
-        assert job.client is not None
-        self._job, self.folder = job, folder
-        folder.write(_MARKER, b"")
-        starting = not worker_threads(job.client)
-        wait_for_worker(job.client)
-        try:
-            reports = ask_workers(job.client, list(worker_threads(job.client)), _describe, folder)
-        except ClusterError as error:
-            reports = {"scheduler": error}
-        self.problem = next(filter(None, (self._problem(*item) for item in reports.items())), None)
-        fit = [report for report in reports.values() if isinstance(report, dict)]
-        self.threads = max(sum(report["threads"] for report in fit), _TASKS_TO_GROW if starting else 1)
-        limits = [report["limit"] for report in fit]
-        self._settings = _Settings(
-            job.options.replace(points=None),  # the client applies the list of points
-            job.given_kind,
-            job.kind,
-            job.storage_options,
-            folder,
-            min([job.limit, *limits]),
-            max((report["threads"] for report in fit), default=1),
-        )
-
-    def run(self, what: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> list[T]:
-        """`function(job, folder, *arguments)` for each task, with a job of the task's own."""
-        attempts = [(self._job.client, self._settings)]
-        if self._settings.sharing > 1:
-            attempts.append((self._job.client, self._settings._replace(sharing=1)))
-        attempts.append((None, self._settings._replace(sharing=1, limit=self._job.limit)))
-        results: list[T] = []
-        with self._job.bar(what, len(tasks), " parts") as bar:
-            for client, settings in attempts:
-                rest = [(settings, function, arguments) for arguments in tasks[len(results) :]]
+    def run(self, what: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
+        """Yield `function(job, folder, *arguments)` for each task, with a job of the task's own."""
+        assert self.job.client is not None
+        done, name = 0, what.lower().replace(" ", "-")
+        with self.job.bar(what, len(tasks), " parts") as bar:
+            for sharing in dict.fromkeys([self.settings.sharing, 1]):
+                rest = ((self.settings._replace(sharing=sharing), function, task) for task in tasks[done:])
                 try:
-                    with contextlib.closing(run_tasks(what.lower(), _run_task, rest, client=client)) as coming:
+                    with contextlib.closing(run_on_cluster(name, _run_task, rest, self.job.client)) as coming:
                         for result in coming:
-                            results.append(result)
+                            done += 1
                             bar.update(1)
-                    break
+                            yield result
+                    return
                 except (MemoryLimitError, Unreachable) as error:
-                    if client is None:
-                        raise error if isinstance(error, MemoryLimitError) else OSError(str(error)) from None
-                    if settings.sharing == 1:
+                    if sharing == 1:
                         log.warning("%s in this process, since a dask worker cannot: %s", what, error)
-        return results
+            for task in tasks[done:]:
+                yield _run_task(self.settings._replace(sharing=1, limit=self.job.limit), function, task)
+                bar.update(1)
 
-    def _problem(self, address: str, report: Any) -> str | None:
-        if isinstance(report, ClusterError):
-            return f"the cluster cannot run it. {report}"
-        if not report["sees"]:
-            return (
-                f"a worker ({address}) cannot see {self.folder}. Name a folder or URL that all of them share with "
-                f"{spell('scratch', ...)}."
-            )
+
+def find_workers(job: Job, folder: Location, what: str) -> Workers | None:
+    """Wait for workers that share `folder` with this process. If they cannot help, the log says why."""
+    assert job.client is not None
+    folder.write(_MARKER, b"")
+    starting = not worker_threads(job.client)
+    wait_for_worker(job.client)
+    try:
+        reports = ask_workers(job.client, list(worker_threads(job.client)), _describe, folder)
+        for address, report in reports.items():
+            if isinstance(report, ClusterError):
+                raise report
+            if not report["sees"]:
+                cure = f"Name a folder or URL that all of them share with {spell('scratch', ...)}."
+                raise ClusterError(f"A worker ({address}) cannot see {folder}. {cure}")
+    except ClusterError as error:
+        log.warning("%s in this process, since the cluster cannot run it. %s", what, error)
         return None
+    threads = [report["threads"] for report in reports.values()]
+    limit = min([job.limit, *(report["limit"] for report in reports.values())])
+    options = job.options.replace(points=None)  # the client applies the list of points
+    settings = _Settings(options, job.kind, job.storage_options, folder, limit, max(threads, default=1))
+    return Workers(job, max(sum(threads), _TASKS_TO_GROW if starting else 1), settings)
 
 
 def _describe(worker: Any, folder: Location) -> dict[str, Any]:
@@ -121,8 +106,7 @@ def _run_task(settings: _Settings, function: Callable[..., T], arguments: tuple[
         if settings.sharing > 1:
             limit = min(limit, rss() + (limit - rss()) // settings.sharing)
         try:
-            with Job(settings.options, settings.given_kind, limit, settings.storage_options, None, False) as job:
-                job.kind = settings.kind
+            with Job(settings.options, settings.kind, limit, settings.storage_options) as job:
                 job.reserve()
                 return function(job, settings.folder, *arguments)
         finally:

@@ -1,6 +1,5 @@
 """The exact search, in memory. Of equally near vectors, that of the earlier row is taken."""
 
-import collections
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from ..._errors import require
 from ..._memory import MiB
-from ..._runtime.parallel import run_tasks
 from ..job import Job
 from ..options import METRICS
 from ..vectors.stream import Vectors, counted
@@ -94,8 +92,7 @@ def nearest(points: Any, k: int, method: str, job: Job, by_dot: bool) -> tuple[n
 def offer_on_threads(found: Nearest, candidates: np.ndarray, job: Job) -> None:
     shares = np.array_split(np.arange(len(found.ids)), -(-len(found.ids) // _SHARE))
     with one_blas_thread():
-        tasks = ((candidates, share) for share in shares)
-        collections.deque(run_tasks("neighbours", found.offer, tasks, threads=job.threads), 0)
+        list(job.map(lambda share: found.offer(candidates, share), shares, job.threads, 2 * (job.threads - 1)))
 
 
 def _without_ties(query: Callable[[np.ndarray, int], Any], n: int, k: int) -> tuple[np.ndarray, np.ndarray]:

@@ -10,11 +10,9 @@ from typing import Any, TypeVar
 
 from ..._kernels.neighbours import EXTRA
 from ..._memory import MiB
-from ..._runtime.parallel import run_tasks
 from ..._store import WRITER_BYTES, Location
 from ..._store.staging import scratch_location
-from ..build.workers import Workers
-from ..job import Job, log
+from ..job import Job
 from .scratch import MemoryScratch, Scratch
 
 T = TypeVar("T")
@@ -24,8 +22,8 @@ GROUP_BYTES = 16 * MiB  # a group's usual size; the largest has twice as many
 _FEWEST_GROUPS = 20  # so that a modest input still keeps many workers busy
 _WORKING_BYTES = 32 * MiB  # a task's lists of cells to visit, and its blocks of products
 _MOST_HELD = 1024 * MiB  # of scratch data in memory; more goes to disk even where the limit would allow it
-_RESULTS_HELD = 1024  # of tasks on a cluster, which come back together
 _KERNEL_BYTES = 32 * MiB  # to compile the search's kernels, and for the buffers of BLAS
+_blas_lock, _blas_limits = threading.Lock(), list[Any]()
 
 
 @dataclass(frozen=True)
@@ -78,20 +76,19 @@ class Runner:
         if job.client is None and plan.scratch_bytes < min(spare // 2, _MOST_HELD):
             job.reserve({"for the vectors": plan.scratch_bytes})
             self.scratch = MemoryScratch(folder, plan.width)
-        self._workers = None if job.client is None else Workers(job, folder)
-        if self._workers and self._workers.problem:
-            log.warning("Searching for neighbours in this process, since %s", self._workers.problem)
-            self._workers = None
+        self._workers = None
+        if job.client is not None:
+            from ..build.workers import find_workers  # importing distributed takes a while
+
+            self._workers = find_workers(job, folder, "Searching for neighbours")
 
     def run(self, what: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
         """Yield `function(plan, scratch, *task)` for each task, with a progress bar called `what`."""
         if self._workers:
-            for first in range(0, len(tasks), _RESULTS_HELD):
-                calls = [(function, self.plan, task) for task in tasks[first : first + _RESULTS_HELD]]
-                yield from self._workers.run(what, _on_worker, calls)
+            yield from self._workers.run(what, _on_worker, [(function, self.plan, task) for task in tasks])
             return
         threads = min(1 + _reserve(self.plan, self._job) // self.plan.task_bytes, self._job.threads)
-        results = run_tasks(what, function, ((self.plan, self.scratch, *task) for task in tasks), threads=threads)
+        results = self._job.map(lambda task: function(self.plan, self.scratch, *task), tasks, threads, 2 * threads - 2)
         with one_blas_thread(), contextlib.closing(results), self._job.bar(what, len(tasks), " parts") as bar:
             for result in results:
                 bar.update()
@@ -111,32 +108,22 @@ def _on_worker(job: Job, folder: Location, function: Callable[..., T], plan: Pla
         return function(plan, Scratch(folder, plan.width), *task)
 
 
-class _BlasLimit:
-    """BLAS's thread count belongs to the process, so the first task to start sets it and the last restores it."""
+@functools.cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
 
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._restore = contextlib.ExitStack()
-
-    @functools.cached_property
-    def _libraries(self) -> Any:
-        from threadpoolctl import ThreadpoolController
-
-        return ThreadpoolController()
-
-    @contextlib.contextmanager
-    def hold(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._restore.enter_context(self._libraries.limit(limits=1, user_api="blas"))
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._restore.close()
+    return ThreadpoolController()
 
 
-one_blas_thread = _BlasLimit().hold
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS's thread count belongs to the process, so the last task to end restores what the first one found."""
+    with _blas_lock:
+        _blas_limits.append(_blas_limits[0] if _blas_limits else _libraries().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            limit = _blas_limits.pop()
+            if not _blas_limits:
+                limit.restore_original_limits()

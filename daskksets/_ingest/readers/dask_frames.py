@@ -15,7 +15,7 @@ from ..build.shares import DivisibleSource, Share
 from ..job import BATCH, Job
 from ..source import Batch, Source
 from ..table import Table
-from .arrow_edges import choose_columns, edge_batches, numbered
+from .tables import choose_columns, edge_batches
 
 _NAME = "The dask DataFrame"
 
@@ -36,7 +36,7 @@ def read_dask_frame(frame: Any, job: Job) -> Source:
     tables = itertools.chain([first], (Table.of_frame(_NAME, part) for part in partitions))
     slices = (piece for table in tables for piece in table.read(chosen, BATCH))
     divide = functools.partial(_divide, delayed, chosen, job)
-    return DivisibleSource(_NAME, edge_batches(numbered(_NAME, slices), points), points, divide=divide)
+    return DivisibleSource(_NAME, edge_batches(_NAME, slices, points), points, divide)
 
 
 def _divide(partitions: list[Any], chosen: list[int], job: Job, count: int, folder: Location) -> list[Share]:
@@ -76,4 +76,4 @@ def _read_saved(folder: Location, names: list[str], first: int, points: EdgePoin
                 while file.tell() != size:
                     yield pa.ipc.open_stream(file).read_all().columns
 
-    return edge_batches(numbered(_NAME, slices(), first), points)
+    return edge_batches(_NAME, slices(), points, first)

@@ -5,13 +5,16 @@ import functools
 import re
 from collections.abc import Iterator
 
+from ..._store import Location
 from .. import columns, names
 from ..build.points import EdgePoints
+from ..build.shares import DivisibleSource, Share, divide_files
 from ..columnar import ABSENT
+from ..io.folders import Part
 from ..job import Job, plural
 from ..options import NOT_SQUARE, spell
 from ..source import Batch, Source
-from ..text.edge_format import EdgeFormat, TextPart, may_respell
+from ..text.edge_format import EdgeFormat, Parsed, may_respell
 from ..text.layout import (
     PREAMBLE_LINES,
     Layout,
@@ -24,7 +27,7 @@ from ..text.layout import (
     kind_of_fields,
     most,
 )
-from ..text.lines import BLANKS, Text
+from ..text.lines import BLANKS, Text, span_blocks
 from ..text.python_literals import unwrap_literals
 from .opened import Opened
 
@@ -58,32 +61,49 @@ def read_edges(opened: Opened) -> Source:
                 f"points and edges. {_HEADER_CURE}"
             )
 
-    @functools.cache
-    def text_parts() -> list[TextPart] | None:
-        lines = (text.file.size or 0) * text.head.lines / len(text.head.data)
-        if sizes and lines / 3 < sizes[-1] < 3 * lines:
-            return None  # only a count of all the lines tells whether the first is an edge
-        found = []
+    def divide(count: int, _: Location) -> list[Share]:
+        files = []
         for part, form, number in parts():
-            if (offset := part.offset_of(number)) is None:
-                return None
-            found.append(TextPart(part.file, form, offset))
-        return found
+            if (offset := part.offset_of(number)) is None or part.file.part is None:
+                return []
+            files.append((part.file.part, functools.partial(_read_span, form, offset)))
+        return divide_files(files, count)
 
-    return Source(text.name, batches(), points, text_parts=text_parts)
+    length = (text.file.size or 0) * text.head.lines / len(text.head.data)
+    must_count = sizes and length / 3 < sizes[-1] < 3 * length  # to tell whether the first line is an edge
+    if must_count or text.offset_of(start) is None or not opened.parts:
+        return Source(text.name, batches(), points)
+    return DivisibleSource(text.name, batches(), points, divide, opened.parts, is_text=True)
 
 
 def _read(text: Text, form: EdgeFormat, start: int, points: EdgePoints, job: Job) -> Iterator[Batch]:
-    warned = set()
-    for parsed in job.overlapped(lambda block: form.parse(block, text.name, start), text.blocks()):
-        codes = points.add(parsed.ids, parsed.picks)
-        for note in parsed.notes:
-            job.note(note)
-        for doubt, place in sorted(parsed.doubts.items()):
-            if doubt not in warned:
-                warned.add(doubt)
-                job.warn(f"{place} {doubt}")
-        yield Batch(codes[0::2], codes[1::2], parsed.values, parsed.lines.place)
+    warned: set[str] = set()
+    for parsed in job.map(lambda block: form.parse(block, text.name, start), text.blocks()):
+        batch = _numbered(parsed, points, job)
+        for doubt in sorted(parsed.doubts.keys() - warned):
+            warned.add(doubt)
+            job.warn(f"{parsed.doubts[doubt]} {doubt}")
+        yield batch
+
+
+def _numbered(parsed: Parsed, points: EdgePoints, job: Job) -> Batch:
+    codes = points.add(parsed.ids, parsed.picks)
+    for note in parsed.notes:
+        job.note(note)
+    return Batch(codes[0::2], codes[1::2], parsed.values, parsed.lines.place)
+
+
+def _read_span(
+    form: EdgeFormat, start: int, part: Part, low: int, high: int, points: EdgePoints, job: Job
+) -> Iterator[Batch]:
+    """Raises a ValueError for any line that needs a warning, since it cannot tell the line's number."""
+    with part.location.open_seekable() as file:
+        for block in span_blocks(file, low, high, start):
+            for change in form.rewrites:
+                block = block._replace(data=change(block.data))
+            if (parsed := form.parse(block, str(part.location))).doubts:
+                raise ValueError(parsed.doubts)
+            yield _numbered(parsed, points, job)
 
 
 def _format_of(text: Text, sample: Sample, layout: Layout, job: Job) -> EdgeFormat:

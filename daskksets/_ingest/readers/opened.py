@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..io.files import File, Opener
+from ..io.folders import Part
 from ..job import Job
 from ..text.layout import Layout, Sample, find_layout, has_marked_ids, head_lines
 from ..text.lines import Lines, Text
@@ -26,6 +27,12 @@ class Opened:
     @property
     def name(self) -> str:
         return self.file.name
+
+    @property
+    def parts(self) -> list[Part]:
+        """Where the files lie, or nothing if one came as a stream."""
+        parts = [self.file.part, *(opener.part for opener in self.more)]
+        return [part for part in parts if part] if all(parts) else []
 
     def files(self) -> Iterator[File]:
         """Each part that is not empty. A later one is open until the next is asked for."""

@@ -1,60 +1,77 @@
-"""Parquet files of edges, alone or in a folder whose subfolders may hold a column, as in sign=-1."""
+"""Parquet files, alone or in a folder whose subfolders may hold a column, as in sign=-1."""
 
+import contextlib
 import functools
 import itertools
 import re
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Generator, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from ..._errors import blaming
 from ..._memory import MiB
 from ..._store import Location
 from .. import columns
 from ..build.points import EdgePoints
-from ..build.shares import DivisibleSource, FileSpan, Share, divide_files
+from ..build.shares import DivisibleSource, Share, divide_files
 from ..columnar import Texts, to_arrow, to_floats
 from ..io.files import COPY_AGAIN, File, open_part
+from ..io.folders import Part
 from ..job import BATCH, Job
 from ..names import names_a_value
 from ..options import spell
 from ..source import Batch, Source
-from ..table import SAMPLE
-from .arrow_edges import Piece, choose_columns, edge_batches, kind_of, numbered
+from ..table import ARROW_DAMAGE, SAMPLE, Table, index_names, is_numeric, range_column, saved_index
 from .opened import Opened
+from .tables import choose_columns, edge_batches, is_wide, kind_of, read_table
 
 _READER = MiB // 32  # for each column, however short
 _PAGE = MiB  # the size at which most writers end a page of values, and give up a dictionary
+_PAGES = "for a page of each column"
 # Folders with such names only spread rows over files.
 _SPREADING = re.compile(r"(?i)(part|partition|bucket|shard|batch|chunk|split|fold|dt|hour|week)([\W_]?(id|no|num))?")
-
-
-class _Columns(NamedTuple):
-    """The names of the two ids and perhaps the weight, and the type of each column that lies in folders' names."""
-
-    wanted: list[str]
-    folder_types: dict[str, str]
 
 
 class Parquet:
     """An open file, whose pages are checked against their checksums if it has any."""
 
     def __init__(self, file: File, job: Job) -> None:
-        import pyarrow.parquet as pq
-
         self.file, seekable = file, file.random_access(job)
-        with blaming(f"{file.name} is not a whole Parquet file", COPY_AGAIN, pa.ArrowException, UnicodeDecodeError):
+        with blaming(f"{file.name} is not a whole Parquet file", COPY_AGAIN, *ARROW_DAMAGE):
             self._reader = pq.ParquetFile(
                 seekable, buffer_size=_PAGE, pre_buffer=False, page_checksum_verification=True
             )
             self.schema, self.metadata = self._reader.schema_arrow, self._reader.metadata
+            self.index = saved_index(self.schema, lambda: self.metadata.num_rows)
 
-    def batches(self, rows: int, names: list[str], groups: Sequence[int] | None = None) -> Iterator[Any]:
-        """These columns of these row groups, or of all."""
+    def read(
+        self,
+        names: list[str],
+        rows: int,
+        types: dict[str, str] | None = None,
+        groups: range | None = None,
+        first: int = 0,
+    ) -> Iterator[list[Any]]:
+        """These columns of these row groups, which begin at row `first`. `types` has those in folders' names."""
+        folders, stored = dict(self.file.part.partition) if self.file.part else {}, set(self.schema.names)
+        if lacking := set(names) - stored - folders.keys() - self.index.keys():
+            raise ValueError(f"{self.file.name} lacks the column {min(lacking)!r} that other parts have.")
+        inside = [name for name in names if name in stored] or self.schema.names[:1]
+
+        def column(batch: Any, name: str) -> Any:
+            if name in stored:
+                return batch[name]
+            if name in self.index:
+                return range_column(self.index[name][first : first + len(batch)])
+            return _constant(folders[name], (types or {}).get(name, "text"), len(batch))
+
         with blaming(f"{self.file.name} is damaged", COPY_AGAIN, pa.ArrowException):
-            yield from self._reader.iter_batches(rows, groups, names, use_threads=False)
+            for batch in self._reader.iter_batches(rows, groups, inside, use_threads=False):
+                yield batch.columns if batch.schema.names == names else [column(batch, name) for name in names]
+                first += len(batch)
 
     def reading_bytes(self, names: list[str]) -> int:
         """What Arrow holds to read these columns: for each a buffer, a packed and a plain page, and a dictionary."""
@@ -66,40 +83,69 @@ class Parquet:
         return max((sum(_READER + 4 * min(size, _PAGE) for size in group) for group in sizes), default=0)
 
 
-def read_parquet(opened: Opened) -> Source:
-    file, more, job = opened.file, opened.more, opened.job
-    first, parts = Parquet(file, job), [file.part, *(opener.part for opener in more)]
-    chosen = _choose(first, [dict(part.partition) for part in parts if part], job)
-    files = [part for part in parts if part] if all(parts) else []
-    job.measure_again()
+def _parts(first: Parquet, opened: Opened) -> Iterator[Parquet]:
+    return (first if file is opened.file else Parquet(file, opened.job) for file in opened.files())
 
-    def pieces() -> Iterator[Piece]:
-        yield from _read(first, chosen)
-        for opener in more:
-            with opener() as part:
-                yield from _read(Parquet(part, job), chosen)
+
+def parquet_table(opened: Opened) -> Table:
+    """The files' own columns. Each row group is read by itself, so that Arrow holds the pages of only one."""
+    job, first = opened.job, Parquet(opened.file, opened.job)
+    names = [*first.schema.names, *first.index]
+
+    def read(chosen: Iterable[int], rows: int) -> Generator[list[Any], None, None]:
+        wanted = [names[at] for at in chosen]
+        for part in _parts(first, opened):
+            job.reserve({_PAGES: part.reading_bytes(wanted)})
+            done = 0
+            for at in range(part.metadata.num_row_groups):
+                yield from part.read(wanted, rows, None, range(at, at + 1), done)
+                done += part.metadata.row_group(at).num_rows
+        job.reserve({_PAGES: 0})
+
+    name = f"{opened.name} with its {len(opened.more) + 1} parts" if opened.more else opened.name
+    job.measure_again()
+    with contextlib.closing(read(range(len(names)), SAMPLE // 10)) as beginning:
+        if (head := next(beginning, None)) is None:
+            raise ValueError(f"{name} has no rows.")
+    n = sum(part.metadata.num_rows for part in _parts(first, opened))
+    return Table(name, names, head, read, n, index_names(first.schema))
+
+
+def read_parquet(opened: Opened) -> Source:
+    job, first = opened.job, Parquet(opened.file, opened.job)
+    if job.options.format == "matrix" or (
+        job.options.bipartite and is_wide(first.schema.names, list(map(is_numeric, first.schema.types)), job)
+    ):
+        return read_table(parquet_table(opened), job)
+    wanted, types = _choose(first, [dict(part.partition) for part in opened.parts], job)
+    job.measure_again()
+    points = EdgePoints(opened.name, job)
+
+    def batches() -> Iterator[Batch]:
+        for part in _parts(first, opened):
+            yield from edge_batches(part.file.name, part.read(wanted, BATCH, types), points)
         pa.default_memory_pool().release_unused()
 
     def divide(count: int, _: Location) -> list[Share]:
-        runs = divide_files(files, count)
-        return [Share(functools.partial(_read_spans, run, chosen), [span.part for span in run]) for run in runs]
+        return divide_files([(part, functools.partial(_read_span, wanted, types)) for part in opened.parts], count)
 
-    points = EdgePoints(file.name, job)
-    return DivisibleSource(file.name, edge_batches(pieces(), points), points, divide=divide, files=files)
+    source = opened.name, batches(), points
+    return DivisibleSource(*source, divide, opened.parts) if opened.parts else Source(*source)
 
 
-def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job) -> _Columns:
+def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job) -> tuple[list[str], dict[str, str]]:
+    """The names of the two ids and perhaps the weight, and the type of each column that lies in folders' names."""
     file, schema = parquet.file, parquet.schema
     inside = [name for name in schema.names if not (name.startswith("__") and name.endswith("__"))]  # no row numbers
-    job.reserve({"for a page of each column": parquet.reading_bytes(inside)})
-    head = next(parquet.batches(SAMPLE, inside), None)
-    sample = {name: head[name] if head else pa.nulls(0, schema.field(name).type) for name in inside}
+    job.reserve({_PAGES: parquet.reading_bytes(inside)})
+    head = next(parquet.read(inside, SAMPLE), None) or [pa.nulls(0, schema.field(name).type) for name in inside]
+    sample = dict(zip(inside, head, strict=True))
     saved = {column["name"]: column for column in (schema.pandas_metadata or {}).get("columns", ())}
     types = {}
     for name in dict.fromkeys(name for partition in partitions for name in partition if name not in inside):
         values = sorted({value for partition in partitions if (value := partition.get(name)) is not None})
         types[name] = _folder_type(values, saved.get(name, {}).get("pandas_type"))
-        sample[name] = _constant(values[0] if values else None, types[name], len(head) if head else 0)
+        sample[name] = _constant(values[0] if values else None, types[name], len(head[0]) if head else 0)
     names = list(sample)
     kinds = {name: kind_of(sample[name]) for name in names}
     spreading = [name for name in types if _SPREADING.fullmatch(name)]
@@ -116,7 +162,7 @@ def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job)
             f"The weights were taken from the folders named {wanted[2]}=…. Pass {spell('weight', wanted[2])} to "
             f"confirm that, or {spell('weight', False)} if the folders only divide the rows."
         )
-    return _Columns(wanted, types)
+    return wanted, types
 
 
 def _folder_type(values: list[str], saved: str | None) -> str:
@@ -144,32 +190,15 @@ def _constant(value: str | None, kind: str, length: int) -> Any:
     return to_arrow(np.repeat(number, length))
 
 
-def _read(parquet: Parquet, chosen: _Columns, groups: range | None = None, first: int = 0) -> Iterator[Piece]:
-    """`groups` are the row groups to read, and `first` is the row at which they begin."""
-    file = parquet.file
-    partition = dict(file.part.partition) if file.part else {}
-    inside = [name for name in chosen.wanted if name in parquet.schema.names]
-    if lacking := [name for name in chosen.wanted if name not in inside and name not in partition]:
-        raise ValueError(f"{file.name} lacks the column {min(lacking)!r} that other parts have.")
-
-    def column(batch: Any, name: str) -> Any:
-        if name in inside:
-            return batch[name]
-        return _constant(partition[name], chosen.folder_types.get(name, "text"), len(batch))
-
-    batches = parquet.batches(BATCH, inside or parquet.schema.names[:1], groups)
-    return numbered(file.name, ([column(batch, name) for name in chosen.wanted] for batch in batches), first)
-
-
-def _read_spans(spans: list[FileSpan], chosen: _Columns, points: EdgePoints, job: Job) -> Iterator[Batch]:
+def _read_span(
+    wanted: list[str], types: dict[str, str], part: Part, low: int, high: int, points: EdgePoints, job: Job
+) -> Iterator[Batch]:
     """A span gets the row groups whose middle lies in it, taking a file's rows to be spread evenly over its bytes."""
-    for part, low, high in spans:
-        with open_part(part, job, in_ranges=True) as file:
-            parquet = Parquet(file, job)
-            sizes = (parquet.metadata.row_group(at).num_rows for at in range(parquet.metadata.num_row_groups))
-            ends = [0, *itertools.accumulate(sizes)]
-            middles = [(a + b) * (part.size or 0) // (2 * ends[-1] + 1) for a, b in itertools.pairwise(ends)]
-            groups = range(*(sum(middle < end for middle in middles) for end in (low, high)))
-            if groups:
-                yield from edge_batches(_read(parquet, chosen, groups, ends[groups.start]), points)
+    with open_part(part, job, in_ranges=True) as file:
+        parquet = Parquet(file, job)
+        sizes = (parquet.metadata.row_group(at).num_rows for at in range(parquet.metadata.num_row_groups))
+        ends = [0, *itertools.accumulate(sizes)]
+        middles = [(a + b) * (part.size or 0) // (2 * ends[-1] + 1) for a, b in itertools.pairwise(ends)]
+        if groups := range(*(sum(middle < end for middle in middles) for end in (low, high))):
+            yield from edge_batches(file.name, parquet.read(wanted, BATCH, types, groups), points, ends[groups.start])
     pa.default_memory_pool().release_unused()

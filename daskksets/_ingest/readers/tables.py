@@ -1,22 +1,24 @@
 """Typed tables: Arrow streams, pandas DataFrames, and arrays of edges."""
 
+import functools
 import itertools
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from .. import columns
 from ..build.points import EdgePoints, ids_of
 from ..job import BATCH, Job
 from ..names import named_ends, names_a_value
-from ..options import ambiguous, spell
-from ..source import Source
-from ..table import SAMPLE, Table, as_arrow, is_numeric, with_saved_index
+from ..options import COLUMN_OPTIONS, NOT_SQUARE, ambiguous, spell
+from ..source import Batch, Source
+from ..table import SAMPLE, Table, as_arrow, id_items, is_numeric, numbers, plain, with_saved_index
 from ..vectors.stream import Vectors, counted
 from ..vectors.tables import table_vectors
 from . import arrays
-from .arrow_edges import choose_columns, edge_batches, numbered
 
 _EDGE_COLUMNS = 12  # with more, a name such as time or score is just a word
 
@@ -31,7 +33,7 @@ def read_table(table: Table, job: Job) -> Source:
             f"or pass {spell('bipartite', True)}."
         )
     chosen, points = choose_columns(table.names, table.head, table.name, job), EdgePoints(table.name, job)
-    return Source(table.name, edge_batches(numbered(table.name, table.read(chosen, BATCH)), points), points)
+    return Source(table.name, edge_batches(table.name, table.read(chosen, BATCH), points), points)
 
 
 def is_wide(names: list[str] | None, numeric: list[bool], job: Job) -> bool:
@@ -120,3 +122,39 @@ def read_frame(frame: Any, job: Job) -> Source:
     labels = frame.columns if counted and not matched else frame.index
     ids = n if counted and unnamed else ids_of(labels, name, job)
     return arrays.matrix_source(name, arrays.dense_batches(blocks, job), ids, job)
+
+
+def kind_of(column: Any) -> str:
+    """What an Arrow column holds."""
+    column = plain(column)
+    if is_numeric(column.type) and not pa.types.is_boolean(column.type):
+        return columns.kind_of_numbers(numbers(column, str))
+    return columns.TIME if pa.types.is_temporal(column.type) else columns.TEXT
+
+
+def _place(where: str, first: int, at: int) -> str:
+    return f"{where}, row {first + at}"
+
+
+def edge_batches(name: str, slices: Iterable[Sequence[Any]], points: EdgePoints, first: int = 0) -> Iterator[Batch]:
+    """From slices of the two ids and perhaps the weights, which begin at row `first`."""
+    for piece in slices:
+        source, target, *weight = map(plain, piece)
+        if len(source):
+            rows, others = (points.add(id_items(column, name, first)) for column in (source, target))
+            place = functools.partial(_place, name, first)
+            yield Batch(rows, others, numbers(weight[0], place) if weight else None, place)
+        first += len(source)
+
+
+def choose_columns(
+    names: list[str] | None, sample: Sequence[Any], name: str, job: Job, kinds: list[str] | None = None
+) -> list[int]:
+    """The positions of the two ids and, if there is one, the weight."""
+    job.options.only("a table of edges", *COLUMN_OPTIONS, *(["encoding"] if job.format == "jsonl" else []))
+
+    def fields(at: int) -> list[str]:
+        return [re.sub(r"(?<=\d)\.0+$", "", str(value)) for value in sample[at].to_pylist()]
+
+    chosen = columns.choose(names, kinds or list(map(kind_of, sample)), fields, name, job, f"{NOT_SQUARE}.")
+    return [at for at in chosen if at is not None]

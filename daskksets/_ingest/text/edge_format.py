@@ -11,9 +11,8 @@ import pyarrow.compute as pc
 
 from ..columnar import Texts, to_arrow, to_mask, to_numpy
 from ..columns import EDGE_NAME, Columns
-from ..io.files import File
 from ..options import spell
-from .lines import SKIPPED_ROW, Lines, TextBlock, plain_block
+from .lines import SKIPPED_ROW, Lines, TextBlock
 
 _INTEGER = r"0|-?[1-9][0-9]{0,18}"
 # A whole number that went through a float: R writes 100000 as 1e+05, and pandas writes 7 as 7.0.
@@ -56,17 +55,6 @@ class EdgeFormat:
     absent: str | None  # a pattern for an end that is missing
     doubt_comments: bool
     commented_header: list[str] | None
-
-    def parse_bytes(self, data: bytes, name: str) -> Parsed:
-        """Parse whole lines of raw UTF-8, from anywhere after `TextPart.start`.
-
-        Lines are numbered from the start of `data`. So after a ValueError or a doubt, read the source's own
-        batches instead: they name the right line, and also know other encodings.
-        """
-        block = plain_block(data, name)
-        for change in self.rewrites:
-            block = block._replace(data=change(block.data))
-        return self.parse(block, name)
 
     def parse(self, block: TextBlock, name: str, start: int = 1) -> Parsed:
         """Parse the lines of a block of `Text`, from the number `start`."""
@@ -130,14 +118,6 @@ class EdgeFormat:
             if row != self.commented_header and not (self.numeric and is_remark):
                 return {SKIPPED_ROW: lines.place_of(number)}
         return {}
-
-
-class TextPart(NamedTuple):
-    """An uncompressed UTF-8 file of known size, whose edges begin at the byte `start`. It may be closed."""
-
-    file: File
-    format: EdgeFormat
-    start: int
 
 
 def _split_names(lines: Lines, column: int) -> tuple[Texts, np.ndarray]:

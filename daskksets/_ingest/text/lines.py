@@ -5,7 +5,7 @@ import copy
 import itertools
 import re
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -41,14 +41,29 @@ class TextBlock(NamedTuple):
     lines: int
 
 
-def plain_block(data: bytes, name: str) -> TextBlock:
-    """Raw lines of UTF-8 as a block that is numbered from 1."""
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if b"\0" in data or not (data.isascii() or data.decode(errors="ignore").encode() == data):
-        raise ValueError(f"{name} is not UTF-8 text.")
-    data = data.replace(codecs.BOM_UTF8, b"") + (b"" if data.endswith(b"\n") else b"\n")
-    return TextBlock(data, 1, data.count(b"\n"))
+def span_blocks(file: Any, low: int, high: int, start: int) -> Iterator[TextBlock]:
+    """The lines of plain UTF-8 that begin from byte `low` to before `high`. The first line of all begins at `start`."""
+    position = file.seek(max(low - 1, start))
+    if low > start:
+        position += len(_rest_of_line(file))
+    while position < high and (data := file.read(min(BLOCK, high - position))):
+        data += b"" if data.endswith(b"\n") else _rest_of_line(file)
+        position += len(data)
+        if b"\0" in data or not (data.isascii() or data.decode(errors="ignore").encode() == data):
+            raise ValueError("The text is not UTF-8.")
+        data = _with_line_feeds(data).replace(codecs.BOM_UTF8, b"")
+        data += b"" if data.endswith(b"\n") else b"\n"
+        yield TextBlock(data, 1, data.count(b"\n"))
+
+
+def _rest_of_line(file: Any) -> bytes:
+    if len(rest := file.readline(MiB)) == MiB:
+        raise ValueError("A line is too long to be read without a plan for its memory.")
+    return rest
+
+
+def _with_line_feeds(data: bytes) -> bytes:
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
 def _has_invisible(data: bytes) -> bool:
@@ -279,8 +294,7 @@ class Text:
                         f"{spell('encoding', ...)}."
                     ) from None
             chunk, after_return = chunk.removeprefix(b"\n" if after_return else b""), chunk.endswith(b"\r")
-            if b"\r" in chunk:
-                chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            chunk = _with_line_feeds(chunk)
             last = chunk[-1:] or last
             yield chunk if data or last == b"\n" else chunk + b"\n"
 

@@ -6,7 +6,7 @@ import itertools
 import time
 import traceback
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -65,8 +65,11 @@ class _Submitted:
 
 def run_on_cluster(
     name: str, function: Callable[..., Any], tasks: Iterator[tuple[Any, ...]], client: Client
-) -> Iterator[Any]:
-    """As `run_tasks`."""
+) -> Generator[Any, None, None]:
+    """Yield `function(*arguments)` for each task, in order. Closing the generator drops the tasks that wait.
+
+    `function` must be safe to run twice, even at once, since a lost worker's tasks are run again.
+    """
     waiting: collections.deque[_Submitted] = collections.deque()
     due = 0.0
     try:

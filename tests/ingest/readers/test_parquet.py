@@ -70,5 +70,5 @@ def test_the_plan_for_a_wide_table_covers_what_arrow_holds(tmp_path, load):
     planned = int(re.search(r"(\d+)MiB for a page", str(refusal.value))[1]) << 20
     with Job(Options(), None, None, None, None, False) as job:
         table, before = Parquet(open_first(path, job)[0], job), pa.total_allocated_bytes()
-        held = max(pa.total_allocated_bytes() for _ in table.batches(1000, table.schema.names)) - before
+        held = max(pa.total_allocated_bytes() for _ in table.read(table.schema.names, 1000)) - before
     assert planned / 4 < held < planned

@@ -1,0 +1,44 @@
+"""Tables in Arrow's own files and streams, also called Feather."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from ..._errors import blaming
+from ..io.files import COPY_AGAIN, File
+from ..job import Job
+from ..source import Source
+from ..table import ARROW_DAMAGE, Table, with_saved_index
+from .opened import Opened
+from .tables import read_table
+
+_BATCH = "for one batch of the Arrow file"
+
+
+def read_feather(opened: Opened) -> Source:
+    return read_table(feather_table(opened), opened.job)
+
+
+def feather_table(opened: Opened) -> Table:
+    return Table.of_batches(opened.name, (batch for file in opened.files() for batch in _batches(file, opened.job)))
+
+
+def _batches(file: File, job: Job) -> Iterator[Any]:
+    source, options = file.random_access(job), pa.ipc.IpcReadOptions(use_threads=False)
+    with blaming(f"{file.name} is not a whole Arrow file", COPY_AGAIN, *ARROW_DAMAGE):
+        if file.head.startswith(b"ARROW1"):
+            reader = pa.ipc.open_file(source, options=options)
+            numbers, get = range(reader.num_record_batches), reader.get_batch
+            job.reserve_at_least(_BATCH, 3 * (file.size or 0) // max(len(numbers), 1))
+            stored = with_saved_index(map(get, numbers), reader.schema, lambda: sum(map(len, map(get, numbers))))
+        else:
+            reader = pa.ipc.open_stream(source, options=options)
+            stored = with_saved_index(reader, reader.schema, lambda: 0)
+        try:
+            for batch in stored:
+                batch.validate(full=True)
+                job.reserve_at_least(_BATCH, 3 * batch.nbytes)
+                yield batch
+        except pa.ArrowMemoryError as error:
+            raise ValueError(f"{file.name} is damaged, or needs smaller batches to fit in memory ({error}).") from None
