@@ -87,10 +87,6 @@ class Texts(NamedTuple):
             same[same] = self.text[self.ends[picks[same]] + at] == byte
         return same
 
-    def first_text(self, picks: np.ndarray) -> int:
-        """The position in `picks` of the first item that is no plain integer."""
-        return parse_integers(self.text, self.ends, picks, np.empty(len(picks), np.int64))
-
     def integers(self, picks: np.ndarray) -> np.ndarray | None:
         """The items `picks` as int64, if each would be printed back as it was typed."""
         numbers = np.empty(len(picks), np.int64)

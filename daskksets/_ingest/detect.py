@@ -7,7 +7,7 @@ from typing import Any
 
 from .._store import Location
 from .formats import FORMATS, REFUSED, Format
-from .io.files import File, Opener, find_files
+from .io.files import File, find_files
 from .io.zarr_paths import locate
 from .job import Job, plural
 from .options import spell
@@ -25,27 +25,22 @@ def binary_format(file: File) -> str | None:
     return next((form.name for form in FORMATS if form.holds and _has_signature(form, file.head)), None)
 
 
-def open_first(source: Any, job: Job) -> tuple[File, list[Opener]]:
-    """The first part that is not empty, and those after it."""
-    check_anndata_key(source, job.storage_options)
+def open_input(source: Any, job: Job) -> Opened:
+    """Open the first part that is not empty. A path may lead on into an HDF5 file."""
+    inner = ""
+    if isinstance(source, str | os.PathLike):
+        location = Location(source, job.storage_options)
+        if (inside := _INSIDE_HDF5.fullmatch(location.folder)) and not os.path.isdir(inside[1]):
+            source, inner = location.with_folder(inside[1]).url, inside[2].replace("\\", "/")
+        else:
+            check_anndata_key(location)
     openers = find_files(source, job)
     for at, opener in enumerate(openers):
-        file = job.enter_context(opener())
-        if file.head:
+        if (file := job.enter_context(opener.open())).head:
             if len(openers) > 1:
                 job.note(f"Read {plural(len(openers), 'part')}.")
-            return file, openers[at + 1 :]
+            return Opened(source, file, openers[at + 1 :], inner, job)
     raise ValueError(f"{file.name} is empty.")
-
-
-def split_hdf5(source: Any) -> tuple[Any, str]:
-    """The file, and the path inside it if there is one."""
-    if not isinstance(source, str | os.PathLike):
-        return source, ""
-    location = Location(source)
-    if not (inside := _INSIDE_HDF5.fullmatch(location.folder)) or os.path.isdir(inside[1]):
-        return source, ""
-    return location.with_folder(inside[1]).url, inside[2].replace("\\", "/")
 
 
 def read_files(source: Any, job: Job) -> Source:
@@ -53,8 +48,7 @@ def read_files(source: Any, job: Job) -> Source:
     if location and (array := annotated.open_zarr_array(location)) is not None:
         job.format = "matrix"
         return annotated.read_zarr_array(array, location, job)
-    source, inner = split_hdf5(source)
-    opened = Opened(source, *open_first(source, job), inner, job)
+    opened = open_input(source, job)
     form = _format_of(opened)
     if opened.more and not form.in_parts:
         raise ValueError(

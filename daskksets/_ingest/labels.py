@@ -13,7 +13,7 @@ from .._store import Ids
 from .._store.location import StrPath
 from .build.points import listed
 from .columnar import Texts, are_whole, to_floats
-from .detect import binary_format, open_first
+from .detect import binary_format, open_input
 from .io.files import File
 from .job import BATCH, Job
 from .names import NODES, has
@@ -37,9 +37,9 @@ def read_labels(
     If they may be `partial`, a label that is missing comes as NaN, None or empty text.
     """
     with Job(Options(), None, None, storage_options) as job:
-        file, more = open_first(path, job)
-        if more:
-            raise ValueError(f"{file.name} is one of {len(more) + 1} parts, but labels come in one file.")
+        file = (opened := open_input(path, job)).file
+        if opened.more:
+            raise ValueError(f"{file.name} is one of {len(opened.more) + 1} parts, but labels come in one file.")
         if binary_format(file) == "parquet":
             ids, labels, *sides = _from_parquet(file, job)
         else:
@@ -139,7 +139,7 @@ def _from_text(text: Text, job: Job) -> list[Any]:
     positions = _positions(names, width, text.name)
     columns: list[list[Any]] = [[] for _ in positions]
     for lines in text.lines(sample.separator, sample.line_number(start)):
-        lines.refuse((lines.counts < width) | (lines.filled > width), f"expected {width} fields, but found {{fields}}.")
+        lines.check_width(width)
         lines.refuse(lines.fields.is_empty(lines.firsts + positions[0]), "the id is empty.")
         for column, at in zip(columns, positions, strict=True):
             column.append(lines.fields.picked(lines.firsts + at).cast(pa.large_string()))

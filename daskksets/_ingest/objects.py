@@ -28,6 +28,13 @@ def is_files(source: Any) -> bool:
     )
 
 
+def as_chunked(source: Any) -> Any:
+    """A dask, zarr or HDF5 array, with its shape known. Else None."""
+    if is_instance(source, "dask", "Array"):
+        return source.copy().compute_chunk_sizes() if np.isnan(source.shape).any() else source
+    return source if is_instance(source, "zarr", "Array") or is_instance(source, "h5py", "Dataset") else None
+
+
 def read_any(source: Any, job: Job) -> Source:
     transform = job.options.transform
     if transform and not job.options.repeats:  # BLAST lists several hits for a pair
@@ -122,10 +129,8 @@ def _read_matrix(source: Any, job: Job) -> Source:
         from .readers.annotated import read_anndata
 
         return read_anndata(source, job)
-    if is_instance(source, "dask", "Array"):
-        return arrays.read_dask(source, job)
-    if is_instance(source, "zarr", "Array") or is_instance(source, "h5py", "Dataset"):
-        return arrays.read_chunked(source, job, "The array")
+    if (chunked := as_chunked(source)) is not None:
+        return arrays.read_chunked(chunked, job, "The array")
     if hasattr(source, "tocoo"):
         return arrays.read_scipy(source, job)
     if isinstance(source, list | tuple) or hasattr(source, "__array__"):

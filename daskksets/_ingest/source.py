@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._store import Ids
-from .job import Job
+from .job import BATCH, Job
 from .options import spell
 
 _ROUNDING = 2e-6  # of 1 or of the largest distance: a few steps of float32
@@ -107,3 +107,12 @@ MISSING_CURES = (
     f"Pass {spell('missing', 'drop')} to drop points until no distance is missing, {spell('missing', 'max')} "
     "to fill in the largest known distance, or a number in its place to fill in that."
 )
+
+
+def chunk_edges(array: Any) -> list[list[int]]:
+    """Where the chunks of a table begin and end, along each axis. One without chunks is cut into blocks of rows."""
+    chunks = array.chunks or (max(BATCH // max(array.shape[1], 1), 1), array.shape[1])
+    return [
+        np.cumsum([0, *sizes]).tolist() if isinstance(sizes, tuple) else [*range(0, length, max(sizes, 1)), length]
+        for sizes, length in zip(chunks, array.shape, strict=True)
+    ]

@@ -31,12 +31,5 @@ def transformed(source: Source, job: Job) -> Source:
                 close = np.clip(-np.log10(values[known]), 0, LOG_CAP) if logarithm else 1 / (1 + values[known])
             yield Batch(rows[known], columns[known], close)
 
-    return Source(
-        source.name,
-        batches(),
-        source.points,
-        matrix=source.matrix,
-        undirected=source.undirected,
-        size=source.size,
-        late_ids=source.late_ids,
-    )
+    kept = {name: getattr(source, name) for name in ("matrix", "undirected", "size", "late_ids")}
+    return Source(source.name, batches(), source.points, **kept)

@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._store import Ids, Location, foreign
-from .detect import binary_format, open_first, refuse_others, split_hdf5
-from .io.spill import Spill
+from .detect import binary_format, open_input, refuse_others
 from .job import Job
-from .objects import is_files, is_instance
+from .objects import as_chunked, is_files, is_instance
 from .options import TEXT_OPTIONS, spell
 from .readers import annotated, word_vectors
 from .readers.feather import feather_table
@@ -22,7 +20,7 @@ from .readers.parquet import parquet_table
 from .readers.stores import locate
 from .readers.tables import arrow_table
 from .table import Table
-from .vectors.stream import Vectors, block_rows, check_table, of_array, of_chunks, ragged
+from .vectors.stream import Vectors, check_table, of_array, of_chunks, ragged
 from .vectors.tables import table_vectors
 from .vectors.text import quoted_table, text_vectors
 
@@ -44,11 +42,8 @@ def _of_object(source: Any, job: Job) -> Vectors:
         job.options.only("feature vectors in a table", "columns")
         return table_vectors(Table.of_frame(_IN_MEMORY, source, True) if is_frame else arrow_table(source), job)
     job.options.only("feature vectors in memory")
-    if is_instance(source, "dask", "Array"):
-        source = source.copy().compute_chunk_sizes() if np.isnan(source.shape).any() else source
-        return of_chunks(source, "The dask array", job)
-    if is_instance(source, "zarr", "Array") or is_instance(source, "h5py", "Dataset"):
-        return of_chunks(source, "The array", job)
+    if (chunked := as_chunked(source)) is not None:
+        return of_chunks(chunked, "The array", job)
     return of_array(as_array(source, _IN_MEMORY), _IN_MEMORY)
 
 
@@ -77,9 +72,9 @@ def as_array(source: Any, name: str) -> Any:
 def _of_files(source: Any, job: Job) -> Vectors:
     location = locate(source, job.storage_options)
     if location and (array := annotated.open_zarr_array(location)) is not None:
-        return _of_zarr(array, location, job)
-    source, inner = split_hdf5(source)
-    opened = Opened(source, *open_first(source, job), inner, job)
+        job.options.only("feature vectors")
+        return of_chunks(array, str(location), job, lambda: annotated.zarr_names(location, array.shape[0]))
+    opened = open_input(source, job)
     file, form = opened.file, binary_format(opened.file)
     if form in _TABLES:
         job.options.only("feature vectors in a table", "columns")
@@ -96,7 +91,7 @@ def _of_files(source: Any, job: Job) -> Vectors:
             "JSON Lines or .npy."
         )
     if form == "h5ad":
-        table, names = annotated.hdf5_features(file, inner, job)
+        table, names = annotated.hdf5_features(file, opened.inner, job)
         return of_chunks(table, table.name, job, lambda: names)
     if form == "npz":
         archive = Archive(file, job)
@@ -114,17 +109,6 @@ def _of_text(opened: Opened) -> Vectors:
         return table_vectors(table, job)
     refuse_others(text.head.data[: 1 << 16], text.name)
     return text_vectors(text, opened.sample, job)
-
-
-def _of_zarr(array: Any, location: Location, job: Job) -> Vectors:
-    job.options.only("feature vectors")
-
-    def ids() -> Ids | None:
-        beside = re.sub(r"/(obs|var)m/", r"/\1p/", location.url)  # obsm has the same rows as obsp
-        names = foreign.read_ids(Location(beside, location.options), array.shape[0])
-        return None if names.offsets is None else names
-
-    return of_chunks(array, str(location), job, ids)
 
 
 def _of_npy_parts(opened: Opened) -> Vectors:
@@ -146,20 +130,4 @@ def _of_npy_parts(opened: Opened) -> Vectors:
 
 
 def _of_npy(stream: Stream, job: Job) -> Vectors:
-    n, width = check_table(stream.shape, stream.dtype, stream.name)
-
-    def by_row() -> Iterator[np.ndarray]:
-        for first in range(0, n, step := block_rows(width)):
-            yield stream.take(min(step, n - first) * width).reshape(-1, width)
-
-    def by_column() -> Iterator[np.ndarray]:
-        """The file may be a pipe, so it is copied to where a piece of each column can be fetched."""
-        copy = Spill(job, stream.dtype)
-        for start in range(0, n * width, step := block_rows(1)):
-            copy.append(stream.take(min(step, n * width - start)))
-        for first in range(0, n, step := 8 * block_rows(width)):
-            count = min(step, n - first)
-            yield np.column_stack([copy.read(start, start + count) for start in range(first, n * width, n)])
-        copy.close()
-
-    return Vectors(stream.name, n, width, by_column() if stream.by_column else by_row())
+    return Vectors(stream.name, *check_table(stream.shape, stream.dtype, stream.name), stream.row_blocks(job))

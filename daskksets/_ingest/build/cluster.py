@@ -11,10 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._errors import MemoryLimitError
-from ..._store import Graph, Ids, Location
+from ..._store import Graph, Ids, Location, write_graph
 from ..._store.arrays import ShardedArray
+from ..._store.group import GroupWriter
 from ..._store.staging import scratch_location
-from ..._store.writer import GraphDraft, draft_graph
 from ..io.spill import ScratchArray, SharedArray
 from ..job import BATCH, Job, log
 from ..source import Source
@@ -53,10 +53,14 @@ def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) 
             raise overflow_error(ids, *overflow)
         report_merges(np.sum([rows.tally for rows in merged], axis=0), rules, source, ids, job)
         note_zeros(sum(rows.zeros for rows in merged), job)
-        with draft_graph(target.location, ids, job.kind, target.overwrite, target.durable) as draft:
-            _write_offsets(draft, merged)
-            _write_entries(draft, merged, workers, target.durable)
-            return draft.finish(job.notes)
+        with write_graph(target.location, ids, None, job.kind, target.overwrite, target.durable) as writer:
+            for rows in merged:
+                for start in range(0, rows.counts.length, 8 * BATCH):
+                    writer.append(rows.counts.read(start, start + 8 * BATCH))
+            writer.group.close_array("indptr")
+            _write_entries(writer.group, merged, workers, target.durable)
+            writer.notes.extend(job.notes)
+        return writer.graph
 
 
 def _read(source: DivisibleSource, workers: Workers, folder: Location) -> list[tasks.ReadShare]:
@@ -109,24 +113,14 @@ def _delete(arrays: Iterator[ScratchArray]) -> None:
             array.close()
 
 
-def _write_offsets(draft: GraphDraft, merged: list[tasks.MergedRows]) -> None:
-    indptr, last = draft.group.array("indptr", np.int64), np.zeros(1, np.int64)
-    indptr.append(last)
-    for rows in merged:
-        for start in range(0, rows.counts.length, 8 * BATCH):
-            last = last[-1] + np.cumsum(rows.counts.read(start, start + 8 * BATCH), dtype=np.int64)
-            indptr.append(last)
-    draft.group.close_array("indptr")
-
-
-def _write_entries(draft: GraphDraft, merged: list[tasks.MergedRows], workers: Workers, durable: bool) -> None:
+def _write_entries(group: GroupWriter, merged: list[tasks.MergedRows], workers: Workers, durable: bool) -> None:
     nnz = sum(rows.columns.length for rows in merged)
     dtypes = {"indices": np.int32, "data": np.float32 if all(rows.fits_float32 for rows in merged) else np.float64}
-    arrays = [ShardedArray.for_length(draft.group.location / name, dtype, nnz) for name, dtype in dtypes.items()]
+    arrays = [ShardedArray.for_length(group.location / name, dtype, nnz) for name, dtype in dtypes.items()]
     descriptions = [array.write_metadata(nnz) for array in arrays]
     pieces = [rows.columns for rows in merged], [rows.values for rows in merged]
     runs = _even_runs(np.ones(-(-nnz // arrays[0].shard)), workers.threads)
     writing = [(list(zip(arrays, pieces, strict=True)), run, durable) for run in runs]
     written = list(workers.run("Writing", tasks.write_shards, writing))
     for at, name in enumerate(dtypes):
-        draft.group.add_written(name, descriptions[at], [digest for run in written for digest in run[at]])
+        group.add_written(name, descriptions[at], [digest for run in written for digest in run[at]])

@@ -29,7 +29,7 @@ COPY_AGAIN = "Copy or download it again."
 _HEAD = 4096
 _PACKED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zstd", ".zip")
 _ENDS = NODES | {"source", "src", "target", "dst", "from", "to"}
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 class File(io.RawIOBase):
@@ -49,7 +49,7 @@ class File(io.RawIOBase):
 
     def _fill(self, size: int) -> bytes:
         parts = []
-        with blaming(f"{self.name} is damaged or cut short", COPY_AGAIN, *_DAMAGE):
+        with blaming(f"{self.name} is damaged or cut short", COPY_AGAIN, *DAMAGE):
             while size > 0 and (part := self._raw.read(size)):
                 parts.append(part.encode() if isinstance(part, str) else part)
                 size -= len(part)
@@ -78,13 +78,10 @@ class File(io.RawIOBase):
 
 
 class Opener(NamedTuple):
-    """Call it to open one of an input's files."""
+    """One of an input's files, before it is opened."""
 
     open: Callable[[], contextlib.AbstractContextManager[File]]
     part: Part | None = None
-
-    def __call__(self) -> contextlib.AbstractContextManager[File]:
-        return self.open()
 
 
 def find_files(source: Any, job: Job) -> list[Opener]:

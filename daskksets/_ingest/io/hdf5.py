@@ -67,7 +67,7 @@ class Array:
         self._dataset = dataset = find(root, path, file_name)
         if not is_array(dataset):
             raise ValueError(f"{self.name} is missing, or is no array. Write the file again.")
-        self.shape, self.dtype, self.chunks = dataset.shape, dataset.dtype, dataset.chunks
+        self.shape, self.size, self.dtype, self.chunks = dataset.shape, dataset.size, dataset.dtype, dataset.chunks
         self.chunk_bytes = math.prod(self.chunks or [0]) * self.dtype.itemsize
 
     def __getitem__(self, key: Any) -> Any:

@@ -1,6 +1,7 @@
 """Arrays in scratch files. They are not mapped, since mapped pages count as memory."""
 
 import contextlib
+import io
 import os
 import tempfile
 import uuid
@@ -27,7 +28,7 @@ class Spill:
         self._shared, self._name = shared, uuid.uuid4().hex  # a task that runs twice never writes one file twice
         self._folder = shared.url if shared and shared.is_local else local_scratch(job.scratch)
         self._file: IO[bytes]
-        with self._explaining():
+        with writing_scratch(self._folder):
             if shared is None:
                 self._file = job.enter_context(tempfile.TemporaryFile(buffering=0, dir=self._folder))  # noqa: SIM115
                 return
@@ -39,7 +40,7 @@ class Spill:
 
     def write(self, start: int, values: np.ndarray) -> None:
         rest = np.ascontiguousarray(values, self.dtype).view(np.uint8).data
-        with self._explaining():
+        with writing_scratch(self._folder):
             self._file.seek(start * self.dtype.itemsize)
             while len(rest):
                 rest = rest[self._file.write(rest) :]
@@ -57,24 +58,13 @@ class Spill:
     def share(self) -> "SharedArray":
         """Close the file, and return a handle by which any process that sees the shared folder reads it."""
         assert self._shared is not None
-        with self._explaining():
+        with writing_scratch(self._folder):
             self._file.close()
         if not self._shared.is_local:
             if self.length:
                 self._shared.upload(self._name, self._file.name)
             os.unlink(self._file.name)
         return SharedArray(self._shared, self._name, self.dtype, self.length)
-
-    @contextlib.contextmanager
-    def _explaining(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise OSError(
-                error.errno,
-                f"Cannot write scratch data in {self._folder} ({error.strerror or error}). "
-                f"Free some space, or name another folder with {spell('scratch', ...)}.",
-            ) from None
 
 
 @dataclass(frozen=True)
@@ -95,15 +85,7 @@ class SharedArray:
     def read(self, start: int = 0, stop: int | None = None, into: np.ndarray | None = None) -> np.ndarray:
         """As `Spill.read`."""
         values = _room(self, start, self.length if stop is None else stop, into)
-        if len(values) and self.folder.is_local:
-            with open(os.path.join(self.folder.url, self.name), "rb", buffering=0) as file:
-                _fill(values, file, start, self.folder)
-        elif len(values):
-            low = start * self.dtype.itemsize
-            data = self.folder.read(self.name, low, low + values.nbytes)
-            if len(data) != values.nbytes:
-                raise _cut_short(self.folder)
-            values[:] = np.frombuffer(data, self.dtype)
+        read_into(values, self.folder, self.name, start)
         return values
 
     def close(self) -> None:
@@ -124,9 +106,26 @@ def _fill(values: np.ndarray, file: Any, start: int, folder: object) -> None:
     file.seek(start * values.itemsize)
     while len(rest):
         if not (got := file.readinto(rest)):
-            raise _cut_short(folder)
+            raise OSError(f"A scratch file in {folder} was cut short.")
         rest = rest[got:]
 
 
-def _cut_short(folder: object) -> OSError:
-    return OSError(f"A scratch file in {folder} was cut short.")
+def read_into(values: np.ndarray, folder: Location, name: str, start: int) -> None:
+    """Fill a flat array from a scratch file, beginning with its item `start`."""
+    if len(values) and folder.is_local:
+        with open(f"{folder.url}/{name}", "rb", buffering=0) as file:
+            _fill(values, file, start, folder)
+    elif len(values):
+        low = start * values.itemsize
+        _fill(values, io.BytesIO(folder.read(name, low, low + values.nbytes)), 0, folder)
+
+
+@contextlib.contextmanager
+def writing_scratch(folder: object) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cure = f"Free some space, or name another folder with {spell('scratch', ...)}."
+        raise OSError(
+            error.errno, f"Cannot write scratch data in {folder} ({error.strerror or error}). {cure}"
+        ) from None

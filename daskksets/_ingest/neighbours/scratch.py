@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._kernels.neighbours import EXTRA
 from ..._store import Location
-from ..options import spell
+from ..io.spill import read_into, writing_scratch
 
 _REQUESTS = 16  # at a time, to an object store
 
@@ -63,38 +63,21 @@ class Scratch:
             self.location.write(str(file), *(array.tobytes() for array in arrays))
             return
         path = f"{self.location.url}/{file}"
-        draft = f"{path}.{uuid.uuid4().hex}"
-        try:
-            with open(draft, "wb") as stream:
-                for array in arrays:
-                    stream.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
-            os.replace(draft, path)
-        except OSError as error:
-            raise OSError(
-                error.errno,
-                f"Cannot write scratch data in {self.location} ({error.strerror or error}). The search needs "
-                f"about twice the vectors' size as float32. Free some space, or name another folder with "
-                f"{spell('scratch', ...)}.",
-            ) from None
+        with writing_scratch(self.location):
+            with open(f"{path}.{uuid.uuid4().hex}", "wb") as draft:
+                draft.writelines(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data for array in arrays)
+            os.replace(draft.name, path)
 
     def read(self, extents: np.ndarray, columns: int | None = None) -> np.ndarray:
         """The records, or other rows of so many `columns`, one extent after another."""
-        records = np.empty((size_of(extents), columns or self.width + EXTRA), np.float32)
-        row_bytes = 4 * records.shape[1]
-        files, starts, sizes = (extents * [1, row_bytes, row_bytes]).T.tolist()
-        rest = records.reshape(-1).view(np.uint8).data
-        if self.location.is_local:
-            for file, start, size in zip(files, starts, sizes, strict=True):
-                with open(f"{self.location.url}/{file}", "rb") as stream:
-                    stream.seek(start)
-                    rest = rest[stream.readinto(rest[:size]) :]
-        else:
-            with ThreadPoolExecutor(_REQUESTS) as pool:
-                for data in pool.map(self.location.read, map(str, files), starts, np.add(starts, sizes).tolist()):
-                    rest[: len(data)] = data
-                    rest = rest[len(data) :]
-        if len(rest):
-            raise OSError(f"A scratch file in {self.location} was cut short.")
+        records = np.empty((size_of(extents), width := columns or self.width + EXTRA), np.float32)
+
+        def fetch(piece: np.ndarray, where: list[int]) -> None:
+            read_into(piece.reshape(-1), self.location, str(where[0]), where[1] * width)
+
+        with ThreadPoolExecutor(_REQUESTS) as pool:
+            pieces = np.split(records, np.cumsum(extents[:-1, 2]))
+            list((map if self.location.is_local else pool.map)(fetch, pieces, extents.tolist()))
         return records
 
     def whole(self, file: int, columns: int | None = None) -> np.ndarray:

@@ -40,19 +40,10 @@ def read_h5ad(opened: Opened) -> Source:
         shape = tuple(attributes.get("shape", attributes.get("h5sparse_shape", ())))
         n = arrays.check_matrix(shape, data.dtype, name, job)
         job.reserve({"for one chunk of each array": 3 * (indices.chunk_bytes + data.chunk_bytes)})
-        offsets = arrays.check_offsets(
-            indptr[: max(shape) + 2], shape[form == "csc"], min(indices.shape[0], data.shape[0]), name
-        )
-        batches = arrays.compressed_batches(
-            offsets, lambda a, b: (indices[a:b], data[a:b]), form == "csc", name, shape=shape
-        )
-        is_table = job.options.bipartite and not re.search(r"\b(obsp|varp|uns)/", path)  # cells by genes
-        genes = (
-            (_names(root, f"{_modality(path)}varm/", shape[1], file_name, job) or int(shape[1])) if is_table else None
-        )
-        return arrays.matrix_source(
-            name, batches, _names(root, path, n, file_name, job) or n, job, int(offsets[-1]), columns=genes
-        )
+        cells, genes = _names(root, path, n, file_name, job) or n, None
+        if job.options.bipartite and not re.search(r"\b(obsp|varp|uns)/", path):  # a table of cells by genes
+            genes = _names(root, f"{_modality(path)}varm/", shape[1], file_name, job) or int(shape[1])
+        return arrays.compressed_source(name, shape, form, indptr[: max(shape) + 2], indices, data, job, cells, genes)
 
 
 def _graph_path(root: Any, inner: str, file_name: str) -> str:
@@ -137,7 +128,12 @@ def open_zarr_array(location: Location) -> Any:
 def read_zarr_array(array: Any, location: Location, job: Job) -> Source:
     job.options.only("a matrix")
     n = arrays.check_matrix(array.shape, array.dtype, str(location), job)
-    ids = foreign.read_ids(location, n)
-    source = arrays.read_chunked(array, job, str(location), None if ids.offsets is None else ids)
+    source = arrays.read_chunked(array, job, str(location), zarr_names(location, n))
     source.unchecked = True
     return source
+
+
+def zarr_names(location: Location, n: int) -> Ids | None:
+    """The names of the rows of an array in an AnnData store. Those under obsm are the same as those under obsp."""
+    names = foreign.read_ids(location.with_folder(re.sub(r"/(obs|var)m/", r"/\1p/", location.folder)), n)
+    return None if names.offsets is None else names

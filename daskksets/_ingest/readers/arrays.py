@@ -13,10 +13,9 @@ from ..build.distances import dense_rows
 from ..build.sides import table_points
 from ..job import BATCH, Job
 from ..options import NOT_SQUARE, spell
-from ..source import Batch, Points, SortedRows, Source
+from ..source import Batch, Points, SortedRows, Source, chunk_edges
 
 Tile = tuple[int, int, Any]  # first row, first column, values
-Slicer = Callable[[int, int], tuple[np.ndarray, np.ndarray]]
 
 
 def check_matrix(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> int:
@@ -93,15 +92,21 @@ def dense_batches(blocks: Iterable[Tile], job: Job) -> Iterator[Batch]:
             yield Batch(rows + top + first, columns + left, np.asarray(part)[rows, columns])
 
 
-def row_blocks(array: Any, step: int | None = None) -> Iterator[Tile]:
-    step = step or max(BATCH // array.shape[1], 1)
-    return ((first, 0, array[first : first + step]) for first in range(0, array.shape[0], step))
+def dense_source(
+    name: str, shape: tuple[int, ...], dtype: Any, tiles: Iterable[Tile], job: Job, ids: Ids | None = None
+) -> Source:
+    n = check_matrix(shape, dtype, name, job)
+    return matrix_source(name, dense_batches(tiles, job), ids or n, job, columns=int(shape[1]))
+
+
+def row_blocks(array: Any) -> Iterator[Tile]:
+    for first in range(0, array.shape[0], step := max(BATCH // array.shape[1], 1)):
+        yield first, 0, array[first : first + step]
 
 
 def read_numpy(array: np.ndarray, job: Job, name: str = "The matrix", ids: Ids | None = None) -> Source:
-    n = check_matrix(array.shape, array.dtype, name, job)
     array = array if np.ma.is_masked(array) else np.asarray(array)
-    source = matrix_source(name, dense_batches(row_blocks(array), job), ids or n, job, columns=array.shape[1])
+    source = dense_source(name, array.shape, array.dtype, row_blocks(array), job, ids)
     if not (np.ma.is_masked(array) or job.options.bipartite) and _is_ready(array, job):
         source.rows = lambda: (dense_rows(first, block) for first, _, block in row_blocks(array))
     return source
@@ -110,51 +115,59 @@ def read_numpy(array: np.ndarray, job: Job, name: str = "The matrix", ids: Ids |
 def _is_ready(array: np.ndarray, job: Job, tile: int = 256) -> bool:
     """Whether a dense matrix is symmetric, with no value to refuse."""
     for top, left in itertools.combinations_with_replacement(range(0, len(array), tile), 2):
-        block, mirror = (
-            array[top : top + tile, left : left + tile],
-            array[left : left + tile, top : top + tile],
-        )
+        rows, columns = slice(top, top + tile), slice(left, left + tile)
+        block, mirror = array[rows, columns], array[columns, rows]
         if not (np.array_equal(block, mirror.T) and np.isfinite(block).all()) or (job.distances and block.min() < 0):
             return False
     return True
 
 
 def read_chunked(array: Any, job: Job, name: str, ids: Ids | None = None) -> Source:
-    """A zarr or HDF5 array, a chunk at a time."""
-    n = check_matrix(array.shape, array.dtype, name, job)
-    high, wide = array.chunks or (max(BATCH // (width := array.shape[1]), 1), width)
-    job.reserve({"for one chunk of the array": 3 * high * wide * array.dtype.itemsize})
-    blocks = (
-        (top, left, array[top : top + high, left : left + wide])
-        for top, left in itertools.product(range(0, n, high), range(0, array.shape[1], wide))
-    )
-    return matrix_source(name, dense_batches(blocks, job), ids or n, job, columns=array.shape[1])
+    """A zarr, HDF5 or dask array, a chunk at a time. That of a dask array may be sparse."""
+    check_matrix(array.shape, array.dtype, name, job)
+    tops, lefts = chunk_edges(array)
+    if not hasattr(getattr(array, "_meta", None), "tocoo"):
+        size = int(np.diff(tops).max() * np.diff(lefts).max())
+        job.reserve({"for one chunk of the array": 3 * size * array.dtype.itemsize})
+    if hasattr(array, "to_delayed"):
+        tiles = ((tops[i], lefts[j], block.compute()) for (i, j), block in np.ndenumerate(array.to_delayed()))
+    else:
+        spans = itertools.product(itertools.pairwise(tops), itertools.pairwise(lefts))
+        tiles = ((top, left, array[top:bottom, left:right]) for (top, bottom), (left, right) in spans)
+    return dense_source(name, array.shape, array.dtype, tiles, job, ids)
 
 
-def read_dask(array: Any, job: Job) -> Source:
-    """One block is computed at a time, on dask's current scheduler."""
-    name = "The dask array"
-    if np.isnan(array.shape).any():
-        array = array.copy().compute_chunk_sizes()
-    n = check_matrix(array.shape, array.dtype, name, job)
-    if not hasattr(array._meta, "tocoo"):
-        job.reserve({"for one chunk of the array": 3 * int(np.prod(array.chunksize)) * array.dtype.itemsize})
-    tops, lefts = (np.cumsum([0, *sizes]).tolist() for sizes in array.chunks)
-    blocks = ((tops[i], lefts[j], block.compute()) for (i, j), block in np.ndenumerate(array.to_delayed()))
-    return matrix_source(name, dense_batches(blocks, job), n, job, columns=int(array.shape[1]))
-
-
-def check_offsets(indptr: np.ndarray, n: int, size: int, name: str) -> np.ndarray:
+def compressed_source(
+    name: str,
+    shape: tuple[int, ...],
+    form: str,
+    indptr: np.ndarray,
+    indices: Any,
+    data: Any,
+    job: Job,
+    ids: Ids | int,
+    columns: Ids | int | None,
+) -> Source:
+    """A matrix of the `form` "csr" or "csc". Its `indices` and `data` are read in slices that follow one another."""
+    n, size = shape[form == "csc"], min(indices.size, data.size)
     if indptr.dtype.kind in "iu" and indptr.shape == (n + 1,):
         indptr = indptr.astype(np.int64, copy=False)
         if indptr[0] == 0 and indptr[-1] <= size and (indptr[1:] >= indptr[:-1]).all():
-            return indptr
+            batches = compressed_batches(indptr, lambda a, b: (indices[a:b], data[a:b]), form == "csc", name, shape)
+            return matrix_source(name, batches, ids, job, int(indptr[-1]), columns=columns)
     raise ValueError(f"{name} is damaged: its indptr does not fit {n:,} rows and {size:,} entries.")
 
 
+def coordinate_source(
+    name: str, shape: tuple[int, ...], rows: Any, columns: Any, data: Any, job: Job, ids: Ids | int
+) -> Source:
+    spans = (slice(start, min(start + BATCH, data.size)) for start in range(0, data.size, BATCH))
+    batches = (in_range(Batch(rows[span], columns[span], data[span].astype(np.float64)), shape, name) for span in spans)
+    return matrix_source(name, batches, ids, job, data.size, columns=shape[1])
+
+
 def in_range(batch: Batch, shape: tuple[int, ...], name: str) -> Batch:
-    for indices, n in zip(batch[:2], shape, strict=True):
-        assert isinstance(indices, np.ndarray)
+    for indices, n in zip((batch.rows, batch.columns), shape, strict=True):
         if indices.dtype.kind not in "iu":
             raise ValueError(f"{name} is damaged: its indices are {indices.dtype}, not integers.")
         if len(indices) and not 0 <= indices.min() <= indices.max() < n:
@@ -167,7 +180,7 @@ def in_range(batch: Batch, shape: tuple[int, ...], name: str) -> Batch:
 
 
 def compressed_batches(
-    indptr: np.ndarray, read: Slicer, by_column: bool, name: str, step: int = BATCH, shape: tuple[int, ...] = ()
+    indptr: np.ndarray, read: Callable[[int, int], Any], by_column: bool, name: str, shape: Any, step: int = BATCH
 ) -> Iterator[Batch]:
     """The entries of a CSR or CSC matrix. `read` gives consecutive ranges of its indices and data."""
     for start in range(0, int(indptr[-1]), step):
@@ -176,7 +189,7 @@ def compressed_batches(
         major = np.repeat(np.arange(first, last + 1), np.diff(np.clip(indptr[first : last + 2], start, stop)))
         minor, values = read(start, stop)
         rows, columns = (minor, major) if by_column else (major, minor)
-        yield in_range(Batch(rows, columns, values.astype(np.float64)), shape or (len(indptr) - 1,) * 2, name)
+        yield in_range(Batch(rows, columns, values.astype(np.float64)), shape, name)
 
 
 def read_scipy(matrix: Any, job: Job, name: str = "The matrix", ids: Ids | None = None) -> Source:
@@ -185,19 +198,9 @@ def read_scipy(matrix: Any, job: Job, name: str = "The matrix", ids: Ids | None 
         matrix = matrix.tocoo()
     n = check_matrix(matrix.shape, matrix.dtype, name, job)
     if matrix.format == "coo":
-        spans = (slice(start, start + BATCH) for start in range(0, matrix.nnz, BATCH))
-        batches = (
-            in_range(
-                Batch(matrix.row[span], matrix.col[span], matrix.data[span].astype(np.float64)), matrix.shape, name
-            )
-            for span in spans
-        )
-        return matrix_source(name, batches, ids or n, job, matrix.nnz, columns=matrix.shape[1])
-
-    indices, data, by_column = matrix.indices, matrix.data, matrix.format == "csc"
-    indptr = check_offsets(matrix.indptr, matrix.shape[by_column], min(len(indices), len(data)), name)
-    entries = compressed_batches(indptr, lambda a, b: (indices[a:b], data[a:b]), by_column, name, shape=matrix.shape)
-    source = matrix_source(name, entries, ids or n, job, int(indptr[-1]), columns=matrix.shape[1])
+        return coordinate_source(name, matrix.shape, matrix.row, matrix.col, matrix.data, job, ids or n)
+    indptr, indices, data = matrix.indptr.astype(np.int64, copy=False), matrix.indices, matrix.data
+    source = compressed_source(name, matrix.shape, matrix.format, indptr, indices, data, job, ids or n, matrix.shape[1])
     if not (job.distances or job.options.bipartite) and _is_ready_sparse(indptr, indices, data):
         source.rows = lambda: _sparse_rows(indptr, indices, data)
     return source

@@ -1,4 +1,4 @@
-"""Edge lists in text: two ids on a line, perhaps a weight, perhaps more."""
+"""Edge lists in text: two ids on a line, perhaps a weight, perhaps more. In NCOL, a line may leave its weight off."""
 
 import dataclasses
 import functools
@@ -37,6 +37,7 @@ _NULL = r"^(NULL|\\N)$"  # as databases write it
 _MASH = ["reference", "query", "distance", "p-value", "shared-hashes"]
 _BLAST = "In BLAST's table, 3 is the identity, 12 the bit score, and 11 the E-value, which needs "
 _HEADER_CURE = f"Pass {spell('header', True)} if it is a header or title, or {spell('header', False)} if not."
+_NAMES_A_WEIGHT = re.compile(rb"(?im)^[#%]?[ \t]*(?:[a-z]\w*[ \t,;|]+){2}[\[(]?weight[\])]?[ \t]*$")
 
 
 def read_edges(opened: Opened) -> Source:
@@ -259,3 +260,29 @@ def _check_first_lines(ids: list[tuple[str, str]], sample: Sample, start: int, j
     unlike = len(ids) >= 4 and words and not any(blends_in([field] * 2, list(map(list, ids[1:]))) for field in ids[0])
     if worded or apart or unlike:
         job.warn(f"{lines.place(start)} was read as an edge, though its ids are unlike the others. {_HEADER_CURE}")
+
+
+def is_ncol(opened: Opened) -> bool:
+    """Whether the header names a weight that several lines lack, and others have. One short line is damage."""
+    if not _NAMES_A_WEIGHT.search(opened.text.head.data[: 1 << 12]):
+        return False
+    counts = opened.sample.lines.counts.tolist()
+    return set(counts) == {2, 3} and counts.count(2) > 1
+
+
+def read_ncol(opened: Opened) -> Source:
+    """A missing weight is 1. If the first lines have no weight at all, it is a plain edge list."""
+    text, job, sample = opened.text, opened.job, opened.sample
+    if {2, 3} <= set(sample.lines.filled.tolist()):
+        text.rewrite(functools.partial(_add_weights, sample.separator))
+        opened.sample = Sample.of(text, job)
+        opened.layout = find_layout(opened.sample, text, job)
+        job.note("Gave weight 1 to the lines without one.")
+    return read_edges(opened)
+
+
+def _add_weights(separator: str, data: bytes) -> bytes:
+    marks = rb" \t" if separator == BLANKS else re.escape(separator.encode())
+    field = rb'(?:"[^"\n]*"|[^%b\n]++)' % marks
+    two_fields = rb"(?m)^([ \t]*+%b[%b]+%b)[%b ]*$" % (field, marks, field, marks)
+    return re.sub(two_fields, lambda line: line[1] + separator.encode() + b"1", data)

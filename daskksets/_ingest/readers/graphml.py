@@ -10,8 +10,8 @@ from typing import Any
 from xml.parsers import expat
 
 from ..._memory import MiB
-from ..attributes import weight_attribute
 from ..build.points import ids_of
+from ..columns import weight_attribute
 from ..source import Source
 from ..text.layout import is_number
 from .networks import network_source

@@ -1,20 +1,20 @@
 """`.npy` arrays and scipy's `.npz`, read in pieces. Nothing is ever unpickled."""
 
-import errno
 import math
 import tokenize
 import zipfile
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
 
-from ..io.files import File
+from ..._errors import blaming
+from ..io.files import COPY_AGAIN, DAMAGE, File
+from ..io.spill import Spill
 from ..job import BATCH, Job
 from ..options import spell
-from ..source import Batch, Source
+from ..source import Source
 from . import arrays
 from .edge_index import edge_index_source, is_edge_index
 from .opened import Opened
@@ -25,19 +25,10 @@ class Stream:
 
     def __init__(self, file: Any, name: str, size: int | None) -> None:
         self._file, self.name = file, name
-        try:
+        bad_header = ValueError, SyntaxError, TypeError, tokenize.TokenError
+        with blaming(f"{name} is not a NumPy array file", COPY_AGAIN, *bad_header, *DAMAGE):
             reader = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
             self.shape, self.by_column, self.dtype = reader(file)
-        except (
-            ValueError,
-            SyntaxError,
-            TypeError,
-            tokenize.TokenError,
-            zlib.error,
-            zipfile.BadZipFile,
-            EOFError,
-        ) as error:
-            raise ValueError(f"{name} is not a NumPy array file ({error}).") from None
         if self.dtype.hasobject:
             raise ValueError(
                 f"{name} holds pickled Python objects, which are never loaded. "
@@ -50,26 +41,39 @@ class Stream:
             )
 
     def take(self, count: int) -> np.ndarray:
-        try:
+        with blaming(f"{self.name} is damaged", COPY_AGAIN, *DAMAGE):
             data = self._file.read(count * self.dtype.itemsize)
-        except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-            raise ValueError(f"{self.name} is damaged ({error}).") from None
         if len(data) < count * self.dtype.itemsize:
             raise ValueError(f"{self.name} is cut short: it ends before its shape {self.shape} is filled.")
         return np.frombuffer(data, self.dtype)
+
+    def __getitem__(self, span: slice) -> np.ndarray:
+        """For slices that follow one another."""
+        return self.take(span.stop - span.start)
 
     def whole(self, job: Job) -> np.ndarray:
         job.reserve_at_least("for an array that is read whole", 2 * self.size * self.dtype.itemsize)
         return self.take(self.size).reshape(self.shape, order="F" if self.by_column else "C")
 
+    def stored_blocks(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Blocks of a table's rows, or of its columns if those lie together, each with the number of its first."""
+        lines, length = self.shape[:: -1 if self.by_column else 1]
+        for first in range(0, lines, step := max(BATCH // max(length, 1), 1)):
+            count = min(step, lines - first)
+            yield first, self.take(count * length).reshape(count, length)
+
     def row_blocks(self, job: Job) -> Iterator[np.ndarray]:
-        """A table's rows. Where they do not lie together, the array is read whole."""
-        height, width = self.shape
-        step = max(BATCH // width, 1)
-        array = self.whole(job) if self.by_column else None
-        for first in range(0, height, step):
-            count = min(step, height - first)
-            yield (self.take(count * width).reshape(count, width) if array is None else array[first : first + count])
+        """A table's rows. If it lies by columns it is copied to scratch space first, since a pipe cannot seek."""
+        if not self.by_column:
+            yield from (block for _, block in self.stored_blocks())
+            return
+        (n, width), copy = self.shape, Spill(job, self.dtype)
+        for start in range(0, self.size, BATCH):
+            copy.append(self.take(min(BATCH, self.size - start)))
+        for first in range(0, n, step := max(min(16 * BATCH // width, BATCH), 1)):
+            count = min(step, n - first)
+            yield np.column_stack([copy.read(start, start + count) for start in range(first, self.size, n)])
+        copy.close()
 
 
 def read_npy(opened: Opened) -> Source:
@@ -84,36 +88,24 @@ def _dense(stream: Stream, job: Job) -> Source:
 
         return read_edge_array(stream.row_blocks(job), stream.name, job)
     job.options.only("a matrix")
-    n = arrays.check_matrix(stream.shape, stream.dtype, stream.name, job)
-    lines, length = stream.shape[:: -1 if stream.by_column else 1]
-
-    def blocks() -> Iterator[arrays.Tile]:
-        for first in range(0, lines, step := max(BATCH // length, 1)):
-            block = stream.take(min(step, lines - first) * length).reshape(-1, length)
-            yield (0, first, block.T) if stream.by_column else (first, 0, block)
-
-    return arrays.matrix_source(stream.name, arrays.dense_batches(blocks(), job), n, job, columns=stream.shape[1])
+    tiles = ((0, at, block.T) if stream.by_column else (at, 0, block) for at, block in stream.stored_blocks())
+    return arrays.dense_source(stream.name, stream.shape, stream.dtype, tiles, job)
 
 
 class Archive:
     def __init__(self, file: File, job: Job) -> None:
         self.name, self._job = file.name, job
-        try:
-            self._zip = job.enter_context(zipfile.ZipFile(file.random_access(job)))
-        except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError) as error:
-            raise ValueError(f"{file.name} is not a whole .npz file ({error}).") from None
+        seekable, unreadable = file.random_access(job), (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError)
+        with blaming(f"{file.name} is not a whole .npz file", COPY_AGAIN, *unreadable):
+            self._zip = job.enter_context(zipfile.ZipFile(seekable))
         self.members = [name.removesuffix(".npy") for name in self._zip.namelist() if name.endswith(".npy")]
 
     def open(self, member: str) -> Stream:
         if member not in self.members:
             raise ValueError(f"{self.name} is damaged: it has no array {member!r}.")
         info = self._zip.getinfo(f"{member}.npy")
-        try:
+        with blaming(f"{self.name} is damaged", COPY_AGAIN, zipfile.BadZipFile, RuntimeError):  # an unknown compression
             stream = self._job.enter_context(self._zip.open(info))
-        except (zipfile.BadZipFile, RuntimeError, OSError) as error:  # RuntimeError: an unknown compression
-            if isinstance(error, OSError) and error.errno != errno.EINVAL:  # EINVAL: an offset before the start
-                raise
-            raise ValueError(f"{self.name} is damaged ({error}).") from None
         return Stream(stream, f"{self.name}, array {member!r}", info.file_size)
 
     def sparse(self) -> tuple[str, tuple[int, ...]]:
@@ -151,23 +143,8 @@ def read_npz(opened: Opened) -> Source:
         raise ValueError(f"{name} holds a sparse matrix, so {spell('format', 'edges')} does not apply. Leave it out.")
     n = arrays.check_matrix(shape, data.dtype, name, job)
     if form in ("csr", "csc"):
-        indices = archive.open("indices")
-        indptr = arrays.check_offsets(
-            archive.open("indptr").whole(job), shape[form == "csc"], min(indices.size, data.size), name
-        )
-        batches = arrays.compressed_batches(
-            indptr, lambda a, b: (indices.take(b - a), data.take(b - a)), form == "csc", name, shape=shape
-        )
-    elif form == "coo" and "row" in archive.members:
-        batches = _coordinates(archive.open("row"), archive.open("col"), data, shape, name)
-    else:
-        return arrays.read_scipy(archive.load(), job, name)
-    return arrays.matrix_source(name, batches, n, job, data.size, columns=shape[1])
-
-
-def _coordinates(rows: Stream, columns: Stream, data: Stream, shape: tuple[int, ...], name: str) -> Iterator[Batch]:
-    for start in range(0, data.size, BATCH):
-        count = min(BATCH, data.size - start)
-        yield arrays.in_range(
-            Batch(rows.take(count), columns.take(count), data.take(count).astype(np.float64)), shape, name
-        )
+        indptr = archive.open("indptr").whole(job)
+        return arrays.compressed_source(name, shape, form, indptr, archive.open("indices"), data, job, n, shape[1])
+    if form == "coo" and "row" in archive.members:
+        return arrays.coordinate_source(name, shape, archive.open("row"), archive.open("col"), data, job, n)
+    return arrays.read_scipy(archive.load(), job, name)

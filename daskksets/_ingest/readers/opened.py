@@ -38,7 +38,7 @@ class Opened:
         """Each part that is not empty. A later one is open until the next is asked for."""
         yield self.file
         for opener in self.more:
-            with opener() as file:
+            with opener.open() as file:
                 if file.head:
                     yield file
 
@@ -51,7 +51,7 @@ class Opened:
     def text(self) -> Text:
         text = Text(self.file, self.job)
         while text.empty and self.more:
-            self.file = self.job.enter_context(self.more.pop(0)())
+            self.file = self.job.enter_context(self.more.pop(0).open())
             text = Text(self.file, self.job)
         return text
 

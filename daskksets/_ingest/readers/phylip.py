@@ -18,7 +18,7 @@ from ..options import spell
 from ..source import Batch, Source
 from ..text.layout import first_rows, is_cell, is_number
 from ..text.lines import BLANKS, Lines
-from ..text.matrix_values import cell_values, known_cells
+from ..text.matrix_values import known_cells, row_cells
 from .arrays import matrix_source
 from .opened import Opened
 
@@ -152,16 +152,8 @@ def is_phylip(opened: Opened) -> bool:
     if walk.wrapped:
         return all("." in cell for row in rows for cell in row[1:])
     if walk.shape.diagonal:
-        return (
-            len(
-                {
-                    row[1 if walk.shape.upper else -1]
-                    for row in rows[: 1 if walk.shape.lower == walk.shape.upper else None]
-                }
-            )
-            == 1
-            and n > 2
-        )
+        told = rows[:1] if walk.shape.lower == walk.shape.upper else rows
+        return n > 2 and len({row[1 if walk.shape.upper else -1] for row in told}) == 1
     return walk.shape.upper or len({row[-1] for row in rows}) > 1  # else the names are values, beside a diagonal
 
 
@@ -234,9 +226,7 @@ def _entries(lines: Lines, walk: _Walk) -> Iterator[Batch]:
         rows[at] = len(walk.names) - 1
         if value:
             touching[at] = value
-    picks, line = lines.picks(skips)
-    columns = picks - (lines.firsts + skips - firsts)[line]
-    yield known_cells(lines, line, rows[line], columns, cell_values(lines, picks, rows[line] == columns))
+    yield known_cells(lines, *row_cells(lines, skips, rows, firsts))
     if touching:
         line, texts = np.array(list(touching)), Texts.of_strings(touching.values())
         values = to_floats(texts, texts.every())

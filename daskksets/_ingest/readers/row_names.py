@@ -36,7 +36,7 @@ def row_names(opened: Opened) -> Ids | None:
         return ids
     if (path := id_file(opened)) is None:
         return None
-    with find_files(path, job)[0]() as file:
+    with find_files(path, job)[0].open() as file:
         text = Text(file, job)
         text.comments = b""
         separator = "\t" if b"\t" in text.head.data else " "

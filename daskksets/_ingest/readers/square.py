@@ -15,7 +15,7 @@ from ..options import NOT_SQUARE, TEXT_OPTIONS, ambiguous, spell
 from ..source import Batch, Source
 from ..text.layout import PREAMBLE_LINES, Sample, find_decimal, is_cell, is_number, kind_of_fields, most
 from ..text.lines import Lines, Text
-from ..text.matrix_values import cell_values, known_cells, label_key
+from ..text.matrix_values import known_cells, label_key, row_cells
 from ..vectors.text import text_vectors
 from .arrays import matrix_source
 from .opened import Opened
@@ -205,9 +205,7 @@ class _Reader:
             (lines.filled - skip > n) | (lines.counts - skip < n),
             f"expected {n + skip} fields for a matrix of {n:,} points, but found {{fields}}.",
         )
-        picks, line = lines.picks(skip)
-        row, column = rows[line], picks - lines.firsts[line] - skip
-        values = cell_values(lines, picks, row == column, self._decimal)
+        line, row, column, values = row_cells(lines, skip, rows, 0, self._decimal)
         if self._zeroed:
             values[(np.sign(column - row) == self._zeroed) & (values == 0)] = np.nan
         batch = known_cells(lines, line, row, column, values)

@@ -1,6 +1,5 @@
 """Inputs that are zarr stores already: finding the graph in one, and reading it for conversion."""
 
-import os
 import re
 from typing import Any
 
@@ -38,13 +37,12 @@ def _children(folder: Location) -> list[str]:
     return [name for name in names if name != "zarr.json" and not name.startswith(".")]
 
 
-def check_anndata_key(source: Any, storage_options: dict[str, Any] | None) -> None:
+def check_anndata_key(location: Location) -> None:
     """Refuse a path into an AnnData zarr store. It is called once no matrix has been found there."""
-    location = Location(source, storage_options) if isinstance(source, str | os.PathLike) else None
-    if not location or not (keyed := _KEYED.fullmatch(location.folder)):
+    if not (keyed := _KEYED.fullmatch(location.folder)):
         return
     outer = location.with_folder(keyed[1])
-    whole = locate(outer.url, storage_options)
+    whole = locate(outer.url, location.options)
     if whole and (whole.attributes() or {}).get("encoding-type") == "anndata":
         raise no_key(str(outer), keyed[2], keyed[3] or "", _children(whole / keyed[2]))
 
@@ -97,7 +95,7 @@ def read_store(graph: Graph, job: Job) -> Source:
     job.notes.extend(graph.notes)
     if rows.own is None and (doubt := distances_by_name(graph.path, job.given_kind)):
         job.warn(doubt)
-    batches = compressed_batches(indptr, read, is_transposed(graph), graph.path, step)
+    batches = compressed_batches(indptr, read, is_transposed(graph), graph.path, (graph.n, graph.n), step)
     fill = 0.0 if graph.kind == "distance" else None
     own = graph.n if ids.are_row_numbers else ids
     counts_from_zero = ids.numbers is None and ids.offsets is None and ids.first == 0

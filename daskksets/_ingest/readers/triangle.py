@@ -14,7 +14,7 @@ from ..job import plural
 from ..options import TEXT_OPTIONS, ambiguous, spell
 from ..source import Batch, Source
 from ..text.layout import PREAMBLE_LINES, Sample, find_decimal, is_cell, is_number
-from ..text.matrix_values import cell_values, known_cells, label_key
+from ..text.matrix_values import known_cells, label_key, row_cells
 from .arrays import matrix_source
 from .opened import Opened
 from .row_names import holds_plink_distances, id_file, row_names
@@ -237,11 +237,8 @@ class _Reader:
             )
             if skip:
                 self._labels += lines.fields.picked(lines.firsts).to_pylist()
-            picks, line = lines.picks(skip)
-            position = picks - lines.firsts[line] - skip
-            rows = (lengths - 1 + gap if stairs.lower else order)[line]
-            columns = position if stairs.lower else rows + gap + position
-            batch = known_cells(lines, line, rows, columns, cell_values(lines, picks, rows == columns, decimal))
+            rows, first_columns = (lengths - 1 + gap, 0) if stairs.lower else (order, order + gap)
+            batch = known_cells(lines, *row_cells(lines, skip, rows, first_columns, decimal))
             unknown += int(lengths.sum()) - len(lines) * (1 - gap) - int(np.count_nonzero(batch.rows != batch.columns))
             yield batch
         if unknown and not job.distances:

@@ -18,6 +18,11 @@ _INTEGER = r"0|-?[1-9][0-9]{0,18}"
 # A whole number that went through a float: R writes 100000 as 1e+05, and pandas writes 7 as 7.0.
 _AS_FLOAT = r"^-?((0|[1-9][0-9]{0,14})\.0|[1-9](\.[0-9]{1,4})?e\+(0[5-9]|1[0-5])|[1-9]E\+(0[5-9]|1[0-5]))$"
 _REMARK = r"(?i)[-\d.]+|.*[:=]|[nm]|nodes?|edges?|vertices"
+_OTHER_WIDTHS = (
+    "Correct the line or start it with #. If each line has a node and its neighbours, pass "
+    f"{spell('format', 'adjlist')}, or {spell('format', 'sif')} with a type of edge between them; if only some edges "
+    f"have a weight, {spell('format', 'ncol')}; if the lines were split wrongly, {spell('separator', ...)}."
+)
 _MISSING_END = (
     "was left out, as is every line with a missing value for an id. If that is the name of a point, pass "
     f"{spell('format', 'edges')}."
@@ -63,13 +68,7 @@ class EdgeFormat:
             lines.keep(lines.numbers >= start)
         notes = ["Skipped repeats of the header or title further down."] if self._drop_preamble(lines) else []
         lines.check_quotes()
-        lines.refuse(
-            (lines.counts < self.width) | (lines.filled > self.width),
-            f"expected {self.width} fields, but found {{fields}}. Correct the line or start it with #. If each line "
-            f"has a node and its neighbours, pass {spell('format', 'adjlist')}, or {spell('format', 'sif')} with a "
-            f"type of edge between them; if only some edges have a weight, {spell('format', 'ncol')}; if the lines "
-            f"were split wrongly, {spell('separator', ...)}.",
-        )
+        lines.check_width(self.width, _OTHER_WIDTHS)
         doubts = self._skipped_edge(lines, start)
         ids, picks = self._ids(lines, notes, doubts)
         cure = f"Correct it, or name another column of weights with {spell('weight', ...)}."

@@ -17,7 +17,7 @@ def id_blocks(source: Any, job: Job) -> Iterator[np.ndarray | Texts]:
     """The ids in a file, a block at a time: as int64 where all of a block's are plain integers."""
     first = True
     for opener in find_files(source, job):
-        with opener() as file:
+        with opener.open() as file:
             for lines in Text(file, job).lines("\n"):
                 if first and len(lines):
                     first = False

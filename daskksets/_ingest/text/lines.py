@@ -145,6 +145,10 @@ class Lines:
             line = int(np.argmax(wrong))
             raise ValueError(f"{self.place(line)}: {problem.replace('{fields}', str(self.filled[line]))}")
 
+    def check_width(self, width: int, cure: str = "") -> None:
+        wrong = (self.counts < width) | (self.filled > width)
+        self.refuse(wrong, f"expected {width} fields, but found {{fields}}. {cure}".strip())
+
     def check_quotes(self) -> None:
         self.refuse(self.states == kernels.BAD_QUOTE, "a quote is not closed. A field cannot span lines.")
 

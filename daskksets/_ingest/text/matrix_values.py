@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,16 @@ def label_key(label: str) -> str:
     return re.sub(r"^x(?=\d)|[\W_]", "", unicodedata.normalize("NFKC", label).casefold()) or label
 
 
-def cell_values(lines: Lines, picks: np.ndarray, on_diagonal: np.ndarray, decimal: str = ".") -> np.ndarray:
+def row_cells(
+    lines: Lines, skip: Any, rows: np.ndarray, first_columns: Any = 0, decimal: str = "."
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The line, row, column and value of each field after the first `skip`. Each line is part of one of the `rows`."""
+    picks, line = lines.picks(skip)
+    rows, columns = rows[line], picks - (lines.firsts + skip - first_columns)[line]
+    return line, rows, columns, _values(lines, picks, rows == columns, decimal)
+
+
+def _values(lines: Lines, picks: np.ndarray, on_diagonal: np.ndarray, decimal: str) -> np.ndarray:
     """The fields `picks` as numbers. One that is empty, NA, or a dash on the diagonal is NaN."""
     written, diagonal = ~lines.fields.is_empty(picks), np.flatnonzero(on_diagonal)
     for dash in DASHES:

@@ -3,7 +3,7 @@
 import functools
 import re
 
-from ..attributes import weight_attribute
+from ..columns import weight_attribute
 from ..job import Job
 from .lines import Text
 

@@ -14,7 +14,7 @@ from ..columnar import Texts
 from ..io.spill import Spill
 from ..job import Job
 from ..options import spell
-from ..source import name_of
+from ..source import chunk_edges, name_of
 
 BLOCK_BYTES = 2 * MiB  # of float64, in the rows that a reader hands over at a time
 _BAND_BYTES = 32 * MiB  # of a chunked array's rows, which are put together from several chunks
@@ -121,8 +121,7 @@ def of_array(array: Any, name: str) -> Vectors:
 def of_chunks(array: Any, name: str, job: Job, ids: Callable[[], Ids | None] = lambda: None) -> Vectors:
     """A zarr, HDF5 or dask array. Where chunks are high and narrow, each is read more than once."""
     n, width = check_table(array.shape, array.dtype, name)
-    chunks = array.chunks or (block_rows(width), width)
-    tops, lefts = (_edges(sizes, length) for sizes, length in zip(chunks, (n, width), strict=True))
+    tops, lefts = (sorted(set(edges)) for edges in chunk_edges(array))
     high, wide = (int(np.diff(edges).max(initial=1)) for edges in (tops, lefts))
     item = np.dtype(array.dtype).itemsize
     if 8 * high * wide < BLOCK_BYTES:  # small chunks are read many at a time
@@ -150,13 +149,6 @@ def of_chunks(array: Any, name: str, job: Job, ids: Callable[[], Ids | None] = l
         job.reserve({"for reading the array's chunks": 0})
 
     return Vectors(name, n, width, blocks(), ids)
-
-
-def _edges(sizes: int | tuple[int, ...], length: int) -> list[int]:
-    """Where chunks begin and end along an axis, from their one size or from each one's."""
-    if isinstance(sizes, tuple):
-        return np.unique(np.cumsum([0, *sizes])).tolist()
-    return [*range(0, length, max(sizes, 1)), length]
 
 
 class IdCollector:

@@ -40,9 +40,7 @@ def text_vectors(text: Text, sample: Sample, job: Job) -> Vectors:
     def blocks() -> Iterator[np.ndarray]:
         doubting = job.options.comments is None and ids == 0
         for lines in text.lines(sample.separator, start):
-            lines.refuse(
-                (lines.counts < width) | (lines.filled > width), f"expected {width} fields, but found {{fields}}."
-            )
+            lines.check_width(width)
             skipped = (number for number, row in lines.marked(width, start) if doubting and is_number(row[features[0]]))
             if number := next(skipped, None):
                 job.warn(f"{lines.place_of(number)} {SKIPPED_ROW}")

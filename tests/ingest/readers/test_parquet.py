@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from daskksets import MemoryLimitError
-from daskksets._ingest.detect import open_first
+from daskksets._ingest.detect import open_input
 from daskksets._ingest.job import Job
 from daskksets._ingest.options import Options
 from daskksets._ingest.readers.parquet import Parquet
@@ -69,6 +69,6 @@ def test_the_plan_for_a_wide_table_covers_what_arrow_holds(tmp_path, load):
         load(path, n_neighbors=2, memory_limit="1MiB")
     planned = int(re.search(r"(\d+)MiB for a page", str(refusal.value))[1]) << 20
     with Job(Options(), None, None, None, None, False) as job:
-        table, before = Parquet(open_first(path, job)[0], job), pa.total_allocated_bytes()
+        table, before = Parquet(open_input(path, job).file, job), pa.total_allocated_bytes()
         held = max(pa.total_allocated_bytes() for _ in table.read(table.schema.names, 1000)) - before
     assert planned / 4 < held < planned
