@@ -138,7 +138,8 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
             continue  # no labels, and a dash or NA on the diagonal
         matches = len(labels & keys)
         fits = matches > len(body) / 2 and (matches > 1 or forced or not header[0]) and widest <= len(names) + 1
-        if fits and most(all(map(is_cell, row[1:])) for row in body):
+        valued = forced or any(is_number(cell) for row in body for cell in row[1:])
+        if fits and valued and most(all(map(is_cell, row[1:])) for row in body):
             return Square(len(names), line + 1, names, True)
     return None
 
