@@ -87,6 +87,10 @@ def _listed(save, cell=np.ndarray.tolist, **options):
     return write
 
 
+def _bfloat16(frame, path):
+    np.save(path, (frame.to_numpy("f4").view("u4") >> 16).astype("<u2").view("V2"))
+
+
 def _arrow_stream(frame, path):
     with pa.ipc.new_stream(path, (table := pa.table(frame)).schema) as writer:
         writer.write_table(table, 3)
@@ -122,6 +126,7 @@ WRITERS = {
         ".csv", _with(_edges, names=("von", "nach", "Gewicht"), sep=";", decimal=","), isolated=False, blanks=True
     ),
     "Feather": Writer(".feather", _table(pd.DataFrame.to_feather), isolated=False, blanks=True),
+    "Parquet": Writer(".parquet", _table(pd.DataFrame.to_parquet), isolated=False, blanks=True),
     "JSON Lines": Writer(".jsonl", _table(pd.DataFrame.to_json, orient="records", lines=True), isolated=False),
     "pandas square": Writer(".csv", _square, blanks=True),
     "pandas square, columns reversed": Writer(".tsv", _with(_square, shuffle=True, sep="\t"), blanks=True),
@@ -152,6 +157,10 @@ VECTOR_WRITERS = {  # each is given a DataFrame
     "pandas without an index": Writer(".csv", _with(pd.DataFrame.to_csv, index=False), names=False),
     "pandas in German": Writer(".csv", _with(pd.DataFrame.to_csv, sep=";", decimal=",")),
     "lists in quotes": Writer(".csv", _listed(pd.DataFrame.to_csv, index=False)),
+    "tuples in quotes": Writer(".csv", _listed(pd.DataFrame.to_csv, lambda row: tuple(row.tolist()), index=False)),
+    "NumPy": Writer(".npy", lambda frame, path: np.save(path, frame), names=False),
+    "NumPy in bfloat16": Writer(".npy", _bfloat16, names=False),
+    "Parquet with an index": Writer(".parquet", pd.DataFrame.to_parquet),
     "printed arrays": Writer(".tsv", _listed(pd.DataFrame.to_csv, np.array, sep="\t")),
     "JSON Lines": Writer(".jsonl", _listed(pd.DataFrame.to_json, orient="records", lines=True)),
     "Feather": Writer(".feather", _listed(pd.DataFrame.to_feather)),

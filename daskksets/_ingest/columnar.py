@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from .._kernels.ingest_ids import parse_integers
 
-ABSENT = r"(?i)^(|na|n/a|#n/a|-?nan|null|none|\\n)$"
+ABSENT = r"(?i)^(|na|n/a|#n/a|-?nan|<na>|null|\(null\)|none|\\n)$"
 INVISIBLE = "\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000"  # blanks that come with pasted text
 _FLOAT = r"(?i)^-?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)$"
 # Other spellings of a number: a plus sign, a typographic minus, Fortran's exponent, no-break spaces.

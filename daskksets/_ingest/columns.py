@@ -16,7 +16,7 @@ from .options import spell
 NUMBER, STAMP, TIME, TEXT, EMPTY = "number", "stamp", "time", "text", "empty"  # what a column's values look like
 EDGE_NAME = r"^(.+) \([^()]*\) (.+)$"  # Cytoscape names an edge "source (interaction) target"
 _AXES = ({"x", "y"}, {"lat", "lon"}, {"lat", "lng"}, {"lat", "long"}, {"latitude", "longitude"})
-_GAPS = ("NA", "N/A", "#N/A", "NaN", "nan", "None", "null", "<NA>")
+_GAPS = ("NA", "N/A", "#N/A", "NaN", "nan", "None", "null", "(null)", "<NA>")
 _TELLING_ROWS = 5  # fewer may count up, or all differ, by chance
 
 Fields = Callable[[int], list[str]]  # the first values of a column, as text

@@ -3,7 +3,7 @@
 import importlib
 import os
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._store import Location
 from .formats import FORMATS, REFUSED, Format
@@ -16,6 +16,10 @@ from .readers.opened import Opened
 from .readers.stores import check_anndata_key
 from .source import Source
 
+if TYPE_CHECKING:
+    from .table import Table
+
+_JSON_LINES = re.compile(rb'[\s\0\xbb\xbf\xef\xfe\xff]*\{[\s\0]*"')  # in any Unicode encoding
 _INSIDE_HDF5 = re.compile(r"(.+\.(?:h5ad|h5mu|h5|hdf5|hdf))[/\\](.+)")
 _BY_NAME = {form.name: form for form in FORMATS}
 _SIGNATURE_BYTES = 1 << 16
@@ -56,6 +60,12 @@ def read_files(source: Any, job: Job) -> Source:
         )
     job.format = form.name
     return _function("read", form)(opened)
+
+
+def open_table(opened: Opened) -> "Table | None":
+    """The columns of Parquet, Arrow or JSON Lines. None for any other file."""
+    name = binary_format(opened.file) or ("jsonl" if _JSON_LINES.match(opened.file.head) else None)
+    return _function("table_of", _BY_NAME[name])(opened) if name in ("parquet", "feather", "jsonl") else None
 
 
 def _function(prefix: str, form: Format) -> Any:

@@ -13,13 +13,12 @@ from .._store import Ids
 from .._store.location import StrPath
 from .build.points import listed
 from .columnar import Texts, are_whole, to_floats
-from .detect import binary_format, open_input
+from .detect import open_input, open_table
 from .io.files import File
 from .job import BATCH, Job
 from .names import NODES, has
 from .options import Options
-from .readers.parquet import Parquet
-from .table import is_text, plain
+from .table import Table, is_text, plain
 from .text.layout import PREAMBLE_LINES, Sample, find_layout
 from .text.lines import Text
 
@@ -32,7 +31,7 @@ _CURE = "It needs two columns, the id and its label; among more, name those two 
 def read_labels(
     path: StrPath, storage_options: dict[str, Any] | None = None, partial: bool = False
 ) -> tuple[np.ndarray, Ids]:
-    """The labels in a text or Parquet file, as numbers if they all are and otherwise as text, and their ids.
+    """The labels in a file of text, Parquet, Arrow or JSON Lines, as numbers if they all are, and their ids.
 
     If they may be `partial`, a label that is missing comes as NaN, None or empty text.
     """
@@ -40,8 +39,8 @@ def read_labels(
         file = (opened := open_input(path, job)).file
         if opened.more:
             raise ValueError(f"{file.name} is one of {len(opened.more) + 1} parts, but labels come in one file.")
-        if binary_format(file) == "parquet":
-            ids, labels, *sides = _from_parquet(file, job)
+        if table := open_table(opened):
+            ids, labels, *sides = _from_table(table)
         else:
             data = file.read()
             ids, labels, *sides = _as_written(data) or _from_text(
@@ -92,11 +91,16 @@ def _positions(names: list[str] | None, width: int, name: str) -> tuple[int, ...
     raise ValueError(f"{name} has {f'the columns {names}' if names else f'{width} columns and no header'}. {_CURE}")
 
 
-def _from_parquet(file: File, job: Job) -> list[Any]:
-    parquet = Parquet(file, job)
-    names = [parquet.schema.names[at] for at in _positions(parquet.schema.names, len(parquet.schema), file.name)]
-    columns = zip(*parquet.read(names, BATCH), strict=True)
-    return [plain(pa.chunked_array(column)) for column in columns] or [[], []]
+def _from_table(table: Table) -> list[Any]:
+    names = table.names or []
+    named = [name for name in names if not name.startswith("__index")]
+    named = named if len(named) > 1 else names  # pandas' index has the ids only if no column does
+    chosen = [names.index(named[at]) for at in _positions(named, len(named), table.name)]
+    pieces = [pa.table(list(map(plain, piece)), list(map(str, chosen))) for piece in table.read(chosen, BATCH)]
+    try:
+        return list(map(plain, pa.concat_tables(pieces, promote_options="permissive").columns))
+    except pa.ArrowException:
+        raise ValueError(f"{table.name} has both numbers and text in one column. Write them all alike.") from None
 
 
 def _as_written(data: bytes) -> list[Any] | None:

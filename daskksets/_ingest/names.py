@@ -33,7 +33,10 @@ NODES = _set(
     "iid id node vertex point name gene protein symbol interactor participant snp sample genome seq sequence file "
     "user item word term person author actor player team city entity drug doc page account cell taxon species"
 )
-THINGS = _set("customer product movie film song track artist book article tag document topic group course paper")
+THINGS = _set(
+    "customer product movie film song track artist book article tag document topic group course paper uid patient "
+    "student order basket playlist business venue game"
+)
 RELATIVES = _set(
     "friend follower followee following neighbor neighbour parent child manager other partner contact peer"
 )

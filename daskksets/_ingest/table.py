@@ -1,5 +1,6 @@
 """A table as Arrow columns, whatever it came from. Edges, vectors and labels are all read from this."""
 
+import contextlib
 import itertools
 import json
 import uuid
@@ -120,11 +121,15 @@ def as_arrow(values: Any) -> Any:
 
 
 def plain(column: Any) -> Any:
-    """A column in one piece, without a dictionary, views or an extension type. UUIDs become text."""
+    """A column in one piece, without a dictionary, views or an extension type. UUIDs and UTF-8 become text."""
     column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     if pa.types.is_dictionary(column.type):
         return plain(column.dictionary).take(column.indices)
     column = getattr(column, "storage", column)
+    if column.type in (pa.binary(), pa.large_binary()):
+        for kind in (pa.large_string(), pa.binary(16)):
+            with contextlib.suppress(pa.ArrowInvalid):
+                return plain(column.cast(kind))
     if column.type == pa.binary(16):
         return pa.array([value and str(uuid.UUID(bytes=value)) for value in column.to_pylist()], pa.string())
     return column.cast(pa.large_string()) if column.type == pa.string_view() else column

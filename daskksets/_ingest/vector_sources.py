@@ -1,22 +1,18 @@
 """Which reader a source of vectors goes to. None of them loads more than a few rows, if it can be helped."""
 
 import itertools
-import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .detect import binary_format, open_input, refuse_others
+from .detect import binary_format, open_input, open_table, refuse_others
 from .job import Job
 from .objects import as_chunked, is_files, is_instance
 from .options import TEXT_OPTIONS, spell
 from .readers import annotated, word_vectors
-from .readers.feather import feather_table
-from .readers.json_lines import jsonl_table
 from .readers.numpy_files import Archive, Stream
 from .readers.opened import Opened
-from .readers.parquet import parquet_table
 from .readers.stores import locate
 from .readers.tables import arrow_table
 from .table import Table
@@ -25,7 +21,6 @@ from .vectors.tables import table_vectors
 from .vectors.text import quoted_table, text_vectors
 
 _IN_MEMORY = "The table of features"
-_TABLES = {"parquet": parquet_table, "feather": feather_table}
 
 
 def open_vectors(source: Any, job: Job) -> Vectors:
@@ -76,20 +71,18 @@ def _of_files(source: Any, job: Job) -> Vectors:
         return of_chunks(array, str(location), job, lambda: annotated.zarr_names(location, array.shape[0]))
     opened = open_input(source, job)
     file, form = opened.file, binary_format(opened.file)
-    if form in _TABLES:
-        job.options.only("feature vectors in a table", "columns")
-        return table_vectors(_TABLES[form](opened), job)
     is_text = not form and not word_vectors.is_binary(file)
-    job.options.only("feature vectors", *((*TEXT_OPTIONS, "columns") if is_text else ()))
-    if is_text and re.match(rb'\s*\{\s*"', opened.text.head.data):
-        return table_vectors(jsonl_table(opened), job)
+    allowed = (*TEXT_OPTIONS, "columns") if is_text else ("columns",) if form in ("parquet", "feather") else ()
+    job.options.only("feature vectors", *allowed)
+    if found := open_table(opened):
+        return table_vectors(found, job)
     if form == "npy":
         return _of_npy_parts(opened)
+    if is_text and not (found := _text_table(opened)):
+        refuse_others(opened.text.head.data[: 1 << 16], opened.name)
+        return text_vectors(opened.texts(), opened.sample, job)
     if opened.more:
-        raise ValueError(
-            f"{file.name} is one of {len(opened.more) + 1} parts, but vectors come in parts only as Parquet, Arrow, "
-            "JSON Lines or .npy."
-        )
+        raise ValueError(f"{file.name} is one of {len(opened.more) + 1} parts, but such vectors come in one file.")
     if form == "h5ad":
         table, names = annotated.hdf5_features(file, opened.inner, job)
         return of_chunks(table, table.name, job, lambda: names)
@@ -99,16 +92,13 @@ def _of_files(source: Any, job: Job) -> Vectors:
             return _of_npy(archive.open(archive.members[0]), job)
         archive.sparse()
         return of_array(archive.load(), file.name)
-    return _of_text(opened) if is_text else table_vectors(word_vectors.binary_table(file), job)
+    return table_vectors(found or word_vectors.binary_table(file), job)
 
 
-def _of_text(opened: Opened) -> Vectors:
-    text, job = opened.text, opened.job
-    is_plain = not {"separator", "header", "comments", "decimal"} & set(job.options.given())
-    if table := (is_plain and word_vectors.text_table(text)) or quoted_table(text, job):
-        return table_vectors(table, job)
-    refuse_others(text.head.data[: 1 << 16], text.name)
-    return text_vectors(text, opened.sample, job)
+def _text_table(opened: Opened) -> Table | None:
+    """Word vectors, or text with a whole vector in one field."""
+    is_plain = not {"separator", "header", "comments", "decimal"} & set(opened.job.options.given())
+    return (word_vectors.text_table(opened.text) if is_plain else None) or quoted_table(opened.text, opened.job)
 
 
 def _of_npy_parts(opened: Opened) -> Vectors:
@@ -130,4 +120,8 @@ def _of_npy_parts(opened: Opened) -> Vectors:
 
 
 def _of_npy(stream: Stream, job: Job) -> Vectors:
-    return Vectors(stream.name, *check_table(stream.shape, stream.dtype, stream.name), stream.row_blocks(job))
+    blocks, dtype = stream.row_blocks(job), stream.dtype
+    if dtype == np.dtype("V2"):  # NumPy has no name for bfloat16, which is the upper half of a float32
+        job.note("Read the two-byte values as bfloat16.")
+        blocks, dtype = ((block.view("<u2").astype(np.uint32) << 16).view("f4") for block in blocks), np.dtype("f4")
+    return Vectors(stream.name, *check_table(stream.shape, dtype, stream.name), blocks)

@@ -52,3 +52,11 @@ def test_what_is_no_file_of_labels_is_refused(tmp_path, content, message):
 def test_a_file_of_ids(tmp_path):
     (tmp_path / "ids").write_text("id\nAnn Lee\n\n7\n")
     assert read_ids(tmp_path / "ids").to_numpy().tolist() == ["Ann Lee", "7"]
+
+
+@pytest.mark.parametrize("name", ["to_parquet", "to_feather", "to_json"])
+def test_labels_come_in_any_table(name, tmp_path):
+    frame = pd.DataFrame({"node": [5, 7, 9], "colour": ["red", None, "blue"]})
+    getattr(frame, name)(tmp_path / "known", **{"orient": "records", "lines": True} if name == "to_json" else {})
+    values, ids = read_labels(tmp_path / "known", partial=True)
+    assert (ids.to_numpy().tolist(), values[[0, 2]].tolist(), bool(values[1])) == ([5, 7, 9], ["red", "blue"], False)

@@ -15,11 +15,13 @@ import threading
 
 import fsspec
 import h5py
+import numpy as np
 import pandas as pd
 import pytest
 import reference
 import scipy.sparse as sp
 from fsspec.implementations.memory import MemoryFileSystem
+from writers import VECTOR_WRITERS, WRITERS, random_graph, random_vectors
 
 import daskksets
 
@@ -217,14 +219,39 @@ def hdf5_file(root, scratch):
     return f"{root}/cells.h5ad", {f"{root}/cells.h5ad": (scratch / "cells.h5ad").read_bytes()}
 
 
-@pytest.mark.parametrize("make", [parts_by_pattern, parquet_folder, hdf5_file])
-def test_reading_gives_the_whole_graph_or_an_os_error(make, place, faults, tmp_path):
-    source, files = make(place.root, tmp_path)
+def written(writer, sample):
+    def make(root, scratch):
+        writer.write(sample(writer, np.random.default_rng(0)), path := scratch / f"input{writer.suffix}")
+        return f"{root}/{path.name}", {f"{root}/{path.name}": path.read_bytes()}
+
+    return make
+
+
+def folder_of_vectors(root, scratch):
+    np.save(scratch / "part.npy", np.eye(3))
+    return f"{root}/parts", {f"{root}/parts/{at}.npy": (scratch / "part.npy").read_bytes() for at in range(2)}
+
+
+EDGE_INPUTS = {make.__name__: make for make in (parts_by_pattern, parquet_folder, hdf5_file)}
+EDGE_INPUTS |= {name: written(WRITERS[name], random_graph) for name in ("Feather", "JSON Lines", "scipy npz")}
+VECTOR_INPUTS = {
+    f"vectors in {name}": written(VECTOR_WRITERS[name], random_vectors)
+    for name in ("pandas", "lists in quotes", "JSON Lines", "Arrow stream", "Spark", "binary word2vec", "GloVe")
+} | {"a folder of vectors": folder_of_vectors}
+READINGS = [(name, place) for name in EDGE_INPUTS | VECTOR_INPUTS for place in ("disk", "memory")]
+
+
+@pytest.mark.parametrize(
+    ("name", "place"), [*READINGS, *((name, "s3") for name in list(EDGE_INPUTS)[:3])], indirect=["place"]
+)
+def test_reading_gives_the_whole_graph_or_an_os_error(name, place, faults, tmp_path):
+    source, files = (EDGE_INPUTS | VECTOR_INPUTS)[name](place.root, tmp_path)
+    call = {"overwrite": True, "storage_options": place.options, "n_neighbors": 2 if name in VECTOR_INPUTS else None}
     place.restore(files)
 
     def read():
         store = tmp_path / "graph.zarr"  # outside the place, so that writing it is spared
-        graph = daskksets.convert(source, store, overwrite=True, storage_options=place.options)
+        graph = daskksets.convert(source, store, **call)
         return graph.ids.tolist(), graph.nnz
 
     with faults.armed(()):

@@ -17,10 +17,10 @@ _BATCH = "for one batch of the Arrow file"
 
 
 def read_feather(opened: Opened) -> Source:
-    return read_table(feather_table(opened), opened.job)
+    return read_table(table_of_feather(opened), opened.job)
 
 
-def feather_table(opened: Opened) -> Table:
+def table_of_feather(opened: Opened) -> Table:
     return Table.of_batches(opened.name, (batch for file in opened.files() for batch in _batches(file, opened.job)))
 
 

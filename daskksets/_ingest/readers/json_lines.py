@@ -12,10 +12,10 @@ from .tables import read_table
 
 
 def read_jsonl(opened: Opened) -> Source:
-    return read_table(jsonl_table(opened), opened.job)
+    return read_table(table_of_jsonl(opened), opened.job)
 
 
-def jsonl_table(opened: Opened) -> Table:
+def table_of_jsonl(opened: Opened) -> Table:
     def records() -> Iterator[dict[str, Any]]:
         for text in opened.texts():
             for number, line in enumerate(text.raw_lines(), 1):

@@ -58,18 +58,23 @@ class Opened:
     @functools.cached_property
     def words(self) -> Lines:
         """The first lines of data, split at blanks."""
+        if self.text.empty:
+            self._keep_marked_ids()
         return head_lines(self.text)
 
     @functools.cached_property
     def sample(self) -> Sample:
         """The first lines of data, split at the separator that they appear to have."""
-        if self.job.options.comments is None and has_marked_ids(self.text):
-            self.job.note("Read the lines that begin with # or % as data, since ids begin so.")
-            self.job.options = self.job.options.replace(comments="")
-            self.text.keep_marked_ids()
+        self._keep_marked_ids()
         unwrap_literals(self.text, self.job)
         return Sample.of(self.text, self.job)
 
     @functools.cached_property
     def layout(self) -> Layout:
         return find_layout(self.sample, self.text, self.job)
+
+    def _keep_marked_ids(self) -> None:
+        if self.job.options.comments is None and has_marked_ids(self.text):
+            self.job.note("Read the lines that begin with # or % as data, since ids begin so.")
+            self.job.options = self.job.options.replace(comments="")
+            self.text.keep_marked_ids()

@@ -87,7 +87,7 @@ def _parts(first: Parquet, opened: Opened) -> Iterator[Parquet]:
     return (first if file is opened.file else Parquet(file, opened.job) for file in opened.files())
 
 
-def parquet_table(opened: Opened) -> Table:
+def table_of_parquet(opened: Opened) -> Table:
     """The files' own columns. Each row group is read by itself, so that Arrow holds the pages of only one."""
     job, first = opened.job, Parquet(opened.file, opened.job)
     names = [*first.schema.names, *first.index]
@@ -116,7 +116,7 @@ def read_parquet(opened: Opened) -> Source:
     if job.options.format == "matrix" or (
         job.options.bipartite and is_wide(first.schema.names, list(map(is_numeric, first.schema.types)), job)
     ):
-        return read_table(parquet_table(opened), job)
+        return read_table(table_of_parquet(opened), job)
     wanted, types = _choose(first, [dict(part.partition) for part in opened.parts], job)
     job.measure_again()
     points = EdgePoints(opened.name, job)

@@ -254,7 +254,7 @@ class _Reader:
 def read_matrix(opened: Opened) -> Source:
     text, sample, job = opened.text, opened.sample, opened.job
     if job.options.bipartite:
-        return two_sided(text_vectors(text, sample, job), job)
+        return two_sided(text_vectors(opened.texts(), sample, job), job)
     job.options.only("a square matrix", *TEXT_OPTIONS)
     if job.options.format and is_triangle(opened):
         job.format = "triangle"

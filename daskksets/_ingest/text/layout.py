@@ -80,9 +80,11 @@ def head_lines(text: Text, separator: str = BLANKS) -> Lines:
 def has_marked_ids(text: Text) -> bool:
     """Whether lines that begin like #jazz are data: such ids stand further right too, or there are no other rows."""
     lines = [line for line in text.head.data.split(b"\n", _SAMPLE_LINES)[:-1] if line.strip()]
-    marked = [bool(re.match(rb"[#%][^\s\d#%]\S*[ \t,;|]", line)) for line in lines]
+    marked = [bool(re.match(rb"[#%][^\s#%]\S*[ \t,;|]", line)) for line in lines]
+    both_marked = all(re.match(rb'[^\s,;|]+[ \t,;|]"?[#%]', line) for line in lines[1:])
+    worded = any(is_marked and not line[1:2].isdigit() for is_marked, line in zip(marked, lines, strict=True))
     inner = sum(bool(re.match(rb'[^\s,;|]{2,}[ \t,;|]"?[#%][^\s\d#%]', line)) for line in lines)
-    return any(marked) and (inner >= 3 or (len(lines) > 3 and all(marked[1:])))
+    return (worded and inner >= 3) or (len(lines) > 3 and all(marked[1:]) and (worded or both_marked))
 
 
 def first_rows(lines: Lines) -> list[list[str]]:

@@ -11,8 +11,8 @@ from ..table import is_numeric, is_text, nulls, numbers
 from .stream import place, ragged
 
 _NUMBER = r"(?:np\.float\d+\()?[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\)?"
-BRACKETED = rf"[\[{{]\s*{_NUMBER}[,\s]+{_NUMBER}"
 BARE = rf"-?\d*\.\d+(?:[eE][-+]?\d+)?(?:[, ]+{_NUMBER}){{2}}"
+BRACKETED = rf"(?:[\[{{]\s*{_NUMBER}[,\s]+{_NUMBER}|\({BARE})"  # a tuple of integers is more likely an id
 
 
 def element_type(column: Any) -> Any:

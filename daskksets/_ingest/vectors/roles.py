@@ -20,6 +20,7 @@ from .lists import element_type
 VECTOR, WHOLE, FRACTION, TEXT, OTHER = range(5)  # what a column holds
 _TELLING = 5  # fewer rows may count up by chance, and beside fewer fractions a whole number is as likely a feature
 _SAMPLE = 200
+_AS_FLOAT = re.compile(r"-?\d{1,15}\.0+|-?\d\.\d{15,}e\+(0\d|1[0-4])")  # as pandas and numpy.savetxt write an integer
 _CLASSES = ("label", "labels", "class", "target", "cluster")
 _CURE = f"To choose, name the ids and then the features with {spell('columns', ...)}, with None or nothing for no ids."
 
@@ -48,6 +49,10 @@ def choose(name: str, names: list[str] | None, head: Sequence[Any], job: Job, in
     return roles
 
 
+def are_whole_floats(fields: list[str]) -> bool:
+    return bool(fields) and all(_AS_FLOAT.fullmatch(field) and float(field).is_integer() for field in fields)
+
+
 def _kind_of(column: Any) -> int:
     if element_type(column):
         return VECTOR
@@ -56,7 +61,7 @@ def _kind_of(column: Any) -> int:
     if not is_text(column.type):
         return OTHER
     fields = [field for field in column.to_pylist() if field]
-    if fields and all(re.fullmatch(r"-?\d+\.0+", field) for field in fields):  # integers that went through floats
+    if are_whole_floats(fields):
         return WHOLE
     if any(re.fullmatch(r"[-+]?\d*[.,]\d+([eE].*)?", field) for field in fields) and most(map(is_value, fields)):
         return FRACTION  # a slip among them is reported with its row

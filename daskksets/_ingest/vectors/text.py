@@ -11,8 +11,8 @@ from ..columnar import Texts
 from ..job import Job
 from ..options import spell
 from ..table import Table
-from ..text.layout import PREAMBLE_LINES, Layout, Sample, find_decimal, find_layout, is_cell, is_number
-from ..text.lines import MAX_LINE, SKIPPED_ROW, Text
+from ..text.layout import PREAMBLE_LINES, Layout, Sample, find_decimal, find_layout, first_rows, is_cell, is_number
+from ..text.lines import MAX_LINE, SKIPPED_ROW, Lines, Text
 from . import roles
 from .lists import BARE, BRACKETED
 from .stream import IdCollector, Vectors, of_blocks
@@ -23,8 +23,9 @@ _VECTOR = re.compile(f"{BRACKETED}|{BARE}")
 _SURE = 5  # so many fields 0, 1, 2, ... are no vector
 
 
-def text_vectors(text: Text, sample: Sample, job: Job) -> Vectors:
-    """A feature in each field."""
+def text_vectors(texts: Iterator[Text], sample: Sample, job: Job) -> Vectors:
+    """A feature in each field. If the first part has a header, each later part must begin with the same."""
+    text = next(texts)
     layout = _with_numbered_header(find_layout(sample, text, job), sample, job)
     width, start = layout.width, sample.line_number(layout.start)
     body = [row + [""] * (width - len(row)) for row in sample.rows[layout.start :]]
@@ -37,11 +38,22 @@ def text_vectors(text: Text, sample: Sample, job: Job) -> Vectors:
     decimal = find_decimal((row[at] for row in body for at in features), sample.separator, text.name, job)
     collector = IdCollector(text.name, job, firm)
 
+    numbered = ids is not None and roles.are_whole_floats([row[ids] for row in body])
+
+    def parts() -> Iterator[tuple[Lines, int]]:
+        yield from ((lines, start) for lines in text.lines(sample.separator, start))
+        for part in texts:
+            top = part.split(part.head, sample.separator)
+            if first_rows(top)[: layout.start] != sample.rows[: layout.start]:
+                raise ValueError(f"{part.name} does not begin as {text.name} does. Give all parts the same header.")
+            own = int(top.numbers[layout.start - 1]) + 1 if layout.start else 1
+            yield from ((lines, own) for lines in part.lines(sample.separator, own))
+
     def blocks() -> Iterator[np.ndarray]:
         doubting = job.options.comments is None and ids == 0
-        for lines in text.lines(sample.separator, start):
+        for lines, first in parts():
             lines.check_width(width)
-            skipped = (number for number, row in lines.marked(width, start) if doubting and is_number(row[features[0]]))
+            skipped = (number for number, row in lines.marked(width, first) if doubting and is_number(row[features[0]]))
             if number := next(skipped, None):
                 job.warn(f"{lines.place_of(number)} {SKIPPED_ROW}")
                 doubting = False
@@ -50,7 +62,8 @@ def text_vectors(text: Text, sample: Sample, job: Job) -> Vectors:
             if not job.options.bipartite:
                 lines.refuse(~np.isfinite(block).all(axis=1), "a feature is missing or not finite.")
             if ids is not None:
-                collector.add(lines.ids(lines.firsts + ids))
+                picks = lines.firsts + ids
+                collector.add(lines.integers(picks, -(2**53), 2**53, "the id") if numbered else lines.ids(picks))
             yield block
 
     names = layout.names and [layout.names[at] for at in features]
@@ -61,11 +74,14 @@ def _with_numbered_header(layout: Layout, sample: Sample, job: Job) -> Layout:
     """pandas calls unnamed columns 0, 1, 2, ..., which looks like a vector."""
     row, *body = sample.rows[layout.start :] or [[]]
     places = [at for at, field in enumerate(row) if is_number(field)]
-    counts = [row[at] for at in places] == list(map(str, range(max(len(places), 2))))
+    from_one = row[places[0]] == "1" if len(places) >= _SURE else False
+    counts = [row[at] for at in places] == [str(at + from_one) for at in range(max(len(places), 2))]
     if layout.names or job.options.header is not None or not counts or not body:
         return layout
     fractions = any(not field.lstrip("-").isdecimal() for other in body for field in other[places[0] : places[-1] + 1])
-    is_sure = len(places) >= _SURE or not row[0] or (fractions and len(places) > 2)
+    if from_one and not fractions:
+        return layout
+    is_sure = not from_one and (len(places) >= _SURE or not row[0] or (fractions and len(places) > 2))
     if not is_sure:
         job.warn(
             f"{sample.lines.place(layout.start)} was read as a {'header' if fractions else 'vector'}. Pass "

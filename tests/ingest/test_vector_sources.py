@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 import scipy.sparse as sp
 import zarr
+from writers import read_vectors_back
 
 import daskksets
 from daskksets._cli import main
@@ -192,3 +193,27 @@ def test_parts_saved_indexes_and_uuids(tmp_path, read):
     np.save(tmp_path / "parts/labels.npy", NUMBERS)
     with pytest.raises(ValueError, match=r"labels.npy has shape \(300,\)"):
         read(tmp_path / "parts")
+
+
+def test_text_comes_in_parts_with_the_same_header(tmp_path):
+    frame = pd.DataFrame(np.arange(60).reshape(20, 3) / 8, columns=list("xyz")).assign(id=np.arange(20) * 7)
+    for at in range(3):
+        frame[8 * at : 8 * at + 8].to_csv(tmp_path / f"part-{at}.csv", index=False)
+    ids, table = read_vectors_back(tmp_path)
+    assert (ids, table.tolist()) == (frame.id.tolist(), frame[list("xyz")].to_numpy().tolist())
+    frame[["id", *"xyz"]].to_csv(tmp_path / "part-3.csv", index=False)
+    with pytest.raises(ValueError, match=r"part-3.csv does not begin as .* same header"):
+        read_vectors_back(tmp_path)
+
+
+def test_ids_that_were_saved_as_floats_or_bytes_come_back(tmp_path):
+    table, names = np.random.default_rng(0).normal(size=(6, 2)), [uuid.UUID(int=2**127 + at) for at in range(6)]
+    np.savetxt(tmp_path / "v.txt", np.c_[np.arange(6) * 1001, table], header="id x y", comments="")
+    assert read_vectors_back(tmp_path / "v.txt")[0] == list(range(0, 6006, 1001))
+    assert read_vectors_back(pa.table({"id": [u.bytes for u in names], "v": list(table)}))[0] == list(map(str, names))
+
+
+def test_a_header_that_counts_from_one_is_doubted(tmp_path):
+    pd.DataFrame(np.arange(60).reshape(10, 6) / 8, columns=range(1, 7)).to_csv(tmp_path / "v.csv", index=False)
+    with pytest.warns(daskksets.DaskksetsWarning, match="read as a header"):
+        assert read_vectors_back(tmp_path / "v.csv")[1].shape == (10, 6)
