@@ -6,7 +6,7 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from .._store import Location
-from .formats import FORMATS, REFUSED, Format
+from .formats import FORMATS, JSON_LINES, REFUSED, Format
 from .io.files import File, find_files
 from .io.zarr_paths import locate
 from .job import Job, plural
@@ -19,7 +19,6 @@ from .source import Source
 if TYPE_CHECKING:
     from .table import Table
 
-_JSON_LINES = re.compile(rb'[\s\0\xbb\xbf\xef\xfe\xff]*\{[\s\0]*"')  # in any Unicode encoding
 _INSIDE_HDF5 = re.compile(r"(.+\.(?:h5ad|h5mu|h5|hdf5|hdf))[/\\](.+)")
 _BY_NAME = {form.name: form for form in FORMATS}
 _SIGNATURE_BYTES = 1 << 16
@@ -64,7 +63,8 @@ def read_files(source: Any, job: Job) -> Source:
 
 def open_table(opened: Opened) -> "Table | None":
     """The columns of Parquet, Arrow or JSON Lines. None for any other file."""
-    name = binary_format(opened.file) or ("jsonl" if _JSON_LINES.match(opened.file.head) else None)
+    start = opened.file.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")  # in any Unicode encoding
+    name = binary_format(opened.file) or ("jsonl" if re.match(JSON_LINES, start) else None)
     return _function("table_of", _BY_NAME[name])(opened) if name in ("parquet", "feather", "jsonl") else None
 
 

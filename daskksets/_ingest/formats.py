@@ -19,6 +19,7 @@ class Format(NamedTuple):
     in_parts: bool = False
 
 
+JSON_LINES = rb'(?:\s*(?:#|//|```).*\n)*+\s*\{\s*"'
 _TABLES = ("edges", "matrix")
 _ARRAYS = (*_TABLES, "edge_index")
 FORMATS = (
@@ -27,7 +28,7 @@ FORMATS = (
     Format("npy", "numpy_files", signature=rb"\x93NUMPY", holds=_ARRAYS),
     Format("npz", "numpy_files", signature=rb"PK\x03\x04", holds=_ARRAYS),
     Format("h5ad", "annotated", signature=rb"\x89HDF\r\n\x1a\n|MuData \(format", holds=("matrix",)),
-    Format("jsonl", "json_lines", (".jsonl", ".ndjson"), rb'\s*\{\s*"', in_parts=True),
+    Format("jsonl", "json_lines", (".jsonl", ".ndjson"), JSON_LINES, in_parts=True),
     Format("graphml", "graphml", (".graphml",), rb"(?s).*<(\w+:)?graphml\b"),
     Format("mtx", "matrix_market", (".mtx",), rb"(?i)\s*%%? ?MatrixMarket[ \t]"),
     Format("pajek", "pajek", (), rb"(?i)(?:[ \t]*(?:[%#].*)?\n)*+[ \t]*\*(vertices|network)\s"),

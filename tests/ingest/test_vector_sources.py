@@ -217,3 +217,9 @@ def test_a_header_that_counts_from_one_is_doubted(tmp_path):
     pd.DataFrame(np.arange(60).reshape(10, 6) / 8, columns=range(1, 7)).to_csv(tmp_path / "v.csv", index=False)
     with pytest.warns(daskksets.DaskksetsWarning, match="read as a header"):
         assert read_vectors_back(tmp_path / "v.csv")[1].shape == (10, 6)
+
+
+def test_json_lines_may_follow_a_comment(tmp_path):
+    (tmp_path / "v.txt").write_text('// exported\n{"id": "a", "v": [0.5, 1, 2]}\n{"id": "b", "v": [3, 4, 5.5]}\n')
+    ids, table = read_vectors_back(tmp_path / "v.txt")
+    assert (ids, table.tolist()) == (["a", "b"], [[0.5, 1, 2], [3, 4, 5.5]])

@@ -20,7 +20,7 @@ def table_of_jsonl(opened: Opened) -> Table:
         for text in opened.texts():
             for number, line in enumerate(text.raw_lines(), 1):
                 try:
-                    record = json.loads(line.strip() or "{}")
+                    record = {} if line.startswith(("#", "//")) else json.loads(line.strip() or "{}")
                 except (ValueError, RecursionError):
                     record = None
                 if not isinstance(record, dict) or isinstance(record.get("nodes"), list):  # a whole graph

@@ -98,11 +98,15 @@ class _Columns(Header):
         return Roles(ids, features, listed, True)
 
     def as_matrix(self) -> Roles:
-        """Every column is a point, whatever its name, but for the rows' labels: the index, or a first column."""
+        """Every column is a point, whatever its name, but for the rows' labels: the index, a first column, or text."""
         name, words = self.plain_names[0], self.words[0]
         leads = self.kinds[0] == TEXT or not name or name.startswith("unnamed") or words & (known.IDS | known.NODES)
         is_ids = leads and (self.kinds[0] == TEXT or self.is_distinct(0))
-        ids = 0 if is_ids and (self.kinds[0] == TEXT or not self.index) else next(iter(self.index), None)
+        ids = (
+            0
+            if is_ids and (self.kinds[0] == TEXT or not self.index)
+            else next(iter(self.index + self.of_kind(TEXT)), None)
+        )
         return Roles(ids, [at for at in range(self.width) if at != ids and at not in self.index], False, True)
 
     def vector_column(self) -> list[int]:

@@ -17,6 +17,7 @@ from ..options import spell
 from ..source import chunk_edges, name_of
 
 BLOCK_BYTES = 2 * MiB  # of float64, in the rows that a reader hands over at a time
+_TOTALS = "Total", "Totals", "TOTAL", "Grand Total", "All"  # as spreadsheets and pivot tables call their last row
 _BAND_BYTES = 32 * MiB  # of a chunked array's rows, which are put together from several chunks
 
 
@@ -174,4 +175,7 @@ class IdCollector:
             self._table = None
 
     def ids(self) -> Ids | None:
-        return self._table.ids() if self._table and self._table.n else None
+        ids = self._table.ids() if self._table and self._table.n else None
+        if ids and (last := ids.at(ids.n - 1)) in _TOTALS:
+            self._job.warn(f"The last row of {self._name}, {last!r}, was read as a point. If it holds sums, remove it.")
+        return ids

@@ -76,3 +76,10 @@ def test_results_keep_the_sides_and_can_be_handed_back(tmp_path):
         assert main([*words, "--init", str(tmp_path / name), "-o", str(tmp_path / "b.csv")]) == 0
         again = pd.read_csv(tmp_path / "b.csv")
         assert (again["side"].tolist(), again["cluster"].tolist()) == (SIDES, result.labels.tolist())
+
+
+def test_the_labels_of_a_wide_table_may_come_last_and_a_row_of_sums_is_doubted(parse):
+    with pytest.warns(daskksets.DaskksetsWarning, match="'Total', was read as a point"):
+        graph = parse("a,b,c,d,doc\n1,0,0,2,x\n0,3,4,0,y\n1,3,4,2,Total\n", bipartite=True)
+    assert graph.ids.tolist() == ["x", "y", "Total", *"abcd"]
+    assert graph.to_scipy().toarray()[1, 3:].tolist() == [0, 3, 4, 0]
