@@ -1,9 +1,11 @@
 """Running the restarts side by side, and keeping the best."""
 
+import contextlib
 import logging
+import queue
 import threading
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
@@ -105,11 +107,15 @@ def _side_by_side(engine: Engine, run: Callable[[int, str], Restart], starts: li
     pool = ThreadPoolExecutor(engine.in_flight, "daskksets-restart")
     try:
         futures = [pool.submit(run, number, name) for number, name in enumerate(starts)]
-        pending = set(futures)
-        while pending:
-            done, pending = wait(pending, 0.2, FIRST_EXCEPTION)  # with a timeout, Ctrl-C gets through on Windows too
-            for future in done:
-                future.result()
+        # Ctrl-C inside concurrent.futures.wait can leave the futures locked, and the pool would never shut down.
+        ended: queue.SimpleQueue[Future[Restart]] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(ended.put)
+        left = len(futures)
+        while left:
+            with contextlib.suppress(queue.Empty):
+                ended.get(timeout=0.2).result()  # with a timeout, Ctrl-C gets through on Windows too
+                left -= 1
     except BaseException:
         engine.stopping.set()
         raise
