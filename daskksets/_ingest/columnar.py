@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from .._kernels.ingest_ids import parse_integers
 
-ABSENT = r"(?i)^(|na|n/a|#n/a|-?nan|null|none|\\n)$"
+ABSENT = r"(?i)^(|na|n/a|#n/a|-?nan|<na>|null|\(null\)|none|\\n)$"
 INVISIBLE = "\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000"  # blanks that come with pasted text
 _FLOAT = r"(?i)^-?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)$"
 # Other spellings of a number: a plus sign, a typographic minus, Fortran's exponent, no-break spaces.
@@ -86,10 +86,6 @@ class Texts(NamedTuple):
         for at, byte in enumerate(wanted):
             same[same] = self.text[self.ends[picks[same]] + at] == byte
         return same
-
-    def first_text(self, picks: np.ndarray) -> int:
-        """The position in `picks` of the first item that is no plain integer."""
-        return parse_integers(self.text, self.ends, picks, np.empty(len(picks), np.int64))
 
     def integers(self, picks: np.ndarray) -> np.ndarray | None:
         """The items `picks` as int64, if each would be printed back as it was typed."""

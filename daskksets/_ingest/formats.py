@@ -19,23 +19,24 @@ class Format(NamedTuple):
     in_parts: bool = False
 
 
+JSON_LINES = rb'(?:\s*(?:#|//|```).*\n)*+\s*\{\s*"'
 _TABLES = ("edges", "matrix")
 _ARRAYS = (*_TABLES, "edge_index")
 FORMATS = (
-    Format("parquet", "arrow_files", signature=rb"PAR1", holds=_TABLES, in_parts=True),
-    Format("feather", "arrow_files", signature=rb"(?s)ARROW1|\xff{4}..\0\0", holds=_TABLES, in_parts=True),
+    Format("parquet", "parquet", signature=rb"PAR1", holds=_TABLES, in_parts=True),
+    Format("feather", "feather", signature=rb"(?s)ARROW1|\xff{4}..\0\0", holds=_TABLES, in_parts=True),
     Format("npy", "numpy_files", signature=rb"\x93NUMPY", holds=_ARRAYS),
     Format("npz", "numpy_files", signature=rb"PK\x03\x04", holds=_ARRAYS),
     Format("h5ad", "annotated", signature=rb"\x89HDF\r\n\x1a\n|MuData \(format", holds=("matrix",)),
-    Format("jsonl", "json_lines", (".jsonl", ".ndjson"), rb'\s*\{\s*"', in_parts=True),
+    Format("jsonl", "json_lines", (".jsonl", ".ndjson"), JSON_LINES, in_parts=True),
     Format("graphml", "graphml", (".graphml",), rb"(?s).*<(\w+:)?graphml\b"),
     Format("mtx", "matrix_market", (".mtx",), rb"(?i)\s*%%? ?MatrixMarket[ \t]"),
     Format("pajek", "pajek", (), rb"(?i)(?:[ \t]*(?:[%#].*)?\n)*+[ \t]*\*(vertices|network)\s"),
-    Format("gml", "gml", (".gml",), rb"(?:.*\n){0,200}?[ \t]*graph\s*\["),
-    Format("sif", "sif", (".sif",)),
-    Format("ncol", "ncol", (".ncol",), by_shape=True, in_parts=True),
-    Format("lgl", "lgl", (".lgl",), by_shape=True),
-    Format("adjlist", "adjlist", (".adjlist",), by_shape=True),
+    Format("gml", "networks", (".gml",), rb"(?:.*\n){0,200}?[ \t]*graph\s*\["),
+    Format("sif", "neighbour_lists", (".sif",)),
+    Format("ncol", "edge_list", (".ncol",), by_shape=True, in_parts=True),
+    Format("lgl", "neighbour_lists", (".lgl",), by_shape=True),
+    Format("adjlist", "neighbour_lists", (".adjlist",), by_shape=True),
     Format("phylip", "phylip", (".phy", ".phylip"), by_shape=True),
     Format("metis", "metis", (".graph", ".metis"), by_shape=True),
     Format("triangle", "triangle", by_shape=True),

@@ -13,13 +13,12 @@ from .._store import Ids
 from .._store.location import StrPath
 from .build.points import listed
 from .columnar import Texts, are_whole, to_floats
-from .detect import binary_format, open_first
+from .detect import open_input, open_table
 from .io.files import File
 from .job import BATCH, Job
 from .names import NODES, has
 from .options import Options
-from .readers.parquet import Parquet
-from .table import is_text, plain
+from .table import Table, is_text, plain
 from .text.layout import PREAMBLE_LINES, Sample, find_layout
 from .text.lines import Text
 
@@ -32,16 +31,16 @@ _CURE = "It needs two columns, the id and its label; among more, name those two 
 def read_labels(
     path: StrPath, storage_options: dict[str, Any] | None = None, partial: bool = False
 ) -> tuple[np.ndarray, Ids]:
-    """The labels in a text or Parquet file, as numbers if they all are and otherwise as text, and their ids.
+    """The labels in a file of text, Parquet, Arrow or JSON Lines, as numbers if they all are, and their ids.
 
     If they may be `partial`, a label that is missing comes as NaN, None or empty text.
     """
-    with Job(Options(), None, None, storage_options, None, False) as job:
-        file, more = open_first(path, job)
-        if more:
-            raise ValueError(f"{file.name} is one of {len(more) + 1} parts, but labels come in one file.")
-        if binary_format(file) == "parquet":
-            ids, labels, *sides = _from_parquet(file, job)
+    with Job(Options(), None, None, storage_options) as job:
+        file = (opened := open_input(path, job)).file
+        if opened.more:
+            raise ValueError(f"{file.name} is one of {len(opened.more) + 1} parts, but labels come in one file.")
+        if table := open_table(opened):
+            ids, labels, *sides = _from_table(table)
         else:
             data = file.read()
             ids, labels, *sides = _as_written(data) or _from_text(
@@ -62,7 +61,7 @@ def read_labels(
 
 def read_ids(path: StrPath, storage_options: dict[str, Any] | None = None) -> Ids:
     """The distinct ids in a file that has one on each line."""
-    with Job(Options(points=path), None, None, storage_options, None, False) as job:
+    with Job(Options(points=path), None, None, storage_options) as job:
         ids = listed(job)
     assert ids is not None
     return ids
@@ -92,10 +91,16 @@ def _positions(names: list[str] | None, width: int, name: str) -> tuple[int, ...
     raise ValueError(f"{name} has {f'the columns {names}' if names else f'{width} columns and no header'}. {_CURE}")
 
 
-def _from_parquet(file: File, job: Job) -> list[Any]:
-    parquet = Parquet(file, job)
-    table = pa.Table.from_batches(parquet.batches(BATCH, parquet.schema.names), parquet.schema)
-    return [plain(table[at]) for at in _positions(table.column_names, table.num_columns, file.name)]
+def _from_table(table: Table) -> list[Any]:
+    names = table.names or []
+    named = [name for name in names if not name.startswith("__index")]
+    named = named if len(named) > 1 else names  # pandas' index has the ids only if no column does
+    chosen = [names.index(named[at]) for at in _positions(named, len(named), table.name)]
+    pieces = [pa.table(list(map(plain, piece)), list(map(str, chosen))) for piece in table.read(chosen, BATCH)]
+    try:
+        return list(map(plain, pa.concat_tables(pieces, promote_options="permissive").columns))
+    except pa.ArrowException:
+        raise ValueError(f"{table.name} has both numbers and text in one column. Write them all alike.") from None
 
 
 def _as_written(data: bytes) -> list[Any] | None:
@@ -138,7 +143,7 @@ def _from_text(text: Text, job: Job) -> list[Any]:
     positions = _positions(names, width, text.name)
     columns: list[list[Any]] = [[] for _ in positions]
     for lines in text.lines(sample.separator, sample.line_number(start)):
-        lines.refuse((lines.counts < width) | (lines.filled > width), f"expected {width} fields, but found {{fields}}.")
+        lines.check_width(width)
         lines.refuse(lines.fields.is_empty(lines.firsts + positions[0]), "the id is empty.")
         for column, at in zip(columns, positions, strict=True):
             column.append(lines.fields.picked(lines.firsts + at).cast(pa.large_string()))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..io.files import File, Opener
+from ..io.folders import Part
 from ..job import Job
 from ..text.layout import Layout, Sample, find_layout, has_marked_ids, head_lines
 from ..text.lines import Lines, Text
@@ -27,11 +28,17 @@ class Opened:
     def name(self) -> str:
         return self.file.name
 
+    @property
+    def parts(self) -> list[Part]:
+        """Where the files lie, or nothing if one came as a stream."""
+        parts = [self.file.part, *(opener.part for opener in self.more)]
+        return [part for part in parts if part] if all(parts) else []
+
     def files(self) -> Iterator[File]:
         """Each part that is not empty. A later one is open until the next is asked for."""
         yield self.file
         for opener in self.more:
-            with opener() as file:
+            with opener.open() as file:
                 if file.head:
                     yield file
 
@@ -44,25 +51,30 @@ class Opened:
     def text(self) -> Text:
         text = Text(self.file, self.job)
         while text.empty and self.more:
-            self.file = self.job.enter_context(self.more.pop(0)())
+            self.file = self.job.enter_context(self.more.pop(0).open())
             text = Text(self.file, self.job)
         return text
 
     @functools.cached_property
     def words(self) -> Lines:
         """The first lines of data, split at blanks."""
+        if self.text.empty:
+            self._keep_marked_ids()
         return head_lines(self.text)
 
     @functools.cached_property
     def sample(self) -> Sample:
         """The first lines of data, split at the separator that they appear to have."""
-        if self.job.options.comments is None and has_marked_ids(self.text):
-            self.job.note("Read the lines that begin with # or % as data, since ids begin so.")
-            self.job.options = self.job.options.replace(comments="")
-            self.text.keep_marked_ids()
+        self._keep_marked_ids()
         unwrap_literals(self.text, self.job)
         return Sample.of(self.text, self.job)
 
     @functools.cached_property
     def layout(self) -> Layout:
         return find_layout(self.sample, self.text, self.job)
+
+    def _keep_marked_ids(self) -> None:
+        if self.job.options.comments is None and has_marked_ids(self.text):
+            self.job.note("Read the lines that begin with # or % as data, since ids begin so.")
+            self.job.options = self.job.options.replace(comments="")
+            self.text.keep_marked_ids()

@@ -15,7 +15,7 @@ from ..options import NOT_SQUARE, TEXT_OPTIONS, ambiguous, spell
 from ..source import Batch, Source
 from ..text.layout import PREAMBLE_LINES, Sample, find_decimal, is_cell, is_number, kind_of_fields, most
 from ..text.lines import Lines, Text
-from ..text.matrix_values import cell_values, known_cells, label_key
+from ..text.matrix_values import known_cells, label_key, row_cells
 from ..vectors.text import text_vectors
 from .arrays import matrix_source
 from .opened import Opened
@@ -138,7 +138,8 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
             continue  # no labels, and a dash or NA on the diagonal
         matches = len(labels & keys)
         fits = matches > len(body) / 2 and (matches > 1 or forced or not header[0]) and widest <= len(names) + 1
-        if fits and most(all(map(is_cell, row[1:])) for row in body):
+        valued = forced or any(is_number(cell) for row in body for cell in row[1:])
+        if fits and valued and most(all(map(is_cell, row[1:])) for row in body):
             return Square(len(names), line + 1, names, True)
     return None
 
@@ -205,9 +206,7 @@ class _Reader:
             (lines.filled - skip > n) | (lines.counts - skip < n),
             f"expected {n + skip} fields for a matrix of {n:,} points, but found {{fields}}.",
         )
-        picks, line = lines.picks(skip)
-        row, column = rows[line], picks - lines.firsts[line] - skip
-        values = cell_values(lines, picks, row == column, self._decimal)
+        line, row, column, values = row_cells(lines, skip, rows, 0, self._decimal)
         if self._zeroed:
             values[(np.sign(column - row) == self._zeroed) & (values == 0)] = np.nan
         batch = known_cells(lines, line, row, column, values)
@@ -255,7 +254,7 @@ class _Reader:
 def read_matrix(opened: Opened) -> Source:
     text, sample, job = opened.text, opened.sample, opened.job
     if job.options.bipartite:
-        return two_sided(text_vectors(text, sample, job), job)
+        return two_sided(text_vectors(opened.texts(), sample, job), job)
     job.options.only("a square matrix", *TEXT_OPTIONS)
     if job.options.format and is_triangle(opened):
         job.format = "triangle"

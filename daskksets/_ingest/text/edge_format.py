@@ -11,14 +11,18 @@ import pyarrow.compute as pc
 
 from ..columnar import Texts, to_arrow, to_mask, to_numpy
 from ..columns import EDGE_NAME, Columns
-from ..io.files import File
 from ..options import spell
-from .lines import SKIPPED_ROW, Lines, TextBlock, plain_block
+from .lines import SKIPPED_ROW, Lines, TextBlock
 
 _INTEGER = r"0|-?[1-9][0-9]{0,18}"
 # A whole number that went through a float: R writes 100000 as 1e+05, and pandas writes 7 as 7.0.
 _AS_FLOAT = r"^-?((0|[1-9][0-9]{0,14})\.0|[1-9](\.[0-9]{1,4})?e\+(0[5-9]|1[0-5])|[1-9]E\+(0[5-9]|1[0-5]))$"
 _REMARK = r"(?i)[-\d.]+|.*[:=]|[nm]|nodes?|edges?|vertices"
+_OTHER_WIDTHS = (
+    "Correct the line or start it with #. If each line has a node and its neighbours, pass "
+    f"{spell('format', 'adjlist')}, or {spell('format', 'sif')} with a type of edge between them; if only some edges "
+    f"have a weight, {spell('format', 'ncol')}; if the lines were split wrongly, {spell('separator', ...)}."
+)
 _MISSING_END = (
     "was left out, as is every line with a missing value for an id. If that is the name of a point, pass "
     f"{spell('format', 'edges')}."
@@ -57,17 +61,6 @@ class EdgeFormat:
     doubt_comments: bool
     commented_header: list[str] | None
 
-    def parse_bytes(self, data: bytes, name: str) -> Parsed:
-        """Parse whole lines of raw UTF-8, from anywhere after `TextPart.start`.
-
-        Lines are numbered from the start of `data`. So after a ValueError or a doubt, read the source's own
-        batches instead: they name the right line, and also know other encodings.
-        """
-        block = plain_block(data, name)
-        for change in self.rewrites:
-            block = block._replace(data=change(block.data))
-        return self.parse(block, name)
-
     def parse(self, block: TextBlock, name: str, start: int = 1) -> Parsed:
         """Parse the lines of a block of `Text`, from the number `start`."""
         lines, weight = Lines(name, block, self.separator, self.comments, False), self.columns.weight
@@ -75,13 +68,7 @@ class EdgeFormat:
             lines.keep(lines.numbers >= start)
         notes = ["Skipped repeats of the header or title further down."] if self._drop_preamble(lines) else []
         lines.check_quotes()
-        lines.refuse(
-            (lines.counts < self.width) | (lines.filled > self.width),
-            f"expected {self.width} fields, but found {{fields}}. Correct the line or start it with #. If each line "
-            f"has a node and its neighbours, pass {spell('format', 'adjlist')}, or {spell('format', 'sif')} with a "
-            f"type of edge between them; if only some edges have a weight, {spell('format', 'ncol')}; if the lines "
-            f"were split wrongly, {spell('separator', ...)}.",
-        )
+        lines.check_width(self.width, _OTHER_WIDTHS)
         doubts = self._skipped_edge(lines, start)
         ids, picks = self._ids(lines, notes, doubts)
         cure = f"Correct it, or name another column of weights with {spell('weight', ...)}."
@@ -130,14 +117,6 @@ class EdgeFormat:
             if row != self.commented_header and not (self.numeric and is_remark):
                 return {SKIPPED_ROW: lines.place_of(number)}
         return {}
-
-
-class TextPart(NamedTuple):
-    """An uncompressed UTF-8 file of known size, whose edges begin at the byte `start`. It may be closed."""
-
-    file: File
-    format: EdgeFormat
-    start: int
 
 
 def _split_names(lines: Lines, column: int) -> tuple[Texts, np.ndarray]:

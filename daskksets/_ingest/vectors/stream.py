@@ -14,9 +14,10 @@ from ..columnar import Texts
 from ..io.spill import Spill
 from ..job import Job
 from ..options import spell
-from ..source import name_of
+from ..source import chunk_edges, name_of
 
 BLOCK_BYTES = 2 * MiB  # of float64, in the rows that a reader hands over at a time
+_TOTALS = "Total", "Totals", "TOTAL", "Grand Total", "All"  # as spreadsheets and pivot tables call their last row
 _BAND_BYTES = 32 * MiB  # of a chunked array's rows, which are put together from several chunks
 
 
@@ -121,8 +122,7 @@ def of_array(array: Any, name: str) -> Vectors:
 def of_chunks(array: Any, name: str, job: Job, ids: Callable[[], Ids | None] = lambda: None) -> Vectors:
     """A zarr, HDF5 or dask array. Where chunks are high and narrow, each is read more than once."""
     n, width = check_table(array.shape, array.dtype, name)
-    chunks = array.chunks or (block_rows(width), width)
-    tops, lefts = (_edges(sizes, length) for sizes, length in zip(chunks, (n, width), strict=True))
+    tops, lefts = (sorted(set(edges)) for edges in chunk_edges(array))
     high, wide = (int(np.diff(edges).max(initial=1)) for edges in (tops, lefts))
     item = np.dtype(array.dtype).itemsize
     if 8 * high * wide < BLOCK_BYTES:  # small chunks are read many at a time
@@ -152,13 +152,6 @@ def of_chunks(array: Any, name: str, job: Job, ids: Callable[[], Ids | None] = l
     return Vectors(name, n, width, blocks(), ids)
 
 
-def _edges(sizes: int | tuple[int, ...], length: int) -> list[int]:
-    """Where chunks begin and end along an axis, from their one size or from each one's."""
-    if isinstance(sizes, tuple):
-        return np.unique(np.cumsum([0, *sizes])).tolist()
-    return [*range(0, length, max(sizes, 1)), length]
-
-
 class IdCollector:
     """The ids of a stream of rows. If one is repeated they are refused or, unless they are `firm`, not used."""
 
@@ -182,4 +175,7 @@ class IdCollector:
             self._table = None
 
     def ids(self) -> Ids | None:
-        return self._table.ids() if self._table and self._table.n else None
+        ids = self._table.ids() if self._table and self._table.n else None
+        if ids and (last := ids.at(ids.n - 1)) in _TOTALS:
+            self._job.warn(f"The last row of {self._name}, {last!r}, was read as a point. If it holds sums, remove it.")
+        return ids
