@@ -69,13 +69,13 @@ def best_partners(
     goal: Goal,
     scoring: Scoring,
     lightest: tuple[int, int],
-    sets_aside: bool,
+    most_aside: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each of these groups' best partner, their link, and the score, which is −∞ if there is none.
 
     Among sure links the best partner is the closest by linkage, so that the pieces of a cluster name different ones.
-    A group may also take one of the two `lightest` that it has no link to, unless they are −1. With `sets_aside`, a
-    group without links may be set aside, at the cost of the likelihood that it explains.
+    A group may also take one of the two `lightest` that it has no link to, unless they are −1. A group without
+    links and of under `most_aside` points may be set aside, at the cost of the likelihood that it explains.
     """
     rows, by_ratio = len(indptr) - 1, scoring.by_linkage or scoring.chance > 0
     partners, links, scores = np.full(rows, ASIDE, np.int32), np.zeros(rows), np.full(rows, -np.inf)
@@ -92,7 +92,7 @@ def best_partners(
                 best, partners[row], links[row] = score, b, link
         if by_ratio and best > -np.inf:
             best = _score(links[row], a, u(partners[row]), table, goal, scoring, scoring.by_linkage)
-        if sets_aside and indptr[row + 1] == indptr[row] + 1:
+        if indptr[row + 1] == indptr[row] + 1 and table[a, SIZE] * (table[a, LOOP] > 0) < most_aside:
             best = min(table[a, LOOP] * math.log(goal[1] * table[a, WEIGHT]) / 2, 0.0) if table[a, LOOP] > 0 else np.inf
         elif stranger >= 0:
             score = _score(0.0, a, u(stranger), table, goal, scoring, scoring.by_linkage)

@@ -167,9 +167,14 @@ def dense_groups(k: int) -> int:
 
 
 def _with_strays(level: Level, labels: np.ndarray, k: int) -> np.ndarray:
-    """Share out the points labelled k among the sets, in proportion to their sizes, so that they sway none."""
+    """Share out the points labelled k among the sets, in proportion to their sizes, so that they sway none.
+
+    If some sets are no more than strays themselves, those take them all.
+    """
     is_stray = labels == k
     sizes, strays = np.bincount(labels, level.sizes, k + 1)[:k], level.sizes[is_stray]
+    if (is_tiny := (sizes > 0) & (sizes < settings.STRAY_SIZE)).any():
+        sizes = sizes * is_tiny
     places = (np.cumsum(strays) - strays / 2) / max(strays.sum(), 1) * sizes.sum()
     labels[is_stray] = np.searchsorted(np.cumsum(sizes), places)
     return labels.astype(label_dtype(k))

@@ -99,9 +99,9 @@ NEARLY_BEST = 0.5
 """Under average linkage a group joins its best partner once their score is this share of that partner's best."""
 FEW_MERGES = 0.01
 """Merging over sure links ends when a round makes less than this share of the merges that are left."""
-GAP, SURE_GAP = 3.5, 20.0
+GAP, SURE_GAP = 3.0, 20.0
 """A cut is clean if the merge after it is this many times weaker than those before. Real networks stay below 1.5."""
-GAP_FADING, CRUMBS = 0.75, 0.03
+GAP_FADING, FADING_FROM, CRUMBS = 0.75, 1 / 3, 0.03
 """A gap counts less by this power of a link below chance, and in proportion if it cuts off less than this share."""
 USUAL_BACKGROUND, RESOLUTION_POWER = 0.2, 1 / 3
 """With a free K, modularity's resolution is 1 where the sets cut this share of what chance would, and varies as this
@@ -112,6 +112,8 @@ SEALED = 0.005
 """A cut is clean without a gap if the sets send out only this share of their weight, on average, and none is a giant."""
 STRAY_SIZE, STRAY_GAP = 10, 3.0
 """A set in a clean cut has at least so many points, unless most have fewer, and so many times as many as any stray."""
+STRAY_SHARE = 0.1
+"""A component with less than this share of a mean set's points gives up its set even before sure links are merged."""
 WEAK_SILHOUETTE = 0.25
 """Kaufman and Rousseeuw's bound for "no substantial structure"."""
 

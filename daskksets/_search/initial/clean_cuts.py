@@ -15,22 +15,23 @@ from .merging import Merger
 
 def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Steps[np.ndarray | None]:
     """Labels for a clean cut into `k` sets, with the label k for stray components; or None if there is no such cut."""
-    merger, order = yield from _link(level, objective, survey)
+    merger, order = yield from _link(level, objective, survey, k)
     top, scores = merger.top, np.append(merger.scores[order], 0.0)
     # The strays are the components below some gap in the components' sizes.
     sizes = np.where(top.weights > 0, top.sizes, 0)
     distinct = np.unique(np.append(sizes, 0))
     for largest_stray in distinct[:-1][distinct[1:] >= settings.STRAY_GAP * distinct[:-1]][::-1]:
-        is_stray = (sizes <= largest_stray)[merger.groups]
+        is_stray = ((sizes <= largest_stray) & (top.outside == 0))[merger.groups]
         among_rest = np.append(~is_stray[merger.pairs[order, 0]], True)
         made, heights = np.count_nonzero(~is_stray) - k, scores[among_rest]
-        if not 0 <= made < len(heights):
+        if not 0 <= made < len(heights) or (made == len(heights) - 1 and top.outside.any()):
             continue
         names = merger.cut(order[among_rest[:-1]][:made])
         labels = np.full(level.n, k, np.int32)
         labels[~is_stray] = np.unique(names[~is_stray], return_inverse=True)[1]
         points = np.bincount(labels, level.sizes)[:k]
-        if points.min() < max(min(settings.STRAY_SIZE, np.median(points)), settings.STRAY_GAP * largest_stray):
+        in_tiny_sets = points[points < settings.STRAY_SIZE].sum() / points.sum()
+        if 0 < in_tiny_sets < settings.CRUMBS or points.min() < settings.STRAY_GAP * largest_stray:
             continue
         before = heights[made - 1] if made else 0.0
         if is_gap(before * survey.linked, heights[made] * survey.linked, points):
@@ -42,7 +43,7 @@ def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Ste
 
 def widest_gap(level: Level, objective: Objective, survey: Survey, most_size: float) -> Steps[np.ndarray | None]:
     """Each point's group in the cut that stands out most, whatever its number of sets; or None if none does."""
-    merger, order = yield from _link(level, objective, survey, most_size)
+    merger, order = yield from _link(level, objective, survey, 1, most_size)
     top = merger.top  # separate components count as if one edge joined the two heaviest
     heaviest = np.sort(top.weights[(top.sizes >= settings.STRAY_SIZE) & (top.weights > 0)])[-2:]
     last = survey.mean_entry / heaviest.prod() if len(heaviest) == 2 else np.inf
@@ -57,12 +58,18 @@ def widest_gap(level: Level, objective: Objective, survey: Survey, most_size: fl
 
 
 def _link(
-    level: Level, objective: Objective, survey: Survey, most_size: float = np.inf
+    level: Level, objective: Objective, survey: Survey, k: int, most_size: float = np.inf
 ) -> Steps[tuple[Merger, np.ndarray]]:
-    """Merge by average linkage until no link is left. Also returns the order of the merges, the strongest first."""
+    """Merge by average linkage until the cut into `k` sets is certain. Also returns the merges' order, strongest first."""
     merger, linkage = Merger(level, objective), Scoring(True, most_size, settings.LUCKY_EDGES * survey.mean_entry)
-    while (yield from merger.round(linkage, level.n)):
-        pass
+    while (before := merger.top.n) and (yield from merger.round(linkage, level.n)):
+        top, scores = merger.top, merger.scores
+        strays = np.count_nonzero((top.outside == 0) & (top.sizes < settings.STRAY_SIZE))
+        if (
+            np.count_nonzero(scores > scores[top.n - before :].max()) > max(level.n - strays - k, 0)
+            and top.n - strays < k
+        ):
+            break
     return merger, np.argsort(-merger.scores, kind="stable")
 
 
@@ -77,5 +84,5 @@ def is_gap(before: float, after: float, sizes: np.ndarray) -> bool:
     Crumbs that hang by a thread make gaps too. So a gap counts less far below chance, or if it cuts off very little.
     """
     cut_off = min((1 - sizes.max() / sizes.sum()) / settings.CRUMBS, 1.0)
-    weight = max(min(before / settings.BETWEEN_RATE, 1.0) ** settings.GAP_FADING, settings.GAP / settings.SURE_GAP)
+    weight = max(min(before / settings.FADING_FROM, 1.0) ** settings.GAP_FADING, settings.GAP / settings.SURE_GAP)
     return bool(before * weight * cut_off >= settings.GAP * after)

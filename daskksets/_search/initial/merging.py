@@ -26,8 +26,10 @@ def merge_down(
     merger, is_likelihood, half = Merger(level, objective), objective.rule == LIKELIHOOD, level.n // 2
     # The likelihood would sooner merge two small clusters than two pieces of a large one, so sure links go first.
     scorings = [*(sure_links(level, survey, telling_share=settings.TELLING_SHARE) * is_likelihood), Scoring()]
+    stray_size = float(level.sizes.sum()) / k * settings.STRAY_SHARE
     while (before := merger.top.n) > m:
-        yield from merger.round(scorings[0], before - k, not is_likelihood, is_likelihood)
+        most_aside = (stray_size if len(scorings) > 1 else np.inf) if is_likelihood else 0.0
+        yield from merger.round(scorings[0], before - k, not is_likelihood, most_aside)
         if len(scorings) > 1 and before - merger.top.n <= settings.FEW_MERGES * (before - k):
             del scorings[0]
         if m < merger.top.n <= half:
@@ -71,12 +73,12 @@ class Merger:
         scoring: Scoring,
         most: int,
         strangers: bool = False,
-        sets_aside: bool = False,
+        most_aside: float = 0.0,
         only: np.ndarray | None = None,
     ) -> Steps[bool]:
         """Let the `most` groups with the best partners join them, of those in the mask `only`. Returns whether any did.
 
-        With `strangers`, groups without a link between them may join; `sets_aside` is as for `best_partners`.
+        With `strangers`, groups without a link between them may join; `most_aside` is as for `best_partners`.
         """
         top, goal = self.top, self.objective.goal
         if top.n < 2 or most < 1:
@@ -86,7 +88,7 @@ class Merger:
         )
         lightest = tuple(np.argsort(top.weights, kind="stable")[:2].tolist()) if strangers else (-1, -1)
         found = yield from top.each(
-            "merge", lambda rows: best_partners(*rows.csr, table, goal, scoring, lightest, sets_aside)
+            "merge", lambda rows: best_partners(*rows.csr, table, goal, scoring, lightest, most_aside)
         )
         partners, links, scores = map(np.concatenate, zip(*found, strict=True))
         order = np.flatnonzero((scores > -np.inf) & (True if only is None else only))
@@ -102,7 +104,7 @@ class Merger:
         if not len(order):
             return False
         if not is_local:
-            bars = np.full(top.n, scores[order[-1]] - settings.LENIENCE * abs(scores[order[-1]]))
+            bars = np.full(top.n, scores[order[-1]] * (1 - settings.LENIENCE * np.sign(scores[order[-1]])))
         roots = np.arange(top.n, dtype=np.int32)
         pairs, heights = join_partners(order, partners, links, bars, table, goal, scoring, roots)
         self._pairs.append(self._names[pairs])
