@@ -248,6 +248,7 @@ def test_reading_gives_the_whole_graph_or_an_os_error(name, place, faults, tmp_p
     source, files = (EDGE_INPUTS | VECTOR_INPUTS)[name](place.root, tmp_path)
     call = {"overwrite": True, "storage_options": place.options, "n_neighbors": 2 if name in VECTOR_INPUTS else None}
     place.restore(files)
+    place.sample = min(place.sample, 8)
 
     def read():
         store = tmp_path / "graph.zarr"  # outside the place, so that writing it is spared

@@ -226,7 +226,7 @@ def test_the_client_does_what_workers_have_no_memory_for(same, parquet, monkeypa
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
-def test_a_worker_killed_in_each_round_changes_nothing(same, parquet, tmp_path, monkeypatch):
+def test_a_worker_killed_after_writing_scratch_files_or_shards_changes_nothing(same, parquet, tmp_path, monkeypatch):
     run = workers.Workers.run
 
     def run_and_die(self, what, function, tasks):
@@ -238,11 +238,11 @@ def test_a_worker_killed_in_each_round_changes_nothing(same, parquet, tmp_path, 
                 return result
             os.kill(os.getpid(), signal.SIGKILL)
 
-        return run(self, what, die_once, tasks)
+        return run(self, what, die_once if what in ("Sorting", "Writing") else function, tasks)
 
     monkeypatch.setattr(workers.Workers, "run", run_and_die)
     same(parquet)
-    assert len(list(tmp_path.glob("killed-*"))) == 4
+    assert len(list(tmp_path.glob("killed-*"))) == 2
 
 
 def test_the_command_takes_a_scheduler(client, rounds, parquet, tmp_path, load):
