@@ -213,7 +213,8 @@ def _notes_on_count(best: Descent, problem: Problem) -> tuple[str, ...]:
         warnings.append(f"The graph has no clear structure: {doubt}. The k={k:,} that was chosen means little.")
     if isolated and problem.survey.linked and problem.kind == "similarity":
         warnings.append(
-            f"{isolated:,} of the points are isolated: they have no edge to another. They are gathered in a set that is no cluster."
+            f"{isolated:,} of the points are isolated: they have no edge to another. "
+            "They are gathered in a set that is no cluster."
         )
     if best.found.joins_components:
         warnings.append(

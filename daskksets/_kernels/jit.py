@@ -118,7 +118,7 @@ def has_bit(bits: Any, x: int) -> bool:
 
 @helper
 def surprise(count: float, expected: float) -> float:
-    """About the negative logarithm of the chance that a Poisson count is this high; 0 if it is no more than expected."""
+    """About the negative logarithm of the chance that a Poisson count is this high; 0 up to the expected."""
     return count * math.log(count / expected) - count + expected if count > expected else 0.0
 
 

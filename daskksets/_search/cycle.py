@@ -104,14 +104,7 @@ class Cycle:
                 coarse = yield from contract(coarse, new, m, rule)
         del coarse
         labels = relabel(groups, larger.astype(label_dtype(m)))
-        yield from polish(
-            level,
-            self.objective,
-            labels,
-            m,
-            rng,
-            settings.PURE_SWEEPS,
-        )
+        yield from polish(level, self.objective, labels, m, rng, settings.ROUGH_SWEEPS)
         groups[:] = labels
         del labels
         return (yield from contract(level, groups, compact(groups, m), rule))

@@ -76,8 +76,9 @@ GROUPS_PER_SET, FEWEST_GROUPS = 8, 32
 """Grouping ends at so many groups for each set, or in all. Merging is slower, but takes the best pairs first."""
 PURE = 0.3
 """If the first groups keep less than this share of the edges inside, many of their points are in the wrong one."""
-ROUGH_SHRINK, ROUGH_GROUPS = 256, 24
-"""Those groups then grow until there is one for so many points, and the points choose again."""
+ROUGH_SHRINK, ROUGH_GROUPS, ROUGH_SWEEPS = 256, 24, 2
+"""Those groups then grow until there is one for so many points, or so many for each set. The points choose among them
+again, for so many sweeps."""
 DENSE_GROUPS, DENSE_SWEEPS = 256, 3
 """A dense matrix is grouped by so many sweeps with at least this K."""
 PARTITIONS_PER_BATCH, BATCHES = 16, (2, 8)
@@ -89,25 +90,28 @@ neighbours would swap places for ever; with many, workers would wait."""
 ROUND_SHARE = 0.4
 """The share of the groups that may merge in one round. Fewer would follow the greedy order more closely, at a cost."""
 SURE = 4.0
-"""A group that keeps the share c of its weight inside merges early only over a link with a surprise of this · c² · ln m.
+"""A group that keeps the share c of its weight inside merges early only over a link whose surprise is this · c² · ln m.
 No pair among m complete groups reaches that by luck, while the pieces of a cluster need hardly any."""
 INCOMPLETE = 0.5
 """A group that keeps less than this share of its weight inside is no cluster by itself, and merges first."""
 LENIENCE = 0.25
-"""A group that has grown in a round takes another if their score falls short of that round's worst by only this share."""
+"""A group that has grown in a round takes another if their score is short of that round's worst by only this share."""
 NEARLY_BEST = 0.5
 """Under average linkage a group joins its best partner once their score is this share of that partner's best."""
 FEW_MERGES = 0.01
 """Merging over sure links ends when a round makes less than this share of the merges that are left."""
 GAP, SURE_GAP = 3.0, 20.0
-"""A cut is clean if the merge after it is this many times weaker than those before. Real networks stay below 1.5."""
-GAP_FADING, FADING_FROM, CRUMBS = 0.75, 1 / 3, 0.03
-"""A gap counts less by this power of a link below chance, and in proportion if it cuts off less than this share."""
+"""A cut is clean if the merge after it is so many times weaker than those before; real networks stay below 1.5. The
+second figure is enough even where all those merges are far weaker than chance."""
+GAP_FADING, FADING_FROM = 0.75, 1 / 3
+"""Crumbs that hang by a thread make gaps too. So a gap fades by this power of the link, from this share of chance."""
+CRUMBS = 0.03
+"""A gap also counts less, in proportion, if it cuts off less than this share of the points."""
 USUAL_BACKGROUND, RESOLUTION_POWER = 0.2, 1 / 3
 """With a free K, modularity's resolution is 1 where the sets cut this share of what chance would, and varies as this
-power of that share. At a fixed resolution it cuts too often where cuts are cheap, as in a graph of nearest neighbours."""
+power of that share. At a fixed resolution it cuts too often where cuts are cheap, as among nearest neighbours."""
 LUCKY_EDGES = 9.0
-"""A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times: near its lower bound."""
+"""A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times, a lower bound."""
 SEALED = 0.005
 """A cut is clean without a gap if the sets send out only this share of their weight, on average, and none is a giant."""
 STRAY_SIZE, STRAY_GAP = 10, 3.0
@@ -170,4 +174,3 @@ SPREAD_ROUNDS, SPREAD_KEPT = 20, 0.85
 """In each round a point takes this share of its scores from its neighbours, and the rest from the fixed points."""
 UNCLAIMED = 0.25
 """A cluster with less than this share of the usual density of fixed points can become a set that has none."""
-PURE_SWEEPS = 2

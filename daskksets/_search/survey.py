@@ -71,13 +71,13 @@ def take_survey(engine: Engine, verify: bool) -> Survey:
     return Survey(total, strength, trace, nnz / occupied, sample, digest, negative, unevenness, thinnest, *links)
 
 
-def _survey_block(block: Block, shared: tuple[int, bool]) -> tuple[list[float], np.ndarray, np.ndarray, Any]:
+def _survey_block(block: Block, shared: tuple[int, bool]) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
     stride, verify = shared
     rows = kernels.row_sums(*block.csr)
     with np.errstate(over="ignore"):
         links = rows[1] - np.abs(rows[2])
         counts = np.count_nonzero(rows[2]), np.count_nonzero(links == 0)
-        sums = [*rows.sum(axis=1), np.square(links).sum(), links.sum(), *counts]
+        sums = np.array([*rows.sum(axis=1), np.square(links).sum(), links.sum(), *counts])
     lengths = np.bincount(np.minimum(np.diff(block.indptr), _LONGEST), minlength=_LONGEST + 1)
     at = np.arange(0, len(block.indices), stride)
     at = at[block.indices[at] != block.start + np.searchsorted(block.indptr, at, side="right") - 1]

@@ -46,7 +46,7 @@ def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | 
         sizes = count_labels(groups, m + 1)[:m].astype(np.float64)
         weights = sizes if rule == UNIT else strengths
     else:
-        sizes, weights = (np.bincount(groups, values, m + 1)[:m] for values in (level.sizes, level.weights))
+        sizes, weights = (np.bincount(groups, each, m + 1)[:m].astype(float) for each in (level.sizes, level.weights))
     shape = source.shape if source else block.shape  # type: ignore[union-attr]
     return Level(shape, block, source, weights, sizes, loops, strengths - np.abs(loops))
 

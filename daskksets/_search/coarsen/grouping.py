@@ -93,7 +93,7 @@ class _Moves:
         # The kernel counts in single precision, so values are scaled to about 1.
         self._scale = scale = 1 / (survey.mean_entry or 1.0)
         total = grouping.n if self._rule == UNIT else survey.linked * scale or 1.0
-        linked = level.n if level.is_input else max(np.count_nonzero(level.outside), 1)
+        linked = level.n if level.is_input else max(int(np.count_nonzero(level.outside)), 1)
         growth = max(settings.FIRST_GROWTH, 4 * spacing) if level.is_input else settings.GROWTH * grouping.ease
         most_weight = total / max(linked / growth, min(grouping.coarsest, linked) / 2 if level.block else 1)
         crowding, weak = (

@@ -94,7 +94,7 @@ class Annealer:
         return halves
 
     def cool(self, labels: np.ndarray, mass: np.ndarray, rng: np.random.Generator, most: int = 1) -> Steps[np.ndarray]:
-        """Sweeps without the self-penalty, in which most points take their best set, until few move. `mass` holds each W."""
+        """Sweeps in which most points take their best set, until few move. `mass` holds each set's weight."""
         sampler = self._sampler(labels, mass)
         sampler.temperature = replace(sampler.temperature, self_penalty=0.0)
         for _ in range(most):

@@ -60,15 +60,13 @@ def widest_gap(level: Level, objective: Objective, survey: Survey, most_size: fl
 def _link(
     level: Level, objective: Objective, survey: Survey, k: int, most_size: float = np.inf
 ) -> Steps[tuple[Merger, np.ndarray]]:
-    """Merge by average linkage until the cut into `k` sets is certain. Also returns the merges' order, strongest first."""
+    """Merge by average linkage until the cut into `k` sets is certain. Also returns the merges, strongest first."""
     merger, linkage = Merger(level, objective), Scoring(True, most_size, settings.LUCKY_EDGES * survey.mean_entry)
     while (before := merger.top.n) and (yield from merger.round(linkage, level.n)):
         top, scores = merger.top, merger.scores
-        strays = np.count_nonzero((top.outside == 0) & (top.sizes < settings.STRAY_SIZE))
-        if (
-            np.count_nonzero(scores > scores[top.n - before :].max()) > max(level.n - strays - k, 0)
-            and top.n - strays < k
-        ):
+        strays = int(np.count_nonzero((top.outside == 0) & (top.sizes < settings.STRAY_SIZE)))
+        certain = int(np.count_nonzero(scores > scores[top.n - before :].max()))  # no later merge is stronger
+        if certain > max(level.n - strays - k, 0) and top.n - strays < k:
             break
     return merger, np.argsort(-merger.scores, kind="stable")
 
