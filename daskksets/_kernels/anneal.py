@@ -57,7 +57,7 @@ def anneal_rows(
     `own` stands in for these rows' part of `labels`, and takes the changes. `mass` holds each set's weight, and
     changes by its `multiplier` times the weight that moves; W is its excess over the range `slack`.
     Sets come in families of `family` consecutive labels, and a point stays in its family, whose c is in `crowding`.
-    Negative values count `damping` times, and the point's present set is held back by `self_penalty` times its strength.
+    Negative values count `damping` times, and the point's own set is held back by `self_penalty` times its strength.
     """
     k, step = len(mass), u(len(data) > 1)
     sums, excess = np.empty(k, np.float32), np.empty(k)

@@ -109,7 +109,7 @@ CRUMBS = 0.03
 """A gap also counts less, in proportion, if it cuts off less than this share of the points."""
 USUAL_BACKGROUND, RESOLUTION_POWER = 0.2, 1 / 3
 """With a free K, modularity's resolution is 1 where the sets cut this share of what chance would, and varies as this
-power of that share. At a fixed resolution it cuts too often where cuts are cheap, as among nearest neighbours."""
+power of that share. At a fixed one it cuts too often where cuts are cheap, as among nearest neighbours."""
 LUCKY_EDGES = 9.0
 """A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times, a lower bound."""
 SEALED = 0.005
