@@ -141,7 +141,9 @@ class Cycle:
         if self._is_balancing:
             yield from balance(level, self.grouping.survey, self.limits, sets.labels, sets.k, rng)
         elif not self._keeps_sizes:
-            yield from polish(level, sets.objective, sets.labels, sets.k, rng)
+            yield from polish(level, sets.objective, sets.labels, sets.k, rng, may_empty=self.k is None)
+            if self.k is None:
+                sets = sets._replace(k=compact(sets.labels, sets.k))
         return sets
 
     @property

@@ -122,9 +122,9 @@ class Constraints:
         """The number of sets nearest to `k` that can hold `n` points within the limits."""
         return min(max(k, -(-n // (self.max_size or n))), n // (self.min_size or 1))
 
-    def limits(self, reward: float = 0.0, nearby: bool = False) -> Limits:
+    def limits(self, reward: float = 0.0) -> Limits:
         """As the move rule takes them."""
-        return float(self.min_size or 1), float(self.max_size or np.inf), reward, float(nearby)
+        return float(self.min_size or 1), float(self.max_size or np.inf), reward, 0.0
 
     def pinned(self, n: int) -> np.ndarray:
         """A bit for each point, or an empty array if none is fixed."""

@@ -90,7 +90,7 @@ def guide(problem: Problem) -> Objective:
     name, _, on_trial = choose_objective(replace(problem, chosen=""))
     if problem.k is None and is_dense(problem.shape):
         name = "ksets"
-    elif problem.k is None and is_network(problem):
+    elif problem.k is None and problem.kind == "similarity" and problem.survey.linked > 0:
         return Objective.modularity_of_links(problem.survey)
     return problem.named("likelihood" if on_trial else name, problem.k or 1)
 

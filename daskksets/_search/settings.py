@@ -110,6 +110,9 @@ CRUMBS = 0.03
 USUAL_BACKGROUND, RESOLUTION_POWER = 0.2, 1 / 3
 """With a free K, modularity's resolution is 1 where the sets cut this share of what chance would, and varies as this
 power of that share. At a fixed one it cuts too often where cuts are cheap, as among nearest neighbours."""
+LUCKY_TIGHTNESS, SURE_TIGHTNESS = 1.12, 0.7
+"""The best sets of a random graph keep up to this share of their weight inside beyond chance, over the root of the
+degree. The second share of what a set could keep is no luck at any degree."""
 LUCKY_EDGES = 9.0
 """A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times, a lower bound."""
 SEALED = 0.005

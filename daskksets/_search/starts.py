@@ -13,6 +13,7 @@ from .level import Level, input_level
 from .objective import Objective
 from .policy import Problem
 from .refine.balancing import balance
+from .refine.luck import dissolve_lucky_sets, doubt_of_network
 from .spreading import follow_fixed_points
 from .totals import sum_sets
 
@@ -77,7 +78,11 @@ def start(problem: Problem, init: str, restart: int, stage: Stage | None) -> Ste
 
 
 def _multilevel(level: Level, problem: Problem, rng: np.random.Generator) -> Steps[Stage]:
-    sets = yield from policy.plan_cycle(problem).run(level, rng)
+    sets = yield from (cycle := policy.plan_cycle(problem)).run(level, rng)
+    if problem.k is None and not (sets.is_clean or cycle.is_dense):
+        if not problem.constraints.limits_sizes:
+            sets = yield from dissolve_lucky_sets(level, sets, problem.survey, rng)
+        sets = sets._replace(doubt=(yield from doubt_of_network(level, sets, problem.survey)))
     if problem.k is None and (k := problem.constraints.nearest_count(level.n, sets.k)) != sets.k:
         sets = yield from policy.plan_cycle(replace(problem, k=k)).run(level, rng)
     return Stage(0, sets.labels, Findings(sets.k, "multilevel", doubt=sets.doubt), is_clean=sets.is_clean)

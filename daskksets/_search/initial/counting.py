@@ -58,13 +58,10 @@ def _by_chance(
             while merger.top.n > before // 2 and (yield from merger.round(sure, base.n)):
                 pass
         if merger.top.n < before and most_size == np.inf:
-            yield from merger.polish(rng)
+            yield from merger.polish(rng, may_empty=True)
     groups, sets = merger.groups, merger.top
-    if survey.is_signed:
-        return groups, False, "" if sets.n > 1 else "no split of it does better than chance"
-    if (clean := (yield from widest_gap(sets, merger.objective, survey, most_size))) is not None:
-        return clean[groups], True, ""
-    return groups, False, _doubt_of_network(sets, survey)
+    clean = None if survey.is_signed else (yield from widest_gap(sets, merger.objective, survey, most_size))
+    return (groups, False, "") if clean is None else (clean[groups], True, "")
 
 
 def _background(groups: Level) -> float:
@@ -72,20 +69,6 @@ def _background(groups: Level) -> float:
     whole = groups.weights.sum() or 1.0
     by_chance = whole - groups.weights @ groups.weights / whole
     return float(np.clip(groups.outside.sum() / by_chance, 1e-3, 1.0)) if by_chance > 0 else 1.0
-
-
-def _doubt_of_network(sets: Level, survey: Survey) -> str:
-    """Why these sets may be no more than chance, or nothing."""
-    weights = sets.loops + sets.outside
-    if (k := np.count_nonzero(weights)) < 2:
-        return "no split of it does better than one of a random graph"
-    whole, most = weights.sum(), 1 - 1 / k
-    found = sets.loops.sum() / whole - (weights @ weights) / whole**2
-    # Reichardt and Bornholdt's modularity of a random graph, which is less for few sets.
-    chance = 0.97 * min(survey.observation * sets.sizes.sum() / whole, 1.3 / survey.degree) ** 0.5 * most**0.4
-    if found < min(1.15 * chance, 0.7 * most):
-        return f"its modularity is {found:.2f}, and a random graph's would be about {chance:.2f}"
-    return ""
 
 
 def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, bool, str]]:

@@ -116,11 +116,11 @@ class Merger:
         self.top = yield from contract(top, new, m, self.objective.rule)
         return True
 
-    def polish(self, rng: np.random.Generator) -> Steps[None]:
+    def polish(self, rng: np.random.Generator, may_empty: bool = False) -> Steps[None]:
         """Move the base's points among the groups. The record of merges no longer holds."""
         m = self.top.n
         labels = self.groups.astype(label_dtype(m + 1))
-        yield from polish(self.base, self.objective, labels, m + int(labels.max() == m), rng)
+        yield from polish(self.base, self.objective, labels, m + int(labels.max() == m), rng, may_empty=may_empty)
         groups = np.append(labels, m).astype(np.int32)
         m = compact(groups, m + 1) - 1
         yield from self.regroup(groups[:-1], m)

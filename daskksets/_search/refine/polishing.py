@@ -7,13 +7,19 @@ from ..._kernels.sweep import EVERY_ROW, STALE_ROWS, sweep_rows
 from ..._runtime import Block, Steps
 from .. import settings
 from ..level import Level
-from ..objective import FREE, Objective
+from ..objective import Objective
 from ..totals import sum_sets
 from .sweeps import NO_BITS, NO_POINTS, NO_TABLE
 
 
 def polish(
-    level: Level, objective: Objective, labels: np.ndarray, k: int, rng: np.random.Generator, sweeps: int | None = None
+    level: Level,
+    objective: Objective,
+    labels: np.ndarray,
+    k: int,
+    rng: np.random.Generator,
+    sweeps: int | None = None,
+    may_empty: bool = False,
 ) -> Steps[None]:
     """Move points in place. A whole component gains nothing by moving, and stays.
 
@@ -26,7 +32,7 @@ def polish(
     if objective.rule != UNIT and len(whole := np.flatnonzero(is_whole)):  # or strays could keep a set to themselves
         parts = level.loops[whole], level.weights[whole], None, level.weights[whole] > 0
         totals -= [np.bincount(labels[whole], part, k) for part in parts]
-    limits = FREE.limits(nearby=objective.rule != UNIT)
+    limits = float(not may_empty), np.inf, 0.0, float(objective.rule != UNIT)
 
     def sweep(block: Block, own: np.ndarray, totals: np.ndarray, stale: np.ndarray) -> int:
         rule, which = (objective.goal, pinned, limits), STALE_ROWS if len(stale) else EVERY_ROW
