@@ -33,6 +33,7 @@ ARRAYS = (
     "totals",
     "row_sums",
     "typical",
+    "loops",
     "fixed",
     "digests",
 )

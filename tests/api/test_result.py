@@ -175,6 +175,7 @@ def test_loops_lie_inside_a_set_whatever_the_objective(objective, tmp_path):
     g[0, 4] = g[4, 0] = 1
     fitted = daskksets.fit(g, 2, objective=objective, init=[0, 0, 0, 0, 1, 1, 1])
     fitted.save(tmp_path / "r.zarr")
+    fitted.save(tmp_path / "r.zarr", overwrite=True)  # which first checks that every array there is a result's
     for result in (fitted, daskksets.load_result(tmp_path / "r.zarr")):
         assert result.inside.tolist() == [7, 5]
         assert result.describe()[["inside", "across"]].to_numpy().tolist() == [[7, 1], [5, 1]]
