@@ -133,6 +133,7 @@ def _known_points(fixed: Any, storage_options: Any) -> Labelling | None:
     elif isinstance(fixed, Mapping):
         values, ids = np.fromiter(fixed.values(), object), Ids.named(np.fromiter(fixed, object, len(fixed)))
     elif np.ndim(fixed) == 1:
+        fixed = fixed.tolist() if np.ma.isMaskedArray(fixed) else fixed  # which has None for what is masked
         values, ids = fixed if isinstance(fixed, np.ndarray) else np.fromiter(fixed, object), None
     else:
         raise ValueError(

@@ -56,6 +56,8 @@ class Labelling:
         values = np.asarray(labels)
         if values.ndim != 1:
             raise ValueError(f"Labels must be one-dimensional, with one for each point; got shape {values.shape}.")
+        if np.ma.isMaskedArray(labels) and labels.mask.any():
+            raise ValueError(f"The label of point {labels.mask.argmax()} is masked. Give each point one.")
         if hasattr(labels, "iloc"):
             if labels.isna().any():
                 raise ValueError(f"The label of {labels.index[labels.isna()][0]!r} is missing. Give each point one.")

@@ -35,6 +35,14 @@ def as_chunked(source: Any) -> Any:
     return source if is_instance(source, "zarr", "Array") or is_instance(source, "h5py", "Dataset") else None
 
 
+def refuse_lazy_frame(source: Any) -> None:
+    if is_instance(source, "polars", "LazyFrame"):
+        raise TypeError(
+            "A Polars LazyFrame is a query that has not run yet. Pass frame.collect(), or, if that does not fit in "
+            "memory, write it with frame.sink_parquet(path) and pass the path."
+        )
+
+
 def read_any(source: Any, job: Job) -> Source:
     transform = job.options.transform
     if transform and not job.options.repeats:  # BLAST lists several hits for a pair
@@ -59,6 +67,7 @@ def _read(source: Any, job: Job) -> Source:
         from .detect import read_files
 
         return read_files(source, job)
+    refuse_lazy_frame(source)
     if job.options.format not in (None, "edges", "matrix", "edge_index"):
         job.options.refuse(("format",), "an object in memory")
     return (

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .build.points import ids_of
 from .detect import binary_format, open_input, open_table, refuse_others
 from .job import Job
-from .objects import as_chunked, is_files, is_instance
+from .objects import as_chunked, is_files, is_instance, refuse_lazy_frame
 from .options import TEXT_OPTIONS, spell
 from .readers import annotated, word_vectors
 from .readers.numpy_files import Archive, Stream
@@ -28,6 +29,7 @@ def open_vectors(source: Any, job: Job) -> Vectors:
 
 
 def _of_object(source: Any, job: Job) -> Vectors:
+    refuse_lazy_frame(source)
     if is_instance(source, "anndata", "AnnData"):
         raise ValueError(f"For {spell('n_neighbors', ...)}, pass the features themselves, such as adata.obsm['X_pca'].")
     if is_instance(source, "dask", "DataFrame"):
@@ -39,7 +41,13 @@ def _of_object(source: Any, job: Job) -> Vectors:
     job.options.only("feature vectors in memory")
     if (chunked := as_chunked(source)) is not None:
         return of_chunks(chunked, "The array", job)
-    return of_array(as_array(source, _IN_MEMORY), _IN_MEMORY)
+    vectors = of_array(as_array(source, _IN_MEMORY), _IN_MEMORY)
+    if is_instance(source, "pandas", "Series") and not np.array_equal(source.index, np.arange(vectors.n)):
+        if source.index.is_unique:
+            vectors.ids = lambda: ids_of(source.index, "The index of the Series", job)
+        else:
+            job.note("The index of the Series repeats an id, so the rows are numbered instead.")
+    return vectors
 
 
 def as_array(source: Any, name: str) -> Any:

@@ -202,6 +202,17 @@ def test_points_whose_set_is_unknown_are_free(tmp_path, sets, unknown):
         )
 
 
+@pytest.mark.parametrize("sets", [[1, 0], [1.0, 0.0], ["red", "blue"]])
+def test_a_masked_point_is_free_in_fixed_and_refused_among_labels(sets):
+    graph, hidden = reference.cliques(4, 4), [False, *[True] * 6, False]
+    masked = np.ma.array([sets[0], *[sets[1]] * 3, *[sets[0]] * 3, sets[1]], mask=hidden)
+    result = daskksets.fit(graph, 2, fixed=masked)
+    assert result.to_series().tolist() == np.repeat(sets, 4).tolist()
+    assert result.constraints == {"fixed": {0: sets[0], 7: sets[1]}}
+    with pytest.raises(ValueError, match="point 1 is masked"):
+        daskksets.score(graph, masked)
+
+
 def test_a_start_goes_by_names_and_may_have_lost_a_set():
     graph, known = reference.cliques(4, 4, 4), {0: "m", 4: "n"}
     first = daskksets.fit(graph, 3, fixed=known)

@@ -8,6 +8,7 @@ import dask.array as da
 import h5py
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -223,3 +224,21 @@ def test_json_lines_may_follow_a_comment(tmp_path):
     (tmp_path / "v.txt").write_text('// exported\n{"id": "a", "v": [0.5, 1, 2]}\n{"id": "b", "v": [3, 4, 5.5]}\n')
     ids, table = read_vectors_back(tmp_path / "v.txt")
     assert (ids, table.tolist()) == (["a", "b"], [[0.5, 1, 2], [3, 4, 5.5]])
+
+
+@pytest.mark.parametrize(
+    ("index", "ids"), [(NAMES, NAMES), (range(900, 0, -3), range(900, 0, -3)), ([0, 1] * 150, range(300))]
+)
+def test_a_series_of_vectors_keeps_an_index_of_distinct_ids(read, index, ids):
+    graph = read(pd.Series(list(POINTS), index))
+    assert graph.ids.tolist() == list(ids)
+    assert (graph.to_scipy() != knn_graph(POINTS, 4)).nnz == 0
+
+
+def test_a_lazy_frame_is_refused_with_advice_that_works(tmp_path, read, load):
+    lazy = pl.DataFrame({"id": NAMES, "vector": POINTS.astype(np.float32)}).lazy()
+    for call in (read, load, knn_graph):
+        with pytest.raises(TypeError, match=r"LazyFrame .* frame\.collect\(\).* frame\.sink_parquet"):
+            call(lazy)
+    lazy.sink_parquet(tmp_path / "saved.parquet")
+    assert read(lazy.collect()).ids.tolist() == read(tmp_path / "saved.parquet").ids.tolist() == NAMES

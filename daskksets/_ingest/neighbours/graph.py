@@ -64,7 +64,7 @@ def knn_graph(
         raise ValueError(f"n_neighbors takes a whole number of 1 or more, not {n_neighbors!r}.")
     options = Options(n_neighbors=n_neighbors, exact=exact, search_effort=search_effort)
     with Job(options, None, None, None, None, None) as job:
-        is_table = hasattr(points, "columns")
+        is_table = hasattr(type(points), "columns")
         vectors = open_vectors(points, job) if is_table else of_array(as_array(points, "points"), "points")
         k = _neighbours_of_each(vectors.n, n_neighbors)
         return _symmetric(_links(vectors, k, metric, _is_exact(vectors, metric, exact), job), vectors.n)
