@@ -18,7 +18,7 @@ if _TYPE_CHECKING:
     from ._api.result import Result
     from ._api.score import score
     from ._estimator import KSetsPlus as KSetsPlus
-    from ._ingest import convert
+    from ._ingest.api import convert
     from ._search.driver import Restart
     from ._store import Graph, open_graph
 
@@ -31,7 +31,7 @@ _HOMES = {
     "Restart": "_search.driver",
     "Result": "_api.result",
     "choose_k": "_api.choose",
-    "convert": "_ingest",
+    "convert": "_ingest.api",
     "fit": "_api.fit",
     "hierarchy": "_api.hierarchy",
     "load_result": "_api.load",

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Unpack, overload
 import numpy as np
 
 from ._api.result import Result
-from ._ingest import convert
-from ._ingest.api import GraphSource
+from ._ingest.api import GraphSource, convert
 from ._ingest.build.distances import check_room
 from ._ingest.build.write import Target, build
 from ._ingest.job import Job

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from .._errors import MemoryLimitError, warn
-from .._ingest import GraphSource
+from .._ingest.api import GraphSource
 from .._kernels.move_rule import SIZE
 from .._memory import Limit, format_size, resolve_limit
 from .._runtime import Block

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Unpack
 
 from .._errors import whole_number
-from .._ingest import GraphSource, InputOptions
+from .._ingest.api import GraphSource
+from .._ingest.options import InputOptions
 from .._memory import Limit
 from .._runtime import MemoryNeed, Shape
 from .._search import measures

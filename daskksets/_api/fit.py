@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Literal, Unpack
 import numpy as np
 
 from .._errors import warn, whole_number
-from .._ingest import GraphSource, InputOptions
+from .._ingest.api import GraphSource
+from .._ingest.options import InputOptions
 from .._memory import Limit, parse_limit
 from .._search.compiling import compiling_ahead
 from .._store.location import StrPath

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from .._errors import whole_number
-from .._ingest import GraphSource
+from .._ingest.api import GraphSource
 from .._memory import Limit
 from .._search.initial.merging import names_after
 from .._search.labels import canonical_order, relabel

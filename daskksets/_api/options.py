@@ -1,6 +1,6 @@
 """Groups of arguments that several calls share."""
 
-from .._ingest import InputOptions
+from .._ingest.options import InputOptions
 
 
 class RunningOptions(InputOptions, total=False):

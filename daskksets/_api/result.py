@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import require, whole_number
-from .._ingest import GraphSource
+from .._ingest.api import GraphSource
 from .._kernels.move_rule import SIZE
 from .._memory import Limit
 from .._search.driver import Restart
@@ -19,7 +19,7 @@ from .._store import Ids, Location
 from .._store.group import GroupWriter
 from .._store.location import StrPath
 from .._store.staging import staged
-from . import tables
+from . import label_files
 from .assign import assign
 from .description import Description
 from .labelling import Labelling, LabelsById, Origin
@@ -204,7 +204,7 @@ class Result:
         path
             A path or an open text file. A name that ends in .tsv gets tabs, and one in .gz is compressed.
         """
-        tables.write_csv(self._ids, {"cluster": self._shown(self.labels)}, path)
+        label_files.write_csv(self._ids, {"cluster": self._shown(self.labels)}, path)
 
     def to_parquet(self, path: StrPath) -> None:
         """Write the same columns as `to_csv`.
@@ -214,7 +214,7 @@ class Result:
         path
             The file to write.
         """
-        tables.write_parquet(self._ids, {"cluster": self._shown(self.labels)}, path)
+        label_files.write_parquet(self._ids, {"cluster": self._shown(self.labels)}, path)
 
     def to_obs(self, adata: "anndata.AnnData", key: str = "ksets") -> None:
         """Set `adata.obs[key]` to the labels, as a categorical of strings.

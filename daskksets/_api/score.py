@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from .._ingest import GraphSource
+from .._ingest.api import GraphSource
 from .._memory import Limit
 from .._runtime import MemoryNeed, Shape
 from .._search.measures import contraction_bytes, set_sums

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from .._errors import whole_number
-from .._ingest import GraphSource, as_graph
+from .._ingest.api import GraphSource, as_graph
 from .._memory import Limit, parse_limit
 from .._runtime import Engine, MemoryNeed, Shape, launch
 from .._runtime.partitions import PartitionReader

@@ -12,6 +12,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
+from importlib import import_module
 from typing import Any
 
 from .._errors import ClusterError, DaskksetsWarning, MemoryLimitError, without_secrets
@@ -36,14 +37,11 @@ def run() -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parse(sys.argv[1:] if argv is None else argv)
+    args.storage_options = dict(args.storage_option) if args.storage_option else None
     try:
         with _reporting(args.quiet, args.verbose) as warned:
-            if "run" in args:
-                report = args.run(args)
-            else:
-                from . import commands
-
-                report = getattr(commands, args.command.replace("-", "_"))(args)
+            home = ".store_commands" if args.command in ("convert", "info") else ".cluster_commands"
+            report = getattr(import_module(home, __name__), args.command.replace("-", "_"))(args)
         report.show(args, warned)
         sys.stdout.flush()
     except KeyboardInterrupt:

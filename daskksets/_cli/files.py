@@ -9,7 +9,7 @@ from typing import Any
 
 import daskksets
 
-from .._api import tables
+from .._api import label_files
 from .._api.labelling import Labelling
 from .._ingest import labels
 from .._ingest.io.folders import find_parts
@@ -17,12 +17,8 @@ from .._store.location import Location
 from .._store.staging import check_target
 
 
-def storage_options(args: argparse.Namespace) -> dict[str, Any] | None:
-    return dict(args.storage_option) if args.storage_option else None
-
-
 def location(args: argparse.Namespace, path: str) -> Location:
-    return Location(path, storage_options(args))
+    return Location(path, args.storage_options)
 
 
 def shown(args: argparse.Namespace, path: Any) -> object:
@@ -34,8 +30,8 @@ def check_labels_output(args: argparse.Namespace, path: str | None) -> None:
         check_target(location(args, path), "result", overwrite=True)
     elif path:
         check_output(args, path)
-        if not path.lower().endswith(tables.PARQUET):
-            tables.check_csv_name(path, ", .parquet or .zarr")
+        if not path.lower().endswith(label_files.PARQUET):
+            label_files.check_csv_name(path, ", .parquet or .zarr")
 
 
 def check_output(args: argparse.Namespace, path: str) -> None:
@@ -63,15 +59,15 @@ def is_result(args: argparse.Namespace, path: str) -> bool:
 
 def read_labels(args: argparse.Namespace, path: str) -> Any:
     if is_result(args, path):
-        return daskksets.load_result(path, storage_options=storage_options(args))
-    return Labelling(*labels.read_labels(path, storage_options(args)))
+        return daskksets.load_result(path, storage_options=args.storage_options)
+    return Labelling(*labels.read_labels(path, args.storage_options))
 
 
 def write_labels(args: argparse.Namespace, result: Any, path: str | None, more_columns: dict[str, Any]) -> None:
     if path and is_zarr(path):
-        result.save(path, overwrite=True, storage_options=storage_options(args))
+        result.save(path, overwrite=True, storage_options=args.storage_options)
     elif path:
-        write = tables.write_parquet if path.lower().endswith(tables.PARQUET) else tables.write_csv
+        write = label_files.write_parquet if path.lower().endswith(label_files.PARQUET) else label_files.write_csv
         write(result._ids, {"cluster": result._shown(result.labels), **more_columns}, target(args, path))
 
 

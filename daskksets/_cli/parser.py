@@ -5,7 +5,6 @@ import re
 from typing import Any
 
 from .._version import __version__
-from . import convert, info
 from .input_flags import INPUT_HELP, add_input_flags
 from .running_flags import add_running_flags, count
 
@@ -36,10 +35,11 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str, usage: str) -> argparse.ArgumentParser:
         description = f"{summary[0].upper()}{summary[1:]}."
         usage = f"daskksets {name} {usage} [options]"
-        return commands.add_parser(name, help=summary, description=description, usage=usage, allow_abbrev=False)
+        sub = commands.add_parser(name, help=summary, description=description, usage=usage, allow_abbrev=False)
+        sub.add_argument("input", metavar="INPUT", help=INPUT_HELP)
+        return sub
 
     fit = command("fit", "cluster a graph into K sets", "INPUT -k K [-o labels.csv]")
-    fit.add_argument("input", metavar="INPUT", help=INPUT_HELP)
     fit.add_argument("-k", type=_count_or_auto, required=True, help="the number of sets, or auto")
     _add_output(fit, "where to write the labels (default: CSV on standard output)")
     fit.add_argument("--levels", type=_counts, metavar="K,K", help="add a column for each of these coarser clusterings")
@@ -51,13 +51,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_constraints(fit)
 
     choose = command("choose-k", "fit a range of K, and score each", "INPUT -k 2-20")
-    choose.add_argument("input", metavar="INPUT", help=INPUT_HELP)
     choose.add_argument("-k", type=_counts, required=True, help="the numbers of sets, such as 2-10 or 5,10,20-25")
     _add_output(choose, "where to write the labels of the best K")
     _add_search(choose, "")
 
     certify = command("certify", "check that labels are a local optimum, and their sets clusters", "INPUT LABELS")
-    certify.add_argument("input", metavar="INPUT", help=INPUT_HELP)
     certify.add_argument(
         "labels", metavar="LABELS", help="CSV or Parquet with the columns id and cluster, or a saved result"
     )
@@ -65,14 +63,16 @@ def build_parser() -> argparse.ArgumentParser:
     _add_objective(certify, None, "by default, that of a saved result, or else ksets")
     _add_constraints(certify)
 
-    for sub in (fit, choose, certify):
-        add_running_flags(sub, on_dask=True, reads=True)
+    convert = command("convert", "write a graph store, for repeated or distributed use", "INPUT STORE")
+    convert.add_argument("store", metavar="STORE", help="the path or URL to write, such as graph.zarr")
+    convert.add_argument("--overwrite", action="store_true", help="replace a graph store that is there")
+
+    info = command("info", "describe a store or a saved result, or show how another input would be read", "INPUT")
+    info.add_argument("--verify", action="store_true", help="read every shard of a store, and check it")
+
+    for sub in (fit, choose, certify, convert, info):
+        add_running_flags(sub, on_dask=sub is not info)
         add_input_flags(sub)
-        sub.add_argument(
-            "--n-threads", type=count, metavar="N", help="threads to use without dask (default: all cores)"
-        )
-    for name, module in {"convert": convert, "info": info}.items():
-        module.add_flags(command(name, module.SUMMARY, module.USAGE))
     return parser
 
 

@@ -4,15 +4,15 @@ import argparse
 from typing import Any
 
 
-def add_running_flags(parser: argparse.ArgumentParser, on_dask: bool, reads: bool) -> None:
+def add_running_flags(parser: argparse.ArgumentParser, on_dask: bool) -> None:
     group = parser.add_argument_group("running")
     if on_dask:
         where = group.add_mutually_exclusive_group()
         where.add_argument("--workers", type=count, metavar="N", help="start N dask workers on this machine")
         where.add_argument("--scheduler", metavar="ADDRESS", help="use a running dask cluster, such as tcp://host:8786")
-    if reads:
-        group.add_argument("--memory-limit", metavar="SIZE", help="the peak memory of each process, such as 1GiB")
-        group.add_argument("--scratch", metavar="FOLDER", help="for temporary files; remote workers must see it too")
+        group.add_argument("--n-threads", type=count, metavar="N", help="threads in this process (default: all cores)")
+    group.add_argument("--memory-limit", metavar="SIZE", help="the peak memory of each process, such as 1GiB")
+    group.add_argument("--scratch", metavar="FOLDER", help="for temporary files; remote workers must see it too")
     group.add_argument(
         "--storage-option",
         type=_option,
@@ -36,7 +36,7 @@ def running_options(args: argparse.Namespace) -> dict[str, Any]:
     return {
         "memory_limit": args.memory_limit,
         "scratch": args.scratch,
-        "storage_options": dict(args.storage_option) if args.storage_option else None,
+        "storage_options": args.storage_options,
         "progress": False if args.quiet else None,
     }
 

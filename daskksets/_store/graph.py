@@ -1,7 +1,7 @@
 """Opening a graph store, ours or AnnData's, and reading checked ranges of its rows."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -34,6 +34,8 @@ class StoredMatrix:
 
     Nothing leaves here unchecked, so a kernel never sees an index out of range.
     """
+
+    by_column = False  # the stored rows are the matrix's columns, as in AnnData's CSC encoding
 
     def __init__(self, location: Location, n: int, arrays: Mapping[str, Any], own: dict[str, Any] | None) -> None:
         self.location, self.n, self.arrays, self.own = location, n, arrays, own
@@ -106,23 +108,19 @@ class StoredMatrix:
         rows, entries = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
         for start in range(0, self.n, _OFFSETS_AT_ONCE):
             indptr = self.offsets(start, min(start + _OFFSETS_AT_ONCE, self.n))
-            at = cut_points(indptr, start, size, row_cost)
+            ranges = (indptr + row_cost * np.arange(start, start + len(indptr))) // size
+            at = np.flatnonzero(ranges[1:] != ranges[:-1]) + 1
             at = at[start + at < self.n]
             rows.append(start + at)
             entries.append(indptr[at])
         return np.concatenate([*rows, [self.n]]), np.concatenate([*entries, [self.nnz]])
 
-    def scan(self, size: int) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
-        """(first row, offsets from 0, indices, data) for each range of about `size` entries."""
-        rows = self.cuts(size)[0].tolist()
-        for start, stop in pairwise(rows):
-            indptr = self.offsets(start, stop)
-            yield start, indptr - indptr[0], self.indices(indptr, start), self.data(indptr, start)
-
     def verify(self) -> None:
         """Read everything, so that any damage shows."""
-        for _ in self.scan(1 << 21):
-            pass
+        for start, stop in pairwise(self.cuts(1 << 21)[0].tolist()):
+            indptr = self.offsets(start, stop)
+            self.indices(indptr, start)
+            self.data(indptr, start)
         self.read_ids()
 
     def read_ids(self) -> Ids:
@@ -132,12 +130,6 @@ class StoredMatrix:
         return Ids.read(self.own, self.arrays, given)
 
 
-def cut_points(indptr: np.ndarray, start: int, size: int, row_cost: int) -> np.ndarray:
-    """The positions in `indptr`, which begins at row `start`, where a new range begins."""
-    number = (indptr + row_cost * np.arange(start, start + len(indptr))) // size
-    return np.flatnonzero(number[1:] != number[:-1]) + 1
-
-
 def _row_of(indptr: np.ndarray, start: int, at: int) -> int:
     return start + int(np.searchsorted(indptr, indptr[0] + at, side="right")) - 1
 
@@ -145,8 +137,8 @@ def _row_of(indptr: np.ndarray, start: int, at: int) -> int:
 class Graph:
     """A matrix in a zarr store. `open_graph` and `convert` return one; it holds no entries in memory."""
 
-    def __init__(self, rows: StoredMatrix, transposed: bool = False) -> None:
-        self._rows, self._transposed = rows, transposed
+    def __init__(self, rows: StoredMatrix) -> None:
+        self._rows = rows
 
     @property
     def n(self) -> int:
@@ -192,7 +184,7 @@ class Graph:
         if self.nnz <= MAX_POINTS:
             indptr = indptr.astype(np.int32)
         matrix = scipy.sparse.csr_array((data, indices, indptr), shape=(self.n, self.n))
-        return matrix.T.tocsr() if self._transposed else matrix
+        return matrix.T.tocsr() if self._rows.by_column else matrix
 
     def __repr__(self) -> str:
         return f"<Graph {self.path}: {self.n:,} points, {self.nnz:,} {self.kind} entries>"
@@ -201,11 +193,6 @@ class Graph:
 def graph_rows(graph: Graph) -> StoredMatrix:
     """The stored matrix behind a graph, for reading it in ranges of rows."""
     return graph._rows
-
-
-def is_transposed(graph: Graph) -> bool:
-    """Whether the stored rows are the matrix's columns, as in AnnData's CSC encoding."""
-    return graph._transposed
 
 
 def is_graph_store(location: Location) -> bool:
@@ -252,4 +239,5 @@ def open_graph(path: StrPath, *, storage_options: dict[str, object] | None = Non
             "In an AnnData store the graphs lie under obsp."
         )
     rows = StoredMatrix(location, int(shape[0]), foreign.open_arrays(location), None)
-    return Graph(rows, transposed=attributes["encoding-type"] == "csc_matrix")
+    rows.by_column = attributes["encoding-type"] == "csc_matrix"
+    return Graph(rows)

@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 from urllib.parse import quote, unquote
 
 from .._errors import StoreError, require, without_secrets
-from . import objects, web
+from . import clouds, web
 from .retry import AbsentOrDenied, ResumingFile, retrying
 
 T = TypeVar("T")
@@ -192,7 +192,7 @@ class Location:
                 cached.seek(start if start >= 0 else max((cached.size or 0) + start, 0))
                 return cached.read(-1 if end is None else end - start)
         fs, path = file.fs, file.path
-        read_range = web.read_range if self.is_web else objects.read_range
+        read_range = web.read_range if self.is_web else clouds.read_range
         return file._remote("Reading", lambda: read_range(fs, path, start, end))
 
     def open(self) -> Any:
@@ -205,7 +205,7 @@ class Location:
             if self.is_web and not self._caches:
                 download = web.Download(fs, path, position)
                 return download, download.version
-            file, version = (self._open_cached(), None) if self._caches else objects.open_object(fs, path, _BLOCK)
+            file, version = (self._open_cached(), None) if self._caches else clouds.open_object(fs, path, _BLOCK)
             if getattr(file, "size", None) is None:
                 file.size = file.seek(0, os.SEEK_END)
             file.seek(position)
@@ -249,7 +249,7 @@ class Location:
         """Copy a file of this folder to another folder on the same file system."""
         source = (self / name).path
         try:
-            (folder / name)._create("Copying to", lambda fs, path: objects.copy_object(fs, source, path))
+            (folder / name)._create("Copying to", lambda fs, path: clouds.copy_object(fs, source, path))
         except NotImplementedError:
             folder.write(name, self.read(name))
 
@@ -378,7 +378,7 @@ class Location:
     def _open_cached(self) -> Any:
         with _cache_lock:
             if not os.path.exists(self._cached_path):
-                objects.refuse_transcoded(self._remote_info())
+                clouds.refuse_transcoded(self._remote_info())
             try:
                 return self.fs.open(self.path, "rb")
             except BaseException as error:

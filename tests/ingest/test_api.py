@@ -21,7 +21,8 @@ import scipy.sparse as sp
 
 from daskksets import convert, open_graph
 from daskksets._cli import input_flags
-from daskksets._ingest import as_graph, formats, options
+from daskksets._ingest import formats, options
+from daskksets._ingest.api import as_graph
 from daskksets._store.graph import graph_rows
 
 EDGES = "a,b,2\nb,c,3\n"
@@ -142,7 +143,7 @@ import sys
 loaded = lambda: print(*sorted({"numpy", "pyarrow", "pandas", "scipy", "zarr"} & set(sys.modules)))
 import daskksets._cli.input_flags
 loaded()
-from daskksets._ingest import as_graph
+from daskksets._ingest.api import as_graph
 for source in sys.argv[1:]:
     with as_graph(source):
         loaded()

@@ -16,7 +16,7 @@ import reference
 from fsspec.asyn import AsyncFileSystem
 
 import daskksets
-from daskksets._store import location, objects
+from daskksets._store import clouds, location
 
 OLD, NEW = reference.cliques(3, 3), reference.cliques(4, 4)
 
@@ -66,8 +66,8 @@ def stored():
 
 @pytest.mark.parametrize("ends", [True, False])
 def test_a_copy_that_is_only_started_loses_no_store(ends, cloud, monkeypatch):
-    monkeypatch.setattr(objects, "_COPY_SECONDS", 60 if ends else 0)
-    monkeypatch.setattr(objects, "_POLL_SECONDS", 0.001)
+    monkeypatch.setattr(clouds, "_COPY_SECONDS", 60 if ends else 0)
+    monkeypatch.setattr(clouds, "_POLL_SECONDS", 0.001)
     daskksets.convert(OLD, "cloud://box/g.zarr")
     pending = {}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._errors import StoreError
 from ..._store import Graph, Location, is_graph_store, open_graph
-from ..._store.graph import graph_rows, is_transposed
+from ..._store.graph import graph_rows
 from ..io.zarr_paths import locate
 from ..job import BATCH, Job
 from ..options import spell
@@ -95,7 +95,7 @@ def read_store(graph: Graph, job: Job) -> Source:
     job.notes.extend(graph.notes)
     if rows.own is None and (doubt := distances_by_name(graph.path, job.given_kind)):
         job.warn(doubt)
-    batches = compressed_batches(indptr, read, is_transposed(graph), graph.path, (graph.n, graph.n), step)
+    batches = compressed_batches(indptr, read, rows.by_column, graph.path, (graph.n, graph.n), step)
     fill = 0.0 if graph.kind == "distance" else None
     own = graph.n if ids.are_row_numbers else ids
     counts_from_zero = ids.numbers is None and ids.offsets is None and ids.first == 0

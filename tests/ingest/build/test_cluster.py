@@ -16,7 +16,7 @@ from distributed import get_client
 
 import daskksets
 from daskksets._cli import main
-from daskksets._ingest import as_graph
+from daskksets._ingest.api import as_graph
 from daskksets._ingest.build import rows, workers
 from daskksets._ingest.text.lines import span_blocks
 from daskksets._store import graph_rows

@@ -13,7 +13,7 @@ from sklearn.neighbors import kneighbors_graph
 
 import daskksets
 from daskksets import DaskksetsWarning, KSetsPlus, MemoryLimitError
-from daskksets._ingest import as_graph
+from daskksets._ingest.api import as_graph
 from daskksets._ingest.neighbours import approximate, plan
 from daskksets._ingest.neighbours import graph as knn
 from daskksets._ingest.neighbours.nearest import Nearest

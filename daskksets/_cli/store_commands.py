@@ -1,33 +1,34 @@
-"""The `info` command. `--help` imports this module, so libraries are imported when it runs."""
+"""The commands `convert` and `info`. They are apart from the others so that they do not load the search."""
 
 import argparse
 
 import daskksets
 
+from .._ingest.io.zarr_paths import locate
+from .._ingest.job import Job
+from .._ingest.options import Options
+from .._ingest.readers.stores import find_store
+from .._store.graph import graph_rows
+from .._store.location import OWN_KEY, Location
+from .._store.staging import check_target
 from . import report
-from .input_flags import INPUT_HELP, add_input_flags, input_options
+from .clients import connect
+from .input_flags import input_options
 from .report import Report
-from .running_flags import add_running_flags, running_options
-
-SUMMARY = "describe a store or a saved result, or show how another input would be read"
-USAGE = "INPUT"
+from .running_flags import running_options
 
 
-def add_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", help=INPUT_HELP)
-    parser.add_argument("--verify", action="store_true", help="read every shard of a store, and check it")
-    add_running_flags(parser, on_dask=False, reads=True)
-    add_input_flags(parser)
-    parser.set_defaults(run=run)
+def convert(args: argparse.Namespace) -> Report:
+    options = running_options(args) | input_options(args) | {"n_threads": args.n_threads}
+    if args.workers:  # before the wait for them
+        check_target(Location(args.store, args.storage_options), "graph", args.overwrite)
+    with connect(args) as client:
+        graph = daskksets.convert(args.input, args.store, overwrite=args.overwrite, client=client, **options)
+    return report.of_graph(graph)
 
 
-def run(args: argparse.Namespace) -> Report:
-    from .._ingest.io.zarr_paths import locate
-    from .._ingest.readers.stores import find_store
-    from .._store.graph import graph_rows
-    from .._store.location import OWN_KEY
-
-    options = running_options(args)["storage_options"]
+def info(args: argparse.Namespace) -> Report:
+    options = args.storage_options
     location = locate(args.input, options)
     own = ((location and location.attributes()) or {}).get(OWN_KEY)
     if isinstance(own, dict) and own.get("type") == "result":
@@ -46,17 +47,13 @@ def run(args: argparse.Namespace) -> Report:
 
 def _of_input(args: argparse.Namespace) -> Report:
     from .._ingest.describe import describe
-    from .._ingest.job import Job
-    from .._ingest.options import Options
 
     if args.verify or args.n_neighbors:
         flag, cure = ("--verify", "stores") if args.verify else ("--n-neighbors", "fit and convert")
         raise ValueError(f"{flag} applies to {cure}. Leave it out to see how this input would be read.")
     reading = input_options(args)
     kind = reading.pop("kind")
-    with Job(
-        Options(**reading), kind, args.memory_limit, running_options(args)["storage_options"], args.scratch, False
-    ) as job:
+    with Job(Options(**reading), kind, args.memory_limit, args.storage_options, args.scratch) as job:
         facts = describe(args.input, job)
     lines = [f"{facts['path']}: format {facts['format']}, kind {facts['kind']}"]
     if facts["columns"]:

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 import zarr
 
 from daskksets import DaskksetsWarning, StoreError, fit
-from daskksets._ingest import as_graph
+from daskksets._ingest.api import as_graph
 
 EDGES = pd.DataFrame(
     {

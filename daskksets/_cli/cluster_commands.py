@@ -1,4 +1,4 @@
-"""One function for each command."""
+"""The commands `fit`, `choose-k` and `certify`."""
 
 import argparse
 import contextlib
@@ -12,7 +12,7 @@ import daskksets
 
 from .._api.labelling import Labelling
 from .._errors import require, warn
-from .._ingest import as_graph
+from .._ingest.api import as_graph
 from .._memory import parse_limit
 from .._search.compiling import compiling_ahead
 from .._store.graph import graph_rows
@@ -88,7 +88,7 @@ def certify(args: argparse.Namespace) -> Report:
     import numpy as np
 
     from .._api.constraints import rows_of
-    from .._api.tables import check_csv_name, write_csv
+    from .._api.label_files import check_csv_name, write_csv
     from .._ingest.labels import read_ids
     from .._search.objective import OBJECTIVES
     from ..theory import certify
@@ -105,7 +105,7 @@ def certify(args: argparse.Namespace) -> Report:
             columns = {"next_best": names[found.next_best], "margin": found.margins}
             ids, given = graph_rows(graph).read_ids(), Labelling.of(labels)
             if args.subset:
-                ids = ids.take(rows_of(read_ids(args.subset, files.storage_options(args)), ids, "subset"))
+                ids = ids.take(rows_of(read_ids(args.subset, args.storage_options), ids, "subset"))
             elif given.ids and given.origin and given.origin.is_subset:
                 ids = given.ids
             write_csv(ids, columns, files.target(args, args.margins))
