@@ -58,7 +58,11 @@ def read_files(source: Any, job: Job) -> Source:
             f"{opened.name} is one of {len(opened.more) + 1} parts, but only edge lists come in parts. Name one file."
         )
     job.format = form.name
-    return _function("read", form)(opened)
+    if reader := _function("read", form):
+        return reader(opened)
+    from .readers.tables import read_table
+
+    return read_table(_function("table_of", form)(opened), job)
 
 
 def open_table(opened: Opened) -> "Table | None":
@@ -69,7 +73,7 @@ def open_table(opened: Opened) -> "Table | None":
 
 
 def _function(prefix: str, form: Format) -> Any:
-    return getattr(importlib.import_module(f".readers.{form.module}", __package__), f"{prefix}_{form.name}")
+    return getattr(importlib.import_module(f".readers.{form.module}", __package__), f"{prefix}_{form.name}", None)
 
 
 def _has_signature(form: Format, start: bytes) -> bool:

@@ -1,9 +1,9 @@
 """The table of file formats.
 
-A format's `module` in `readers` has `read_<name>(opened)`, and `is_<name>(opened)` if the format is told by the
-shape of its lines. A file goes to the format that the user names, else to the first whose signature it has, else
-to the one with its suffix, else to the first whose shape it has. Modules are named, not imported, since `--help`
-reads this table.
+A format's `module` in `readers` has `read_<name>(opened)` or, for typed columns, `table_of_<name>(opened)`. It also
+has `is_<name>(opened)` if the format is told by the shape of its lines. A file goes to the format that the user
+names, else to the first whose signature it has, else to the one with its suffix, else to the first whose shape it
+has. Modules are named, not imported, since `--help` reads this table.
 """
 
 from typing import NamedTuple

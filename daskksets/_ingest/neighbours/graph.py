@@ -1,13 +1,12 @@
 """The graph that links each feature vector to its nearest neighbours."""
 
 from collections.abc import Iterator
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse
 
-from ..._errors import warn
+from ..._errors import warn, whole_number
 from ..._store import Graph
 from ..._store.writer import MAX_POINTS
 from ..build.write import Target, build
@@ -60,10 +59,8 @@ def knn_graph(
     search_effort
         Multiplies the work of the approximate search. More gives a higher recall.
     """
-    if isinstance(n_neighbors, bool) or not isinstance(n_neighbors, Integral) or n_neighbors < 1:
-        raise ValueError(f"n_neighbors takes a whole number of 1 or more, not {n_neighbors!r}.")
-    options = Options(n_neighbors=n_neighbors, exact=exact, search_effort=search_effort)
-    with Job(options, None, None, None, None, None) as job:
+    n_neighbors = whole_number("n_neighbors", n_neighbors)
+    with Job(Options(n_neighbors=n_neighbors, exact=exact, search_effort=search_effort), progress=None) as job:
         is_table = hasattr(type(points), "columns")
         vectors = open_vectors(points, job) if is_table else of_array(as_array(points, "points"), "points")
         k = _neighbours_of_each(vectors.n, n_neighbors)
@@ -111,7 +108,7 @@ def _neighbours_of_each(n: int, n_neighbors: int) -> int:
             f"With n_neighbors={n_neighbors}, each of the {n} points is linked to all the others, so the graph shows "
             "no groups. Give fewer neighbours than a group has points."
         )
-    return min(int(n_neighbors), n - 1)
+    return min(n_neighbors, n - 1)
 
 
 def _is_exact(vectors: Vectors, metric: str, exact: bool | None) -> bool:

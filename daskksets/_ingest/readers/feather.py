@@ -8,16 +8,10 @@ import pyarrow as pa
 from ..._errors import blaming
 from ..io.files import COPY_AGAIN, File
 from ..job import Job
-from ..source import Source
 from ..table import ARROW_DAMAGE, Table, with_saved_index
 from .opened import Opened
-from .tables import read_table
 
 _BATCH = "for one batch of the Arrow file"
-
-
-def read_feather(opened: Opened) -> Source:
-    return read_table(table_of_feather(opened), opened.job)
 
 
 def table_of_feather(opened: Opened) -> Table:

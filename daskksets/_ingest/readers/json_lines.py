@@ -5,14 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..formats import JSON_REFUSAL
-from ..source import Source
 from ..table import Table
 from .opened import Opened
-from .tables import read_table
-
-
-def read_jsonl(opened: Opened) -> Source:
-    return read_table(table_of_jsonl(opened), opened.job)
 
 
 def table_of_jsonl(opened: Opened) -> Table:
