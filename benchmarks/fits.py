@@ -31,16 +31,16 @@ def measure(case, repeats=1, checkout=None, workers=0, **call):
     """The median `seconds` of warm fits, with the `labels`, `converged`, `peak` and `worker_peaks`."""
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer.pickle")
-        request = pickle.dumps((case.store, case.warm_store, case.k, repeats, workers, call))
+        request = pickle.dumps((case.store, case.warm, case.k, repeats, workers, call))
         subprocess.run([sys.executable, __file__, answer], input=request, env=environment(checkout), check=True)
         return pickle.loads(answer.read_bytes())
 
 
-def _measure_here(store, warm_store, k, repeats, workers, call):
+def _measure_here(store, warm, k, repeats, workers, call):
     limit = call.get("memory_limit", "8GiB")
     with local_client(workers, limit) if workers else contextlib.nullcontext() as client:
         first_workers = set(client.nthreads()) if client else set()
-        fit(warm_store, k, client=client, **call)
+        fit(*warm, client=client, **call)
         ((seconds, result),) = in_turn([partial(fit, store, k, client=client, **call)], repeats)
         peaks = client.run(peak_mib) if client else {}
     return SimpleNamespace(

@@ -89,10 +89,8 @@ def _from_adjacency(path):
 def _from_triangle(path):
     """README.md describes the layout."""
     with np.load(path) as file:
-        n = len(file["counts"])
-        return symmetric(n, np.arange(n).repeat(file["counts"]), file["steps"].cumsum(), file["weights"]), file[
-            "classes"
-        ]
+        n, classes = len(file["counts"]), file["classes"]
+        return symmetric(n, np.arange(n).repeat(file["counts"]), file["steps"].cumsum(), file["weights"]), classes
 
 
 def _digits():
@@ -114,6 +112,16 @@ def labelled(data):
         "knn_digits": _digits,
         **{path.stem: partial(_from_triangle, path) for path in sorted(data.glob("labelled/*.npz"))},
     }
+
+
+def wider(data):
+    """The same for the graphs with many classes, or very unequal ones."""
+    return {path.stem: partial(_from_triangle, path) for path in sorted(data.glob("wider/*.npz"))}
+
+
+def large(data, name):
+    """Either "roads", whose classes are four separate regions, or "web", which has none."""
+    return _from_triangle(data / f"large/{name}.npz")
 
 
 def dblp(data):

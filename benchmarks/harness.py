@@ -23,8 +23,9 @@ def graph_parser(description):
     """A parser with the options of every benchmark that fits graphs."""
     parser = parser_for(description)
     parser.add_argument("--data", type=Path, help="the folder of real graphs, laid out as in README.md")
-    parser.add_argument("--baseline", type=Path, help="a checkout of release 0.1.0, to run beside this code")
+    parser.add_argument("--baseline", type=Path, help="a checkout of release 0.2.0, to run beside this code")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the points of generated graphs")
+    parser.add_argument("--repeats", type=int, default=3, help="of a short timing; the median counts (default: 3)")
     return parser
 
 
@@ -88,6 +89,16 @@ def ami(truth, labels):
     known = np.flatnonzero(np.asarray(truth) >= 0)
     known = known[:: math.ceil(len(known) / AMI_POINTS)]
     return adjusted_mutual_info_score(truth[known], np.asarray(labels)[known])
+
+
+def information(truth, labels):
+    """Normalised mutual information, rescaled so that shuffled labels get 0. It is near AMI, and quick for any K."""
+    from sklearn.metrics import normalized_mutual_info_score
+
+    classes, labels = truth[truth >= 0], np.asarray(labels)[truth >= 0]
+    shuffled = np.random.default_rng(0).permutation(labels)
+    found, by_luck = (normalized_mutual_info_score(classes, side) for side in (labels, shuffled))
+    return (found - by_luck) / (1 - by_luck)
 
 
 def ratio(top, bottom):

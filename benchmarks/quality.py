@@ -1,26 +1,34 @@
-"""The quality of the default fit, beside other methods. Each figure of ours is a mean over the seeds.
+"""The quality of the default fit, beside other methods. Where no time is given, ours is a mean over the seeds.
 
-labelled  real graphs with published classes: K given, K found, and Leiden
-unseen    LFR and nearest-neighbour graphs, on which no setting was tuned
-cloud     a large nearest-neighbour graph with classes of uneven size
-signed    graphs with negative weights
-fixed     5% of the classes known, against label spreading
-balanced  sets of even size, against the cut of METIS
-cells     real graphs searched whole, against the same graphs shrunk to cells as large ones are
+small      the battery's 16 small graphs: K given, K found, and PLM, with times
+large      its 7 large graphs
+real       real graphs with published classes: K given, K found, and Leiden
+generated  LFR and nearest-neighbour graphs
+signed     graphs with negative weights
+connected  com-DBLP with K found: sets in pieces, and max_size
+tree       cuts of the tree above the sets, against direct fits
+fixed      5% of the classes known, against label spreading
+balanced   sets of even size on the small networks, against the cut of METIS
+parts      the same for 64 parts of a road map and of a web crawl
 """
 
 import math
 from functools import partial
 from statistics import geometric_mean
-from unittest.mock import patch
 
+import battery
 import graphs
 import harness
 import numpy as np
 import peers
+import scipy.sparse as sp
+import shapes
 import stores
 from fits import fit
-from harness import ami, header, ratio, row
+from harness import ami, header, in_turn, information, ratio, row, timed
+from scipy.sparse.csgraph import connected_components
+
+import daskksets
 
 KNOWN_SHARE, ALPHAS = 0.05, (0.5, 0.8, 0.9, 0.99)
 
@@ -53,17 +61,52 @@ def set_counts(labellings):
     return f"{min(counts)} to {max(counts)}" if len(set(counts)) > 1 else counts[0]
 
 
-def labelled(args):
-    header("Graph", "Objective", "AMI, K given", 'AMI, k="auto"', "AMI, Leiden", "True K", "K found", "Leiden's K")
+def run_battery(args, names):
+    times = "K given, s", '"auto", s', '"auto" over its K given', "PLM, s"
+    header("Graph", "K", "Match, K given", 'Match, "auto"', "Match, PLM", "K found", *times)
     table = []
-    for case in stores.labelled(args):
-        objective, given = default_fit(args, case)
-        found, leiden = [result.labels for result in seeded_fits(args, case, "auto")], leiden_runs(args, case)
-        table.append([given, mean_ami(case, found), mean_ami(case, leiden)])
-        row(case.title, objective, *decimals(table[-1]), case.k, set_counts(found), set_counts(leiden))
-    means = np.mean(table, axis=0)
-    row(f"Mean of {len(table)}", "", *decimals(means, 4), "", "", "")
-    row("Lead over Leiden", "", *(f"{lead:+.4f}" for lead in means[:2] - means[2]), "", "", "", "")
+    for name in names:
+        case = stores.of_battery(args, name)
+        ks = list(dict.fromkeys(["auto", case.k, fit(case.store, "auto").k]))
+        runs = dict(zip(ks, in_turn([partial(fit, case.store, k) for k in ks], args.repeats), strict=True))
+        (given_seconds, given), (auto_seconds, auto) = runs[case.k], runs["auto"]
+        plm_seconds, plm = timed(peers.plm(case.graph.to_scipy()))
+        table.append([shapes.match(case.truth, labels) for labels in (given.labels, auto.labels, plm)])
+        costs = given_seconds, auto_seconds, ratio(auto_seconds, runs[auto.k][0]), plm_seconds
+        row(name, case.k, *decimals(table[-1]), auto.k, *costs)
+    row("Mean", "", *decimals(np.mean(table, axis=0)), *[""] * 5)
+    row("Least", "", *decimals(np.min(table, axis=0)), *[""] * 5)
+
+
+def small(args):
+    run_battery(args, battery.small())
+
+
+def large(args):
+    run_battery(args, battery.large())
+
+
+def real(args):
+    first, second = (sorted(load(args), key=lambda case: case.title) for load in (stores.labelled, stores.wider))
+    header("Graph", "Half", "K given", '"auto"', "Leiden", "True K", "K found", "Leiden's K")
+    table = []
+    for place, case in enumerate(first + second):
+        given, found = ([result.labels for result in seeded_fits(args, case, k)] for k in (case.k, "auto"))
+        methods = given, found, leiden_runs(args, case)
+        table.append([np.mean([information(case.truth, labels) for labels in runs]) for runs in methods])
+        row(case.title, "AB"[place % 2], *decimals(table[-1]), case.k, *map(set_counts, methods[1:]))
+    groups = {
+        "`labelled`": table[: len(first)],
+        "`wider`": table[len(first) :],
+        "half A": table[::2],
+        "half B": table[1::2],
+        "all": table,
+    }
+    header("Mean of", "Graphs", "K given", '"auto"', "Leiden", "Lead, K given", 'Lead, "auto"')
+    for name, rows in groups.items():
+        if rows:
+            means = np.mean(rows, axis=0)
+            row(name, len(rows), *decimals(means), *(f"{lead:+.3f}" for lead in means[:2] - means[2]))
 
 
 def compare(args, cases, names):
@@ -78,7 +121,7 @@ def compare(args, cases, names):
         row("Mean", "", *decimals(np.mean(table, axis=0)))
 
 
-def unseen(args):
+def generated(args):
     from sklearn import datasets
 
     def neighbours(vectors, classes):
@@ -91,17 +134,50 @@ def unseen(args):
         "kNN of wine": partial(neighbours, *datasets.load_wine(return_X_y=True)),
         "kNN of breast cancer": partial(neighbours, *datasets.load_breast_cancer(return_X_y=True)),
     }
-    compare(args, (stores.real(args, name, load) for name, load in loaders.items()), args.peers or list(peers.PEERS))
-
-
-def cloud(args):
-    compare(args, [stores.cloud(args, 500_000, 24)], args.peers or ["kaminpar", "plm"])
+    compare(args, (stores.real(args, name, load) for name, load in loaders.items()), args.peers)
 
 
 def signed(args):
     """None of the peers takes negative weights."""
     planted = stores.planted(args, 100_000, 8, degree=40, mix=1, flip=0.1)
     compare(args, [planted, stores.real(args, "stock correlations", partial(graphs.stocks, args.data))], [])
+
+
+def sets_in_pieces(matrix, labels):
+    entries = matrix.tocoo()
+    inside = labels[entries.row] == labels[entries.col]
+    within = sp.coo_array((entries.data[inside], (entries.row[inside], entries.col[inside])), matrix.shape)
+    leaders = np.unique(connected_components(within)[1], return_index=True)[1]
+    return np.count_nonzero(np.bincount(labels[leaders]) > 1)
+
+
+def connected(args):
+    matrix = (case := stores.dblp(args)).graph.to_scipy()
+    calls = {
+        '`k="auto"`': lambda: fit(case.store, "auto").labels,
+        '`k="auto", max_size=200`': lambda: fit(case.store, "auto", max_size=200).labels,
+        "Leiden": peers.leiden(matrix),
+    }
+    header(case.title, "Seconds", "Sets", "Sets in pieces", "Largest set")
+    for name, (seconds, labels) in zip(calls, in_turn(calls.values(), args.repeats), strict=True):
+        row(name, seconds, len(np.unique(labels)), sets_in_pieces(matrix, labels), np.bincount(labels).max())
+
+
+def tree(args):
+    matrix, levels = shapes.nested()
+    made = stores.real(args, "nested", lambda: (matrix, levels[0]))
+    wider = {case.title: case for case in stores.wider(args)}
+    tasks = [(made, classes, "match", shapes.match) for classes in levels] + [
+        (wider[name], np.load(args.data / f"wider/{stem}_coarse.npy"), "information", information)
+        for name, stem in (("knn_clinc", "clinc"), ("flights", "flights"))
+    ]
+    header("Graph", "Leaves", "Cut at", "Measure", "The cut", "A direct fit", "Ratio")
+    for case, classes, name, measure in tasks:
+        k = len(np.unique(classes[classes >= 0]))
+        cuts = [daskksets.hierarchy(case.store, result, progress=False).labels(k) for result in seeded_fits(args, case)]
+        fits = [result.labels for result in seeded_fits(args, case, k)]
+        scores = [np.mean([measure(classes, labels) for labels in runs]) for runs in (cuts, fits)]
+        row(case.title, case.k, k, name, *decimals(scores), ratio(*scores))
 
 
 def accuracies(case, matrix, seed):
@@ -133,41 +209,32 @@ def cut_weight(matrix, labels):
     return entries.data[labels[entries.row] != labels[entries.col]].sum(dtype=float) / 2
 
 
-def balanced(args):
-    header("Graph", "K", "max_size", "Our largest set", "METIS's", "Our cut", "METIS's", "Ratio", "Worst seed")
+def compare_cuts(args, cases):
+    header("Graph", "K", "max_size", "Our largest set", "METIS's", "Our cut", "METIS's", "Ratio", "Ours, s", "METIS, s")
     ratios = []
-    for case in stores.labelled(args, networks_only=True):
+    for case in cases:
         matrix, even = case.graph.to_scipy(), case.graph.n / case.k
         most = max(int((1 + peers.IMBALANCE) * even), math.ceil(even))
-        results, theirs = seeded_fits(args, case, max_size=most), peers.metis(matrix, case.k)()
-        cuts, to_beat = [cut_weight(matrix, result.labels) for result in results], cut_weight(matrix, theirs)
+        runs = [timed(partial(fit, case.store, case.k, max_size=most, random_state=seed)) for seed in range(args.seeds)]
+        (times, results), (seconds, theirs) = zip(*runs, strict=True), timed(peers.metis(matrix, case.k))
+        cuts = np.mean([cut_weight(matrix, result.labels) for result in results]), cut_weight(matrix, theirs)
         sizes = max(result.sizes.max() for result in results), np.bincount(theirs).max()
-        ratios.append(np.mean(cuts) / to_beat)
-        row(case.title, case.k, most, *sizes, np.mean(cuts), to_beat, f"{ratios[-1]:.3f}×", ratio(max(cuts), to_beat))
-    row("Geometric mean", *[""] * 6, f"{geometric_mean(ratios):.3f}×", "")
+        ratios.append(cuts[0] / cuts[1])
+        row(case.title, case.k, most, *sizes, *cuts, ratio(*cuts), np.median(times), seconds)
+    row("Geometric mean", *[""] * 6, f"{geometric_mean(ratios):.2f}×", "", "")
 
 
-def cells(args):
-    def in_partitions(call):
-        with patch("daskksets._runtime.partitions._partition_size", lambda size: size // 16 + 1):
-            return call()
+def balanced(args):
+    compare_cuts(args, stores.labelled(args, networks_only=True))
 
-    header("Graphs", "Measure", "Searched whole", "By cells")
-    cases, dblp = stores.labelled(args), stores.real(args, "com-DBLP", partial(graphs.dblp, args.data), k=50)
-    measures = {
-        (f"the {len(cases)} with classes", "mean AMI"): lambda: np.mean([default_fit(args, one)[1] for one in cases]),
-        ("com-DBLP, K = 50", "objective"): lambda: np.mean([result.objective for result in seeded_fits(args, dblp)]),
-    }
-    for names, call in measures.items():
-        row(*names, *decimals([call(), in_partitions(call)]))
+
+def parts(args):
+    compare_cuts(args, [stores.large(args, name, 64) for name in ("roads", "web")])
 
 
 if __name__ == "__main__":
     parser = harness.graph_parser(__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="how many (default: 3)")
-    parser.add_argument(
-        "--peers", nargs="+", choices=peers.PEERS, help="default: all for unseen, kaminpar and plm for cloud"
-    )
-    harness.run_parts(
-        parser, [labelled, unseen, cloud, signed, fixed, balanced, cells], [labelled, signed, fixed, balanced, cells]
-    )
+    parser.add_argument("--peers", nargs="+", choices=peers.PEERS, default=["leiden", "plm"], help="for generated")
+    need_data = [real, signed, connected, tree, fixed, balanced, parts]
+    harness.run_parts(parser, [small, large, generated, *need_data], need_data)

@@ -1,37 +1,78 @@
-"""Graphs far larger than the memory limit.
+"""Large graphs and many sets under a memory limit, each in a fresh process.
 
-billion  the default fit of a billion entries under 1 GiB
-plan     the least memory limit that a refusal names, beside the peak under that limit
+many            100,000 sets against 100, on a million points, under 700 MiB
+social          a social graph of 200 million entries in 2,000 groups, under 700 MiB
+billion         a planted graph of a billion entries, under 1 GiB
+social_billion  a social graph of a billion entries, with hubs and unequal groups, under 1 GiB
+roads           the command line on an edge list of roads, with two workers of 1 GiB
+plan            the least memory limit that a refusal names, beside the peak under that limit
 """
 
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
 import harness
-import numpy as np
+import pandas as pd
+import scipy.sparse as sp
 import stores
-from fits import fit, measure
-from harness import ami, header, isolated, peak_mib, ratio, row
+from fits import environment, fit, measure
+from harness import header, isolated, peak_mib, ratio, row, timed
+from shapes import match
 
 import daskksets
 
-LIMIT = "1GiB"
 
-
-def billion(args):
-    case = stores.streamed(args, 10_000_000, 64, 100)
-    settings = {"one process": {}}
-    if args.workers:
-        settings[f"{args.workers} workers"] = {"workers": args.workers}
-    if args.baseline:
-        settings["baseline, one process"] = {"checkout": args.baseline}
-    title = f"{case.graph.nnz:,} entries, K = {case.k}, limit {LIMIT}"
-    header(title, "Seconds", "Ratio", "Peak MiB", "Converged", "AMI", "Same labels")
+def under_limit(runs, limit, repeats=1):
+    """A row for each name, case and place to run it."""
+    header(f"Under {limit}", "Entries", "K", "Seconds", "Ratio", "Peak MiB", "Converged", "Match")
     first = None
-    for name, where in settings.items():
-        run = measure(case, memory_limit=LIMIT, **where)
+    for name, case, where in runs:
+        run = measure(case, repeats, memory_limit=limit, **where)
         first, peak = first or run, run.peak
         if run.worker_peaks:
             peak = f"client {run.peak}, workers {run.worker_peaks}, {run.workers_restarted} restarted"
-        result = run.converged, f"{ami(case.truth, run.labels):.4f}", np.array_equal(run.labels, first.labels)
-        row(name, run.seconds, ratio(run.seconds, first.seconds), peak, *result)
+        outcome = peak, run.converged, f"{match(case.truth, run.labels):.4f}"
+        row(name, f"{case.graph.nnz:,}", f"{case.k:,}", run.seconds, ratio(run.seconds, first.seconds), *outcome)
+
+
+def places(args, case):
+    yield case.title, case, {}
+    if args.workers:
+        yield f"on {args.workers} workers", case, {"workers": args.workers}
+    if args.baseline:
+        yield "baseline", case, {"checkout": args.baseline}
+
+
+def many(args):
+    cases = [stores.even(args, 1_000_000, k) for k in (100, 100_000)]
+    under_limit([(case.title, case, {}) for case in cases], "700MiB", args.repeats)
+
+
+def social(args):
+    under_limit(places(args, stores.social(args, 3_000_000, 2000, 72)), "700MiB")
+
+
+def billion(args):
+    under_limit(places(args, stores.streamed(args, 10_000_000, 64, 100)), "1GiB")
+
+
+def social_billion(args):
+    under_limit(places(args, stores.social(args, 10_000_000, 1000, 106)), "1GiB")
+
+
+def roads(args):
+    case = stores.large(args, "roads")
+    edges, command = sp.triu(case.graph.to_scipy(), format="coo"), "fit roads.csv -k 4 --workers 2 --memory-limit 1GiB"
+    with tempfile.TemporaryDirectory(dir=args.work) as folder:
+        pd.DataFrame({"source": edges.row, "target": edges.col}).to_csv(Path(folder, "roads.csv"), index=False)
+        words = [sys.executable, "-m", "daskksets", *command.split(), "-q", "-o", "labels.csv"]
+        seconds = timed(partial(subprocess.run, words, env=environment(), cwd=folder, check=True))[0]
+        found = pd.read_csv(Path(folder, "labels.csv"))
+    header("Command", "Seconds", "Match")
+    row(f"`daskksets {command}`", seconds, f"{match(case.truth[found['id']], found['cluster']):.4f}")
 
 
 def at_least_limit(case, init):
@@ -55,5 +96,7 @@ def plan(args):
 
 if __name__ == "__main__":
     parser = harness.graph_parser(__doc__)
-    parser.add_argument("--workers", type=int, default=0, help="for billion: run it on so many dask workers too")
-    harness.run_parts(parser, [billion, plan])
+    parser.add_argument(
+        "--workers", type=int, default=0, help="for the three largest graphs: run on so many dask workers too"
+    )
+    harness.run_parts(parser, [many, social, billion, social_billion, roads, plan], [roads])

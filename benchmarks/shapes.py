@@ -34,19 +34,41 @@ def communities(sizes, degree=16, mix=0.1, hubs=False, circles=0.0, seed=0):
     `hubs` gives the degrees a heavy tail. The share `circles` of the edges within a class join near members, and so
     close triangles.
     """
-    rng, classes, sizes = np.random.default_rng(seed), _classes(sizes), np.asarray(sizes)
+    rng = np.random.default_rng(seed)
+    ((tails, heads),) = community_edges(sizes, degree, mix, hubs, circles, rng)
+    return _network(tails, heads, _classes(sizes), rng)
+
+
+def community_edges(sizes, degree, mix, hubs, circles, rng, batch=None):
+    """The two ends of the edges of `communities`, in batches. The points are numbered class by class."""
+    classes, sizes = _classes(sizes), np.asarray(sizes)
     n, starts = len(classes), np.cumsum(sizes) - sizes
     appeal = np.minimum(rng.random(n) ** (-1 / 1.8), sizes[classes] ** 0.5) if hubs else np.ones(n)
     # Each point has as many tickets as it starts edges, and an edge ends at the owner of a random ticket.
-    tails = np.repeat(np.arange(n), np.rint(appeal * (degree / 2 / appeal.mean())).astype(int))
-    home, count = classes[tails], len(tails)
-    tickets = np.bincount(home)
-    heads = tails[(np.cumsum(tickets) - tickets)[home] + rng.integers(tickets[home])]
-    is_near, is_astray = rng.random(count) < circles, rng.random(count) < mix
-    ahead = (tails - starts[home] + rng.integers(1, degree, count)) % sizes[home]
-    heads[is_near] = (starts[home] + ahead)[is_near]
-    heads[is_astray] = rng.choice(tails, is_astray.sum())
-    return _network(tails, heads, classes, rng)
+    held = np.rint(appeal * (degree / 2 / appeal.mean())).astype(int)
+    owners, tickets = np.arange(n, dtype=np.int32).repeat(held), np.add.reduceat(held, starts)
+    for first in range(0, len(owners), batch := batch or len(owners)):
+        tails = owners[first : first + batch]
+        home, count = classes[tails], len(tails)
+        heads = owners[(np.cumsum(tickets) - tickets)[home] + rng.integers(tickets[home])]
+        is_near, is_astray = rng.random(count) < circles, rng.random(count) < mix
+        ahead = (tails - starts[home] + rng.integers(1, degree, count)) % sizes[home]
+        heads[is_near] = (starts[home] + ahead)[is_near]
+        heads[is_astray] = rng.choice(owners, is_astray.sum())
+        yield tails, heads
+
+
+def nested(branches=(5, 6, 8), size=60, degree=24, seed=0):
+    """Groups of this size, within groups within groups. The classes have a row for each level, the finest first.
+
+    Each level outwards, up to the whole graph, gets 0.3 times the edges of the one before.
+    """
+    rng, widths = np.random.default_rng(seed), size * np.cumprod([1, *reversed(branches)])
+    points, odds = np.arange(widths[-1]), 0.3 ** np.arange(len(widths))
+    tails = points.repeat(degree // 2)
+    width = rng.choice(widths, len(tails), p=odds / odds.sum())
+    matrix, origins = _network(tails, tails // width * width + rng.integers(width), points, rng)
+    return matrix, origins // widths[:-1, None]
 
 
 def cliques(sizes, in_a_ring=False, seed=0):

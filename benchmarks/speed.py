@@ -1,5 +1,6 @@
 """Time and peak memory of the default fit from a store, beside other libraries. Run it on an idle machine.
 
+networks   five large networks, in turn with PLM
 peers      com-DBLP and large generated graphs, each method in a fresh process
 real       the real graphs with published classes, against Leiden and PLM
 first_run  the command line with no compiled code, and again with it
@@ -12,8 +13,8 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
+from statistics import geometric_mean
 
-import graphs
 import harness
 import numpy as np
 import pandas as pd
@@ -21,12 +22,13 @@ import peers as libraries
 import scipy.sparse as sp
 import stores
 from fits import environment, fit, measure
-from harness import ami, header, in_turn, isolated, ratio, row, timed
+from harness import ami, header, in_turn, information, isolated, ratio, row, timed
+from shapes import match
 
 
 def large_cases(args):
     makers = {
-        "dblp": lambda: stores.real(args, "com-DBLP", partial(graphs.dblp, args.data), k=50),
+        "dblp": lambda: stores.dblp(args),
         "cloud": lambda: stores.cloud(args, 2_000_000, 24),
         "planted-0.3": lambda: stores.planted(args, 1_000_000, 16, mix=0.3),
         "planted-0.5": lambda: stores.planted(args, 1_000_000, 16, mix=0.5),
@@ -42,11 +44,26 @@ def modularity(matrix, labels):
 
 
 def quality(case, labels):
-    """AMI, or modularity where no classes are known."""
+    """Agreement with the classes, or modularity where none are known."""
     if case.truth.max() >= 0:
-        return f"AMI {ami(case.truth, labels):.4f}"
+        return f"match {match(case.truth, labels):.3f}, information {information(case.truth, labels):.3f}"
     largest = np.bincount(labels).max() / len(labels)
     return f"modularity {modularity(case.graph.to_scipy(), labels):.3f}, largest set {largest:.0%}"
+
+
+def networks(args):
+    cases = [stores.dblp(args), stores.large(args, "web", 64), stores.large(args, "roads")]
+    cases += [stores.of_battery(args, name) for name in ("social, 50", "social, 1000")]
+    header("Graph", "K", "Ours, s", "PLM, s", "PLM over ours", "Our quality", "PLM's", "PLM's K")
+    speeds = []
+    for case in cases:
+        calls = [lambda case=case: fit(case.store, case.k).labels, libraries.plm(case.graph.to_scipy())]
+        calls[0]()
+        (ours, theirs), labellings = zip(*in_turn(calls, args.repeats), strict=True)
+        speeds.append(theirs / ours)
+        scores = (quality(case, labels) for labels in labellings)
+        row(case.title, case.k, ours, theirs, ratio(theirs, ours), *scores, len(np.unique(labellings[1])))
+    row("Geometric mean", "", "", "", f"{geometric_mean(speeds):.2f}×", "", "", "")
 
 
 def contenders(args, case):
@@ -109,16 +126,19 @@ def first_run(args):
 
 
 def tenfold(args):
-    header("Graph", "Entries", "Seconds", "ns an entry", "Growth", "Peak MiB", "AMI")
-    families = ("planted", stores.planted, args.planted_points, 16), ("cloud", stores.cloud, args.cloud_points, 24)
-    for family, make, points, k in families:
+    header("Graph", "Entries", "Seconds", "ns an entry", "Growth", "Peak MiB", "Quality")
+    for family, make, k in (
+        ("social", stores.social, 1000),
+        ("planted", stores.planted, 16),
+        ("cloud", stores.cloud, 24),
+    ):
         if not any(name.startswith(family) for name in args.graph):
             continue
         costs = []
-        for case, repeats in ((make(args, points, k), args.repeats), (make(args, 10 * points, k), 1)):
+        for case, repeats in ((make(args, args.points, k), args.repeats), (make(args, 10 * args.points, k), 1)):
             run, entries = measure(case, repeats), case.graph.nnz
             costs.append(1e9 * run.seconds / entries)
-            score = f"{ami(case.truth, run.labels):.4f}"
+            score = quality(case, run.labels)
             row(case.title, f"{entries:,}", run.seconds, costs[-1], ratio(costs[-1], costs[0]), run.peak, score)
 
 
@@ -133,16 +153,11 @@ def streaming(args):
 
 
 if __name__ == "__main__":
-    parser, names = harness.graph_parser(__doc__), ["dblp", "cloud", "planted", "planted-0.3", "planted-0.5"]
+    parser, names = harness.graph_parser(__doc__), ["dblp", "social", "cloud", "planted", "planted-0.3", "planted-0.5"]
     parser.add_argument("--graph", nargs="+", choices=names, default=names, help="for peers and tenfold")
     parser.add_argument(
-        "--peers",
-        nargs="*",
-        choices=libraries.PEERS,
-        default=["kaminpar", "plm"],
-        help="for peers (default: kaminpar plm; the others take minutes)",
+        "--peers", nargs="*", choices=libraries.PEERS, default=["kaminpar", "metis", "plm"], help="for peers"
     )
-    parser.add_argument("--repeats", type=int, default=3, help="the median counts (default: 3)")
-    parser.add_argument("--planted-points", type=int, default=1_000_000, help="for tenfold: the smaller size")
-    parser.add_argument("--cloud-points", type=int, default=2_000_000, help="for tenfold: the smaller size")
-    harness.run_parts(parser, [peers, real, first_run, tenfold, streaming], [peers, real, first_run])
+    parser.add_argument("--points", type=int, default=500_000, help="for tenfold: the smaller size (default: 500,000)")
+    need_data = [networks, peers, real, first_run]
+    harness.run_parts(parser, [*need_data, tenfold, streaming], need_data)

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import battery
 import numpy as np
+import shapes
 from harness import isolated
 
 import daskksets
@@ -19,7 +21,13 @@ class Case:
     title: str
     store: Path
     k: int
-    warm_store: Path  # fitted before any timing, to load the compiled code
+    smaller: "Case | None" = None
+
+    @property
+    def warm(self):
+        """The store and K that are fitted before any timing, to load the compiled code."""
+        case = self.smaller or self
+        return case.store, case.k
 
     @property
     def truth(self):
@@ -47,7 +55,7 @@ def _kept(args, name, write, apart):
 def real(args, name, load, k=None):
     """`k` is the number of known classes, unless it is given."""
     store = _kept(args, name, partial(_convert, load), apart=False)
-    case = Case(name, store, k, store)
+    case = Case(name, store, k)
     return case if k else replace(case, k=len(set(case.truth.tolist()) - {-1}))
 
 
@@ -58,14 +66,42 @@ def labelled(args, networks_only=False):
     return [real(args, name, load) for name, load in loaders if not (networks_only and name.startswith("knn_"))]
 
 
+def wider(args):
+    import graphs
+
+    return [real(args, name, load) for name, load in graphs.wider(args.data).items()]
+
+
+def dblp(args):
+    import graphs
+
+    return real(args, "com-DBLP", partial(graphs.dblp, args.data), k=50)
+
+
+def large(args, name, k=None):
+    import graphs
+
+    return real(args, name, partial(graphs.large, args.data, name), k)
+
+
+def of_battery(args, name):
+    """A small or large case of the battery."""
+    if name in battery.small():
+        return real(args, name, battery.small()[name])
+    return replace(real(args, f"{name} at {args.scale:g}", battery.large(args.scale)[name]), title=name)
+
+
 def _generated(args, family, write, n, k, degree, settings):
-    def store_of(points):
-        name = "-".join(map(str, (family, points, k, *settings.values())))
-        return _kept(args, name, partial(write, points, k, settings), apart=True)
+    """A small `--scale` lowers K too, where the sets would otherwise have under ten points."""
+
+    def case_of(points):
+        sets = min(k, points // 10)
+        name = "-".join(map(str, (family, points, sets, *settings.values())))
+        title = ", ".join([family, f"{points:,} points", *(f"{key} {value}" for key, value in settings.items())])
+        return Case(title, _kept(args, name, partial(write, points, sets, settings), apart=True), sets)
 
     n = round(n * args.scale)
-    title = ", ".join([family, f"{n:,} points", *(f"{key} {value}" for key, value in settings.items())])
-    return Case(title, store_of(n), k, store_of(min(n, WARM_ENTRIES // (degree + 8))))
+    return replace(case_of(n), smaller=case_of(min(n, WARM_ENTRIES // (degree + 8))))
 
 
 def _write_in_memory(family, n, k, settings, store):
@@ -78,6 +114,35 @@ def _write_streamed(n, k, settings, store):
     from daskksets.datasets import planted_partition
 
     return planted_partition(store, n, k, memory_limit="1GiB", overwrite=True, progress=False, **settings)[1]
+
+
+def _write_social(n, k, settings, store):
+    """The edges go to `convert` as a stream, so that this process holds 4 bytes for each and no more."""
+    import pyarrow as pa
+
+    rng, sizes = np.random.default_rng(0), shapes.falling(n, min(k, n // 40))
+    sizes[0] += n - sizes.sum()
+    rows, schema = rng.permutation(n).astype(np.int32), pa.schema({"source": pa.int32(), "target": pa.int32()})
+    batches = (
+        pa.record_batch([rows[ends[tails != heads]] for ends in (tails, heads)], schema=schema)
+        for tails, heads in shapes.community_edges(sizes, **settings, **battery.SOCIAL, rng=rng, batch=1 << 21)
+    )
+    edges, once = pa.RecordBatchReader.from_batches(schema, batches), {"repeats": "max", "directions": "max"}
+    daskksets.convert(edges, store, memory_limit="5GiB", overwrite=True, scratch=store.parent, progress=False, **once)
+    return np.arange(len(sizes), dtype=np.int32).repeat(sizes)[np.argsort(rows)]
+
+
+def _write_even(n, k, settings, store):
+    return _convert(partial(shapes.communities, [n // k] * k, **settings), store)
+
+
+def social(args, n, k, degree=24):
+    """Groups of falling size, with hubs and triangles, at any size."""
+    return _generated(args, "social", _write_social, n, k, degree, {"degree": degree, "mix": 0.25})
+
+
+def even(args, n, k):
+    return _generated(args, "even groups", _write_even, n, k, 16, {"degree": 16, "mix": 0.1})
 
 
 def planted(args, n, k, degree=20, mix=0.3, **signs):
