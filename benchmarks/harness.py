@@ -23,7 +23,7 @@ def graph_parser(description):
     """A parser with the options of every benchmark that fits graphs."""
     parser = parser_for(description)
     parser.add_argument("--data", type=Path, help="the folder of real graphs, laid out as in README.md")
-    parser.add_argument("--baseline", type=Path, help="a checkout of release 0.2.0, to run beside this code")
+    parser.add_argument("--baseline", type=Path, help="a checkout of an earlier release, to run beside this code")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the points of generated graphs")
     parser.add_argument("--repeats", type=int, default=3, help="of a short timing; the median counts (default: 3)")
     return parser

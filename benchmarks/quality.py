@@ -87,6 +87,7 @@ def large(args):
 
 
 def real(args):
+    """The settings of the search were chosen on every second graph, by name, and the others were held out."""
     first, second = (sorted(load(args), key=lambda case: case.title) for load in (stores.labelled, stores.wider))
     header("Graph", "Half", "K given", '"auto"', "Leiden", "True K", "K found", "Leiden's K")
     table = []
@@ -94,12 +95,12 @@ def real(args):
         given, found = ([result.labels for result in seeded_fits(args, case, k)] for k in (case.k, "auto"))
         methods = given, found, leiden_runs(args, case)
         table.append([np.mean([information(case.truth, labels) for labels in runs]) for runs in methods])
-        row(case.title, "AB"[place % 2], *decimals(table[-1]), case.k, *map(set_counts, methods[1:]))
+        row(case.title, ("tuning", "held out")[place % 2], *decimals(table[-1]), case.k, *map(set_counts, methods[1:]))
     groups = {
         "`labelled`": table[: len(first)],
         "`wider`": table[len(first) :],
-        "half A": table[::2],
-        "half B": table[1::2],
+        "the tuning half": table[::2],
+        "the held-out half": table[1::2],
         "all": table,
     }
     header("Mean of", "Graphs", "K given", '"auto"', "Leiden", "Lead, K given", 'Lead, "auto"')
