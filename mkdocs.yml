@@ -9,25 +9,29 @@ theme:
 
 nav:
   - Home: index.md
+  - Installing: install.md
   - Tutorial: tutorial.md
-  - Guides:
+  - Your data:
       - Networks: networks.md
       - Embeddings: embeddings.md
       - Single cells: single-cells.md
       - Distances: distances.md
+      - Input formats: inputs.md
+  - Clustering:
       - Finding K: finding-k.md
-      - Running on dask: dask.md
-      - Steering a fit: steering.md
-  - Topics:
-      - Inputs: inputs.md
-      - Objective, K and start: choosing.md
+      - Known labels and size limits: steering.md
+      - Objectives: objectives.md
+      - Restarts and checkpoints: restarts.md
       - Results: results.md
-      - Memory and clusters: clusters.md
+  - Large graphs:
+      - Memory: memory.md
+      - Running on dask: dask.md
       - Storage: storage.md
   - Reference:
-      - Interface: interface.md
+      - Command line: command-line.md
+      - Python interface: interface.md
       - Functions and classes: reference.md
-      - Formats on disk: formats.md
+      - Saved files: saved-files.md
       - Changelog: changelog.md
   - Background:
       - How it works: how-it-works.md

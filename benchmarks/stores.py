@@ -120,7 +120,7 @@ def _write_social(n, k, settings, store):
     """The edges go to `convert` as a stream, so that this process holds 4 bytes for each and no more."""
     import pyarrow as pa
 
-    rng, sizes = np.random.default_rng(0), shapes.falling(n, min(k, n // 40))
+    rng, sizes = np.random.default_rng(0), shapes.falling(n, k, least=min(20, n // (2 * k)))
     sizes[0] += n - sizes.sum()
     rows, schema = rng.permutation(n).astype(np.int32), pa.schema({"source": pa.int32(), "target": pa.int32()})
     batches = (

@@ -1,14 +1,17 @@
-"""Run the code of pages of the manual.
+"""Run the code of pages of the manual, and check what it prints.
 
-    python ci/pages.py PAGE...              each in a new folder here, named after the page
-    python ci/pages.py --figures PAGE...    in temporary folders, keeping the pictures that a page draws and shows
+    python ci/pages.py PAGE...            each in a new folder here, named after the page
+    python ci/pages.py --update PAGE...   in temporary folders, and write the outputs and pictures into the manual
 
-The `python` and `sh` blocks of a page run in order, but for those that follow the line `<!-- not run -->`.
+The `python` and `sh` blocks of a page run in order, but for those that follow the line `<!-- not run -->`, and for
+lines that install. A `text` block right after one of them is its standard output, less the time that a command took.
 """
 
 import argparse
 import contextlib
+import difflib
 import functools
+import io
 import os
 import re
 import shutil
@@ -18,19 +21,48 @@ import tempfile
 from pathlib import Path
 
 BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```(python|sh)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+OUTPUT = re.compile(r"\n\n```text\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+INSTALLING = re.compile(r"^(pip install|python3 -m venv) .*", re.MULTILINE)
+SECONDS = re.compile(r" in [\d.]+ s$", re.MULTILINE)
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
 
-def run(page: Path) -> None:
+def run(page: Path) -> str:
+    """The page's text, with the outputs of this run."""
     text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    if EXAMPLES.is_dir():
+        shutil.copytree(EXAMPLES, "examples")
+    pieces, done = [], 0
     for block in BLOCK.finditer(text):
         language, code = block.groups()
-        if language == "sh":
-            subprocess.run([shutil.which("bash") or "bash", "-ec", code], check=True)
-            continue
-        if "distributed" in code:
-            keep_dask_on_loopback()
         lines_above = "\n" * text.count("\n", 0, block.start(2))  # so that a traceback names the page's line
-        exec(compile(lines_above + code, page, "exec"), names)
+        printed = run_shell(code) if language == "sh" else run_python(lines_above + code, page, names)
+        if output := OUTPUT.match(text, block.end()):
+            pieces += [text[done : output.start(1)], *(f"{line.rstrip()}\n" for line in printed.splitlines())]
+            done = output.end(1)
+    return "".join([*pieces, text[done:]])
+
+
+def run_shell(code: str) -> str:
+    command = [shutil.which("bash") or "bash", "-ec", INSTALLING.sub("", code)]
+    return SECONDS.sub("", subprocess.run(command, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout)
+
+
+def run_python(code: str, page: Path, names: dict) -> str:
+    if "distributed" in code:
+        keep_dask_on_loopback()
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(compile(code, page, "exec"), names)
+    return printed.getvalue()
+
+
+def check(page: Path) -> None:
+    Path(page.stem).mkdir()
+    with contextlib.chdir(page.stem):
+        shown, printed = page.read_text(encoding="utf-8").splitlines(), run(page).splitlines()
+    if shown != printed:
+        changes = "\n".join(difflib.unified_diff(shown, printed, page.name, "this run", lineterm=""))
+        sys.exit(f"{changes}\nIf the new output is right, run: python ci/pages.py --update {page}")
 
 
 @functools.cache
@@ -40,11 +72,11 @@ def keep_dask_on_loopback() -> None:
     distributed.Client = functools.partial(distributed.Client, host="127.0.0.1", dashboard_address="127.0.0.1:0")
 
 
-def redraw(page: Path) -> None:
+def update(page: Path) -> None:
     from PIL import Image
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        run(page)
+        page.write_text(run(page), encoding="utf-8", newline="\n")
         for link in re.findall(r"!\[.*?\]\((.*?\.png)\)", page.read_text(encoding="utf-8")):
             if (drawn := Path(Path(link).name)).exists():
                 with Image.open(drawn) as picture:
@@ -56,17 +88,12 @@ def redraw(page: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("pages", nargs="+", type=lambda name: Path(name).resolve(), metavar="PAGE")
-    parser.add_argument("--figures", action="store_true", help="replace the pictures that the pages show")
+    parser.add_argument("--update", action="store_true", help="replace the outputs and pictures that the pages show")
     args = parser.parse_args()
-    os.environ["MPLBACKEND"] = "agg"
+    os.environ.update(MPLBACKEND="agg", COLUMNS="100", PYTHONUTF8="1")
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for page in args.pages:
-        if args.figures:
-            redraw(page)
-        else:
-            Path(page.stem).mkdir()
-            with contextlib.chdir(page.stem):
-                run(page)
+        (update if args.update else check)(page)
 
 
 if __name__ == "__main__":

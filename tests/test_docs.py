@@ -1,4 +1,4 @@
-"""The manual's code runs, its links lead somewhere, and it names everything that is public."""
+"""The manual's code runs and prints what is shown, its links lead somewhere, and it names everything that is public."""
 
 import re
 import runpy
@@ -36,16 +36,31 @@ def test_a_failing_block_fails_its_page_at_its_line(tmp_path):
     assert (done.returncode, 'page.md", line 7' in done.stderr) == (1, True)
 
 
+def test_a_stale_output_fails_its_page_until_it_is_updated(tmp_path):
+    page, text = tmp_path / "page.md", "```python\nprint(1)\n```\n\n```text\n{}\n```\n"
+    page.write_text(text.format(2))
+    done = subprocess.run([sys.executable, RUNNER, page], cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert (done.returncode, "-2\n+1" in done.stderr) == (1, True)
+    subprocess.run([sys.executable, RUNNER, "--update", page], cwd=tmp_path, check=True, timeout=300)
+    assert page.read_text() == text.format(1)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_output_that_is_shown_follows_code_that_runs(page):
+    text = page.read_text(encoding="utf-8")
+    assert text.count("```text") == sum(text.startswith("\n\n```text", block.end()) for block in BLOCK.finditer(text))
+
+
 def test_the_interface_and_the_reference_have_every_public_name():
     names = {*daskksets.__all__, "KSetsPlus"} - {"__version__"}
     for module in ("builders", "datasets", "plot", "theory"):
         names |= {f"{module}.{name}" for name in getattr(daskksets, module).__all__}
-    reference, interface = (
-        (ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in ("reference", "interface")
+    reference, interface, results = (
+        (ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in ("reference", "interface", "results")
     )
     assert set(re.findall(r"^::: daskksets\.(.*)", reference, re.MULTILINE)) == names
-    names |= {name for name in dir(daskksets.Result) if not name.startswith("_")}
-    assert {name.split(".")[-1] for name in names} <= set(re.findall(r"`(\w+)", interface))
+    assert {name.split(".")[-1] for name in names} <= set(re.findall(r"`(\w+)", interface + results))
+    assert {name for name in dir(daskksets.Result) if name[0] != "_"} <= set(re.findall(r"`(\w+)", results))
 
 
 def test_the_readme_links_the_pages():
