@@ -123,7 +123,7 @@ def warn_about(result: Result, max_sweeps: int) -> None:
             f"The run ended at max_sweeps={max_sweeps} before it converged: its last sweep moved "
             f"{last_moves:,} points. Raise max_sweeps, or continue with init=result."
         )
-    if result.objective_name != "ksets" or result.kind != "similarity" or result.k == 1:
+    if result.objective_name != "ksets" or result.objective_reason or result.kind != "similarity" or result.k == 1:
         return
     sizes, n = result.sizes, len(result.labels)
     density, largest = result.inside / sizes.astype(np.float64) ** 2, int(sizes.argmax())

@@ -17,6 +17,7 @@ from .labels import compact, label_dtype, random_labels, relabel
 from .level import Level
 from .objective import FREE, Constraints, Objective
 from .refine.balancing import balance
+from .refine.luck import doubt_of_runs
 from .refine.polishing import polish
 from .sets import Sets
 from .totals import sum_sets
@@ -40,7 +41,10 @@ class Cycle:
             return (yield from self._solve(level, rng))
         once, seed = partial(replace(self, runs=0)._run_once, level), int(rng.integers(2**62))
         found = yield EachItem("multilevel", lambda run: run_here(once(np.random.default_rng([seed, run]))), self.runs)
-        return max(found, key=lambda one: (one[1].is_clean, one[0]))[1]
+        best, *others = (sets for _, sets in sorted(found, key=lambda one: (not one[1].is_clean, -one[0])))
+        if self.k is None and not (best.is_clean or self.is_dense):
+            best = best._replace(doubt=doubt_of_runs(level, best, others))
+        return best
 
     def _run_once(self, level: Level, rng: np.random.Generator) -> Steps[tuple[float, Sets]]:
         sets = yield from self._solve(level, rng)
@@ -141,7 +145,7 @@ class Cycle:
         if self._is_balancing:
             yield from balance(level, self.grouping.survey, self.limits, sets.labels, sets.k, rng)
         elif not self._keeps_sizes:
-            yield from polish(level, sets.objective, sets.labels, sets.k, rng, may_empty=self.k is None)
+            yield from polish(level, sets.objective, sets.labels, sets.k, rng, may_empty=self.k is None and level.is_input)
             if self.k is None:
                 sets = sets._replace(k=compact(sets.labels, sets.k))
         return sets

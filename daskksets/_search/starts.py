@@ -82,7 +82,7 @@ def _multilevel(level: Level, problem: Problem, rng: np.random.Generator) -> Ste
     if problem.k is None and not (sets.is_clean or cycle.is_dense):
         if not problem.constraints.limits_sizes:
             sets = yield from dissolve_lucky_sets(level, sets, problem.survey, rng)
-        sets = sets._replace(doubt=(yield from doubt_of_network(level, sets, problem.survey)))
+        sets = sets._replace(doubt=(yield from doubt_of_network(level, sets, problem.survey)) or sets.doubt)
     if problem.k is None and (k := problem.constraints.nearest_count(level.n, sets.k)) != sets.k:
         sets = yield from policy.plan_cycle(replace(problem, k=k)).run(level, rng)
     return Stage(0, sets.labels, Findings(sets.k, "multilevel", doubt=sets.doubt), is_clean=sets.is_clean)

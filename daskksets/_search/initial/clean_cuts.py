@@ -52,7 +52,7 @@ def widest_gap(level: Level, objective: Objective, survey: Survey, most_size: fl
     for made in np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps >= settings.GAP)]:
         names = merger.cut(order[: made + 1])
         sizes = np.bincount(names, level.sizes)
-        if is_gap(heights[made], heights[made + 1], np.append(sizes[sizes >= settings.STRAY_SIZE], 1e-9)):
+        if is_gap(heights[made], heights[made + 1], np.append(sizes[sizes >= settings.STRAY_SIZE], 1e-9), 2):
             return names
     return None
 
@@ -76,11 +76,12 @@ def _is_sealed(level: Level, objective: Objective, labels: np.ndarray, k: int) -
     return bool(np.mean(1 - totals[T] / totals[W]) <= settings.SEALED)
 
 
-def is_gap(before: float, after: float, sizes: np.ndarray) -> bool:
+def is_gap(before: float, after: float, sizes: np.ndarray, crumb_power: int = 1) -> bool:
     """Whether a cut into sets of these sizes stands out. The merges around it have these multiples of chance's link.
 
     Crumbs that hang by a thread make gaps too. So a gap counts less far below chance, or if it cuts off very little.
+    The latter weighs more where K is free, since such a cut would also declare all the rest to be one cluster.
     """
-    cut_off = min((1 - sizes.max() / sizes.sum()) / settings.CRUMBS, 1.0)
+    cut_off = min((1 - sizes.max() / sizes.sum()) / settings.CRUMBS, 1.0) ** crumb_power
     weight = max(min(before / settings.FADING_FROM, 1.0) ** settings.GAP_FADING, settings.GAP / settings.SURE_GAP)
     return bool(before * weight * cut_off >= settings.GAP * after)

@@ -58,7 +58,7 @@ def _by_chance(
             while merger.top.n > before // 2 and (yield from merger.round(sure, base.n)):
                 pass
         if merger.top.n < before and most_size == np.inf:
-            yield from merger.polish(rng, may_empty=True)
+            yield from merger.polish(rng)
     groups, sets = merger.groups, merger.top
     clean = None if survey.is_signed else (yield from widest_gap(sets, merger.objective, survey, most_size))
     return (groups, False, "") if clean is None else (clean[groups], True, "")

@@ -96,7 +96,7 @@ class Merger:
         if is_local := scoring.by_linkage and only is None:
             # A pair that is nearly the best for both would merge in the greedy order too, as in TeraHAC.
             bars = settings.NEARLY_BEST * scores[partners]
-            order = order[scores[order] >= bars[order]]
+            order = order[scores[order] >= bars[order]][:most]
         else:
             theirs = partners[order := order[: max(int(settings.ROUND_SHARE * top.n), 1)]]
             is_repeat = (theirs != ASIDE) & (theirs < order) & (partners[theirs] == order) & np.isin(theirs, order)
@@ -116,11 +116,11 @@ class Merger:
         self.top = yield from contract(top, new, m, self.objective.rule)
         return True
 
-    def polish(self, rng: np.random.Generator, may_empty: bool = False) -> Steps[None]:
+    def polish(self, rng: np.random.Generator) -> Steps[None]:
         """Move the base's points among the groups. The record of merges no longer holds."""
         m = self.top.n
         labels = self.groups.astype(label_dtype(m + 1))
-        yield from polish(self.base, self.objective, labels, m + int(labels.max() == m), rng, may_empty=may_empty)
+        yield from polish(self.base, self.objective, labels, m + int(labels.max() == m), rng)
         groups = np.append(labels, m).astype(np.int32)
         m = compact(groups, m + 1) - 1
         yield from self.regroup(groups[:-1], m)
