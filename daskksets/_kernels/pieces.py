@@ -5,6 +5,8 @@ from numba import uint64 as u
 
 from .jit import helper, kernel
 
+_ISOLATED = -1  # in place of a parent
+
 
 @helper
 def _root(parents: np.ndarray, x: int) -> int:
@@ -22,30 +24,36 @@ def link_pieces(
     step = u(len(data) > 1)
     for row in range(len(indptr) - 1):
         x = start + row
-        root, home = _root(parents, x), labels[u(x)]
+        root, home, is_linked = _root(parents, x), labels[u(x)], False
         for e in range(u(indptr[row]), u(indptr[row + 1])):
+            is_linked |= indices[e] != x and data[e * step] > 0
             if indices[e] >= x:
-                break
+                if is_linked:
+                    break
+                continue
             if labels[indices[e]] == home and data[e * step] > 0 and parents[indices[e]] != root:
                 other = _root(parents, np.int64(indices[e]))
                 parents[u(max(root, other))] = min(root, other)
                 root = min(root, other)
+        if not is_linked:
+            parents[u(x)] = _ISOLATED
 
 
 @kernel
 def number_pieces(parents: np.ndarray, labels: np.ndarray, numbers: np.ndarray) -> int:
     """Replace each parent by the number of its piece, and return their count.
 
-    `numbers` has −2 for each set, or −1 for a set that counts as one piece, where it gets that piece's number.
+    The isolated points of a set count as one piece. `numbers` has −1 for each set, and gets that piece's number.
     """
     count = 0
     for x in range(len(parents)):
         home = u(labels[x])
-        if numbers[home] >= 0:
+        if parents[x] == _ISOLATED:
+            if numbers[home] < 0:
+                numbers[home], count = count, count + 1
             parents[x] = numbers[home]
         elif parents[x] == x:
-            parents[x], numbers[home] = count, count if numbers[home] == -1 else -2
-            count += 1
+            parents[x], count = count, count + 1
         else:
             parents[x] = parents[u(parents[x])]
     return count

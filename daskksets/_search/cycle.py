@@ -15,9 +15,9 @@ from .initial.counting import count_sets
 from .initial.merging import merge_down
 from .labels import compact, label_dtype, random_labels, relabel
 from .level import Level
+from .luck import doubt_of_runs
 from .objective import FREE, Constraints, Objective
 from .refine.balancing import balance
-from .refine.luck import doubt_of_runs
 from .refine.polishing import polish
 from .sets import Sets
 from .totals import sum_sets
@@ -145,7 +145,9 @@ class Cycle:
         if self._is_balancing:
             yield from balance(level, self.grouping.survey, self.limits, sets.labels, sets.k, rng)
         elif not self._keeps_sizes:
-            yield from polish(level, sets.objective, sets.labels, sets.k, rng, may_empty=self.k is None and level.is_input)
+            yield from polish(
+                level, sets.objective, sets.labels, sets.k, rng, may_empty=self.k is None and level.is_input
+            )
             if self.k is None:
                 sets = sets._replace(k=compact(sets.labels, sets.k))
         return sets

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._kernels.move_rule import SIZE, WEIGHTED, T
+from .._kernels.move_rule import SIZE, T
 from .._runtime import Milestone, Shape, Steps
 from . import policy, settings
 from .coarsen.contraction import contract
@@ -123,7 +123,7 @@ def _survives_trial(problem: Problem, mover: Mover, start: np.ndarray) -> Steps[
     yield from mover.settle(survey, is_torn)
     if is_torn():
         return False
-    return problem.k is not None or (yield from find_pieces(mover.labels, np.zeros(k, bool)))[1] == k
+    return problem.k is not None or (yield from find_pieces(mover.labels, k))[1] == k
 
 
 def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bool]]:
@@ -135,10 +135,7 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
     likelihood = problem.named("likelihood", 1)
     for _ in range(_ABSORBING_ROUNDS if limits.min_size else settings.SETTLING_ROUNDS):
         k = mover.totals.shape[1]
-        totals = (
-            mover.totals if name == "likelihood" else (yield from sum_sets(level, likelihood, mover.labels, k)).totals
-        )
-        pieces, count = yield from find_pieces(mover.labels, totals[WEIGHTED] == 0)
+        pieces, count = yield from find_pieces(mover.labels, k)
         if (in_pieces := count > k) and limits.min_size:
             merger = Merger((yield from contract(level, pieces, count, likelihood.rule)), likelihood)
             yield from absorb_small_groups(merger, limits)

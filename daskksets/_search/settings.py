@@ -113,8 +113,8 @@ power of that share. At a fixed one it cuts too often where cuts are cheap, as a
 LUCKY_TIGHTNESS, SURE_TIGHTNESS = 1.12, 0.7
 """The best sets of a random graph keep up to this share of their weight inside beyond chance, over the root of the
 degree. The second share of what a set could keep is no luck at any degree."""
-AGREEMENT = 0.67
-"""Sets are arbitrary if their mean F1 score among another run's is below this. Real networks reach 0.7 or more."""
+SAME_SET, RECURRING = 0.9, 0.04
+"""Two runs have found the same set above this F1 score. Real networks have over this share of their points in such."""
 LUCKY_EDGES = 9.0
 """A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times, a lower bound."""
 SEALED = 0.005

@@ -10,10 +10,10 @@ from . import policy, settings
 from .initial.annealing import Annealer
 from .labels import random_labels
 from .level import Level, input_level
+from .luck import dissolve_lucky_sets, doubt_of_network
 from .objective import Objective
 from .policy import Problem
 from .refine.balancing import balance
-from .refine.luck import dissolve_lucky_sets, doubt_of_network
 from .spreading import follow_fixed_points
 from .totals import sum_sets
 

@@ -47,7 +47,7 @@ def widest_gap(level: Level, objective: Objective, survey: Survey, most_size: fl
     top = merger.top  # separate components count as if one edge joined the two heaviest
     heaviest = np.sort(top.weights[(top.sizes >= settings.STRAY_SIZE) & (top.weights > 0)])[-2:]
     last = survey.mean_entry / heaviest.prod() if len(heaviest) == 2 else np.inf
-    heights = np.append(merger.scores[order], last) * survey.linked
+    heights = np.append(merger.scores[order], last) * (survey.linked or 1.0)
     gaps = heights[:-1] / heights[1:]
     for made in np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps >= settings.GAP)]:
         names = merger.cut(order[: made + 1])

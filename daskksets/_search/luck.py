@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from ..._kernels.merging import Scoring
-from ..._kernels.move_rule import LINKS, SIZE, T, W
-from ..._runtime import Steps
-from .. import settings
-from ..coarsen.contraction import contract
-from ..initial.merging import Merger, sure_links
-from ..labels import compact, label_dtype, relabel
-from ..level import Level
-from ..objective import Objective
-from ..sets import Sets
-from ..survey import Survey
-from ..totals import sum_sets
-from .polishing import polish
+from .._kernels.merging import Scoring
+from .._kernels.move_rule import LINKS, SIZE, T, W
+from .._runtime import Steps
+from . import settings
+from .coarsen.contraction import contract
+from .initial.merging import Merger, sure_links
+from .labels import compact, label_dtype, relabel
+from .level import Level
+from .objective import Objective
+from .refine.polishing import polish
+from .sets import Sets
+from .survey import Survey
+from .totals import sum_sets
 
 
 def dissolve_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random.Generator) -> Steps[Sets]:
     """Where some sets are no tighter than luck, merge further for as long as that explains the graph better.
 
     Such sets are the pieces of a cluster without inner structure, or mixtures that no single move undoes. Sets that
-    fit the noise may explain the graph well, so merging also goes on while all may be luck, and under signs.
+    fit the noise may explain the graph well, so merging also goes on while most may be luck, and under signs.
     """
     modularity = Objective.modularity_of_links(survey)
     judge = modularity if survey.is_signed else Objective.likelihood(survey)
@@ -32,7 +32,10 @@ def dissolve_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random
         return sets._replace(labels=labels, k=k), judge.value((yield from sum_sets(level, judge, labels, k)).totals)
 
     value = None
-    while _are_lucky(*(yield from sum_sets(level, judge, sets.labels, sets.k)).totals[[T, W, SIZE]], survey).any():
+    while True:
+        totals = (yield from sum_sets(level, judge, sets.labels, sets.k)).totals
+        if not (lucky := totals[W, _are_lucky(totals, survey)].sum()):
+            return sets
         if value is None:
             sets, value = yield from polished(sets.labels, sets.k)
         merger = Merger((yield from contract(level, sets.labels, sets.k, judge.rule)), modularity)
@@ -40,13 +43,16 @@ def dissolve_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random
             pass
         while (yield from merger.round(Scoring(True), sets.k, only=_are_lucky_and_light(merger.top, survey))):
             pass
+        is_mostly_luck = 2 * lucky > totals[W].sum()
+        while is_mostly_luck and 2 * (top := merger.top).n > sets.k + 1:
+            if not (yield from merger.round(Scoring(True), 1 + top.n // 4, only=_are_lucky(_totals(top), survey))):
+                break
         if (k := merger.top.n) == sets.k:
-            break
+            return sets
         fewer, new_value = yield from polished(relabel(sets.labels, merger.groups.astype(label_dtype(k))), k)
-        if new_value <= value and not (survey.is_signed or (yield from doubt_of_network(level, sets, survey))):
-            break
+        if new_value <= value and not (is_mostly_luck or survey.is_signed):
+            return sets
         sets, value = fewer._replace(doubt=""), new_value  # the runs differed over sets that are now gone
-    return sets
 
 
 def doubt_of_network(level: Level, sets: Sets, survey: Survey) -> Steps[str]:
@@ -55,47 +61,44 @@ def doubt_of_network(level: Level, sets: Sets, survey: Survey) -> Steps[str]:
     if np.count_nonzero(totals[W]) < 2:
         return "no split of it does better than one of a random graph"
     if not survey.is_signed:
-        found, by_luck = (np.average(side, weights=totals[W]) for side in _tightness(*totals[[T, W, SIZE]], survey))
+        found, by_luck = (np.average(side, weights=totals[W]) for side in _tightness(totals, survey))
         if found < by_luck:
             return f"its modularity is {found:.2f}, and a random graph's may reach {by_luck:.2f}"
     return ""
 
 
 def doubt_of_runs(level: Level, best: Sets, others: list[Sets]) -> str:
-    """Why these sets may be arbitrary, or nothing. Each run cuts a round blob into tight sets, but not the same ones."""
+    """Why these sets may be arbitrary, or nothing. Each run cuts a round blob into tight sets of its own."""
     import scipy.sparse
 
-    agreements, sizes = [], level.sizes if len(level.sizes) else np.ones(level.n)
+    recurring, sizes = 0.0, level.sizes if len(level.sizes) else np.ones(level.n)
     for other in others:
         shared = scipy.sparse.csr_array((sizes, (best.labels, other.labels))).tocoo()
-        ours, theirs = shared.sum(axis=1), shared.sum(axis=0)
-        shared.data *= 2 / (ours[shared.row] + theirs[shared.col])
-        agreements.append(shared.max(axis=1).toarray().ravel() @ ours / ours.sum())
-    if not others or (agreement := float(np.mean(agreements))) >= settings.AGREEMENT:
-        return ""
-    return f"independent runs find different sets, which overlap by only {agreement:.0%}"
+        scores = 2 * shared.data / (shared.sum(axis=1)[shared.row] + shared.sum(axis=0)[shared.col])
+        recurring += shared.data[scores > settings.SAME_SET].sum() / sizes.sum()
+    is_arbitrary = recurring < settings.RECURRING * len(others)
+    return "independent runs of the search have hardly a set in common" if is_arbitrary else ""
 
 
 def _are_lucky_and_light(sets: Level, survey: Survey) -> np.ndarray:
     is_light = sets.weights < settings.LIGHT_SET * (sets.weights @ sets.weights) / sets.weights.sum()
-    return is_light & _are_lucky(sets.loops, sets.weights, sets.sizes, survey)
+    return is_light & _are_lucky(_totals(sets), survey)
 
 
-def _are_lucky(inside: np.ndarray, weights: np.ndarray, sizes: np.ndarray, survey: Survey) -> np.ndarray:
-    return np.less(*_tightness(inside, weights, sizes, survey)) & (weights > 0)
+def _totals(sets: Level) -> np.ndarray:
+    return np.array([sets.loops, sets.weights, sets.sizes])
 
 
-def _tightness(
-    inside: np.ndarray, weights: np.ndarray, sizes: np.ndarray, survey: Survey
-) -> tuple[np.ndarray, np.ndarray]:
+def _are_lucky(totals: np.ndarray, survey: Survey) -> np.ndarray:
+    return np.less(*_tightness(totals, survey)) & (totals[W] > 0)
+
+
+def _tightness(totals: np.ndarray, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
     """The share of each set's weight that stays inside beyond chance, and what a set of a random graph may reach."""
-    shares, weights = weights / (survey.linked or 1.0), np.maximum(weights, 1e-300)
+    shares, weights = totals[W] / (survey.linked or 1.0), np.maximum(totals[W], 1e-300)
     expected = shares * max(survey.total - survey.trace, 0.0) / (survey.linked or 1.0)
     # After Reichardt and Bornholdt's modularity of a random graph, which is less for few sets.
-    noise, rest = (
-        np.minimum(survey.observation * sizes / weights, 1.3 / max(survey.degree, 1e-9)) ** 0.5,
-        np.maximum(1 - shares, 0),
-    )
-    return inside / weights - expected, np.minimum(
-        settings.LUCKY_TIGHTNESS * noise * rest**0.4, settings.SURE_TIGHTNESS * rest
-    )
+    noise = np.minimum(survey.observation * totals[SIZE] / weights, 1.3 / max(survey.degree, 1e-9)) ** 0.5
+    rest = np.maximum(1 - shares, 0)
+    by_luck = np.minimum(settings.LUCKY_TIGHTNESS * noise * rest**0.4, settings.SURE_TIGHTNESS * rest)
+    return totals[T] / weights - expected, by_luck
