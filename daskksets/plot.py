@@ -9,11 +9,11 @@ import numpy as np
 
 from ._api.hierarchy import Hierarchy
 from ._api.labelling import Labelling
-from ._api.options import RunningOptions
 from ._api.result import Labels, Result
 from ._api.score import labelled_session
 from ._errors import require, whole_number
 from ._ingest.api import GraphSource
+from ._ingest.options import RunningOptions
 from ._memory import Limit
 from ._search.labels import count_labels, relabel
 from ._search.measures import block_sums

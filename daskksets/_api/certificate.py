@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import MemoryLimitError, warn
 from .._ingest.api import GraphSource
+from .._ingest.options import RunningOptions
 from .._kernels.move_rule import SIZE
 from .._memory import Limit, format_size, resolve_limit
 from .._runtime import Block
@@ -17,7 +18,6 @@ from .._search.objective import Constraints, check_objective
 from .._store.graph import StoredMatrix
 from .constraints import Fixed, Steering, rows_of
 from .labelling import Labelling
-from .options import RunningOptions
 from .result import Labels
 from .score import labelled_session
 from .subset import Subset
@@ -123,11 +123,7 @@ def certify(
         No move may leave a set with fewer points.
     max_size
         No move may give a set more points.
-    subset
-        As for `fit`.
-    client
-        As for `fit`.
-    memory_limit
+    subset, client, memory_limit
         As for `fit`.
     **reading
         As for `score`.

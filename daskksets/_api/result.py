@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import require, whole_number
 from .._ingest.api import GraphSource
+from .._ingest.options import RunningOptions
 from .._kernels.move_rule import SIZE
 from .._memory import Limit
 from .._search.driver import Restart
@@ -23,7 +24,6 @@ from . import label_files
 from .assign import assign
 from .description import Description
 from .labelling import Labelling, LabelsById, Origin
-from .options import RunningOptions
 
 if TYPE_CHECKING:
     import anndata

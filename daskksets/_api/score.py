@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from .._ingest.api import GraphSource
+from .._ingest.options import RunningOptions
 from .._memory import Limit
 from .._runtime import MemoryNeed, Shape
 from .._search.measures import contraction_bytes, set_sums
 from .._search.objective import check_objective
 from .._store.graph import StoredMatrix
 from .labelling import BYTES_PER_POINT, Labelling
-from .options import RunningOptions
 from .result import Labels
 from .session import Session, open_session
 
@@ -36,17 +36,13 @@ def score(
 
     Parameters
     ----------
-    graph
+    graph, client, memory_limit
         As for `fit`.
     labels
         A number or a name for each point: a sequence in the order of the rows, or a `Result`, dict or pandas Series,
         matched by id. A `Result` brings its kind of graph, and its subset.
     objective
         The objective's name. `"auto"` is the one that was chosen for a `Result`, and in every other case `"ksets"`.
-    client
-        As for `fit`.
-    memory_limit
-        As for `fit`.
     **reading
         `n_threads`, `progress`, `kind`, `storage_options`, `scratch` and the reading options, as for `fit`.
     """

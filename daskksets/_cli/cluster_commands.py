@@ -55,7 +55,7 @@ def fit(args: argparse.Namespace) -> Report:
         if args.plot:
             from ..plot import summary
 
-            with replacing_file(files.location(args, args.plot).url) as draft:
+            with replacing_file(args.plot) as draft:
                 summary(graph, result, **running).savefig(draft, dpi=120)
     done, seconds = report.of_result(result, args.json), time.perf_counter() - began
     done.facts |= {"nnz": graph.nnz, "output": output and str(files.shown(args, output)), "seconds": seconds}

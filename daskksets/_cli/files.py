@@ -14,7 +14,7 @@ from .._api.labelling import Labelling
 from .._ingest import labels
 from .._ingest.io.folders import find_parts
 from .._store.location import Location
-from .._store.staging import check_target
+from .._store.staging import check_file, check_target
 
 
 def location(args: argparse.Namespace, path: str) -> Location:
@@ -38,18 +38,11 @@ def check_output(args: argparse.Namespace, path: str) -> None:
     """Fail before the work, not after it."""
     if path == "-":
         return
-    file = location(args, path)
-    if not file.is_local:
-        raise ValueError(f"Only a .zarr result can be written to a URL such as {file}. Write the file locally.")
-    if os.path.isdir(file.url):
-        raise IsADirectoryError(f"{path} is a folder. Name a file, such as labels.csv.")
-    folder = os.path.dirname(file.url)
-    if not os.path.isdir(folder):
-        raise FileNotFoundError(f"The folder of {path} does not exist. Create it, or write somewhere else.")
+    file = check_file(path)
     for source in filter(None, (args.input, args.points, getattr(args, "labels", None))):
         if _is_part_of(file.url, source):
             raise ValueError(f"{path} is also an input, or lies in one that is a folder. Write somewhere else.")
-    if not os.access(file.url if os.path.exists(file.url) else folder, os.W_OK):
+    if not os.access(file.url if os.path.exists(file.url) else os.path.dirname(file.url), os.W_OK):
         raise PermissionError(f"{path} cannot be written. Choose a place that you may write to.")
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import re
-from typing import Any
 
 from .._version import __version__
 from .input_flags import INPUT_HELP, add_input_flags
@@ -60,7 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
         "labels", metavar="LABELS", help="CSV or Parquet with the columns id and cluster, or a saved result"
     )
     certify.add_argument("--margins", metavar="FILE", help="write CSV of each point's next-best set and margin to it")
-    _add_objective(certify, None, "by default, that of a saved result, or else ksets")
+    certify.add_argument("--objective", choices=_OBJECTIVES, help="by default, that of a saved result, or else ksets")
     _add_constraints(certify)
 
     convert = command("convert", "write a graph store, for repeated or distributed use", "INPUT STORE")
@@ -85,13 +84,10 @@ def _add_output(parser: argparse.ArgumentParser, purpose: str) -> None:
     )
 
 
-def _add_objective(parser: Any, default: str | None, advice: str) -> None:
-    parser.add_argument("--objective", choices=_OBJECTIVES, default=default, help=advice)
-
-
 def _add_search(parser: argparse.ArgumentParser, more_starts: str) -> None:
     group = parser.add_argument_group("the search")
-    _add_objective(group, "auto", "what the sets maximise (default: auto, which chooses from the graph)")
+    purpose = "what the sets maximise (default: auto, which chooses from the graph)"
+    group.add_argument("--objective", choices=_OBJECTIVES, default="auto", help=purpose)
     group.add_argument("--init", metavar="START", help=f"auto (default), multilevel, anneal or random{more_starts}")
     group.add_argument("--n-init", type=_count_or_auto, metavar="N", help="restarts (default: auto)")
     group.add_argument("--random-state", type=int, metavar="SEED", help="the seed (default: 0)")

@@ -6,6 +6,8 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
+from .._ingest.job import plural
+
 _MOST_SETS_LISTED, _MOST_SETS_IN_JSON_TABLE = 12, 2000
 
 
@@ -61,10 +63,10 @@ def of_result(result: Any, as_json: bool) -> Report:
         if len(sizes) <= _MOST_SETS_LISTED
         else f"{sizes[-1]:,} to {sizes[0]:,}, median {sizes[len(sizes) // 2]:,}"
     )
-    restarts = _many(len(result.restarts), "restart")
-    ending = f"{'converged' if result.converged else 'not converged'} after {_many(result.n_sweeps, 'sweep')}"
+    restarts = plural(len(result.restarts), "restart")
+    ending = f"{'converged' if result.converged else 'not converged'} after {plural(result.n_sweeps, 'sweep')}"
     lines = [
-        f"{_many(len(result.labels), 'point')} in {_many(result.k, 'set')} (clusters); sizes {listed}",
+        f"{plural(len(result.labels), 'point')} in {plural(result.k, 'set')} (clusters); sizes {listed}",
         table.contrast(),
         *table.lines(),
         f"search: {result.objective_name} objective {result.objective:.7g}, {ending}, best of {restarts}",
@@ -97,9 +99,9 @@ def of_certificate(certificate: Any, kind: str, as_json: bool) -> Report:
         + (
             "yes"
             if certificate.local_optimum
-            else f"no, {_many(certificate.n_improvable, 'point')} would gain by moving"
+            else f"no, {plural(certificate.n_improvable, 'point')} would gain by moving"
         ),
-        "every two sets are clusters: " + (f"no, this fails for {_many(failing, 'pair')}" if failing else "yes"),
+        "every two sets are clusters: " + (f"no, this fails for {plural(failing, 'pair')}" if failing else "yes"),
     ]
     if len(certificate.sets) <= _MOST_SETS_LISTED:
         lines += [
@@ -109,7 +111,3 @@ def of_certificate(certificate: Any, kind: str, as_json: bool) -> Report:
         for name, row in zip(facts["sets"], facts["means"], strict=True):
             lines.append(f"{str(name)[:10]:>10}" + "".join(f"{value:>11.4g}" for value in row))
     return Report(facts, lines)
-
-
-def _many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -12,7 +12,6 @@ from .._store import Graph, Location
 from .._store.graph import graph_rows
 from .._store.location import StrPath
 from .._store.staging import check_target, scratch_location
-from .._store.writer import KINDS
 from .build.write import Target, build
 from .job import Job
 from .options import OPTIONS, Options, ReadingOptions, spell
@@ -160,7 +159,7 @@ def _waiting_for(client: "Client | None") -> contextlib.AbstractContextManager[N
 
 
 def _check_kind(kind: str | None) -> None:
-    if kind is not None and kind not in KINDS:
+    if kind not in (None, "similarity", "distance"):
         raise ValueError(f'{spell("kind", ...)} takes "similarity" or "distance", not {kind!r}.')
 
 

@@ -200,6 +200,13 @@ class InputOptions(ReadingOptions, total=False):
     scratch: str | os.PathLike[str] | None
 
 
+class RunningOptions(InputOptions, total=False):
+    """The arguments with which a function takes in a graph and works on it."""
+
+    n_threads: int | None
+    progress: bool | None
+
+
 OPTIONS: dict[str, Option] = {name: hint.__metadata__[0] for name, hint in ReadingOptions.__annotations__.items()}
 
 
@@ -257,8 +264,12 @@ class Options:
             if getattr(self, name) is not None and (name != "bipartite" or self.bipartite):
                 raise ValueError(f"{spell(name, ...)} does not apply to {what}. Leave it out.")
 
-    def only(self, what: str, *allowed: str) -> None:
-        """Refuse the options about text and columns, other than those allowed."""
+    def only(self, what: str, *allowed: str, unweighted: bool = False) -> None:
+        """Refuse the options about text and columns, other than those allowed.
+
+        `unweighted` also allows weight=False, for a format that has no column or attribute to name.
+        """
+        allowed += ("weight",) * (unweighted and self.weight is False)
         self.refuse([name for name in (*TEXT_OPTIONS, *COLUMN_OPTIONS) if name not in allowed], what)
 
 

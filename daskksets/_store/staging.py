@@ -152,28 +152,30 @@ def staged(target: Location, what: str, overwrite: bool, durable: bool = True) -
             (target / name).forget_cached()
 
 
+def check_file(path: StrPath) -> Location:
+    """Refuse a place where `replacing_file` cannot write."""
+    if not (file := Location(path)).is_local:
+        raise ValueError(f"{file} is a URL, where only a .zarr store can be written. Write this file locally.")
+    if os.path.isdir(file.url):
+        raise IsADirectoryError(f"{file} is a folder. Name a file.")
+    if not os.path.exists(file.url) and not os.path.isdir(folder := os.path.dirname(os.path.realpath(file.url))):
+        raise FileNotFoundError(f"The folder {folder} does not exist. Create it, or write somewhere else.")
+    return file
+
+
 @contextlib.contextmanager
 def replacing_file(path: StrPath) -> Iterator[Path]:
     """Yield a local path to write, which takes the place and the permissions of `path` once the block ends.
 
     The draft has the same suffix. A pipe or a device is written directly.
     """
-    if not (location := Location(path)).is_local:
-        raise ValueError(f"{location} is a URL, but this file can only be written locally. Name a path.")
-    old = _status(location.url)
-    if old and stat.S_ISDIR(old.st_mode):
-        raise IsADirectoryError(f"{location} is a folder. Name a file.")
+    old = _status((location := check_file(path)).url)
     if old and not stat.S_ISREG(old.st_mode):
         yield Path(location.url)
         return
     final = Path(os.path.realpath(location.url))
     draft = final.with_name(f"{work_folder('partial')}-{final.name[-48:]}")
-    try:
-        os.close(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if old else 0o666))
-    except FileNotFoundError:
-        raise FileNotFoundError(
-            f"The folder {final.parent} does not exist. Create it, or write somewhere else."
-        ) from None
+    os.close(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if old else 0o666))
     try:
         yield draft
         flush(str(draft))

@@ -13,7 +13,6 @@ from .ids import Ids
 from .location import Location
 from .staging import staged
 
-KINDS = ("similarity", "distance")
 WRITER_BYTES = 96 * MiB  # a shard of each array, and the compressed copies of the one being written
 
 

@@ -23,7 +23,7 @@ from .buckets import note_left_out, plan_buckets, write_buckets
 from .distances import Resemblance
 from .merge import BucketPlan, Dealt, MergeRules, bucket_sizes, report_merges
 from .rows import Target, note_zeros, overflow_error
-from .shares import DivisibleSource, size_of
+from .shares import DivisibleSource, even_runs, size_of
 from .sides import split_points
 from .workers import Workers, find_workers
 
@@ -46,7 +46,7 @@ def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) 
         if job.distances or Resemblance.may_hold(ids.n, int(np.sum(entries))):  # both need a view of all rows
             return write_buckets(source, ids, plan, dealt, job, target)
         rules = MergeRules.of(source, job)
-        runs = _even_runs(entries + np.diff(plan.bounds), workers.threads)
+        runs = even_runs(entries + np.diff(plan.bounds), workers.threads)
         merged = list(workers.run("Merging", tasks.merge_buckets, [(plan, dealt, rules, run) for run in runs]))
         _delete(array for run in dealt for array in (run.keys, run.values))
         if overflow := next(filter(None, (rows.overflow for rows in merged)), None):
@@ -78,7 +78,7 @@ def _read(source: DivisibleSource, workers: Workers, folder: Location) -> list[t
 def _deal(
     read: list[tasks.ReadShare], source: DivisibleSource, workers: Workers, folder: Location, job: Job
 ) -> tuple[Ids, BucketPlan, list[Dealt]]:
-    known = (source.edge_points.add_ids(share.ids.read())[:, None] * job.sides for share in read)
+    known = (source.edge_points.add(share.read_ids())[:, None] * job.sides for share in read)
     codes = [SharedArray.of((some + np.arange(job.sides, dtype=np.int32)).ravel(), folder, job) for some in known]
     ids, rank = source.points()
     assert rank is not None
@@ -99,13 +99,6 @@ def _deal(
     return ids, plan, dealt
 
 
-def _even_runs(costs: np.ndarray, count: int) -> list[range]:
-    """At most `count` runs of consecutive items, of about equal cost."""
-    middles = np.cumsum(costs) - costs / 2
-    cuts = np.searchsorted(middles, np.arange(1, count) * (costs.sum() / count)).tolist()
-    return [range(low, high) for low, high in itertools.pairwise([0, *cuts, len(costs)]) if low < high]
-
-
 def _delete(arrays: Iterator[ScratchArray]) -> None:
     """Free scratch space early. What cannot be deleted now goes with the folder."""
     for array in arrays:
@@ -119,7 +112,7 @@ def _write_entries(group: GroupWriter, merged: list[tasks.MergedRows], workers: 
     arrays = [ShardedArray.for_length(group.location / name, dtype, nnz) for name, dtype in dtypes.items()]
     descriptions = [array.write_metadata(nnz) for array in arrays]
     pieces = [rows.columns for rows in merged], [rows.values for rows in merged]
-    runs = _even_runs(np.ones(-(-nnz // arrays[0].shard)), workers.threads)
+    runs = even_runs(np.ones(-(-nnz // arrays[0].shard)), workers.threads)
     writing = [(list(zip(arrays, pieces, strict=True)), run, durable) for run in runs]
     written = list(workers.run("Writing", tasks.write_shards, writing))
     for at, name in enumerate(dtypes):

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._store import Ids, Location
+from ..._store import Location
 from ..._store.arrays import ShardedArray
 from ..._store.staging import flush
+from ..columnar import Texts
 from ..io.spill import SharedArray, Spill
 from ..job import POINT_BYTES, Job
 from .buckets import ENTRY_BYTES, count_entries, deal, spill_entries
@@ -20,31 +21,18 @@ from .workers import Unreachable
 _HUB_BYTES = 24  # for each entry of a row that is longer than a bucket: a column and a value, with and without zeros
 
 
-class SharedIds(NamedTuple):
-    """`Ids` in scratch files."""
-
-    n: int
-    first: int
-    arrays: list[SharedArray | None]
-
-    @classmethod
-    def of(cls, ids: Ids, folder: Location, job: Job) -> "SharedIds":
-        arrays = ids.numbers, ids.offsets, ids.text
-        return cls(ids.n, ids.first, [None if one is None else SharedArray.of(one, folder, job) for one in arrays])
-
-    def read(self) -> Ids:
-        numbers, offsets, text = (None if array is None else array.read() for array in self.arrays)
-        return Ids(self.n, self.first, numbers, offsets, text)
-
-
 class ReadShare(NamedTuple):
     """A share's entries, with its points numbered in the order in which it met them."""
 
     entries: list[SharedArray]
-    ids: SharedIds
+    ids: list[SharedArray]  # the integers, or the two arrays of `Texts`
     counts: SharedArray  # entries in each point's row
     room: int  # bytes that the task had for buffers
     notes: list[str]
+
+    def read_ids(self) -> np.ndarray | Texts:
+        arrays = [array.read() for array in self.ids]
+        return Texts(*arrays) if arrays[1:] else arrays[0]
 
 
 class MergedRows(NamedTuple):
@@ -65,11 +53,10 @@ def read_share(job: Job, folder: Location, name: str, share: Share) -> ReadShare
             raise Unreachable(f"{part.location} is not there, or is not the file that the client found.")
     points = EdgePoints(name, job)
     entries = spill_entries(share.read(points, job), name, job, folder)
-    ids = points.table.ids()
-    counts = SharedArray.of(count_entries(entries, ids.n * job.sides), folder, job)
-    return ReadShare(
-        [spill.share() for spill in entries], SharedIds.of(ids, folder, job), counts, job.room(), job.notes
-    )
+    items = points.table.items()
+    ids = [SharedArray.of(array, folder, job) for array in (items if isinstance(items, Texts) else [items])]
+    counts = SharedArray.of(count_entries(entries, points.table.n * job.sides), folder, job)
+    return ReadShare([spill.share() for spill in entries], ids, counts, job.room(), job.notes)
 
 
 def deal_share(

@@ -37,13 +37,16 @@ class IdTable:
                 self._add_texts(texts, picks[start : start + BATCH], codes[start : start + BATCH])
         return codes
 
-    def ids(self) -> Ids:
+    def items(self) -> np.ndarray | Texts:
         """The ids in order of appearance. The table takes no more after this."""
         self._slots = np.zeros(0, np.int32)
         if self._texts is None:
-            return Ids.of(self._numbers[: self.n])
-        ends = self._texts.ends[: self.n + 1]
-        return Ids(self.n, offsets=ends, text=self._texts.text[: ends[-1]])
+            return self._numbers[: self.n]
+        return Texts(self._texts.text[: self._texts.ends[self.n]], self._texts.ends[: self.n + 1])
+
+    def ids(self) -> Ids:
+        items = self.items()
+        return Ids(self.n, offsets=items.ends, text=items.text) if isinstance(items, Texts) else Ids.of(items)
 
     def _add_integers(self, items: np.ndarray, codes: np.ndarray) -> None:
         self._numbers = _with_room(self._numbers, self.n, len(items))

@@ -79,9 +79,6 @@ class EdgePoints:
             self._met[np.minimum(codes, self.listed.n)] = True
         return codes
 
-    def add_ids(self, ids: Ids) -> np.ndarray:
-        return self.add(_items(ids))
-
     def __call__(self) -> Points:
         ids, wanted, job = self.table.ids(), self.listed, self._job
         del self.table
@@ -128,7 +125,7 @@ def select(ids: Ids, name: str, job: Job, may_rename: bool = False) -> Points:
     With `may_rename`, a list that has one id for each row, and none of `ids`, gives the rows new names.
     """
     points = EdgePoints(name, job)
-    codes = points.add_ids(ids)
+    codes = points.add(_items(ids))
     if may_rename and points.listed and points.listed.n == ids.n and codes.min() >= ids.n:
         job.note("Named the rows in order from the list of points, which has none of their own ids.")
         return Points(points.listed)

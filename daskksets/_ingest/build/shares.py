@@ -5,6 +5,8 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._store import Location
 from ..io.folders import Part
 from ..job import Job
@@ -45,6 +47,13 @@ class DivisibleSource(Source):
 
 def size_of(part: Part) -> int | None:
     return part.location.size() if part.size is None else part.size
+
+
+def even_runs(costs: np.ndarray, count: int) -> list[range]:
+    """At most `count` runs of consecutive items, of about equal cost."""
+    middles = np.cumsum(costs) - costs / 2
+    cuts = np.searchsorted(middles, np.arange(1, count) * (costs.sum() / count)).tolist()
+    return [range(low, high) for low, high in itertools.pairwise([0, *cuts, len(costs)]) if low < high]
 
 
 def divide_files(files: Sequence[tuple[Part, SpanReader]], count: int) -> list[Share]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..._store import Location
 from ..build.points import EdgePoints
-from ..build.shares import DivisibleSource, Share
+from ..build.shares import DivisibleSource, Share, even_runs
 from ..job import BATCH, Job
 from ..source import Batch, Source
 from ..table import Table
@@ -46,12 +46,10 @@ def _divide(partitions: list[Any], chosen: list[int], job: Job, count: int, fold
     save = dask.delayed(_save, name="daskksets-save", pure=False)
     saving = [save(partition, chosen, folder) for partition in partitions]
     saved = [(name, rows) for name, rows in dask.compute(*saving, scheduler=job.client) if rows]
-    ends = np.cumsum([0, *(rows for _, rows in saved)])
-    cuts = np.searchsorted(ends, np.arange(count + 1) * ends[-1] // count).tolist()
+    names, sizes = [name for name, _ in saved], np.array([rows for _, rows in saved])
     return [
-        Share(functools.partial(_read_saved, folder, [name for name, _ in saved[low:high]], int(ends[low])))
-        for low, high in itertools.pairwise(cuts)
-        if low < high
+        Share(functools.partial(_read_saved, folder, names[run.start : run.stop], int(sizes[: run.start].sum())))
+        for run in even_runs(sizes, count)
     ]
 
 

@@ -37,7 +37,7 @@ def is_edge_index(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> bo
 
 def edge_index_source(ends: np.ndarray, name: str, job: Job) -> Source:
     """The points are 0 to the largest number, as PyTorch Geometric counts them, unless `points` lists others."""
-    job.options.only("an edge_index", *(["weight"] * (job.options.weight is False)))
+    job.options.only("an edge_index", unweighted=True)
     if not ends.size or ends.min() < 0:
         raise ValueError(f"{name} is no edge_index: it {'has a negative number' if ends.size else 'has no edges'}.")
     n = int(ends.max()) + 1

@@ -56,7 +56,7 @@ def _has_colons(opened: Opened) -> bool:
 
 def read_adjlist(opened: Opened) -> Source:
     text, job = opened.text, opened.job
-    job.options.only("an adjacency list", *TEXT_OPTIONS, *(["weight"] * (job.options.weight is False)))
+    job.options.only("an adjacency list", *TEXT_OPTIONS, unweighted=True)
     unwrap_literals(text, job)
     if len(opened.words) and b"{" in b"".join(re.findall(rb"(?m)^[^#%].*", opened.words.block.data)):
         raise ValueError(f"{text.name} has attributes, which no adjacency list has. Pass {spell('format', 'edges')}.")
@@ -132,7 +132,7 @@ def is_lgl(opened: Opened) -> bool:
 
 def read_lgl(opened: Opened) -> Source:
     text, job = opened.text, opened.job
-    job.options.only("LGL", "encoding", *(["weight"] * (job.options.weight is False)))
+    job.options.only("LGL", "encoding", unweighted=True)
     text.comments = b""
     text.rewrite(lambda data: _NODE_LINE.sub(_MARK.encode() + b" ", data))
     job.note("Read LGL; a neighbour without a weight has weight 1.")

@@ -20,7 +20,7 @@ _LABEL_BYTES = 200
 
 def read_pajek(opened: Opened) -> Source:
     text, job = opened.text, opened.job
-    job.options.only("Pajek", "encoding", "comments", *(["weight"] * (job.options.weight is False)))
+    job.options.only("Pajek", "encoding", "comments", unweighted=True)
     reader = _Reader(text, job)
     return matrix_source(
         text.name, reader.batches(), reader.ids, job, matrix=False, absent_is_zero=False, undirected=True

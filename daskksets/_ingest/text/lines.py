@@ -185,7 +185,7 @@ class Text:
     """A text file, read once. `head` is its beginning, for sniffing; `whole` says that there is no more."""
 
     def __init__(self, file: File, job: Job) -> None:
-        self.name, self.suffix, self.file, self._job = file.name, file.suffix, file, job
+        self.name, self.file, self._job = file.name, file, job
         self.comments = ("#%" if job.options.comments is None else job.options.comments).encode()
         self.rewrites: list[Callable[[bytes], bytes]] = []
         self._raw_start = b""  # the first bytes, if they are not decoded by a given encoding
