@@ -89,7 +89,7 @@ def interruptible():
 
 @pytest.fixture
 def start_command(interruptible):
-    """Start the command in a process group of its own, with its messages in a pipe. It is killed after 5 minutes."""
+    """Start the command in a process group of its own, with its messages in a pipe. It is killed after 2 minutes."""
     with contextlib.ExitStack() as stack:
 
         def kill(process):
@@ -101,7 +101,7 @@ def start_command(interruptible):
             process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
             stack.enter_context(process)
             stack.callback(kill, process)
-            (timer := threading.Timer(300, kill, [process])).start()
+            (timer := threading.Timer(120, kill, [process])).start()
             stack.callback(timer.cancel)
             return process
 

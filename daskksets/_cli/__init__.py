@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until the arguments have been read."""
 
+import _thread
 import argparse
 import contextlib
 import gc
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parse(sys.argv[1:] if argv is None else argv)
     args.storage_options = dict(args.storage_option) if args.storage_option else None
     try:
-        with _reporting(args.quiet, args.verbose) as warned:
+        with _interruptible(), _reporting(args.quiet, args.verbose) as warned:
             home = ".store_commands" if args.command in ("convert", "info") else ".cluster_commands"
             report = getattr(import_module(home, __name__), args.command.replace("-", "_"))(args)
         report.show(args, warned)
@@ -72,8 +73,31 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 @contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """Clean up on SIGTERM as on Ctrl-C, and repeat an interrupt that Python has dropped.
+
+    It drops one that lands in a finaliser or in a callback of the garbage collector, and dask has both.
+    """
+    usual = sys.unraisablehook
+
+    def repeat(dropped: Any) -> None:
+        if dropped.exc_type is not KeyboardInterrupt:
+            return usual(dropped)
+        timer = threading.Timer(0.05, _thread.interrupt_main, [signal.SIGTERM])
+        stack.callback(timer.cancel)
+        timer.start()
+
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+            stack.callback(setattr, sys, "unraisablehook", usual)
+            sys.unraisablehook = repeat
+        yield
+
+
+@contextlib.contextmanager
 def _reporting(quiet: bool, verbose: int) -> Iterator[list[str]]:
-    """Send warnings and logs to standard error as plain lines, and clean up on SIGTERM as on Ctrl-C."""
+    """Send warnings and logs to standard error as plain lines."""
     warned: list[str] = []
 
     def show(message: Any, *_: Any, **__: Any) -> None:
@@ -90,6 +114,4 @@ def _reporting(quiet: bool, verbose: int) -> Iterator[list[str]]:
         stack.enter_context(warnings.catch_warnings())
         warnings.simplefilter("default", DaskksetsWarning)
         warnings.showwarning = show
-        if threading.current_thread() is threading.main_thread():
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
         yield warned

@@ -208,6 +208,20 @@ def test_a_best_k_at_the_end_of_the_range_is_pointed_out(run):
     assert "larger one" not in run("choose-k edges.csv -k 1-3").out
 
 
+def test_an_interrupt_that_lands_in_a_finaliser_is_not_lost(run, monkeypatch):
+    class Interrupted:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def fit(*_, **__):
+        Interrupted()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr(daskksets, "fit", fit)
+    assert "interrupted" in run("fit edges.csv -k 2", 130).err
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="signals a process group")
 @pytest.mark.parametrize("moment", ["starting", "running"])
 def test_ctrl_c_from_a_terminal_stops_the_workers_without_a_traceback(moment, start_command):
