@@ -1,7 +1,9 @@
+import sys
+
 import numpy as np
 import pytest
 
-from daskksets import MemoryLimitError, datasets
+from daskksets import datasets
 
 
 @pytest.mark.parametrize("flip", [None, 0.1])
@@ -20,14 +22,30 @@ def test_a_planted_partition_has_the_asked_shape(flip, tmp_path):
     assert np.mean((entries.data > 0) != (inside | (flip is None))) == pytest.approx(flip or 0, abs=0.01)
 
 
-def test_a_planted_partition_follows_its_seed_and_its_limit(tmp_path):
+def test_a_planted_partition_follows_its_seed(tmp_path):
     first, again, other = (
         datasets.planted_partition(tmp_path / f"{i}.zarr", 500, 3, random_state=seed)[0].to_scipy()
         for i, seed in enumerate((1, 1, 2))
     )
     assert (first != again).nnz == 0 < (first != other).nnz
-    with pytest.raises(MemoryLimitError):
-        datasets.planted_partition(tmp_path / "big.zarr", 10**9, 3, memory_limit="4GiB")
+
+
+LIMITED = """
+import re
+from daskksets import MemoryLimitError, datasets
+
+try:
+    datasets.planted_partition("g.zarr", 500_000, 3, memory_limit="50MiB")
+except MemoryLimitError as error:
+    datasets.planted_partition("g.zarr", 500_000, 3, memory_limit=error.least)
+    print(error.least >> 10, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+def test_a_planted_partition_keeps_to_the_least_limit_that_it_names(python):
+    limit, peak = map(int, python(LIMITED).split())
+    assert peak <= limit
 
 
 def test_the_signed_block_model_is_the_papers():

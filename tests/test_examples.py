@@ -1,11 +1,13 @@
 """Each example, at a small size."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
 
 import anndata
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +19,23 @@ WONDER = ROOT.parent / "shared/data/wondernetwork"
 
 
 @pytest.fixture
-def example(tmp_path):
+def example(tmp_path, monkeypatch, capsys):
+    """Run one in this process, which has its libraries loaded already."""
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", list(map(str, [ROOT / "examples" / f"{name}.py", *arguments])))
+        runpy.run_path(sys.argv[0], run_name="__main__")
+        return capsys.readouterr().out
+
+    monkeypatch.chdir(tmp_path)
+    yield run
+    plt.close("all")
+
+
+@pytest.fixture
+def program(tmp_path):
+    """Run one in a process of its own, for the sake of its workers or its memory limit."""
+
     def run(name, *arguments):
         command = [sys.executable, ROOT / "examples" / f"{name}.py", *map(str, arguments)]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
@@ -27,12 +45,12 @@ def example(tmp_path):
     return run
 
 
-def test_digits(example):
-    assert float(example("digits").split()[-1]) > 0.86
+def test_digits(program):
+    assert float(program("digits").split()[-1]) > 0.86
 
 
-def test_embeddings(example):
-    assert float(example("embeddings", "-n", 3000).split()[-1]) > 0.95
+def test_embeddings(program):
+    assert min(float(line.split()[-1]) for line in program("embeddings", "-n", 1500).splitlines()[-2:]) > 0.95
 
 
 def test_signed_blocks(example, tmp_path):

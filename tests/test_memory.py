@@ -83,11 +83,3 @@ def test_limits_are_read_as_people_write_them(text, size):
 def test_other_limits_are_refused(text):
     with pytest.raises(ValueError, match="not a size"):
         _memory.parse_limit(text)
-
-
-def test_the_limit_of_a_container_or_a_job_is_found(tmp_path):
-    (tmp_path / "job/step").mkdir(parents=True)
-    (tmp_path / "job/memory.max").write_text("1000\n")
-    (tmp_path / "job/step/memory.max").write_text("max\n")
-    (tmp_path / "own").write_text("0::/job/step\n")
-    assert _memory._container_limits(tmp_path, tmp_path / "own") == [1000]

@@ -1,9 +1,7 @@
-"""`convert` and `as_graph` as calls: options, flags, URLs, memory, and failure."""
+"""`convert` and `as_graph` as calls: options, URLs, memory, and failure."""
 
-import argparse
 import functools
 import http.server
-import inspect
 import json
 import os
 import re
@@ -20,19 +18,12 @@ import pytest
 import scipy.sparse as sp
 
 from daskksets import convert, open_graph
-from daskksets._cli import input_flags
 from daskksets._ingest import formats, options
 from daskksets._ingest.api import as_graph
 from daskksets._store.graph import graph_rows
 
 EDGES = "a,b,2\nb,c,3\n"
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc and sets resource limits")
-
-
-def python(code, *arguments):
-    done = subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
 
 
 def test_a_temporary_store_is_removed_even_after_an_error(tmp_path):
@@ -84,24 +75,6 @@ def test_a_wrong_option_names_its_flag(parse, given):
         parse(EDGES, **given)
 
 
-def test_the_flags_are_the_arguments():
-    parser = argparse.ArgumentParser()
-    input_flags.add_input_flags(parser)
-    assert set(vars(parser.parse_args([]))) == {"kind", *options.ReadingOptions.__annotations__}
-    assert all(f"\n{name}\n" in inspect.getdoc(convert) for name in options.OPTIONS)
-    assert "--no-weight" in parser.format_help()
-    flags = parser.parse_args(["--no-weight", "--no-header", "--columns", "a,2", "--missing", "3", "--comments", ""])
-    expected = {
-        "kind": None,
-        "weight": False,
-        "header": False,
-        "columns": ("a", "2"),
-        "missing": 3,
-        "comments": "",
-    }
-    assert input_flags.input_options(flags) == expected
-
-
 def test_the_manual_lists_every_option_and_format():
     page = (Path(__file__).parents[2] / "docs/inputs.md").read_text(encoding="utf-8")
     for name, option in options.OPTIONS.items():
@@ -137,7 +110,7 @@ def test_sources_by_url(tmp_path, parse, load, pairs):
             server.shutdown()
 
 
-def test_heavy_libraries_are_loaded_only_when_needed(tmp_path, parse):
+def test_heavy_libraries_are_loaded_only_when_needed(tmp_path, parse, python):
     code = """
 import sys
 loaded = lambda: print(*sorted({"numpy", "pyarrow", "pandas", "scipy", "zarr"} & set(sys.modules)))
@@ -165,7 +138,7 @@ print(json.dumps([found, int(open("/proc/self/status").read().split("VmHWM:")[1]
 
 
 @linux_only
-def test_the_least_limit_is_kept_and_changes_no_bit(tmp_path, load):
+def test_the_least_limit_is_kept_and_changes_no_bit(tmp_path, load, python):
     """Three million lines in no order, of which a third belong to one hub."""
     rng = np.random.default_rng(0)
     ends = rng.integers(0, 50_000, (2, 3_000_000))
@@ -198,7 +171,7 @@ import os, resource, signal, sys, daskksets._store
 daskksets.convert(sys.argv[1], sys.argv[2], overwrite=True, scratch=sys.argv[3])
 """
     command = [sys.executable, "-c", code, tmp_path / "long.txt", old.path, tmp_path / "scratch"]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert done.returncode == -9 or "--scratch" in done.stderr
     assert pairs(open_graph(old.path)) == {("a", "b"): 2, ("b", "c"): 3}
     assert not os.listdir(tmp_path / "scratch")

@@ -2,7 +2,6 @@
 
 import contextlib
 import uuid
-from pathlib import Path
 
 import dask.array as da
 import h5py
@@ -144,12 +143,6 @@ def test_the_command_line_goes_from_parquet_to_labels(tmp_path):
     labels = pd.read_csv(tmp_path / "labels.csv")
     assert labels["id"].tolist() == NAMES
     assert labels["cluster"].tolist() == labels["cluster"][:3].tolist() * 100
-
-
-def test_the_example_finds_its_topics(python):
-    example = Path(__file__).parents[2] / "examples/embeddings.py"
-    printed = python("import runpy, sys; runpy.run_path(sys.argv.pop(1), run_name='__main__')", example, "-n", 1500)
-    assert min(float(line.split()[-1]) for line in printed.splitlines()[-2:]) > 0.95
 
 
 FEATURES = pd.DataFrame(POINTS.astype(np.float64)).add_prefix("f")

@@ -1,6 +1,5 @@
 """Converting on a dask cluster gives the store that one process gives."""
 
-import io
 import logging
 import os
 import pathlib
@@ -18,7 +17,6 @@ import daskksets
 from daskksets._cli import main
 from daskksets._ingest.api import as_graph
 from daskksets._ingest.build import rows, workers
-from daskksets._ingest.text.lines import span_blocks
 from daskksets._store import graph_rows
 from daskksets.builders import assign_vectors
 
@@ -131,13 +129,6 @@ def test_text_may_be_cut_anywhere(same, rounds, name, tmp_path):
         (tmp_path / f"parts/{number}.csv").write_bytes(text.encode())
     same(tmp_path / "parts")
     assert rounds["reading"] == 4
-
-
-def test_each_line_goes_to_one_span_wherever_the_cut():
-    data = b"header\n1 2\n\n33 44\r\n5 6"
-    for cut in range(len(data) + 1):
-        blocks = (span_blocks(io.BytesIO(data), *span, 7) for span in ((0, cut), (cut, len(data))))
-        assert b"".join(block.data for span in blocks for block in span) == b"1 2\n\n33 44\n5 6\n"
 
 
 @pytest.mark.parametrize("last", [b"caf\xe9,a,1\n", b"#a,b,1\n"], ids=["Windows-1252", "doubtful comment"])

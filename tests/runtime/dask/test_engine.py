@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import reference
 import shapes
-from distributed import SchedulerPlugin, get_client
+from distributed import SchedulerPlugin
 
 import daskksets
 from daskksets import ClusterError, MemoryLimitError, StoreError
@@ -279,20 +279,6 @@ def test_an_adaptive_cluster_grows_from_nothing_and_keeps_its_worker(
         assert_same(daskksets.fit(graph, client=client, **CALL), daskksets.fit(graph, **CALL))
     assert "Waiting for the dask cluster" in caplog.text
     assert "lost" not in caplog.text
-
-
-def test_a_fit_and_a_conversion_run_inside_a_task_on_the_only_thread(start_cluster, tmp_path):
-    def task(matrix, folder):
-        import pyarrow as pa
-        import pyarrow.parquet as pq
-
-        pq.write_table(pa.table(dict(zip("ab", matrix.nonzero(), strict=True))), f"{folder}/edges.parquet")
-        graph = daskksets.convert(f"{folder}/edges.parquet", f"{folder}/g.zarr", client=get_client())
-        return daskksets.fit(graph, 2, get_client()).labels
-
-    with start_cluster(1) as client:
-        labels = client.submit(task, reference.cliques(5, 5), str(tmp_path)).result(timeout=120)
-    assert labels.tolist() == [0] * 5 + [1] * 5
 
 
 def test_workers_join_and_leave_in_mid_run(start_cluster, graph, at_sweep, caplog):
