@@ -135,11 +135,17 @@ def _objective_of(descent: Descent, problem: Problem) -> str:
 
 
 def _side_by_side(engine: Engine, run: Callable[[int], Restart], numbers: range) -> list[Restart]:
+    waiting, records = iter(numbers), dict[int, Restart]()
+
+    def work() -> None:
+        for number in waiting:
+            records[number] = run(number)
+
     pool = ThreadPoolExecutor(engine.in_flight, "daskksets-restart")
     try:
-        futures = [pool.submit(run, number) for number in numbers]
+        futures = [pool.submit(work) for _ in numbers[: engine.in_flight]]  # Ctrl-C in submit can lock the pool
         # Ctrl-C inside concurrent.futures.wait can leave the futures locked, and the pool would never shut down.
-        ended: queue.SimpleQueue[Future[Restart]] = queue.SimpleQueue()
+        ended: queue.SimpleQueue[Future[None]] = queue.SimpleQueue()
         for future in futures:
             future.add_done_callback(ended.put)
         left = len(futures)
@@ -152,4 +158,4 @@ def _side_by_side(engine: Engine, run: Callable[[int], Restart], numbers: range)
         raise
     finally:
         pool.shutdown(cancel_futures=True)
-    return [future.result() for future in futures]
+    return [records[number] for number in numbers]

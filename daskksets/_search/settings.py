@@ -118,7 +118,7 @@ SAME_SET, RECURRING = 0.9, 0.04
 LUCKY_EDGES = 9.0
 """A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times, a lower bound."""
 SEALED = 0.005
-"""A cut is clean without a gap if the sets send out only this share of their weight, on average, and none is a giant."""
+"""A cut is clean without a gap if the sets send out only this share of their weight on average, and none is a giant."""
 STRAY_SIZE, STRAY_GAP = 10, 3.0
 """A set in a clean cut has at least so many points, unless most have fewer, and so many times as many as any stray."""
 STRAY_SHARE = 0.1
