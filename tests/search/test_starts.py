@@ -40,10 +40,13 @@ def test_auto_chooses_by_structure():
 
 def test_multilevel_cuts_a_grid_into_compact_pieces(levels):
     matrix = levels(grid(120))
-    labels = daskksets.fit(matrix, 4, objective="community", init="multilevel", n_init=1).labels
     tails, heads = matrix.nonzero()
-    assert (labels[tails] != labels[heads]).sum() / 2 < 2 * 240  # two straight cuts sever 240; chance, 21,000
-    assert np.bincount(labels).min() > 2000
+    cuts = []
+    for seed in range(5):
+        labels = daskksets.fit(matrix, 4, objective="community", init="multilevel", random_state=seed).labels
+        cuts.append((labels[tails] != labels[heads]).sum() / 2)
+        assert np.bincount(labels).min() > 2000
+    assert np.mean(cuts) < 2 * 240  # two straight cuts sever 240; chance, 21,000
 
 
 @pytest.mark.parametrize("init", ["auto", "multilevel", "anneal"])
