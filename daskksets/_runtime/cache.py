@@ -129,6 +129,8 @@ class PartitionCache:
         """A place for rows that a program makes. It takes memory that the partitions have left free."""
         with _lock:
             self._shelves.add(shelf := Shelf(self._reserve, self.scratch))
+            if self not in _caches:  # a thread has outlived the run
+                shelf.close()
         return shelf
 
     def _reserve(self, nbytes: int) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 from .._errors import StoreError
 from .._store.location import StrPath
 from .._store.staging import local_scratch
+from .engine import Cancelled
 
 _PAGE = 2048  # the items that share a checksum
 
@@ -39,6 +40,9 @@ class Shelf:
                 if not self._files:
                     folder = local_scratch(self._scratch)
                     self._files.append(tempfile.TemporaryFile(prefix="daskksets-", dir=folder))  # noqa: SIM115
+                if not self.close.alive:
+                    self._files[0].close()
+                    raise Cancelled
                 self._files[0].seek(offset)
                 self._files[0].write(array.data)
                 self._files[0].flush()

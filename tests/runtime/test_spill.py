@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import daskksets
 from daskksets import StoreError
+from daskksets._runtime.engine import Cancelled
 from daskksets._runtime.spill import Shelf
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="finds the files in /proc")
@@ -112,4 +113,12 @@ def test_an_interrupt_frees_the_disk(graph, scratch, monkeypatch):
     with pytest.raises(KeyboardInterrupt) as failure:
         daskksets.fit(graph, 6, scratch=scratch, n_threads=1)
     assert failure.tb
+    assert not cramped.open_files(scratch)
+
+
+def test_a_thread_that_outlives_its_run_leaves_no_file(scratch):
+    shelf = Shelf(lambda nbytes: False, scratch)
+    shelf.close()
+    with pytest.raises(Cancelled):
+        shelf.put(np.arange(10))
     assert not cramped.open_files(scratch)
