@@ -86,5 +86,5 @@ def damage(folder, how):
                 file.truncate(size // 2)
             elif how == "zeroed":
                 file.write(bytes(size))
-            else:
+            elif size:  # another thread may have just opened it
                 os.pwrite(file.fileno(), bytes([os.pread(file.fileno(), 1, size - 1)[0] ^ 64]), size - 1)
