@@ -152,7 +152,7 @@ class Search:
         """The problem, and the reason for its objective if that follows from the starting labels."""
         seed, shape = secrets.randbits(56) if self.seed is None else self.seed, session.engine.shape
         problem = Problem(session.survey, session.graph.kind, shape, k, self.objective, seed, constraints)
-        if self.init == "auto" and k not in (1, shape.n):
+        if (self.init == "auto" or k is None) and k not in (1, shape.n):
             problem = replace(problem, locality=session.locality)
         if self.given is None or self.objective != "auto":
             return problem, None

@@ -11,11 +11,11 @@ from . import settings
 from .coarsen.contraction import contract
 from .coarsen.grouping import Grouping
 from .initial.clean_cuts import clean_cut
-from .initial.counting import count_sets
+from .initial.counting import Look, count_sets
 from .initial.merging import merge_down
 from .labels import compact, label_dtype, random_labels, relabel
 from .level import Level
-from .luck import doubt_of_runs
+from .luck import doubt_of_runs, has_real_subsets
 from .objective import FREE, Constraints, Objective
 from .refine.balancing import balance
 from .refine.polishing import polish
@@ -32,6 +32,7 @@ class Cycle:
     k: int | None
     limits: Constraints = FREE  # with a K, they ask for even parts
     is_dense: bool = False
+    is_mesh: bool = False
     runs: int = 1  # from the first level that is in memory; the best one is kept
     passes: int = 1  # down and up in each run, of which the later ones group within the sets so far
     seeks_clean_cut: bool = True
@@ -39,12 +40,20 @@ class Cycle:
     def run(self, level: Level, rng: np.random.Generator) -> Steps[Sets]:
         if level.block is None or self.runs == 0:
             return (yield from self._solve(level, rng))
+        best, *others = yield from self._ranked_runs(level, rng)
+        if self.k is not None or self.is_dense:
+            return best
+        if not best.is_clean:
+            return best._replace(doubt=doubt_of_runs(level, best, others))
+        # A clean cut joins sets. That is right if they are the pieces of a blob, which differ from run to run.
+        finer, other = yield from replace(self, runs=2, passes=1, seeks_clean_cut=False)._ranked_runs(level, rng)
+        return finer if has_real_subsets(level, best, finer, other) else best
+
+    def _ranked_runs(self, level: Level, rng: np.random.Generator) -> Steps[list[Sets]]:
+        """The sets of each run, the best first."""
         once, seed = partial(replace(self, runs=0)._run_once, level), int(rng.integers(2**62))
         found = yield EachItem("multilevel", lambda run: run_here(once(np.random.default_rng([seed, run]))), self.runs)
-        best, *others = (sets for _, sets in sorted(found, key=lambda one: (not one[1].is_clean, -one[0])))
-        if self.k is None and not (best.is_clean or self.is_dense):
-            best = best._replace(doubt=doubt_of_runs(level, best, others))
-        return best
+        return [sets for _, sets in sorted(found, key=lambda one: (not one[1].is_clean, -one[0]))]
 
     def _run_once(self, level: Level, rng: np.random.Generator) -> Steps[tuple[float, Sets]]:
         sets = yield from self._solve(level, rng)
@@ -60,7 +69,8 @@ class Cycle:
         cycle = replace(self, grouping=grouping)
         if m == level.n and not level.is_input:  # so it is time to merge
             if k is None:
-                sets = yield from count_sets(level, objective, survey, self.limits, self.is_dense, rng)
+                look = Look(self.is_dense, self.is_mesh, self.seeks_clean_cut)
+                sets = yield from count_sets(level, objective, survey, self.limits, look, rng)
                 return (yield from self._refine(level, sets, rng))
             if level.n <= k:
                 return Sets(np.arange(level.n, dtype=label_dtype(k)), k, objective)
@@ -145,9 +155,8 @@ class Cycle:
         if self._is_balancing:
             yield from balance(level, self.grouping.survey, self.limits, sets.labels, sets.k, rng)
         elif not self._keeps_sizes:
-            yield from polish(
-                level, sets.objective, sets.labels, sets.k, rng, may_empty=self.k is None and level.is_input
-            )
+            may_empty = self.k is None and level.is_input  # on a coarse level that would be a merge
+            yield from polish(level, sets.objective, sets.labels, sets.k, rng, None, may_empty, sets.is_clean)
             if self.k is None:
                 sets = sets._replace(k=compact(sets.labels, sets.k))
         return sets

@@ -69,15 +69,28 @@ def doubt_of_network(level: Level, sets: Sets, survey: Survey) -> Steps[str]:
 
 def doubt_of_runs(level: Level, best: Sets, others: list[Sets]) -> str:
     """Why these sets may be arbitrary, or nothing. Each run cuts a round blob into tight sets of its own."""
+    recurring = [np.average(_recurs(level, best, other), weights=_sizes(level)) for other in others]
+    is_arbitrary = sum(recurring) < settings.RECURRING * len(others)
+    return "independent runs of the search have hardly a set in common" if is_arbitrary else ""
+
+
+def has_real_subsets(level: Level, clean: Sets, finer: Sets, other: Sets) -> bool:
+    """Whether most of the points whose clean set `finer` divides lie in sets that the `other` run has found too."""
+    divided = _sizes(level) * ~_recurs(level, clean, finer)
+    return bool(2 * divided @ _recurs(level, finer, other) > divided.sum())
+
+
+def _recurs(level: Level, sets: Sets, other: Sets) -> np.ndarray:
+    """For each point, whether its set is nearly one of `other`."""
     import scipy.sparse
 
-    recurring, sizes = 0.0, level.sizes if len(level.sizes) else np.ones(level.n)
-    for other in others:
-        shared = scipy.sparse.csr_array((sizes, (best.labels, other.labels))).tocoo()
-        scores = 2 * shared.data / (shared.sum(axis=1)[shared.row] + shared.sum(axis=0)[shared.col])
-        recurring += shared.data[scores > settings.SAME_SET].sum() / sizes.sum()
-    is_arbitrary = recurring < settings.RECURRING * len(others)
-    return "independent runs of the search have hardly a set in common" if is_arbitrary else ""
+    shared = scipy.sparse.csr_array((_sizes(level), (sets.labels, other.labels))).tocoo()
+    scores = 2 * shared.data / (shared.sum(axis=1)[shared.row] + shared.sum(axis=0)[shared.col])
+    return np.isin(sets.labels, shared.row[scores > settings.SAME_SET])
+
+
+def _sizes(level: Level) -> np.ndarray:
+    return np.ones(level.n) if level.is_input else level.sizes
 
 
 def _are_lucky_and_light(sets: Level, survey: Survey) -> np.ndarray:

@@ -46,6 +46,13 @@ def is_network(problem: Problem) -> bool:
     return problem.kind == "similarity" and not problem.survey.is_signed and problem.survey.linked > 0
 
 
+def is_mesh(problem: Problem) -> bool:
+    """Whether the graph is like a road map, where every small patch keeps its edges inside and yet is no cluster."""
+    survey = problem.survey
+    is_thin = survey.degree <= settings.MESH_DEGREE and survey.unevenness <= settings.EVEN_DEGREES
+    return is_network(problem) and is_thin and problem.locality < settings.MESH_LOCALITY
+
+
 def wants_even_parts(problem: Problem) -> bool:
     """Whether the task is to cut a sparse graph into even parts. Other limits are met by moving single points."""
     shape, limits = problem.shape, problem.constraints
@@ -109,10 +116,10 @@ def plan_cycle(problem: Problem) -> Cycle:
         k or settings.FREE_K,
         most_size,
         0 if k else most_sets(shape),
-        may_ease=bool(k),
+        may_ease=bool(k) or is_mesh(problem),
     )
     dense = is_dense(shape) and objective.rule == UNIT and not wants_even_parts(problem)
-    return Cycle(objective, grouping, k, limits, dense, *effort(shape))
+    return Cycle(objective, grouping, k, limits, dense, is_mesh(problem), *effort(shape))
 
 
 def effort(shape: Shape) -> tuple[int, int]:

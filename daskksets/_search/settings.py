@@ -17,6 +17,8 @@ RANDOM_LIKE = 0.01
 """Below this `locality` small groups are mostly luck, so annealing is tried first."""
 RANDOM_DEGREE = 6
 """Below this degree, a low locality may mean a mesh such as a road map, and says little."""
+MESH_DEGREE, MESH_LOCALITY = 4, 0.35
+"""Even degrees up to this one, and a `locality` below that, make a mesh: a road map, say, but not linked triangles."""
 MOST_ANNEALED_SETS = 256
 """Beyond this K the sets are small beside the graph, so that local moves find them sooner than annealing does."""
 CLEAR_SIGNAL, CLEAR_SHARE = 6.0, 0.7
@@ -118,7 +120,8 @@ SAME_SET, RECURRING = 0.9, 0.04
 LUCKY_EDGES = 9.0
 """A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times, a lower bound."""
 SEALED = 0.005
-"""A cut is clean without a gap if the sets send out only this share of their weight on average, and none is a giant."""
+"""A cut is clean without a gap if the sets send out only this share of their weight on average. A giant beside crumbs
+does not count, since most networks have a few sealed ones."""
 STRAY_SIZE, STRAY_GAP = 10, 3.0
 """A set in a clean cut has at least so many points, unless most have fewer, and so many times as many as any stray."""
 STRAY_SHARE = 0.1

@@ -36,23 +36,28 @@ def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Ste
         before = heights[made - 1] if made else 0.0
         if is_gap(before * survey.linked, heights[made] * survey.linked, points):
             return labels
-        if 2 * points.max() < points.sum() and (yield from _is_sealed(level, objective, labels, k)):
+        is_giant_and_crumbs = 2 * points.max() >= points.sum() and points.min() < settings.CRUMBS * points.max()
+        if not is_giant_and_crumbs and (yield from _is_sealed(level, objective, labels, k)):
             return labels
     return None
 
 
-def widest_gap(level: Level, objective: Objective, survey: Survey, most_size: float) -> Steps[np.ndarray | None]:
-    """Each point's group in the cut that stands out most, whatever its number of sets; or None if none does."""
+def finest_gap(
+    level: Level, objective: Objective, survey: Survey, most_size: float, is_mesh: bool
+) -> Steps[np.ndarray | None]:
+    """Each point's group in the finest cut that stands out, whatever its number of sets; or None if none does."""
     merger, order = yield from _link(level, objective, survey, 1, most_size)
     top = merger.top  # separate components count as if one edge joined the two heaviest
     heaviest = np.sort(top.weights[(top.sizes >= settings.STRAY_SIZE) & (top.weights > 0)])[-2:]
     last = survey.mean_entry / heaviest.prod() if len(heaviest) == 2 else np.inf
     heights = np.append(merger.scores[order], last) * (survey.linked or 1.0)
-    gaps = heights[:-1] / heights[1:]
-    for made in np.argsort(-gaps, kind="stable")[: np.count_nonzero(gaps >= settings.GAP)]:
+    for made in np.flatnonzero(heights[:-1] >= settings.GAP * heights[1:]):
         names = merger.cut(order[: made + 1])
         sizes = np.bincount(names, level.sizes)
-        if is_gap(heights[made], heights[made + 1], np.append(sizes[sizes >= settings.STRAY_SIZE], 1e-9), 2):
+        before, after = heights[made : made + 2] / (
+            heights[made] if is_mesh else 1
+        )  # all its cuts lie far below chance
+        if is_gap(before, after, np.append(sizes[sizes >= settings.STRAY_SIZE], 1e-9), 2):
             return names
     return None
 

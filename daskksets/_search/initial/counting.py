@@ -1,5 +1,7 @@
 """How many sets a graph has, from the merges of its coarsest level."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._kernels.merging import Scoring
@@ -11,17 +13,27 @@ from ..level import Level
 from ..objective import Constraints, Objective
 from ..sets import Sets
 from ..survey import Survey
-from .clean_cuts import widest_gap
+from .clean_cuts import finest_gap
 from .merging import Merger, sure_links
 
 
+class Look(NamedTuple):
+    """How the sets are to be counted."""
+
+    is_dense: bool
+    is_mesh: bool
+    seeks_clean_cut: bool
+
+
 def count_sets(
-    level: Level, objective: Objective, survey: Survey, limits: Constraints, is_dense: bool, rng: np.random.Generator
+    level: Level, objective: Objective, survey: Survey, limits: Constraints, look: Look, rng: np.random.Generator
 ) -> Steps[Sets]:
     """The isolated points share a set, as far as `limits` allow."""
     most_size, merger = float(limits.max_size or np.inf), Merger(level, objective)
-    search = _by_silhouette(merger, survey, most_size) if is_dense else _by_chance(merger, survey, most_size, rng)
-    groups, is_clean, doubt = yield from search
+    if look.is_dense:
+        groups, is_clean, doubt = yield from _by_silhouette(merger, survey, most_size)
+    else:
+        groups, is_clean, doubt = yield from _by_chance(merger, survey, most_size, look, rng)
     if len(isolated := np.flatnonzero((level.outside == 0) & (level.loops == 0))):
         shares = np.cumsum(level.sizes[isolated]) - level.sizes[isolated]
         groups[isolated] = isolated[np.searchsorted(turns := shares // min(most_size, 2.0**62), turns)]
@@ -44,9 +56,12 @@ def absorb_small_groups(merger: Merger, limits: Constraints) -> Steps[None]:
 
 
 def _by_chance(
-    merger: Merger, survey: Survey, most_size: float, rng: np.random.Generator
+    merger: Merger, survey: Survey, most_size: float, look: Look, rng: np.random.Generator
 ) -> Steps[tuple[np.ndarray, bool, str]]:
-    """Merge while some link is surely stronger than chance. A gap among the merges beyond that point overrules."""
+    """Merge while some link is surely stronger than chance. A gap among the merges beyond that point overrules.
+
+    In a mesh all links are thin, so none needs to be sure.
+    """
     base, before = merger.base, np.inf
     while merger.top.n < before:
         before, background, gamma = merger.top.n, 1.0, 1.0
@@ -55,12 +70,15 @@ def _by_chance(
             gamma = (background / settings.USUAL_BACKGROUND) ** settings.RESOLUTION_POWER
             merger.objective = Objective.modularity_of_links(survey, gamma)
         for sure in sure_links(base, survey, most_size=most_size, least_ratio=gamma, background=background):
+            sure = sure._replace(least_surprise=-1.0) if look.is_mesh else sure
             while merger.top.n > before // 2 and (yield from merger.round(sure, base.n)):
                 pass
         if merger.top.n < before and most_size == np.inf:
             yield from merger.polish(rng)
     groups, sets = merger.groups, merger.top
-    clean = None if survey.is_signed else (yield from widest_gap(sets, merger.objective, survey, most_size))
+    if survey.is_signed or not look.seeks_clean_cut:
+        return groups, False, ""
+    clean = yield from finest_gap(sets, merger.objective, survey, most_size, look.is_mesh)
     return (groups, False, "") if clean is None else (clean[groups], True, "")
 
 

@@ -20,8 +20,12 @@ def polish(
     rng: np.random.Generator,
     sweeps: int | None = None,
     may_empty: bool = False,
+    is_clean: bool = False,
 ) -> Steps[None]:
     """Move points in place. A whole component gains nothing by moving, and stays.
+
+    Such components are left out of the totals, or strays could keep a set to themselves. In a cut that `is_clean`, a
+    set that holds nothing else is meant to be.
 
     In memory, each sweep visits the points near the last one's moves. Otherwise the partitions take turns in batches,
     each seeing its own moves alone, and the totals are near the truth only.
@@ -29,7 +33,10 @@ def polish(
     totals = (yield from sum_sets(level, objective, labels, k)).totals
     is_whole = (level.outside == 0) & (level.loops >= 0)
     pinned = np.packbits(is_whole, bitorder="little")
-    if objective.rule != UNIT and len(whole := np.flatnonzero(is_whole)):  # or strays could keep a set to themselves
+    whole = np.flatnonzero(is_whole)
+    if is_clean and len(whole):
+        whole = whole[np.bincount(labels, level.outside, k)[labels[whole]] > 0]
+    if objective.rule != UNIT and len(whole):
         parts = level.loops[whole], level.weights[whole], None, level.weights[whole] > 0
         totals -= [np.bincount(labels[whole], part, k) for part in parts]
     limits = float(not may_empty), np.inf, 0.0, float(objective.rule != UNIT)
