@@ -41,13 +41,13 @@ class Cycle:
         if level.block is None or self.runs == 0:
             return (yield from self._solve(level, rng))
         best, *others = yield from self._ranked_runs(level, rng)
-        if self.k is not None or self.is_dense:
+        if self.k is not None or self.is_dense or (self.is_mesh and best.is_clean):
             return best
         if not best.is_clean:
             return best._replace(doubt=doubt_of_runs(level, best, others))
-        # A clean cut joins sets. That is right if they are the pieces of a blob, which differ from run to run.
+        # A clean cut joins sets. That is right for the pieces of a blob, but a component may hold real clusters.
         finer, other = yield from replace(self, runs=2, passes=1, seeks_clean_cut=False)._ranked_runs(level, rng)
-        return finer if has_real_subsets(level, best, finer, other) else best
+        return finer if (yield from has_real_subsets(level, best, finer, other)) else best
 
     def _ranked_runs(self, level: Level, rng: np.random.Generator) -> Steps[list[Sets]]:
         """The sets of each run, the best first."""

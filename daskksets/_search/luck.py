@@ -74,10 +74,25 @@ def doubt_of_runs(level: Level, best: Sets, others: list[Sets]) -> str:
     return "independent runs of the search have hardly a set in common" if is_arbitrary else ""
 
 
-def has_real_subsets(level: Level, clean: Sets, finer: Sets, other: Sets) -> bool:
-    """Whether most of the points whose clean set `finer` divides lie in sets that the `other` run has found too."""
+def has_real_subsets(level: Level, clean: Sets, finer: Sets, other: Sets) -> Steps[bool]:
+    """Whether the sets into which `finer` divides the `clean` ones mean something.
+
+    A blob falls into pieces that are alike in weight or in how much of it leads outside, and the `other` run finds
+    different ones.
+    """
     divided = _sizes(level) * ~_recurs(level, clean, finer)
-    return bool(2 * divided @ _recurs(level, finer, other) > divided.sum())
+    if 2 * divided @ _recurs(level, finer, other) > divided.sum():
+        return True
+    inside, weights = (yield from sum_sets(level, Objective(LINKS), finer.labels, finer.k)).totals[[T, W]]
+    divided *= weights[finer.labels] > inside[finer.labels]
+
+    def spread(values: np.ndarray) -> float:
+        logs = np.log(np.maximum(values, 1e-300))[finer.labels]
+        usual = np.bincount(clean.labels, divided * logs) / np.maximum(np.bincount(clean.labels, divided), 1)
+        return float(divided @ (logs - usual[clean.labels]) ** 2 / max(divided.sum(), 1)) ** 0.5
+
+    leaks = 1 - inside / np.maximum(weights, 1e-300)
+    return spread(weights) > settings.EVEN_WEIGHTS and spread(leaks) > settings.EVEN_LEAKS
 
 
 def _recurs(level: Level, sets: Sets, other: Sets) -> np.ndarray:

@@ -57,7 +57,7 @@ def finest_gap(
         before, after = heights[made : made + 2] / (
             heights[made] if is_mesh else 1
         )  # all its cuts lie far below chance
-        if is_gap(before, after, np.append(sizes[sizes >= settings.STRAY_SIZE], 1e-9), 2):
+        if is_gap(before, after, np.append(sizes[sizes >= settings.STRAY_SIZE], 1e-9)):
             return names
     return None
 
@@ -81,12 +81,11 @@ def _is_sealed(level: Level, objective: Objective, labels: np.ndarray, k: int) -
     return bool(np.mean(1 - totals[T] / totals[W]) <= settings.SEALED)
 
 
-def is_gap(before: float, after: float, sizes: np.ndarray, crumb_power: int = 1) -> bool:
+def is_gap(before: float, after: float, sizes: np.ndarray) -> bool:
     """Whether a cut into sets of these sizes stands out. The merges around it have these multiples of chance's link.
 
     Crumbs that hang by a thread make gaps too. So a gap counts less far below chance, or if it cuts off very little.
-    The latter weighs more where K is free, since such a cut would also declare all the rest to be one cluster.
     """
-    cut_off = min((1 - sizes.max() / sizes.sum()) / settings.CRUMBS, 1.0) ** crumb_power
+    cut_off = min((1 - sizes.max() / sizes.sum()) / settings.CRUMBS, 1.0)
     weight = max(min(before / settings.FADING_FROM, 1.0) ** settings.GAP_FADING, settings.GAP / settings.SURE_GAP)
     return bool(before * weight * cut_off >= settings.GAP * after)
