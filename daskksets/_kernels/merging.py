@@ -26,6 +26,7 @@ class Scoring(NamedTuple):
     background: float = 1.0  # and against this multiple it has
     least_surprise: float = 0.0  # this surprise, times the square of the lighter group's share inside,
     telling_share: float = np.inf  # unless it is this share of that group's links
+    given_inside: float = 0.0  # this much for each of its points but the first is not counted as inside
     most_inside: float = 1.0  # no link is sure if the lighter group keeps more than this share inside
 
 
@@ -36,7 +37,8 @@ def _is_sure(link: float, a: int, b: int, table: np.ndarray, scoring: Scoring) -
     if count <= scoring.least_ratio * scoring.chance * pairs:
         return False
     light = a if (table[a, WEIGHT], a) < (table[b, WEIGHT], b) else b
-    inside = abs(table[light, LOOP]) / (abs(table[light, LOOP]) + table[light, OUTSIDE] + 1e-300)
+    loop = max(abs(table[light, LOOP]) - scoring.given_inside * (table[light, SIZE] - 1), 0.0)
+    inside = loop / (loop + table[light, OUTSIDE] + 1e-300)
     if inside > scoring.most_inside:
         return False
     if link >= scoring.telling_share * table[light, OUTSIDE]:

@@ -112,6 +112,9 @@ CRUMBS = 0.03
 USUAL_BACKGROUND, RESOLUTION_POWER = 0.2, 1 / 3
 """With a free K, modularity's resolution is 1 where the sets cut this share of what chance would, and varies as this
 power of that share. At a fixed one it cuts too often where cuts are cheap, as among nearest neighbours."""
+THIN_DEGREE, THIN_SHARE = 4, 0.6
+"""Any connected group keeps some edges inside. So a free K does not count this many for each point, or this share of
+the mean degree, towards a group's being complete. Or each twig of a network would be a set."""
 LUCKY_TIGHTNESS, SURE_TIGHTNESS = 1.12, 0.7
 """The best sets of a random graph keep up to this share of their weight inside beyond chance, over the root of the
 degree. The second share of what a set could keep is no luck at any degree."""

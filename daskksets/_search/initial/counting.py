@@ -63,13 +63,15 @@ def _by_chance(
     In a mesh all links are thin, so none needs to be sure.
     """
     base, before = merger.base, np.inf
+    thin = min(settings.THIN_DEGREE, settings.THIN_SHARE * survey.degree) * survey.mean_entry
     while merger.top.n < before:
         before, background, gamma = merger.top.n, 1.0, 1.0
         if not survey.is_signed:
             background = _background(merger.top)
             gamma = (background / settings.USUAL_BACKGROUND) ** settings.RESOLUTION_POWER
             merger.objective = Objective.modularity_of_links(survey, gamma)
-        for sure in sure_links(base, survey, most_size=most_size, least_ratio=gamma, background=background):
+        changes = {"least_ratio": gamma, "background": background, "given_inside": thin}
+        for sure in sure_links(base, survey, most_size=most_size, **changes):
             sure = sure._replace(least_surprise=-1.0) if look.is_mesh else sure
             while merger.top.n > before // 2 and (yield from merger.round(sure, base.n)):
                 pass
