@@ -36,18 +36,19 @@ def distances(n, seed, centres=4):
 
 
 def likelihood(g, labels):
-    """Each set's inner weight as a Poisson count, against half of what chance gives, less a cost for the labels."""
+    """Each set's inner weight as a Poisson count, against 1 − 1/K of what chance gives, less a cost for the labels."""
     links = g - np.diag(np.diag(g))
     if not (whole := links.sum()):
         return 0.0
     degree, total = np.count_nonzero(g) / g.any(axis=1).sum(), 0.0
+    rate = 1 - 1 / max(len(np.unique(labels)), 2)
     for label in np.unique(labels):
         inside = np.asarray(labels) == label
         found, weight = links[inside][:, inside].sum(), links[inside].sum()
-        if found > (expected := weight**2 / whole / 2):
+        if found > (expected := rate * weight**2 / whole):
             total += (found * np.log(found / expected) - found + expected) / 2
         if weight:
-            total += weight * np.log(weight / whole) / degree / 2
+            total += 0.8 * rate * weight * np.log(weight / whole) / degree
     return total / whole
 
 

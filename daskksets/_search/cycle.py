@@ -16,7 +16,7 @@ from .initial.merging import merge_down
 from .labels import compact, label_dtype, random_labels, relabel
 from .level import Level
 from .luck import doubt_of_runs, has_real_subsets
-from .objective import FREE, Constraints, Objective
+from .objective import FREE, Constraints, Objective, resolution
 from .refine.balancing import balance
 from .refine.polishing import polish
 from .sets import Sets
@@ -41,8 +41,10 @@ class Cycle:
         if level.block is None or self.runs == 0:
             return (yield from self._solve(level, rng))
         best, *others = yield from self._ranked_runs(level, rng)
-        if self.k is not None or self.is_dense or (self.is_mesh and best.is_clean):
+        if self.is_dense or (best.is_clean and (self.k is not None or self.is_mesh)):
             return best
+        if self.k is not None:
+            return (yield from self._combine(level, [best, *others], rng)) if level.is_input else best
         if not best.is_clean:
             return best._replace(doubt=doubt_of_runs(level, best, others))
         # A clean cut joins sets. That is right for the pieces of a blob, but a component may hold real clusters.
@@ -52,15 +54,38 @@ class Cycle:
     def _ranked_runs(self, level: Level, rng: np.random.Generator) -> Steps[list[Sets]]:
         """The sets of each run, the best first."""
         once, seed = partial(replace(self, runs=0)._run_once, level), int(rng.integers(2**62))
-        found = yield EachItem("multilevel", lambda run: run_here(once(np.random.default_rng([seed, run]))), self.runs)
+        found = yield EachItem(
+            "multilevel", lambda run: run_here(once(run, np.random.default_rng([seed, run]))), self.runs
+        )
         return [sets for _, sets in sorted(found, key=lambda one: (not one[1].is_clean, -one[0]))]
 
-    def _run_once(self, level: Level, rng: np.random.Generator) -> Steps[tuple[float, Sets]]:
-        sets = yield from self._solve(level, rng)
+    def _run_once(self, level: Level, run: int, rng: np.random.Generator) -> Steps[tuple[float, Sets]]:
+        if run % 2 and self.k and level.is_input and self.objective.rule == LIKELIHOOD:
+            # The likelihood's merges can lose their way among large sets, so every second run starts from even ones.
+            even = Objective.modularity_of_links(self.grouping.survey, resolution(self.k))
+            sets = (yield from replace(self, objective=even)._solve(level, rng))._replace(objective=self.objective)
+        else:
+            sets = yield from self._solve(level, rng)
         for _ in range(0 if sets.is_clean or self.is_dense or self._keeps_sizes else self.passes - 1):
             sets = yield from self._improve(level, sets, rng)
+        return (yield from self._value(level, sets)), sets
+
+    def _combine(self, level: Level, runs: list[Sets], rng: np.random.Generator) -> Steps[Sets]:
+        """Solve the level again, from the groups that no run has divided. The first run's sets stay if better."""
+        best, groups = runs[0], np.zeros(level.n, np.int32)
+        for sets in runs:
+            groups[:] = np.unique(groups * np.int64(sets.k) + sets.labels, return_inverse=True)[1]
+        if (m := int(groups.max()) + 1) <= best.k or self._is_balancing:
+            return best
+        coarse = yield from contract(level, groups, m, self.objective.rule)
+        sets = (yield from replace(self, seeks_clean_cut=False)._ranked_runs(coarse, rng))[0]
+        improve = self._improve if self.passes > 1 else self._refine
+        sets = yield from improve(level, sets._replace(labels=sets.labels[groups]), rng)
+        return sets if (yield from self._value(level, sets)) > (yield from self._value(level, best)) else best
+
+    def _value(self, level: Level, sets: Sets) -> Steps[float]:
         judge = Objective.cut(self.grouping.survey) if self._is_balancing else self.objective
-        return judge.value((yield from sum_sets(level, judge, sets.labels, sets.k)).totals), sets
+        return judge.value((yield from sum_sets(level, judge, sets.labels, sets.k)).totals)
 
     def _solve(self, level: Level, rng: np.random.Generator) -> Steps[Sets]:
         """Contract the level, solve that, and refine."""
@@ -177,7 +202,7 @@ def dense_groups(k: int) -> int:
 
 
 def _with_strays(level: Level, labels: np.ndarray, k: int) -> np.ndarray:
-    """Share out the points labelled k among the sets, in proportion to their sizes, so that they sway none.
+    """Give the points labelled k to the largest set. If they would swamp it, all the sets share them by size.
 
     If some sets are no more than strays themselves, those take them all.
     """
@@ -185,6 +210,8 @@ def _with_strays(level: Level, labels: np.ndarray, k: int) -> np.ndarray:
     sizes, strays = np.bincount(labels, level.sizes, k + 1)[:k], level.sizes[is_stray]
     if (is_tiny := (sizes > 0) & (sizes < settings.STRAY_SIZE)).any():
         sizes = sizes * is_tiny
+    elif 2 * strays.sum() < sizes.max():
+        sizes = sizes * (np.arange(k) == sizes.argmax())
     places = (np.cumsum(strays) - strays / 2) / max(strays.sum(), 1) * sizes.sum()
     labels[is_stray] = np.searchsorted(np.cumsum(sizes), places)
     return labels.astype(label_dtype(k))

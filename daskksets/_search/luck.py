@@ -24,7 +24,7 @@ def dissolve_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random
     fit the noise may explain the graph well, so merging also goes on while most may be luck, and under signs.
     """
     modularity = Objective.modularity_of_links(survey)
-    judge = modularity if survey.is_signed else Objective.likelihood(survey)
+    judge = modularity if survey.is_signed else Objective.likelihood(survey, 2)  # which leans to few sets
 
     def polished(labels: np.ndarray, k: int) -> Steps[tuple[Sets, float]]:
         yield from polish(level, judge, labels, k, rng, may_empty=True)

@@ -41,7 +41,7 @@ class Objective:
         if name == "ksets":  # for distances g = −d, and the offset makes this the semi-cohesion objective
             return cls(UNIT, offset=-survey.total / n if kind == "distance" else 0.0)
         if name == "likelihood":
-            return cls.likelihood(survey)
+            return cls.likelihood(survey, k)
         if name == "normalized" or survey.strength == 0:
             return cls(STRENGTH)
         if name == "community":
@@ -75,10 +75,13 @@ class Objective:
         return cls(UNIT, survey.total / n**2, _FLAT * n, scale=_FLAT)
 
     @classmethod
-    def likelihood(cls, survey: Survey) -> "Objective":
+    def likelihood(cls, survey: Survey, k: int) -> "Objective":
+        """It expects 1 − 1/K of chance's edges between the sets. More would cut through a large group where K is small,
+        and less would spend sets on crumbs where it is large."""
         if survey.is_signed:
             raise ValueError('objective="likelihood" is defined for weights without signs. Use objective="ksets".')
-        whole, rate, cost = survey.linked or 1.0, settings.BETWEEN_RATE, settings.LABEL_COST / max(survey.degree, 1)
+        whole, rate = survey.linked or 1.0, 1 - 1 / max(k, 2)
+        cost = settings.LABEL_COST * rate / max(survey.degree, 1)
         return cls(LIKELIHOOD, rate / whole, cost, -cost * math.log(rate) * (survey.linked > 0), 1 / whole)
 
     @property

@@ -2,12 +2,9 @@
 
 # The objective "likelihood"
 
-BETWEEN_RATE = 0.5
-"""The edges between sets that the likelihood expects, as a share of what chance gives. Near 1 it would cut through a
-large group, and near 0 it would spend sets on crumbs."""
-LABEL_COST = 0.5
-"""The share of the cost of writing the labels down that is charged. It keeps a large group from being halved for a
-small gain; at 1 it leaves token sets where K exceeds the natural number of groups."""
+LABEL_COST = 0.8
+"""The share of the cost of writing the labels down that is charged, for a large K. It keeps a large group from being
+halved for a small gain; beyond 1 it leaves token sets in a sparse graph."""
 
 # What the graph looks like
 
