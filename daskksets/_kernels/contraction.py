@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import kernel, prefetch
+from .jit import fill, kernel, prefetch
 
 
 @kernel
@@ -27,7 +27,11 @@ def contract_rows(
     step, rows, low, high = u(len(data) > 1), len(keys), np.int64(m), 0
     for key in keys:
         low, high = min(low, np.int64(key)), max(high, np.int64(key))
-    places, order = np.zeros(max(high - low, 0) + 2, np.int32), np.zeros(rows + 8, np.int32)
+    places, order = np.empty(max(high - low, 0) + 2, np.int32), np.empty(rows + 8, np.int32)
+    sums, offsets = np.empty(m + 1), np.empty(min(rows, m) + 1, np.int64)
+    fill(places, 0, 0)
+    fill(order, rows, 0)
+    fill(sums, 0, 0.0)
     for key in keys:
         places[u(key - low + 1)] += 1
     for key in range(1, len(places)):
@@ -36,7 +40,7 @@ def contract_rows(
         order[u(places[u(keys[row] - low)])] = row
         places[u(keys[row] - low)] += 1
 
-    sums, offsets, count, end, at = np.zeros(m + 1), np.zeros(min(rows, m) + 1, np.int64), 0, u(0), 0
+    offsets[0], count, end, at = 0, 0, u(0), 0
     while at < rows and keys[u(order[at])] < m:
         key, first = keys[u(order[at])], end
         end += u(1)
@@ -65,4 +69,4 @@ def contract_rows(
             sums[column] = 0
         count, end = count + 1, kept
         offsets[count] = end
-    return offsets[: count + 1].copy()
+    return offsets[: count + 1]

@@ -49,11 +49,17 @@ def group_rows(
     another set. A point that no group takes founds one from the range `spare`.
     """
     (scale, crowding, most_weight, most_size, weak_link, least_surprise, telling_share), (unused, last) = forces, spare
-    step, own, moves, longest = u(len(data) > 1), groups[start : start + len(indptr) - 1].copy(), u(0), 0
+    step, own, moves, longest = u(len(data) > 1), np.empty(len(indptr) - 1, np.int32), u(0), 0
+    for place in range(u(len(own))):
+        own[place] = groups[u(start) + place]
     for row in rows:
         longest = max(longest, indptr[u(row + 1)] - indptr[u(row)])
-    near, moved, weights = np.empty(longest + 1, np.uint32), np.empty_like(rows), np.empty(len(rows), np.float32)
-    targets = np.empty_like(rows)
+    near, moved, weights = (
+        np.empty(longest + 1, np.uint32),
+        np.empty(len(rows), np.int32),
+        np.empty(len(rows), np.float32),
+    )
+    targets = np.empty(len(rows), np.int32)
     for at in range(len(rows)):
         row, later = u(rows[at]), indptr[u(rows[min(at + 8, len(rows) - 1)])]
         low, high, x, home = u(indptr[row]), u(indptr[row + u(1)]), start + np.int64(row), u(own[row])
@@ -96,7 +102,7 @@ def group_rows(
                 table[group, SURPLUS] += sign * surplus
             own[row], moved[moves], targets[moves], weights[moves] = target, row, target, w
             moves += u(1)
-    return moved[:moves].copy(), targets[:moves].copy(), weights[:moves].copy()
+    return moved[:moves], targets[:moves], weights[:moves]
 
 
 @kernel

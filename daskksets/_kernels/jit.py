@@ -111,6 +111,13 @@ def look_ahead(row_end: int, entries: int) -> int:
 
 
 @helper
+def fill(array: Any, first: int, value: float) -> None:
+    """`array[first:] = value`, which like `np.zeros` takes far longer to compile."""
+    for at in range(first, len(array)):
+        array[numba.uint64(at)] = value
+
+
+@helper
 def has_bit(bits: Any, x: int) -> bool:
     """Whether point `x` is marked in an array with one bit for each point."""
     return bits[numba.uint64(x >> 3)] & (1 << (x & 7)) != 0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64 as u
 
-from .jit import helper, kernel, surprise
+from .jit import fill, helper, kernel, surprise
 from .move_rule import Goal, share
 
 # Columns of the table of groups: g(G,G), the weight, the points, the share of the objective, and the links' weight.
@@ -80,9 +80,9 @@ def best_partners(
     links and of under `most_aside` points may be set aside, at the cost of the likelihood that it explains.
     """
     rows, by_ratio = len(indptr) - 1, scoring.by_linkage or scoring.chance > 0
-    partners, links, scores = np.full(rows, ASIDE, np.int32), np.zeros(rows), np.full(rows, -np.inf)
+    partners, links, scores = np.empty(rows, np.int32), np.empty(rows), np.empty(rows)
     for row in range(rows):
-        a, best = u(start + row), -np.inf
+        a, best, partners[row], links[row] = u(start + row), -np.inf, ASIDE, 0.0
         stranger = lightest[1] if lightest[0] == start + row else lightest[0]
         for e in range(u(indptr[row] + 1), u(indptr[row + 1])):
             b, link = u(indices[e]), np.float64(data[e])
@@ -121,7 +121,8 @@ def join_partners(
     Returns each merge's pair, the one that was taken first, and its score.
     """
     pairs, scores, count = np.empty((len(order), 2), np.int32), np.empty(len(order)), 0
-    has_grown = np.zeros(len(roots), np.bool_)
+    has_grown = np.empty(len(roots), np.int32)
+    fill(has_grown, 0, 0)
     for group in order:
         a, b, score = np.int64(group), np.int64(partners[group]), bars[group]
         while a != ASIDE and roots[a] != a:

@@ -14,12 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from .._kernels.jit import awaits_compiling
-from .._kernels.merging import Scoring
+from .._kernels.merging import Scoring, join_partners
 from .._kernels.move_rule import UNIT
 from .._kernels.sweep import sweep_rows
 from .._memory import MiB, usable_cores
 from .._runtime import Block, run_here
-from .initial.merging import Merger
 from .level import Level
 from .objective import Objective
 from .refine.polishing import polish
@@ -55,4 +54,5 @@ def use_kernels() -> None:
     graph = Block(0, np.array([0, 2, 4], np.int64), columns, np.ones(4, np.float32))
     level = Level(graph.shape, graph, None, ones, ones, ones, ones)
     run_here(polish(level, Objective(UNIT), np.arange(2, dtype=np.uint8), 2, np.random.default_rng(0)))
-    run_here(Merger(level, Objective(UNIT)).round(Scoring(), 1))
+    table, numbers = np.ones((2, 5)), np.arange(2, dtype=np.int32)
+    join_partners(np.arange(0), numbers, ones, ones, table, Objective(UNIT).goal, Scoring(), numbers)

@@ -10,7 +10,7 @@ from . import policy, settings
 from .coarsen.contraction import contract
 from .initial.counting import absorb_small_groups
 from .initial.merging import Merger
-from .labels import count_labels, fill_empty, label_dtype, relabel
+from .labels import count_labels, fill_empty, in_common_type, label_dtype, relabel
 from .level import Level
 from .policy import Problem
 from .refine.pieces import find_pieces
@@ -99,6 +99,7 @@ def _prepare(problem: Problem, stage: Stage, rng: np.random.Generator) -> Steps[
 
 def _mover(problem: Problem, name: str, labels: np.ndarray, k: int) -> Steps[Mover]:
     objective, shape = problem.named(name, k), problem.shape
+    labels = in_common_type(labels, shape.is_whole)
     totals = (yield from sum_sets(Level(shape), objective, labels, k)).totals
     mover = Mover(shape, objective, problem.constraints, labels, totals)
     yield from mover.mend_sizes(objective.least_gain(problem.survey, shape))

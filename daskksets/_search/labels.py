@@ -9,6 +9,11 @@ def label_dtype(k: int) -> np.dtype:
     return np.dtype(np.uint8 if k <= 1 << 8 else np.uint16 if k <= 1 << 16 else np.int32)
 
 
+def in_common_type(labels: np.ndarray, is_small: bool) -> np.ndarray:
+    """For a small graph, labels of two bytes at least. So its fit compiles each kernel for one type only."""
+    return labels.astype(np.uint16) if is_small and labels.itemsize == 1 else labels
+
+
 def random_labels(n: int, k: int, rng: np.random.Generator) -> np.ndarray:
     """Sets of equal size, so none is empty; among very many points, of nearly equal size."""
     if n > max(_AT_ONCE, 1000 * k):  # shuffling is ten times slower

@@ -7,6 +7,7 @@ import numpy as np
 from .._kernels.move_rule import SIZE, T
 from .._kernels.totals import LOOPS, ROW_SUM, add_totals
 from .._runtime import Block, Shape, Steps
+from .labels import in_common_type
 from .level import Level
 from .objective import Objective
 
@@ -30,6 +31,7 @@ class SetSums(NamedTuple):
 
 def sum_sets(level: Level, objective: Objective, labels: np.ndarray, k: int, typical: int = 0) -> Steps[SetSums]:
     """Every partition reports on each set that it has points in. Where those reports are many, they come in turns."""
+    labels = in_common_type(labels, level.shape.is_whole)
     shared, partitions, parts = (objective.rule, labels, k, typical), level.shape.partitions, []
     turns = min(-(-count_reports(level.shape, k) // REPORTS_AT_ONCE), len(partitions))
     for turn in range(turns):

@@ -54,7 +54,7 @@ def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | 
 def _add_up(block: Block, keys: np.ndarray, groups: np.ndarray, m: int, keeps_loops: bool) -> Block:
     room = len(block.indices) + len(keys) + 1  # pages that stay unwritten cost nothing
     indices, data = np.empty(room, np.uint32), np.empty(room, block.data.dtype)
-    indptr = contract_rows(*block.csr, keys, groups, m, keeps_loops, indices, data)
+    indptr = contract_rows(*block.csr, keys, groups, m, keeps_loops, indices, data).copy()
     indices.resize(indptr[-1], refcheck=False)
     data.resize(indptr[-1], refcheck=False)
     return Block(block.start if groups is _AS_THEY_ARE else 0, indptr, indices, data)

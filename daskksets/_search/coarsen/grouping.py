@@ -152,7 +152,8 @@ class _Moves:
             elif rows is None:
                 rows = np.arange(block.stop - block.start, dtype=np.int32)
             state = level.part(self._points, number), self._rule, self.groups, self.table.copy(), self._within
-            return group_rows(*block.csr, rows, *state, self._forces, (self._unused[number], self._last[number]))
+            moves = group_rows(*block.csr, rows, *state, self._forces, (self._unused[number], self._last[number]))
+            return moves[0].copy(), moves[1].copy(), moves[2].copy()  # without the room for every row
 
         for batch in level.batches(self._rng):
             for number, moves in zip(batch, (yield from level.each("group", move, batch)), strict=True):

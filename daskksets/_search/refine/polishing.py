@@ -6,6 +6,7 @@ from ..._kernels.move_rule import SIZE, UNIT
 from ..._kernels.sweep import EVERY_ROW, STALE_ROWS, sweep_rows
 from ..._runtime import Block, Steps
 from .. import settings
+from ..labels import in_common_type
 from ..level import Level
 from ..objective import Objective
 from ..totals import sum_sets
@@ -30,6 +31,7 @@ def polish(
     In memory, each sweep visits the points near the last one's moves. Otherwise the partitions take turns in batches,
     each seeing its own moves alone, and the totals are near the truth only.
     """
+    given, labels = labels, in_common_type(labels, level.block is not None)
     totals = (yield from sum_sets(level, objective, labels, k)).totals
     is_whole = (level.outside == 0) & (level.loops >= 0)
     pinned = np.packbits(is_whole, bitorder="little")
@@ -60,6 +62,7 @@ def polish(
 
     if level.block is not None:
         yield from level.each("refine", sweep_whole)
+        given[:] = labels
         return
     for _ in range(sweeps or settings.BATCHED_SWEEPS):
         moved = 0
