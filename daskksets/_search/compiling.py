@@ -19,6 +19,7 @@ from .._kernels.move_rule import UNIT
 from .._kernels.sweep import sweep_rows
 from .._memory import MiB, usable_cores
 from .._runtime import Block, run_here
+from .initial.merging import Merger
 from .level import Level
 from .objective import Objective
 from .refine.polishing import polish
@@ -56,3 +57,4 @@ def use_kernels() -> None:
     run_here(polish(level, Objective(UNIT), np.arange(2, dtype=np.uint8), 2, np.random.default_rng(0)))
     table, numbers = np.ones((2, 5)), np.arange(2, dtype=np.int32)
     join_partners(np.arange(0), numbers, ones, ones, table, Objective(UNIT).goal, Scoring(), numbers)
+    run_here(Merger(level, Objective(UNIT)).round(Scoring(), 1))

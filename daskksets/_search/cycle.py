@@ -44,7 +44,7 @@ class Cycle:
         if self.is_dense or (best.is_clean and (self.k is not None or self.is_mesh)):
             return best
         if self.k is not None:
-            return (yield from self._combine(level, [best, *others], rng)) if level.is_input else best
+            return (yield from self._combine(level, [best, *others], rng)) if self.runs > 2 else best
         if not best.is_clean:
             return best._replace(doubt=doubt_of_runs(level, best, others))
         # A clean cut joins sets. That is right for the pieces of a blob, but a component may hold real clusters.
@@ -79,8 +79,7 @@ class Cycle:
             return best
         coarse = yield from contract(level, groups, m, self.objective.rule)
         sets = (yield from replace(self, seeks_clean_cut=False)._ranked_runs(coarse, rng))[0]
-        improve = self._improve if self.passes > 1 else self._refine
-        sets = yield from improve(level, sets._replace(labels=sets.labels[groups]), rng)
+        sets = yield from self._improve(level, sets._replace(labels=sets.labels[groups]), rng)
         return sets if (yield from self._value(level, sets)) > (yield from self._value(level, best)) else best
 
     def _value(self, level: Level, sets: Sets) -> Steps[float]:

@@ -165,3 +165,33 @@ def test_distances_that_rounding_took_below_zero_count_as_zero(levels):
     distances = cdist(*[np.vstack([vectors, vectors[0]])] * 2).astype(np.float32)
     distances[0, -1] = distances[-1, 0] = -1e-7
     assert match(np.append(classes, 0), daskksets.fit(levels(distances), 3, kind="distance").labels) == 1
+
+
+def beside(first, second):
+    """Two graphs and their classes as one, with no edge between them."""
+    return sp.block_diag([first[0], second[0]], format="csr"), np.append(first[1], second[1] + first[1].max() + 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_second_component_hides_no_cluster_of_the_first(seed):
+    matrix, classes = beside(communities(falling(5000, 12), mix=0.3, seed=seed, **SOCIAL), communities([400]))
+    assert match(classes, daskksets.fit(matrix, "auto").labels) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_component_that_became_one_group_keeps_its_set(seed):
+    matrix, classes = beside(shapes.neighbours([6000, 1000], seed=seed), cliques([12, 30]))
+    assert match(classes, daskksets.fit(matrix, 4).labels) == pytest.approx(1, abs=0.01)
+
+
+def test_a_free_k_gives_no_twig_a_set():
+    matrix, classes = communities([600] * 4, mix=0.05)
+    path, roots = sp.eye_array(4, k=1), np.arange(0, 2400, 40)
+    twigs = sp.block_diag([path + path.T] * len(roots))
+    stems = sp.coo_array((np.ones(len(roots)), (roots, 4 * np.arange(len(roots)))), (2400, twigs.shape[0]))
+    result = daskksets.fit(sp.block_array([[matrix, stems], [stems.T, twigs]]), "auto")
+    assert (result.k, match(classes, result.labels[:2400])) == (4, pytest.approx(1, abs=0.01))
+
+
+def test_a_free_k_cuts_a_single_map_into_large_regions():
+    assert np.median(daskksets.fit(shapes.towns([150])[0], "auto").sizes) > 200
