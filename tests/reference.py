@@ -35,13 +35,13 @@ def distances(n, seed, centres=4):
     return np.linalg.norm(points[:, None] - points, axis=2), points
 
 
-def likelihood(g, labels):
+def likelihood(g, labels, k=None):
     """Each set's inner weight as a Poisson count, against 1 − 1/K of what chance gives, less a cost for the labels."""
     links = g - np.diag(np.diag(g))
     if not (whole := links.sum()):
         return 0.0
     degree, total = np.count_nonzero(g) / g.any(axis=1).sum(), 0.0
-    rate = 1 - 1 / max(len(np.unique(labels)), 2)
+    rate = 1 - 1 / max(k or len(np.unique(labels)), 2)
     for label in np.unique(labels):
         inside = np.asarray(labels) == label
         found, weight = links[inside][:, inside].sum(), links[inside].sum()

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._kernels.merging import Scoring
 from .._kernels.move_rule import SIZE, T
 from .._runtime import Milestone, Shape, Steps
 from . import policy, settings
@@ -130,18 +131,26 @@ def _survives_trial(problem: Problem, mover: Mover, start: np.ndarray) -> Steps[
 def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bool]]:
     """Make each connected piece of a set a set, and settle again, until none is in pieces.
 
-    `min_size` comes first, so it is also returned whether some set is left in pieces.
+    At first, small pieces join a neighbour instead. `min_size` comes first, so it is also returned whether some set
+    is left in pieces.
     """
     limits, level = problem.constraints, Level(problem.shape)
     likelihood = problem.named("likelihood", 1)
-    for _ in range(_ABSORBING_ROUNDS if limits.min_size else settings.SETTLING_ROUNDS):
+    for number in range(_ABSORBING_ROUNDS if limits.min_size else settings.SETTLING_ROUNDS):
         k = mover.totals.shape[1]
         pieces, count = yield from find_pieces(mover.labels, k)
-        if (in_pieces := count > k) and limits.min_size:
+        if not (in_pieces := count > k):
+            break
+        if number < _ABSORBING_ROUNDS:
             merger = Merger((yield from contract(level, pieces, count, likelihood.rule)), likelihood)
-            yield from absorb_small_groups(merger, limits)
+            owners = np.empty(count, mover.labels.dtype)
+            owners[pieces] = mover.labels
+            is_splinter = merger.top.sizes < settings.STRAY_SHARE * mover.totals[SIZE, owners]
+            yield from merger.round(Scoring(True, float(limits.max_size or np.inf)), count, only=is_splinter)
+            if limits.min_size:
+                yield from absorb_small_groups(merger, limits)
             pieces, count = relabel(pieces, merger.groups), merger.top.n
-        if count == k or limits.nearest_count(level.n, count) != count:
+        if limits.nearest_count(level.n, count) != count:
             break
         mover = yield from _mover(problem, name, pieces.astype(label_dtype(count)), count)
         del pieces

@@ -78,10 +78,10 @@ def has_real_subsets(level: Level, clean: Sets, finer: Sets, other: Sets) -> Ste
     """Whether the sets into which `finer` divides the `clean` ones mean something.
 
     A blob falls into pieces that are alike in weight or in how much of it leads outside, and the `other` run finds
-    different ones.
+    different ones. Runs from a coarse level share their groups, so that they agree says little.
     """
     divided = _sizes(level) * ~_recurs(level, clean, finer)
-    if 2 * divided @ _recurs(level, finer, other) > divided.sum():
+    if level.is_input and 2 * divided @ _recurs(level, finer, other) > divided.sum():
         return True
     inside, weights = (yield from sum_sets(level, Objective(LINKS), finer.labels, finer.k)).totals[[T, W]]
     divided *= weights[finer.labels] > inside[finer.labels]

@@ -54,9 +54,12 @@ def finest_gap(
     for made in np.flatnonzero(heights[:-1] >= settings.GAP * heights[1:]):
         names = merger.cut(order[: made + 1])
         sizes = np.bincount(names, level.sizes)
-        before, after = heights[made : made + 2] / (
-            heights[made] if is_mesh else 1
-        )  # all its cuts lie far below chance
+        before, after = heights[made : made + 2]
+        if is_mesh:  # all its cuts lie far below chance, and it has dead ends of every size
+            sides = sizes[names[merger.pairs[order[made + 1 : made + 2]]]].ravel()
+            if len(sides) and sides.min() < settings.CRUMBS * sides.max():
+                continue
+            before, after = 1.0, after / before
         if is_gap(before, after, np.append(sizes[sizes >= settings.STRAY_SIZE], 1e-9)):
             return names
     return None

@@ -50,6 +50,8 @@ def test_one_merge_at_a_time_is_the_best_of_all_linked_pairs(g, name, entries):
     def score(groups, a, b):
         if name == "linkage":
             return g[groups == a][:, groups == b].sum() / g[groups == a].sum() / g[groups == b].sum()
+        if name == "likelihood":  # whose rate follows the K that is sought
+            return reference.likelihood(g, np.where(groups == a, b, groups), 2) - reference.likelihood(g, groups, 2)
         return reference.objective(g, np.where(groups == a, b, groups), name) - reference.objective(g, groups, name)
 
     by_linkage = name == "linkage"
