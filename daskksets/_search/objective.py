@@ -85,6 +85,13 @@ class Objective:
         return cls(LIKELIHOOD, rate / whole, cost, -cost * math.log(rate) * (survey.linked > 0), 1 / whole)
 
     @property
+    def cautious(self) -> "Objective":
+        """Modularity in place of the likelihood, which would move a tight piece of a large cluster into any small set."""
+        if self.rule != LIKELIHOOD:
+            return self
+        return Objective(LINKS, self.scale, _FLAT / self.scale, scale=_FLAT)
+
+    @property
     def goal(self) -> Goal:
         """As the kernels take it."""
         return self.rule, self.c, self.lam

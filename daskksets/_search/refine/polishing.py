@@ -31,6 +31,8 @@ def polish(
     In memory, each sweep visits the points near the last one's moves. Otherwise the partitions take turns in batches,
     each seeing its own moves alone, and the totals are near the truth only.
     """
+    if level.block is None and not level.is_input:  # heavy points move at once, and none sees what the others do
+        objective = objective.cautious
     given, labels = labels, in_common_type(labels, level.block is not None)
     totals = (yield from sum_sets(level, objective, labels, k)).totals
     is_whole = (level.outside == 0) & (level.loops >= 0)
