@@ -41,7 +41,7 @@ class Cycle:
         if level.block is None or self.runs == 0:
             return (yield from self._solve(level, rng))
         best, *others = yield from self._ranked_runs(level, rng)
-        if self.is_dense or (best.is_clean and (self.k is not None or self.is_mesh)):
+        if (self.is_dense and self.k is None) or (best.is_clean and (self.k is not None or self.is_mesh)):
             return best
         if self.k is not None:
             return (yield from self._combine(level, [best, *others], rng)) if self.runs > 2 else best
@@ -79,7 +79,8 @@ class Cycle:
             return best
         coarse = yield from contract(level, groups, m, self.objective.rule)
         sets = (yield from replace(self, seeks_clean_cut=False)._ranked_runs(coarse, rng))[0]
-        sets = yield from self._improve(level, sets._replace(labels=sets.labels[groups]), rng)
+        improve = self._refine if self.is_dense else self._improve
+        sets = yield from improve(level, sets._replace(labels=sets.labels[groups]), rng)
         return sets if (yield from self._value(level, sets)) > (yield from self._value(level, best)) else best
 
     def _value(self, level: Level, sets: Sets) -> Steps[float]:
