@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._kernels.move_rule import STRENGTH, T, W
+from .._kernels.move_rule import LIKELIHOOD, STRENGTH, T, W
 from .._runtime import Milestone, Steps
 from . import policy, settings
 from .initial.annealing import Annealer
@@ -122,6 +122,8 @@ def _cuts_little(level: Level, problem: Problem, stage: Stage) -> Steps[bool]:
 def _better(level: Level, problem: Problem, *stages: Stage) -> Steps[Stage]:
     """A clean cut, or else the stage with the higher objective."""
     objective, ranks = policy.guide(problem), []
+    if objective.rule == LIKELIHOOD:  # that of a large K charges so much for labels that a giant beats faint clusters
+        objective = Objective.likelihood(problem.survey, 2)
     for stage in stages:
         totals = (yield from sum_sets(level, objective, stage.labels, stage.found.k)).totals
         ranks.append((stage.is_clean, objective.value(totals)))
