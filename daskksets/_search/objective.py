@@ -86,7 +86,7 @@ class Objective:
 
     @property
     def cautious(self) -> "Objective":
-        """Modularity in place of the likelihood, which would move a tight piece of a large cluster into any small set."""
+        """Modularity in place of the likelihood, which moves a tight piece of a large cluster into any small set."""
         if self.rule != LIKELIHOOD:
             return self
         return Objective(LINKS, self.scale, _FLAT / self.scale, scale=_FLAT)

@@ -118,8 +118,8 @@ degree. The second share of what a set could keep is no luck at any degree."""
 SAME_SET, RECURRING = 0.9, 0.04
 """Two runs have found the same set above this F1 score. Real networks have over this share of their points in such."""
 EVEN_WEIGHTS, EVEN_LEAKS = 0.45, 0.07
-"""Among a blob's pieces, the logarithm of the weight, or of the share that leads outside, has a standard deviation below
-this. Real clusters vary more in both."""
+"""Among a blob's pieces, the logarithm of the weight, or of the share that leads outside, has a standard deviation
+below this. Real clusters vary more in both."""
 LUCKY_EDGES = 9.0
 """A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times, a lower bound."""
 SEALED = 0.005
