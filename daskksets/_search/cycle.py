@@ -44,7 +44,8 @@ class Cycle:
         if (self.is_dense and self.k is None) or (best.is_clean and (self.k is not None or self.is_mesh)):
             return best
         if self.k is not None:
-            return (yield from self._combine(level, [best, *others], rng)) if self.runs > 2 else best
+            combines = self.runs > 2 and not self._is_balancing
+            return (yield from self._combine(level, [best, *others], rng)) if combines else best
         if not best.is_clean:
             return best._replace(doubt=doubt_of_runs(level, best, others))
         # A clean cut joins sets. That is right for the pieces of a blob, but a component may hold real clusters.
@@ -75,7 +76,7 @@ class Cycle:
         best, groups = runs[0], np.zeros(level.n, np.int32)
         for sets in runs:
             groups[:] = np.unique(groups * np.int64(sets.k) + sets.labels, return_inverse=True)[1]
-        if (m := int(groups.max()) + 1) <= best.k or self._is_balancing:
+        if (m := int(groups.max()) + 1) <= best.k:
             return best
         coarse = yield from contract(level, groups, m, self.objective.rule)
         sets = (yield from replace(self, seeks_clean_cut=False)._ranked_runs(coarse, rng))[0]
@@ -181,7 +182,9 @@ class Cycle:
             yield from balance(level, self.grouping.survey, self.limits, sets.labels, sets.k, rng)
         elif not self._keeps_sizes:
             may_empty = self.k is None and level.is_input  # on a coarse level that would be a merge
-            yield from polish(level, sets.objective, sets.labels, sets.k, rng, None, may_empty, sets.is_clean)
+            yield from polish(
+                level, sets.objective, sets.labels, sets.k, rng, may_empty=may_empty, is_clean=sets.is_clean
+            )
             if self.k is None:
                 sets = sets._replace(k=compact(sets.labels, sets.k))
         return sets
