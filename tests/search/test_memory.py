@@ -109,7 +109,7 @@ def test_a_point_takes_at_most_ten_bytes_and_a_fit_no_more_than_it_declares(init
     monkeypatch.setattr(settings, "REGROUPS", 1)
     monkeypatch.setattr(ThreadEngine, "__init__", lambda *given: begin(*given) or tracemalloc.reset_peak())
     call, peaks = {"init": init, "n_init": 1, "max_sweeps": 1, "n_threads": 1}, []
-    daskksets.fit(shapes.towns([40, 40])[0], 2, **call)  # loading a kernel allocates too
+    daskksets.fit(chains[0], 2, **call)  # loading a kernel allocates too, and a small graph loads other ones
     for graph in chains:
         tracemalloc.start()
         try:
