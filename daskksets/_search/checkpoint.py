@@ -13,6 +13,7 @@ import numpy as np
 from .._errors import StoreError, blaming
 from .._store.group import FORMAT_VERSION, check_version, seal
 from .._store.location import StrPath
+from .._store.npy import read_arrays
 from .._store.staging import is_draft, replacing_file
 from .descent import Descent
 from .labels import label_dtype
@@ -62,8 +63,8 @@ class Checkpoint:
             return None
         cure = "Delete it, and that restart will begin again."
         with blaming(f"{file} is damaged", cure, Exception, error=StoreError):  # zip and npy raise almost anything
-            with np.load(file, allow_pickle=False) as saved:
-                facts, labels, totals = json.loads(saved["facts"].tobytes()), saved["labels"], saved["totals"]
+            saved = read_arrays(file)
+            facts, labels, totals = json.loads(saved["facts"].tobytes()), saved["labels"], saved["totals"]
             found = Findings(**facts.get("found", {"k": self._k or int(labels.max()) + 1, "start": start}))
             fits = labels.shape == (self.call["n"],) and labels.min() >= 0 and labels.max() < found.k
             if not fits or (facts["seal"], facts["restart"]) != (self._seal, restart):

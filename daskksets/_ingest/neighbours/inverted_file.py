@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._store.npy import read_arrays
 from .groups import files_of
 from .nearest import NONE, Nearest, Visit, k_means, means, nearest_centroid
 from .plan import Plan, Runner
@@ -76,7 +77,7 @@ class Index:
 
     @classmethod
     def load(cls, scratch: Scratch) -> "Index":
-        parts = dict(np.load(io.BytesIO(scratch.location.read("index"))))
+        parts = read_arrays(io.BytesIO(scratch.location.read("index")))
         return cls(sketch_width=int(parts.pop("sketch_width")), **parts)
 
     def group_of_cells(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """`.npy` arrays and scipy's `.npz`, read in pieces. Nothing is ever unpickled."""
 
+import io
 import math
 import tokenize
 import zipfile
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..._errors import blaming
+from ..._store.npy import PARSING
 from ..io.files import COPY_AGAIN, DAMAGE, File
 from ..io.spill import Spill
 from ..job import BATCH, Job
@@ -18,6 +20,8 @@ from ..source import Source
 from . import arrays
 from .edge_index import edge_index_source, is_edge_index
 from .opened import Opened
+
+_LONGEST_HEADER = 1 << 20
 
 
 class Stream:
@@ -28,7 +32,10 @@ class Stream:
         bad_header = ValueError, SyntaxError, TypeError, tokenize.TokenError
         with blaming(f"{name} is not a NumPy array file", COPY_AGAIN, *bad_header, *DAMAGE):
             reader = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-            self.shape, self.by_column, self.dtype = reader(file)
+            length = file.read(2 if reader is npy.read_array_header_1_0 else 4)
+            header = io.BytesIO(length + file.read(min(int.from_bytes(length, "little"), _LONGEST_HEADER)))
+            with PARSING:  # not held while reading, since a pipe may keep its reader waiting
+                self.shape, self.by_column, self.dtype = reader(header)
         if self.dtype.hasobject:
             raise ValueError(
                 f"{name} holds pickled Python objects, which are never loaded. "
@@ -129,7 +136,8 @@ class Archive:
         self._job.reserve({"for the matrix": 2 * sum(sizes)})
         assert self._zip.fp is not None
         self._zip.fp.seek(0)
-        return scipy.sparse.load_npz(self._zip.fp)
+        with PARSING:
+            return scipy.sparse.load_npz(self._zip.fp)
 
 
 def read_npz(opened: Opened) -> Source:
