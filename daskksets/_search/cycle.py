@@ -11,7 +11,7 @@ from . import settings
 from .coarsen.contraction import contract
 from .coarsen.grouping import Grouping
 from .initial.clean_cuts import clean_cut
-from .initial.counting import Look, count_sets
+from .initial.counting import count_sets
 from .initial.merging import merge_down
 from .labels import compact, label_dtype, random_labels, relabel
 from .level import Level
@@ -46,11 +46,12 @@ class Cycle:
         if self.k is not None:
             combines = self.runs > 2 and not self._is_balancing
             return (yield from self._combine(level, [best, *others], rng)) if combines else best
-        if not best.is_clean:
+        if best.finer is None:
             return best._replace(doubt=doubt_of_runs(level, best, others))
         # A clean cut joins sets. That is right for the pieces of a blob, but a component may hold real clusters.
-        finer, other = yield from replace(self, runs=2, passes=1, seeks_clean_cut=False)._ranked_runs(level, rng)
-        return finer if (yield from has_real_subsets(level, best, finer, other)) else best
+        if (yield from has_real_subsets(level, self.grouping.survey, best, best.finer, others)):
+            return (yield from self._improve(level, best.finer, rng))
+        return best._replace(finer=None)
 
     def _ranked_runs(self, level: Level, rng: np.random.Generator) -> Steps[list[Sets]]:
         """The sets of each run, the best first."""
@@ -95,8 +96,7 @@ class Cycle:
         cycle = replace(self, grouping=grouping)
         if m == level.n and not level.is_input:  # so it is time to merge
             if k is None:
-                look = Look(self.is_dense, self.is_mesh, self.seeks_clean_cut)
-                sets = yield from count_sets(level, objective, survey, self.limits, look, rng)
+                sets = yield from count_sets(level, objective, survey, self.limits, self.is_dense, self.is_mesh, rng)
                 return (yield from self._refine(level, sets, rng))
             if level.n <= k:
                 return Sets(np.arange(level.n, dtype=label_dtype(k)), k, objective)
@@ -118,6 +118,8 @@ class Cycle:
         if groups.max() == len(sets.labels):
             labels = _with_strays(level, np.append(sets.labels, sets.k)[groups], sets.k)
         else:
+            if sets.finer:
+                sets = sets._replace(finer=sets.finer._replace(labels=sets.finer.labels[groups]))
             labels = relabel(groups, sets.labels)
         del groups
         return (yield from self._refine(level, sets._replace(labels=labels), rng))
@@ -186,7 +188,8 @@ class Cycle:
                 level, sets.objective, sets.labels, sets.k, rng, may_empty=may_empty, is_clean=sets.is_clean
             )
             if self.k is None:
-                sets = sets._replace(k=compact(sets.labels, sets.k))
+                finer = sets.finer and (yield from self._refine(level, sets.finer, rng))
+                sets = sets._replace(k=compact(sets.labels, sets.k), finer=finer)
         return sets
 
     @property

@@ -69,39 +69,41 @@ def doubt_of_network(level: Level, sets: Sets, survey: Survey) -> Steps[str]:
 
 def doubt_of_runs(level: Level, best: Sets, others: list[Sets]) -> str:
     """Why these sets may be arbitrary, or nothing. Each run cuts a round blob into tight sets of its own."""
-    recurring = [np.average(_recurs(level, best, other), weights=_sizes(level)) for other in others]
+    recurring = [np.average(_agreement(level, best, one) > settings.SAME_SET, weights=_sizes(level)) for one in others]
     is_arbitrary = sum(recurring) < settings.RECURRING * len(others)
     return "independent runs of the search have hardly a set in common" if is_arbitrary else ""
 
 
-def has_real_subsets(level: Level, clean: Sets, finer: Sets, other: Sets) -> Steps[bool]:
+def has_real_subsets(level: Level, survey: Survey, clean: Sets, finer: Sets, others: list[Sets]) -> Steps[bool]:
     """Whether the sets into which `finer` divides the `clean` ones mean something.
 
-    A blob falls into pieces that are alike in weight or in how much of it leads outside, and the `other` run finds
-    different ones. Runs from a coarse level share their groups, so that they agree says little.
+    A group without inner structure falls into pieces that are no tighter than luck. Those of a blob are tight, but
+    alike in weight and in how much of it leads outside, and the other runs find different ones. Runs from a coarse
+    level share their groups, so that they agree says little.
     """
-    divided = _sizes(level) * ~_recurs(level, clean, finer)
-    if level.is_input and 2 * divided @ _recurs(level, finer, other) > divided.sum():
-        return True
-    inside, weights = (yield from sum_sets(level, Objective(LINKS), finer.labels, finer.k)).totals[[T, W]]
-    divided *= weights[finer.labels] > inside[finer.labels]
+    totals = (yield from sum_sets(level, Objective(LINKS), finer.labels, finer.k)).totals
+    inside, weights, totals[SIZE] = totals[T], totals[W], np.bincount(finer.labels, _sizes(level), finer.k)
+    divided = _sizes(level) * (_agreement(level, clean, finer) <= settings.SAME_SET) * (weights > inside)[finer.labels]
+    if 2 * divided @ _are_lucky(totals, survey)[finer.labels] >= divided.sum():
+        return False
+    agreement = np.mean([divided @ _agreement(level, finer, other.finer or other) for other in others]) / divided.sum()
 
     def spread(values: np.ndarray) -> float:
         logs = np.log(np.maximum(values, 1e-300))[finer.labels]
         usual = np.bincount(clean.labels, divided * logs) / np.maximum(np.bincount(clean.labels, divided), 1)
-        return float(divided @ (logs - usual[clean.labels]) ** 2 / max(divided.sum(), 1)) ** 0.5
+        return float(divided @ (logs - usual[clean.labels]) ** 2 / divided.sum()) ** 0.5
 
-    leaks = 1 - inside / np.maximum(weights, 1e-300)
-    return spread(weights) > settings.EVEN_WEIGHTS and spread(leaks) > settings.EVEN_LEAKS
+    variety = spread(weights) + spread(1 - inside / np.maximum(weights, 1e-300))
+    return variety > settings.BLOB_VARIETY or (level.is_input and bool(agreement > settings.BLOB_AGREEMENT))
 
 
-def _recurs(level: Level, sets: Sets, other: Sets) -> np.ndarray:
-    """For each point, whether its set is nearly one of `other`."""
+def _agreement(level: Level, sets: Sets, other: Sets) -> np.ndarray:
+    """For each point, the F1 score of its set against the most similar one of `other`."""
     import scipy.sparse
 
-    shared = scipy.sparse.csr_array((_sizes(level), (sets.labels, other.labels))).tocoo()
-    scores = 2 * shared.data / (shared.sum(axis=1)[shared.row] + shared.sum(axis=0)[shared.col])
-    return np.isin(sets.labels, shared.row[scores > settings.SAME_SET])
+    shared, best = scipy.sparse.csr_array((_sizes(level), (sets.labels, other.labels))).tocoo(), np.zeros(sets.k)
+    np.maximum.at(best, shared.row, 2 * shared.data / (shared.sum(axis=1)[shared.row] + shared.sum(axis=0)[shared.col]))
+    return best[sets.labels]
 
 
 def _sizes(level: Level) -> np.ndarray:

@@ -15,3 +15,4 @@ class Sets(NamedTuple):
     objective: Objective  # by which they are refined
     is_clean: bool = False  # a clean cut, which no other run can better
     doubt: str = ""  # if K was free: why the graph seems to have no clear structure
+    finer: "Sets | None" = None  # if K was free: the sets that a clean cut has joined

@@ -88,6 +88,8 @@ neighbours would swap places for ever; with many, workers would wait."""
 
 ROUND_SHARE = 0.4
 """The share of the groups that may merge in one round. Fewer would follow the greedy order more closely, at a cost."""
+MERGING_SWEEPS = 3
+"""The most sweeps that refine the groups at each halving. The pieces of a group without structure never settle."""
 SURE = 4.0
 """A group that keeps the share c of its weight inside merges early only over a link whose surprise is this · c² · ln m.
 No pair among m complete groups reaches that by luck, while the pieces of a cluster need hardly any."""
@@ -117,9 +119,9 @@ LUCKY_TIGHTNESS, SURE_TIGHTNESS = 1.12, 0.7
 degree. The second share of what a set could keep is no luck at any degree."""
 SAME_SET, RECURRING = 0.9, 0.04
 """Two runs have found the same set above this F1 score. Real networks have over this share of their points in such."""
-EVEN_WEIGHTS, EVEN_LEAKS = 0.45, 0.07
-"""Among a blob's pieces, the logarithm of the weight, or of the share that leads outside, has a standard deviation
-below this. Real clusters vary more in both."""
+BLOB_VARIETY, BLOB_AGREEMENT = 0.66, 0.82
+"""Among a blob's pieces, the standard deviations of the logarithms of the weight and of the share that leads outside
+add up to less than this. And their mean F1 score against another run's is below that. Real clusters pass one bar."""
 LUCKY_EDGES = 9.0
 """A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times, a lower bound."""
 SEALED = 0.005

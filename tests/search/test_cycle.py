@@ -179,6 +179,19 @@ def test_a_second_component_hides_no_cluster_of_the_first(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+def test_a_second_component_hides_no_clusters_of_one_size(seed):
+    matrix, classes = beside(communities([60] * 10, mix=0.3, seed=seed), communities([50]))
+    assert match(classes, daskksets.fit(matrix, "auto").labels) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_free_k_keeps_a_giant_whole_whose_pieces_are_luck(seed):
+    matrix, classes = communities([10000, 3000, 300, 40], mix=0.05, degree=12, seed=seed)
+    result = daskksets.fit(matrix, "auto")
+    assert (result.k, match(classes, result.labels)) == (4, pytest.approx(1, abs=0.02))
+
+
+@pytest.mark.parametrize("seed", range(3))
 def test_a_component_that_became_one_group_keeps_its_set(seed):
     matrix, classes = beside(shapes.neighbours([6000, 1000], seed=seed), cliques([12, 30]))
     assert match(classes, daskksets.fit(matrix, 4).labels) == pytest.approx(1, abs=0.01)

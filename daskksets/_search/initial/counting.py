@@ -1,7 +1,5 @@
 """How many sets a graph has, from the merges of its coarsest level."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._kernels.merging import Scoring
@@ -17,23 +15,32 @@ from .clean_cuts import finest_gap
 from .merging import Merger, sure_links
 
 
-class Look(NamedTuple):
-    """How the sets are to be counted."""
-
-    is_dense: bool
-    is_mesh: bool
-    seeks_clean_cut: bool
-
-
 def count_sets(
-    level: Level, objective: Objective, survey: Survey, limits: Constraints, look: Look, rng: np.random.Generator
+    level: Level,
+    objective: Objective,
+    survey: Survey,
+    limits: Constraints,
+    is_dense: bool,
+    is_mesh: bool,
+    rng: np.random.Generator,
 ) -> Steps[Sets]:
-    """The isolated points share a set, as far as `limits` allow."""
+    """A gap among the merges beyond those that chance allows makes a clean cut."""
     most_size, merger = float(limits.max_size or np.inf), Merger(level, objective)
-    if look.is_dense:
-        groups, is_clean, doubt = yield from _by_silhouette(merger, survey, most_size)
-    else:
-        groups, is_clean, doubt = yield from _by_chance(merger, survey, most_size, look, rng)
+    if is_dense:
+        groups, doubt = yield from _by_silhouette(merger, survey, most_size)
+        return (yield from _as_sets(merger, groups, limits))._replace(doubt=doubt)
+    yield from _merge_beyond_chance(merger, survey, most_size, is_mesh, rng)
+    groups, top = merger.groups, merger.top
+    sets = yield from _as_sets(merger, groups.copy(), limits)
+    if survey.is_signed or (names := (yield from finest_gap(top, sets.objective, survey, most_size, is_mesh))) is None:
+        return sets
+    clean = yield from _as_sets(merger, names[groups], limits)
+    return Sets(clean.labels, clean.k, Objective(STRENGTH), True, finer=None if is_mesh else sets)
+
+
+def _as_sets(merger: Merger, groups: np.ndarray, limits: Constraints) -> Steps[Sets]:
+    """The isolated points share a set, as far as `limits` allow."""
+    level, most_size = merger.base, float(limits.max_size or np.inf)
     if len(isolated := np.flatnonzero((level.outside == 0) & (level.loops == 0))):
         shares = np.cumsum(level.sizes[isolated]) - level.sizes[isolated]
         groups[isolated] = isolated[np.searchsorted(turns := shares // min(most_size, 2.0**62), turns)]
@@ -42,9 +49,7 @@ def count_sets(
         yield from merger.regroup(groups, k)
         yield from absorb_small_groups(merger, limits)
         groups, k = merger.groups, merger.top.n
-    return Sets(
-        groups.astype(label_dtype(k)), k, Objective(STRENGTH) if is_clean else merger.objective, is_clean, doubt
-    )
+    return Sets(groups.astype(label_dtype(k)), k, merger.objective)
 
 
 def absorb_small_groups(merger: Merger, limits: Constraints) -> Steps[None]:
@@ -55,13 +60,10 @@ def absorb_small_groups(merger: Merger, limits: Constraints) -> Steps[None]:
             pass
 
 
-def _by_chance(
-    merger: Merger, survey: Survey, most_size: float, look: Look, rng: np.random.Generator
-) -> Steps[tuple[np.ndarray, bool, str]]:
-    """Merge while some link is surely stronger than chance. A gap among the merges beyond that point overrules.
-
-    In a mesh all links are thin, so none needs to be sure.
-    """
+def _merge_beyond_chance(
+    merger: Merger, survey: Survey, most_size: float, is_mesh: bool, rng: np.random.Generator
+) -> Steps[None]:
+    """Merge while some link is surely stronger than chance. In a mesh all links are thin, so none needs to be sure."""
     base, before = merger.base, np.inf
     thin = min(settings.THIN_DEGREE, settings.THIN_SHARE * survey.degree) * survey.mean_entry
     while merger.top.n < before:
@@ -72,16 +74,11 @@ def _by_chance(
             merger.objective = Objective.modularity_of_links(survey, gamma)
         changes = {"least_ratio": gamma, "background": background, "given_inside": thin}
         for sure in sure_links(base, survey, most_size=most_size, **changes):
-            sure = sure._replace(least_surprise=-1.0) if look.is_mesh else sure
+            sure = sure._replace(least_surprise=-1.0) if is_mesh else sure
             while merger.top.n > before // 2 and (yield from merger.round(sure, base.n)):
                 pass
         if merger.top.n < before and most_size == np.inf:
             yield from merger.polish(rng)
-    groups, sets = merger.groups, merger.top
-    if survey.is_signed or not look.seeks_clean_cut:
-        return groups, False, ""
-    clean = yield from finest_gap(sets, merger.objective, survey, most_size, look.is_mesh)
-    return (groups, False, "") if clean is None else (clean[groups], True, "")
 
 
 def _background(groups: Level) -> float:
@@ -91,7 +88,7 @@ def _background(groups: Level) -> float:
     return float(np.clip(groups.outside.sum() / by_chance, 1e-3, 1.0)) if by_chance > 0 else 1.0
 
 
-def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, bool, str]]:
+def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, str]]:
     """Merge by Ward's rule, and take the number of sets at which the groups' mean silhouette is highest."""
     base, n, scores = merger.base, merger.base.sizes.sum(), {}
     # From each group to each other, the sum of the distances. Similarities count down from that of a point to itself.
@@ -109,11 +106,11 @@ def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tu
             widths = (other - own) / np.maximum(np.maximum(other, own), 1e-300) * (sizes[home] > 1)
             scores[len(sizes)] = float(widths @ base.sizes / n)
     if not scores:
-        return merger.cut(slice(None)), False, "it has too few points, or too few that are alike"
+        return merger.cut(slice(None)), "it has too few points, or too few that are alike"
     k, doubt = max(sorted(scores), key=scores.__getitem__), ""
     others = [score for count, score in scores.items() if count != k and count <= 4 * k + 8]
     flat = len(others) > 2 and scores[k] < min(2 * settings.WEAK_SILHOUETTE, 1.3 * float(np.median(others)))
     if scores[k] < settings.WEAK_SILHOUETTE or flat:
         doubt = f"its best mean silhouette is only {scores[k]:.2f}, and no number of sets stands out"
         k = max(sorted(scores)[:9], key=scores.__getitem__)
-    return merger.cut(slice(base.n - k)), False, doubt
+    return merger.cut(slice(base.n - k)), doubt

@@ -120,7 +120,7 @@ class Merger:
         """Move the base's points among the groups. The record of merges no longer holds."""
         m = self.top.n
         labels = self.groups.astype(label_dtype(m + 1))
-        yield from polish(self.base, self.objective, labels, m + int(labels.max() == m), rng)
+        yield from polish(self.base, self.objective, labels, m + int(labels.max() == m), rng, settings.MERGING_SWEEPS)
         groups = np.append(labels, m).astype(np.int32)
         m = compact(groups, m + 1) - 1
         yield from self.regroup(groups[:-1], m)
