@@ -1,6 +1,6 @@
 """Making a new graph from the partitions of another: each yields a piece, and the pieces are joined row by row."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
@@ -77,7 +77,7 @@ def shuffle(
         return [piece.take(ranges[number].start, ranges[number].stop) for piece in pieces]
 
     def join(number: int, parts: list[Rows]) -> tuple[int, Any]:
-        lengths, indices, data = _concatenated(parts)
+        lengths, indices, data = map(np.concatenate, zip(*parts, strict=True))
         parts.clear()
         indptr = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
         block, output = step.join(Block(made.starts[number], indptr, indices, data))
@@ -86,8 +86,8 @@ def shuffle(
 
     def join_wave(first: int) -> list[tuple[int, Any]]:
         waves = [share[first : first + _WAVE] for share in shares]
-        letters = team.swap([[_concatenated(collect(n)) for n in wave] if pieces else None for wave in waves])
-        mine = {n: [letter[at] for letter in letters if letter] for at, n in enumerate(waves[team.place])}
+        letters = team.swap([[collect(number) for number in wave] for wave in waves])
+        mine = {n: [rows for letter in letters for rows in letter[at]] for at, n in enumerate(waves[team.place])}
         del letters
         return cache.each_item(lambda number: join(number, mine[number]), waves[team.place])
 
@@ -98,8 +98,3 @@ def shuffle(
     entries, outputs = zip(*(one for theirs in team.swap([joined] * team.size) for one in theirs), strict=True)
     made.shape = Shape(step.rows, sum(entries), cache.reader.shape.dtype, tuple(made.starts))
     return made, list(outputs)
-
-
-def _concatenated(parts: Sequence[Rows]) -> Rows:
-    lengths, indices, data = map(np.concatenate, zip(*parts, strict=True))
-    return lengths, indices, data

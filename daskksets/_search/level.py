@@ -51,14 +51,18 @@ class Level:
 
     def batches(self, rng: np.random.Generator) -> list[list[int]]:
         """The partitions in a few random batches, each spread evenly over the graph, and so over the workers."""
-        total = len(self.shape.partitions)
-        count = min(int(np.clip(total // settings.PARTITIONS_PER_BATCH, *settings.BATCHES)), total)
+        total, count = len(self.shape.partitions), count_batches(self.shape)
         turns = rng.permuted(np.tile(np.arange(count), (-(-total // count), 1)), axis=1).ravel()[:total]
         return [np.flatnonzero(turns == turn).tolist() for turn in range(count)]
 
     def part(self, array: np.ndarray, number: int) -> np.ndarray:
         """A partition's part of an array that has an item for each point."""
         return array[self.shape.starts[number] : self.shape.starts[number + 1]]
+
+
+def count_batches(shape: Shape) -> int:
+    total = len(shape.partitions)
+    return min(int(np.clip(total // settings.PARTITIONS_PER_BATCH, *settings.BATCHES)), total)
 
 
 def input_level(shape: Shape) -> Steps[Level]:

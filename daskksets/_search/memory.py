@@ -7,6 +7,7 @@ from . import settings
 from .coarsen.grouping import seed_spacing
 from .cycle import dense_groups
 from .labels import label_dtype
+from .level import count_batches
 from .objective import Constraints
 from .policy import is_dense, most_sets
 from .refine.sweeps import proposal_budget
@@ -45,7 +46,7 @@ def search_memory(
         per_item = 3 * entry * in_memory + _PER_SET * min(8 * k, groups, in_memory // 8) + MiB
         if not shape.is_whole:  # or a partition's piece of the next level, or the pieces of one of its partitions
             per_item = max(per_item, 3 * entry * min(LARGEST, shape.size) + 24 * groups)
-        moves = _PER_MOVE * min(n // min(max(len(shape.partitions) // 16, 2), 8) + 1, n)
+        moves = _PER_MOVE * min(n // max(count_batches(shape), 2) + 1, n)
         spreading = 16 * min(n * k, settings.SPREAD_SCORES) + 3 * entry * in_memory if len(constraints.points) else 0
         passing = max(moves, _PER_PIECE * len(shape.partitions))  # while grouping, or while contracting
         stages.append((4 + 2 * label) * n + passing + _PER_GROUP * groups + entry * in_memory + spreading)

@@ -19,7 +19,7 @@ from ..cache import find_cache
 from ..engine import Cancelled
 
 _HANDLER = "daskksets_deliver"
-_INLINE_BYTES = 1 << 22  # a larger message goes as a frame of its own, which is not copied
+_INLINE_BYTES = 1 << 16  # a larger message goes as a frame of its own, which is not copied
 _POLL = 0.1
 
 
@@ -119,7 +119,7 @@ class Exchange:
                 raise PeerLost("a connection between workers broke")
 
     async def _post(self, letter: bytes, number: int, places: Sequence[int]) -> None:
-        body = letter if len(letter) <= _INLINE_BYTES else to_serialize(letter)
+        body = letter if len(letter) <= _INLINE_BYTES else to_serialize(memoryview(letter))
         message = {"run": self._run, "attempt": self._attempt, "number": number, "sender": self.place, "letter": body}
         async with self._in_turn:
             await asyncio.gather(*(self._connect(place) for place in places if place not in self._connections))
