@@ -29,6 +29,7 @@ from ..text.layout import (
 )
 from ..text.lines import BLANKS, Text, span_blocks
 from ..text.python_literals import unwrap_literals
+from ..value_names import LOG_CURE
 from .opened import Opened
 
 _TINY_EXPONENT, _WIDE_DECADES = 40, 12
@@ -239,7 +240,7 @@ def _check_e_values(fields: list[str], in_blast_column: bool, name: str, job: Jo
     if (exponents and in_blast_column) or (wide and len(exponents) > len(fields) / 4):
         job.warn(
             f"The values of {name} go down to 1e-{max(exponents)}, like E-values, but larger is read as closer. "
-            + columns.LOG_CURE
+            + LOG_CURE
         )
 
 

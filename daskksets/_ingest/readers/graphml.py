@@ -11,9 +11,9 @@ from xml.parsers import expat
 
 from ..._memory import MiB
 from ..build.points import ids_of
-from ..columns import weight_attribute
 from ..source import Source
 from ..text.layout import is_number
+from ..value_names import weight_attribute
 from .networks import network_source
 from .opened import Opened
 

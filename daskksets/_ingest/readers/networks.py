@@ -11,9 +11,9 @@ import numpy as np
 from ..._errors import require
 from ..._store import Ids
 from ..build.points import ids_of
-from ..columns import weight_attribute
 from ..job import BATCH, Job, plural
 from ..source import Batch, Source, name_of
+from ..value_names import weight_attribute
 from .arrays import matrix_source
 from .opened import Opened
 

@@ -3,8 +3,8 @@
 import functools
 import re
 
-from ..columns import weight_attribute
 from ..job import Job
+from ..value_names import weight_attribute
 from .lines import Text
 
 _TUPLE = re.compile(rb'(?<![^\s,;|])(\((?:[^()"\n]|\([^()"\n]*\))*+\))(?![^\s,;|])')
