@@ -38,11 +38,15 @@ def threads(args):
 def compare_clusters(args, cases, is_warm):
     header("Graph", "Workers", "Seconds", "Speed-up", "AMI", "Same labels as on threads")
     for case in cases:
-        expected, times = fit(case.store, case.k).labels, {}  # this also leaves the compiled code on disk
-        for count in sorted({1, *args.workers}):
+        expected = fit(case.store, case.k).labels  # this also leaves the compiled code on disk
+        runs = {count: [] for count in sorted({1, *args.workers})}
+        for count in [*runs] * args.repeats:
             with sliced(count, prepare=partial(load_kernels, *case.warm) if is_warm else None) as client:
-                times[count], result = timed(partial(fit, case.store, case.k, client=client))
-            outcome = f"{ami(case.truth, result.labels):.4f}", np.array_equal(result.labels, expected)
+                runs[count].append(timed(partial(fit, case.store, case.k, client=client)))
+        times = {count: np.median([seconds for seconds, _ in own]) for count, own in runs.items()}
+        for count, own in runs.items():
+            labels = own[0][1].labels
+            outcome = f"{ami(case.truth, labels):.4f}", np.array_equal(labels, expected)
             row(case.title, count, times[count], ratio(times[1], times[count]), *outcome)
 
 

@@ -117,9 +117,9 @@ def command_line_runs(args, checkout):
 
 
 def first_run(args):
-    runs = {"daskksets": command_line_runs(args, None)}
-    if args.baseline:
-        runs["baseline"] = command_line_runs(args, args.baseline)
+    checkouts = {"daskksets": None} | ({"baseline": args.baseline} if args.baseline else {})
+    rounds = [[command_line_runs(args, checkout) for checkout in checkouts.values()] for _ in range(args.repeats)]
+    runs = dict(zip(checkouts, np.median(rounds, axis=0), strict=True))
     header("`daskksets fit` of cora_full", "First run, s", "Over the baseline's", "Second run, s", "AMI")
     for name, (first, second, score) in runs.items():
         row(name, first, ratio(first, runs["baseline"][0]) if args.baseline else "", second, f"{score:.3f}")

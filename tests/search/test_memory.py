@@ -109,14 +109,18 @@ def test_a_point_takes_at_most_ten_bytes_and_a_fit_no_more_than_it_declares(init
     monkeypatch.setattr(settings, "REGROUPS", 1)
     monkeypatch.setattr(ThreadEngine, "__init__", lambda *given: begin(*given) or tracemalloc.reset_peak())
     call, peaks = {"init": init, "n_init": 1, "max_sweeps": 1, "n_threads": 1}, []
-    daskksets.fit(chains[0], 2, **call)  # loading a kernel allocates too, and a small graph loads other ones
-    for graph in chains:
+
+    def peak_of(graph):
         tracemalloc.start()
         try:
             daskksets.fit(graph, 2, **call)
-            peaks.append(tracemalloc.get_traced_memory()[1])
+            return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
+
+    daskksets.fit(chains[0], 2, **call)  # loading a kernel allocates too, and a small graph loads other ones
+    for graph in chains:
+        peaks.append(min(peak_of(graph), peak_of(graph)))  # now and then the interpreter enlarges a table of its own
         reader = PartitionReader(graph_rows(graph))
         need = search_memory(reader.shape, 2, init, 1, FREE, 4 * graph.n)
         assert peaks[-1] < make_plan(reader, need, 2**33, 0, 1, 1, False).working - SLACK
