@@ -61,6 +61,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [ci/docstrings.py]
             filters: ["!^_"]
             heading_level: 3
             members_order: source

@@ -105,9 +105,9 @@ def certify(
     memory_limit: Limit = None,
     **reading: Unpack[RunningOptions],
 ) -> Certificate:
-    """Check whether a labelling is a local optimum, and whether its sets are pairwise clusters.
+    """Check whether a labelling is a local optimum, and whether any two sets are more alike within than between.
 
-    The second guarantee follows from the first for `"ksets"` without constraints only.
+    The paper calls such sets pairwise clusters. For `"ksets"` without constraints, every local optimum has them.
 
     Parameters
     ----------

@@ -56,9 +56,10 @@ def choose_k(
     progress: bool | None = None,
     **reading: Unpack[InputOptions],
 ) -> KChoice:
-    """Fit each K of `ks`, on one reading of the graph, and score it by a measure that compares across K.
+    """Fit each K of `ks`, and score each fit by a measure that compares across K.
 
-    Each fit gives the labels that `fit` would. To get one K quickly, use `fit(graph, "auto")`.
+    The input is converted only once, but each K costs a whole fit, and gives the labels that `fit` would. To get one K
+    quickly, use `fit(graph, "auto")`.
 
     Parameters
     ----------
@@ -66,8 +67,10 @@ def choose_k(
         As for `fit`.
     ks
         The numbers of sets to try, such as `range(2, 21)`.
-    client, objective, init, n_init, random_state, max_sweeps, memory_limit, n_threads, progress
-        As for `fit`, but `init` must name a start.
+    init
+        The name of a start, as for `fit`. It takes no labels.
+    client, objective, n_init, random_state, max_sweeps, memory_limit, n_threads, progress
+        As for `fit`.
     **reading
         As for `fit`.
     """

@@ -51,6 +51,7 @@ def fit(
     k
         The number of sets, or `"auto"` to have it found: any number that `min_size` and `max_size` allow. On a graph
         without signs each set is then connected, unless it gathers isolated points or components below `min_size`.
+        `fixed` and starting labels need a number.
     client
         A `distributed.Client`. None runs on this process's threads.
     objective

@@ -208,9 +208,10 @@ def dense_groups(k: int) -> int:
 
 
 def _with_strays(level: Level, labels: np.ndarray, k: int) -> np.ndarray:
-    """Give the points labelled k to the largest set. If they would swamp it, all the sets share them by size.
+    """Place the points labelled k, which have no set yet.
 
-    If some sets are no more than strays themselves, those take them all.
+    Sets of under `STRAY_SIZE` points take them, if there are any. Otherwise the largest set does, if they number under
+    half its size. Otherwise all the sets share them by size.
     """
     is_stray = labels == k
     sizes, strays = np.bincount(labels, level.sizes, k + 1)[:k], level.sizes[is_stray]

@@ -18,10 +18,11 @@ from .totals import sum_sets
 
 
 def dissolve_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random.Generator) -> Steps[Sets]:
-    """Where some sets are no tighter than luck, merge further for as long as that explains the graph better.
+    """Merge the *lucky* sets, which keep no more weight inside than the best sets of a random graph would.
 
-    Such sets are the pieces of a cluster without inner structure, or mixtures that no single move undoes. Sets that
-    fit the noise may explain the graph well, so merging also goes on while most may be luck, and under signs.
+    They are the pieces of a cluster without inner structure, or mixtures that no single move undoes. Merging stops when
+    the objective no longer rises. But sets that fit the noise may score well, so it goes on regardless while lucky sets
+    hold most of the weight, and on a graph with negative weights.
     """
     modularity = Objective.modularity_of_links(survey)
     judge = modularity if survey.is_signed else Objective.likelihood(survey, 2)  # which leans to few sets

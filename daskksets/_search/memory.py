@@ -1,4 +1,4 @@
-"""The memory that a search needs beside the partitions. docs/dask.md gives the figures for each point."""
+"""The memory that a search needs beside the partitions. docs/memory.md gives the figures for each point."""
 
 from .._memory import MiB
 from .._runtime import MemoryNeed, Shape

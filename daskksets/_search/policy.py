@@ -85,7 +85,7 @@ def choose_objective(problem: Problem) -> tuple[str, str, bool]:
     like_knn = survey.thinnest > 2 and survey.degree <= 2 * survey.thinnest + 1
     if excess <= (settings.EVEN_KNN_DEGREES if like_knn else settings.EVEN_DEGREES):
         if problem.chosen == "likelihood":
-            return "likelihood", "ksets would tear the sets that were found", False
+            return "likelihood", "ksets would not keep the sets that were found", False
         return "ksets", "the degrees are even", not problem.chosen
     return "likelihood", "the degrees are uneven, so ksets would leave most points in one set", False
 
@@ -134,7 +134,7 @@ def most_sets(shape: Shape) -> int:
 
 
 def order_starts(problem: Problem, init: str) -> tuple[str, ...]:
-    """The starts of one restart. The second is run only if the first is not convincing."""
+    """The starts of one restart. The second is run if the first is not convincing, or if that costs little."""
     shape, k = problem.shape, problem.k
     if k in (1, shape.n):
         return ("random",)

@@ -15,7 +15,8 @@ RANDOM_LIKE = 0.01
 RANDOM_DEGREE = 6
 """Below this degree, a low locality may mean a mesh such as a road map, and says little."""
 MESH_DEGREE, MESH_LOCALITY = 4, 0.35
-"""Even degrees up to this one, and a `locality` below that, make a mesh: a road map, say, but not linked triangles."""
+"""A mesh has even degrees up to the first figure, and a `locality` below the second. A road map is one, and a chain of
+triangles is not."""
 MOST_ANNEALED_SETS = 256
 """Beyond this K the sets are small beside the graph, so that local moves find them sooner than annealing does."""
 CLEAR_SIGNAL, CLEAR_SHARE = 6.0, 0.7
@@ -59,7 +60,8 @@ GROUPING_SWEEPS, FEW_MOVES = 3, 0.15
 FIRST_GROWTH, GROWTH = 8, 6
 """A group weighs at most so many of the input's mean points, or of a coarse level's. Small steps keep more choices."""
 SURPRISE = 0.7
-"""Among m groups, luck gives each a link whose surprise is about ln m. A link counts from this share of that."""
+"""A link's surprise is −ln of the probability that chance makes it so heavy. Among m groups, luck gives each a link
+whose surprise is about ln m. A link counts from this share of ln m."""
 TELLING_SHARE = 0.1
 """A link counts anyhow if it is this share of all the links of a group, which then has little choice."""
 LEAST_SHRINK = 0.25
@@ -68,7 +70,8 @@ WEAK_LINK = 0.1
 """A group that keeps more weight inside than it sends out joins no other over a link below this share of the surplus.
 So a small cluster that is complete survives while the pieces of a large one still gather."""
 EASING, MOST_EASE, GOOD_SHRINK = 4, 64, 0.5
-"""After a level that shrinks to over this share, the bars of grouping are eased by that factor, up to so much."""
+"""If a level loses less than `GOOD_SHRINK` of its points, the next allows links `EASING` times weaker and groups as
+many times heavier. These factors multiply up to `MOST_EASE`."""
 FREE_K = 16
 """A free K is taken to be at least this, when grouping asks how many groups are enough."""
 GROUPS_PER_SET, FEWEST_GROUPS = 8, 32
@@ -76,8 +79,8 @@ GROUPS_PER_SET, FEWEST_GROUPS = 8, 32
 PURE = 0.3
 """If the first groups keep less than this share of the edges inside, many of their points are in the wrong one."""
 ROUGH_SHRINK, ROUGH_GROUPS, ROUGH_SWEEPS = 256, 24, 2
-"""Those groups then grow until there is one for so many points, or so many for each set. The points choose among them
-again, for so many sweeps."""
+"""Those groups then grow until there is one for `ROUGH_SHRINK` points, or `ROUGH_GROUPS` for each set. The points
+choose among them again, for `ROUGH_SWEEPS` sweeps."""
 DENSE_GROUPS, DENSE_SWEEPS = 256, 3
 """A dense matrix is grouped by so many sweeps with at least this K."""
 PARTITIONS_PER_BATCH, BATCHES = 16, (2, 8)
@@ -105,23 +108,27 @@ GAP, SURE_GAP = 3.0, 20.0
 """A cut is clean if the merge after it is so many times weaker than those before; real networks stay below 1.5. The
 second figure is enough even where all those merges are far weaker than chance."""
 GAP_FADING, FADING_FROM = 0.75, 1 / 3
-"""Crumbs that hang by a thread make gaps too. So a gap fades by this power of the link, from this share of chance."""
+"""Tiny groups with one weak link make gaps too. So where the link before a gap is below `FADING_FROM` of what chance
+gives, the gap counts less, by the power `GAP_FADING` of that shortfall."""
 CRUMBS = 0.03
 """A gap also counts less, in proportion, if it cuts off less than this share of the points."""
 USUAL_BACKGROUND, RESOLUTION_POWER = 0.2, 1 / 3
 """With a free K, modularity's resolution is 1 where the sets cut this share of what chance would, and varies as this
 power of that share. At a fixed one it cuts too often where cuts are cheap, as among nearest neighbours."""
 THIN_DEGREE, THIN_SHARE = 4, 0.6
-"""Any connected group keeps some edges inside. So a free K does not count this many for each point, or this share of
-the mean degree, towards a group's being complete. Or each twig of a network would be a set."""
+"""Any connected group keeps some edges inside, so each twig of a network could pass for a complete set. A free K
+therefore ignores `THIN_DEGREE` inner entries for each point, or `THIN_SHARE` of the mean degree if that is less."""
 LUCKY_TIGHTNESS, SURE_TIGHTNESS = 1.12, 0.7
 """The best sets of a random graph keep up to this share of their weight inside beyond chance, over the root of the
 degree. The second share of what a set could keep is no luck at any degree."""
 SAME_SET, RECURRING = 0.9, 0.04
-"""Two runs have found the same set above this F1 score. Real networks have over this share of their points in such."""
-BLOB_VARIETY, BLOB_AGREEMENT = 0.66, 0.82
-"""Among a blob's pieces, the standard deviations of the logarithms of the weight and of the share that leads outside
-add up to less than this. And their mean F1 score against another run's is below that. Real clusters pass one bar."""
+"""Two runs have found the same set if its F1 score is above `SAME_SET`. In a real network, such sets hold more than the
+share `RECURRING` of the points."""
+BLOB_VARIETY = 0.66
+"""The subsets of a clean cut count as real clusters if they vary more than this, as the pieces of one round cloud do
+not. The measure is the standard deviation of log weight, plus that of the log of the share that leads outside."""
+BLOB_AGREEMENT = 0.82
+"""They also count if their mean F1 score against the sets of other runs is above this."""
 LUCKY_EDGES = 9.0
 """A few edges may be luck. So average linkage counts a link of e edges exp(−√(this / e)) times, a lower bound."""
 SEALED = 0.005

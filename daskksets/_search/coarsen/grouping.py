@@ -42,9 +42,10 @@ class Grouping:
         return max(settings.GROUPS_PER_SET * self.k, settings.FEWEST_GROUPS)
 
     def shrink(self, level: Level, rng: np.random.Generator) -> Steps[tuple[np.ndarray, int, "Grouping"]]:
-        """At least k groups of linked points, their number, and the settings for the next level.
+        """Each point's group, the number of groups, and the settings for the next level.
 
-        The number is that of the points if grouping has no more to give. Where it stalls, its bars are eased.
+        The number is `level.n` if a coarse level would hardly shrink, or to fewer than k linked groups. After a level
+        that shrinks little, the settings allow weaker links and heavier groups.
         """
         linked = level.n if level.is_input else int(np.count_nonzero(level.outside))
         groups, m = yield from self.find(level, rng)

@@ -24,7 +24,11 @@ def count_sets(
     is_mesh: bool,
     rng: np.random.Generator,
 ) -> Steps[Sets]:
-    """A gap among the merges beyond those that chance allows makes a clean cut."""
+    """Choose K, and return the sets. A dense matrix takes the K with the best silhouette.
+
+    Otherwise groups merge while their links are stronger than chance. If further merges show a sharp drop in strength,
+    the groups just before that drop are returned as a clean cut, with the earlier ones as its finer sets.
+    """
     most_size, merger = float(limits.max_size or np.inf), Merger(level, objective)
     if is_dense:
         groups, doubt = yield from _by_silhouette(merger, survey, most_size)
