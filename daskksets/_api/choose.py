@@ -34,6 +34,8 @@ class KChoice:
     """The objective for each K. It is not comparable across K."""
     best: Result
     """The fit with the highest score; in a tie, the one with the fewest sets."""
+    objective_names: dict[int, str]
+    """The objective that each fit used. Under `objective="auto"` it may differ from one K to the next."""
 
     @property
     def k(self) -> int:
@@ -83,17 +85,15 @@ def choose_k(
     def prepare(matrix: StoredMatrix, shape: Shape) -> MemoryNeed:
         return search.memory_need(matrix, shape, counts[-1], besides=12 * matrix.n + 2 * matrix.id_bytes)
 
-    scores, objectives, best = {}, {}, None
+    scores, objectives, names, best = {}, {}, {}, None
     with open_session(graph, prepare, client, memory_limit, n_threads, progress=progress, **reading) as session:
         measure = measures.silhouette if session.graph.kind == "distance" else measures.modularity
         for k in counts:
             result = search.run(session, k, None, progress, fit)
-            scores[k], objectives[k] = (
-                measure(session.engine, result.labels.astype(label_dtype(k)), k),
-                result.objective,
-            )
+            scores[k] = measure(session.engine, result.labels.astype(label_dtype(k)), k)
+            objectives[k], names[k] = result.objective, result.objective_name
             if best is None or scores[k] > scores[best.k]:
                 best = result
     assert best is not None
     warn_about(best, max_sweeps)
-    return KChoice(measure.__name__, scores, objectives, best)
+    return KChoice(measure.__name__, scores, objectives, best, names)

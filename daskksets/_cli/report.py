@@ -76,12 +76,14 @@ def of_result(result: Any, as_json: bool) -> Report:
 
 
 def of_choice(choice: Any) -> Report:
-    rows = [{"k": k, "score": score, "objective": choice.objectives[k]} for k, score in choice.scores.items()]
+    rows = [
+        {"k": k, "score": score, "objective": choice.objectives[k], "objective_name": choice.objective_names[k]}
+        for k, score in choice.scores.items()
+    ]
     lines = [f"{'k':>6} {choice.measure:>11} {'objective':>14}"]
     for row in rows:
-        lines.append(
-            f"{row['k']:>6} {row['score']:>11.4f} {row['objective']:>14.7g}{'  best' * (row['k'] == choice.k)}"
-        )
+        objective = f"{row['objective']:>14.7g} ({row['objective_name']})"
+        lines.append(f"{row['k']:>6} {row['score']:>11.4f} {objective}{'  best' * (row['k'] == choice.k)}")
     if len(rows) > 1 and choice.k == rows[-1]["k"]:
         lines.append("The best K is the largest that was tried, so a larger one may be better still.")
     return Report({"measure": choice.measure, "k": choice.k, "fits": rows, "notes": choice.best.notes}, lines)

@@ -103,6 +103,9 @@ def test_choose_k_prints_a_table(run):
     assert [(line.split()[0], line.endswith("best")) for line in lines[-4:]] == [
         ("1", False), ("2", True), ("3", False), ("5", False)
     ]  # fmt: skip
+    assert [line.split()[3] for line in lines[-4:]] == [
+        f"({daskksets.fit('edges.csv', k).objective_name})" for k in (1, 2, 3, 5)
+    ]
     assert Path("labels.csv").read_text() == LABELS
 
 
