@@ -78,7 +78,7 @@ GROUPS_PER_SET, FEWEST_GROUPS = 8, 32
 """Grouping ends at so many groups for each set, or in all. Merging is slower, but takes the best pairs first."""
 PURE = 0.3
 """If the first groups keep less than this share of the edges inside, many of their points are in the wrong one."""
-ROUGH_SHRINK, ROUGH_GROUPS, ROUGH_SWEEPS = 256, 24, 2
+ROUGH_SHRINK, ROUGH_GROUPS, ROUGH_SWEEPS = 64, 24, 2
 """Those groups then grow until there is one for `ROUGH_SHRINK` points, or `ROUGH_GROUPS` for each set. The points
 choose among them again, for `ROUGH_SWEEPS` sweeps."""
 DENSE_GROUPS, DENSE_SWEEPS = 256, 3

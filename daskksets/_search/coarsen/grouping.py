@@ -96,7 +96,9 @@ class _Moves:
         total = grouping.n if self._rule == UNIT else survey.linked * scale or 1.0
         linked = level.n if level.is_input else max(int(np.count_nonzero(level.outside)), 1)
         growth = max(settings.FIRST_GROWTH, 4 * spacing) if level.is_input else settings.GROWTH * grouping.ease
-        most_weight = total / max(linked / growth, min(grouping.coarsest, linked) / 2 if level.block else 1)
+        # Merging chooses better than grouping, so enough groups are left to it: fewer where several runs will compete.
+        fewest = min(grouping.coarsest, linked) / 2 if level.block else 1 if level.is_input else grouping.coarsest
+        most_weight = total / max(linked / growth, min(fewest, linked))
         crowding, weak = (
             max(survey.total - survey.trace, 0.0) * scale / total**2,
             settings.WEAK_LINK * (not len(within)) / grouping.ease,

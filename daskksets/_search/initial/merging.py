@@ -19,9 +19,10 @@ from ..survey import Survey
 def merge_down(
     level: Level, objective: Objective, survey: Survey, k: int, m: int, rng: np.random.Generator
 ) -> Steps[tuple[np.ndarray, int]]:
-    """Merge a coarse level's points into about `m` groups, and no fewer than `k`, refining them at each halving.
+    """Merge a coarse level's points into about `m` groups, and no fewer than `k`.
 
-    Returns the groups and their number, which is also the group of the strays that were set aside.
+    In memory they are refined at each halving. Returns the groups and their number, which is also the group of the
+    strays that were set aside.
     """
     merger, is_likelihood, half = Merger(level, objective), objective.rule == LIKELIHOOD, level.n // 2
     # The likelihood would sooner merge two small clusters than two pieces of a large one, so sure links go first.
@@ -32,7 +33,7 @@ def merge_down(
         yield from merger.round(scorings[0], before - k, not is_likelihood, most_aside)
         if len(scorings) > 1 and before - merger.top.n <= settings.FEW_MERGES * (before - k):
             del scorings[0]
-        if m < merger.top.n <= half:
+        if m < merger.top.n <= half and level.block is not None:  # moves in batches would mix the unfinished groups
             yield from merger.polish(rng)
             half = merger.top.n // 2
     return merger.groups, merger.top.n
