@@ -91,7 +91,7 @@ def test_a_knn_graph_of_noise_gets_no_giant_set():
 def test_the_reason_says_when_ksets_has_failed_its_trial():
     matrix, truth = shapes.with_crumbs(shapes.communities([2000, 500, 60], mix=0.02), 2000, 1)
     result = daskksets.fit(matrix, 3)
-    assert (result.objective_name, "tear" in result.objective_reason) == ("likelihood", True)
+    assert (result.objective_name, "not keep" in result.objective_reason) == ("likelihood", True)
     assert shapes.match(truth, result.labels) > 0.95
 
 
