@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import json
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from .columnar import Texts, are_whole, to_arrow, to_floats, to_mask, to_numpy
 from .options import spell
 
 SAMPLE = 1000  # rows from which the columns' roles are told
-ARROW_DAMAGE = pa.ArrowException, UnicodeDecodeError, json.JSONDecodeError, KeyError  # the last two in pandas' metadata
+ARROW_DAMAGE = pa.ArrowException, UnicodeDecodeError
 _RECORDS = 1 << 14  # rows that are held as Python objects at a time
 
 
@@ -44,7 +43,7 @@ class Table(NamedTuple):
                 for start in range(0, len(batch), rows):
                     yield [batch[at][start : start + rows] for at in places]
 
-        return cls(name, names, first[:SAMPLE].columns, read, n, index_names(first.schema))
+        return cls(name, names, first[:SAMPLE].columns, read, n, SavedFrame.of(first.schema).indexes)
 
     @classmethod
     def of_frame(cls, name: str, frame: Any, with_index: bool = False) -> "Table":
@@ -83,17 +82,32 @@ class Table(NamedTuple):
         return cls(name, names, [column([record.get(key) for record in first]) for key in names], read)
 
 
-def index_names(schema: Any) -> list[str]:
-    """The columns that were the index of a pandas DataFrame."""
-    saved = (schema.pandas_metadata or {}).get("index_columns", ())
-    return [column if isinstance(column, str) else str(column["name"] or "__index__") for column in saved]
+class SavedFrame(NamedTuple):
+    """What pandas notes about a DataFrame in the metadata of an Arrow schema. Other writers leave it all empty."""
 
+    indexes: list[str]  # the names of the index's columns
+    ids: range  # an index of evenly spaced integers, which has no column
+    types: dict[str, str | None]  # by the columns' names, in the frame's order
 
-def saved_index(schema: Any, count: Callable[[], int]) -> dict[str, range]:
-    """By its name, the index that pandas keeps only in the metadata. It is stale unless it has `count()` rows."""
-    saved = next(iter((schema.pandas_metadata or {}).get("index_columns", ())), None)
-    ids = range(saved["start"], saved["stop"], saved["step"]) if isinstance(saved, dict) else range(0)
-    return {index_names(schema)[0]: ids} if ids and (ids.start, ids.step) != (0, 1) and count() == len(ids) else {}
+    @classmethod
+    def of(cls, schema: Any) -> "SavedFrame":
+        try:
+            saved = schema.pandas_metadata or {}
+            indexes = saved.get("index_columns", ())
+            first = next(iter(indexes), None)
+            ends = [first[key] for key in ("start", "stop", "step")] if isinstance(first, dict) else [0]
+            return cls(
+                [column if isinstance(column, str) else str(column["name"] or "__index__") for column in indexes],
+                range(*np.array(ends).astype(np.int64, casting="safe")),
+                {column["name"]: column.get("pandas_type") for column in saved.get("columns", ())},
+            )
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise pa.ArrowInvalid(f"the metadata that pandas saved cannot be read: {error!r}") from None
+
+    def unstored_index(self, count: Callable[[], int]) -> dict[str, range]:
+        """By its name, the index that has no column. It is stale unless it has `count()` rows."""
+        ids = self.ids
+        return {self.indexes[0]: ids} if ids and (ids.start, ids.step) != (0, 1) and count() == len(ids) else {}
 
 
 def range_column(ids: range) -> Any:
@@ -101,7 +115,7 @@ def range_column(ids: range) -> Any:
 
 
 def with_saved_index(batches: Iterable[Any], schema: Any, count: Callable[[], int]) -> Iterator[Any]:
-    index, first = saved_index(schema, count), 0
+    index, first = SavedFrame.of(schema).unstored_index(count), 0
     for batch in batches:
         for name, ids in index.items():
             batch = batch.append_column(name, range_column(ids[first : first + len(batch)]))

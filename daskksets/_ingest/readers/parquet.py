@@ -24,12 +24,13 @@ from ..job import BATCH, Job
 from ..names import names_a_value
 from ..options import spell
 from ..source import Batch, Source
-from ..table import ARROW_DAMAGE, SAMPLE, Table, index_names, is_numeric, range_column, saved_index
+from ..table import ARROW_DAMAGE, SAMPLE, SavedFrame, Table, is_numeric, range_column
 from .opened import Opened
 from .tables import choose_columns, edge_batches, is_wide, kind_of, read_table
 
 _READER = MiB // 32  # for each column, however short
 _PAGE = MiB  # the size at which most writers end a page of values, and give up a dictionary
+_NUMBER = 10  # the most bytes of a stored number: eight in a dictionary, and two that point to it
 _PAGES = "for a page of each column"
 # Folders with such names only spread rows over files.
 _SPREADING = re.compile(r"(?i)(part|partition|bucket|shard|batch|chunk|split|fold|dt|hour|week)([\W_]?(id|no|num))?")
@@ -45,7 +46,8 @@ class Parquet:
                 seekable, buffer_size=_PAGE, pre_buffer=False, page_checksum_verification=True
             )
             self.schema, self.metadata = self._reader.schema_arrow, self._reader.metadata
-            self.index = saved_index(self.schema, lambda: self.metadata.num_rows)
+            self.frame = SavedFrame.of(self.schema)
+            self.index = self.frame.unstored_index(lambda: self.metadata.num_rows)
 
     def read(
         self,
@@ -74,13 +76,22 @@ class Parquet:
                 first += len(batch)
 
     def reading_bytes(self, names: list[str]) -> int:
-        """What Arrow holds to read these columns: for each a buffer, a packed and a plain page, and a dictionary."""
+        """What Arrow holds to read these columns: for each a buffer, a packed and a plain page, and a dictionary.
+
+        The sizes of single columns are bounded, not looked up: pyarrow aborts the process if it is asked for the
+        metadata of a column and finds them damaged.
+        """
         wanted, schema = set(names), self.metadata.schema
-        paths = (schema.column(at).path for at in range(len(schema)))
-        places = [at for at, path in enumerate(paths) if path in wanted or path.partition(".")[0] in wanted]
+        stored = map(schema.column, range(len(schema)))
+        read = [column for column in stored if column.path in wanted or column.path.partition(".")[0] in wanted]
+        numbers = sum(not column.max_repetition_level and "BYTE" not in column.physical_type for column in read)
+
+        def pages(group: Any) -> int:
+            bound = numbers * min(_NUMBER * group.num_rows, _PAGE) + (len(read) - numbers) * _PAGE
+            return max(min(bound, group.total_byte_size), 0)
+
         groups = map(self.metadata.row_group, range(self.metadata.num_row_groups))
-        sizes = ([group.column(at).total_uncompressed_size for at in places] for group in groups)
-        return max((sum(_READER + 4 * min(size, _PAGE) for size in group) for group in sizes), default=0)
+        return _READER * len(read) + 4 * max(map(pages, groups), default=0)
 
 
 def _parts(first: Parquet, opened: Opened) -> Iterator[Parquet]:
@@ -108,7 +119,7 @@ def table_of_parquet(opened: Opened) -> Table:
         if (head := next(beginning, None)) is None:
             raise ValueError(f"{name} has no rows.")
     n = sum(part.metadata.num_rows for part in _parts(first, opened))
-    return Table(name, names, head, read, n, index_names(first.schema))
+    return Table(name, names, head, read, n, first.frame.indexes)
 
 
 def read_parquet(opened: Opened) -> Source:
@@ -140,11 +151,11 @@ def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job)
     job.reserve({_PAGES: parquet.reading_bytes(inside)})
     head = next(parquet.read(inside, SAMPLE), None) or [pa.nulls(0, schema.field(name).type) for name in inside]
     sample = dict(zip(inside, head, strict=True))
-    saved = {column["name"]: column for column in (schema.pandas_metadata or {}).get("columns", ())}
+    saved = parquet.frame.types
     types = {}
     for name in dict.fromkeys(name for partition in partitions for name in partition if name not in inside):
         values = sorted({value for partition in partitions if (value := partition.get(name)) is not None})
-        types[name] = _folder_type(values, saved.get(name, {}).get("pandas_type"))
+        types[name] = _folder_type(values, saved.get(name))
         sample[name] = _constant(values[0] if values else None, types[name], len(head[0]) if head else 0)
     names = list(sample)
     kinds = {name: kind_of(sample[name]) for name in names}

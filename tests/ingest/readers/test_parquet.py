@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from pyarrow import feather
 
 from daskksets import MemoryLimitError
 from daskksets._ingest.detect import open_input
@@ -72,3 +73,39 @@ def test_the_plan_for_a_wide_table_covers_what_arrow_holds(tmp_path, load):
         table, before = Parquet(open_input(path, job).file, job), pa.total_allocated_bytes()
         held = max(pa.total_allocated_bytes() for _ in table.read(table.schema.names, 1000)) - before
     assert planned / 4 < held < planned
+
+
+@pytest.mark.parametrize("write", [pq.write_table, feather.write_feather])
+@pytest.mark.parametrize(
+    "saved",
+    [
+        "[1]",
+        '{"index_columns": [{"start": 0, "stop": 9, "step": 1}]}',
+        '{"index_columns": [{"name": null, "start": 0, "stop": 9, "step": 0}]}',
+        '{"index_columns": [{"name": null, "start": 1e30, "stop": 9, "step": 1}]}',
+        '{"index_columns": [7]}',
+        '{"columns": [{"pandas_type": "int64"}]}',
+        '{"columns": [',
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"n_neighbors": 2}])
+def test_damaged_metadata_of_pandas_are_refused_with_the_name_of_the_file(write, saved, options, tmp_path, load):
+    write(pa.table({"x": range(9), "y": [4] * 9}, metadata={"pandas": saved}), path := tmp_path / "table")
+    with pytest.raises(ValueError, match=r"table is not a whole .* that pandas saved"):
+        load(path, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"n_neighbors": 2}])
+def test_a_column_whose_metadata_contradict_the_schema_does_not_abort_the_process(options, tmp_path, load):
+    path = tmp_path / "table.parquet"
+    pq.write_table(pa.table({"x": range(9), "y": [4] * 9}), path, store_schema=False)
+    optional, required = b"\x25\x02\x18\x01y", b"\x25\x00\x18\x01y"  # in Thrift: the repetition, then the name
+    path.write_bytes(path.read_bytes().replace(optional, required))
+    assert not pq.read_schema(path).field("y").nullable
+    try:
+        pq.read_table(path)
+    except OSError:
+        with pytest.raises(ValueError, match=r"table\.parquet is damaged"):
+            load(path, **options)
+    else:
+        pytest.skip("This pyarrow writes no histograms of levels, which would show the contradiction.")
