@@ -1,4 +1,4 @@
-"""Parquet's own types, checksums and memory."""
+"""Parquet's own types, checksums and memory, and damage to the files that Arrow reads."""
 
 import re
 from decimal import Decimal
@@ -109,3 +109,12 @@ def test_a_column_whose_metadata_contradict_the_schema_does_not_abort_the_proces
             load(path, **options)
     else:
         pytest.skip("This pyarrow writes no histograms of levels, which would show the contradiction.")
+
+
+def test_an_arrow_stream_with_a_damaged_length_is_refused(tmp_path, load):
+    path, table = tmp_path / "table.arrow", pa.table({"x": range(9), "y": [4] * 9})
+    with pa.ipc.new_stream(str(path), table.schema) as writer:
+        writer.write(table)
+    path.write_bytes(path.read_bytes().replace(table.nbytes.to_bytes(8, "little"), (1 << 60).to_bytes(8, "little")))
+    with pytest.raises(ValueError, match=r"table\.arrow is damaged, or needs smaller batches"):
+        load(path)
