@@ -55,10 +55,11 @@ def contract_rows(
                     prefetch(groups, indices[e])
             loop = -1 if keeps_loops else start + np.int64(row)
             for e in range(u(indptr[row]), u(indptr[row + u(1)])):
-                column = u(groups[indices[e]]) if len(groups) else u(indices[e])
-                new_indices[end] = column
-                end += u(sums[column] == 0)
-                sums[column] += data[e * step] * (indices[e] != loop)
+                if indices[e] != loop:
+                    column = u(groups[indices[e]]) if len(groups) else u(indices[e])
+                    new_indices[end] = column
+                    end += u(sums[column] == 0)
+                    sums[column] += data[e * step]
             at += 1
         new_indices[first], new_data[first], kept = key, sums[u(key)], first + u(1)
         sums[u(key)] = sums[m] = 0

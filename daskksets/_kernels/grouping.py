@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64 as u
 
-from .jit import kernel, look_ahead, prefetch, read_label, surprise
+from .jit import assume, kernel, look_ahead, prefetch, read_label, surprise
 from .move_rule import UNIT
 
 NO_GROUP = 0
@@ -60,6 +60,7 @@ def group_rows(
         np.empty(len(rows), np.float32),
     )
     targets = np.empty(len(rows), np.int32)
+    assume(table.shape[1] == 4)
     for at in range(len(rows)):
         row, later = u(rows[at]), indptr[u(rows[min(at + 8, len(rows) - 1)])]
         low, high, x, home = u(indptr[row]), u(indptr[row + u(1)]), start + np.int64(row), u(own[row])
@@ -67,12 +68,12 @@ def group_rows(
         ahead, count, strength = look_ahead(np.int64(high), len(indices)), u(0), np.float32(0)
         for e in range(low, high):
             prefetch(groups, indices[e + ahead])
-            group = u(read_label(groups, own, start, indices[e]))
-            value = np.float32(data[e * step] * scale) * np.float32(indices[e] != x)
-            strength += abs(value)
-            near[count] = group
-            count += u(table[group, PULL] == 0)
-            table[group, PULL] += value
+            if indices[e] != x:
+                group, value = u(read_label(groups, own, start, indices[e])), np.float32(data[e * step] * scale)
+                strength += abs(value)
+                near[count] = group  # listing a group again costs less than looking whether it is listed
+                count += u(group != NO_GROUP)
+                table[group, PULL] += value
         w, size, surplus = np.float32(1) if rule == UNIT else strength, np.float32(1), np.float32(0)
         if len(points):
             w, size, surplus = points[row, WEIGHT], points[row, SIZE], points[row, SURPLUS]

@@ -85,6 +85,16 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def assume(_: Any, fact: Any) -> Any:
+    """Tell the compiler something that always holds. It is not checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.assume(args[0])
+
+    return numba.void(fact), emit
+
+
+@intrinsic
 def read_label(_: Any, labels: Any, own: Any, start: Any, point: Any) -> Any:
     """`own[point − start]` where `own` reaches, and else `labels[point]`. It picks an address, and never branches."""
 
