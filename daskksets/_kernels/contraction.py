@@ -27,7 +27,7 @@ def contract_rows(
     step, rows, low, high = u(len(data) > 1), len(keys), np.int64(m), 0
     for key in keys:
         low, high = min(low, np.int64(key)), max(high, np.int64(key))
-    places, order = np.empty(max(high - low, 0) + 2, np.int32), np.empty(rows + 8, np.int32)
+    places, order = np.empty(max(high - low, 0) + 2, np.int32), np.empty(rows + 16, np.int32)
     sums, offsets = np.empty(m + 1), np.empty(min(rows, m) + 1, np.int64)
     fill(places, 0, 0)
     fill(order, rows, 0)
@@ -40,17 +40,23 @@ def contract_rows(
         order[u(places[u(keys[row] - low)])] = row
         places[u(keys[row] - low)] += 1
 
+    scattered = 0  # of 64 entries, those whose group will not be in the CPU's cache
+    for e in range(0, len(indices) * (len(groups) > 0), 1 + len(indices) // 64):
+        scattered += abs(np.int64(indices[e]) - start - rows // 2) > 1 << 17
+
     offsets[0], count, end, at = 0, 0, u(0), 0
     while at < rows and keys[u(order[at])] < m:
         key, first = keys[u(order[at])], end
         end += u(1)
         while at < rows and keys[u(order[at])] == key:
-            row, soon, later = u(order[at]), u(order[at + 2]), u(order[at + 5])
-            prefetch(indptr, order[at + 8])
+            row, soon, later = u(order[at]), u(order[at + 3]), u(order[at + 8])
+            prefetch(indptr, order[at + 16])
             prefetch(indices, indptr[later])
             prefetch(indices, indptr[later + u(1)] - 1)
             prefetch(data, indptr[later] * np.int64(step))
-            if len(groups) > 1 << 17:
+            prefetch(data, (indptr[later + u(1)] - 1) * np.int64(step))
+            prefetch(keys, later)
+            if scattered > 8:
                 for e in range(u(indptr[soon]), u(indptr[soon + u(1)])):
                     prefetch(groups, indices[e])
             loop = -1 if keeps_loops else start + np.int64(row)
