@@ -33,7 +33,6 @@ UNIT, STRENGTH, LIKELIHOOD, LINKS = range(4)
 FEWEST, MOST, REWARD, NEARBY = range(4)
 
 TOLERANCE = 2.0**-40  # a gain below this share of its terms is rounding
-FEW_SETS = 24  # up to here, looking at every set beats listing the neighbours' sets
 _RUN = 128  # a search of all the sets skips each run of so many in which none could win
 
 Goal = tuple[int, float, float]  # the rule, c and λ
@@ -179,12 +178,12 @@ def sum_row(
 ) -> tuple[float, float, int]:
     """Add g(x, S − x) to `sums`. Returns g(x,x), the sum of abs(g) over the rest, and how many of `touched` to read.
 
-    Those are the neighbours' sets; with few sets, `touched` keeps listing them all. `labelling` is as `read_label`
-    takes it. `in_order` says that the next row is likely to be summed too.
+    Those are the neighbours' sets; if `seen` is empty, `touched` keeps listing all the sets. `labelling` is as
+    `read_label` takes it. `in_order` says that the next row is likely to be summed too.
     """
     step, (labels, own, start) = u(len(data) > 1), labelling
     diagonal, strength, count = 0.0, 0.0, 0
-    listing, ahead = len(sums) > FEW_SETS, look_ahead(high, len(indices)) * u(in_order)
+    listing, ahead = len(seen) > 0, look_ahead(high, len(indices)) * u(in_order)
     for e in range(u(low), u(high)):
         prefetch(labels, indices[e + ahead])
         y, value = indices[e], np.float64(data[e * step])

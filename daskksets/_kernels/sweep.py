@@ -34,6 +34,7 @@ TABLE_COLUMNS = 5
 EVERY_ROW, UNPROVEN_ROWS, STALE_ROWS = range(3)
 
 _SCOUTED_ROWS = 64
+_FEW_SETS = 24  # looking at every set beats listing the neighbours' sets up to here, if a row has as many entries
 
 
 @helper
@@ -99,6 +100,8 @@ def sweep_rows(
     seen, touched = np.empty(k, np.int32), np.empty(k + 1, np.uint32)
     for s in range(k):
         sums[s], seen[s], touched[s] = 0.0, -1, s
+    if k <= _FEW_SETS and k * rows <= len(indices):
+        seen = seen[:0]
     bounds = all_terms(totals, terms, goal)
     moves, row, summed, scouted, tighten_at = 0, -1, -1, 0, k
     while True:
