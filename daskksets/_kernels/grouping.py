@@ -23,6 +23,7 @@ class Forces(NamedTuple):
     weak_link: float  # a pull must be this share of the surplus on the lighter side
     least_surprise: float  # and it must have this surprise,
     telling_share: float  # or be this share of the point's links
+    second_best: float  # a gain must be this share of the best one that a full group denies
 
 
 @kernel
@@ -48,7 +49,8 @@ def group_rows(
     If `within` is not empty, point x and group x + 1 belong to the set `within[x]`, and no group takes a point of
     another set. A point that no group takes founds one from the range `spare`.
     """
-    (scale, crowding, most_weight, most_size, weak_link, least_surprise, telling_share), (unused, last) = forces, spare
+    scale, crowding, most_weight, most_size, weak_link, least_surprise, telling_share, second_best = forces
+    unused, last = spare
     step, own, moves, longest = u(len(data) > 1), np.empty(len(indptr) - 1, np.int32), u(0), 0
     for place in range(u(len(own))):
         own[place] = groups[u(start) + place]
@@ -77,7 +79,7 @@ def group_rows(
         w, size, surplus = np.float32(1) if rule == UNIT else strength, np.float32(1), np.float32(0)
         if len(points):
             w, size, surplus = points[row, WEIGHT], points[row, SIZE], points[row, SURPLUS]
-        cost, target = np.float32(crowding) * w, home
+        cost, target, denied = np.float32(crowding) * w, home, np.float32(0)
         best = table[home, PULL] - cost * (table[home, WEIGHT] - w) if home != NO_GROUP else np.float32(-np.inf)
         table[home, PULL] = table[NO_GROUP, PULL] = 0
         for i in range(count):
@@ -89,11 +91,14 @@ def group_rows(
             ):
                 fits = table[group, WEIGHT] + w <= most_weight or 2 * pull > strength
                 fits = fits or (home == NO_GROUP and unused == last > 0)  # nothing is left to found
+                denied = denied if fits else max(denied, gain)
                 fits = fits and table[group, SIZE] + size <= most_size
                 if fits and least_surprise > 0 and pull < telling_share * strength:
                     fits = surprise(np.float64(pull), np.float64(pull - gain) + 1e-30) >= least_surprise
                 if fits and (len(within) == 0 or within[group - u(1)] == within[u(x)]):
                     best, target = gain, group
+        if second_best > 0 and best < second_best * denied:
+            target = home
         if target == NO_GROUP and strength > 0 and unused < last:
             target, unused = u(unused), unused + 1
         if target != home:

@@ -50,7 +50,7 @@ class Cycle:
             return best._replace(doubt=doubt_of_runs(level, best, others))
         # A clean cut joins sets. That is right for the pieces of a blob, but a component may hold real clusters.
         if (yield from has_real_subsets(level, self.grouping.survey, best, best.finer, others)):
-            return (yield from self._improve(level, best.finer, rng))
+            return best.finer if self._keeps_sizes else (yield from self._improve(level, best.finer, rng))
         return best._replace(finer=None)
 
     def _ranked_runs(self, level: Level, rng: np.random.Generator) -> Steps[list[Sets]]:

@@ -64,6 +64,9 @@ SURPRISE = 0.7
 whose surprise is about ln m. A link counts from this share of ln m."""
 TELLING_SHARE = 0.1
 """A link counts anyhow if it is this share of all the links of a group, which then has little choice."""
+SECOND_BEST = 0.1
+"""A group whose best choice is full takes another only for this share of that gain. Otherwise the last piece of a small
+cluster would settle for a piece of another, and tie the two together."""
 LEAST_SHRINK = 0.25
 """If grouping rids a level of less than this share of its linked points, merging takes over."""
 WEAK_LINK = 0.1

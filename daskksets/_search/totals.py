@@ -50,7 +50,14 @@ def _partial_sums(block: Block, shared: tuple[int, np.ndarray, int, int]) -> tup
     """The sets that have points in these rows, and the sums of those points."""
     totals, closest, closeness = _add_up(block, *shared)
     present = np.flatnonzero(totals[SIZE])
-    return present, totals[:, present], closest[present], closeness[present]
+    return present.astype(np.int32), narrowed(totals[:, present]), closest[present], closeness[present]
+
+
+def narrowed(sums: np.ndarray) -> np.ndarray:
+    """In a quarter of the bytes if they are small whole numbers, as without weights. Every worker is sent them."""
+    with np.errstate(invalid="ignore"):
+        narrow = sums.astype(np.int16)
+    return narrow if np.array_equal(narrow, sums) else sums
 
 
 def _joined(parts: list[tuple[np.ndarray, ...]], k: int) -> tuple[np.ndarray, ...]:

@@ -97,19 +97,20 @@ class _Moves:
         linked = level.n if level.is_input else max(int(np.count_nonzero(level.outside)), 1)
         growth = max(settings.FIRST_GROWTH, 4 * spacing) if level.is_input else settings.GROWTH * grouping.ease
         # Merging chooses better than grouping, so enough groups are left to it: fewer where several runs will compete.
-        fewest = min(grouping.coarsest, linked) / 2 if level.block else 1 if level.is_input else grouping.coarsest
-        most_weight = total / max(linked / growth, min(fewest, linked))
-        crowding, weak = (
-            max(survey.total - survey.trace, 0.0) * scale / total**2,
-            settings.WEAK_LINK * (not len(within)) / grouping.ease,
-        )
-        luck = (
-            0.0
-            if level.is_input or len(within) or survey.is_signed
-            else survey.least_surprise(level.n) * scale / grouping.ease
-        )
+        if level.block:
+            fewest = min(grouping.coarsest, linked) / 2
+        else:
+            fewest = 1 if level.is_input else min(grouping.coarsest, linked)
+        is_wary = not (level.is_input or len(within) or survey.is_signed)
         self._forces = Forces(
-            scale, crowding, most_weight, float(grouping.most_size), weak, luck, settings.TELLING_SHARE
+            scale,
+            crowding=max(survey.total - survey.trace, 0.0) * scale / total**2,
+            most_weight=total / max(linked / growth, fewest),
+            most_size=float(grouping.most_size),
+            weak_link=settings.WEAK_LINK * (not len(within)) / grouping.ease,
+            least_surprise=survey.least_surprise(level.n) * scale / grouping.ease * is_wary,
+            telling_share=settings.TELLING_SHARE,
+            second_best=settings.SECOND_BEST * is_wary,
         )
 
         self._points = np.zeros((len(level.sizes), 4), np.float32)

@@ -9,7 +9,7 @@ from .. import settings
 from ..labels import in_common_type
 from ..level import Level
 from ..objective import Objective
-from ..totals import sum_sets
+from ..totals import narrowed, sum_sets
 from .sweeps import NO_BITS, NO_POINTS, NO_TABLE
 
 
@@ -60,7 +60,7 @@ def polish(
         own, changed = labels[block.start : block.stop].copy(), totals.copy()
         moves = sweep(block, own, changed, NO_BITS)
         sets = np.flatnonzero((changed != totals).any(axis=0))
-        return moves, own, sets, changed[:, sets] - totals[:, sets]
+        return moves, own, sets.astype(np.int32), narrowed(changed[:, sets] - totals[:, sets])
 
     if level.block is not None:
         yield from level.each("refine", sweep_whole)
