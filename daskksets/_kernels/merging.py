@@ -32,12 +32,15 @@ class Scoring(NamedTuple):
 
 @helper
 def _is_sure(link: float, a: int, b: int, table: np.ndarray, scoring: Scoring) -> bool:
-    pairs = table[a, WEIGHT] * table[b, WEIGHT]
+    is_lighter = table[a, WEIGHT] < table[b, WEIGHT] or (table[a, WEIGHT] == table[b, WEIGHT] and a < b)
+    light, heavy = (a, b) if is_lighter else (b, a)
+    loop = max(abs(table[light, LOOP]) - scoring.given_inside * (table[light, SIZE] - 1), 0.0)
+    # A twig's own edges only hold it together, so chance has no more than its links to place.
+    is_twig = loop == 0 and table[light, LOOP] > table[light, OUTSIDE]
+    pairs = table[light, OUTSIDE if is_twig else WEIGHT] * table[heavy, WEIGHT]
     count = link + (scoring.chance - scoring.signed_chance) * pairs
     if count <= scoring.least_ratio * scoring.chance * pairs:
         return False
-    light = a if (table[a, WEIGHT], a) < (table[b, WEIGHT], b) else b
-    loop = max(abs(table[light, LOOP]) - scoring.given_inside * (table[light, SIZE] - 1), 0.0)
     inside = loop / (loop + table[light, OUTSIDE] + 1e-300)
     if inside > scoring.most_inside:
         return False

@@ -206,13 +206,14 @@ def test_a_component_that_became_one_group_keeps_its_set(seed):
     assert match(classes, daskksets.fit(matrix, 4).labels) == pytest.approx(1, abs=0.01)
 
 
-def test_a_free_k_gives_no_twig_a_set():
-    matrix, classes = communities([200] * 12, mix=0.05)
+@pytest.mark.parametrize("k", [2, 4, 12])
+def test_a_free_k_gives_no_twig_a_set(k):
+    matrix, classes = communities([2400 // k] * k, mix=0.05)
     path, roots = sp.eye_array(4, k=1), np.arange(0, 2400, 40)
     twigs = sp.block_diag([path + path.T] * len(roots))
     stems = sp.coo_array((np.ones(len(roots)), (roots, 4 * np.arange(len(roots)))), (2400, twigs.shape[0]))
     result = daskksets.fit(sp.block_array([[matrix, stems], [stems.T, twigs]]), "auto")
-    assert (result.k, match(classes, result.labels[:2400])) == (12, pytest.approx(1, abs=0.01))
+    assert (result.k, match(classes, result.labels[:2400])) == (k, pytest.approx(1, abs=0.01))
 
 
 def test_a_free_k_cuts_a_single_map_into_large_regions():
