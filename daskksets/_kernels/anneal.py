@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, has_bit, helper, kernel, look_ahead, prefetch, read_label
+from .jit import draw, has_bit, helper, kernel, larger, look_ahead, prefetch, read_label, smaller
 from .move_rule import weigh
 
 NOISE_WINDOWS = 1 << 13
@@ -27,7 +27,7 @@ def _packed(score: float, index: int) -> int:
 @helper
 def _excess(mass: float, slack: tuple[float, float]) -> float:
     """How far a mass lies above the range `slack`, or below it."""
-    return mass - min(max(mass, slack[0]), slack[1])
+    return mass - smaller(larger(mass, slack[0]), slack[1])
 
 
 @kernel
@@ -80,7 +80,7 @@ def anneal_rows(
                 prefetch(labels, indices[e + ahead])
                 value, s = np.float32(data[e * step] * beta), u(read_label(labels, own, start, indices[e]))
                 strength += abs(value)
-                value = max(value, damped * value)
+                value = larger(value, damped * value)
                 if indices[e] != x:
                     one += value * np.float32(s == base)
                     other += value * np.float32(s == base + u(1))
@@ -91,7 +91,7 @@ def anneal_rows(
                 value, s = np.float32(data[e * step] * beta), u(read_label(labels, own, start, indices[e]))
                 strength += abs(value)
                 if indices[e] != x:
-                    sums[s] += max(value, damped * value)
+                    sums[s] += larger(value, damped * value)
                     if listing:
                         choices[count] = s
                         count += u(seen[s] != x)
@@ -110,11 +110,11 @@ def anneal_rows(
             choices[count], sums[s] = s, np.float32(math.log(family - np.int64(count)))
             for i in range(count + u(1)):
                 s = u(choices[i])
-                top, sums[s] = max(top, _packed(sums[s] - cost * excess[s] + noise[window + i], i)), 0
+                top, sums[s] = larger(top, _packed(sums[s] - cost * excess[s] + noise[window + i], i)), 0
         else:
             for i in range(count):
                 s = base + i
-                top, sums[s] = max(top, _packed(sums[s] - cost * excess[s] + noise[window + i], i)), 0
+                top, sums[s] = larger(top, _packed(sums[s] - cost * excess[s] + noise[window + i], i)), 0
         pick = u(top & ((1 << _INDEX_BITS) - 1))
         target = u(choices[pick]) if listing else base + pick
         own[u(row)] = target

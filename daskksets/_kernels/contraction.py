@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import fill, kernel, prefetch
+from .jit import fill, kernel, larger, prefetch, smaller
 
 
 @kernel
@@ -26,9 +26,9 @@ def contract_rows(
     """
     step, rows, low, high = u(len(data) > 1), len(keys), np.int64(m), 0
     for key in keys:
-        low, high = min(low, np.int64(key)), max(high, np.int64(key))
-    places, order = np.empty(max(high - low, 0) + 2, np.int32), np.empty(rows + 16, np.int32)
-    sums, offsets = np.empty(m + 1), np.empty(min(rows, m) + 1, np.int64)
+        low, high = smaller(low, np.int64(key)), larger(high, np.int64(key))
+    places, order = np.empty(larger(high - low, 0) + 2, np.int32), np.empty(rows + 16, np.int32)
+    sums, offsets = np.empty(m + 1), np.empty(smaller(rows, m) + 1, np.int64)
     fill(places, 0, 0)
     fill(order, rows, 0)
     fill(sums, 0, 0.0)

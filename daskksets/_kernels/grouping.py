@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64 as u
 
-from .jit import assume, kernel, look_ahead, prefetch, read_label, surprise
+from .jit import assume, kernel, larger, look_ahead, prefetch, read_label, smaller, surprise
 from .move_rule import UNIT
 
 NO_GROUP = 0
@@ -55,7 +55,7 @@ def group_rows(
     for place in range(u(len(own))):
         own[place] = groups[u(start) + place]
     for row in rows:
-        longest = max(longest, indptr[u(row + 1)] - indptr[u(row)])
+        longest = larger(longest, indptr[u(row + 1)] - indptr[u(row)])
     near, moved, weights = (
         np.empty(longest + 1, np.uint32),
         np.empty(len(rows), np.int32),
@@ -64,7 +64,7 @@ def group_rows(
     targets = np.empty(len(rows), np.int32)
     assume(table.shape[1] == 4)
     for at in range(len(rows)):
-        row, later = u(rows[at]), indptr[u(rows[min(at + 8, len(rows) - 1)])]
+        row, later = u(rows[at]), indptr[u(rows[smaller(at + 8, len(rows) - 1)])]
         low, high, x, home = u(indptr[row]), u(indptr[row + u(1)]), start + np.int64(row), u(own[row])
         prefetch(indices, later)
         ahead, count, strength = look_ahead(np.int64(high), len(indices)), u(0), np.float32(0)
@@ -86,12 +86,12 @@ def group_rows(
             group = u(near[i])
             pull, table[group, PULL] = table[group, PULL], 0
             gain = pull - cost * table[group, WEIGHT]
-            if gain > best and pull > weak_link * max(
+            if gain > best and pull > weak_link * larger(
                 surplus if w < table[group, WEIGHT] else table[group, SURPLUS], 0
             ):
                 fits = table[group, WEIGHT] + w <= most_weight or 2 * pull > strength
                 fits = fits or (home == NO_GROUP and unused == last > 0)  # nothing is left to found
-                denied = denied if fits else max(denied, gain)
+                denied = denied if fits else larger(denied, gain)
                 fits = fits and table[group, SIZE] + size <= most_size
                 if fits and least_surprise > 0 and pull < telling_share * strength:
                     fits = surprise(np.float64(pull), np.float64(pull - gain) + 1e-30) >= least_surprise

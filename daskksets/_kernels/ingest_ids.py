@@ -6,7 +6,7 @@ for every id of a call to be new. Text comes as Arrow lays it out: item i is `te
 
 import numpy as np
 
-from .jit import helper, kernel, prefetch
+from .jit import helper, kernel, larger, prefetch
 
 _AHEAD = 16
 _MINUS, _ZERO = b"-0"
@@ -74,7 +74,7 @@ def number_texts(
         if at + 3 * _AHEAD < len(picks):
             prefetch(slots, hashes[at + 3 * _AHEAD] & mask)
             prefetch(known_ends, slots[hashes[at + 2 * _AHEAD] & mask])
-            prefetch(known_text, known_ends[max(slots[hashes[at + _AHEAD] & mask] - 1, 0)])
+            prefetch(known_text, known_ends[larger(slots[hashes[at + _AHEAD] & mask] - 1, 0)])
         start = ends[picks[at]]
         length = ends[picks[at] + 1] - start
         slot = hashes[at] & mask

@@ -7,7 +7,7 @@ values stands for weights of 1.
 
 import numpy as np
 
-from .jit import helper, kernel, prefetch
+from .jit import helper, kernel, larger, prefetch
 
 SUM, MEAN, MAX, MIN = range(4)
 RULES = {"sum": SUM, "mean": MEAN, "max": MAX, "min": MIN}
@@ -162,9 +162,9 @@ def _settle(
         tally[ONE_WAY] += row < column
         return there + back
     if repeats == MEAN:
-        there, back = there / max(n_there, 1), back / max(n_back, 1)
+        there, back = there / larger(n_there, 1), back / larger(n_back, 1)
     if row <= column:
-        tally[REPEATS] += max(n_there - 1, 0) + max(n_back - 1, 0)
+        tally[REPEATS] += larger(n_there - 1, 0) + larger(n_back - 1, 0)
     if row == column:
         tally[LOOPS] += 1
         return there
@@ -174,8 +174,8 @@ def _settle(
     if not both and not absent_is_zero:
         return there + back
     if row < column:
-        gap, size = abs(there - back), max(abs(there), abs(back))
-        tally[LARGEST] = max(tally[LARGEST], size)
+        gap, size = abs(there - back), larger(abs(there), abs(back))
+        tally[LARGEST] = larger(tally[LARGEST], size)
         if gap > _ROUNDING * size:
             tally[UNEQUAL] += 1
             if gap > tally[GAP]:

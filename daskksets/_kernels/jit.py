@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -106,6 +107,24 @@ def read_label(_: Any, labels: Any, own: Any, start: Any, point: Any) -> Any:
         return builder.load(builder.select(inside, builder.gep(mine.data, [offset]), builder.gep(every.data, [place])))
 
     return labels.dtype(labels, own, start, point), emit
+
+
+def _choosing(comparison: Callable[[Any, Any], Any]) -> Any:
+    @intrinsic
+    def choose(typing: Any, first: Any, second: Any) -> Any:
+        kind = typing.unify_types(numba.types.unliteral(first), numba.types.unliteral(second))
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            prefers_second = context.get_function(comparison, numba.boolean(kind, kind))(builder, args[::-1])
+            return builder.select(prefers_second, args[1], args[0])
+
+        return kind(kind, kind), emit
+
+    return choose
+
+
+# `min` and `max` of two numbers. numba would compile a function for each pair of types, which delays the first run.
+smaller, larger = _choosing(operator.lt), _choosing(operator.gt)
 
 
 @intrinsic

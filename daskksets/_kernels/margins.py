@@ -7,7 +7,7 @@ are the leaves of a binary tree, whose nodes bound the gain of such a stranger. 
 import numpy as np
 from numba import uint64 as u
 
-from .jit import has_bit, helper, kernel
+from .jit import has_bit, helper, kernel, larger
 from .move_rule import (
     FEWEST,
     LIKELIHOOD,
@@ -141,6 +141,6 @@ def best_sets(
             -2 - row, indptr[row], indptr[row + 1], indices, data, labelling, sums, seen, touched, True
         )
         w, diagonal = weigh(goal[0], own[row], strength, own[:0], row)
-        choice[at] = max(_best_set(-1, w, diagonal, sums, touched[:count], totals, terms, goal, is_open, tree), 0)
+        choice[at] = larger(_best_set(-1, w, diagonal, sums, touched[:count], totals, terms, goal, is_open, tree), 0)
         clear_sums(sums, touched, count)
     return choice

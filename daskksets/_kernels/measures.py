@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, kernel
+from .jit import draw, kernel, larger, smaller
 
 
 @kernel
@@ -24,10 +24,10 @@ def silhouette_sum(
         home, nearest = labels[start + row], np.inf
         for s in range(len(sizes)):
             if s != home:
-                nearest = min(nearest, sums[s] / sizes[s])
+                nearest = smaller(nearest, sums[s] / sizes[s])
         if sizes[home] > 1 and nearest < np.inf:
             within = sums[home] / (sizes[home] - 1)
-            total += (nearest - within) / max(nearest, within) if nearest != within else 0.0
+            total += (nearest - within) / larger(nearest, within) if nearest != within else 0.0
     return total
 
 
@@ -56,12 +56,12 @@ def least_shift(
             if place < len(taken):
                 taken[place] = x
             if indices[e] != x:
-                greatest = max(greatest, data[e * step] - (own + ranked_diagonal[place]) / 2)
+                greatest = larger(greatest, data[e * step] - (own + ranked_diagonal[place]) / 2)
         place = 0  # the stranger with the least diagonal
         while taken[place] == x:
             place += 1
         if place < n:
-            greatest = max(greatest, -(own + ranked_diagonal[place]) / 2)
+            greatest = larger(greatest, -(own + ranked_diagonal[place]) / 2)
     return greatest
 
 
@@ -95,12 +95,12 @@ def nearest_groups(
             b = np.int64(indices[e])
             linked_to[b], score = a, data[e] / (weights[a] * weights[b])
             if score >= scores[row]:
-                lot = draw(min(a, b), max(a, b))
+                lot = draw(smaller(a, b), larger(a, b))
                 if score > scores[row] or lot > lots[row]:
                     partners[row], scores[row], lots[row] = b, score, lot
         b = np.int64(following[a])
         while scores[row] < 0 and b != a:
             if linked_to[b] != a:
-                partners[row], scores[row], lots[row] = b, 0.0, draw(min(a, b), max(a, b))
+                partners[row], scores[row], lots[row] = b, 0.0, draw(smaller(a, b), larger(a, b))
             b = np.int64(following[b])
     return partners, scores, lots

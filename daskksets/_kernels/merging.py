@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64 as u
 
-from .jit import fill, helper, kernel, surprise
+from .jit import fill, helper, kernel, larger, smaller, surprise
 from .move_rule import Goal, share
 
 # Columns of the table of groups: g(G,G), the weight, the points, the share of the objective, and the links' weight.
@@ -34,7 +34,7 @@ class Scoring(NamedTuple):
 def _is_sure(link: float, a: int, b: int, table: np.ndarray, scoring: Scoring) -> bool:
     is_lighter = table[a, WEIGHT] < table[b, WEIGHT] or (table[a, WEIGHT] == table[b, WEIGHT] and a < b)
     light, heavy = (a, b) if is_lighter else (b, a)
-    loop = max(abs(table[light, LOOP]) - scoring.given_inside * (table[light, SIZE] - 1), 0.0)
+    loop = larger(abs(table[light, LOOP]) - scoring.given_inside * (table[light, SIZE] - 1), 0.0)
     # A twig's own edges only hold it together, so chance has no more than its links to place.
     is_twig = loop == 0 and table[light, LOOP] > table[light, OUTSIDE]
     pairs = table[light, OUTSIDE if is_twig else WEIGHT] * table[heavy, WEIGHT]
@@ -60,7 +60,7 @@ def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, scoring: 
         merged = share(table[a, LOOP] + table[b, LOOP] + 2 * link, table[a, WEIGHT] + table[b, WEIGHT], goal)
         return merged - (table[a, SHARE] + table[b, SHARE])
     if link > 0 and doubted > 0:
-        link *= math.exp(-min(math.sqrt(doubted / link), 30))
+        link *= math.exp(-smaller(math.sqrt(doubted / link), 30))
     return link / pairs if pairs > 0 else 0.0
 
 
@@ -98,7 +98,11 @@ def best_partners(
         if by_ratio and best > -np.inf:
             best = _score(links[row], a, u(partners[row]), table, goal, scoring, scoring.by_linkage)
         if indptr[row + 1] == indptr[row] + 1 and table[a, SIZE] * (table[a, LOOP] > 0) < most_aside:
-            best = min(table[a, LOOP] * math.log(goal[1] * table[a, WEIGHT]) / 2, 0.0) if table[a, LOOP] > 0 else np.inf
+            best = (
+                smaller(table[a, LOOP] * math.log(goal[1] * table[a, WEIGHT]) / 2, 0.0)
+                if table[a, LOOP] > 0
+                else np.inf
+            )
         elif stranger >= 0:
             score = _score(0.0, a, u(stranger), table, goal, scoring, scoring.by_linkage)
             if score > best:

@@ -19,7 +19,7 @@ import math
 import numpy as np
 from numba import uint64 as u
 
-from .jit import helper, look_ahead, prefetch, read_label
+from .jit import helper, larger, look_ahead, prefetch, read_label, smaller
 
 # Rows of `totals`, which has a column for each set. WEIGHTED counts the members with w > 0.
 T, W, SIZE, WEIGHTED = range(4)
@@ -61,8 +61,8 @@ def join_at_most(pull: float, w: float, s: int, totals: np.ndarray, terms: np.nd
     (rule, c, lam), b, d = goal, terms[B, s], terms[D, s]
     if rule != LIKELIHOOD:
         return (pull - c * w * w - w * b) / (d + w)
-    pull = max(pull, 0.0)
-    return pull / 2 * (terms[A, s] + pull / max(totals[T, s], c * d * d)) - w * b + w * w * (1 + lam + 2 * c * d) / d
+    pull = larger(pull, 0.0)
+    return pull / 2 * (terms[A, s] + pull / larger(totals[T, s], c * d * d)) - w * b + w * w * (1 + lam + 2 * c * d) / d
 
 
 @helper
@@ -74,7 +74,7 @@ def stay_at_least(pull: float, w: float, s: int, totals: np.ndarray, terms: np.n
         return pull / w if alone or d <= w else (pull + c * w * w - w * b) / (d - w)
     if d <= w or totals[T, s] <= pull or pull < 0:
         return -np.inf
-    along_t = pull / 2 * max(terms[A, s] - pull / (totals[T, s] - pull), 0.0)
+    along_t = pull / 2 * larger(terms[A, s] - pull / (totals[T, s] - pull), 0.0)
     return along_t - w * b - w * w * (1 + lam + 2 * c * d) / (d - w)
 
 
@@ -98,7 +98,7 @@ def gain_ceiling(pull: float, w: float, bounds: Bounds, goal: Goal) -> float:
     (rule, c, lam), (least_b, least_d, most_d, most_a, most_slope) = goal, bounds
     if rule == LIKELIHOOD:
         by_slopes = w * (1 + lam + 2 * c * most_d) / least_d - least_b
-        return max(pull, 0.0) / 2 * most_a + w * min(by_slopes, most_slope + lam * w / most_d)
+        return larger(pull, 0.0) / 2 * most_a + w * smaller(by_slopes, most_slope + lam * w / most_d)
     if pull == 0 and w == 1:
         return most_slope
     top = pull - c * w * w - w * least_b
@@ -107,7 +107,7 @@ def gain_ceiling(pull: float, w: float, bounds: Bounds, goal: Goal) -> float:
 
 @helper
 def _widest(a: Bounds, b: Bounds) -> Bounds:
-    return min(a[0], b[0]), min(a[1], b[1]), max(a[2], b[2]), max(a[3], b[3]), max(a[4], b[4])
+    return smaller(a[0], b[0]), smaller(a[1], b[1]), larger(a[2], b[2]), larger(a[3], b[3]), larger(a[4], b[4])
 
 
 @helper
@@ -118,11 +118,11 @@ def _set_terms(first: int, stop: int, totals: np.ndarray, terms: np.ndarray, goa
         within, weight, scarcity = totals[T, s], totals[W, s], 0.0
         terms[SHARE, s] = share(within, weight, goal)
         if rule == LIKELIHOOD:
-            d = max(weight, TOLERANCE / c)
+            d = larger(weight, TOLERANCE / c)
             scarcity, chance = -math.log(c * d), c * d * d
             slope = lam * (1 - scarcity)
             terms[A, s] = math.log(within / chance) if within > chance else 0.0
-            b = max(within - chance, 0.0) / d - slope
+            b = larger(within - chance, 0.0) / d - slope
         else:
             b, d = terms[SHARE, s] + 2 * c * weight, weight + lam
             slope = (-c - b) / (d + 1)
@@ -149,7 +149,7 @@ def all_terms(totals: np.ndarray, terms: np.ndarray, goal: Goal) -> Bounds:
     """Fill `terms`, which has five rows, and five more columns than there are sets."""
     k, bounds = totals.shape[1], _NO_SETS
     for first in range(0, k, _RUN):
-        bounds = _widest(bounds, _set_terms(first, min(first + _RUN, k), totals, terms, goal, _NO_SETS))
+        bounds = _widest(bounds, _set_terms(first, smaller(first + _RUN, k), totals, terms, goal, _NO_SETS))
     return bounds
 
 
@@ -239,11 +239,11 @@ def best_move(
             gain = (join_at_most(pull, w, s, totals, terms, goal) if w > 0 else 0.0) + reward
             gain = gain if (s != home) & (totals[SIZE, s] < limits[MOST]) else -np.inf
             if rule == LIKELIHOOD and w > 0 and gain > -np.inf:
-                is_contender = gain >= max(best, stay + floor)
+                is_contender = gain >= larger(best, stay + floor)
                 gain = join_gain(pull, w, s, totals, terms, goal) + reward if is_contender else -np.inf
             better = (gain > best) | ((gain == best) & (np.int64(s) < target))
             best, target = gain if better else best, np.int64(s) if better else target
-        bar, first = max(best, stay + floor), stop
+        bar, first = larger(best, stay + floor), stop
         if count == k or limits[NEARBY] or gain_ceiling(diagonal, w, bounds, goal) + limits[REWARD] < bar:
             break
         while first < k:
@@ -253,12 +253,12 @@ def best_move(
             first += _RUN
         if first >= k:
             break
-        stop = min(first + _RUN, k)
+        stop = smaller(first + _RUN, k)
         if k > _RUN:  # moves only widen a run's bounds
             _set_terms(first, stop, totals, terms, goal, _NO_SETS)
     here, there = terms[D, home], terms[D, u(target)]
     if rule == LIKELIHOOD:
         return target, best - stay, TOLERANCE * (here + there + w) if w > 0 else 0.0
     size = 2 * (strength + abs(diagonal)) + w * (abs(terms[B, home]) + abs(terms[B, u(target)]) + abs(c) * w)
-    room = w if (lam == 0 and totals[WEIGHTED, home] == 1) or here <= w else min(here - w, there + w)
+    room = w if (lam == 0 and totals[WEIGHTED, home] == 1) or here <= w else smaller(here - w, there + w)
     return target, best - stay, TOLERANCE * size / room if w > 0 else 0.0

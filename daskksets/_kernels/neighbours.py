@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import helper, kernel, lowest_bit, prefetch
+from .jit import helper, kernel, larger, lowest_bit, prefetch, smaller
 
 EXTRA = 2  # the columns of a record after its vector
 _LANES = (64, 16, 4, 1)  # running sums: the columns that one stage leaves over go to the next
@@ -84,7 +84,7 @@ def standardise(vectors: np.ndarray, unit: bool, centre: np.ndarray, scale: floa
         if unit:
             largest, squares = 0.0, 0.0
             for column in range(width):
-                largest = max(largest, abs(np.float64(vector[column])))
+                largest = larger(largest, abs(np.float64(vector[column])))
             shrink = 1.0 / largest
             for column in range(width):
                 squares += (vector[column] * shrink) ** 2
@@ -115,7 +115,7 @@ def _first_bound(
     for lane in range(_STRIPES):
         minima[lane] = np.inf
     for start in range(0, len(high), _STRIPES):
-        for lane in range(np.uint64(min(_STRIPES, len(high) - start))):
+        for lane in range(np.uint64(smaller(_STRIPES, len(high) - start))):
             at = np.uint64(start) + lane
             value = high[at] - weight * products[row, at]
             minima[lane] = value if value < minima[lane] else minima[lane]
@@ -159,21 +159,21 @@ def offer(
         low[j], high[j] = low_weight * candidates[j, width], high_weight * candidates[j, width]
     wanted, measured = last + 1 + skip_self, 0
     for row in range(len(picks)):
-        query, coming = picks[row], picks[min(row + 2, len(picks) - 1)]
+        query, coming = picks[row], picks[smaller(row + 2, len(picks) - 1)]
         prefetch(distances, coming * (last + 1) + last)
         prefetch(ids, coming * (last + 1) + last)
         prefetch(queries, coming * (width + EXTRA) + width)
-        for column in range(0, min(width, _PREFETCHED), 16):
+        for column in range(0, smaller(width, _PREFETCHED), 16):
             prefetch(queries, coming * (width + EXTRA) + column)
         own_term = low_weight * queries[query, width] - _TINY
         worst = distances[query, last]
-        if worst == np.inf and not overestimates and wanted < min(count, _STRIPES):
+        if worst == np.inf and not overestimates and wanted < smaller(count, _STRIPES):
             worst = _first_bound(high, product_weight, products, row, wanted, minima)
             worst += high_weight * queries[query, width] + _TINY
         bound = worst - own_term
         for start in range(0, count, _STRIPES):
             hopeful = np.uint64(0)
-            for lane in range(np.uint64(min(_STRIPES, count - start))):
+            for lane in range(np.uint64(smaller(_STRIPES, count - start))):
                 at = np.uint64(start) + lane
                 hopeful |= np.uint64(low[at] - product_weight * products[row, at] <= bound) << lane
             while hopeful:
@@ -189,7 +189,7 @@ def offer(
                 else:
                     distance = _squared_distance(queries, query, candidates, j, width)
                 _insert(distance, found, distances, ids, query)
-                bound = min(bound, distances[query, last] - own_term)
+                bound = smaller(bound, distances[query, last] - own_term)
                 measured += 1
     return measured
 

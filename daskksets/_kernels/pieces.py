@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import helper, kernel
+from .jit import helper, kernel, larger, smaller
 
 _ISOLATED = -1  # in place of a parent
 
@@ -33,8 +33,8 @@ def link_pieces(
                 continue
             if labels[indices[e]] == home and data[e * step] > 0 and parents[indices[e]] != root:
                 other = _root(parents, np.int64(indices[e]))
-                parents[u(max(root, other))] = min(root, other)
-                root = min(root, other)
+                parents[u(larger(root, other))] = smaller(root, other)
+                root = smaller(root, other)
         if not is_linked:
             parents[u(x)] = _ISOLATED
 

@@ -3,7 +3,9 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, kernel
+from .jit import draw, kernel, larger, smaller
+
+SCRAMBLER = 0x9E3779B1  # a point's hash is its number times this, cut to 32 bits
 
 
 @kernel
@@ -34,7 +36,7 @@ def skew(start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) 
             y, value[0] = np.int64(indices[e]), data[u(e) * step]
             repeats |= e > indptr[row] and indices[e - 1] == y
             if y != x and value[0] != 0:
-                pair = np.int64(draw(0, (min(x, y) << 31) + max(x, y)) * 2.0**53)
+                pair = np.int64(draw(0, (smaller(x, y) << 31) + larger(x, y)) * 2.0**53)
                 mark = u(draw(bits[0], pair) * 2.0**53)
                 total = total + mark if x < y else total - mark
     return total, repeats
@@ -45,32 +47,8 @@ def least_neighbours(start: int, indptr: np.ndarray, indices: np.ndarray) -> np.
     """16 bits of a MinHash of each row's columns and the row itself: equal ones mean a shared neighbour."""
     result = np.empty(len(indptr) - 1, np.uint16)
     for row in range(len(result)):
-        least = np.uint32((start + row) * 0x9E3779B1)
+        least = np.uint32((start + row) * SCRAMBLER)
         for e in range(u(indptr[row]), u(indptr[row + 1])):
-            least = min(least, np.uint32(indices[e] * 0x9E3779B1))
+            least = smaller(least, np.uint32(indices[e] * SCRAMBLER))
         result[row] = np.uint16(least)
     return result
-
-
-@kernel
-def shared_neighbours(
-    start: int, indptr: np.ndarray, indices: np.ndarray, least: np.ndarray, stride: int
-) -> tuple[int, int]:
-    """Of some rows' neighbours, how many share their MinHash with another, not through the row itself.
-
-    Each such pair closes a cycle of three or four steps. Returns that count and the number looked at.
-    """
-    found, looked, marks = 0, 0, np.empty(32, np.uint16)
-    for row in range(0, len(indptr) - 1, stride):
-        own, count = np.uint16((start + row) * 0x9E3779B1), 0
-        for e in range(indptr[row], min(indptr[row + 1], indptr[row] + len(marks))):
-            if indices[e] != start + row and least[indices[e]] != own:
-                marks[count] = least[indices[e]]
-                count += 1
-        for i in range(count):
-            equal = 0
-            for j in range(count):
-                equal += marks[j] == marks[i]
-            found += equal > 1
-        looked += count
-    return found, looked

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import has_bit, helper, kernel, lowest_bit, prefetch
+from .jit import has_bit, helper, kernel, larger, lowest_bit, prefetch, smaller
 from .move_rule import (
     FEWEST,
     NEARBY,
@@ -117,8 +117,8 @@ def sweep_rows(
                 continue
         low, high = indptr[r], indptr[r + u(1)]
         if row > summed + 1:  # stale rows are few and far apart: send for the next ones now
-            scouted = max(scouted, row + 1)
-            while scouted < min(row + _SCOUTED_ROWS, rows):
+            scouted = larger(scouted, row + 1)
+            while scouted < smaller(row + _SCOUTED_ROWS, rows):
                 scouted = _next_stale(stale, start + scouted, start + rows) - start
                 if scouted < rows:
                     prefetch(indices, indptr[u(scouted)])
@@ -133,10 +133,10 @@ def sweep_rows(
         rival, rest, rival_set = -np.inf, -np.inf, np.int64(home)
         for i in range(u(count)):
             value = sums[touched[i]]
-            rest = max(rest, min(rival, value))
+            rest = larger(rest, smaller(rival, value))
             rival_set = np.int64(touched[i]) if value > rival else rival_set
-            rival = max(rival, value)
-        sums[home], rest = at_home, 2 * (max(rest, 0.0) if count < k else rest) + diagonal
+            rival = larger(rival, value)
+        sums[home], rest = at_home, 2 * (larger(rest, 0.0) if count < k else rest) + diagonal
         cached = 2 * at_home + diagonal, 2 * rival + diagonal, np.float64(rival_set), rest, w
         free = totals[SIZE, home] > limits[FEWEST] and not (len(pinned) > 0 and has_bit(pinned, x))
         free = free and (limits[NEARBY] == 0 or rival > 0 or at_home < 0)
@@ -161,7 +161,7 @@ def sweep_rows(
                 for side in range(2):
                     s, sign = target if side else np.int64(home), 2 * side - 1
                     totals[T, s] += sign * (2 * sums[s] + diagonal)
-                    totals[W, s] = max(totals[W, s] + sign * w, 0.0)
+                    totals[W, s] = larger(totals[W, s] + sign * w, 0.0)
                     totals[SIZE, s] += sign
                     totals[WEIGHTED, s] += sign * (w > 0)
                     if totals[WEIGHTED, s] == 0:

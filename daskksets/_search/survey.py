@@ -13,7 +13,7 @@ from . import settings
 
 _SAMPLE = 1 << 12
 _LONGEST = 512  # longer rows are counted as this long
-_PROBED_PARTITIONS, _PROBED_ROWS = 8, 2000
+_PROBED_PARTITIONS, _PROBED_ROWS, _PROBED_NEIGHBOURS = 8, 2000, 32
 
 
 class NotSymmetric(Exception):
@@ -95,8 +95,17 @@ def locality(shape: Shape, _: None = None) -> Steps[float]:
         return kernels.least_neighbours(*partition.rows().csr[:3])
 
     def compare(partition: Partition) -> tuple[int, int]:
-        stride = max((partition.stop - partition.start) // _PROBED_ROWS, 1)
-        return kernels.shared_neighbours(*partition.rows().csr[:3], least, stride)
+        """Of some rows' first neighbours, how many share their MinHash with another, and how many were looked at."""
+        block = partition.rows()
+        rows = np.arange(0, block.stop - block.start, max((block.stop - block.start) // _PROBED_ROWS, 1))
+        lengths = np.minimum(block.indptr[rows + 1] - block.indptr[rows], _PROBED_NEIGHBOURS)
+        points = np.repeat(block.start + rows, lengths)
+        near = block.indices[
+            np.arange(len(points)) + np.repeat(block.indptr[rows] + lengths - lengths.cumsum(), lengths)
+        ]
+        counts = (near != points) & (least[near] != (points * kernels.SCRAMBLER).astype(np.uint16))  # not via the row
+        _, repeats = np.unique((points << 16 | least[near])[counts], return_counts=True)
+        return int(repeats[repeats > 1].sum()), int(repeats.sum())
 
     least = np.concatenate((yield EachPartition("probe", hash_rows)))
     probed = shape.partitions[:: -(-len(shape.partitions) // _PROBED_PARTITIONS)]
