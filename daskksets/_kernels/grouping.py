@@ -70,6 +70,7 @@ def group_rows(
         ahead, count, strength = look_ahead(np.int64(high), len(indices)), u(0), np.float32(0)
         for e in range(low, high):
             prefetch(groups, indices[e + ahead])
+            prefetch(table, 4 * groups[indices[e + ahead // u(4)]])
             if indices[e] != x:
                 group, value = u(read_label(groups, own, start, indices[e])), np.float32(data[e * step] * scale)
                 strength += abs(value)

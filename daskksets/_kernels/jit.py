@@ -136,7 +136,7 @@ def lowest_bit(_: Any, word: Any) -> Any:
 @helper
 def look_ahead(row_end: int, entries: int) -> int:
     """How many entries ahead to prefetch in a row that ends here: none where that would pass the last."""
-    return numba.uint64(32 if row_end + 32 <= entries else 0)
+    return numba.uint64(64 if row_end + 64 <= entries else 0)
 
 
 @helper
