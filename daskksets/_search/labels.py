@@ -35,7 +35,7 @@ def relabel(labels: np.ndarray, new: np.ndarray) -> np.ndarray:
     """`new[labels]`, likewise."""
     result = np.empty(len(labels), new.dtype)
     for start in range(0, len(labels), _AT_ONCE):
-        result[start : start + _AT_ONCE] = new[labels[start : start + _AT_ONCE]]
+        result[start : start + _AT_ONCE] = new.take(labels[start : start + _AT_ONCE])
     return result
 
 
@@ -43,7 +43,7 @@ def compact(groups: np.ndarray, most: int) -> int:
     """Number the groups in use, which are below `most`, from 0 on, in place and in order. Returns their count."""
     numbers = np.cumsum(count_labels(groups, most) > 0, dtype=np.int32) - 1
     for start in range(0, len(groups), _AT_ONCE):
-        groups[start : start + _AT_ONCE] = numbers[groups[start : start + _AT_ONCE]]
+        groups[start : start + _AT_ONCE] = numbers.take(groups[start : start + _AT_ONCE])
     return int(numbers[-1]) + 1
 
 

@@ -9,7 +9,7 @@ from .. import settings
 from ..labels import in_common_type
 from ..level import Level
 from ..objective import Objective
-from ..totals import narrowed, sum_sets
+from ..totals import add_columns, narrowed, sum_sets
 from .sweeps import NO_BITS, NO_POINTS, NO_TABLE
 
 
@@ -59,8 +59,9 @@ def polish(
     def sweep_part(block: Block) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
         own, changed = labels[block.start : block.stop].copy(), totals.copy()
         moves = sweep(block, own, changed, NO_BITS)
-        sets = np.flatnonzero((changed != totals).any(axis=0))
-        return moves, own, sets.astype(np.int32), narrowed(changed[:, sets] - totals[:, sets])
+        changed -= totals
+        sets = np.flatnonzero(changed.any(axis=0))
+        return moves, own, sets.astype(np.int32), narrowed(changed.take(sets, axis=1))
 
     if level.block is not None:
         yield from level.each("refine", sweep_whole)
@@ -72,7 +73,7 @@ def polish(
             outputs = yield from level.each("refine", sweep_part, batch)
             for number, (moves, own, sets, change) in zip(batch, outputs, strict=True):
                 level.part(labels, number)[:], moved = own, moved + moves
-                totals[:, sets] += change
+                add_columns(totals, sets, change)
             totals[:, totals[SIZE] == 0] = 0
             del outputs
         if moved < settings.SETTLED * level.n:
