@@ -136,7 +136,7 @@ class Cycle:
         if rule not in (LIKELIHOOD, LINKS) or self._keeps_sizes or m == level.n or is_pure:
             return coarse
         enough, larger = max(settings.ROUGH_GROUPS * grouping.k, level.n / settings.ROUGH_SHRINK), np.arange(m)
-        enough += np.count_nonzero(coarse.outside == 0)
+        enough, weights = enough + np.count_nonzero(coarse.outside == 0), coarse.weights
         while m > enough:
             new, m, grouping = yield from grouping.shrink(coarse, rng)
             if m == coarse.n:
@@ -146,9 +146,12 @@ class Cycle:
                 coarse = yield from contract(coarse, new, m, rule)
         del coarse
         labels = relabel(groups, larger.astype(label_dtype(m)))
-        yield from polish(level, self.objective, labels, m, rng, settings.ROUGH_SWEEPS)
+        if level.block is not None:
+            yield from polish(level, self.objective, labels, m, rng, settings.ROUGH_SWEEPS)
         groups[:] = labels
         del labels
+        if level.block is None:  # the objective's totals of so many groups would be slow to keep and to send
+            yield from grouping.choose_again(level, groups, np.bincount(larger, weights), rng)
         return (yield from contract(level, groups, compact(groups, m), rule))
 
     def _group(self, level: Level, rng: np.random.Generator) -> Steps[tuple[np.ndarray, int, Grouping]]:

@@ -64,7 +64,7 @@ class Grouping:
         """Each point's group, and their number. If `within` labels the points, no group crosses its sets."""
         spacing = seed_spacing(level.n, self.k) if level.is_input and not len(within) else 1
         moves = _Moves(self, level, within, spacing, rng)
-        yield from moves.weigh_seeds()
+        yield from moves.sow()
         without = level.n - moves.seeds
         for _ in range(settings.GROWING_SWEEPS if spacing > 1 else 0):
             without -= (joined := (yield from moves.sweep(only_ungrouped=True)))
@@ -76,6 +76,18 @@ class Grouping:
                 break
         return moves.groups, compact(moves.groups, len(moves.table))
 
+    def choose_again(
+        self, level: Level, groups: np.ndarray, weights: np.ndarray, rng: np.random.Generator
+    ) -> Steps[None]:
+        """Move the input's points among the `groups` that they have, which weigh so much. No group is full."""
+        moves = _Moves(self, level, _ANYWHERE, 1, rng)
+        groups += 1
+        moves.adopt(groups, weights)
+        for _ in range(settings.ROUGH_SWEEPS):
+            if (yield from moves.sweep()) < settings.SETTLED * level.n:
+                break
+        groups -= 1
+
 
 class _Moves:
     """The groups of one level while they form. Group NO_GROUP ends with the points that no other has reached."""
@@ -86,9 +98,6 @@ class _Moves:
         self._level, self._within, self._spacing, self._rng, self._rule = level, within, spacing, rng, grouping.rule
         self.seeds, survey = level.n // spacing, grouping.survey
         self._spare = max(self.seeds, grouping.spare_groups)
-        self.groups, self.table = np.zeros(level.n, np.int32), np.zeros((self.seeds + 1, 4), np.float32)
-        places = np.arange(self.seeds) * spacing + rng.integers(spacing, size=self.seeds)
-        self.groups[places] = np.arange(1, self.seeds + 1)
         self._unused = self._last = np.zeros(len(level.shape.partitions), np.int64)  # each partition's spare groups
 
         # The kernel counts in single precision, so values are scaled to about 1.
@@ -119,17 +128,27 @@ class _Moves:
             level.sizes,
             np.maximum(level.loops - level.outside, 0) * scale,
         )
-        self.table[1:] = (0, total / level.n, 1, 0) if level.is_input else self._points
+        self._mean_weight = total / level.n
 
-    def weigh_seeds(self) -> Steps[None]:
-        """A seed among many points passes for one of mean weight, but a point that starts alone needs its own."""
+    def sow(self) -> Steps[None]:
+        """Start a group from each seed. One among many points passes for a mean one, but one alone needs its weight."""
+        level, spacing = self._level, self._spacing
+        self.groups, self.table = np.zeros(level.n, np.int32), np.zeros((self.seeds + 1, 4), np.float32)
+        places = np.arange(self.seeds) * spacing + self._rng.integers(spacing, size=self.seeds)
+        self.groups[places] = np.arange(1, self.seeds + 1)
+        self.table[1:] = (0, self._mean_weight, 1, 0) if level.is_input else self._points
 
         def weigh(block: Block) -> np.ndarray:
             _, strengths, loops = row_sums(*block.csr)
             return ((strengths - np.abs(loops)) * self._scale).astype(np.float32)
 
-        if self._level.is_input and self._rule != UNIT and self._spacing == 1:
-            self.table[1:, WEIGHT] = np.concatenate((yield from self._level.each("group", weigh)))
+        if level.is_input and self._rule != UNIT and spacing == 1:
+            self.table[1:, WEIGHT] = np.concatenate((yield from level.each("group", weigh)))
+
+    def adopt(self, groups: np.ndarray, weights: np.ndarray) -> None:
+        """Start from these groups, which count from 1, and lift the cap."""
+        self.groups, self.table = groups, np.zeros((len(weights) + 1, 4), np.float32)
+        self.table[1:, WEIGHT], self._forces = weights * self._scale, self._forces._replace(most_weight=np.inf)
 
     def allow_founding(self) -> None:
         """Share out spare groups among the partitions that have points without one."""
