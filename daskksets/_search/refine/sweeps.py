@@ -153,7 +153,7 @@ class Mover:
         )
         rows = Block(0, np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]), indices, data)
         moves, complete = 0, all(proposal.complete for proposal in proposals)
-        for _ in range(settings.PROPOSAL_SWEEPS if margin else 1):
+        for _ in range(settings.PROPOSAL_SWEEPS if margin and complete else 1):
             if not (moved := self._kernel(rows, points, self.totals, self._stale, NO_TABLE, EVERY_ROW, NO_POINTS)):
                 break
             moves += moved
