@@ -145,13 +145,13 @@ class Cycle:
             if m > enough:
                 coarse = yield from contract(coarse, new, m, rule)
         del coarse
-        labels = relabel(groups, larger.astype(label_dtype(m)))
-        if level.block is not None:
-            yield from polish(level, self.objective, labels, m, rng, settings.ROUGH_SWEEPS)
-        groups[:] = labels
-        del labels
+        groups[:] = relabel(groups, larger.astype(label_dtype(m)))
         if level.block is None:  # the objective's totals of so many groups would be slow to keep and to send
             yield from grouping.choose_again(level, groups, np.bincount(larger, weights), rng)
+        else:
+            labels = groups.astype(label_dtype(m))
+            yield from polish(level, self.objective, labels, m, rng, settings.ROUGH_SWEEPS)
+            groups[:] = labels
         return (yield from contract(level, groups, compact(groups, m), rule))
 
     def _group(self, level: Level, rng: np.random.Generator) -> Steps[tuple[np.ndarray, int, Grouping]]:

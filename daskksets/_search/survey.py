@@ -103,8 +103,9 @@ def locality(shape: Shape, _: None = None) -> Steps[float]:
         near = block.indices[
             np.arange(len(points)) + np.repeat(block.indptr[rows] + lengths - lengths.cumsum(), lengths)
         ]
-        counts = (near != points) & (least[near] != (points * kernels.SCRAMBLER).astype(np.uint16))  # not via the row
-        _, repeats = np.unique((points << 16 | least[near])[counts], return_counts=True)
+        marks, own = least[near], (points * kernels.SCRAMBLER).astype(np.uint16)
+        is_telling = (near != points) & (marks != own)  # all the neighbours share the row itself
+        _, repeats = np.unique((points << 16 | marks)[is_telling], return_counts=True)
         return int(repeats[repeats > 1].sum()), int(repeats.sum())
 
     least = np.concatenate((yield EachPartition("probe", hash_rows)))

@@ -61,7 +61,7 @@ def narrowed(sums: np.ndarray) -> np.ndarray:
 
 
 def add_columns(totals: np.ndarray, sets: np.ndarray, sums: np.ndarray) -> None:
-    """`totals[:, sets] += sums`, in a third of the time."""
+    """`totals[:, sets] += sums`, which NumPy does more slowly than row by row."""
     places = sets.astype(np.intp)
     for row, part in zip(totals, sums.astype(totals.dtype, copy=False), strict=True):
         np.add.at(row, places, part)

@@ -75,7 +75,7 @@ class Mover:
             if margin and not complete:
                 sway = 0.0
             margin = sway if complete and moves > 1 else 0.0
-            every_row = margin > 0 or not complete or moves <= bool(sway)
+            every_row = sway > 0 or not complete or moves == 0
 
     def mend_sizes(self, first_reward: float) -> Steps[None]:
         """Bring every set within the limits on its size. The reward for that doubles, so cheap moves come first."""
