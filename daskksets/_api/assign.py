@@ -56,4 +56,4 @@ def assign(
     csr = rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), data
     count, is_open = rows.shape[0], np.ones(totals.shape[1], bool)
     sets = totals, is_open, open_sets(objective, totals, is_open)
-    return best_sets(*csr, np.full(count, own), np.arange(count), objective.goal, labels, *sets)
+    return best_sets((0, *csr), np.full(count, own), np.arange(count), objective.goal, labels, *sets)

@@ -7,8 +7,8 @@ import numpy as np
 from .._errors import warn, whole_number
 from .._ingest.api import GraphSource
 from .._ingest.options import InputOptions
-from .._memory import Limit, parse_limit
-from .._search.compiling import compiling_ahead
+from .._kernels.ahead import compiling_ahead
+from .._memory import Limit
 from .._store.location import StrPath
 from .constraints import Fixed, Steering
 from .result import Labels, Result
@@ -100,7 +100,7 @@ def fit(
     search = Search.checked(objective, init, n_init, random_state, max_sweeps, steering)
     options = search.given.reading_options(graph, reading) if search.given else reading
     with (
-        compiling_ahead(n_threads, parse_limit(memory_limit)),
+        compiling_ahead(n_threads, memory_limit),
         open_session(
             graph,
             lambda matrix, shape: search.memory_need(matrix, shape, count),

@@ -41,8 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args.storage_options = dict(args.storage_option) if args.storage_option else None
     try:
         with _interruptible(), _reporting(args.quiet, args.verbose) as warned:
-            home = ".store_commands" if args.command in ("convert", "info") else ".cluster_commands"
-            report = getattr(import_module(home, __name__), args.command.replace("-", "_"))(args)
+            report = _run_command(args)
         report.show(args, warned)
         sys.stdout.flush()
     except KeyboardInterrupt:
@@ -59,6 +58,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"daskksets: error: {without_secrets(error) or type(error).__name__}", file=sys.stderr)
         return code
     return 0
+
+
+def _run_command(args: argparse.Namespace) -> Any:
+    with contextlib.ExitStack() as stack:
+        if args.command in ("fit", "choose-k"):  # before the other imports, which the second process need not wait for
+            from .._kernels.ahead import compiling_ahead
+
+            stack.enter_context(compiling_ahead(args.n_threads, args.memory_limit))
+        home = ".store_commands" if args.command in ("convert", "info") else ".cluster_commands"
+        return getattr(import_module(home, __name__), args.command.replace("-", "_"))(args)
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:

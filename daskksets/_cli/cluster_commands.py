@@ -13,8 +13,6 @@ import daskksets
 from .._api.labelling import Labelling
 from .._errors import require, warn
 from .._ingest.api import as_graph
-from .._memory import parse_limit
-from .._search.compiling import compiling_ahead
 from .._store.graph import graph_rows
 from .._store.staging import replacing_file
 from . import files, report
@@ -134,8 +132,6 @@ def _opened(args: argparse.Namespace, labels: object = None) -> Iterator[tuple[A
     if isinstance(labels, Result):  # it brings the kind of its graph
         options = Labelling.of(labels).reading_options(args.input, options)
     with contextlib.ExitStack() as stack:
-        if args.command != "certify":
-            stack.enter_context(compiling_ahead(args.n_threads, parse_limit(args.memory_limit)))
         client = stack.enter_context(connect(args))
         graph = stack.enter_context(as_graph(args.input, client=client, n_threads=args.n_threads, **options))
         yield graph, {"client": client, **running_options(args)}

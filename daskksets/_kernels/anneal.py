@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, has_bit, helper, kernel, larger, look_ahead, prefetch, read_label, smaller
+from .jit import helper, kernel
 from .move_rule import weigh
+from .primitives import Csr, draw, empty, has_bit, larger, look_ahead, prefetch, read_label, smaller
 
 NOISE_WINDOWS = 1 << 13
 _STEPS, _INDEX_BITS = 256.0, 24  # a score is rounded to whole steps, and packed above its index
@@ -32,10 +33,7 @@ def _excess(mass: float, slack: tuple[float, float]) -> float:
 
 @kernel
 def anneal_rows(
-    start: int,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
+    csr: Csr,
     weights: np.ndarray,
     rule: int,
     pinned: np.ndarray,
@@ -59,9 +57,10 @@ def anneal_rows(
     Sets come in families of `family` consecutive labels, and a point stays in its family, whose c is in `crowding`.
     Negative values count `damping` times, and the point's own set is held back by `self_penalty` times its strength.
     """
+    start, indptr, indices, data = csr
     k, step = len(mass), u(len(data) > 1)
-    sums, excess = np.empty(k, np.float32), np.empty(k)
-    seen, choices = np.empty(k, np.int32), np.empty(family + 1, np.uint32)
+    sums, excess = empty(k, np.float32), empty(k, np.float64)
+    seen, choices = empty(k, np.int32), empty(family + 1, np.uint32)
     for s in range(k):
         sums[s], seen[s], excess[s] = 0, -1, _excess(mass[s], slack)
     moves, damped = 0, np.float32(damping)

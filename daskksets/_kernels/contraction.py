@@ -3,48 +3,62 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import fill, kernel, larger, prefetch, smaller
+from .jit import kernel
+from .primitives import Csr, prefetch, zeros
+
+_NEAR = 1 << 17  # the groups of so many points on either side of a row stay in the CPU's cache
+
+
+def contract_rows(
+    csr: Csr, keys: np.ndarray, groups: np.ndarray, m: int, keeps_loops: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Add up the rows with the same key, and the columns in the same group. Returns offsets, columns and values.
+
+    The new rows come in order of their keys, and each begins with its loop. Keys and groups of `m` are left out. If
+    `groups` is empty, the columns stay as they are.
+    """
+    start, _, indices, data = csr
+    room, low = len(indices) + len(keys) + 1, int(keys.min(initial=m))  # pages that stay unwritten cost nothing
+    rows = np.zeros(min(len(keys), m) + 1, np.int64), np.empty(room, np.uint32), np.empty(room, data.dtype)
+    is_scattered = False
+    if len(groups) > _NEAR:
+        distances = np.abs(indices[:: 1 + len(indices) // 64].astype(np.int64) - start - len(keys) // 2)
+        is_scattered = bool(np.count_nonzero(distances > _NEAR) > 8)
+    places = np.zeros(int(keys.max(initial=low)) - low + 2, np.int32)
+    offsets = rows[0][: _add_rows(csr, keys, low, places, groups, m, keeps_loops, is_scattered, *rows) + 1].copy()
+    for array in rows[1:]:
+        array.resize(offsets[-1], refcheck=False)
+    return offsets, rows[1], rows[2]
 
 
 @kernel
-def contract_rows(
-    start: int,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
+def _add_rows(
+    csr: Csr,
     keys: np.ndarray,
+    low: int,
+    places: np.ndarray,
     groups: np.ndarray,
     m: int,
     keeps_loops: bool,
+    is_scattered: bool,
+    offsets: np.ndarray,
     new_indices: np.ndarray,
     new_data: np.ndarray,
-) -> np.ndarray:
-    """Add up the rows with the same key, and the columns in the same group. Returns the offsets of the new rows.
-
-    They come in order of their keys, and each begins with its loop. Keys and groups of `m` are left out. If `groups`
-    is empty, the columns stay as they are. The outputs need room for each old entry and row, and one more.
-    """
-    step, rows, low, high = u(len(data) > 1), len(keys), np.int64(m), 0
-    for key in keys:
-        low, high = smaller(low, np.int64(key)), larger(high, np.int64(key))
-    places, order = np.empty(larger(high - low, 0) + 2, np.int32), np.empty(rows + 16, np.int32)
-    sums, offsets = np.empty(m + 1), np.empty(smaller(rows, m) + 1, np.int64)
-    fill(places, 0, 0)
-    fill(order, rows, 0)
-    fill(sums, 0, 0.0)
-    for key in keys:
-        places[u(key - low + 1)] += 1
+) -> int:
+    """Returns the number of new rows. `places` has a zero for each key from `low` on, and one more."""
+    start, indptr, indices, data = csr
+    step, rows = u(len(data) > 1), len(keys)
+    order, sums = zeros(rows + 16, np.int32), zeros(m + 1, np.float64)
+    for row in range(rows):
+        places[u(keys[row] - low + 1)] += 1
     for key in range(1, len(places)):
         places[key] += places[key - 1]
     for row in range(rows):
-        order[u(places[u(keys[row] - low)])] = row
-        places[u(keys[row] - low)] += 1
+        place = u(keys[row] - low)
+        order[u(places[place])] = row
+        places[place] += 1
 
-    scattered = 0  # of 64 entries, those whose group will not be in the CPU's cache
-    for e in range(0, len(indices) * (len(groups) > 0), 1 + len(indices) // 64):
-        scattered += abs(np.int64(indices[e]) - start - rows // 2) > 1 << 17
-
-    offsets[0], count, end, at = 0, 0, u(0), 0
+    count, end, at = 0, u(0), 0
     while at < rows and keys[u(order[at])] < m:
         key, first = keys[u(order[at])], end
         end += u(1)
@@ -56,7 +70,7 @@ def contract_rows(
             prefetch(data, indptr[later] * np.int64(step))
             prefetch(data, (indptr[later + u(1)] - 1) * np.int64(step))
             prefetch(keys, later)
-            if scattered > 8:
+            if is_scattered:
                 for e in range(u(indptr[soon]), u(indptr[soon + u(1)])):
                     prefetch(groups, indices[e])
             loop = -1 if keeps_loops else start + np.int64(row)
@@ -76,4 +90,4 @@ def contract_rows(
             sums[column] = 0
         count, end = count + 1, kept
         offsets[count] = end
-    return offsets[: count + 1]
+    return count

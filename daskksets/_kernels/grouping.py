@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64 as u
 
-from .jit import assume, kernel, larger, look_ahead, prefetch, read_label, smaller, surprise
+from .jit import helper, kernel
 from .move_rule import UNIT
+from .primitives import Csr, assume, empty, larger, look_ahead, prefetch, read_label, smaller, surprise
 
 NO_GROUP = 0
 # Columns of the table of groups. PULL is scratch. SURPLUS sums what the members keep inside beyond what they send out.
@@ -26,12 +27,19 @@ class Forces(NamedTuple):
     second_best: float  # a gain must be this share of the best one that a full group denies
 
 
+@helper
+def _transfer(table: np.ndarray, home: int, target: int, w: float, size: float, surplus: float) -> None:
+    table[home, WEIGHT] -= w
+    table[home, SIZE] -= size
+    table[home, SURPLUS] -= surplus
+    table[target, WEIGHT] += w
+    table[target, SIZE] += size
+    table[target, SURPLUS] += surplus
+
+
 @kernel
 def group_rows(
-    start: int,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
+    csr: Csr,
     rows: np.ndarray,
     points: np.ndarray,
     rule: int,
@@ -49,19 +57,20 @@ def group_rows(
     If `within` is not empty, point x and group x + 1 belong to the set `within[x]`, and no group takes a point of
     another set. A point that no group takes founds one from the range `spare`.
     """
+    start, indptr, indices, data = csr
     scale, crowding, most_weight, most_size, weak_link, least_surprise, telling_share, second_best = forces
     unused, last = spare
-    step, own, moves, longest = u(len(data) > 1), np.empty(len(indptr) - 1, np.int32), u(0), 0
+    step, own, moves, longest = u(len(data) > 1), empty(len(indptr) - 1, np.int32), u(0), 0
     for place in range(u(len(own))):
         own[place] = groups[u(start) + place]
     for row in rows:
         longest = larger(longest, indptr[u(row + 1)] - indptr[u(row)])
     near, moved, weights = (
-        np.empty(longest + 1, np.uint32),
-        np.empty(len(rows), np.int32),
-        np.empty(len(rows), np.float32),
+        empty(longest + 1, np.uint32),
+        empty(len(rows), np.int32),
+        empty(len(rows), np.float32),
     )
-    targets = np.empty(len(rows), np.int32)
+    targets = empty(len(rows), np.int32)
     assume(table.shape[1] == 4)
     for at in range(len(rows)):
         row, later = u(rows[at]), indptr[u(rows[smaller(at + 8, len(rows) - 1)])]
@@ -103,10 +112,7 @@ def group_rows(
         if target == NO_GROUP and strength > 0 and unused < last:
             target, unused = u(unused), unused + 1
         if target != home:
-            for group, sign in ((home, np.float32(-1)), (target, np.float32(1))):
-                table[group, WEIGHT] += sign * w
-                table[group, SIZE] += sign * size
-                table[group, SURPLUS] += sign * surplus
+            _transfer(table, home, target, w, size, surplus)
             own[row], moved[moves], targets[moves], weights[moves] = target, row, target, w
             moves += u(1)
     return moved[:moves], targets[:moves], weights[:moves]
@@ -120,8 +126,5 @@ def apply_moves(
     for i in range(len(moved)):
         row = u(moved[i])
         size, surplus = (points[row, SIZE], points[row, SURPLUS]) if len(points) else (np.float32(1), np.float32(0))
-        for group, sign in ((u(own[row]), np.float32(-1)), (u(targets[i]), np.float32(1))):
-            table[group, WEIGHT] += sign * weights[i]
-            table[group, SIZE] += sign * size
-            table[group, SURPLUS] += sign * surplus
+        _transfer(table, u(own[row]), u(targets[i]), weights[i], size, surplus)
         own[row] = targets[i]

@@ -6,7 +6,8 @@ for every id of a call to be new. Text comes as Arrow lays it out: item i is `te
 
 import numpy as np
 
-from .jit import helper, kernel, larger, prefetch
+from .jit import helper, kernel
+from .primitives import larger, prefetch
 
 _AHEAD = 16
 _MINUS, _ZERO = b"-0"

@@ -7,7 +7,8 @@ values stands for weights of 1.
 
 import numpy as np
 
-from .jit import helper, kernel, larger, prefetch
+from .jit import helper, kernel
+from .primitives import larger, prefetch
 
 SUM, MEAN, MAX, MIN = range(4)
 RULES = {"sum": SUM, "mean": MEAN, "max": MAX, "min": MIN}

@@ -1,21 +1,19 @@
-"""How kernels are compiled, and the few primitives that all of them may use."""
+"""How kernels and their helpers are compiled."""
 
 import contextlib
+import functools
 import logging
-import math
-import operator
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils, cpu, event
+from numba.core import cgutils, compiler, event, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from .disk_cache import KernelCache
 
-# Counting references to arrays would slow the helpers. The option is numba's private one: without it they still work.
-_WITHOUT_REFERENCE_COUNTS = {"_nrt": False} if hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt") else {}
 _kernels: list[Any] = []  # all that are defined, for the memory that their code will take
 
 
@@ -37,9 +35,35 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
+class _KernelLibrary(JITCodeLibrary):
+    """A kernel's code. numba would optimise each function by itself, before it does the same for them all together."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
+
+
+class _HelperLibrary(_KernelLibrary):
+    """A helper's code, which is optimised and turned into machine code only as a part of the kernels that call it."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _KernelCompiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first call, and keep the result on disk where some folder can be written."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, pipeline_class=_KernelCompiler)(
+        function
+    )
     with contextlib.suppress(RuntimeError):  # numba found no such folder
         KernelCache(function).attach(compiled)
     _kernels.append(compiled)
@@ -64,104 +88,27 @@ def _is_cached(compiled: Any) -> bool:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """A function that only kernels call. It is inlined, and may not allocate."""
-    options = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**options, **_WITHOUT_REFERENCE_COUNTS)(function)
+    """A function that only kernels call. It is inlined, and may not allocate.
 
+    `numba.njit` would make it a finished function as well, and again for each constant that it is called with.
+    """
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask the processor for `array[index]` ahead of its use. Harmless when out of range."""
+    @functools.cache
+    def compiled_for(arguments: tuple[Any, ...]) -> Any:
+        flags, target = compiler.Flags(), cpu_target.target_context
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.forceinline = True
+        flags.error_model, flags.nrt = "numpy", False  # counting references to arrays would slow it
+        library = _HelperLibrary(target.codegen(), function.__name__)
+        return compiler.compile_extra(cpu_target.typing_context, target, function, arguments, None, flags, {}, library)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        offset = context.cast(builder, args[1], signature.args[1], numba.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
-        word = ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        call = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(call, [address, word(0), word(3), word(1)])
-
-    return numba.void(array, index), emit
-
-
-@intrinsic
-def assume(_: Any, fact: Any) -> Any:
-    """Tell the compiler something that always holds. It is not checked."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.assume(args[0])
-
-    return numba.void(fact), emit
-
-
-@intrinsic
-def read_label(_: Any, labels: Any, own: Any, start: Any, point: Any) -> Any:
-    """`own[point − start]` where `own` reaches, and else `labels[point]`. It picks an address, and never branches."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        every, mine = (context.make_array(signature.args[at])(context, builder, args[at]) for at in (0, 1))
-        first, place = (context.cast(builder, args[at], signature.args[at], numba.intp) for at in (2, 3))
-        offset = builder.sub(place, first)
-        inside = builder.icmp_unsigned("<", offset, mine.nitems)
-        return builder.load(builder.select(inside, builder.gep(mine.data, [offset]), builder.gep(every.data, [place])))
-
-    return labels.dtype(labels, own, start, point), emit
-
-
-def _choosing(comparison: Callable[[Any, Any], Any]) -> Any:
-    @intrinsic
-    def choose(typing: Any, first: Any, second: Any) -> Any:
-        kind = typing.unify_types(numba.types.unliteral(first), numba.types.unliteral(second))
+    def call(_: Any, *arguments: Any) -> Any:
+        code = compiled_for(tuple(map(types.unliteral, arguments)))
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            prefers_second = context.get_function(comparison, numba.boolean(kind, kind))(builder, args[::-1])
-            return builder.select(prefers_second, args[1], args[0])
+            context.add_linking_libs([code.library])
+            return context.call_internal(builder, code.fndesc, code.signature, cgutils.unpack_tuple(builder, args[0]))
 
-        return kind(kind, kind), emit
+        return code.signature.return_type(types.StarArgTuple.from_types(code.signature.args)), emit
 
-    return choose
-
-
-# `min` and `max` of two numbers. numba would compile a function for each pair of types, which delays the first run.
-smaller, larger = _choosing(operator.lt), _choosing(operator.gt)
-
-
-@intrinsic
-def lowest_bit(_: Any, word: Any) -> Any:
-    """The place of the lowest bit that is set."""
-    return word(word), lambda context, builder, signature, args: builder.cttz(args[0], cgutils.false_bit)
-
-
-@helper
-def look_ahead(row_end: int, entries: int) -> int:
-    """How many entries ahead to prefetch in a row that ends here: none where that would pass the last."""
-    return numba.uint64(64 if row_end + 64 <= entries else 0)
-
-
-@helper
-def fill(array: Any, first: int, value: float) -> None:
-    """`array[first:] = value`, which like `np.zeros` takes far longer to compile."""
-    for at in range(first, len(array)):
-        array[numba.uint64(at)] = value
-
-
-@helper
-def has_bit(bits: Any, x: int) -> bool:
-    """Whether point `x` is marked in an array with one bit for each point."""
-    return bits[numba.uint64(x >> 3)] & (1 << (x & 7)) != 0
-
-
-@helper
-def surprise(count: float, expected: float) -> float:
-    """About the negative logarithm of the chance that a Poisson count is this high; 0 up to the expected."""
-    return count * math.log(count / expected) - count + expected if count > expected else 0.0
-
-
-@helper
-def draw(seed: int, item: int) -> float:
-    """A uniform number in [0, 1) that depends on its arguments alone, not on who asks or when."""
-    z = numba.uint64(seed) + numba.uint64(item) * numba.uint64(0x9E3779B97F4A7C15)  # SplitMix64
-    z = (z ^ (z >> numba.uint64(30))) * numba.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> numba.uint64(27))) * numba.uint64(0x94D049BB133111EB)
-    return numba.int64((z ^ (z >> numba.uint64(31))) >> numba.uint64(11)) * 2.0**-53
+    call.__name__ = function.__name__
+    return intrinsic(call)

@@ -7,7 +7,7 @@ are the leaves of a binary tree, whose nodes bound the gain of such a stranger. 
 import numpy as np
 from numba import uint64 as u
 
-from .jit import has_bit, helper, kernel, larger
+from .jit import helper, kernel
 from .move_rule import (
     FEWEST,
     LIKELIHOOD,
@@ -22,6 +22,7 @@ from .move_rule import (
     sum_row,
     weigh,
 )
+from .primitives import Csr, empty, has_bit, larger, zeros
 
 # Columns of the tree. Over the sets below a node: the least T, B, W and number, and the greatest W, negated.
 LEAST_T, LEAST_B, LEAST_W, FIRST, MOST_W = range(5)
@@ -79,10 +80,7 @@ def _best_set(
 
 @kernel
 def margins(
-    start: int,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
+    csr: Csr,
     goal: Goal,
     pinned: np.ndarray,
     limits: Limits,
@@ -92,9 +90,10 @@ def margins(
     tree: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """What each point's best allowed move would cost, and the set it would go to. A cost within rounding is 0."""
+    start, indptr, indices, data = csr
     k, n = totals.shape[1], len(indptr) - 1
-    sums, terms, labelling = np.zeros(k), np.empty((5, k + 5)), (labels, labels[:0], 0)
-    seen, touched, chosen = np.full(k, -1, np.int32), np.arange(k + 1).astype(np.uint32), np.empty(1, np.uint32)
+    sums, terms, labelling = zeros(k, np.float64), empty((5, k + 5), np.float64), (labels, labels[:0], 0)
+    seen, touched, chosen = np.full(k, -1, np.int32), np.arange(k + 1).astype(np.uint32), empty(1, np.uint32)
     all_terms(totals, terms, goal)
     cost, runner_up = np.full(n, np.inf), np.full(n, -1, np.int32)
     for row in range(n):
@@ -119,9 +118,7 @@ def margins(
 
 @kernel
 def best_sets(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
+    csr: Csr,
     own: np.ndarray,
     rows: np.ndarray,
     goal: Goal,
@@ -131,11 +128,12 @@ def best_sets(
     tree: np.ndarray,
 ) -> np.ndarray:
     """The open set that the new point in each of these `rows` would add most to. `own` holds every row's g(x,x)."""
+    _, indptr, indices, data = csr
     k = totals.shape[1]
-    sums, terms, labelling = np.zeros(k), np.empty((5, k + 5)), (labels, labels[:0], 0)
+    sums, terms, labelling = zeros(k, np.float64), empty((5, k + 5), np.float64), (labels, labels[:0], 0)
     seen, touched = np.full(k, -1, np.int32), np.arange(k + 1).astype(np.uint32)
     all_terms(totals, terms, goal)
-    choice = np.empty(len(rows), np.int32)
+    choice = empty(len(rows), np.int32)
     for at, row in enumerate(rows):
         _, strength, count = sum_row(
             -2 - row, indptr[row], indptr[row + 1], indices, data, labelling, sums, seen, touched, True

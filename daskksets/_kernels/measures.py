@@ -3,20 +3,15 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, kernel, larger, smaller
+from .jit import kernel
+from .primitives import Csr, draw, empty, larger, smaller, zeros
 
 
 @kernel
-def silhouette_sum(
-    start: int,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
-    labels: np.ndarray,
-    sizes: np.ndarray,
-) -> float:
-    """The sum of these rows' silhouettes. `data` holds negated distances."""
-    step, sums, total = u(len(data) > 1), np.empty(len(sizes)), 0.0
+def silhouette_sum(csr: Csr, labels: np.ndarray, sizes: np.ndarray) -> float:
+    """The sum of these rows' silhouettes. The values are negated distances."""
+    start, indptr, indices, data = csr
+    step, sums, total = u(len(data) > 1), empty(len(sizes), np.float64), 0.0
     for row in range(len(indptr) - 1):
         sums[:] = 0
         for e in range(u(indptr[row]), u(indptr[row + 1])):
@@ -32,18 +27,12 @@ def silhouette_sum(
 
 
 @kernel
-def least_shift(
-    start: int,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
-    rank: np.ndarray,
-    ranked_diagonal: np.ndarray,
-) -> float:
+def least_shift(csr: Csr, rank: np.ndarray, ranked_diagonal: np.ndarray) -> float:
     """The greatest g(x,y) − (g(x,x) + g(y,y)) / 2 over these rows x and all y ≠ x, absent entries included.
 
     `ranked_diagonal` is the diagonal in rising order, and `rank` each point's place in it.
     """
+    start, indptr, indices, data = csr
     step, n, greatest = u(len(data) > 1), len(rank), -np.inf
     taken = np.full(np.diff(indptr).max() + 2, -1, np.int32)
     for row in range(len(indptr) - 1):
@@ -66,10 +55,9 @@ def least_shift(
 
 
 @kernel
-def unseparated_by_links(
-    start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, sizes: np.ndarray, own: np.ndarray
-) -> int:
+def unseparated_by_links(csr: Csr, sizes: np.ndarray, own: np.ndarray) -> int:
     """In these rows of the graph of sets, how many more pairs have own(S) + own(T) < 2 ḡ(S,T) than without links."""
+    start, indptr, indices, data = csr
     count = 0
     for row in range(len(indptr) - 1):
         a = start + row
@@ -80,15 +68,14 @@ def unseparated_by_links(
 
 
 @kernel
-def nearest_groups(
-    start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, weights: np.ndarray, following: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def nearest_groups(csr: Csr, weights: np.ndarray, following: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For these rows of a coarse level: the nearest group, their link over their weights, and a lot that breaks ties.
 
     A group without a link to the row's counts too, with a link of 0, if `following` leads from the row's to it.
     """
+    start, indptr, indices, data = csr
     rows, linked_to = len(indptr) - 1, np.full(len(weights), -1, np.int32)
-    partners, scores, lots = np.zeros(rows, np.int32), np.full(rows, -np.inf), np.zeros(rows)
+    partners, scores, lots = zeros(rows, np.int32), np.full(rows, -np.inf), zeros(rows, np.float64)
     for row in range(rows):
         a = start + row
         for e in range(indptr[row] + 1, indptr[row + 1]):

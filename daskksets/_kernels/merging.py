@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import uint64 as u
 
-from .jit import fill, helper, kernel, larger, smaller, surprise
+from .jit import helper, kernel
 from .move_rule import Goal, share
+from .primitives import Csr, empty, larger, smaller, surprise, zeros
 
 # Columns of the table of groups: g(G,G), the weight, the points, the share of the objective, and the links' weight.
 LOOP, WEIGHT, SIZE, SHARE, OUTSIDE = range(5)
@@ -66,10 +67,7 @@ def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, scoring: 
 
 @kernel
 def best_partners(
-    start: int,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
+    csr: Csr,
     table: np.ndarray,
     goal: Goal,
     scoring: Scoring,
@@ -82,8 +80,9 @@ def best_partners(
     A group may also take one of the two `lightest` that it has no link to, unless they are −1. A group without
     links and of under `most_aside` points may be set aside, at the cost of the likelihood that it explains.
     """
+    start, indptr, indices, data = csr
     rows, by_ratio = len(indptr) - 1, scoring.by_linkage or scoring.chance > 0
-    partners, links, scores = np.empty(rows, np.int32), np.empty(rows), np.empty(rows)
+    partners, links, scores = empty(rows, np.int32), empty(rows, np.float64), empty(rows, np.float64)
     for row in range(rows):
         a, best, partners[row], links[row] = u(start + row), -np.inf, ASIDE, 0.0
         stranger = lightest[1] if lightest[0] == start + row else lightest[0]
@@ -127,9 +126,8 @@ def join_partners(
     `roots` holds each group's own number, and gets that of the group that took it, or ASIDE. `table` is changed.
     Returns each merge's pair, the one that was taken first, and its score.
     """
-    pairs, scores, count = np.empty((len(order), 2), np.int32), np.empty(len(order)), 0
-    has_grown = np.empty(len(roots), np.int32)
-    fill(has_grown, 0, 0)
+    pairs, scores, count = empty((len(order), 2), np.int32), empty(len(order), np.float64), 0
+    has_grown = zeros(len(roots), np.uint8)
     for group in order:
         a, b, score = np.int64(group), np.int64(partners[group]), bars[group]
         while a != ASIDE and roots[a] != a:

@@ -19,7 +19,8 @@ import math
 import numpy as np
 from numba import uint64 as u
 
-from .jit import helper, larger, look_ahead, prefetch, read_label, smaller
+from .jit import helper
+from .primitives import larger, look_ahead, prefetch, read_label, smaller
 
 # Rows of `totals`, which has a column for each set. WEIGHTED counts the members with w > 0.
 T, W, SIZE, WEIGHTED = range(4)

@@ -13,7 +13,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import helper, kernel, larger, lowest_bit, prefetch, smaller
+from .jit import helper, kernel
+from .primitives import empty, larger, lowest_bit, prefetch, smaller
 
 EXTRA = 2  # the columns of a record after its vector
 _LANES = (64, 16, 4, 1)  # running sums: the columns that one stage leaves over go to the next
@@ -154,7 +155,7 @@ def offer(
     low_weight, high_weight = np.float32((not by_dot) - margin), np.float32((not by_dot) + margin)
     product_weight = np.float32(1 if by_dot else 2)
     # A distance lies between low[j] and high[j], less the weighted product, plus the query's own term.
-    low, high, minima = np.empty(count, np.float32), np.empty(count, np.float32), np.empty(_STRIPES, np.float32)
+    low, high, minima = empty(count, np.float32), empty(count, np.float32), empty(_STRIPES, np.float32)
     for j in range(count):
         low[j], high[j] = low_weight * candidates[j, width], high_weight * candidates[j, width]
     wanted, measured = last + 1 + skip_self, 0

@@ -3,7 +3,8 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import helper, kernel, larger, smaller
+from .jit import helper, kernel
+from .primitives import Csr, larger, smaller
 
 _ISOLATED = -1  # in place of a parent
 
@@ -17,10 +18,9 @@ def _root(parents: np.ndarray, x: int) -> int:
 
 
 @kernel
-def link_pieces(
-    start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, labels: np.ndarray, parents: np.ndarray
-) -> None:
+def link_pieces(csr: Csr, labels: np.ndarray, parents: np.ndarray) -> None:
     """Join the ends of these rows' edges within a set. A point's parent is never after it."""
+    start, indptr, indices, data = csr
     step = u(len(data) > 1)
     for row in range(len(indptr) - 1):
         x = start + row

@@ -7,7 +7,8 @@ directions and no list of them is ever sorted.
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, helper, kernel
+from .jit import helper, kernel
+from .primitives import draw, empty, zeros
 
 
 @helper
@@ -31,7 +32,7 @@ def _permute(x: int, size: int, key: int, forward: bool) -> int:
 @kernel
 def planted_order(n: int, seed: int) -> np.ndarray:
     """Each point's place in a shuffled order. The point at place p is in set p mod k."""
-    places = np.empty(n, np.int32)
+    places = empty(n, np.int32)
     for x in range(n):
         places[x] = _permute(x, n, seed, True)
     return places
@@ -57,9 +58,9 @@ def planted_rows(
     inner_layers, outer_layers = int(np.ceil(1.25 * inner)), int(np.ceil(1.25 * outer))
     room = 2 * (inner_layers + outer_layers) * (stop - start)
     counts, columns, values, used = (
-        np.zeros(stop - start, np.int64),
-        np.empty(room, np.int32),
-        np.empty(room, np.float32),
+        zeros(stop - start, np.int64),
+        empty(room, np.int32),
+        empty(room, np.float32),
         0,
     )
     for x in range(start, stop):

@@ -3,15 +3,17 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import draw, kernel, larger, smaller
+from .jit import kernel
+from .primitives import Csr, draw, empty, larger, smaller
 
 SCRAMBLER = 0x9E3779B1  # a point's hash is its number times this, cut to 32 bits
 
 
 @kernel
-def row_sums(start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> np.ndarray:
+def row_sums(csr: Csr) -> np.ndarray:
     """For each row: the sum of its values, the sum of their sizes, and its diagonal entry."""
-    step, result = u(len(data) > 1), np.empty((3, len(indptr) - 1))
+    start, indptr, indices, data = csr
+    step, result = u(len(data) > 1), empty((3, len(indptr) - 1), np.float64)
     for row in range(len(indptr) - 1):
         total = strength = diagonal = 0.0
         for e in range(u(indptr[row]), u(indptr[row + 1])):
@@ -25,10 +27,11 @@ def row_sums(start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarr
 
 
 @kernel
-def skew(start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> tuple[int, bool]:
+def skew(csr: Csr) -> tuple[int, bool]:
     """A hash that sums to 0 modulo 2^64 over a symmetric matrix, and whether a sorted row repeats a column."""
+    start, indptr, indices, data = csr
     step, total, repeats = u(len(data) > 1), u(0), False
-    value = np.empty(1)
+    value = empty(1, np.float64)
     bits = value.view(np.int64)
     for row in range(len(indptr) - 1):
         x = start + row
@@ -43,9 +46,10 @@ def skew(start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) 
 
 
 @kernel
-def least_neighbours(start: int, indptr: np.ndarray, indices: np.ndarray) -> np.ndarray:
+def least_neighbours(csr: Csr) -> np.ndarray:
     """16 bits of a MinHash of each row's columns and the row itself: equal ones mean a shared neighbour."""
-    result = np.empty(len(indptr) - 1, np.uint16)
+    start, indptr, indices, _ = csr
+    result = empty(len(indptr) - 1, np.uint16)
     for row in range(len(result)):
         least = np.uint32((start + row) * SCRAMBLER)
         for e in range(u(indptr[row]), u(indptr[row + 1])):

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import has_bit, helper, kernel, larger, lowest_bit, prefetch, smaller
+from .jit import helper, kernel
 from .move_rule import (
     FEWEST,
     NEARBY,
@@ -25,6 +25,7 @@ from .move_rule import (
     update_terms,
     weigh,
 )
+from .primitives import Csr, empty, has_bit, larger, lowest_bit, prefetch, smaller, zeros
 
 # Columns of the table, which has a row for each point: its pull to its own set, its best pull to another
 # set, which set that is, a bound on its pull to all the rest, and its weight.
@@ -67,10 +68,7 @@ def _next_stale(stale: np.ndarray, x: int, stop: int) -> int:
 
 @kernel
 def sweep_rows(
-    start: int,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
+    csr: Csr,
     weights: np.ndarray,
     points: np.ndarray,
     goal: Goal,
@@ -95,11 +93,12 @@ def sweep_rows(
     If `proposals` is not empty, nothing is changed but the table: the rows that would move are listed there. With
     a `margin`, so are those that might move if their own set pulled that much less.
     """
+    start, indptr, indices, data = csr
     k, rows = totals.shape[1], len(indptr) - 1
-    sums, terms, labelling = np.empty(k), np.empty((5, k + 5)), (labels, own, start)
-    seen, touched = np.empty(k, np.int32), np.empty(k + 1, np.uint32)
+    sums, terms, labelling = zeros(k, np.float64), empty((5, k + 5), np.float64), (labels, own, start)
+    seen, touched = empty(k, np.int32), empty(k + 1, np.uint32)
     for s in range(k):
-        sums[s], seen[s], touched[s] = 0.0, -1, s
+        seen[s], touched[s] = -1, s
     if k <= _FEW_SETS and k * rows <= len(indices):
         seen = seen[:0]
     bounds = all_terms(totals, terms, goal)
@@ -181,7 +180,7 @@ def all_settled(
     start: int, goal: Goal, labels: np.ndarray, totals: np.ndarray, stale: np.ndarray, table: np.ndarray
 ) -> bool:
     """Whether the table alone proves that a sweep of its rows would move nothing."""
-    terms = np.empty((5, totals.shape[1] + 5))
+    terms = empty((5, totals.shape[1] + 5), np.float64)
     bounds = all_terms(totals, terms, goal)
     if _next_stale(stale, start, start + len(table)) < start + len(table):
         return False

@@ -3,8 +3,9 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import kernel, look_ahead, prefetch
+from .jit import kernel
 from .move_rule import SIZE, WEIGHTED, T, W, weigh
+from .primitives import Csr, look_ahead, prefetch
 
 # Two more rows of totals: the sum of g over the members' whole rows, and the loops that the rule leaves out of T.
 ROW_SUM, LOOPS = 4, 5
@@ -12,10 +13,7 @@ ROW_SUM, LOOPS = 4, 5
 
 @kernel
 def add_totals(
-    start: int,
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    data: np.ndarray,
+    csr: Csr,
     weights: np.ndarray,
     rule: int,
     labels: np.ndarray,
@@ -28,6 +26,7 @@ def add_totals(
     A set's row of `closest` keeps its members with the greatest g(x, S − x), which `closeness` holds in
     falling order. Both may have no columns.
     """
+    start, indptr, indices, data = csr
     step, last = u(len(data) > 1), closest.shape[1] - 1
     for row in range(len(indptr) - 1):
         x = start + row
@@ -58,10 +57,9 @@ def add_totals(
 
 
 @kernel
-def add_block_sums(
-    start: int, indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, groups: np.ndarray, sums: np.ndarray
-) -> None:
+def add_block_sums(csr: Csr, groups: np.ndarray, sums: np.ndarray) -> None:
     """Add these rows to the dense table of g(G,H)."""
+    start, indptr, indices, data = csr
     step = u(len(data) > 1)
     for row in range(len(indptr) - 1):
         line = sums[groups[start + row]]

@@ -115,34 +115,34 @@ def _set_sums(objective: Objective, labels: np.ndarray, k: int, shape: Shape, _:
 
 
 def _block_sums(groups: np.ndarray, m: int, shape: Shape, _: None) -> Steps[np.ndarray]:
-    return (yield InOrder("table", lambda part, sums: add_block_sums(*part.rows().csr, groups, sums), np.zeros((m, m))))
+    return (yield InOrder("table", lambda part, sums: add_block_sums(part.rows().csr, groups, sums), np.zeros((m, m))))
 
 
 def _linked_pairs(labels: np.ndarray, own: np.ndarray, shape: Shape, _: None) -> Steps[tuple[int, Block | None]]:
     sets = yield from contract(Level(shape), labels, len(own), UNIT, np.float64)
-    counts = yield from sets.each("pairs", lambda rows: kernels.unseparated_by_links(*rows.csr, sets.sizes, own))
+    counts = yield from sets.each("pairs", lambda rows: kernels.unseparated_by_links(rows.csr, sets.sizes, own))
     return sum(counts), sets.block
 
 
 def _silhouette_sum(block: Block, shared: tuple[np.ndarray, np.ndarray]) -> float:
-    return kernels.silhouette_sum(*block.csr, *shared)
+    return kernels.silhouette_sum(block.csr, *shared)
 
 
 def _margins(block: Block, shared: tuple[object, ...]) -> tuple[np.ndarray, np.ndarray]:
-    return margin_kernels.margins(*block.csr, *shared)
+    return margin_kernels.margins(block.csr, *shared)
 
 
 def _diagonal(block: Block, _: None) -> np.ndarray:
-    return row_sums(*block.csr)[2].copy()
+    return row_sums(block.csr)[2].copy()
 
 
 def _least_shift(block: Block, shared: tuple[np.ndarray, np.ndarray]) -> float:
-    return kernels.least_shift(*block.csr, *shared)
+    return kernels.least_shift(block.csr, *shared)
 
 
 def _place(block: Block, shared: tuple[Any, ...]) -> np.ndarray:
     _, labels, _, is_open, _ = shared
     own = labels[block.start : block.stop].copy()
     if len(new := np.flatnonzero(own == len(is_open) - 1)):
-        own[new] = margin_kernels.best_sets(*block.csr[1:], _diagonal(block, None), new, *shared)
+        own[new] = margin_kernels.best_sets(block.csr, _diagonal(block, None), new, *shared)
     return own

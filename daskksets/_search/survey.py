@@ -73,7 +73,7 @@ def take_survey(engine: Engine, verify: bool) -> Survey:
 
 def _survey_block(block: Block, shared: tuple[int, bool]) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
     stride, verify = shared
-    rows = kernels.row_sums(*block.csr)
+    rows = kernels.row_sums(block.csr)
     with np.errstate(over="ignore"):
         links = rows[1] - np.abs(rows[2])
         counts = np.count_nonzero(rows[2]), np.count_nonzero(links == 0)
@@ -85,14 +85,14 @@ def _survey_block(block: Block, shared: tuple[int, bool]) -> tuple[np.ndarray, n
     if not verify:
         return sums, lengths, sample, None
     digest = b"".join(xxhash.xxh3_128_digest(array.data) for array in block.csr[1:])
-    return sums, lengths, sample, (*kernels.skew(*block.csr), digest)
+    return sums, lengths, sample, (*kernels.skew(block.csr), digest)
 
 
 def locality(shape: Shape, _: None = None) -> Steps[float]:
     """How often two neighbours of a point have another neighbour in common: near 0 in a random-like graph."""
 
     def hash_rows(partition: Partition) -> np.ndarray:
-        return kernels.least_neighbours(*partition.rows().csr[:3])
+        return kernels.least_neighbours(partition.rows().csr)
 
     def compare(partition: Partition) -> tuple[int, int]:
         """Of some rows' first neighbours, how many share their MinHash with another, and how many were looked at."""

@@ -81,5 +81,5 @@ def _joined(parts: list[tuple[np.ndarray, ...]], k: int) -> tuple[np.ndarray, ..
 
 def _add_up(block: Block, rule: int, labels: np.ndarray, k: int, typical: int) -> tuple[np.ndarray, ...]:
     sums = np.zeros((LOOPS + 1, k)), np.full((k, typical), -1, np.int64), np.full((k, typical), -np.inf)
-    add_totals(*block.csr, block.weights, rule, labels, *sums)
+    add_totals(block.csr, block.weights, rule, labels, *sums)
     return sums

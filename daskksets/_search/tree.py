@@ -74,7 +74,7 @@ def _choose(level: Level, weights: np.ndarray, following: np.ndarray) -> Steps[t
     Two groups that are each other's nearest would also merge if the best pairs were merged one at a time. Where such
     pairs are rare, as round a hub, the best of the other groups join too.
     """
-    found = yield from level.each("tree", lambda rows: nearest_groups(*rows.csr, weights, following))
+    found = yield from level.each("tree", lambda rows: nearest_groups(rows.csr, weights, following))
     partners, scores, lots = map(np.concatenate, zip(*found, strict=True))
     order = np.lexsort((-lots, -scores))
     ranks = np.argsort(order)

@@ -12,7 +12,8 @@ import pytest
 import daskksets
 
 SAMPLE = """
-from .jit import draw, kernel
+from .jit import kernel
+from .primitives import draw
 
 @kernel
 def first_draw(seed):
@@ -51,7 +52,7 @@ def start(kernels, tmp_path, monkeypatch):
 
 def test_a_change_to_a_helper_in_another_file_is_compiled_and_the_old_code_is_deleted(kernels, start):
     before = start()(1)
-    helpers = kernels / "jit.py"
+    helpers = kernels / "primitives.py"
     helpers.write_text(helpers.read_text().replace("2.0**-53", "2.0**-54"))
     assert start()(1) == before / 2
     assert len(list(kernels.rglob("*.nbc"))) == 1

@@ -22,13 +22,14 @@ def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | 
     def split(block: Block) -> Block:
         block = Block(*block.csr[:3], block.data.astype(dtype, copy=False)) if dtype else block
         keys = groups[block.start : block.stop].astype(np.int32, copy=False)
-        return _add_up(block, keys, groups, m, not level.is_input)
+        return Block(0, *contract_rows(block.csr, keys, groups, m, not level.is_input))
 
     def split_partition(partition: Partition) -> Block:
         return split(partition.rows())
 
     def join(parts: Block) -> tuple[Block, np.ndarray]:
-        block = _add_up(parts, parts.indices[parts.indptr[:-1]].view(np.int32), _AS_THEY_ARE, m, True)
+        keys = parts.indices[parts.indptr[:-1]].view(np.int32)
+        block = Block(parts.start, *contract_rows(parts.csr, keys, _AS_THEY_ARE, m, True))
         return block, _loops_and_strengths(block)
 
     block, source = None, None
@@ -51,17 +52,8 @@ def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | 
     return Level(shape, block, source, weights, sizes, loops, strengths - np.abs(loops))
 
 
-def _add_up(block: Block, keys: np.ndarray, groups: np.ndarray, m: int, keeps_loops: bool) -> Block:
-    room = len(block.indices) + len(keys) + 1  # pages that stay unwritten cost nothing
-    indices, data = np.empty(room, np.uint32), np.empty(room, block.data.dtype)
-    indptr = contract_rows(*block.csr, keys, groups, m, keeps_loops, indices, data).copy()
-    indices.resize(indptr[-1], refcheck=False)
-    data.resize(indptr[-1], refcheck=False)
-    return Block(block.start if groups is _AS_THEY_ARE else 0, indptr, indices, data)
-
-
 def _loops_and_strengths(block: Block) -> np.ndarray:
-    return row_sums(*block.csr)[[2, 1]]
+    return row_sums(block.csr)[[2, 1]]
 
 
 def _stacked(blocks: list[Block]) -> Block:

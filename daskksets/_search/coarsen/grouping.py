@@ -139,7 +139,7 @@ class _Moves:
         self.table[1:] = (0, self._mean_weight, 1, 0) if level.is_input else self._points
 
         def weigh(block: Block) -> np.ndarray:
-            _, strengths, loops = row_sums(*block.csr)
+            _, strengths, loops = row_sums(block.csr)
             return ((strengths - np.abs(loops)) * self._scale).astype(np.float32)
 
         if level.is_input and self._rule != UNIT and spacing == 1:
@@ -175,7 +175,7 @@ class _Moves:
             elif rows is None:
                 rows = np.arange(block.stop - block.start, dtype=np.int32)
             state = level.part(self._points, number), self._rule, self.groups, self.table.copy(), self._within
-            moves = group_rows(*block.csr, rows, *state, self._forces, (self._unused[number], self._last[number]))
+            moves = group_rows(block.csr, rows, *state, self._forces, (self._unused[number], self._last[number]))
             return moves[0].copy(), moves[1].copy(), moves[2].copy()  # without the room for every row
 
         for batch in level.batches(self._rng):

@@ -6,6 +6,7 @@ from ..._kernels.merging import Scoring
 from ..._kernels.move_rule import T, W
 from ..._runtime import Steps
 from .. import settings
+from ..labels import label_dtype
 from ..level import Level
 from ..objective import Objective
 from ..survey import Survey
@@ -80,7 +81,7 @@ def _link(
 
 
 def _is_sealed(level: Level, objective: Objective, labels: np.ndarray, k: int) -> Steps[bool]:
-    totals = (yield from sum_sets(level, objective, labels, k + 1)).totals[:, :k]
+    totals = (yield from sum_sets(level, objective, labels.astype(label_dtype(k + 1)), k + 1)).totals[:, :k]
     return bool(np.mean(1 - totals[T] / totals[W]) <= settings.SEALED)
 
 

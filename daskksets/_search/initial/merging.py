@@ -89,7 +89,7 @@ class Merger:
         )
         lightest = tuple(np.argsort(top.weights, kind="stable")[:2].tolist()) if strangers else (-1, -1)
         found = yield from top.each(
-            "merge", lambda rows: best_partners(*rows.csr, table, goal, scoring, lightest, most_aside)
+            "merge", lambda rows: best_partners(rows.csr, table, goal, scoring, lightest, most_aside)
         )
         partners, links, scores = map(np.concatenate, zip(*found, strict=True))
         order = np.flatnonzero((scores > -np.inf) & (True if only is None else only))

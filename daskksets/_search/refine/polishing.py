@@ -48,7 +48,7 @@ def polish(
     def sweep(block: Block, own: np.ndarray, totals: np.ndarray, stale: np.ndarray) -> int:
         rule, which = (objective.goal, pinned, limits), STALE_ROWS if len(stale) else EVERY_ROW
         state = labels, own, totals, stale, NO_TABLE, which, NO_POINTS, 0.0
-        return sweep_rows(*block.csr, block.weights, NO_POINTS, *rule, *state)
+        return sweep_rows(block.csr, block.weights, NO_POINTS, *rule, *state)
 
     def sweep_whole(block: Block) -> None:
         stale = np.full(level.n // 8 + 1, 255, np.uint8)

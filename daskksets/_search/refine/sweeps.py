@@ -217,4 +217,4 @@ class Mover:
     def _kernel(self, block: Block, points: np.ndarray, totals: np.ndarray, *tracking: np.ndarray | int) -> int:
         rule = self._objective.goal, self._pinned, self._constraints.limits(self._reward)
         state = self.labels, self.labels[:0], totals, *tracking, self._margin
-        return sweep_rows(*block.csr, block.weights, points, *rule, *state)
+        return sweep_rows(block.csr, block.weights, points, *rule, *state)

@@ -13,28 +13,23 @@ from pathlib import Path
 
 import numpy as np
 
-from .._kernels.jit import awaits_compiling
-from .._kernels.merging import Scoring, join_partners
-from .._kernels.move_rule import UNIT
-from .._kernels.sweep import sweep_rows
-from .._memory import MiB, usable_cores
-from .._runtime import Block, run_here
-from .initial.merging import Merger
-from .level import Level
-from .objective import Objective
-from .refine.polishing import polish
+from .._memory import Limit, MiB, parse_limit, usable_cores
+from .contraction import contract_rows
+from .jit import awaits_compiling
+from .merging import Scoring, best_partners, join_partners
+from .move_rule import UNIT
+from .sweep import EVERY_ROW, TABLE_COLUMNS, sweep_rows
+from .totals import add_totals
 
 _LEAST_LIMIT = 1024 * MiB  # under a tighter limit, a second process may not be welcome
-
-
 _started = threading.Lock()  # held while there is such a process
 
 
 @contextlib.contextmanager
-def compiling_ahead(threads: int | None, limit: int | None) -> Iterator[None]:
+def compiling_ahead(threads: int | None, limit: Limit) -> Iterator[None]:
     """Start that process if it is of use, and end it with the block."""
     with contextlib.ExitStack() as stack:
-        has_room = threads != 1 and (limit or _LEAST_LIMIT) >= _LEAST_LIMIT
+        has_room = threads != 1 and (parse_limit(limit) or _LEAST_LIMIT) >= _LEAST_LIMIT
         is_python = os.path.basename(sys.executable or "").lower().startswith("python")  # and no program that embeds it
         if awaits_compiling(sweep_rows) and has_room and is_python and usable_cores() > 1 and _started.acquire(False):
             stack.callback(_started.release)
@@ -50,11 +45,13 @@ def compiling_ahead(threads: int | None, limit: int | None) -> Iterator[None]:
 
 
 def use_kernels() -> None:
-    """Call the kernels that a fit needs last, with the usual types."""
-    ones, columns = np.ones(2), np.array([0, 1, 1, 0], np.uint32)
-    graph = Block(0, np.array([0, 2, 4], np.int64), columns, np.ones(4, np.float32))
-    level = Level(graph.shape, graph, None, ones, ones, ones, ones)
-    run_here(polish(level, Objective(UNIT), np.arange(2, dtype=np.uint8), 2, np.random.default_rng(0)))
-    table, numbers = np.ones((2, 5)), np.arange(2, dtype=np.int32)
-    join_partners(np.arange(0), numbers, ones, ones, table, Objective(UNIT).goal, Scoring(), numbers)
-    run_here(Merger(level, Objective(UNIT)).round(Scoring(), 1))
+    """Call kernels with the usual types. A fit compiles those that it needs first, so these are the others."""
+    csr = 0, np.array([0, 1], np.int64), np.zeros(1, np.uint32), np.ones(1, np.float32)
+    goal, ones, labels, groups = (UNIT, 0.0, 0.0), np.ones(1), np.zeros(1, np.uint16), np.zeros(1, np.int32)
+    none, bits, table = groups[:0], np.empty(0, np.uint8), np.ones((1, TABLE_COLUMNS))
+    state = labels, labels[:0], np.ones((4, 1)), bits, table, EVERY_ROW, none, 0.0
+    sweep_rows(csr, ones, none, goal, bits, (1.0, 1.0, 0.0, 0.0), *state)
+    best_partners(csr, table, goal, Scoring(), (-1, -1), 0.0)
+    join_partners(np.arange(0), groups, ones, ones, table, goal, Scoring(), groups)
+    add_totals(csr, ones, UNIT, labels, np.zeros((6, 1)), np.empty((1, 0), np.int64), np.empty((1, 0)))
+    contract_rows(csr, groups, groups, 1, True)
