@@ -7,7 +7,7 @@ from .engine import Cancelled, Engine, Observer
 from .launch import launch
 from .partitions import Block, Partition, Shape
 from .plan import MemoryNeed
-from .steps import EachItem, EachPartition, InOrder, Milestone, Shuffle, Source, Steps, run_here
+from .steps import EachItem, EachPartition, InOrder, Milestone, Shuffle, Source, Steps, narrowed, run_here
 
 __all__ = [
     "Block",
@@ -25,5 +25,6 @@ __all__ = [
     "Source",
     "Steps",
     "launch",
+    "narrowed",
     "run_here",
 ]

@@ -8,12 +8,13 @@ import numpy as np
 from .cache import PartitionCache
 from .partitions import ROW_COST, Block, Partition, Shape, coarse_partitions, split
 from .spill import Shelf
-from .steps import Shuffle
+from .steps import Shuffle, narrowed
 
 _MOST_RANGES = 4096  # of new rows, whose entries are counted to choose the cuts
 _WAVE = 2  # new partitions that a worker is sent at once
 
-Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # the rows' lengths, and their indices and data
+# The rows' lengths, indices and data, any of which may be narrowed, and the type that the data had.
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray, np.dtype]
 
 
 class Team(Protocol):
@@ -51,14 +52,24 @@ class MadeGraph:
 class _Piece:
     """What one old partition gave, with the places at which each range of new rows begins."""
 
-    def __init__(self, block: Block, edges: np.ndarray, shelf: Shelf) -> None:
+    def __init__(self, block: Block, edges: np.ndarray, shelf: Shelf, is_sent: bool) -> None:
         self.rows = np.searchsorted(block.indices[block.indptr[:-1]], edges).astype(np.int32)
         self.entries = block.indptr[self.rows].astype(np.uint32)
-        self._arrays = [shelf.put(a) for a in (np.diff(block.indptr).astype(np.int32), block.indices, block.data)]
+        self._dtype = block.data.dtype
+        arrays = np.diff(block.indptr).astype(np.int32), block.indices, block.data
+        self._arrays = [shelf.put(narrowed(array) if is_sent else array) for array in arrays]
 
     def take(self, first: int, stop: int) -> Rows:
         (lengths, indices, data), entries = self._arrays, slice(self.entries[first], self.entries[stop])
-        return lengths[self.rows[first] : self.rows[stop]], indices[entries], data[entries]
+        return lengths[self.rows[first] : self.rows[stop]], indices[entries], data[entries], self._dtype
+
+
+def _stacked(start: int, parts: list[Rows]) -> Block:
+    """The parts as one block. Their list is emptied, so that they can be freed."""
+    lengths, indices, data, dtypes = zip(*parts, strict=True)
+    parts.clear()
+    indptr = np.concatenate([[0], np.cumsum(np.concatenate(lengths), dtype=np.int64)])
+    return Block(start, indptr, np.concatenate(indices, dtype=np.uint32), np.concatenate(data, dtype=dtypes[0]))
 
 
 def shuffle(
@@ -66,7 +77,7 @@ def shuffle(
 ) -> tuple[MadeGraph, list[Any]]:
     """Do this process's part of the step. `each` calls a function on its share of the old partitions."""
     edges, shelf = np.linspace(0, step.rows, min(step.rows, _MOST_RANGES) + 1).astype(np.uint32), cache.shelf()
-    pieces = each(lambda partition: _Piece(step.split(partition), edges, shelf))
+    pieces = each(lambda partition: _Piece(step.split(partition), edges, shelf, team.size > 1))
     counts = sum((np.diff(piece.entries).astype(np.int64) for piece in pieces), np.zeros(len(edges) - 1, np.int64))
     sizes = sum(team.swap([counts] * team.size)) + ROW_COST * np.diff(edges).astype(np.int64)
     ranges = [run for run in split(range(len(sizes)), sizes, [1.0] * coarse_partitions(int(sizes.sum()))) if run]
@@ -77,10 +88,7 @@ def shuffle(
         return [piece.take(ranges[number].start, ranges[number].stop) for piece in pieces]
 
     def join(number: int, parts: list[Rows]) -> tuple[int, Any]:
-        lengths, indices, data = map(np.concatenate, zip(*parts, strict=True))
-        parts.clear()
-        indptr = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
-        block, output = step.join(Block(made.starts[number], indptr, indices, data))
+        block, output = step.join(_stacked(made.starts[number], parts))
         made.put(number, block)
         return len(block.indices), output
 

@@ -15,6 +15,8 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
+
 from .partitions import Block, Partition, Shape
 
 Output = TypeVar("Output")
@@ -87,6 +89,17 @@ class Milestone:
 Step = EachPartition | Shuffle | EachItem | InOrder | Milestone
 Steps = Generator[Step, Any, Output]
 Program = Callable[[Shape, Any], Steps[Output]]
+
+
+def narrowed(values: np.ndarray) -> np.ndarray:
+    """In one or two bytes each if they are small whole numbers, as without weights. So less is stored and sent."""
+    if values.size and float(values.flat[-1]).is_integer():
+        low, high = values.min(), values.max()
+        for kind in (np.uint8, np.uint16, np.int16):
+            if np.iinfo(kind).min <= low and high <= np.iinfo(kind).max:
+                narrow: np.ndarray = values.astype(kind)
+                return narrow if values.dtype.kind != "f" or np.array_equal(narrow, values) else values
+    return values
 
 
 def run_here(steps: Steps[Output]) -> Output:

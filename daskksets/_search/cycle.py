@@ -145,7 +145,7 @@ class Cycle:
             if m > enough:
                 coarse = yield from contract(coarse, new, m, rule)
         del coarse
-        groups[:] = relabel(groups, larger.astype(label_dtype(m)))
+        relabel(groups, larger.astype(np.int32), in_place=True)
         if level.block is None:  # the objective's totals of so many groups would be slow to keep and to send
             yield from grouping.choose_again(level, groups, np.bincount(larger, weights), rng)
         else:

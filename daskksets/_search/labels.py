@@ -3,6 +3,7 @@
 import numpy as np
 
 _AT_ONCE = 1 << 18
+_IN_CACHE = 1 << 13  # NumPy copies indices to int64. For so few, the copy needs no fresh pages.
 
 
 def label_dtype(k: int) -> np.dtype:
@@ -25,25 +26,24 @@ def random_labels(n: int, k: int, rng: np.random.Generator) -> np.ndarray:
 
 def count_labels(labels: np.ndarray, k: int) -> np.ndarray:
     """`np.bincount` without its int64 copy of the labels."""
-    counts, at_once = np.zeros(k, np.int64), max(_AT_ONCE, k)
-    for start in range(0, len(labels), at_once):
-        counts += np.bincount(labels[start : start + at_once], minlength=k)
+    counts = np.zeros(k, np.int64)
+    for start in range(0, len(labels), _IN_CACHE):
+        np.add.at(counts, labels[start : start + _IN_CACHE].astype(np.intp), 1)
     return counts
 
 
-def relabel(labels: np.ndarray, new: np.ndarray) -> np.ndarray:
+def relabel(labels: np.ndarray, new: np.ndarray, in_place: bool = False) -> np.ndarray:
     """`new[labels]`, likewise."""
-    result = np.empty(len(labels), new.dtype)
-    for start in range(0, len(labels), _AT_ONCE):
-        result[start : start + _AT_ONCE] = new.take(labels[start : start + _AT_ONCE])
+    result = labels if in_place else np.empty(len(labels), new.dtype)
+    for start in range(0, len(labels), _IN_CACHE):
+        result[start : start + _IN_CACHE] = new.take(labels[start : start + _IN_CACHE])
     return result
 
 
 def compact(groups: np.ndarray, most: int) -> int:
     """Number the groups in use, which are below `most`, from 0 on, in place and in order. Returns their count."""
     numbers = np.cumsum(count_labels(groups, most) > 0, dtype=np.int32) - 1
-    for start in range(0, len(groups), _AT_ONCE):
-        groups[start : start + _AT_ONCE] = numbers.take(groups[start : start + _AT_ONCE])
+    relabel(groups, numbers, in_place=True)
     return int(numbers[-1]) + 1
 
 

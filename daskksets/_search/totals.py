@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.move_rule import SIZE, T
 from .._kernels.totals import LOOPS, ROW_SUM, add_totals
-from .._runtime import Block, Shape, Steps
+from .._runtime import Block, Shape, Steps, narrowed
 from .labels import in_common_type
 from .level import Level
 from .objective import Objective
@@ -51,13 +51,6 @@ def _partial_sums(block: Block, shared: tuple[int, np.ndarray, int, int]) -> tup
     totals, closest, closeness = _add_up(block, *shared)
     present = np.flatnonzero(totals[SIZE])
     return present.astype(np.int32), narrowed(totals.take(present, axis=1)), closest[present], closeness[present]
-
-
-def narrowed(sums: np.ndarray) -> np.ndarray:
-    """In a quarter of the bytes if they are small whole numbers, as without weights. Every worker is sent them."""
-    with np.errstate(invalid="ignore"):
-        narrow = sums.astype(np.int16)
-    return narrow if np.array_equal(narrow, sums) else sums
 
 
 def add_columns(totals: np.ndarray, sets: np.ndarray, sums: np.ndarray) -> None:

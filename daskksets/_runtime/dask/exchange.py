@@ -4,22 +4,24 @@ Through the scheduler, a round among W workers would cost it W² messages, and s
 """
 
 import asyncio
-import pickle
 import threading
 from collections.abc import Callable, Coroutine, Sequence
 from concurrent.futures import Future
 from typing import Any
 
+import numpy as np
 from distributed import Worker
 from distributed.comm import Comm
 from distributed.core import send_recv
-from distributed.protocol import to_serialize
 
+from ..._memory import MiB
+from ..buffers import Buffers
 from ..cache import find_cache
 from ..engine import Cancelled
+from . import letters
 
 _HANDLER = "daskksets_deliver"
-_INLINE_BYTES = 1 << 16  # a larger message goes as a frame of its own, which is not copied
+_POOLED_BYTES, _POOLED_LETTERS = 4 * MiB, 8  # fresh pages are slow to come by, but less so for larger arrays
 _POLL = 0.1
 
 
@@ -33,6 +35,17 @@ class Mailbox:
     def __init__(self) -> None:
         self.letters: dict[tuple[str, int, int], Any] = {}
         self.arrival = threading.Condition()
+        self.awaited: dict[tuple[str, int], set[tuple[str, int, int]]] = {}  # by program and round
+        self._buffers = Buffers(_POOLED_LETTERS)
+
+    def empty(self, length: int, dtype: Any) -> np.ndarray:
+        return (self._buffers.empty if length <= _POOLED_BYTES else np.empty)(length, dtype)
+
+    def put(self, attempt: str, number: int, sender: int, letter: np.ndarray) -> None:
+        with self.arrival:
+            self.letters[attempt, number, sender] = letter
+            if self.awaited.get((attempt, number), set()) <= self.letters.keys():
+                self.arrival.notify_all()
 
     def drop(self, attempts: Sequence[str]) -> None:
         with self.arrival:
@@ -44,11 +57,18 @@ def open_mailbox(worker: Worker) -> Mailbox:
     return Mailbox()
 
 
-def _deliver(run: str, attempt: str, number: int, sender: int, letter: Any, to: str) -> None:
-    if (cache := find_cache(f"{run} {to}")) is not None:
-        with cache.mailbox.arrival:
-            cache.mailbox.letters[attempt, number, sender] = letter
-            cache.mailbox.arrival.notify_all()
+async def _deliver(comm: Comm, run: str, attempt: str, sender: int, to: str) -> None:
+    """Take over a connection from dask, and put its letters in the mailbox until an empty one comes."""
+    mailbox = getattr(find_cache(f"{run} {to}"), "mailbox", None) or Mailbox()  # the run may have ended here
+    try:
+        while True:
+            number, letter = await letters.read(comm, mailbox.empty)
+            if not len(letter):
+                return
+            mailbox.put(attempt, number, sender, letter)
+            del letter
+    except OSError:
+        comm.abort()
 
 
 class Exchange:
@@ -67,31 +87,33 @@ class Exchange:
     def send(self, content: Any, places: Sequence[int]) -> None:
         """Start sending. A failure shows while this worker next waits."""
         if places:
-            letter = pickle.dumps(content, protocol=5)
+            letter = letters.pack(content, self._mailbox.empty)
             self.bytes_sent += len(letter) * len(places)
             self._start(self._post(letter, self.round, places))
 
     def receive(self, places: Sequence[int], is_wanted: Callable[[], bool]) -> list[Any]:
         """What these workers sent in this round."""
         keys, mailbox = [(self._attempt, self.round, place) for place in places], self._mailbox
-        self._wait(lambda: all(key in mailbox.letters for key in keys), is_wanted)
-        contents = []
-        for key in keys:
-            with mailbox.arrival:
-                letter = mailbox.letters.pop(key)
-            contents.append(pickle.loads(letter))
-        return contents
+        mailbox.awaited[self._attempt, self.round] = set(keys)  # so that only the last letter wakes this thread
+        try:
+            self._wait(lambda: all(key in mailbox.letters for key in keys), is_wanted)
+        finally:
+            del mailbox.awaited[self._attempt, self.round]
+        with mailbox.arrival:
+            arrived = [mailbox.letters.pop(key) for key in keys]
+        return [letters.unpack(letter) for letter in arrived]
 
     def finish(self, is_wanted: Callable[[], bool]) -> None:
         """Wait until the first worker, whose result counts, has had all that was sent to it."""
         if self.place:
-            self._start(self._confirm(0))
+            self._start(self._hand_back(0, confirm=True))
         for sending in self._sending:
             sending.add_done_callback(lambda _: self._wake())
         self._wait(lambda: all(sending.done() for sending in self._sending), is_wanted)
 
     def close(self) -> None:
-        self._start(self._release())
+        for place in range(len(self._team)):
+            self._start(self._hand_back(place))
 
     def _start(self, coroutine: Coroutine[Any, Any, None]) -> None:
         try:
@@ -118,26 +140,26 @@ class Exchange:
             if any(connection.closed() for connection in list(self._connections.values())):
                 raise PeerLost("a connection between workers broke")
 
-    async def _post(self, letter: bytes, number: int, places: Sequence[int]) -> None:
-        body = letter if len(letter) <= _INLINE_BYTES else to_serialize(memoryview(letter))
-        message = {"run": self._run, "attempt": self._attempt, "number": number, "sender": self.place, "letter": body}
+    async def _post(self, letter: np.ndarray, number: int, places: Sequence[int]) -> None:
         async with self._in_turn:
-            await asyncio.gather(*(self._connect(place) for place in places if place not in self._connections))
+            if strangers := [place for place in places if place not in self._connections]:
+                await asyncio.gather(*map(self._connect, strangers))
             for place in places:
-                await self._connections[place].write(
-                    {"op": _HANDLER, "reply": False, "to": self._team[place], **message}
-                )
+                await letters.write(self._connections[place], number, letter)
 
     async def _connect(self, place: int) -> None:
-        self._connections[place] = await self._worker.rpc.connect(self._team[place])
+        connection = await self._worker.rpc.connect(self._team[place])
+        greeting = {"run": self._run, "attempt": self._attempt, "sender": self.place, "to": self._team[place]}
+        await connection.write({"op": _HANDLER, "reply": False, **greeting})
+        self._connections[place] = connection
 
-    async def _confirm(self, place: int) -> None:
+    async def _hand_back(self, place: int, confirm: bool = False) -> None:
+        """End the letters on a connection, and return it to dask's pool."""
         async with self._in_turn:
-            if place in self._connections:
-                await send_recv(self._connections[place], op="echo")  # it is handled after the letters before it
-
-    async def _release(self) -> None:
-        async with self._in_turn:
-            while self._connections:
-                place, connection = self._connections.popitem()
-                self._worker.rpc.reuse(self._team[place], connection)
+            if (connection := self._connections.pop(place, None)) is not None:
+                try:
+                    await letters.write(connection, 0, np.empty(0, np.uint8))
+                    if confirm:
+                        await send_recv(connection, op="echo")  # it is handled after the letters before it
+                finally:
+                    self._worker.rpc.reuse(self._team[place], connection)

@@ -4,12 +4,12 @@ import numpy as np
 
 from ..._kernels.move_rule import SIZE, UNIT
 from ..._kernels.sweep import EVERY_ROW, STALE_ROWS, sweep_rows
-from ..._runtime import Block, Steps
+from ..._runtime import Block, Steps, narrowed
 from .. import settings
 from ..labels import in_common_type
 from ..level import Level
 from ..objective import Objective
-from ..totals import add_columns, narrowed, sum_sets
+from ..totals import add_columns, sum_sets
 from .sweeps import NO_BITS, NO_POINTS, NO_TABLE
 
 
