@@ -161,7 +161,7 @@ def _cohesion(own_means: np.ndarray, sigma: float, sizes: np.ndarray) -> tuple[n
 
 def _dense(links: Block) -> np.ndarray:
     table = np.zeros((links.stop, links.stop))
-    table[np.repeat(np.arange(links.stop), np.diff(links.indptr)), links.indices] = links.data
+    table[links.tails(), links.indices] = links.data
     return table
 
 

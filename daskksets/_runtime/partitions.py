@@ -1,5 +1,6 @@
 """A graph cut into ranges of rows. The cuts depend on the graph alone, never on workers or limits."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, Protocol
@@ -24,6 +25,17 @@ class Block:
     indices: np.ndarray
     data: np.ndarray
     weights: np.ndarray = field(default_factory=lambda: np.empty(0))  # only coarse graphs have their own
+
+    @classmethod
+    def stacked(cls, start: int, parts: Iterable[Sequence[np.ndarray]], dtype: np.dtype) -> "Block":
+        """Runs of rows one after another, each given as its rows' lengths, its columns and its values."""
+        lengths, indices, data = zip(*parts, strict=True)
+        indptr = np.concatenate([[0], np.cumsum(np.concatenate(lengths), dtype=np.int64)])
+        return cls(start, indptr, np.concatenate(indices, dtype=np.uint32), np.concatenate(data, dtype=dtype))
+
+    def tails(self) -> np.ndarray:
+        """Each entry's row."""
+        return np.repeat(np.arange(self.start, self.stop), np.diff(self.indptr))
 
     @property
     def stop(self) -> int:

@@ -64,14 +64,6 @@ class _Piece:
         return lengths[self.rows[first] : self.rows[stop]], indices[entries], data[entries], self._dtype
 
 
-def _stacked(start: int, parts: list[Rows]) -> Block:
-    """The parts as one block. Their list is emptied, so that they can be freed."""
-    lengths, indices, data, dtypes = zip(*parts, strict=True)
-    parts.clear()
-    indptr = np.concatenate([[0], np.cumsum(np.concatenate(lengths), dtype=np.int64)])
-    return Block(start, indptr, np.concatenate(indices, dtype=np.uint32), np.concatenate(data, dtype=dtypes[0]))
-
-
 def shuffle(
     step: Shuffle, cache: PartitionCache, each: Callable[[Callable[[Partition], Any]], list[Any]], team: Team
 ) -> tuple[MadeGraph, list[Any]]:
@@ -88,7 +80,9 @@ def shuffle(
         return [piece.take(ranges[number].start, ranges[number].stop) for piece in pieces]
 
     def join(number: int, parts: list[Rows]) -> tuple[int, Any]:
-        block, output = step.join(_stacked(made.starts[number], parts))
+        rows = Block.stacked(made.starts[number], (part[:3] for part in parts), parts[0][3])
+        parts.clear()
+        block, output = step.join(rows)
         made.put(number, block)
         return len(block.indices), output
 

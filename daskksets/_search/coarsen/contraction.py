@@ -40,8 +40,10 @@ def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | 
         source, outputs = yield Shuffle("coarsen", split_partition, join, m, level.source)
         sums = np.hstack(outputs)
         if is_small(source.shape.size) or len(outputs) == 1:
-            blocks = yield from Level(source.shape, source=source).each("coarsen", lambda rows: rows)
-            block, source = _stacked(blocks), None
+            spread = Level(source.shape, source=source)
+            parts = yield from spread.each("coarsen", lambda rows: (np.diff(rows.indptr), rows.indices, rows.data))
+            block, source = Block.stacked(0, parts, parts[0][2].dtype), None
+            del spread, parts
     loops, strengths = sums
     if level.is_input:
         sizes = count_labels(groups, m + 1)[:m].astype(np.float64)
@@ -54,8 +56,3 @@ def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | 
 
 def _loops_and_strengths(block: Block) -> np.ndarray:
     return row_sums(block.csr)[[2, 1]]
-
-
-def _stacked(blocks: list[Block]) -> Block:
-    indptr = np.concatenate([[0], np.cumsum(np.concatenate([np.diff(block.indptr) for block in blocks]))])
-    return Block(0, indptr, *(np.concatenate([block.csr[at] for block in blocks]) for at in (2, 3)))

@@ -55,7 +55,7 @@ class Annealer:
         weights, survey, rows = sets.weights, self.survey, sets.block
         if self.k < 3 or rows is None or survey.is_signed or weights.min() < settings.LIGHT_SET * weights.mean():
             return True
-        tails = np.repeat(np.arange(self.k), np.diff(rows.indptr))
+        tails = rows.tails()
         apart = tails != rows.indices
         chance = (weights[tails] * weights[rows.indices])[apart] / weights.sum()
         ties, noise = rows.data[apart] / chance, np.sqrt(survey.observation / chance)
@@ -74,10 +74,9 @@ class Annealer:
         del halves
         if goal.rule == UNIT:  # its sweeps would tear weak sets
             yield from self.cool(new, (yield from sum_sets(level, Objective(STRENGTH), new, k)).totals[W], rng)
-            totals = (yield from sum_sets(coarse, goal, merged, k)).totals
         else:
-            totals = (yield from sum_sets(coarse, goal, merged, k)).totals
             yield from polish(level, goal, new, k, rng)
+        totals = (yield from sum_sets(coarse, goal, merged, k)).totals
         return new if goal.value(totals) - old > 0.01 * abs(old - goal.offset) / k else None
 
     def _halve(self, labels: np.ndarray, sets: Level, pace: int, rng: np.random.Generator) -> Steps[np.ndarray]:
@@ -93,13 +92,11 @@ class Annealer:
             yield from sampler.sweep(self.level, rng)
         return halves
 
-    def cool(self, labels: np.ndarray, mass: np.ndarray, rng: np.random.Generator, most: int = 1) -> Steps[np.ndarray]:
-        """Sweeps in which most points take their best set, until few move. `mass` holds each set's weight."""
+    def cool(self, labels: np.ndarray, mass: np.ndarray, rng: np.random.Generator) -> Steps[np.ndarray]:
+        """One sweep in which no point is held back from its own set. `mass` holds each set's weight."""
         sampler = self._sampler(labels, mass)
         sampler.temperature = replace(sampler.temperature, self_penalty=0.0)
-        for _ in range(most):
-            if (yield from sampler.sweep(self.level, rng)) < self.level.n // 25:
-                break
+        yield from sampler.sweep(self.level, rng)
         return labels
 
     def _sampler(self, labels: np.ndarray, mass: np.ndarray) -> Sampler:

@@ -99,7 +99,7 @@ def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tu
     nearest = max(survey.trace / n, survey.sample.max(initial=0.0))
     between = nearest * (np.outer(base.sizes, base.sizes) - np.diag(base.sizes))
     for rows in (yield from base.each("count", lambda rows: rows)):
-        between[np.repeat(np.arange(rows.start, rows.stop), np.diff(rows.indptr)), rows.indices] -= rows.data
+        between[rows.tails(), rows.indices] -= rows.data
     while merger.top.n > 2 and (yield from merger.round(Scoring(False, most_size), 1 + merger.top.n // 32, True)):
         sizes, home, groups = merger.top.sizes, merger.groups, np.arange(base.n)
         if len(sizes) <= max(base.n // 2, 2) and np.count_nonzero(sizes > 1) > 1:  # outliers alone make no split

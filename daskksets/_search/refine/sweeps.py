@@ -147,11 +147,8 @@ class Mover:
         if not (proposals := [proposal for proposal in proposals if proposal]):
             self._settled = every_row
             return 0, True
-        points, lengths, indices, data = (
-            np.concatenate([getattr(proposal, part) for proposal in proposals])
-            for part in ("points", "lengths", "indices", "data")
-        )
-        rows = Block(0, np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]), indices, data)
+        points = np.concatenate([proposal.points for proposal in proposals])
+        rows = Block.stacked(0, ((one.lengths, one.indices, one.data) for one in proposals), self._shape.dtype)
         moves, complete = 0, all(proposal.complete for proposal in proposals)
         for _ in range(settings.PROPOSAL_SWEEPS if margin and complete else 1):
             if not (moved := self._kernel(rows, points, self.totals, self._stale, NO_TABLE, EVERY_ROW, NO_POINTS)):
