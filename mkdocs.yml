@@ -19,7 +19,7 @@ nav:
       - Input formats: inputs.md
   - Clustering:
       - Finding K: finding-k.md
-      - Known labels and size limits: steering.md
+      - Known labels, sizes and subsets: steering.md
       - Objectives: objectives.md
       - Restarts and checkpoints: restarts.md
       - Results: results.md

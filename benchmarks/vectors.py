@@ -18,6 +18,7 @@ import os
 import re
 import shutil
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -221,13 +222,14 @@ def usearch_graph(vectors, ef):
 
 
 def compare(args, n, methods):
-    """Time each method from an array in memory to the symmetric graph, after a run on a few rows to compile it."""
+    """Time each method from an array in memory to the symmetric graph, the median of three runs after a warm-up."""
     header("data", "method", "settings", "seconds", "CPU seconds", "true nearest linked")
     for name, store, _ in data_sets(args, n):
         vectors = load(store)
         for label, method, settings in methods:
             method(vectors[:WARM_ROWS], **settings)
-            seconds, cpu, graph = clocked(lambda: method(vectors, **settings))  # noqa: B023
+            runs = [clocked(partial(method, vectors, **settings)) for _ in range(3)]
+            seconds, cpu, graph = sorted(runs, key=lambda run: run[0])[1]
             given = ", ".join(f"{key}={value}" for key, value in settings.items()) or "defaults"
             row(name, label, given, seconds, cpu, f"{linked_share(store, graph):.4f}")
 

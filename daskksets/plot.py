@@ -85,14 +85,14 @@ def matrix(
     memory_limit: Limit = None,
     **reading: Unpack[RunningOptions],
 ) -> "Axes":
-    """The matrix ordered by set, as the mean entry of `bins` × `bins` cells.
+    """The matrix ordered by set, as the mean entry of `bins` × `bins` squares.
 
     Parameters
     ----------
     graph, labels, client, memory_limit
         As for `score`.
     bins
-        The cells along each side.
+        The squares along each side.
     ax
         As for `convergence`.
     **reading
@@ -108,12 +108,12 @@ def matrix(
     with labelled_session(graph, given, "ksets", client, memory_limit, reading, besides) as (session, names, codes):
         n, kind = session.graph.n, session.graph.kind
         bins = min(bins, n)
-        cells = np.empty(n, np.int32)
-        cells[np.argsort(codes, kind="stable")] = np.arange(n) * bins // n
-        counts = count_labels(cells, bins)
-        means = block_sums(session.engine, cells, bins) / np.outer(counts, counts)
+        bands = np.empty(n, np.int32)
+        bands[np.argsort(codes, kind="stable")] = np.arange(n) * bins // n
+        counts = count_labels(bands, bins)
+        means = block_sums(session.engine, bands, bins) / np.outer(counts, counts)
 
-    # Most cells of a sparse matrix are faint beside a few, so the scale is clipped and stretched.
+    # Most squares of a sparse matrix are faint beside a few, so the scale is clipped and stretched.
     top = float(np.quantile(np.abs(means[means != 0]), 0.98)) if means.any() else 1.0
     if kind == "distance":
         means, style = 0.0 - means, {"cmap": "viridis_r"}

@@ -58,7 +58,8 @@ def fit(
         What the sets should maximise. `"auto"` chooses from the graph, and `result.objective_name` says which:
         `"ksets"`, the paper's, for distances, signs, kNN graphs and even degrees; `"likelihood"` for other networks,
         whose sets may differ widely in size; `"cut"` under tight limits on the sizes. `"network"`, `"modularity"`,
-        `"community"` and `"normalized"` are used only when named.
+        `"community"` and `"normalized"` are used only when named. From starting labels `"cut"` is not chosen, and a
+        `Result` keeps an objective that was chosen for it.
     fixed
         Points that stay in given sets: a dict or pandas Series from id to set, a label for each point, or a file
         with the columns id and cluster. A set is a number from 0 to k − 1, or a name. −1, NaN or a blank is unknown.

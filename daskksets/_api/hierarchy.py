@@ -36,7 +36,7 @@ class Hierarchy:
     def labels(self, k: int) -> np.ndarray:
         """Each point's group, from 0 to k − 1, in the order of the graph's ids. The graph is not read again.
 
-        Every group is made of whole groups of any larger `k`. Groups are numbered in the order of their first leaves.
+        Cuts are nested: a larger `k` only divides groups. Groups are numbered by their first member in `sets`.
 
         Parameters
         ----------

@@ -141,7 +141,7 @@ class Result:
             A row for each new point, with its similarities (or, for a result of distances, all its distances) to the
             old points: an array or sparse matrix in the order of `ids`, or a DataFrame whose columns are ids.
         self_similarity
-            g(x,x): one number, or one for each new point.
+            A new point's similarity to itself, such as 1 for correlations: one number, or one for each new point.
         """
         return assign(values, self_similarity, self.labels, self._ids, self._sums.totals, self._objective, self.kind)
 

@@ -42,7 +42,8 @@ def score(
         A number or a name for each point: a sequence in the order of the rows, or a `Result`, dict or pandas Series,
         matched by id. A `Result` brings its kind of graph, and its subset.
     objective
-        The objective's name. `"auto"` is the one that was chosen for a `Result`, and in every other case `"ksets"`.
+        The objective's name. `"auto"` is a `Result`'s objective if `fit` chose it, and otherwise `"ksets"`. So if you
+        named the objective of the fit, name it here too.
     **reading
         `n_threads`, `progress`, `kind`, `storage_options`, `scratch` and the reading options, as for `fit`.
     """

@@ -47,9 +47,8 @@ class Restart:
         return len(self.moves)
 
     def __repr__(self) -> str:
-        return (
-            f"<Restart {self.init}: objective {self.objective:.6g}, {self.n_sweeps} sweeps, converged={self.converged}>"
-        )
+        sweeps = f"{self.n_sweeps} sweep{'s' * (self.n_sweeps != 1)}"
+        return f"<Restart {self.init}: objective {self.objective:.6g}, {sweeps}, converged={self.converged}>"
 
 
 class _RestartObserver(Observer):

@@ -79,8 +79,8 @@ def has_real_subsets(level: Level, survey: Survey, clean: Sets, finer: Sets, oth
     """Whether the sets into which `finer` divides the `clean` ones mean something.
 
     A group without inner structure falls into pieces that are no tighter than luck. Those of a blob are tight, but
-    alike in weight and in how much of it leads outside, and the other runs find different ones. Runs from a coarse
-    level share their groups, so that they agree says little.
+    alike in weight and in how much of it leads outside, and the other runs find different ones. Agreement counts
+    only on the input level, since runs from a coarse level share their groups.
     """
     totals = (yield from sum_sets(level, Objective(LINKS), finer.labels, finer.k)).totals
     inside, weights, totals[SIZE] = totals[T], totals[W], np.bincount(finer.labels, _sizes(level), finer.k)

@@ -23,10 +23,10 @@ def polish(
     may_empty: bool = False,
     is_clean: bool = False,
 ) -> Steps[None]:
-    """Move points in place. A whole component gains nothing by moving, and stays.
+    """Move points in place.
 
-    Such components are left out of the totals, or strays could keep a set to themselves. In a cut that `is_clean`, a
-    set that holds nothing else is meant to be.
+    A point that stands for a whole component never moves. It is left out of the totals, so that it cannot keep a set
+    to itself. But if the cut `is_clean`, a set that consists of such points alone keeps its totals.
 
     In memory, each sweep visits the points near the last one's moves. Otherwise the partitions take turns in batches,
     each seeing its own moves alone, and the totals are near the truth only.

@@ -23,7 +23,9 @@ class Temperature:
 
     @classmethod
     def of(cls, survey: Survey, choices: int, share: float = 1.0) -> "Temperature":
-        """For points that choose among `choices` sets, led by the given share of their neighbours.
+        """Choose β as `COLDNESS` times the value at which noise alone would freeze the labels.
+
+        The points choose among `choices` sets, and the given `share` of their neighbours have a say.
 
         A neighbour passes on the share t = (exp(βg) − 1) / (exp(βg) − 1 + choices) of its bias. At the β
         where degree · mean(t²) = 1, noise alone would freeze the labels, each point held by the neighbours
