@@ -8,7 +8,7 @@ from ._errors import whole_number
 from ._kernels.planted import planted_order, planted_rows
 from ._memory import Limit, MiB, resolve_limit, spare
 from ._progress import progress_bar
-from ._store import WRITER_BYTES, Graph, Ids, Location, open_graph, write_graph
+from ._store import WRITER_BYTES, Graph, Ids, Location, write_graph
 from ._store.location import StrPath
 
 if TYPE_CHECKING:
@@ -58,11 +58,8 @@ def planted_partition(
     """
     import scipy.sparse as sp
 
-    n, k, seed = (
-        whole_number("n", n),
-        whole_number("k", k),
-        whole_number("random_state", random_state, 0) % 2**62,
-    )
+    n, k = whole_number("n", n), whole_number("k", k)
+    seed = whole_number("random_state", random_state, 0) % 2**62
     if k > n or not 0 <= degree <= n or not 0 <= mix <= 1 or not 0 <= (flip or 0) <= 1:
         raise ValueError("k and degree must be at most n, and mix and flip must lie from 0 to 1.")
     needs = {"for the points": 12 * n, "to write": WRITER_BYTES + 48 * MiB, "for compiled code": 96 * MiB}
@@ -82,7 +79,7 @@ def planted_partition(
             rows.eliminate_zeros()
             writer.append(np.diff(rows.indptr), rows.indices, rows.data)
             bar.update(len(counts))
-    return open_graph(store, storage_options=storage_options), np.remainder(places, k, out=places)
+    return writer.graph, np.remainder(places, k, out=places)
 
 
 def signed_block_model(

@@ -114,11 +114,9 @@ class ArrayWriter:
         while len(values):
             end = min(self._filled + len(values), self._array.shard)
             if end > len(self._buffer):  # a small array comes in one piece, and is spared a buffer of a whole shard
-                held, self._buffer = (
-                    self._buffer,
-                    np.empty(self._array.shard if self._filled else end, self._array.dtype),
-                )
-                self._buffer[: self._filled] = held[: self._filled]
+                wider = np.empty(self._array.shard if self._filled else end, self._array.dtype)
+                wider[: self._filled] = self._buffer[: self._filled]
+                self._buffer = wider
             self._buffer[self._filled : end] = values[: end - self._filled]
             self._filled, values = end, values[end - self._filled :]
             if end == self._array.shard:

@@ -42,8 +42,8 @@ class GroupWriter:
         self._open[name] = ArrayWriter(self.location / name, dtype)
         return self._open[name]
 
-    def put(self, name: str, values: np.ndarray, dtype: Any = None) -> None:
-        self.array(name, dtype or values.dtype).append(values)
+    def put(self, name: str, values: np.ndarray) -> None:
+        self.array(name, values.dtype).append(values)
         self.close_array(name)
 
     def close_array(self, name: str) -> None:

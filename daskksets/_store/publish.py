@@ -83,12 +83,13 @@ def publish(draft: Location, target: Location, what: str) -> None:
             raise
     kept = kept_copy(target, own) if own[KEPT_IN] else None
     # Without its encoding, other programs do not take the target for a matrix meanwhile.
-    notice = {"zarr_format": 3, "node_type": "group", "attributes": {"shape": attributes.get("shape"), OWN_KEY: own}}
+    document = {"zarr_format": 3, "node_type": "group", "attributes": {"shape": attributes.get("shape"), OWN_KEY: own}}
+    notice = json.dumps(document).encode()
     try:
-        _replace(target, old, draft, new, json.dumps(notice).encode())
+        _replace(target, old, draft, new, notice)
     except BaseException:
         try:
-            _replace(target, [*old, *new], kept, store_files(kept) if kept else [], json.dumps(notice).encode())
+            _replace(target, [*old, *new], kept, store_files(kept) if kept else [], notice)
         except OSError as error:
             log.warning("%s was left half replaced (%s). Writing it again tidies it.", target, error)
         else:

@@ -34,7 +34,7 @@ def local_scratch(scratch: StrPath | None) -> str:
 
 
 @contextlib.contextmanager
-def scratch_folder(parent: StrPath | None = None, prefix: str = "daskksets") -> Iterator[str]:
+def scratch_folder(parent: StrPath | None, prefix: str = "daskksets") -> Iterator[str]:
     """A local work folder that is removed on exit. Those that killed processes left go too."""
     parent = local_scratch(parent)
     # The machine and its process namespace say whose process ids these are.

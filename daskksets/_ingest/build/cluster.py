@@ -5,7 +5,6 @@ Between rounds the client numbers the points and plans. The store is the one tha
 """
 
 import contextlib
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,8 +36,9 @@ def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) 
     with scratch_location(job.scratch, job.storage_options) as folder:
         if not (workers := find_workers(job, folder, "Converting")) or not (read := _read(source, workers, folder)):
             return None
-        for note in itertools.chain.from_iterable(share.notes for share in read):
-            job.note(note)
+        for share in read:
+            for note in share.notes:
+                job.note(note)
         job.sort_notes(first_note)
         ids, plan, dealt = _deal(read, source, workers, folder, job)
         note_left_out(dealt, job)

@@ -150,7 +150,7 @@ class Resemblance:
             return
         self._positive += int(np.count_nonzero(piece.values))
         rows_left = self._n - piece.first - len(piece.counts)
-        enough = self._positive + rows_left * self._n >= self._FILLED * self._n * (self._n - 1)
+        enough = self.may_hold(self._n, self._positive + rows_left * self._n)
         self._possible = bool(enough and piece.values.min(initial=0) >= 0)
         starts = np.cumsum(piece.counts) - piece.counts
         for at in range(-piece.first % self._step, len(piece.counts), self._step):

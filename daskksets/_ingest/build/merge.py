@@ -73,7 +73,7 @@ class Merger:
         self.tally[:] = 0
         size, shift, bounds = self._plan.size, self._plan.shift, self._plan.bounds.tolist()
         keys, values = np.empty((2, size), np.int64), np.empty((2, size if self._weighted else 0))
-        for bucket in range(len(bounds) - 1) if buckets is None else buckets:
+        for bucket in range(self._plan.n_buckets) if buckets is None else buckets:
             first, last = bounds[bucket : bucket + 2]
             spans = [(run, int(run.starts[bucket]), int(run.stops[bucket])) for run in self._dealt]
             total = sum(stop - start for _, start, stop in spans)

@@ -18,7 +18,7 @@ from .groups import files_of
 from .nearest import NONE, Nearest, Visit, k_means, means, nearest_centroid
 from .plan import Plan, Runner
 from .records import as_records, ids_in
-from .scratch import Scratch, extent
+from .scratch import Scratch, extent, size_of
 from .sketches import sketch
 
 _SAMPLE_PER_CELL = 24
@@ -157,8 +157,8 @@ def make_cells(
         np.concatenate(sizes),
         0 if basis is None else basis.shape[1] + 1,
     )
-    counts = (stop - first for first, stop in itertools.pairwise(first_cells))
-    moved = [extent(file, count, group[:, 2].sum()) for (group, *_, file), count in zip(tasks, counts, strict=True)]
+    counts = map(len, sizes)
+    moved = [extent(file, count, size_of(group)) for (group, *_, file), count in zip(tasks, counts, strict=True)]
     return index, moved, truth
 
 

@@ -73,14 +73,14 @@ class Runner:
         spare = _reserve(plan, job)  # refuses a limit that is too low before any work is done
         folder = job.enter_context(scratch_location(job.scratch, job.storage_options))
         self.scratch = Scratch(folder, plan.width)
-        if job.client is None and plan.scratch_bytes < min(spare // 2, _MOST_HELD):
-            job.reserve({"for the vectors": plan.scratch_bytes})
-            self.scratch = MemoryScratch(folder, plan.width)
         self._workers = None
         if job.client is not None:
             from ..build.workers import find_workers  # importing distributed takes a while
 
             self._workers = find_workers(job, folder, "Searching for neighbours")
+        elif plan.scratch_bytes < min(spare // 2, _MOST_HELD):
+            job.reserve({"for the vectors": plan.scratch_bytes})
+            self.scratch = MemoryScratch(folder, plan.width)
 
     def run(self, what: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
         """Yield `function(plan, scratch, *task)` for each task, with a progress bar called `what`."""
