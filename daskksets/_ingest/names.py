@@ -9,7 +9,7 @@ def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-# The first end of an edge, and what the other is then called. The loose pairs are ordinary words too.
+# Names of an edge's first end, and of the other end with it. Those that only `_ENDS` has are ordinary words too.
 _FIRM_ENDS = {
     "source": _set("target destination dest sink"),
     "src": _set("dst dest tgt trg target"),

@@ -14,7 +14,7 @@ from .opened import Opened
 
 
 def is_edge_index(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> bool:
-    """Whether an array is to be read as one. Up to three columns, its two rows could be two edges."""
+    """Whether an array is to be read as an edge_index. With up to three columns, its two rows could be two edges."""
     wanted = job.options.format
     fits = len(shape) == 2 and shape[0] == 2 and np.dtype(dtype).kind in "iu"
     if wanted == "edge_index" and not fits:

@@ -98,7 +98,7 @@ def _numbered(parsed: Parsed, points: EdgePoints, job: Job) -> Batch:
 def _read_span(
     form: EdgeFormat, start: int, part: Part, low: int, high: int, points: EdgePoints, job: Job
 ) -> Iterator[Batch]:
-    """Raises a ValueError for any line that needs a warning, since it cannot tell the line's number."""
+    """The edges from byte `low` to `high`. A line that needs a warning raises, since its number is unknown here."""
     with part.location.open_seekable() as file:
         for block in span_blocks(file, low, high, start):
             for change in form.rewrites:
@@ -156,7 +156,7 @@ def _format_of(text: Text, sample: Sample, layout: Layout, job: Job) -> EdgeForm
 
 
 def _format_of_part(text: Text, first: EdgeFormat, header: list[str] | None, job: Job) -> tuple[EdgeFormat, int]:
-    """A later part has the first one's columns, unless it has a header of its own."""
+    """A later part's format and first line of data. It has the first part's columns, unless it has its own header."""
     for change in first.rewrites:
         text.rewrite(change)
     if not first.rewrites:
@@ -258,7 +258,7 @@ def _check_first_lines(ids: list[tuple[str, str]], sample: Sample, start: int, j
     apart = len(lines) - start == len(ids) >= 4 and words and len(set(below)) <= 0.6 * len(below)
     if nouns or (worded and words and sample.separator == BLANKS):
         raise ValueError(f"{lines.place(start)} could be a header, a title or an edge. {_HEADER_CURE}")
-    unlike = len(ids) >= 4 and words and not any(blends_in([field] * 2, list(map(list, ids[1:]))) for field in ids[0])
+    unlike = len(ids) >= 4 and words and not any(blends_in([field], ids[1:]) for field in ids[0])
     if worded or apart or unlike:
         job.warn(f"{lines.place(start)} was read as an edge, though its ids are unlike the others. {_HEADER_CURE}")
 

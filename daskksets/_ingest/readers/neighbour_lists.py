@@ -27,7 +27,7 @@ _NODE_LINE = re.compile(rb"^[ \t]*#[ \t]*", re.MULTILINE)
 _MARK = "\x01"  # stands in for the # of a node's line, which the splitter would take for a comment
 
 
-def neighbour_source(text: Text, blocks: Iterator[Lines], skip: int, job: Job) -> Source:
+def _source(text: Text, blocks: Iterator[Lines], skip: int, job: Job) -> Source:
     """Each line has a node, and its neighbours after the first `skip` fields. A node may stand alone."""
     points = EdgePoints(text.name, job)
 
@@ -66,7 +66,7 @@ def read_adjlist(opened: Opened) -> Source:
     separator = job.options.separator or next((mark for mark in "\t;," if mark.encode() in unquoted), BLANKS)
     job.note("Read an adjacency list; every edge has weight 1.")
     start = int(opened.words.numbers[0]) + 1 if job.options.header else 1
-    return neighbour_source(text, text.lines(separator, start), 1, job)
+    return _source(text, text.lines(separator, start), 1, job)
 
 
 def read_sif(opened: Opened) -> Source:
@@ -75,7 +75,7 @@ def read_sif(opened: Opened) -> Source:
     head = text.split(text.head, separator)
     rows = first_rows(head) if len(opened.words) else []
     named = len(rows[0]) > 2 and (names.named_ends(rows[0], firm=True) or names.has(rows[0][1], names.TAGS))
-    if job.options.header or job.options.weight or (named and job.options.header is None and _is_unique(rows)):
+    if job.options.header or job.options.weight or (named and job.options.header is None and _has_header(rows)):
         job.format = "edges"
         return read_edges(opened)
     job.options.only("SIF", "weight", *TEXT_OPTIONS)
@@ -92,17 +92,17 @@ def read_sif(opened: Opened) -> Source:
             lines.refuse(lines.filled == 2, f"SIF has a node, a type of edge, and then its neighbours. {_OTHERWISE}")
             yield lines
 
-    return neighbour_source(text, blocks(), 2, job)
+    return _source(text, blocks(), 2, job)
 
 
-def _is_unique(rows: list[list[str]]) -> bool:
-    """Whether the first line is a header: its names of ends are known, or nothing in it comes again."""
+def _has_header(rows: list[list[str]]) -> bool:
+    """Whether the first line is a header: it names the ends of edges, and none of its names comes again."""
     pair = names.named_ends(rows[0]) or names.twin_nodes(rows[0])
     return bool(pair) and not any(set(row[:3]) & set(rows[0][:3]) for row in rows[1:])
 
 
 def is_lgl(opened: Opened) -> bool:
-    """The rival is an edge list with one-word comments between its lines."""
+    """Whether a file is LGL, and not an edge list with one-word comments between its lines."""
     if not opened.text.head.data.lstrip().startswith(b"#"):
         return False
     lines = [line.split() for line in opened.text.head.data[: 1 << 16].decode(errors="ignore").splitlines()]

@@ -54,11 +54,11 @@ class EdgeFormat:
     columns: Columns
     decimal: str
     preamble: list[list[str]]  # the titles and header, which files that were joined end to end repeat
-    rewrites: tuple[Callable[[bytes], bytes], ...]  # that `Text.rewrite` was given
+    rewrites: tuple[Callable[[bytes], bytes], ...]  # the changes that were given to `Text.rewrite`
     numeric: bool  # most ids of the sample are numbers
-    respell: bool
+    respell: bool  # ids such as 1e+05 are read as integers
     absent: str | None  # a pattern for an end that is missing
-    doubt_comments: bool
+    doubt_comments: bool  # warn of a comment that looks like an edge
     commented_header: list[str] | None
 
     def parse(self, block: TextBlock, name: str, start: int = 1) -> Parsed:
@@ -111,7 +111,10 @@ class EdgeFormat:
         return len(lines) < count
 
     def _skipped_edge(self, lines: Lines, start: int) -> dict[str, str]:
-        """Among numbers, "#1 2" is an edge that was put aside and "#Nodes: 5" a remark, but "#jazz 2" is in doubt."""
+        """A warning for the first comment that could be an edge.
+
+        Among numeric ids, "#1 2" was commented out on purpose and "#Nodes: 5" is a remark, but "#jazz 2" may be data.
+        """
         for number, row in lines.marked(self.width, start) if self.doubt_comments else ():
             is_remark = re.fullmatch(_REMARK, row[0]) or not re.match(r"[-#%\d]", row[self.columns.target])
             if row != self.commented_header and not (self.numeric and is_remark):

@@ -44,7 +44,7 @@ def most(flags: Iterable[object]) -> bool:
 
 @dataclass
 class Sample:
-    """The first lines that hold data, as fields. `total` counts the file's, where the head is all of it."""
+    """The first lines that hold data, as fields. `total` counts such lines in the file, or is None for a long one."""
 
     separator: str
     lines: Lines
@@ -142,7 +142,10 @@ class Layout:
 
 
 def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
-    """A header stands above every line that could be data. Titles stand above the header, and are unlike data."""
+    """Find the titles, the header and the first row of data.
+
+    A header stands above every line that could be data. Titles stand above the header, and are unlike data.
+    """
     rows, wanted = sample.rows, job.options.header
     half = len(rows) // 2
     width = Counter(map(len, rows[half:] + rows)).most_common(1)[0][0]
@@ -187,7 +190,7 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     top = range(min(len(rows), PREAMBLE_LINES))
     start = next((line for line in top if fits(line) and (is_data(line) or not numeric)), 0)
     header = None if wanted is False else next(filter(is_header, top), None)
-    guessed = False  # that the header is no edge
+    guessed = False  # whether the line taken for the header might be an edge
     if header is not None:
         row = rows[header]
         loose = names.named_ends(row) and (width > 2 or not blends_in(row, rows[header + 1 :]))
@@ -212,7 +215,7 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
 
 
 def _is_no_id(row: list[str], total: int | None) -> bool:
-    """Excel's line that names the separator, or the count of the lines below."""
+    """Whether a row is Excel's line that names the separator, or the count of the lines below."""
     return row[0].startswith("sep=") or (total is not None and row == [str(total - 1)])
 
 
@@ -231,7 +234,7 @@ def _are_twin_names(row: list[str], below: list[list[str]]) -> bool:
     return bool(names.twin_nodes(row)) or not like_ids
 
 
-def blends_in(row: list[str], below: list[list[str]]) -> bool:
+def blends_in(row: list[str], below: Iterable[Sequence[str]]) -> bool:
     """Whether a line's first two fields have capitals, small letters and digits in the pattern of ids below."""
     return set(map(_outline, row[:2])) <= {_outline(field) for other in below for field in other[:2]}
 
@@ -241,7 +244,7 @@ def _outline(field: str) -> str:
 
 
 def _lacks_index(names: list[str], body: list[list[str]]) -> bool:
-    """R writes row numbers, and no name above them."""
+    """Whether the rows begin with their numbers, for which the header has no name. R writes that."""
     return bool(body) and all(len(row) == len(names) + 1 and row[0] == str(at + 1) for at, row in enumerate(body))
 
 

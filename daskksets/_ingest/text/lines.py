@@ -74,7 +74,10 @@ def _has_invisible(data: bytes) -> bool:
 
 
 class Lines:
-    """A block's lines of data. Line i has `counts[i]` fields, from number `firsts[i]` of `fields`."""
+    """A block's lines of data. Line i has `counts[i]` fields, from number `firsts[i]` of `fields`.
+
+    `filled[i]` counts them up to the last that is not empty, and `numbers[i]` is the line's number in the file.
+    """
 
     def __init__(self, name: str, block: TextBlock, separator: str, comments: bytes, keep_blank: bool) -> None:
         self.name, self.block, data = name, block, np.frombuffer(block.data, np.uint8)

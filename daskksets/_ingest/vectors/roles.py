@@ -18,7 +18,7 @@ from ..text.layout import is_number, is_value, most
 from .lists import element_type
 
 VECTOR, WHOLE, FRACTION, TEXT, OTHER = range(5)  # what a column holds
-_TELLING = 5  # fewer rows may count up by chance, and beside fewer fractions a whole number is as likely a feature
+_TELLING = 5  # the fewest rows, and the fewest columns of fractions, from which whole numbers are judged to be ids
 _SAMPLE = 200
 _AS_FLOAT = re.compile(r"-?\d{1,15}\.0+|-?\d\.\d{15,}e\+(0\d|1[0-4])")  # as pandas and numpy.savetxt write an integer
 _CLASSES = ("label", "labels", "class", "target", "cluster")
@@ -26,7 +26,7 @@ _CURE = f"To choose, name the ids and then the features with {spell('columns', .
 
 
 class Roles(NamedTuple):
-    """Positions from 0."""
+    """Column positions, from 0."""
 
     ids: int | None
     features: list[int]
@@ -85,7 +85,7 @@ class _Columns(Header):
         return not column.null_count and len(column.unique()) == len(column)
 
     def as_given(self, columns: Sequence[Any]) -> Roles:
-        """The first holds the ids, unless it cannot. If no features are named, they are all the other numbers."""
+        """The first named column holds the ids, if it can. If no others are named, all other numbers are features."""
         ids = self.find(columns[0], "columns") if columns[0] not in (None, "") else None
         features = [self.find(column, "columns") for column in columns[1:]]
         if ids is not None and self.kinds[ids] in (VECTOR, FRACTION) and not set(features) & set(self.of_kind(VECTOR)):
@@ -110,7 +110,7 @@ class _Columns(Header):
         return Roles(ids, [at for at in range(self.width) if at != ids and at not in self.index], False, True)
 
     def vector_column(self) -> list[int]:
-        """Lists of integers beside those of floats are tokens."""
+        """The column of vectors, if any. Floats are preferred, since lists of integers beside them are tokens."""
         lists = self.of_kind(VECTOR)
         return self.one_of(
             [at for at in lists if pa.types.is_floating(element_type(self.head[at]))] or lists, "vectors"

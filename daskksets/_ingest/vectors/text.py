@@ -20,7 +20,7 @@ from .stream import IdCollector, Vectors, of_blocks
 _SPACED = BARE.replace("[, ]", " ")
 _VECTOR_FIELD = re.compile(rf'(?m)(?:^|[,;|\t])"?{BRACKETED}|["\t]{BARE}|[,;]{_SPACED}'.encode())
 _VECTOR = re.compile(f"{BRACKETED}|{BARE}")
-_SURE = 5  # so many fields 0, 1, 2, ... are no vector
+_SURE = 5  # a row of this many fields 0, 1, 2, ... is a header, and no vector
 
 
 def text_vectors(texts: Iterator[Text], sample: Sample, job: Job) -> Vectors:
@@ -71,7 +71,7 @@ def text_vectors(texts: Iterator[Text], sample: Sample, job: Job) -> Vectors:
 
 
 def _with_numbered_header(layout: Layout, sample: Sample, job: Job) -> Layout:
-    """pandas calls unnamed columns 0, 1, 2, ..., which looks like a vector."""
+    """Take a first row of 0, 1, 2, ... for the header, since pandas names columns so. Warn if it may be a vector."""
     row, *body = sample.rows[layout.start :] or [[]]
     places = [at for at, field in enumerate(row) if is_number(field)]
     from_one = row[places[0]] == "1" if len(places) >= _SURE else False
