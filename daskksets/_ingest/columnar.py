@@ -1,4 +1,4 @@
-"""Between NumPy and Arrow by way of buffers: `pyarrow.array` and `to_numpy` would import pandas."""
+"""Converting between NumPy and Arrow through buffers, since `pyarrow.array` and `to_numpy` would import pandas."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -27,7 +27,7 @@ def to_arrow(values: np.ndarray) -> Any:
 
 
 def to_numpy(array: Any, dtype: Any) -> np.ndarray:
-    """A writable copy of an Arrow array of that type. Its nulls are arbitrary."""
+    """A writable copy of an Arrow array of that type. A null becomes an arbitrary value."""
     return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), array.offset * np.dtype(dtype).itemsize).copy()
 
 
@@ -36,7 +36,7 @@ def to_mask(flags: Any) -> np.ndarray:
 
 
 def are_whole(values: np.ndarray) -> bool:
-    """Whether floats are all integers that lost no digit."""
+    """Whether floats are all whole, and small enough that none can have been rounded."""
     exact = 2.0 ** (np.finfo(values.dtype).nmant + 1)
     return bool(((np.abs(values) < exact) & (values == np.floor(values))).all())
 
@@ -65,7 +65,7 @@ class Texts(NamedTuple):
 
     def to_typed_arrow(self) -> Any:
         """As int64 if all the items are plain integers."""
-        numbers = self.integers(self.every())
+        numbers = self.integers()
         return self.to_arrow() if numbers is None else to_arrow(numbers)
 
     def every(self) -> np.ndarray:
@@ -87,15 +87,16 @@ class Texts(NamedTuple):
             same[same] = self.text[self.ends[picks[same]] + at] == byte
         return same
 
-    def integers(self, picks: np.ndarray) -> np.ndarray | None:
-        """The items `picks` as int64, if each would be printed back as it was typed."""
+    def integers(self, picks: np.ndarray | None = None) -> np.ndarray | None:
+        """The items `picks`, or all, as int64. None unless each would be printed back as it was typed."""
+        picks = self.every() if picks is None else picks
         numbers = np.empty(len(picks), np.int64)
         return numbers if parse_integers(self.text, self.ends, picks, numbers) == len(picks) else None
 
 
-def to_floats(texts: Texts, picks: np.ndarray, decimal: str = ".") -> np.ndarray | int:
-    """The items `picks` as float64, or the position in `picks` of the first that is no number."""
-    strings = texts.picked(picks)
+def to_floats(texts: Texts, picks: np.ndarray | None = None, decimal: str = ".") -> np.ndarray | int:
+    """The items `picks`, or all, as float64. If one is no number, the position among them of the first such."""
+    strings = texts.to_arrow() if picks is None else texts.picked(picks)
     if decimal == ",":
         strings = pc.replace_substring(pc.replace_substring(strings, ".", "?"), ",", ".")
     try:

@@ -24,7 +24,7 @@ Fields = Callable[[int], list[str]]  # the first values of a column, as text
 
 
 class Columns(NamedTuple):
-    """Positions from 0. If `source` is `target`, that column holds both ids in the form of `EDGE_NAME`."""
+    """Column positions, from 0. If `source` is `target`, that column holds both ids in the form of `EDGE_NAME`."""
 
     source: int
     target: int
@@ -59,7 +59,7 @@ def choose(
     source, target = table.ends()
     if source == target and not can_split:
         raise ValueError(f"{where} has both ids of an edge in {table.show(source)}. Split it into two columns.")
-    weight = table.weight([at for at in range(len(kinds)) if at not in (source, target)], (source, target))
+    weight = table.weight((source, target))
     unused = [at for at in range(len(kinds)) if at not in (source, target, weight)]
     job.columns = [None if at is None else names[at] if names else at + 1 for at in (source, target, weight)]
     job.note(
@@ -85,16 +85,23 @@ def choose(
     return Columns(source, target, weight)
 
 
+def counts_up(fields: list[str]) -> bool:
+    """Whether the fields run 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(fields == [str(at + start) for at in range(len(fields))] for start in (0, 1))
+
+
 def _both(source: int, target: int) -> str:
+    """The option that names these two columns as the ids, for a message."""
     return f"columns=({source + 1}, {target + 1}) (--columns {source + 1},{target + 1})"
 
 
 def _overlap(one: Sequence[str], other: Sequence[str]) -> float:
+    """The share of all distinct values that both columns have."""
     return len(set(one) & set(other)) / max(len({*one, *other}), 1)
 
 
 class Header:
-    """The columns of a table, as the user names them and as messages do."""
+    """A table's columns: finds the one that an option names, and spells them for messages."""
 
     def __init__(self, names: Sequence[str] | None, width: int, where: str) -> None:
         self.names, self.width, self.where = names, width, where
@@ -202,7 +209,7 @@ class _Table(Header):
             )
 
     def check_rivals(self, first: int, second: int, third: int) -> None:
-        """Doubt the first two columns if one is like a layer or a relation, and the third is like ids."""
+        """Warn or raise if one of the first two columns looks like a layer or a relation, and the third like ids."""
         if self.words[third] & known.WEIGHTS or self.kinds[third] not in (NUMBER, TEXT):
             return
         fields = {at: self.fields(at) for at in (first, second, third)}
@@ -243,10 +250,9 @@ class _Table(Header):
                     raise ValueError(text)
                 return self.job.warn(f"{text} It was read as ids.")
 
-    def counts_up(self) -> bool:
-        """Whether the first column runs 0, 1, 2 or 1, 2, 3."""
+    def first_counts_up(self) -> bool:
         fields = self.fields(0)
-        return len(fields) > 1 and any(fields == [str(at + start) for at in range(len(fields))] for start in (0, 1))
+        return len(fields) > 1 and counts_up(fields)
 
     def is_named_counter(self) -> bool:
         """Whether the first column has a name such as No, and whole numbers that all differ."""
@@ -255,11 +261,11 @@ class _Table(Header):
         return named and all(map(str.isdecimal, fields)) and len(set(fields)) == len(fields)
 
     def numbers_rows(self, first: int, second: int, third: int) -> bool:
-        """Whether row numbers come before the ids. Where they only might, warn and say no."""
+        """Whether the first column numbers the rows, so that the ids follow it. If in doubt, warn and return False."""
         if first or self.kinds[first] != NUMBER:
             return False
         fields, kinds = self.fields(first), (self.kinds[second], self.kinds[third])
-        counts, named = self.counts_up(), self.is_named_counter()
+        counts, named = self.first_counts_up(), self.is_named_counter()
         if kinds == (TEXT, TEXT):
             related = _overlap(fields, self.fields(third)) > 0
             return not related and (counts or named or (self.words[0] == {"id"} and len(set(fields)) == len(fields)))
@@ -274,7 +280,7 @@ class _Table(Header):
         return counts and named
 
     def doubt_missing_ends(self, *ends: int) -> None:
-        """NA may be a name, as of Namibia. But among longer names, and again and again at one end, it is a gap."""
+        """Warn of an id such as NA that recurs at one end only, among longer names. Elsewhere it may be Namibia."""
         for one, other in itertools.permutations(map(self.fields, ends)):
             gaps = [field for field in one if field in _GAPS and field not in other]
             if len(gaps) > 1 and any(len(field) > 2 and not field.isdecimal() for field in one if field not in _GAPS):
@@ -308,16 +314,18 @@ class _Table(Header):
         labels, kinds = self.fields(source), (self.kinds[source], self.kinds[target])
         return kinds == (TEXT, NUMBER) and len(set(labels)) == len(labels) >= _TELLING_ROWS
 
-    def weight(self, others: list[int], ends: tuple[int, int]) -> int | None:
+    def weight(self, ends: tuple[int, int]) -> int | None:
+        """The column of weights beside the ids at `ends`, or None for weights of 1."""
         given, words, names = self.job.options.weight, self.words, self.names
         if given is not None:
             at = None if given is False else self.find(given, "weight")
-            if at is not None and at not in others:
+            if at in ends:
                 raise ValueError(f"{spell('weight', given)} names a column of ids. Positions are counted from 1.")
             return at
+        others = [at for at in range(self.width) if at not in ends]
         no_weights = known.TIMES | known.LABELS | {"fid"}
         numeric = [at for at in others if self.kinds[at] in (NUMBER, STAMP) and not words[at] & no_weights]
-        if numeric[:1] == [0] and not words[0] & known.WEIGHTS and (self.counts_up() or self.is_named_counter()):
+        if numeric[:1] == [0] and not words[0] & known.WEIGHTS and (self.first_counts_up() or self.is_named_counter()):
             numeric = numeric[1:]
         candidates = (
             [at for at in others if words[at] in ({"weight"}, {"weights"})]

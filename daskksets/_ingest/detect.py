@@ -53,10 +53,8 @@ def read_files(source: Any, job: Job) -> Source:
         return annotated.read_zarr_array(array, location, job)
     opened = open_input(source, job)
     form = _format_of(opened)
-    if opened.more and not form.in_parts:
-        raise ValueError(
-            f"{opened.name} is one of {len(opened.more) + 1} parts, but only edge lists come in parts. Name one file."
-        )
+    if not form.in_parts:
+        opened.refuse_parts("only edge lists come in parts. Name one file.")
     job.format = form.name
     if reader := _function("read", form):
         return reader(opened)

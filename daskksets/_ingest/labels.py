@@ -37,8 +37,7 @@ def read_labels(
     """
     with Job(Options(), None, None, storage_options) as job:
         file = (opened := open_input(path, job)).file
-        if opened.more:
-            raise ValueError(f"{file.name} is one of {len(opened.more) + 1} parts, but labels come in one file.")
+        opened.refuse_parts("labels come in one file.")
         if table := open_table(opened):
             ids, labels, *sides = _from_table(table)
         else:
@@ -71,15 +70,15 @@ def _values(labels: Any) -> np.ndarray:
     if not is_text(labels.type):
         return labels.to_numpy(zero_copy_only=False)
     texts = Texts.of_arrow(labels)
-    if (integers := texts.integers(every := texts.every())) is not None:
+    if (integers := texts.integers()) is not None:
         return integers
-    if not isinstance(numbers := to_floats(texts, every), np.ndarray):
-        return np.array(texts.strings(0, len(every)), object)
+    if not isinstance(numbers := to_floats(texts), np.ndarray):
+        return np.array(texts.strings(0, len(labels)), object)
     return numbers.astype(np.int64) if are_whole(numbers) else numbers
 
 
 def _positions(names: list[str] | None, width: int, name: str) -> tuple[int, ...]:
-    """Those of the id, the label and, if there is one, the side."""
+    """The column positions of the id, the label and, if there is one, the side."""
     folded = [column.strip("#% ").lower() for column in names or ()]
     ids = [at for at, column in enumerate(folded) if column == "id"]
     ids = ids or [at for at, column in enumerate(folded) if has(column, NODES) and column not in _LABEL_NAMES]
@@ -119,15 +118,12 @@ def _as_written(data: bytes) -> list[Any] | None:
     except pa.ArrowInvalid:
         return None
     ids, labels, *sides = map(plain, table.columns)
-    return (
-        [ids, pc.utf8_trim_whitespace(labels), *sides]
-        if pc.min(pc.binary_length(pc.utf8_trim_whitespace(labels))).as_py()
-        else None
-    )
+    labels = pc.utf8_trim_whitespace(labels)
+    return [ids, labels, *sides] if pc.min(pc.binary_length(labels)).as_py() else None
 
 
 def _from_text(text: Text, job: Job) -> list[Any]:
-    text.keep_marked_ids()  # another comment at the top passes for a title
+    text.keep_marked_ids()  # an id may begin with #; a comment such as #note at the top is then skipped as a title
     if blank_label := re.search(rb'(?m)^[^,;\t\n]+([,;\t])[ ",;\t]*$', text.head.data):
         job.options = job.options.replace(separator=blank_label[1].decode())
     sample = Sample.of(text, job)

@@ -119,12 +119,12 @@ def _read_table(source: Any, job: Job) -> Source | None:
 
     if is_frame:
         return tables.read_frame(source, job)
-    if is_dask or hasattr(source, "__arrow_c_stream__"):
-        if job.options.format == "matrix" and is_dask:
+    if is_dask:
+        if job.options.format == "matrix":
             job.options.refuse(("format",), "this table, which is read as edges")
-        return (
-            dask_frames.read_dask_frame(source, job) if is_dask else tables.read_table(tables.arrow_table(source), job)
-        )
+        return dask_frames.read_dask_frame(source, job)
+    if hasattr(source, "__arrow_c_stream__"):
+        return tables.read_table(tables.arrow_table(source), job)
     rows = np.array(source, object) if isinstance(source, list | tuple) else source
     if getattr(rows, "ndim", 0) != 2 or hasattr(rows, "tocoo"):
         raise ValueError("Edges in memory are a dense table of rows of equal length, such as (id, id, weight).")

@@ -58,10 +58,10 @@ class Source:
     points: Callable[[], Points]
     matrix: bool = False  # the two directions should agree, and repeats add up whatever the kind
     absent_is_zero: bool = False  # in similarities, a direction that is not listed counts as 0
-    undirected: bool = False  # listing one direction is the format's way, and needs no note
+    undirected: bool = False  # the format lists each edge once, so a missing mirror entry needs no note
     unchecked: bool = False  # another program's store, where a lost chunk may read as zeros
     size: int | None = None  # the number of entries, where known
-    rows: Callable[[], Iterator[SortedRows]] | None = None  # a short cut, for a matrix known to be symmetric
+    rows: Callable[[], Iterator[SortedRows]] | None = None  # faster than `batches`; only if it is symmetric
     fill: float | None = None  # the distance that an absent pair is known to have
     late_ids: bool = False  # `points` fails unless every batch has been read
 
@@ -109,9 +109,14 @@ MISSING_CURES = (
 )
 
 
+def batch_rows(width: int) -> int:
+    """The rows of a dense table that make one batch."""
+    return max(BATCH // max(width, 1), 1)
+
+
 def chunk_edges(array: Any) -> list[list[int]]:
     """Where the chunks of a table begin and end, along each axis. One without chunks is cut into blocks of rows."""
-    chunks = array.chunks or (max(BATCH // max(array.shape[1], 1), 1), array.shape[1])
+    chunks = array.chunks or (batch_rows(array.shape[1]), array.shape[1])
     return [
         np.cumsum([0, *sizes]).tolist() if isinstance(sizes, tuple) else [*range(0, length, max(sizes, 1)), length]
         for sizes, length in zip(chunks, array.shape, strict=True)

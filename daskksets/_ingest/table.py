@@ -165,8 +165,7 @@ def nulls(column: Any) -> np.ndarray:
 def numbers(column: Any, place: Callable[[int], str]) -> np.ndarray:
     """A column of numbers, or of text that spells them, as float64 with NaN for nulls. `place` names a row."""
     if is_text(column.type):
-        texts = Texts.of_arrow(column)
-        if isinstance(found := to_floats(texts, texts.every()), np.ndarray):
+        if isinstance(found := to_floats(Texts.of_arrow(column)), np.ndarray):
             return found
         raise ValueError(f"{place(found)}: {column[found].as_py()[:40]!r} is not a number.")
     if not is_numeric(column.type) and column.null_count < len(column):

@@ -8,13 +8,13 @@ import numpy as np
 
 from .build.points import ids_of
 from .detect import binary_format, open_input, open_table, refuse_others
+from .io.zarr_paths import locate
 from .job import Job
 from .objects import as_chunked, is_files, is_instance, refuse_lazy_frame
 from .options import TEXT_OPTIONS, spell
 from .readers import annotated, word_vectors
 from .readers.numpy_files import Archive, Stream
 from .readers.opened import Opened
-from .readers.stores import locate
 from .readers.tables import arrow_table
 from .table import Table
 from .vectors.stream import Vectors, check_table, of_array, of_chunks, ragged
@@ -89,8 +89,7 @@ def _of_files(source: Any, job: Job) -> Vectors:
     if is_text and not (found := _text_table(opened)):
         refuse_others(opened.text.head.data[: 1 << 16], opened.name)
         return text_vectors(opened.texts(), opened.sample, job)
-    if opened.more:
-        raise ValueError(f"{file.name} is one of {len(opened.more) + 1} parts, but such vectors come in one file.")
+    opened.refuse_parts("such vectors come in one file.")
     if form == "h5ad":
         table, names = annotated.hdf5_features(file, opened.inner, job)
         return of_chunks(table, table.name, job, lambda: names)
@@ -98,7 +97,7 @@ def _of_files(source: Any, job: Job) -> Vectors:
         archive = Archive(file, job)
         if len(archive.members) == 1:
             return _of_npy(archive.open(archive.members[0]), job)
-        archive.sparse()
+        archive.sparse()  # raises unless scipy.sparse.save_npz wrote it
         return of_array(archive.load(), file.name)
     return table_vectors(found or word_vectors.binary_table(file), job)
 

@@ -13,9 +13,10 @@ from ..build.distances import dense_rows
 from ..build.sides import table_points
 from ..job import BATCH, Job
 from ..options import NOT_SQUARE, spell
-from ..source import Batch, Points, SortedRows, Source, chunk_edges
+from ..source import Batch, Points, SortedRows, Source, batch_rows, chunk_edges
 
 Tile = tuple[int, int, Any]  # first row, first column, values
+_TILE = 256  # the side of the blocks that are compared to test for symmetry
 
 
 def check_matrix(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> int:
@@ -46,9 +47,10 @@ def matrix_source(
     columns: Ids | int | None = None,
     **more: Any,
 ) -> Source:
-    """A source with a matrix's rules. `ids` is a number for unnamed rows, a call if the names come later.
+    """A `Source` for a matrix. `more` sets its other fields.
 
-    `columns` is given by the formats that can hold a two-sided table.
+    `ids` are the rows' ids, their count if they have none, or a function that gives either after the last batch.
+    `columns` is the same for the columns, and is given only by the formats that can hold a two-sided table.
     """
     if columns is None:
         job.options.refuse(("bipartite",), name)
@@ -79,14 +81,13 @@ def _as_ids(ids: Ids | int) -> Ids:
 
 
 def dense_batches(blocks: Iterable[Tile], job: Job) -> Iterator[Batch]:
-    """A zero is no entry among similarities, but it is a distance."""
+    """The entries of tiles. Zeros are left out, unless the job reads them as values, as it does for distances."""
     for top, left, block in blocks:
         if hasattr(block, "tocoo"):
             entries = block.tocoo()
             yield Batch(entries.row + top, entries.col + left, entries.data.astype(np.float64))
             continue
-        step = max(BATCH // max(block.shape[1], 1), 1)
-        for first in range(0, block.shape[0], step):
+        for first in range(0, block.shape[0], step := batch_rows(block.shape[1])):
             part = np.ma.filled(block[first : first + step].astype(np.float64), np.nan)
             rows, columns = np.nonzero(np.ones(part.shape, bool) if job.reads_zeros else part)
             yield Batch(rows + top + first, columns + left, np.asarray(part)[rows, columns])
@@ -100,7 +101,7 @@ def dense_source(
 
 
 def row_blocks(array: Any) -> Iterator[Tile]:
-    for first in range(0, array.shape[0], step := max(BATCH // array.shape[1], 1)):
+    for first in range(0, array.shape[0], step := batch_rows(array.shape[1])):
         yield first, 0, array[first : first + step]
 
 
@@ -112,10 +113,10 @@ def read_numpy(array: np.ndarray, job: Job, name: str = "The matrix", ids: Ids |
     return source
 
 
-def _is_ready(array: np.ndarray, job: Job, tile: int = 256) -> bool:
+def _is_ready(array: np.ndarray, job: Job) -> bool:
     """Whether a dense matrix is symmetric, with no value to refuse."""
-    for top, left in itertools.combinations_with_replacement(range(0, len(array), tile), 2):
-        rows, columns = slice(top, top + tile), slice(left, left + tile)
+    for top, left in itertools.combinations_with_replacement(range(0, len(array), _TILE), 2):
+        rows, columns = slice(top, top + _TILE), slice(left, left + _TILE)
         block, mirror = array[rows, columns], array[columns, rows]
         if not (np.array_equal(block, mirror.T) and np.isfinite(block).all()) or (job.distances and block.min() < 0):
             return False
@@ -207,6 +208,7 @@ def read_scipy(matrix: Any, job: Job, name: str = "The matrix", ids: Ids | None 
 
 
 def _is_ready_sparse(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray) -> bool:
+    """Whether a compressed matrix is symmetric and finite, with sorted and distinct indices."""
     from ..._kernels.ingest_sort import is_canonical_symmetric
 
     if data.itemsize > 8 or indices.dtype not in (np.int32, np.int64):

@@ -33,7 +33,7 @@ class _Document:
         self.graphs = 0
         self._open: list[tuple[str, dict[str, str]]] = []
         self._directed: list[bool] = []
-        self._text: list[str] = []
+        self.text: list[str] = []  # the pieces since the last tag
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag, parent = tag.rpartition(":")[2], self._open[-1][0] if self._open else ""
@@ -57,16 +57,13 @@ class _Document:
         elif tag == "hyperedge":
             raise ValueError("it has hyperedges, which join more than two nodes")
         self._open.append((tag, attributes))
-        self._text.clear()
-
-    def text(self, piece: str) -> None:
-        self._text.append(piece)
+        self.text.clear()
 
     def end(self, _: str) -> None:
         tag, attributes = self._open.pop()
         parent, above = self._open[-1] if self._open else ("", {})
-        value = "".join(self._text).strip()
-        self._text.clear()
+        value = "".join(self.text).strip()
+        self.text.clear()
         if tag == "graph":
             self._directed.pop()
         elif tag == "data" and parent == "edge" and value:
@@ -78,7 +75,7 @@ class _Document:
 def _parse(opened: Opened) -> _Document:
     file, document, parser = opened.file, _Document(), expat.ParserCreate()
     parser.StartElementHandler, parser.EndElementHandler = document.start, document.end
-    parser.CharacterDataHandler = document.text
+    parser.CharacterDataHandler = document.text.append
     size = 0
     try:
         for piece in iter(lambda: file.read(MiB), b""):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..build.distances import dense_rows
-from ..job import BATCH, Job
-from ..source import Source
+from ..job import Job
+from ..source import Source, batch_rows
 from .arrays import matrix_source
 
 EARTH_RADIUS_KM = 6371.0088  # the mean radius
@@ -34,8 +34,7 @@ class Places:
 
     def blocks(self) -> Iterator[tuple[int, np.ndarray]]:
         """Rows of distances in km. The chords to a place and to its antipode keep every angle precise."""
-        step = max(BATCH // self.n, 1)
-        for first in range(0, self.n, step):
+        for first in range(0, self.n, step := batch_rows(self.n)):
             near = sum((axis[first : first + step, None] - axis) ** 2 for axis in self._axes)
             far = sum((axis[first : first + step, None] + axis) ** 2 for axis in self._axes)
             yield first, 2 * EARTH_RADIUS_KM * np.arctan2(np.sqrt(near), np.sqrt(far))
@@ -43,10 +42,6 @@ class Places:
     def source(self, job: Job) -> Source:
         job.reserve({"for the points": 128 * self.n}, f"measure between {self.n:,} places")
         job.note("Great-circle distances in km.")
-        return matrix_source(
-            "The list of places",
-            iter(()),
-            self.n,
-            job,
-            rows=lambda: (dense_rows(*block) for block in self.blocks()),
-        )
+        source = matrix_source("The list of places", iter(()), self.n, job)
+        source.rows = lambda: (dense_rows(*block) for block in self.blocks())
+        return source

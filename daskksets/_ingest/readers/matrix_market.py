@@ -57,12 +57,8 @@ def read_mtx(opened: Opened) -> Source:
     def by_column(lines: Lines, done: int) -> Batch:
         at = done + np.arange(len(lines))
         columns = np.searchsorted(starts, at, side="right") - 1
-        return Batch(
-            at - starts[columns] + (0 if general else columns),
-            columns,
-            values(lines, 0),
-            lines.place,
-        )
+        rows = at - starts[columns] + (0 if general else columns)
+        return Batch(rows, columns, values(lines, 0), lines.place)
 
     def batches() -> Iterator[Batch]:
         done, entries = 0, by_column if dense else coordinates

@@ -16,7 +16,7 @@ from ..io.files import COPY_AGAIN, DAMAGE, File
 from ..io.spill import Spill
 from ..job import BATCH, Job
 from ..options import spell
-from ..source import Source
+from ..source import Source, batch_rows
 from . import arrays
 from .edge_index import edge_index_source, is_edge_index
 from .opened import Opened
@@ -65,7 +65,7 @@ class Stream:
     def stored_blocks(self) -> Iterator[tuple[int, np.ndarray]]:
         """Blocks of a table's rows, or of its columns if those lie together, each with the number of its first."""
         lines, length = self.shape[:: -1 if self.by_column else 1]
-        for first in range(0, lines, step := max(BATCH // max(length, 1), 1)):
+        for first in range(0, lines, step := batch_rows(length)):
             count = min(step, lines - first)
             yield first, self.take(count * length).reshape(count, length)
 
@@ -124,9 +124,8 @@ class Archive:
                 "it with scipy.sparse.save_npz."
             )
         form = self.open("format").whole(self._job).item()
-        return form.decode() if isinstance(form, bytes) else str(form), tuple(
-            self.open("shape").whole(self._job).tolist()
-        )
+        shape = tuple(self.open("shape").whole(self._job).tolist())
+        return form.decode() if isinstance(form, bytes) else str(form), shape
 
     def load(self) -> Any:
         """The whole sparse matrix."""

@@ -34,6 +34,11 @@ class Opened:
         parts = [self.file.part, *(opener.part for opener in self.more)]
         return [part for part in parts if part] if all(parts) else []
 
+    def refuse_parts(self, why: str) -> None:
+        """Raise if the input is more than one file."""
+        if self.more:
+            raise ValueError(f"{self.name} is one of {len(self.more) + 1} parts, but {why}")
+
     def files(self) -> Iterator[File]:
         """Each part that is not empty. A later one is open until the next is asked for."""
         yield self.file

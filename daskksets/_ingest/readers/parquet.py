@@ -181,12 +181,12 @@ def _folder_type(values: list[str], saved: str | None) -> str:
     texts = Texts.of_strings(values)
     if saved == "unicode":
         return "text"
-    if texts.integers(texts.every()) is not None:
+    if texts.integers() is not None:
         return "integer"
     if {value.lower() for value in values} <= {"true", "false"}:
         return "boolean"
     padded = any(re.match(r"-?0\d", value) or re.fullmatch(r"-?\d{16,}", value) for value in values)
-    return "float" if not padded and isinstance(to_floats(texts, texts.every()), np.ndarray) else "text"
+    return "float" if not padded and isinstance(to_floats(texts), np.ndarray) else "text"
 
 
 def _constant(value: str | None, kind: str, length: int) -> Any:
@@ -197,14 +197,14 @@ def _constant(value: str | None, kind: str, length: int) -> Any:
         return text.picked(np.zeros(length, np.int32))
     if kind == "boolean":
         return to_arrow(np.full(length, value.lower() == "true", np.uint8)).cast(pa.bool_())
-    number: Any = text.integers(text.every()) if kind == "integer" else to_floats(text, text.every())
+    number: Any = text.integers() if kind == "integer" else to_floats(text)
     return to_arrow(np.repeat(number, length))
 
 
 def _read_span(
     wanted: list[str], types: dict[str, str], part: Part, low: int, high: int, points: EdgePoints, job: Job
 ) -> Iterator[Batch]:
-    """A span gets the row groups whose middle lies in it, taking a file's rows to be spread evenly over its bytes."""
+    """The edges of the row groups whose middle lies from byte `low` to `high`, taking all rows as equally long."""
     with open_part(part, job, in_ranges=True) as file:
         parquet = Parquet(file, job)
         sizes = (parquet.metadata.row_group(at).num_rows for at in range(parquet.metadata.num_row_groups))

@@ -121,7 +121,7 @@ def _head(opened: Opened) -> tuple[Lines, str, int] | None:
 def _best_walk(head: Lines, n: int, whole: bool) -> tuple[_Walk, bool]:
     """The assumption that explains the most of the first lines, and whether it explains them all."""
     raw = head.block.data.split(b"\n", int(head.numbers[:_TRIAL_LINES][-1]))
-    best: list[tuple[int, int, _Walk]] = []
+    reached: list[tuple[int, _Walk]] = []
     for strict in (False, True):
         for shape in _SHAPES:
             walk, line, fits = _Walk(n, shape, strict), 1, True
@@ -134,8 +134,8 @@ def _best_walk(head: Lines, n: int, whole: bool) -> tuple[_Walk, bool]:
                 line += fits
             if fits and (walk.complete or not whole or line < len(head)):
                 return walk, True
-            best.append((line, -len(best), walk))
-    return max(best)[-1], False
+            reached.append((line, walk))
+    return max(reached, key=lambda pair: pair[0])[1], False
 
 
 def is_phylip(opened: Opened) -> bool:
@@ -228,8 +228,7 @@ def _entries(lines: Lines, walk: _Walk) -> Iterator[Batch]:
             touching[at] = value
     yield known_cells(lines, *row_cells(lines, skips, rows, firsts))
     if touching:
-        line, texts = np.array(list(touching)), Texts.of_strings(touching.values())
-        values = to_floats(texts, texts.every())
+        line, values = np.array(list(touching)), to_floats(Texts.of_strings(touching.values()))
         if not isinstance(values, np.ndarray):
             raise ValueError(f"{lines.place(line[values])}: {touching[line[values]]!r} is not a number.")
         yield known_cells(lines, line, rows[line], firsts[line] - 1, values)

@@ -28,10 +28,9 @@ def holds_plink_distances(opened: Opened) -> bool:
 
 
 def row_names(opened: Opened) -> Ids | None:
-    """This uses up the option `points`, if it is given."""
+    """The names, or None. If they come from the option `points`, it is cleared so as not to be applied twice."""
     job = opened.job
-    if job.options.points is not None:
-        ids = listed(job)
+    if (ids := listed(job)) is not None:
         job.options = job.options.replace(points=None)
         return ids
     if (path := id_file(opened)) is None:

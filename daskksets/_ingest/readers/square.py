@@ -62,10 +62,10 @@ def is_matrix(opened: Opened) -> bool:
 def _find_square(opened: Opened) -> Square | None:
     """The shape of the matrix that the file is, or None if it is an edge list."""
     sample, layout, name, job = opened.sample, opened.layout, opened.name, opened.job
-    as_high_as_wide = sample.total == layout.width and not (job.options.columns or job.options.weight is not None)
-    forced = job.options.format == "matrix" or (as_high_as_wide and id_file(opened) is not None)
+    forced = job.options.format == "matrix"
     if not forced and (job.options.columns or job.options.weight is not None):
         return None
+    forced = forced or (sample.total == layout.width and id_file(opened) is not None)
     if job.options.header is not False and (square := _with_both_labels(sample, forced)):
         return square
     start, names = layout.start, layout.names if layout.start > layout.titles else None
@@ -73,11 +73,11 @@ def _find_square(opened: Opened) -> Square | None:
     if not body or (not forced and layout.names and _names_edges(layout.names)):
         return None
     width, count = max(layout.width, *map(len, body)), None if sample.total is None else sample.total - start
-    counted = [list(map(str, range(first, first + width))) for first in (0, 1)]
     numbered = (
         not names
         and job.options.header is None
-        and body[0] in counted
+        and len(body[0]) == width
+        and columns.counts_up(body[0])
         and count in (None, width + 1)
         and (forced or width > _NARROW or (count is not None and _resembles_matrix(body[1:])))
     )
@@ -113,7 +113,7 @@ def _names_edges(names: list[str]) -> bool:
 
 
 def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
-    """A header whose names come again down the first column."""
+    """The matrix below a header whose names come again down the first column, or None."""
     for line, header in enumerate(sample.rows[:PREAMBLE_LINES]):
         body = sample.rows[line + 1 :]
         if not body:
@@ -128,13 +128,8 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
             continue
         if cornerless and not is_number(header[0]) and all(map(is_cell, header[1:])):
             continue
-        counted = names == [str(at + (names[:1] == ["1"])) for at in range(len(names))]
-        if (
-            header[0]
-            and body[0][1:2] == header[:1]
-            and all(map(is_cell, header))
-            and not (counted or is_number(header[0]))
-        ):
+        repeated = header[0] and body[0][1:2] == header[:1]
+        if repeated and all(map(is_cell, header)) and not (columns.counts_up(names) or is_number(header[0])):
             continue  # no labels, and a dash or NA on the diagonal
         matches = len(labels & keys)
         fits = matches > len(body) / 2 and (matches > 1 or forced or not header[0]) and widest <= len(names) + 1

@@ -14,7 +14,7 @@ from ..build.points import EdgePoints, ids_of
 from ..job import BATCH, Job
 from ..names import named_ends, names_a_value
 from ..options import COLUMN_OPTIONS, NOT_SQUARE, ambiguous, spell
-from ..source import Batch, Source
+from ..source import Batch, Source, batch_rows
 from ..table import SAMPLE, Table, as_arrow, id_items, is_numeric, numbers, plain, with_saved_index
 from ..vectors.stream import Vectors, counted
 from ..vectors.tables import table_vectors
@@ -113,7 +113,7 @@ def read_frame(frame: Any, job: Job) -> Source:
             f"{name} has values that are not numbers in column {wrong[0]!r}. If those are labels, make them the index."
         )
     order = frame.columns.astype(str).get_indexer(frame.index.astype(str)) if matched else np.arange(n)
-    step = max(BATCH // n, 1)
+    step = batch_rows(n)
     blocks = (
         (first, 0, frame.iloc[first : first + step].to_numpy(np.float64, na_value=np.nan)[:, order])
         for first in range(0, n, step)

@@ -20,7 +20,7 @@ from .opened import Opened
 from .row_names import holds_plink_distances, id_file, row_names
 
 _FEW_ROWS = 6  # up to this many may show a pattern by chance
-_SELF_DISTANCE = 0.2  # of a usual distance; a measured one is not quite 0
+_SELF_DISTANCE = 0.2  # the most a diagonal may hold, as a share of the median distance; measured, it is not quite 0
 _WITH_DIAGONAL = (".rel", ".grm")  # as PLINK and GCTA write relationships
 
 
@@ -33,11 +33,11 @@ class _Stairs:
     labelled: bool
     labels: list[str]
     cells: list[list[str]]
-    beside_diagonal: bool = False  # empty cells show that the rows begin past it
+    beside_diagonal: bool = False  # empty cells show that the rows leave out the diagonal
 
 
-def _find_stairs(opened: Opened, least: int) -> _Stairs | None:
-    sample = opened.sample
+def _find_stairs(sample: Sample, least: int) -> _Stairs | None:
+    """The first run of at least `least` rows, down to the sample's end, that is shaped like a triangle."""
     for start in range(min(PREAMBLE_LINES, len(sample.rows) - least + 1)):
         rows = sample.rows[start:]
         widths = sample.lines.counts[start : len(sample.rows)]
@@ -67,7 +67,7 @@ def _follows_count(rows: list[list[str]]) -> bool:
 
 
 def _are_labels(firsts: list[str], rows: list[list[str]]) -> bool:
-    """Words, or distinct whole numbers that stand before fractions or before a level diagonal."""
+    """Whether the first fields are labels: words, or whole numbers before fractions or a constant diagonal."""
     if not all(map(is_cell, firsts)):
         return all(firsts) and len(set(firsts)) == len(firsts) and 2 * sum(map(is_number, firsts)) <= len(firsts)
     if len(set(firsts)) < len(firsts) or not all(re.fullmatch(r"\d{1,18}", first) for first in firsts):
@@ -98,13 +98,14 @@ def is_triangle(opened: Opened) -> bool:
         return False
     if _is_padded_upper(opened):
         return True
-    sample, stairs = opened.sample, _find_stairs(opened, 3)
+    sample = opened.sample
+    stairs = _find_stairs(sample, 3)
     if not stairs and sample.total in (2, 3) and len(sample.rows[0]) == 1:  # three points, perhaps below their count
         fractions = all("." in cell for row in sample.rows[-2:] for cell in row)
-        stairs = _find_stairs(opened, 2) if fractions or id_file(opened) else None
+        stairs = _find_stairs(sample, 2) if fractions or id_file(opened) else None
     if not stairs:
         return False
-    rows = opened.sample.rows[stairs.start :]
+    rows = sample.rows[stairs.start :]
     if len(set(rows[0])) == len(rows[0]) and all(row[1:] == below for row, below in itertools.pairwise(rows)):
         raise ambiguous(
             opened.name,
@@ -132,7 +133,7 @@ def read_triangle(opened: Opened) -> Source:
         mark = re.escape(opened.sample.separator.encode())
         opened.text.rewrite(lambda data: re.sub(rb"(?m)^%b+|(%b)%b+" % (mark, mark, mark), rb"\1", data))
         opened.sample = Sample.of(opened.text, job)
-    stairs = _find_stairs(opened, 3) or _find_stairs(opened, 2) or _find_stairs(opened, 1)
+    stairs = _find_stairs(opened.sample, 1)
     if stairs is None:
         raise ValueError(
             f"{opened.name} is no triangle: each row must have one value more, or one fewer, than the row before. "
