@@ -28,9 +28,9 @@ BATCH = 1 << 17  # entries that a reader hands over at a time
 POINT_BYTES = 40  # a point's id, rank, row length and bucket, and the copies made while sorting them
 LEAST_BUFFERS = 12 * MiB
 _AMPLE = 1024 * MiB  # with this much room, code that is still to be loaded needs no exact measure
-_NEAR = 192 * MiB
-_UNLOADED_CODE = 384 * MiB
-_OTHER_KERNELS = 20 * MiB
+_NEAR = 192 * MiB  # this close to the limit, freed memory is handed back to the system
+_UNLOADED_CODE = 384 * MiB  # a generous guess for the code still to be loaded: numba, zarr and the kernels
+_OTHER_KERNELS = 20 * MiB  # those that are not loaded when the process is measured
 _COMPILING = 28 * MiB  # more, when they are not in the cache yet
 
 
@@ -58,7 +58,7 @@ class Job(contextlib.ExitStack):
         self.storage_options, self.scratch, self.progress = storage_options, scratch, progress
         self.limit = resolve_limit(memory_limit)
         self.kind_is_known = bool(kind or options.transform)  # from the user or the format, so not to be doubted
-        self.format: str | None = None  # as they were found, for `describe`
+        self.format: str | None = None  # this and `columns` are what the reader found, for `describe`
         self.columns: list[str | int | None] | None = None
         self.notes: list[str] = []
         self._held: int | None = None

@@ -35,7 +35,7 @@ class Checkpoint:
             raise ValueError("checkpoint must be a folder on this machine, not a URL.")
         self.path, self.call = Path(path).expanduser(), call
         self._k = None if call["k"] == "auto" else call["k"]
-        self.is_from_first_release = False  # whose default objective was "ksets", with another choice of restarts
+        self.is_from_first_release = False  # its defaults differ: the objective "ksets", and how many restarts
         self._due: dict[int, float] = {}
         if (self.path / _MANIFEST).exists():
             self.seed, self._seal = self._adopt(call)
@@ -57,7 +57,10 @@ class Checkpoint:
         )
 
     def load(self, restart: int, start: str) -> Stage | Descent | None:
-        """Releases before 0.3 saved no findings, so their restarts are taken to come from `start`."""
+        """The saved state of a restart, or None.
+
+        Releases before 0.3 saved no findings, so their restarts are taken to come from `start`.
+        """
         file = self.path / f"restart-{restart}.npz"
         if not file.exists():
             return None
@@ -93,6 +96,7 @@ class Checkpoint:
         self._due[restart] = began + _QUIET * (time.monotonic() - began)
 
     def _adopt(self, call: dict[str, Any]) -> tuple[int, str]:
+        """The seed and the seal of the checkpoint that is there. One that another call made is refused."""
         try:
             manifest = json.loads((self.path / _MANIFEST).read_bytes())
             version, sealed = manifest["format_version"], manifest["seal"] == seal(manifest)

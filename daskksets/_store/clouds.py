@@ -21,7 +21,7 @@ def open_object(fs: Any, path: str, block: int) -> tuple[Any, object]:
     refuse_transcoded(details := file.details)
 
     def fetch(start: int, end: int) -> bytes:
-        """Only s3fs asks for every block from the same version."""
+        """Read a block, and check that the object has not changed. Only s3fs sees to that itself."""
         data = fs.cat_file(path, start=start, end=min(end, details["size"]))
         if _version(fs.info(path)) != _version(details):
             raise ConnectionError("the object changed")  # opening it again tells the user so

@@ -383,7 +383,7 @@ class Location:
                 return self.fs.open(self.path, "rb")
             except BaseException as error:
                 self.forget_cached()  # or half a download would pass for the file
-                if isinstance(error, FileNotFoundError):  # as the cache reports any failure; the next attempt tells
+                if isinstance(error, FileNotFoundError):  # the cache says so of any failure; the retry finds the cause
                     raise ConnectionError("the cache could not fetch it") from None
                 raise
 

@@ -82,7 +82,7 @@ def publish(draft: Location, target: Location, what: str) -> None:
             discard(kept_copy(target, own))
             raise
     kept = kept_copy(target, own) if own[KEPT_IN] else None
-    # Without its encoding, other programs do not take the target for a matrix meanwhile.
+    # The target's zarr.json while it is replaced. It has no encoding-type, so other programs see no matrix there.
     document = {"zarr_format": 3, "node_type": "group", "attributes": {"shape": attributes.get("shape"), OWN_KEY: own}}
     notice = json.dumps(document).encode()
     try:

@@ -213,7 +213,11 @@ def _status(path: str) -> os.stat_result | None:
 
 
 def _take_permissions(path: str, model: str, more: int = 0) -> None:
-    """Give `path` the mode, owner, group and access list of `model`, if any. Another group gets no more than others."""
+    """Give `path` the mode, owner, group and access list of `model`, if that exists.
+
+    `more` adds bits to the mode, and leaves out the access list. If the group cannot be changed, the one that
+    stays gets no more rights than `model` gives to everyone.
+    """
     if (old := _status(model)) is None:
         return
     mode, new = stat.S_IMODE(old.st_mode) | more, os.stat(path)
@@ -230,7 +234,10 @@ def _take_permissions(path: str, model: str, more: int = 0) -> None:
 
 
 def _finish_tree(draft: str, old_root: str, durable: bool) -> None:
-    """Flush each file and folder, and give it the permissions of its namesake in the old store, or of its kind."""
+    """Flush each file and folder, and give it the permissions of the same path in the old store.
+
+    Where that is absent, a folder takes those of the old store's root, and a file those of its zarr.json.
+    """
 
     def fail(error: OSError) -> None:
         raise error

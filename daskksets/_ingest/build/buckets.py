@@ -1,7 +1,8 @@
 """Symmetric, sorted rows from entries in any order, in memory that does not grow with the entries.
 
-The entries go to disk as they come. Once the points are known, each entry and its mirror image is dealt
-into the bucket of its row, and each bucket is sorted and merged in memory.
+The entries go to disk as they come. Once the points are known, the rows are cut into *buckets* of consecutive rows.
+Each entry (i, j) and its mirror image (j, i) is *dealt*, that is, written to the bucket of its row. Then each bucket
+is sorted and merged in memory.
 """
 
 import contextlib
@@ -22,18 +23,21 @@ from .rows import Matrix, Target, write
 from .sides import on_two_sides, split_points
 
 ENTRY_BYTES = 96  # keys and values twice for sorting, and the merged rows of this bucket and the last
-_MERGED_BYTES = 20
+_MERGED_BYTES = 20  # of memory for each merged entry that waits for the writer
 _LEAD = 1 << 21  # entries to merge while the writer compresses a shard
 _CACHED_BUCKET = 1 << 18  # entries that sort within the processor's cache
-_FEW_BUCKETS = 256  # with more, the writes that deal the entries out become small
+_FEW_BUCKETS = 256  # aim for no more, or each bucket gets its entries in small writes
 _RUN = 1 << 12  # entries to deal at a time for each bucket, in the room that the writer takes later
-_DEAL_BYTES = 80
-_GUIDE = 64  # places for each bucket in the table that finds a row's
+_DEAL_BYTES = 80  # of buffers for each entry that is being dealt
+_GUIDE = 64  # slots for each bucket in the lookup table from a row to its bucket
 _BUCKETS_PER_TASK = 8  # at least, on a cluster, so that the tasks can be of about equal size
 
 
 def cut_rows(ends: np.ndarray, size: int) -> list[int]:
-    """The bounds of runs of rows with at most `size` entries and rows. A longer row stands alone."""
+    """Cut rows that end at the offsets `ends` into runs of at most `size` entries and `size` rows.
+
+    Returns the bounds of the runs. A row with more entries is a run of its own.
+    """
     bounds = [0]
     while (first := bounds[-1]) < len(ends):
         stop = int(np.searchsorted(ends, (ends[first - 1] if first else 0) + size, side="right"))
@@ -42,7 +46,10 @@ def cut_rows(ends: np.ndarray, size: int) -> list[int]:
 
 
 def deal_here(source: Source, job: Job, first_note: int) -> tuple[Ids, BucketPlan, list[Dealt]]:
-    """Read a source to its end and deal its entries, in this process."""
+    """Read a source to its end and deal its entries, in this process.
+
+    The job's notes from `first_note` on are those made while reading.
+    """
     entries = spill_entries(source.batches, source.name, job, size=source.size)
     job.sort_notes(first_note)
     ids, rank = source.points()
@@ -103,7 +110,7 @@ def plan_buckets(
     counts: np.ndarray, rank: np.ndarray, n: int, room: int, tasks: int = 1
 ) -> tuple[BucketPlan, np.ndarray]:
     """Buckets that can be merged in `room` bytes, and where each starts among all entries."""
-    ends = np.zeros(n + 1, np.int64)  # the spare last place takes the points of rank -1
+    ends = np.zeros(n + 1, np.int64)  # points that are left out have rank -1, so they land in the extra item
     ends[rank] = counts
     del counts
     ends = np.cumsum(ends, out=ends)[:-1]

@@ -28,7 +28,7 @@ from .workers import Workers, find_workers
 
 
 def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) -> Graph | None:
-    """None, with the source still unread, if the workers cannot help."""
+    """Have the workers write the store. If they cannot help, return None and leave the source unread."""
     if not isinstance(source, DivisibleSource):
         return None
     if not target.needs_workers(sum(size_of(part) or 0 for part in source.files) if source.files else None):
@@ -64,7 +64,7 @@ def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) 
 
 
 def _read(source: DivisibleSource, workers: Workers, folder: Location) -> list[tasks.ReadShare]:
-    """Nothing, if the source is better read by this process."""
+    """Have each worker read a share of the source. Returns an empty list if this process must read it instead."""
     try:
         shares = source.divide(workers.threads, folder)
         return list(workers.run("Reading", tasks.read_share, [(source.name, share) for share in shares]))

@@ -62,10 +62,13 @@ def read_share(job: Job, folder: Location, name: str, share: Share) -> ReadShare
 def deal_share(
     job: Job, folder: Location, share: ReadShare, codes: SharedArray, rank: SharedArray, plan: BucketPlan
 ) -> Dealt:
-    """`codes` has the client's number for each of the share's points, and `rank` the row for each such number."""
+    """Deal a share's entries into buckets.
+
+    `codes` has the client's number for each of the share's points, and `rank` the row for each such number.
+    """
     job.reserve({"for the points": 4 * rank.length + POINT_BYTES * codes.length})
     rows = rank.read()[codes.read()]
-    sizes = np.zeros(plan.n + 1, np.int64)  # the spare last place takes the points of rank -1
+    sizes = np.zeros(plan.n + 1, np.int64)  # points that are left out have rank -1, so they land in the extra item
     sizes[rows] = share.counts.read()
     sizes = np.add.reduceat(sizes[:-1], plan.bounds[:-1])
     keys, values = Spill(job, np.int64, folder), Spill(job, np.float64, folder)

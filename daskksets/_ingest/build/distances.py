@@ -1,4 +1,4 @@
-"""Distances: every pair needs one, and a matrix of them should not pass for similarities."""
+"""Handling missing distances, and noticing a matrix of distances that was given as similarities."""
 
 import itertools
 import os
@@ -131,9 +131,9 @@ class Resemblance:
 
     _SAMPLE = 32
     _LEAST_POINTS = 4
-    _FILLED = 0.8  # the share of pairs with a positive value; twins are at distance 0
-    _DIAGONAL = 0.05  # of the mean value; a measured self-distance is not quite 0
-    _VIOLATIONS = 0.01  # the share of ordered triples; road distances and latencies have a few
+    _FILLED = 0.8  # the least share of pairs with a positive value; identical points are at distance 0
+    _DIAGONAL = 0.05  # the most, as a share of the mean value; a measured self-distance is not quite 0
+    _VIOLATIONS = 0.01  # the share of triples that may break the triangle inequality, as roads and latencies do
 
     def __init__(self, n: int) -> None:
         self._n, self._step = n, -(-n // self._SAMPLE)

@@ -13,7 +13,7 @@ _TEXT_COPIES = 3  # the table's text as it grows, and in sorted order
 
 
 class IdTable:
-    """Holds integers until it is given its first text, and from then on holds them all as text."""
+    """A hash table that numbers ids from 0. It holds integers until it meets a text id, and then holds all as text."""
 
     def __init__(self, job: Job) -> None:
         self.n, self._job = 0, job

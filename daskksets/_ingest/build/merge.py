@@ -31,7 +31,7 @@ class BucketPlan(NamedTuple):
 
     @property
     def shift(self) -> int:
-        """Where the row begins in an entry's key."""
+        """The bits of an entry's key below its row: the column, and one that marks a mirror image."""
         return (self.n - 1).bit_length() + 1
 
 
@@ -61,13 +61,16 @@ class MergeRules(NamedTuple):
 
 
 class Merger:
-    """`dealt` holds the runs in the order of the input, so values are added in that order however it was cut."""
+    """Turns buckets into sorted rows, with repeats and the two directions merged.
+
+    `dealt` holds the runs in the order of the input, so values are added in that order however it was cut.
+    """
 
     def __init__(self, plan: BucketPlan, dealt: Sequence[Dealt], rules: MergeRules) -> None:
         self._plan, self._dealt = plan, dealt
         self._weighted = any(run.values.length for run in dealt)
         self._rules = kernels.RULES[rules.repeats], kernels.RULES[rules.directions], int(rules.absent_is_zero)
-        self.tally = np.zeros(kernels.TALLY_SIZE)  # of the last run through the rows
+        self.tally = np.zeros(kernels.TALLY_SIZE)  # what the latest call of `rows` merged, for `report_merges`
 
     def rows(self, buckets: range | None = None) -> Iterator[SortedRows]:
         self.tally[:] = 0

@@ -16,7 +16,10 @@ from .id_table import IdTable
 
 
 def ids_of(values: Any, what: str, job: Job, typed: bool = True) -> Ids:
-    """Distinct ids in the order given. Text that was `typed` by its source never becomes integers."""
+    """The ids in the order given, which must be distinct.
+
+    `typed` says that the source tells text from integers. Otherwise the ids become integers if all read as such.
+    """
     values = values if typed else Texts.of_strings(map(str, values)).to_typed_arrow()
     items = _items(Ids.of(_plain(values) if typed and not isinstance(values, range) else values))
     table = IdTable(job)
@@ -64,7 +67,7 @@ def listed(job: Job) -> Ids | None:
 
 
 class EdgePoints:
-    """The points of an edge list. Its reader puts every id through `table`."""
+    """The points of an edge list. Its reader numbers every id with `add`; calling this at the end gives the points."""
 
     def __init__(self, name: str, job: Job) -> None:
         self._name, self._job, self.listed = name, job, listed(job)

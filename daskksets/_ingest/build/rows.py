@@ -19,6 +19,8 @@ SMALL_INPUT = 64 * MiB
 
 @dataclass(frozen=True)
 class Target:
+    """Where a store is written. One that is not `durable` is temporary, and is not flushed to disk."""
+
     location: Location
     overwrite: bool = False
     durable: bool = True

@@ -22,7 +22,7 @@ from .rows import Matrix, Target, write
 
 _POINT_BYTES = 96  # offsets, sizes and marks, scipy's accumulators, and the longest possible row
 _HELD_BYTES = 12  # an entry of A in memory
-_WORK_BYTES = 160  # an entry of a block of the result, through its product, sum and filter, beside one of A
+_WORK_BYTES = 160  # an entry of a block of the result with its intermediate copies, and one entry of A
 _AMPLE_BLOCK = 1 << 21
 _LARGE, _EXPLOSION = 10**8, 100  # warn of a result with this many entries, and this many times A's
 
@@ -83,7 +83,11 @@ class _Square:
             yield piece
 
     def _by_scan(self, left: sp.csr_array) -> sp.csr_array:
-        """`left @ A`. The sum so far is each product's first term, which keeps the order of additions."""
+        """`left @ A`, reading A in pieces.
+
+        Each piece is multiplied as `[I, left's columns] @ [sum so far; piece]`, so that the terms are added in the
+        same order as in one whole product.
+        """
         wanted = np.unique(left.indices)
         left = sp.csr_array(
             (left.data, np.searchsorted(wanted, left.indices), left.indptr), (left.shape[0], len(wanted))

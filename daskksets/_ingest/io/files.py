@@ -103,7 +103,7 @@ def _is_stream(source: Any) -> bool:
 
 @contextlib.contextmanager
 def open_part(part: Part, job: Job, in_ranges: bool = False) -> Iterator[File]:
-    """`in_ranges` spares a reader of a few ranges the download of a whole file from a web server."""
+    """Open and decompress a file. With `in_ranges`, a web server is asked only for the byte ranges that are read."""
     try:
         raw = part.location.open_seekable() if in_ranges else part.location.open()
     except FileNotFoundError:
@@ -117,7 +117,7 @@ def open_part(part: Part, job: Job, in_ranges: bool = False) -> Iterator[File]:
                     _refuse_columns_in_folders(part, job)
                 yield file
         except Exception:
-            if failure := getattr(raw, "failure", None):  # whatever a parser made of it
+            if failure := getattr(raw, "failure", None):  # a failed download, which a parser may have called damage
                 raise failure from None
             raise
 

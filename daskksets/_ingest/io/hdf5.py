@@ -38,7 +38,7 @@ def root_group(file: File, job: Job) -> Iterator[Any]:
 
 
 def attributes(node: Any) -> dict[str, Any]:
-    """Those of a group or dataset, with text as str. What is absent has none."""
+    """The attributes of a group or dataset, with text as str. Empty if `node` is None."""
     found = {} if node is None else node.attrs
     return {key: value.decode(errors="replace") if isinstance(value, bytes) else value for key, value in found.items()}
 
@@ -48,7 +48,10 @@ def is_array(node: Any) -> bool:
 
 
 def find(root: Any, path: str, file_name: str) -> Any:
-    """The group or dataset at `path`, or None. HDF5 would look for another file's values in this same file object."""
+    """The group or dataset at `path`, or None.
+
+    One whose values lie in another file is refused, since HDF5 would look for them in this same file object.
+    """
     node = root.get(path)
     behind_link = node is not None and node.id.fileno != root.id.fileno
     if behind_link or hasattr(root.get(path, getlink=True), "filename") or getattr(node, "is_virtual", False):

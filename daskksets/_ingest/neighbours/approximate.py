@@ -50,11 +50,11 @@ def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, jo
     index.save(scratch)
     probes = _probes_needed(index, sample, truth, runner).times(effort)
 
-    parts = sorted(groups, key=size_of, reverse=True)  # short tasks end it evenly
+    parts = sorted(groups, key=size_of, reverse=True)  # largest first, so that the workers finish together
     tasks = [(part, probes, ids_in(sample).copy(), f"links-{at}") for at, part in enumerate(parts)]
     hits = 0
     for places, distances in runner.run("Finding neighbours", _search, tasks):
-        hits += int(np.count_nonzero(distances <= truth.distances[places, -1:]))  # a tie is as good
+        hits += int(np.count_nonzero(distances <= truth.distances[places, -1:]))  # a tie counts as a hit
     scratch.remove(set(map(sketch_file, index.files.tolist())))
     _report(hits / truth.ids.size, len(sample), min(probes.cells, len(index.sizes)), len(index.sizes), effort, job)
 

@@ -15,7 +15,7 @@ _FALL = 4  # the power of the distance by which the weight falls
 
 
 def bridges(found: Found, n: int, job: Job) -> list[Batch]:
-    """Each component's first vector stands for it. Rounds of links to the nearest go on until all hang together."""
+    """Link each component to its nearest, in rounds, until all are connected. Its first vector stands for it."""
     roots = np.arange(n, dtype=np.int32)
     for rows, neighbours in found.links():
         join(roots, np.array(rows, np.int32), np.array(neighbours, np.int32))

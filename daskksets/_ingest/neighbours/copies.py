@@ -14,10 +14,10 @@ from ..job import Job, plural
 from ..source import Batch
 from ..vectors.stream import Vectors
 
-SORTING = "to find copies"  # in the memory plan
+SORTING = "to find copies"  # the name of this need in the memory plan
 _ZERO_HUB_WIDTH = 16  # with fewer features, the origin is a point like any other
 _COPY_BYTES = 48
-_FEW = 1 / 3  # copies for each distinct vector
+_FEW = 1 / 3  # up to this many copies for each distinct vector, each copy gets a link of full weight
 
 
 class Copies:

@@ -24,7 +24,7 @@ _SHARE = 512  # queries in one thread's task
 
 
 class Found(NamedTuple):
-    """What a search leaves."""
+    """The outcome of a search, exact or approximate."""
 
     links: Callable[[], Iterator[Links]]
     points_of: Callable[[np.ndarray], Any]  # the vectors of some searched rows, in ascending order, for `nearest`

@@ -56,6 +56,7 @@ class Truth(NamedTuple):
 
 
 def sketch_file(file: int) -> int:
+    """The number of the file with the sketches of a group's file. It is negative, so it clashes with no other."""
     return -1 - file
 
 

@@ -9,11 +9,11 @@ from ..._kernels import neighbours as kernels
 from .records import as_records, ids_in, vectors_of
 from .sketches import MEASURING_COST
 
-Visit = tuple[int, np.ndarray, bool]
+Visit = tuple[int, np.ndarray, bool]  # a cell or group, the queries that visit it, and whether it is their nearest
 
 NONE = np.iinfo(np.int32).max  # the id in a place that no candidate has filled
 _BLOCK = 512  # queries and candidates in one matrix product
-_SKETCH_CREDIT = 100.0  # pairs for each query that sketches may lose before they are given up
+_SKETCH_CREDIT = 100.0  # sketches are given up once they have wasted the time of this many pairs for each query
 _ROUNDS = 8  # of k-means
 
 

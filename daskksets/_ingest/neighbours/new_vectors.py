@@ -31,7 +31,7 @@ def link_new_vectors(new: Any, old: Any, ids: Ids, k: int, metric: str, job: Job
             f"The new vectors have {plural(queries.width, 'feature')}, but those of {vectors.name} have "
             f"{vectors.width:,}. Make both in the same way."
         )
-    if vectors.n != ids.n:  # only some rows were clustered, and the ids, which say which, come last
+    if vectors.n != ids.n:  # only some rows were clustered; their ids are known only once all have been read
         collections.deque(vectors.blocks, 0)
         vectors, columns = open_vectors(old, job), _columns(vectors, ids)
     k = min(k, ids.n)

@@ -53,7 +53,10 @@ def sample_of(extents: np.ndarray, count: int, seed: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Scratch:
-    """Each file is written once and appears whole, so a task that is run twice does no harm."""
+    """Numbered files of records for vectors of `width` features.
+
+    Each file appears whole, so a task that is run twice does no harm. Unlike a store, none is flushed to disk.
+    """
 
     location: Location
     width: int
