@@ -1,4 +1,4 @@
-"""The approximate search from end to end: spill, group, make cells, choose how many to visit, and search them."""
+"""The approximate search from end to end: spill, group, make buckets, choose how many to visit, and search them."""
 
 import bisect
 import math
@@ -12,7 +12,7 @@ from ..vectors.stream import Vectors
 from .copies import Copies
 from .exact import Found, Links, search_among
 from .groups import make_groups
-from .inverted_file import Index, Probes, Sample, Truth, make_cells, sketch_file
+from .inverted_file import Index, Probes, Sample, Truth, make_buckets, sketch_file
 from .nearest import Nearest
 from .plan import Plan, Runner, one_blas_thread
 from .records import Standardiser, ids_in
@@ -21,10 +21,10 @@ from .sketches import TRAINING_ROWS, choose_basis
 
 _SAMPLE = 400  # vectors whose exact neighbours are found
 _LOW_RECALL = 0.9
-# The last few points of recall cost the most, so where many cells are needed the aim is lower.
-_CHEAP_RECALL, _FEW_CELLS, _DEAR_RECALL = 0.95, 16, 0.92
+# The last few points of recall cost the most, so where many buckets are needed the aim is lower.
+_CHEAP_RECALL, _FEW_BUCKETS, _DEAR_RECALL = 0.95, 16, 0.92
 _GROUP_RECALL = 0.99
-_MOST = Probes(cells=64, groups=32)  # at an effort of 1
+_MOST = Probes(buckets=64, groups=32)  # at an effort of 1
 
 
 def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, job: Job) -> Found:
@@ -46,7 +46,7 @@ def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, jo
         del some
 
     groups = make_groups(members, runner)
-    index, groups, truth = make_cells(groups, Sample(extent(sample_file, 0, len(sample)), reach), basis, runner)
+    index, groups, truth = make_buckets(groups, Sample(extent(sample_file, 0, len(sample)), reach), basis, runner)
     index.save(scratch)
     probes = _probes_needed(index, sample, truth, runner).times(effort)
 
@@ -56,7 +56,7 @@ def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, jo
     for places, distances in runner.run("Finding neighbours", _search, tasks):
         hits += int(np.count_nonzero(distances <= truth.distances[places, -1:]))  # a tie counts as a hit
     scratch.remove(set(map(sketch_file, index.files.tolist())))
-    _report(hits / truth.ids.size, len(sample), min(probes.cells, len(index.sizes)), len(index.sizes), effort, job)
+    _report(hits / truth.ids.size, len(sample), min(probes.buckets, len(index.sizes)), len(index.sizes), effort, job)
 
     def links() -> Iterator[Links]:
         for *_, file in tasks:
@@ -89,7 +89,7 @@ def _spill(vectors: Vectors, copies: Copies, metric: str, runner: Runner, job: J
 
 
 def _probes_needed(index: Index, sample: np.ndarray, truth: Truth, runner: Runner) -> Probes:
-    """The fewest groups and cells in which the sample finds enough of its exact neighbours."""
+    """The fewest groups and buckets in which the sample finds enough of its exact neighbours."""
 
     def share(homes: np.ndarray, chosen: np.ndarray) -> float:
         return float(np.mean([(wanted[:, None] == own).any(axis=1) for wanted, own in zip(homes, chosen, strict=True)]))
@@ -97,15 +97,17 @@ def _probes_needed(index: Index, sample: np.ndarray, truth: Truth, runner: Runne
     def groups_suffice(count: int) -> bool:
         return share(home_groups, nearest_groups[:, :count]) >= _GROUP_RECALL
 
-    def cells_suffice(count: int) -> bool:
-        return share(truth.cells, nearest_cells[:, :count]) >= (_CHEAP_RECALL if count < _FEW_CELLS else _DEAR_RECALL)
+    def buckets_suffice(count: int) -> bool:
+        return share(truth.buckets, nearest_buckets[:, :count]) >= (
+            _CHEAP_RECALL if count < _FEW_BUCKETS else _DEAR_RECALL
+        )
 
-    home_groups = index.group_of_cells()[truth.cells]
+    home_groups = index.group_of_buckets()[truth.buckets]
     with one_blas_thread():
         nearest_groups = index.nearest_groups(runner.plan, sample, _MOST.groups).ids
         groups = 1 + bisect.bisect_left(range(1, nearest_groups.shape[1]), True, key=groups_suffice)
-        nearest_cells = index.choose(runner.plan, runner.scratch, sample, Probes(_MOST.cells, groups)).ids
-    return Probes(1 + bisect.bisect_left(range(1, nearest_cells.shape[1]), True, key=cells_suffice), groups)
+        nearest_buckets = index.choose(runner.plan, runner.scratch, sample, Probes(_MOST.buckets, groups)).ids
+    return Probes(1 + bisect.bisect_left(range(1, nearest_buckets.shape[1]), True, key=buckets_suffice), groups)
 
 
 def _search(
@@ -121,9 +123,9 @@ def _search(
     return places, found.distances[rows]
 
 
-def _report(recall: float, sampled: int, probes: int, cells: int, effort: float, job: Job) -> None:
+def _report(recall: float, sampled: int, probes: int, buckets: int, effort: float, job: Job) -> None:
     job.note(
-        f"The search was approximate, through {probes:,} of {plural(cells, 'cell')} for each vector. Its recall is "
+        f"The search was approximate, through {probes:,} of {plural(buckets, 'bucket')} for each vector. Its recall is "
         f"{recall:.3f}, measured by exact search for {plural(sampled, 'vector')}."
     )
     if recall < _LOW_RECALL:

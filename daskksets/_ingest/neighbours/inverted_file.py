@@ -1,6 +1,6 @@
-"""The inverted file: each group cut into small cells, and the search through a query's nearest cells.
+"""The inverted file: each group cut into small buckets, and the search through a query's nearest buckets.
 
-A group's file holds the centroids of its cells, and then the cells' members cell by cell. A second file holds
+A group's file holds the centroids of its buckets, and then the buckets' members bucket by bucket. A second file holds
 the sketch of each of those.
 """
 
@@ -21,18 +21,18 @@ from .records import as_records, ids_in
 from .scratch import Scratch, extent, size_of
 from .sketches import sketch
 
-_SAMPLE_PER_CELL = 24
-_VISITS = 1 << 19  # pairs of a query and a cell that are listed at a time
+_SAMPLE_PER_BUCKET = 24
+_VISITS = 1 << 19  # pairs of a query and a bucket that are listed at a time
 
 
 class Probes(NamedTuple):
-    """Each query visits its nearest `cells`, among those of its nearest `groups`."""
+    """Each query visits its nearest `buckets`, among those of its nearest `groups`."""
 
-    cells: int
+    buckets: int
     groups: int
 
     def times(self, factor: float) -> "Probes":
-        return Probes(math.ceil(factor * self.cells), math.ceil(factor * self.groups))
+        return Probes(math.ceil(factor * self.buckets), math.ceil(factor * self.groups))
 
 
 class Sample(NamedTuple):
@@ -47,7 +47,7 @@ class Truth(NamedTuple):
 
     distances: np.ndarray
     ids: np.ndarray
-    cells: np.ndarray
+    buckets: np.ndarray
 
     def merged(self, other: "Truth") -> "Truth":
         both = Truth(*map(np.hstack, zip(self, other, strict=True)))
@@ -62,13 +62,13 @@ def sketch_file(file: int) -> int:
 
 @dataclass(frozen=True)
 class Index:
-    """Where the cells lie. They are numbered through all groups."""
+    """Where the buckets lie. They are numbered through all groups."""
 
     centroids: np.ndarray  # of the groups, as records
     files: np.ndarray  # of the groups
-    first_cells: np.ndarray  # of the groups, and then the number of cells
-    starts: np.ndarray  # of the cells, in their group's file
-    sizes: np.ndarray  # of the cells
+    first_buckets: np.ndarray  # of the groups, and then the number of buckets
+    starts: np.ndarray  # of the buckets, in their group's file
+    sizes: np.ndarray  # of the buckets
     sketch_width: int  # 0 without sketches
 
     def save(self, scratch: Scratch) -> None:
@@ -81,8 +81,8 @@ class Index:
         parts = read_arrays(io.BytesIO(scratch.location.read("index")))
         return cls(sketch_width=int(parts.pop("sketch_width")), **parts)
 
-    def group_of_cells(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.files)), np.diff(self.first_cells))
+    def group_of_buckets(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.files)), np.diff(self.first_buckets))
 
     def nearest_groups(self, plan: Plan, queries: np.ndarray, count: int) -> Nearest:
         return Nearest(queries, min(count, len(self.files)), plan.by_dot).offer(self.centroids)
@@ -90,61 +90,61 @@ class Index:
     def choose(
         self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: Probes, sketches: np.ndarray | None = None
     ) -> Nearest:
-        """The cells that each query visits."""
-        cells = Nearest(queries, min(probes.cells, len(self.sizes)), plan.by_dot, sketches=sketches)
+        """The buckets that each query visits."""
+        buckets = Nearest(queries, min(probes.buckets, len(self.sizes)), plan.by_dot, sketches=sketches)
         for group, picks, is_first in self.nearest_groups(plan, queries, probes.groups).by_choice():
-            first, stop = self.first_cells[group : group + 2]
+            first, stop = self.first_buckets[group : group + 2]
             centroids, own_sketches = scratch.read(extent(self.files[group], 0, stop - first)), None
             if sketches is not None and not is_first:
                 own_sketches = scratch.read(extent(sketch_file(self.files[group]), 0, stop - first), sketches.shape[1])
             ids_in(centroids)[:] += first
-            cells.offer(centroids, picks, own_sketches)
-        return cells
+            buckets.offer(centroids, picks, own_sketches)
+        return buckets
 
     def _members(
         self, scratch: Scratch, visits: Iterable[Visit]
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
-        """For each visit to a cell: its members, the visitors, and the members' sketches if those are to be used."""
-        group_of = self.group_of_cells()
+        """For each visit to a bucket: its members, the visitors, and the members' sketches if those are to be used."""
+        group_of = self.group_of_buckets()
         for (group, is_first), own in itertools.groupby(visits, lambda visit: (group_of[visit[0]], visit[2])):
             file = int(self.files[group])
             records, sketches = scratch.whole(file), None
             if self.sketch_width and not is_first:
                 sketches = scratch.whole(sketch_file(file), self.sketch_width)
-            for cell, picks, _ in own:
-                span = slice(self.starts[cell], self.starts[cell] + self.sizes[cell])
+            for bucket, picks, _ in own:
+                span = slice(self.starts[bucket], self.starts[bucket] + self.sizes[bucket])
                 yield records[span], picks, None if sketches is None else sketches[span]
 
     def search(
         self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: Probes, sketches: np.ndarray | None = None
     ) -> Nearest:
-        """Each query's neighbours in the cells that it visits, or in more where those hold too few."""
+        """Each query's neighbours in the buckets that it visits, or in more where those hold too few."""
         found = Nearest(queries, plan.k, plan.by_dot, skip_self=True, sketches=sketches)
-        step = max(_VISITS // min(probes.cells, len(self.sizes)), 1)
+        step = max(_VISITS // min(probes.buckets, len(self.sizes)), 1)
         for top in range(0, len(queries), step):
             span = slice(top, top + step)
             chosen = self.choose(plan, scratch, queries[span], probes, None if sketches is None else sketches[span])
             for members, picks, own_sketches in self._members(scratch, chosen.by_choice()):
                 found.offer(members, picks + top, own_sketches)
-        visited_all = probes.cells >= len(self.sizes) and probes.groups >= len(self.files)
+        visited_all = probes.buckets >= len(self.sizes) and probes.groups >= len(self.files)
         if not visited_all and (short := found.ids[:, -1] == NONE).any():
             again = self.search(plan, scratch, queries[short], probes.times(2))
             found.distances[short], found.ids[short] = again.distances, again.ids
         return found
 
 
-def make_cells(
+def make_buckets(
     groups: list[np.ndarray], sample: Sample, basis: np.ndarray | None, runner: Runner
 ) -> tuple[Index, list[np.ndarray], Truth]:
     """The index, the new extent of each group's records, and the exact neighbours of the records in `sample`."""
     tasks = [(group, sample, basis, next(runner.file_numbers)) for group in groups]
-    centres, first_cells, starts, sizes = [], [0], [], []
+    centres, first_buckets, starts, sizes = [], [0], [], []
     truth = None
-    for centre, own_sizes, own_truth in runner.run("Making cells", _make_cells, tasks):
-        own_truth = own_truth._replace(cells=own_truth.cells + first_cells[-1])
+    for centre, own_sizes, own_truth in runner.run("Making buckets", _make_buckets, tasks):
+        own_truth = own_truth._replace(buckets=own_truth.buckets + first_buckets[-1])
         truth = own_truth if truth is None else truth.merged(own_truth)
         centres.append(centre)
-        first_cells.append(first_cells[-1] + len(own_sizes))
+        first_buckets.append(first_buckets[-1] + len(own_sizes))
         starts.append(len(own_sizes) + np.cumsum(own_sizes) - own_sizes)
         sizes.append(own_sizes)
     assert truth is not None
@@ -153,7 +153,7 @@ def make_cells(
     index = Index(
         as_records(np.array(centres)),
         files,
-        np.array(first_cells),
+        np.array(first_buckets),
         np.concatenate(starts),
         np.concatenate(sizes),
         0 if basis is None else basis.shape[1] + 1,
@@ -163,13 +163,13 @@ def make_cells(
     return index, moved, truth
 
 
-def _make_cells(
+def _make_buckets(
     plan: Plan, scratch: Scratch, group: np.ndarray, sample: Sample, basis: np.ndarray | None, file: int
 ) -> tuple[np.ndarray, np.ndarray, Truth]:
-    """Write a group's file. Returns its centre, the sizes of its cells, and the sample's neighbours in it."""
+    """Write a group's file. Returns its centre, the sizes of its buckets, and the sample's neighbours in it."""
     records = scratch.read(group)
-    count = -(-len(records) // plan.cell_rows)
-    training = np.random.default_rng(0).permutation(len(records))[: _SAMPLE_PER_CELL * count]
+    count = -(-len(records) // plan.bucket_rows)
+    training = np.random.default_rng(0).permutation(len(records))[: _SAMPLE_PER_BUCKET * count]
     used, owners = np.unique(nearest_centroid(records, k_means(records[training], count)), return_inverse=True)
     order, count = np.argsort(owners, kind="stable"), len(used)
     records, owners = records[order], owners[order].astype(np.int32)
@@ -190,7 +190,7 @@ def _make_cells(
 
 
 def _stand_ins(plan: Plan, records: np.ndarray, owners: np.ndarray, count: int) -> np.ndarray:
-    """The vector by which queries judge each cell: its mean, for dot products as long as its longest member."""
+    """The vector by which queries judge each bucket: its mean, for dot products as long as its longest member."""
     centres = means(records, owners, count)
     if plan.by_dot:
         longest, own = np.zeros(count), as_records(centres)[:, -2]

@@ -9,7 +9,7 @@ from ..._kernels import neighbours as kernels
 from .records import as_records, ids_in, vectors_of
 from .sketches import MEASURING_COST
 
-Visit = tuple[int, np.ndarray, bool]  # a cell or group, the queries that visit it, and whether it is their nearest
+Visit = tuple[int, np.ndarray, bool]  # a bucket or group, the queries that visit it, and whether it is their nearest
 
 NONE = np.iinfo(np.int32).max  # the id in a place that no candidate has filled
 _BLOCK = 512  # queries and candidates in one matrix product
@@ -90,7 +90,7 @@ def means(records: np.ndarray, owners: np.ndarray, count: int) -> np.ndarray:
 
 
 def k_means(sample: np.ndarray, count: int) -> np.ndarray:
-    """At most `count` centroids, as records, whose cells are of about equal size."""
+    """At most `count` centroids, as records, whose buckets are of about equal size."""
     rng = np.random.default_rng(0)
     centroids = sample[rng.permutation(len(sample))[:count]]
     count = len(centroids)
@@ -105,7 +105,7 @@ def k_means(sample: np.ndarray, count: int) -> np.ndarray:
 
 
 def _rebalance(sample: np.ndarray, owners: np.ndarray, centres: np.ndarray, rng: np.random.Generator) -> None:
-    """Move the centres of the smallest cells into the largest, each to halve one."""
+    """Move the centres of the smallest buckets into the largest, each to halve one."""
     sizes = np.bincount(owners, minlength=len(centres))
     order = np.argsort(sizes, kind="stable")
     for small, large in zip(order, order[::-1], strict=True):

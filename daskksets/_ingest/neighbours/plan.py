@@ -17,10 +17,10 @@ from .scratch import MemoryScratch, Scratch
 
 T = TypeVar("T")
 
-CELL = 256  # vectors in a cell, on average
+BUCKET = 256  # vectors in a bucket, on average
 GROUP_BYTES = 16 * MiB  # a group's usual size; the largest has twice as many
 _FEWEST_GROUPS = 20  # so that a modest input still keeps many workers busy
-_WORKING_BYTES = 32 * MiB  # a task's lists of cells to visit, and its blocks of products
+_WORKING_BYTES = 32 * MiB  # a task's lists of buckets to visit, and its blocks of products
 _MOST_HELD = 1024 * MiB  # of scratch data in memory; more goes to disk even where the limit would allow it
 _KERNEL_BYTES = 32 * MiB  # to compile the search's kernels, and for the buffers of BLAS
 _blas_lock, _blas_limits = threading.Lock(), list[Any]()
@@ -36,8 +36,8 @@ class Plan:
     by_dot: bool
 
     @property
-    def cell_rows(self) -> int:
-        return max(CELL, 2 * self.k)
+    def bucket_rows(self) -> int:
+        return max(BUCKET, 2 * self.k)
 
     @property
     def row_bytes(self) -> int:
@@ -46,7 +46,7 @@ class Plan:
 
     @property
     def group_rows(self) -> int:
-        return max(min(GROUP_BYTES // self.row_bytes, max(self.n // _FEWEST_GROUPS, 8 * CELL)), CELL)
+        return max(min(GROUP_BYTES // self.row_bytes, max(self.n // _FEWEST_GROUPS, 8 * BUCKET)), BUCKET)
 
     @property
     def task_rows(self) -> int:

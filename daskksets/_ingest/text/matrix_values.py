@@ -11,7 +11,7 @@ from ..source import Batch
 from .layout import DASHES
 from .lines import Lines
 
-_CURE = "Correct it, or leave the cell empty if it has no value."
+_CURE = "Correct it, or leave the field empty if it has no value."
 
 
 @functools.lru_cache(maxsize=1 << 14)

@@ -25,7 +25,7 @@ from daskksets.builders import assign_vectors, knn_graph
 @pytest.fixture(autouse=True)
 def small_groups(monkeypatch):
     """Groups of a few hundred vectors, so that a few thousand are split, and split again."""
-    monkeypatch.setattr(plan, "CELL", 32)
+    monkeypatch.setattr(plan, "BUCKET", 32)
 
 
 def blobs(n, width=20, seed=0):
@@ -66,7 +66,7 @@ def test_recall_is_high_and_noted_and_full_effort_is_exact(tmp_path, metric):
         noted(graph.notes, r"recall is (\d\.\d+)"), abs=0.04
     )
     assert linked_share(matrix, points, 8, metric) > 0.92
-    assert noted(graph.notes, r"through (\d+) of") < noted(graph.notes, r"of (\d+) cells") / 4
+    assert noted(graph.notes, r"through (\d+) of") < noted(graph.notes, r"of (\d+) buckets") / 4
     assert same(matrix, knn_graph(points, 8, metric=metric, exact=False))
     for settings in ({"exact": False, "search_effort": 1000}, {}):
         assert linked_share(knn_graph(points, 8, metric=metric, **settings), points, 8, metric) == 1
@@ -92,7 +92,7 @@ def test_small_inputs_are_exact_and_the_size_alone_decides(tmp_path, monkeypatch
 
 
 def test_threads_workers_and_scratch_do_not_change_the_graph(tmp_path, monkeypatch, client):
-    monkeypatch.setattr(plan, "CELL", 256)  # as on the workers
+    monkeypatch.setattr(plan, "BUCKET", 256)  # as on the workers
     points, graphs = blobs(7000, 60)[0], []
     for cores, settings in ((1, {}), (2, {}), (3, {"scratch": "memory://neighbours"}), (1, {"client": client})):
         monkeypatch.setattr(plan, "_MOST_HELD", 0 if graphs else 1 << 30)
