@@ -48,7 +48,11 @@ def small_shards(monkeypatch):
 @pytest.fixture(scope="session")
 def start_cluster():
     """A context manager for worker processes on loopback."""
+    import dask
     from distributed import Client, LocalCluster
+
+    # Otherwise a worker that is down just 15 s after an earlier test killed it is never started again.
+    dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
 
     @contextlib.contextmanager
     def start(workers, **settings):

@@ -60,7 +60,7 @@ def test_a_store_on_s3_is_clustered_and_no_credential_is_kept(
     matrix, url = reference.planted(600, 4)[0], "s3://bucket/g.zarr"
     graph = daskksets.convert(matrix, url, storage_options=options)
     with Client(scheduler, timeout=60, set_as_default=False) as client:
-        client.wait_for_workers(1)
+        client.wait_for_workers(1, timeout=120)
         result = daskksets.fit(url, 4, client, n_init=2, storage_options=options, checkpoint=tmp_path / "checkpoint")
         np.testing.assert_array_equal(result.labels, daskksets.fit(matrix, 4, n_init=2).labels)
 

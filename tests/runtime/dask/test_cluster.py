@@ -35,7 +35,7 @@ def test_workers_may_go_by_a_host_name(start_cluster, partition_size):
         probe.close()
         client.cluster.new_spec["options"] |= {"port": port, "contact_address": f"tcp://localhost:{port}"}
         client.cluster.scale(2)
-        client.wait_for_workers(2)
+        client.wait_for_workers(2, timeout=120)
         assert f"tcp://localhost:{port}" in client.run(lambda dask_worker: dask_worker.address).values()
         np.testing.assert_array_equal(daskksets.fit(GRAPH, 3, client).labels, daskksets.fit(GRAPH, 3).labels)
 

@@ -201,7 +201,7 @@ def test_a_worker_killed_as_a_stage_begins_changes_nothing(stage, task, client, 
     client.register_plugin(Killer(pids, stage, task), name=f"killer-{stage}")
     assert_same(daskksets.fit(graph, client=client, **CALL), daskksets.fit(graph, **CALL))
     assert set(pids) - set(client.nthreads())
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     assert_nothing_is_left(client)
 
 
@@ -218,7 +218,7 @@ def sabotage(client, tmp_path):
     """Call it with a blow, as `cramped.Saboteur` takes it."""
     yield lambda *blow: client.register_plugin(cramped.Saboteur(ENTRIES, tmp_path / "struck", *blow))
     client.register_plugin(cramped.Cramped(ENTRIES))
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     assert (tmp_path / "struck").exists()
     assert_nothing_is_left(client)
 
@@ -287,7 +287,7 @@ def test_workers_join_and_leave_in_mid_run(start_cluster, graph, at_sweep, caplo
 
         def grow():
             client.cluster.scale(2)
-            client.wait_for_workers(2)
+            client.wait_for_workers(2, timeout=120)
             time.sleep(2 * cluster.POLL)
 
         at_sweep(2, grow)
@@ -350,6 +350,6 @@ def test_workers_that_are_too_small_or_absent_are_refused(start_cluster, graph, 
         with pytest.raises(ClusterError, match="no usable worker"):
             daskksets.fit(graph, 2, client)
         client.cluster.scale(1)
-        client.wait_for_workers(1)
+        client.wait_for_workers(1, timeout=120)
         with pytest.raises(MemoryLimitError, match=r"280MiB, is too small .* at least \d+MiB"):
             daskksets.fit(graph, 2, client)
