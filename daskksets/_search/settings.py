@@ -178,8 +178,9 @@ gives, lies this far above the median."""
 
 # Even parts
 
-BALANCING_WORK, BALANCING_SWEEPS = 1 << 26, (12, 300)
-"""The entries that the sweeps of one level may cost, and their fewest and most."""
+BALANCING_WORK, BALANCING_SWEEPS = 1 << 26, (12, 100)
+"""The entries that the sweeps of one level may cost, and their fewest and most. Every run and pass pays them again, and
+three times as many cut only about 1% less."""
 FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.08, 0.05
 """Over the noise in g(x,S), and over a typical value."""
 STIFFNESS = 2.0

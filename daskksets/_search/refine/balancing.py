@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._kernels.anneal import noise_table
 from ..._kernels.move_rule import UNIT
 from ..._runtime import Steps
 from .. import settings
@@ -33,9 +34,10 @@ def balance(
         sampler.pinned = constraints.pinned(shape.n)
     pressure, sweeps = np.zeros(k), int(np.clip(settings.BALANCING_WORK // shape.size, *settings.BALANCING_SWEEPS))
     first, last = settings.FIRST_TEMPERATURE * value * degree**0.5, settings.LAST_TEMPERATURE * value
+    noise = noise_table(k, rng)
     for temperature in np.geomspace(first, last, sweeps):
         sampler.temperature = Temperature(float(1 / temperature))
-        yield from sampler.sweep(level, rng)
+        yield from sampler.sweep(level, rng, noise)
         # The kernel charges for mass beyond the limits, so a set's price is kept as mass that it does not have.
         now = sampler.mass - pressure
         pressure = now + pressure - np.clip(now + pressure, low, high)  # the multipliers of an augmented Lagrangian

@@ -64,18 +64,14 @@ class Sampler:
     rule: int = STRENGTH
     slack: tuple[float, float] = (0.0, 0.0)
 
-    def sweep(self, level: Level, rng: np.random.Generator) -> Steps[int]:
-        """Visit every point once, and return the number of moves.
+    def sweep(self, level: Level, rng: np.random.Generator, noise: np.ndarray | None = None) -> Steps[int]:
+        """Visit every point once, and return the number of moves. Many short sweeps can share one table of `noise`.
 
         The partitions take turns in a few batches. Within a batch each sees its own moves alone, and takes them to
         stand for the whole batch's when it weighs the sets.
         """
-        noise, seed, moves, turns = (
-            noise_table(self.family, rng),
-            int(rng.integers(2**61)),
-            0,
-            settings.ANNEALING_BATCHES,
-        )
+        noise = noise_table(self.family, rng) if noise is None else noise
+        seed, moves, turns = int(rng.integers(2**61)), 0, settings.ANNEALING_BATCHES
         for batch in filter(None, (level.shape.partitions[first::turns] for first in range(turns))):
 
             def draw_sets(block: Block, width: int = len(batch)) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
