@@ -77,14 +77,15 @@ def group_rows(
         low, high, x, home = u(indptr[row]), u(indptr[row + u(1)]), start + np.int64(row), u(own[row])
         prefetch(indices, later)
         ahead, count, strength = look_ahead(np.int64(high), len(indices)), u(0), np.float32(0)
+        previous = u(NO_GROUP)
         for e in range(low, high):
             prefetch(groups, indices[e + ahead])
             prefetch(table, 4 * groups[indices[e + ahead // u(4)]])
             if indices[e] != x:
                 group, value = u(read_label(groups, own, start, indices[e])), np.float32(data[e * step] * scale)
                 strength += abs(value)
-                near[count] = group  # listing a group again costs less than looking whether it is listed
-                count += u(group != NO_GROUP)
+                near[count] = group  # listing a group again costs less than looking further back than one entry
+                count, previous = count + u((group != NO_GROUP) & (group != previous)), group
                 table[group, PULL] += value
         w, size, surplus = np.float32(1) if rule == UNIT else strength, np.float32(1), np.float32(0)
         if len(points):

@@ -14,6 +14,8 @@ from numba.extending import intrinsic
 
 from .disk_cache import KernelCache
 
+# Kernels have no inner functions or comprehensions to inline, and no expressions of whole arrays to fuse.
+_NEEDLESS_PASSES = "InlineClosureLikes", "NopythonRewrites"
 _kernels: list[Any] = []  # all that are defined, for the memory that their code will take
 
 
@@ -54,9 +56,13 @@ class _HelperLibrary(_KernelLibrary):
 
 class _KernelCompiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
-        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        self.state.library.enable_object_caching()
-        return super().define_pipelines()
+        if self.state.library is None:  # a helper brings its own
+            self.state.library = _KernelLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+            self.state.library.enable_object_caching()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [entry for entry in pipeline.passes if entry[0].__name__ not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -99,7 +105,8 @@ def helper(function: Callable[..., Any]) -> Any:
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.forceinline = True
         flags.error_model, flags.nrt = "numpy", False  # counting references to arrays would slow it
         library = _HelperLibrary(target.codegen(), function.__name__)
-        return compiler.compile_extra(cpu_target.typing_context, target, function, arguments, None, flags, {}, library)
+        pipeline = _KernelCompiler(cpu_target.typing_context, target, library, arguments, None, flags, {})
+        return pipeline.compile_extra(function)
 
     def call(_: Any, *arguments: Any) -> Any:
         code = compiled_for(tuple(map(types.unliteral, arguments)))
