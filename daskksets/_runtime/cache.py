@@ -82,7 +82,11 @@ class PartitionCache:
         return PartitionCache, self._arguments
 
     def each_item(self, work: Callable[[int], Any], items: Sequence[int]) -> list[Any]:
-        return self._side_by_side(work, items, self._scans, self._scan_slots)
+        def within_limit(item: int) -> Any:
+            self._give_way()  # a coarse level's steps read no partition, so nothing else would look
+            return work(item)
+
+        return self._side_by_side(within_limit, items, self._scans, self._scan_slots)
 
     def each_partition(
         self, work: Any, numbers: Sequence[int], owner: Hashable, source: Source | None = None
