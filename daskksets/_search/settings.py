@@ -172,6 +172,13 @@ ANNEALING_BATCHES = 4
 """With fewer, too many neighbours draw at once, and weak sets fail to condense."""
 ANNEALING_SWEEPS, REGROUPS = 60, 8
 """The most sweeps that sets get to condense, and the most times that they are then halved and merged."""
+FROZEN = 0.1
+"""Sets have condensed when a sweep makes less than this share of the moves that random labels would."""
+STEADY, LASTING = 0.93, 0.3
+"""Weak sets never freeze. They have condensed when older labels agree with today's `STEADY` times as well as recent ones
+do, and on the share `LASTING` of the points, both beyond chance."""
+REGROUPING_GAIN = 0.01
+"""Halving and merging goes on while it gains this share of what a mean set is worth."""
 LIGHT_SET, ODD_TIE = 0.4, 0.15
 """A set may be spare if it has less than this share of the mean weight, or if its link to another, over what chance
 gives, lies this far above the median."""

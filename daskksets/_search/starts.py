@@ -103,11 +103,11 @@ def _anneal(
         if not (has_spare_set := annealer.may_have_spare_set(sets)) or number > settings.REGROUPS:
             break
         rng = problem.rng(restart, number)
-        if (
-            better := (yield from annealer.regroup(policy.guide(problem), stage.labels, sets, stage.pace, rng))
-        ) is None:
+        better, has_spare_set = yield from annealer.regroup(policy.guide(problem), stage.labels, sets, stage.pace, rng)
+        if better is not None:
+            stage = replace(stage, number=number, labels=better)
+        if better is None or not has_spare_set:
             break
-        stage = replace(stage, number=number, labels=better)
         yield Milestone(stage if saves else None)
     return stage, not has_spare_set or not policy.is_network(problem)
 

@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._kernels.move_rule import STRENGTH, UNIT, W
+from ..._kernels.move_rule import SIZE, STRENGTH, UNIT, W
 from ..._runtime import Steps
 from .. import settings
 from ..coarsen.contraction import contract
-from ..labels import compact, fill_empty, label_dtype, random_labels, relabel
+from ..labels import compact, count_labels, fill_empty, label_dtype, random_labels, relabel
 from ..level import Level
 from ..objective import FREE, Constraints, Objective
 from ..refine.polishing import polish
+from ..refine.sweeps import NO_BITS
 from ..refine.thermal import Sampler, Temperature
 from ..survey import Survey
 from ..totals import sum_sets
@@ -36,15 +37,13 @@ class Annealer:
         while len(past) <= settings.ANNEALING_SWEEPS:
             moves = yield from sampler.sweep(self.level, rng)
             past.append(sampler.labels[watched])
-            if moves < 0.1 * n * (1 - chance):
+            if moves < settings.FROZEN * n * (1 - chance):
                 break
             if len(past) > 2 * _LAG:  # once there are sets, old labels are as like today's as recent ones are
                 recent, older = (np.mean(past[-1] == past[-1 - lag]) - chance for lag in (_LAG, 2 * _LAG))
-                if older > max(0.93 * recent, 0.3 * (1 - chance)):
+                if older > max(settings.STEADY * recent, settings.LASTING * (1 - chance)):
                     break
-        sampler.temperature = replace(sampler.temperature, self_penalty=0.0)
-        yield from sampler.sweep(self.level, rng)
-        return sampler.labels, len(past) - 1
+        return (yield from self.cool(sampler.labels, sampler.mass, rng, sampler.pinned)), len(past) - 1
 
     def between(self, labels: np.ndarray) -> Steps[Level]:
         """The graph whose points are the sets. An empty set is given a point first."""
@@ -52,7 +51,7 @@ class Annealer:
 
     def may_have_spare_set(self, sets: Level) -> bool:
         """A set that holds two groups can be split only if another is spare: light, or tied unusually to a third."""
-        weights, survey, rows = sets.weights, self.survey, sets.block
+        weights, survey, rows = sets.outside + np.abs(sets.loops), self.survey, sets.block
         if self.k < 3 or rows is None or survey.is_signed or weights.min() < settings.LIGHT_SET * weights.mean():
             return True
         tails = rows.tails()
@@ -64,25 +63,33 @@ class Annealer:
 
     def regroup(
         self, goal: Objective, labels: np.ndarray, sets: Level, pace: int, rng: np.random.Generator
-    ) -> Steps[np.ndarray | None]:
-        """Halve every set at once, and merge the halves by `goal`. Returns None if that finds nothing better."""
+    ) -> Steps[tuple[np.ndarray | None, bool]]:
+        """Halve every set at once, and merge the halves by `goal`.
+
+        Returns the new labels, or None if they are no better, and whether a set may still be spare.
+        """
         k, level = self.k, self.level
         halves = yield from self._halve(labels, sets, pace, rng)
+        unmerged = (np.flatnonzero(count_labels(halves, 2 * k)) // 2).astype(labels.dtype)
         coarse = yield from contract(level, halves, compact(halves, 2 * k), goal.rule)
         merged = (yield from merge_down(coarse, goal, self.survey, k, k, rng))[0].clip(max=k - 1).astype(labels.dtype)
-        old, new = goal.value((yield from sum_sets(level, goal, labels, k)).totals), relabel(halves, merged)
+        old = goal.value((yield from sum_sets(coarse, goal, unmerged, k)).totals)
+        totals = (yield from sum_sets(coarse, goal, merged, k)).totals
+        if goal.value(totals) - old <= settings.REGROUPING_GAIN * abs(old - goal.offset) / k:
+            return None, True
+        new = relabel(halves, merged)
         del halves
         if goal.rule == UNIT:  # its sweeps would tear weak sets
             yield from self.cool(new, (yield from sum_sets(level, Objective(STRENGTH), new, k)).totals[W], rng)
         else:
             yield from polish(level, goal, new, k, rng)
-        totals = (yield from sum_sets(coarse, goal, merged, k)).totals
-        return new if goal.value(totals) - old > 0.01 * abs(old - goal.offset) / k else None
+        return new, not totals[SIZE].all() or self.may_have_spare_set((yield from contract(coarse, merged, k, goal.rule)))
 
     def _halve(self, labels: np.ndarray, sets: Level, pace: int, rng: np.random.Generator) -> Steps[np.ndarray]:
         """Anneal every set s into the halves 2s and 2s + 1. `pace` is the sweeps that the sets took to condense."""
-        k, inside = self.k, np.maximum(sets.loops, 0)
-        mass = (yield from sum_sets(self.level, Objective(STRENGTH), labels, k)).totals[W]
+        k, inside, mass = self.k, np.maximum(sets.loops, 0), sets.weights
+        if self.survey.is_signed or self.survey.trace:  # in the graph of the sets, signs cancel and loops are left out
+            mass = (yield from sum_sets(self.level, Objective(STRENGTH), labels, k)).totals[W]
         temperature = Temperature.of(self.survey, 2, max(inside.sum() / (self.survey.strength or 1.0), 1 / k))
         halves = labels.astype(label_dtype(2 * k))
         halves *= 2
@@ -92,10 +99,12 @@ class Annealer:
             yield from sampler.sweep(self.level, rng)
         return halves
 
-    def cool(self, labels: np.ndarray, mass: np.ndarray, rng: np.random.Generator) -> Steps[np.ndarray]:
+    def cool(
+        self, labels: np.ndarray, mass: np.ndarray, rng: np.random.Generator, pinned: np.ndarray = NO_BITS
+    ) -> Steps[np.ndarray]:
         """One sweep in which no point is held back from its own set. `mass` holds each set's weight."""
         sampler = self._sampler(labels, mass)
-        sampler.temperature = replace(sampler.temperature, self_penalty=0.0)
+        sampler.temperature, sampler.pinned = replace(sampler.temperature, self_penalty=0.0), pinned
         yield from sampler.sweep(self.level, rng)
         return labels
 
