@@ -91,7 +91,8 @@ def sweep_rows(
     is not empty, it stands in for these rows' part of `labels`, and takes the changes.
 
     If `proposals` is not empty, nothing is changed but the table: the rows that would move are listed there. With
-    a `margin`, so are those that might move if their own set pulled that much less.
+    a `margin`, so are those of over two entries that might move if their own set pulled that much less. Shorter rows
+    would all be listed, and they only follow their neighbours.
     """
     start, indptr, indices, data = csr
     k, rows = totals.shape[1], len(indptr) - 1
@@ -110,11 +111,12 @@ def sweep_rows(
         r = u(row)
         x = np.int64(points[r]) if len(points) else start + row
         home = u(own[r] if len(own) else labels[u(x)])
+        low, high = indptr[r], indptr[r + u(1)]
+        sway = margin * (high - low > 2)
         if which == UNPROVEN_ROWS and not has_bit(stale, x):
             cached = table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT]
-            if _stays(cached, home, totals, terms, bounds, goal, margin):
+            if _stays(cached, home, totals, terms, bounds, goal, sway):
                 continue
-        low, high = indptr[r], indptr[r + u(1)]
         if row > summed + 1:  # stale rows are few and far apart: send for the next ones now
             scouted = larger(scouted, row + 1)
             while scouted < smaller(row + _SCOUTED_ROWS, rows):
@@ -139,7 +141,7 @@ def sweep_rows(
         cached = 2 * at_home + diagonal, 2 * rival + diagonal, np.float64(rival_set), rest, w
         free = totals[SIZE, home] > limits[FEWEST] and not (len(pinned) > 0 and has_bit(pinned, x))
         free = free and (limits[NEARBY] == 0 or rival > 0 or at_home < 0)
-        free = free and (limits[REWARD] > 0 or not _stays(cached, home, totals, terms, bounds, goal, margin))
+        free = free and (limits[REWARD] > 0 or not _stays(cached, home, totals, terms, bounds, goal, sway))
         if len(table):
             table[r, OWN], table[r, RIVAL], table[r, RIVAL_SET], table[r, REST], table[r, WEIGHT] = cached
         if len(stale) > 0 and len(points) + len(proposals) == 0:
@@ -148,7 +150,7 @@ def sweep_rows(
             target, gain, noise = best_move(
                 home, w, diagonal, strength, 0.0, sums, touched, count, totals, terms, bounds, goal, limits
             )
-            if (gain > noise or margin > 0) and len(proposals):
+            if (gain > noise or sway > 0) and len(proposals):
                 proposals[moves] = row
                 moves += 1
             elif gain > noise:

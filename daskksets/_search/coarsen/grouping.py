@@ -72,7 +72,7 @@ class Grouping:
                 break
         moves.allow_founding()
         for _ in range(settings.GROUPING_SWEEPS - (spacing > 1)):
-            if (yield from moves.sweep()) < settings.FEW_MOVES * level.n:
+            if (yield from moves.sweep()) < settings.FEW_MOVES[spacing > 1] * level.n:
                 break
         return moves.groups, compact(moves.groups, len(moves.table))
 
