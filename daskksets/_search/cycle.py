@@ -1,7 +1,6 @@
 """The multilevel cycle: group and contract, solve the coarsest level by merging, and refine on the way up."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -55,10 +54,15 @@ class Cycle:
 
     def _ranked_runs(self, level: Level, rng: np.random.Generator) -> Steps[list[Sets]]:
         """The sets of each run, the best first."""
-        once, seed = partial(replace(self, runs=0)._run_once, level), int(rng.integers(2**62))
-        found = yield EachItem(
-            "multilevel", lambda run: run_here(once(run, np.random.default_rng([seed, run]))), self.runs
-        )
+        seed = int(rng.integers(2**62))
+
+        def once(run: int) -> tuple[float, Sets]:
+            return run_here(replace(self, runs=0)._run_once(level, run, np.random.default_rng([seed, run])))
+
+        if level.shape.size < settings.SERIAL_SIZE and not self._is_balancing:
+            (found,) = yield EachItem("multilevel", lambda _: [once(run) for run in range(self.runs)], 1)
+        else:
+            found = yield EachItem("multilevel", once, self.runs)
         return [sets for _, sets in sorted(found, key=lambda one: (not one[1].is_clean, -one[0]))]
 
     def _run_once(self, level: Level, run: int, rng: np.random.Generator) -> Steps[tuple[float, Sets]]:

@@ -43,6 +43,8 @@ EFFORT = ((1 << 19, 6, 3), (1 << 21, 4, 2), (1 << 23, 2, 1))
 """Up to each size of graph: the independent runs of the cycle, and how often each goes down and up."""
 LARGE_EFFORT = 2, 2
 """The same for a graph of several partitions, where only the levels that are one partition are run repeatedly."""
+SERIAL_SIZE = 1 << 17
+"""The runs on a smaller level take turns. Their time goes to Python, whose threads would only hinder each other."""
 
 # Grouping
 
@@ -176,8 +178,8 @@ ANNEALING_SWEEPS, REGROUPS = 60, 8
 FROZEN = 0.1
 """Sets have condensed when a sweep makes less than this share of the moves that random labels would."""
 STEADY, LASTING = 0.93, 0.3
-"""Weak sets never freeze. They have condensed when older labels agree with today's `STEADY` times as well as recent ones
-do, and on the share `LASTING` of the points, both beyond chance."""
+"""Weak sets never freeze. They have condensed when older labels agree with today's `STEADY` times as well as recent
+ones do, and on the share `LASTING` of the points, both beyond chance."""
 REGROUPING_GAIN = 0.01
 """Halving and merging goes on while it gains this share of what a mean set is worth."""
 LIGHT_SET, ODD_TIE = 0.4, 0.15

@@ -148,6 +148,11 @@ class ArrayReader:
         self.location, self.digests = location, digests
         self.dtype = np.dtype(description["dtype"]).newbyteorder("<")
         self.length, self.chunk = int(description["length"]), int(description["chunk"])
+        # A chunk's bytes, digest and values. The next read may begin in it, and equal weights repeat it.
+        self._kept: tuple[bytes, int, np.ndarray] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": None}
 
     def read(self, start: int = 0, stop: int | None = None, empty: Any = np.empty) -> np.ndarray:
         """Items `start` to `stop`, in memory from `empty(length, dtype)`."""
@@ -180,14 +185,26 @@ class ArrayReader:
             for chunk, packed, row in zip(chunks, self._packed_chunks(shard, chunks), out, strict=True):
                 if not _is_intact(packed):
                     raise self._damaged(shard, "is damaged: a chunk fails its checksum")
-                fits = int.from_bytes(packed[4:8], "little") == row.nbytes  # blosc's header has the decoded size
-                if fits:
-                    blosc.decompress(packed, row)
-                used = row[: self.length - chunk * self.chunk]
-                if not fits or (self.digests is not None and digest(used) != int(self.digests[chunk])):
+                if not self._decode(chunk, packed, row, chunk == chunks[-1]):
                     raise self._damaged(shard, "is not what was written there: it was swapped or edited")
         except FileNotFoundError:
             raise self._damaged(shard, "is missing") from None
+
+    def _decode(self, chunk: int, packed: bytes, out: np.ndarray, keeps: bool) -> bool:
+        """Returns whether the values are those that were written."""
+        if int.from_bytes(packed[4:8], "little") != out.nbytes:  # blosc's header has the decoded size
+            return False
+        if self.digests is None:
+            blosc.decompress(packed, out)
+            return True
+        expected, *following = self.digests[chunk : chunk + 2].tolist()
+        if (kept := self._kept) and kept[:2] == (packed, expected):
+            out[:] = kept[2]
+            return True
+        blosc.decompress(packed, out)
+        if (is_right := digest(out[: self.length - chunk * self.chunk]) == expected) and following:
+            self._kept = (packed, expected, out.copy()) if keeps or following == [expected] else kept
+        return is_right
 
     def _packed_chunks(self, shard: int, chunks: range) -> Iterator[bytes]:
         name, per_shard, local = f"c/{shard}", self._chunks_per_shard, self.location.is_local

@@ -71,6 +71,15 @@ def test_annealing_finds_sets_of_unequal_size(seed, levels):
     assert shapes.match(truth, daskksets.fit(levels(matrix), 5, init="anneal", n_init=1).labels) > 0.95
 
 
+@pytest.mark.parametrize("objective", ["modularity", "community", "likelihood"])
+@pytest.mark.parametrize("loop", [0, 3])
+def test_annealing_parts_groups_that_condensed_into_one_set(objective, loop, levels):
+    matrix, truth = shapes.communities([200] * 32, degree=24, mix=0.2, seed=0)
+    graph = levels(sp.csr_array(matrix + loop * sp.eye_array(len(truth))))
+    labels = daskksets.fit(graph, 32, objective=objective, init="anneal", n_init=1, random_state=0).labels
+    assert shapes.match(truth, labels) > 0.99
+
+
 def test_a_degenerate_result_names_a_better_objective():
     matrix, truth = reference.planted(2000, 4, degree=8, mix=0.15)
     cores = np.zeros((2000, 2000))

@@ -15,7 +15,7 @@ import zarr
 
 import daskksets
 from daskksets import DaskksetsWarning, StoreError
-from daskksets._store import Ids, Location, write_graph
+from daskksets._store import Ids, Location, arrays, write_graph
 from daskksets._store.arrays import ArrayReader, ArrayWriter
 from daskksets._store.foreign import read_ids
 
@@ -164,6 +164,20 @@ def test_a_file_system_that_cannot_flush_stops_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", refuse)
     daskksets.convert(MATRIX, tmp_path / "g.zarr")
     assert daskksets.open_graph(tmp_path / "g.zarr").nnz == MATRIX.nnz
+
+
+def test_repeated_chunks_are_read_right_and_still_checked(tmp_path, small_shards):
+    shard = arrays.CHUNK * arrays.CHUNKS_PER_SHARD
+    values = np.repeat(np.float32([1, 2, 1, 1]), shard)[:-1]
+    writer = ArrayWriter(location := Location(tmp_path / "values"), values.dtype)
+    writer.append(values)
+    reader = ArrayReader(location, writer.close(), np.array(writer.digests, np.uint64))
+    for start, stop in np.sort(np.random.default_rng(0).integers(len(values) + 1, size=(50, 2))).tolist():
+        np.testing.assert_array_equal(part := reader.read(start, stop), values[start:stop])
+        part[:] = 7  # the caller's to change
+    shutil.copy(tmp_path / "values/c/0", tmp_path / "values/c/1")
+    with pytest.raises(StoreError, match=r"c/1.*swapped"):
+        reader.read()
 
 
 KILLED_BETWEEN_RENAMES = """

@@ -84,7 +84,7 @@ class Grouping:
         groups += 1
         moves.adopt(groups, weights)
         for _ in range(settings.ROUGH_SWEEPS):
-            if (yield from moves.sweep()) < settings.SETTLED * level.n:
+            if (yield from moves.sweep()) < settings.FEW_MOVES[0] * level.n:
                 break
         groups -= 1
 

@@ -79,11 +79,13 @@ class Annealer:
             return None, True
         new = relabel(halves, merged)
         del halves
+        if totals[SIZE].all() and not self.may_have_spare_set((yield from contract(coarse, merged, k, goal.rule))):
+            return new, False
         if goal.rule == UNIT:  # its sweeps would tear weak sets
             yield from self.cool(new, (yield from sum_sets(level, Objective(STRENGTH), new, k)).totals[W], rng)
         else:
             yield from polish(level, goal, new, k, rng)
-        return new, not totals[SIZE].all() or self.may_have_spare_set((yield from contract(coarse, merged, k, goal.rule)))
+        return new, True
 
     def _halve(self, labels: np.ndarray, sets: Level, pace: int, rng: np.random.Generator) -> Steps[np.ndarray]:
         """Anneal every set s into the halves 2s and 2s + 1. `pace` is the sweeps that the sets took to condense."""
