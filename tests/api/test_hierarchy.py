@@ -34,7 +34,8 @@ def check(tree):
     for count in np.unique(np.geomspace(1, k - 1, 8).astype(int)):
         labels = tree.labels(count)
         assert np.unique(labels).tolist() == list(range(count))
-        assert same_groups(labels, scipy_trees.fcluster(tree.linkage, count, "maxclust")[leaves])
+        height = tree.linkage[k - count - 1, 2]  # "maxclust" of scipy 1.14 never cuts just above the first merge
+        assert same_groups(labels, scipy_trees.fcluster(tree.linkage, height, "distance")[leaves])
     return tree
 
 
