@@ -4,9 +4,9 @@ import numpy as np
 from numba import uint64 as u
 
 from .jit import kernel
-from .primitives import Csr, prefetch, zeros
+from .primitives import Csr, prefetch, smaller, zeros
 
-_NEAR = 1 << 17  # the groups of so many points on either side of a row stay in the CPU's cache
+_LINE = 16  # entries in a line of the CPU's cache
 
 
 def contract_rows(
@@ -17,15 +17,11 @@ def contract_rows(
     The new rows come in order of their keys, and each begins with its loop. Keys and groups of `m` are left out. If
     `groups` is empty, the columns stay as they are.
     """
-    start, _, indices, data = csr
+    _, _, indices, data = csr
     room, low = len(indices) + len(keys) + 1, int(keys.min(initial=m))  # pages that stay unwritten cost nothing
     rows = np.zeros(min(len(keys), m) + 1, np.int64), np.empty(room, np.uint32), np.empty(room, data.dtype)
-    is_scattered = False
-    if len(groups) > _NEAR:
-        distances = np.abs(indices[:: 1 + len(indices) // 64].astype(np.int64) - start - len(keys) // 2)
-        is_scattered = bool(np.count_nonzero(distances > _NEAR) > 8)
     places = np.zeros(int(keys.max(initial=low)) - low + 2, np.int32)
-    offsets = rows[0][: _add_rows(csr, keys, low, places, groups, m, keeps_loops, is_scattered, *rows) + 1].copy()
+    offsets = rows[0][: _add_rows(csr, keys, low, places, groups, m, keeps_loops, *rows) + 1].copy()
     for array in rows[1:]:
         array.resize(offsets[-1], refcheck=False)
     return offsets, rows[1], rows[2]
@@ -40,14 +36,13 @@ def _add_rows(
     groups: np.ndarray,
     m: int,
     keeps_loops: bool,
-    is_scattered: bool,
     offsets: np.ndarray,
     new_indices: np.ndarray,
     new_data: np.ndarray,
 ) -> int:
     """Returns the number of new rows. `places` has a zero for each key from `low` on, and one more."""
     start, indptr, indices, data = csr
-    step, rows = u(len(data) > 1), len(keys)
+    step, rows, has_groups = u(len(data) > 1), len(keys), u(len(groups) > 0)
     order, sums = zeros(rows + 16, np.int32), zeros(m + 1, np.float64)
     for row in range(rows):
         places[u(keys[row] - low + 1)] += 1
@@ -65,18 +60,17 @@ def _add_rows(
         while at < rows and keys[u(order[at])] == key:
             row, soon, later = u(order[at]), u(order[at + 3]), u(order[at + 8])
             prefetch(indptr, order[at + 16])
-            prefetch(indices, indptr[later])
-            prefetch(indices, indptr[later + u(1)] - 1)
-            prefetch(data, indptr[later] * np.int64(step))
-            prefetch(data, (indptr[later + u(1)] - 1) * np.int64(step))
             prefetch(keys, later)
-            if is_scattered:
-                for e in range(u(indptr[soon]), u(indptr[soon + u(1)])):
-                    prefetch(groups, indices[e])
+            for e in range(indptr[later], indptr[later + u(1)] + _LINE - 1, _LINE):
+                prefetch(indices, e)
+                prefetch(data, e * np.int64(step))
+            begin, stop = indptr[row], indptr[row + u(1)]
+            ahead = u(smaller(indptr[soon] - begin, len(indices) - stop))  # to the same place in a row that comes soon
             loop = -1 if keeps_loops else start + np.int64(row)
-            for e in range(u(indptr[row]), u(indptr[row + u(1)])):
+            for e in range(u(begin), u(stop)):
+                prefetch(groups, indices[e + ahead] * has_groups)
                 if indices[e] != loop:
-                    column = u(groups[indices[e]]) if len(groups) else u(indices[e])
+                    column = u(groups[indices[e]]) if has_groups else u(indices[e])
                     new_indices[end] = column
                     end += u(sums[column] == 0)
                     sums[column] += data[e * step]
