@@ -51,8 +51,9 @@ def group_rows(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Move each of these rows' points to the neighbouring group G with the most g(x,G) − crowding·w·W.
 
-    Returns the rows that moved, their new groups and their weights. `groups` is left alone, and `table` is changed.
-    `points` has a row like the table's for each of these points; without rows, they are those of the input.
+    Returns the rows that moved, their new groups, and their weights if those were summed from the rows. `groups` is
+    left alone, and `table` is changed. `points` has a row like the table's for each of these points; without rows,
+    they are those of the input.
 
     If `within` is not empty, point x and group x + 1 belong to the set `within[x]`, and no group takes a point of
     another set. A point that no group takes founds one from the range `spare`.
@@ -116,7 +117,7 @@ def group_rows(
             _transfer(table, home, target, w, size, surplus)
             own[row], moved[moves], targets[moves], weights[moves] = target, row, target, w
             moves += u(1)
-    return moved[:moves], targets[:moves], weights[:moves]
+    return moved[:moves], targets[:moves], weights[: moves * u(rule != UNIT and len(points) == 0)]
 
 
 @kernel
@@ -125,7 +126,11 @@ def apply_moves(
 ) -> None:
     """Make the moves that `group_rows` listed, in `own`, which holds its rows' groups, and in the table."""
     for i in range(len(moved)):
-        row = u(moved[i])
-        size, surplus = (points[row, SIZE], points[row, SURPLUS]) if len(points) else (np.float32(1), np.float32(0))
-        _transfer(table, u(own[row]), u(targets[i]), weights[i], size, surplus)
+        row, later = u(moved[i]), smaller(i + 16, len(moved) - 1)
+        prefetch(table, 4 * targets[later])
+        prefetch(table, 4 * own[u(moved[later])])
+        w, size, surplus = weights[i] if len(weights) else np.float32(1), np.float32(1), np.float32(0)
+        if len(points):
+            w, size, surplus = points[row, WEIGHT], points[row, SIZE], points[row, SURPLUS]
+        _transfer(table, u(own[row]), u(targets[i]), w, size, surplus)
         own[row] = targets[i]

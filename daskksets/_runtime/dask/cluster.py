@@ -1,6 +1,7 @@
 """What every use of a dask cluster needs: hiding arguments, waiting for workers, and asking what they can run."""
 
 import contextlib
+import gc
 import logging
 import time
 import uuid
@@ -84,6 +85,8 @@ def ask_workers(client: Client, addresses: list[str], question: Callable[..., An
 
     def answer(call: bytes | None, dask_worker: Any) -> tuple[str | None, Any]:
         """It is sent whole, so that it also runs where the package is missing or differs."""
+        was_collecting = gc.isenabled()
+        gc.disable()  # a fresh worker's imports would set off a full collection, which finds nothing
         try:
             if (version := import_module("daskksets").__version__) != expected or call is None:
                 return version, None
@@ -91,6 +94,9 @@ def ask_workers(client: Client, addresses: list[str], question: Callable[..., An
             return version, function(dask_worker, *given)
         except ImportError:
             return None, None
+        finally:
+            if was_collecting:
+                gc.enable()
 
     if (version := client.run_on_scheduler(answer, None)[0]) != expected:  # it unpickles every task
         raise _other_version("The dask scheduler", version)
