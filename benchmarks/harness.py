@@ -25,7 +25,7 @@ def graph_parser(description):
     parser.add_argument("--data", type=Path, help="the folder of real graphs, laid out as in README.md")
     parser.add_argument("--baseline", type=Path, help="a checkout of an earlier release, to run beside this code")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the points of generated graphs")
-    parser.add_argument("--repeats", type=int, default=3, help="of a short timing; the median counts (default: 3)")
+    parser.add_argument("--repeats", type=int, default=3, help="of a timing; the median counts (default: 3)")
     return parser
 
 

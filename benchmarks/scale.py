@@ -25,13 +25,14 @@ from shapes import match
 import daskksets
 
 
-def under_limit(runs, limit, repeats=1):
-    """A row for each name, case and place to run it."""
+def under_limit(runs, limit, repeats):
+    """A row for each name, case and place to run it. They take turns, and each shows its run of median time."""
     header(f"Under {limit}", "Entries", "K", "Seconds", "Ratio", "Peak MiB", "Converged", "Match")
-    first = None
-    for name, case, where in runs:
-        run = measure(case, repeats, memory_limit=limit, **where)
-        first, peak = first or run, run.peak
+    runs, first = list(runs), None
+    rounds = [[measure(case, memory_limit=limit, **where) for _, case, where in runs] for _ in range(repeats)]
+    for (name, case, _), own in zip(runs, zip(*rounds, strict=True), strict=True):
+        run = sorted(own, key=lambda run: run.seconds)[repeats // 2]
+        first, peak = first or run, max(run.peak for run in own)
         if run.worker_peaks:
             peak = f"client {run.peak}, workers {run.worker_peaks}, {run.workers_restarted} restarted"
         outcome = peak, run.converged, f"{match(case.truth, run.labels):.4f}"
@@ -52,15 +53,15 @@ def many(args):
 
 
 def social(args):
-    under_limit(places(args, stores.social(args, 3_000_000, 2000, 72)), "700MiB")
+    under_limit(places(args, stores.social(args, 3_000_000, 2000, 72)), "700MiB", args.repeats)
 
 
 def billion(args):
-    under_limit(places(args, stores.streamed(args, 10_000_000, 64, 100)), "1GiB")
+    under_limit(places(args, stores.streamed(args, 10_000_000, 64, 100)), "1GiB", args.repeats)
 
 
 def social_billion(args):
-    under_limit(places(args, stores.social(args, 10_000_000, 1000, 106)), "1GiB")
+    under_limit(places(args, stores.social(args, 10_000_000, 1000, 106)), "1GiB", args.repeats)
 
 
 def roads(args):
