@@ -1,11 +1,12 @@
 """What the default fit gains from more threads and workers. Run it on an idle machine with Linux.
 
-threads  two threads against one
+threads  two threads against one, beside what the machine gains from running two one-thread fits at once
 workers  slowed dask workers against one, with the compiled code loaded
 fresh    the same on workers that have yet to load it from disk, as in a batch job
 dask     two workers against two threads
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import harness
@@ -20,8 +21,13 @@ def chosen(args, **makers):
     return (make() for name, make in makers.items() if name in args.graph)
 
 
+def twice_at_once(call):
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(lambda _: call(), range(2)))
+
+
 def threads(args):
-    header("Graph", "1 thread, s", "2 threads, s", "Speed-up", "Information", "Same labels")
+    header("Graph", "1 thread, s", "2 threads, s", "Speed-up", "Of two fits at once", "Information", "Same labels")
     for case in chosen(
         args,
         social=partial(stores.of_battery, args, "social, 1000"),
@@ -30,9 +36,11 @@ def threads(args):
     ):
         fit(*case.warm)
         calls = [partial(fit, case.store, case.k, n_threads=count) for count in (1, 2)]
-        times, (one, two) = zip(*in_turn(calls, args.repeats), strict=True)
+        calls.append(partial(twice_at_once, calls[0]))
+        (*times, pair), (one, two, _) = zip(*in_turn(calls, args.repeats), strict=True)
+        gains = ratio(*times), ratio(2 * times[0], pair)
         score = f"{information(case.truth, two.labels):.4f}"
-        row(case.title, *times, ratio(*times), score, np.array_equal(one.labels, two.labels))
+        row(case.title, *times, *gains, score, np.array_equal(one.labels, two.labels))
 
 
 def compare_clusters(args, cases, is_warm):
