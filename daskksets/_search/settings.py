@@ -57,9 +57,10 @@ MOST_SEEDS = 1 << 18
 WIDEST_SPACING = 128
 GROWING_SWEEPS, UNREACHED = 8, 0.02
 """Groups spread from their seeds for so many sweeps, or until only this share of the points is left."""
-GROUPING_SWEEPS, FEW_MOVES = 3, (0.15, 0.3)
-"""Points then trade groups for so many sweeps, or until only the first share moves. The second share is for groups that
-grew from seeds, which begin with more points astray."""
+GROUPING_SWEEPS, FEW_MOVES = 3, 0.15
+"""Points then trade groups for so many sweeps, or until only this share moves."""
+FEW_SEEDED_MOVES = 0.3
+"""That share for groups that grew from seeds, which begin with more points astray."""
 FIRST_GROWTH, GROWTH = 8, 6
 """A group weighs at most so many of the input's mean points, or of a coarse level's. Small steps keep more choices."""
 SURPRISE = 0.7

@@ -190,7 +190,7 @@ class ArrayReader:
         except FileNotFoundError:
             raise self._damaged(shard, "is missing") from None
 
-    def _decode(self, chunk: int, packed: bytes, out: np.ndarray, keeps: bool) -> bool:
+    def _decode(self, chunk: int, packed: bytes, out: np.ndarray, ends_read: bool) -> bool:
         """Returns whether the values are those that were written."""
         if int.from_bytes(packed[4:8], "little") != out.nbytes:  # blosc's header has the decoded size
             return False
@@ -202,9 +202,11 @@ class ArrayReader:
             out[:] = kept[2]
             return True
         blosc.decompress(packed, out)
-        if (is_right := digest(out[: self.length - chunk * self.chunk]) == expected) and following:
-            self._kept = (packed, expected, out.copy()) if keeps or following == [expected] else kept
-        return is_right
+        if digest(out[: self.length - chunk * self.chunk]) != expected:
+            return False
+        if following == [expected] or (following and ends_read):
+            self._kept = packed, expected, out.copy()
+        return True
 
     def _packed_chunks(self, shard: int, chunks: range) -> Iterator[bytes]:
         name, per_shard, local = f"c/{shard}", self._chunks_per_shard, self.location.is_local

@@ -71,8 +71,9 @@ class Grouping:
             if without < settings.UNREACHED * level.n or joined < min(moves.seeds, without) / 8:
                 break
         moves.allow_founding()
+        few_moves = settings.FEW_SEEDED_MOVES if spacing > 1 else settings.FEW_MOVES
         for _ in range(settings.GROUPING_SWEEPS - (spacing > 1)):
-            if (yield from moves.sweep()) < settings.FEW_MOVES[spacing > 1] * level.n:
+            if (yield from moves.sweep()) < few_moves * level.n:
                 break
         return moves.groups, compact(moves.groups, len(moves.table))
 
@@ -84,7 +85,7 @@ class Grouping:
         groups += 1
         moves.adopt(groups, weights)
         for _ in range(settings.ROUGH_SWEEPS):
-            if (yield from moves.sweep()) < settings.FEW_MOVES[0] * level.n:
+            if (yield from moves.sweep()) < settings.FEW_MOVES * level.n:
                 break
         groups -= 1
 
