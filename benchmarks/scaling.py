@@ -1,6 +1,6 @@
 """What the default fit gains from more threads and workers. Run it on an idle machine with Linux.
 
-threads  two threads against one, beside what the machine gains from running two one-thread fits at once
+threads  two threads against one, beside the gain from two one-thread fits at once in the same process
 workers  slowed dask workers against one, with the compiled code loaded
 fresh    the same on workers that have yet to load it from disk, as in a batch job
 dask     two workers against two threads
