@@ -20,6 +20,7 @@ EXTRA = 2  # the columns of a record after its vector
 _LANES = (64, 16, 4, 1)  # running sums: the columns that one stage leaves over go to the next
 _STRIPES = 64  # candidates that are screened at once, one for each bit of a word
 _PREFETCHED = 256  # columns of a coming query, which lies anywhere in memory
+_ENDLESS = np.float32(np.inf)
 _TINY = np.float32(1e-35)  # products this small round by more than the margin allows for
 
 
@@ -94,6 +95,24 @@ def standardise(vectors: np.ndarray, unit: bool, centre: np.ndarray, scale: floa
             record[column] = (vector[column] * shrink - centre[column]) * scale
 
 
+@intrinsic
+def _between(_: Any, least: Any, most: Any, values: Any, start: Any) -> Any:
+    """A word whose bit `j` is set if `least < values[start + j] ≤ most`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[2])(context, builder, args[2]).data
+        floats, zeros = (ir.Constant(ir.VectorType(item, _STRIPES), None) for item in (ir.FloatType(), ir.IntType(32)))
+        stripe = builder.load(builder.bitcast(builder.gep(data, [args[3]]), floats.type.as_pointer()), align=4)
+
+        def compare(how: str, limit: Any) -> Any:
+            first = builder.insert_element(floats, limit, ir.IntType(32)(0))
+            return builder.fcmp_ordered(how, stripe, builder.shuffle_vector(first, first, zeros))
+
+        return builder.bitcast(builder.and_(compare(">", args[0]), compare("<=", args[1])), ir.IntType(_STRIPES))
+
+    return numba.uint64(numba.float32, numba.float32, values, numba.intp), emit
+
+
 @helper
 def _insert(distance: float, found: int, distances: np.ndarray, ids: np.ndarray, query: int) -> None:
     """Put a candidate in its place among a query's best, which are in order of distance and then id."""
@@ -109,26 +128,20 @@ def _insert(distance: float, found: int, distances: np.ndarray, ids: np.ndarray,
 
 
 @helper
-def _first_bound(
-    high: np.ndarray, weight: float, products: np.ndarray, row: int, wanted: int, minima: np.ndarray
-) -> float:
-    """A value of `high − weight · product` that `wanted` candidates reach, from the minima of interleaved stripes."""
+def _reached_by(wanted: int, values: np.ndarray, minima: np.ndarray) -> float:
+    """A low limit that `wanted` of the values do not exceed, from the minima of interleaved stripes."""
     for lane in range(_STRIPES):
         minima[lane] = np.inf
-    for start in range(0, len(high), _STRIPES):
-        for lane in range(np.uint64(smaller(_STRIPES, len(high) - start))):
-            at = np.uint64(start) + lane
-            value = high[at] - weight * products[row, at]
-            minima[lane] = value if value < minima[lane] else minima[lane]
-    bound = np.float32(np.inf)
+    for start in range(0, len(values), _STRIPES):
+        for lane in range(np.uint64(_STRIPES)):
+            minima[lane] = smaller(minima[lane], values[np.uint64(start) + lane])
+    limit = np.float32(np.inf)
     for lane in range(_STRIPES):
-        value, reached = minima[lane], np.int32(0)
-        if value < bound:
-            for other in range(_STRIPES):
-                reached = np.int32(reached + np.int32(minima[other] <= value))
-            if reached >= wanted:
-                bound = value
-    return bound
+        reached = np.int32(0)
+        for other in range(_STRIPES):
+            reached = np.int32(reached + np.int32(minima[other] <= minima[lane]))
+        limit = smaller(limit, minima[lane] if reached >= wanted else limit)
+    return limit
 
 
 @kernel
@@ -140,24 +153,25 @@ def offer(
     by_dot: bool,
     skip_self: bool,
     margin: float,
-    overestimates: bool,
     distances: np.ndarray,
     ids: np.ndarray,
 ) -> int:
     """Enter the candidates among the best of the queries `picks`, whose dot products with them are `products`.
 
-    The products, which may be `overestimates`, only rule candidates out, with a `margin` for rounding. The others
+    The products, which may be overestimates, only rule candidates out, with a `margin` for rounding. The others
     are measured here, so the outcome depends neither on the BLAS nor on how the work was cut into blocks.
     Returns how many pairs were measured.
     """
     width, count, last = queries.shape[1] - EXTRA, len(candidates), distances.shape[1] - 1
     query_ids, candidate_ids = queries.view(np.int32), candidates.view(np.int32)
-    low_weight, high_weight = np.float32((not by_dot) - margin), np.float32((not by_dot) + margin)
-    product_weight = np.float32(1 if by_dot else 2)
-    # A distance lies between low[j] and high[j], less the weighted product, plus the query's own term.
-    low, high, minima = empty(count, np.float32), empty(count, np.float32), empty(_STRIPES, np.float32)
+    length_weight, product_weight = np.float32((not by_dot) - margin), np.float32(1 if by_dot else 2)
+    # A query's distance to candidate j is at least values[j] plus the query's own term. NaN fills the last stripe.
+    terms, minima = empty(count, np.float32), empty(_STRIPES, np.float32)
+    values = empty(count + -count % _STRIPES, np.float32)
+    for j in range(len(values)):
+        values[j] = np.nan
     for j in range(count):
-        low[j], high[j] = low_weight * candidates[j, width], high_weight * candidates[j, width]
+        terms[j] = length_weight * candidates[j, width]
     wanted, measured = last + 1 + skip_self, 0
     for row in range(len(picks)):
         query, coming = picks[row], picks[smaller(row + 2, len(picks) - 1)]
@@ -166,32 +180,33 @@ def offer(
         prefetch(queries, coming * (width + EXTRA) + width)
         for column in range(0, smaller(width, _PREFETCHED), 16):
             prefetch(queries, coming * (width + EXTRA) + column)
-        own_term = low_weight * queries[query, width] - _TINY
-        worst = distances[query, last]
-        if worst == np.inf and not overestimates and wanted < smaller(count, _STRIPES):
-            worst = _first_bound(high, product_weight, products, row, wanted, minima)
-            worst += high_weight * queries[query, width] + _TINY
-        bound = worst - own_term
-        for start in range(0, count, _STRIPES):
-            hopeful = np.uint64(0)
-            for lane in range(np.uint64(smaller(_STRIPES, count - start))):
-                at = np.uint64(start) + lane
-                hopeful |= np.uint64(low[at] - product_weight * products[row, at] <= bound) << lane
-            while hopeful:
-                j = start + np.int64(lowest_bit(hopeful))
-                hopeful &= hopeful - np.uint64(1)
-                found = candidate_ids[j, width + 1]
-                if low[j] - product_weight * products[row, j] > bound:
-                    continue
-                if skip_self and found == query_ids[query, width + 1]:
-                    continue
-                if by_dot:
-                    distance = -_dot(queries, query, candidates, j, width)
-                else:
-                    distance = _squared_distance(queries, query, candidates, j, width)
-                _insert(distance, found, distances, ids, query)
-                bound = smaller(bound, distances[query, last] - own_term)
-                measured += 1
+        own_term = length_weight * queries[query, width] - _TINY
+        for j in range(count):
+            values[j] = terms[j] - product_weight * products[row, j]
+        # Each round measures values above `done` and up to `reach`. While a list has gaps, the least values go first.
+        done, reach = -_ENDLESS, _ENDLESS
+        if distances[query, last] == np.inf and wanted < smaller(count, _STRIPES):
+            reach = _reached_by(wanted, values, minima)
+        while done < distances[query, last] - own_term:
+            bound = smaller(reach, distances[query, last] - own_term)
+            for start in range(0, count, _STRIPES):
+                hopeful = _between(done, bound, values, start)
+                while hopeful:
+                    j = start + np.int64(lowest_bit(hopeful))
+                    hopeful &= hopeful - np.uint64(1)
+                    found = candidate_ids[j, width + 1]
+                    if values[j] > bound:
+                        continue
+                    if skip_self and found == query_ids[query, width + 1]:
+                        continue
+                    if by_dot:
+                        distance = -_dot(queries, query, candidates, j, width)
+                    else:
+                        distance = _squared_distance(queries, query, candidates, j, width)
+                    _insert(distance, found, distances, ids, query)
+                    bound = smaller(bound, distances[query, last] - own_term)
+                    measured += 1
+            done, reach = reach, _ENDLESS
     return measured
 
 

@@ -1,6 +1,7 @@
 """The approximate search from end to end: spill, group, make buckets, choose how many to visit, and search them."""
 
 import bisect
+import contextlib
 import math
 from collections.abc import Iterator
 
@@ -45,7 +46,7 @@ def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, jo
         reach = Nearest(sample, k, plan.by_dot, skip_self=True).offer(some).distances[:, -1].copy()
         del some
 
-    groups = make_groups(members, runner)
+    groups = make_groups(members, basis, runner)
     index, groups, truth = make_buckets(groups, Sample(extent(sample_file, 0, len(sample)), reach), basis, runner)
     index.save(scratch)
     probes = _probes_needed(index, sample, truth, runner).times(effort)
@@ -73,11 +74,16 @@ def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, jo
 def _spill(vectors: Vectors, copies: Copies, metric: str, runner: Runner, job: Job) -> np.ndarray:
     """Write the records, and return the extents of those that are to be searched."""
     plan, scratch, extents = runner.plan, runner.scratch, []
-    with job.bar("Reading vectors", plan.n, " vectors") as bar:
-        for records in Standardiser(metric).pieces(vectors, plan.task_rows):
-            scratch.write(file := next(runner.file_numbers), records)
-            extents.append(extent(file, 0, len(records)))
-            bar.update(len(records))
+
+    def write(records: np.ndarray) -> np.ndarray:
+        scratch.write(file := next(runner.file_numbers), records)
+        return extent(file, 0, len(records))
+
+    written = job.map(write, Standardiser(metric).pieces(vectors, plan.task_rows))  # each while the next is read
+    with contextlib.closing(written), job.bar("Reading vectors", plan.n, " vectors") as bar:
+        for piece in written:
+            extents.append(piece)
+            bar.update(size_of(piece))
             job.tidy()
     searched = copies.settle(job)
     for piece, first in zip(extents, range(0, plan.n, plan.task_rows), strict=True):
@@ -115,8 +121,8 @@ def _search(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Write the neighbours of some records. Returns which of the sample are among them, and their distances."""
     index, queries, sketches = Index.load(scratch), scratch.read(part), None
-    if index.sketch_width and part[0, 0] in index.files:
-        sketches = scratch.read(extent(sketch_file(part[0, 0]), *part[0, 1:]), index.sketch_width)
+    if index.sketches.size and part[0, 0] in index.files:
+        sketches = scratch.read(extent(sketch_file(part[0, 0]), *part[0, 1:]), index.sketches.shape[1])
     found = index.search(plan, scratch, queries, probes, sketches)
     scratch.write(file, np.column_stack([ids_in(queries), found.ids]))
     _, rows, places = np.intersect1d(ids_in(queries), sample_ids, return_indices=True)

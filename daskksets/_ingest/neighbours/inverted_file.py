@@ -7,7 +7,6 @@ the sketch of each of those.
 import io
 import itertools
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,14 +14,14 @@ import numpy as np
 
 from ..._store.npy import read_arrays
 from .groups import files_of
-from .nearest import NONE, Nearest, Visit, k_means, means, nearest_centroid
+from .nearest import NONE, Nearest, k_means, means, nearest_centroid
 from .plan import Plan, Runner
 from .records import as_records, ids_in
 from .scratch import Scratch, extent, size_of
 from .sketches import sketch
 
 _SAMPLE_PER_BUCKET = 24
-_VISITS = 1 << 19  # pairs of a query and a bucket that are listed at a time
+_VISITS = 1 << 20  # pairs of a query and a bucket that are listed at a time
 
 
 class Probes(NamedTuple):
@@ -65,11 +64,11 @@ class Index:
     """Where the buckets lie. They are numbered through all groups."""
 
     centroids: np.ndarray  # of the groups, as records
+    sketches: np.ndarray  # of those centroids; without columns if no sketches are used
     files: np.ndarray  # of the groups
     first_buckets: np.ndarray  # of the groups, and then the number of buckets
     starts: np.ndarray  # of the buckets, in their group's file
     sizes: np.ndarray  # of the buckets
-    sketch_width: int  # 0 without sketches
 
     def save(self, scratch: Scratch) -> None:
         buffer = io.BytesIO()
@@ -78,54 +77,47 @@ class Index:
 
     @classmethod
     def load(cls, scratch: Scratch) -> "Index":
-        parts = read_arrays(io.BytesIO(scratch.location.read("index")))
-        return cls(sketch_width=int(parts.pop("sketch_width")), **parts)
+        return cls(**read_arrays(io.BytesIO(scratch.location.read("index"))))
 
     def group_of_buckets(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.files)), np.diff(self.first_buckets))
 
-    def nearest_groups(self, plan: Plan, queries: np.ndarray, count: int) -> Nearest:
-        return Nearest(queries, min(count, len(self.files)), plan.by_dot).offer(self.centroids)
+    def nearest_groups(
+        self, plan: Plan, queries: np.ndarray, count: int, sketches: np.ndarray | None = None
+    ) -> Nearest:
+        groups = Nearest(queries, min(count, len(self.files)), plan.by_dot, sketches=sketches)
+        return groups.offer(self.centroids, sketches=self.sketches)
 
     def choose(
         self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: Probes, sketches: np.ndarray | None = None
     ) -> Nearest:
         """The buckets that each query visits."""
         buckets = Nearest(queries, min(probes.buckets, len(self.sizes)), plan.by_dot, sketches=sketches)
-        for group, picks, is_first in self.nearest_groups(plan, queries, probes.groups).by_choice():
-            first, stop = self.first_buckets[group : group + 2]
-            centroids, own_sketches = scratch.read(extent(self.files[group], 0, stop - first)), None
-            if sketches is not None and not is_first:
-                own_sketches = scratch.read(extent(sketch_file(self.files[group]), 0, stop - first), sketches.shape[1])
+        for group, picks in self.nearest_groups(plan, queries, probes.groups, sketches).by_choice():
+            file, (first, stop) = self.files[group], self.first_buckets[group : group + 2]
+            centroids, own_sketches = scratch.read(extent(file, 0, stop - first)), None
+            if sketches is not None:
+                own_sketches = scratch.read(extent(sketch_file(file), 0, stop - first), sketches.shape[1])
             ids_in(centroids)[:] += first
             buckets.offer(centroids, picks, own_sketches)
         return buckets
-
-    def _members(
-        self, scratch: Scratch, visits: Iterable[Visit]
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
-        """For each visit to a bucket: its members, the visitors, and the members' sketches if those are to be used."""
-        group_of = self.group_of_buckets()
-        for (group, is_first), own in itertools.groupby(visits, lambda visit: (group_of[visit[0]], visit[2])):
-            file = int(self.files[group])
-            records, sketches = scratch.whole(file), None
-            if self.sketch_width and not is_first:
-                sketches = scratch.whole(sketch_file(file), self.sketch_width)
-            for bucket, picks, _ in own:
-                span = slice(self.starts[bucket], self.starts[bucket] + self.sizes[bucket])
-                yield records[span], picks, None if sketches is None else sketches[span]
 
     def search(
         self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: Probes, sketches: np.ndarray | None = None
     ) -> Nearest:
         """Each query's neighbours in the buckets that it visits, or in more where those hold too few."""
         found = Nearest(queries, plan.k, plan.by_dot, skip_self=True, sketches=sketches)
+        file_of = self.files[self.group_of_buckets()]
         step = max(_VISITS // min(probes.buckets, len(self.sizes)), 1)
         for top in range(0, len(queries), step):
             span = slice(top, top + step)
             chosen = self.choose(plan, scratch, queries[span], probes, None if sketches is None else sketches[span])
-            for members, picks, own_sketches in self._members(scratch, chosen.by_choice()):
-                found.offer(members, picks + top, own_sketches)
+            for file, visits in itertools.groupby(chosen.by_choice(), lambda visit: int(file_of[visit[0]])):
+                records = scratch.whole(file)
+                theirs = None if sketches is None else scratch.whole(sketch_file(file), sketches.shape[1])
+                for bucket, picks in visits:
+                    members = slice(self.starts[bucket], self.starts[bucket] + self.sizes[bucket])
+                    found.offer(records[members], picks + top, None if theirs is None else theirs[members])
         visited_all = probes.buckets >= len(self.sizes) and probes.groups >= len(self.files)
         if not visited_all and (short := found.ids[:, -1] == NONE).any():
             again = self.search(plan, scratch, queries[short], probes.times(2))
@@ -150,13 +142,14 @@ def make_buckets(
     assert truth is not None
     runner.scratch.remove(files_of(groups))
     files = np.array([file for *_, file in tasks])
+    centroids = as_records(np.array(centres))
     index = Index(
-        as_records(np.array(centres)),
+        centroids,
+        centroids[:, :0] if basis is None else sketch(centroids, basis),
         files,
         np.array(first_buckets),
         np.concatenate(starts),
         np.concatenate(sizes),
-        0 if basis is None else basis.shape[1] + 1,
     )
     counts = map(len, sizes)
     moved = [extent(file, count, size_of(group)) for (group, *_, file), count in zip(tasks, counts, strict=True)]

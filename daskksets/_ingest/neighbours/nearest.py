@@ -7,9 +7,7 @@ import numpy as np
 
 from ..._kernels import neighbours as kernels
 from .records import as_records, ids_in, vectors_of
-from .sketches import MEASURING_COST
-
-Visit = tuple[int, np.ndarray, bool]  # a bucket or group, the queries that visit it, and whether it is their nearest
+from .sketches import MEASURING_COST, sketch
 
 NONE = np.iinfo(np.int32).max  # the id in a place that no candidate has filled
 _BLOCK = 512  # queries and candidates in one matrix product
@@ -45,28 +43,28 @@ class Nearest:
 
         The candidates' `sketches` are used for as long as that saves time.
         """
-        lefts, rights = vectors_of(self._queries), vectors_of(candidates)
-        width, sketched = lefts.shape[1], False
+        lefts, rights = self._queries, vectors_of(candidates)
+        width, sketched = rights.shape[1], False
         if sketches is not None and self._sketches is not None and self._saving > 0:
             lefts, rights, sketched = self._sketches, sketches, True
         rows = np.arange(len(lefts)) if picks is None else picks
         for top in range(0, len(rows), _BLOCK):
             some = rows[top : top + _BLOCK]
-            left = lefts[top : top + _BLOCK] if picks is None else lefts[some]
+            left = lefts[top : top + _BLOCK] if picks is None else lefts.take(some, axis=0)
             for first in range(0, len(candidates), _BLOCK):
-                products = left @ rights[first : first + _BLOCK].T
+                products = left[:, : rights.shape[1]] @ rights[first : first + _BLOCK].T
                 pairs = products, self._queries, some, candidates[first : first + _BLOCK]
-                measured = kernels.offer(*pairs, *self._rules, sketched, self.distances, self.ids)
+                measured = kernels.offer(*pairs, *self._rules, self.distances, self.ids)
                 if sketched:
-                    self._saving += products.size * (1 - left.shape[1] / width) - MEASURING_COST * measured
+                    self._saving += products.size * (1 - rights.shape[1] / width) - MEASURING_COST * measured
         return self
 
-    def by_choice(self) -> Iterator[Visit]:
-        """The ids that were found, each with queries that found it, and whether it is their first choice.
+    def by_choice(self) -> Iterator[tuple[int, np.ndarray]]:
+        """The ids that were found, each with queries that found it.
 
         First choices come first, since what a query finds there rules out most candidates of its other choices.
         """
-        for is_first, choices in ((True, self.ids[:, :1]), (False, self.ids[:, 1:])):
+        for choices in (self.ids[:, :1], self.ids[:, 1:]):
             if not len(flat := choices.ravel()):
                 continue
             order = np.argsort(flat.astype(np.uint16) if flat.max() < 1 << 16 else flat, kind="stable")  # by radix
@@ -75,11 +73,12 @@ class Nearest:
             bounds = [0, *(np.flatnonzero(chosen[1:] != chosen[:-1]) + 1).tolist(), len(chosen)]
             for start, stop in itertools.pairwise(bounds):
                 if chosen[start] != NONE:
-                    yield int(chosen[start]), order[start:stop], is_first
+                    yield int(chosen[start]), order[start:stop]
 
 
-def nearest_centroid(records: np.ndarray, centroids: np.ndarray) -> np.ndarray:
-    return Nearest(records, 1).offer(centroids).ids[:, 0]
+def nearest_centroid(records: np.ndarray, centroids: np.ndarray, basis: np.ndarray | None = None) -> np.ndarray:
+    own, theirs = (None, None) if basis is None else (sketch(records, basis), sketch(centroids, basis))
+    return Nearest(records, 1, sketches=own).offer(centroids, sketches=theirs).ids[:, 0]
 
 
 def means(records: np.ndarray, owners: np.ndarray, count: int) -> np.ndarray:

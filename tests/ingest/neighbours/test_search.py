@@ -14,11 +14,11 @@ from sklearn.neighbors import kneighbors_graph
 import daskksets
 from daskksets import DaskksetsWarning, KSetsPlus, MemoryLimitError
 from daskksets._ingest.api import as_graph
-from daskksets._ingest.neighbours import approximate, plan
+from daskksets._ingest.neighbours import approximate, groups, plan
 from daskksets._ingest.neighbours import graph as knn
 from daskksets._ingest.neighbours.nearest import Nearest
 from daskksets._ingest.neighbours.records import as_records
-from daskksets._ingest.neighbours.sketches import choose_basis
+from daskksets._ingest.neighbours.sketches import choose_basis, sketch
 from daskksets.builders import assign_vectors, knn_graph
 
 
@@ -123,6 +123,33 @@ def test_rounding_in_the_products_changes_nothing():
     found = Nearest(records, 7, skip_self=True).offer(records[300:]).offer(records[:300])
     assert np.array_equal(found.ids, np.argsort(table, axis=1, kind="stable")[:, :7])
     assert np.array_equal(found.distances, np.sort(table, axis=1)[:, :7])
+
+
+@pytest.mark.parametrize("by_dot", [False, True])
+@pytest.mark.parametrize("count", [3, 63, 64, 65, 130, 513])
+@pytest.mark.parametrize("k", [1, 9, 70])
+def test_the_nearest_are_exact_among_ties_whatever_the_sketches_leave_out(by_dot, count, k):
+    rng = np.random.default_rng([count, k])
+    points = rng.integers(-2, 3, size=(count, 6)).astype(np.float32)
+    records, table, k = as_records(points), distances(points, "dot" if by_dot else "sqeuclidean"), min(k, count - 1)
+    for length in (0, 2, 6):
+        sketches = sketch(records, np.linalg.qr(rng.normal(size=(6, length)))[0].astype(np.float32)) if length else None
+        found = Nearest(records, k, by_dot, skip_self=True, sketches=sketches).offer(records, sketches=sketches)
+        assert np.array_equal(found.ids, np.argsort(table, axis=1, kind="stable")[:, :k])
+
+
+def test_grouping_keeps_little_more_than_one_copy_of_the_vectors(monkeypatch):
+    points, held, deal = blobs(6000)[0], [], groups._deal
+
+    def measured(own_plan, scratch, *task):
+        held.append(sum(map(len, scratch._held.values())))
+        return deal(own_plan, scratch, *task)
+
+    monkeypatch.setattr(groups, "_deal", measured)
+    monkeypatch.setattr("daskksets._ingest.job.usable_cores", lambda: 1)
+    assert linked_share(knn_graph(points, 5, exact=False), points, 5) > 0.92
+    assert len(held) >= 10
+    assert max(held) < 1.4 * len(points)
 
 
 @pytest.mark.parametrize(
