@@ -5,7 +5,7 @@
 memory      the search under a memory limit, its recall, and the AMI of the fit that follows
 pynndescent time and recall beside pynndescent, on blobs and on Fashion-MNIST
 workers     four equally slow dask workers against one
-growth      time for each vector and peak memory at N and at 10 N vectors; by default, 1 and 10 million
+growth      time for each vector and peak memory at N (a million; the median of five runs) and at 10 N vectors
 whole       from vectors to labels, beside k-means and beside neighbours with Leiden
 libraries   faiss, usearch and pynndescent beside our blocks of BLAS products, on one thread
 
@@ -159,14 +159,18 @@ def memory(args):
 def growth(args):
     isolated(warm_up)
     header("vectors", "limit", "seconds", "µs a vector", "CPU µs a vector", "peak MiB", "recall in the notes")
-    each = []
-    for n in (small := args.n or 1_000_000, 10 * small):
-        store, target = blobs(args.work, n)[0], args.work / "graph.zarr"
-        seconds, cpu, peak, noted = isolated(convert, store, target, memory_limit=args.memory_limit)
-        row(f"{n:,}", args.memory_limit, round(seconds), 1e6 * seconds / n, 1e6 * cpu / n, peak, noted)
+    small, target, each = args.n or 1_000_000, args.work / "graph.zarr", []
+    stores = {n: blobs(args.work, n)[0] for n in (10 * small, small)}
+    runs = {small: [], 10 * small: []}
+    for n in [small] * 3 + [10 * small] + [small] * 2:  # the machine's speed drifts during the long run
+        runs[n].append(isolated(convert, stores[n], target, memory_limit=args.memory_limit))
         shutil.rmtree(target)
+    for n, own in runs.items():
+        seconds, cpu, peak, noted = sorted(own)[len(own) // 2]
+        row(f"{n:,}", args.memory_limit, round(seconds), 1e6 * seconds / n, 1e6 * cpu / n, peak, noted)
         each.append(seconds / n)
     print(f"\nWith ten times the vectors, each takes {each[1] / each[0]:.2f} times as long.")
+    print("Seconds of the smaller runs:", *(f"{seconds:.1f}" for seconds, *_ in runs[small]))
 
 
 def workers(args):
