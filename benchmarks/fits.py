@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
-from harness import in_turn, local_client, peak_mib
+from harness import in_turn, local_client, peak_mib, read_through
 
 import daskksets
 
@@ -29,8 +29,7 @@ def environment(checkout=None):
 
 def measure(case, repeats=1, checkout=None, workers=0, **call):
     """The median `seconds` of warm fits, with the `labels`, `converged`, `peak` and `worker_peaks`."""
-    for file in filter(Path.is_file, Path(case.store).rglob("*")):
-        file.read_bytes()  # or else only the first of two contenders might have to wait for the disk
+    read_through(case.store)
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer.pickle")
         request = pickle.dumps((case.store, case.warm, case.k, repeats, workers, call))

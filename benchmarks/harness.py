@@ -19,6 +19,12 @@ def parser_for(description):
     return argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
 
 
+def read_through(store):
+    """Bring a store into the file cache, or else only one of two contenders might have to wait for the disk."""
+    for file in filter(Path.is_file, Path(store).rglob("*")):
+        file.read_bytes()
+
+
 def graph_parser(description):
     """A parser with the options of every benchmark that fits graphs."""
     parser = parser_for(description)

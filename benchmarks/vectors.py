@@ -22,7 +22,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import ami, header, isolated, parser_for, peak_mib, row, run_parts
+from harness import ami, header, isolated, parser_for, peak_mib, read_through, row, run_parts
 
 K, BLOBS, SUBSPACE, WIDTH = 15, 40, 12, 256
 CHUNK, CHECKED, WARM_ROWS = 8192, 500, 5000
@@ -163,6 +163,7 @@ def growth(args):
     stores = {n: blobs(args.work, n)[0] for n in (10 * small, small)}
     runs = {small: [], 10 * small: []}
     for n in [small] * 3 + [10 * small] + [small] * 2:  # the machine's speed drifts during the long run
+        read_through(stores[n])
         runs[n].append(isolated(convert, stores[n], target, memory_limit=args.memory_limit))
         shutil.rmtree(target)
     for n, own in runs.items():

@@ -170,11 +170,14 @@ def offer(
     values = empty(count + -count % _STRIPES, np.float32)
     for j in range(len(values)):
         values[j] = np.nan
+    if 4 * len(picks) > count:  # most candidates will be measured, and memory is read sooner in order
+        for at in range(0, candidates.size, 16):
+            prefetch(candidates, at)
     for j in range(count):
         terms[j] = length_weight * candidates[j, width]
     wanted, measured = last + 1 + skip_self, 0
     for row in range(len(picks)):
-        query, coming = picks[row], picks[smaller(row + 2, len(picks) - 1)]
+        query, coming = picks[row], picks[smaller(row + 4, len(picks) - 1)]
         prefetch(distances, coming * (last + 1) + last)
         prefetch(ids, coming * (last + 1) + last)
         prefetch(queries, coming * (width + EXTRA) + width)

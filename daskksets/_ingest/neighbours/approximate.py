@@ -17,7 +17,7 @@ from .inverted_file import Index, Probes, Sample, Truth, make_buckets, sketch_fi
 from .nearest import Nearest
 from .plan import Plan, Runner, one_blas_thread
 from .records import Standardiser, ids_in
-from .scratch import Scratch, extent, sample_of, size_of
+from .scratch import Scratch, cut, extent, sample_of, size_of
 from .sketches import TRAINING_ROWS, choose_basis
 
 _SAMPLE = 400  # vectors whose exact neighbours are found
@@ -51,7 +51,8 @@ def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, jo
     index.save(scratch)
     probes = _probes_needed(index, sample, truth, runner).times(effort)
 
-    parts = sorted(groups, key=size_of, reverse=True)  # largest first, so that the workers finish together
+    with one_blas_thread():
+        parts = cut(np.concatenate([groups[group] for group in index.tour()]), plan.query_rows)
     tasks = [(part, probes, ids_in(sample).copy(), f"links-{at}") for at, part in enumerate(parts)]
     hits = 0
     for places, distances in runner.run("Finding neighbours", _search, tasks):
@@ -121,8 +122,8 @@ def _search(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Write the neighbours of some records. Returns which of the sample are among them, and their distances."""
     index, queries, sketches = Index.load(scratch), scratch.read(part), None
-    if index.sketches.size and part[0, 0] in index.files:
-        sketches = scratch.read(extent(sketch_file(part[0, 0]), *part[0, 1:]), index.sketches.shape[1])
+    if width := index.sketches.shape[1]:
+        sketches = scratch.read(np.array([(sketch_file(file), *rest) for file, *rest in part.tolist()]), width)
     found = index.search(plan, scratch, queries, probes, sketches)
     scratch.write(file, np.column_stack([ids_in(queries), found.ids]))
     _, rows, places = np.intersect1d(ids_in(queries), sample_ids, return_indices=True)

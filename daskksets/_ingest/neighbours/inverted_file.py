@@ -21,6 +21,7 @@ from .scratch import Scratch, extent, size_of
 from .sketches import sketch
 
 _SAMPLE_PER_BUCKET = 24
+_NEAR_GROUPS = 16  # among which a tour looks for its next
 _VISITS = 1 << 20  # pairs of a query and a bucket that are listed at a time
 
 
@@ -87,6 +88,15 @@ class Index:
     ) -> Nearest:
         groups = Nearest(queries, min(count, len(self.files)), plan.by_dot, sketches=sketches)
         return groups.offer(self.centroids, sketches=self.sketches)
+
+    def tour(self) -> list[int]:
+        """The groups in an order in which most follow a near one."""
+        near = Nearest(self.centroids, min(_NEAR_GROUPS, len(self.files))).offer(self.centroids).ids.tolist()
+        order, unseen = [0], dict.fromkeys(range(1, len(near)))
+        while unseen:
+            order.append(next(group for group in itertools.chain(near[order[-1]], unseen) if group in unseen))
+            del unseen[order[-1]]
+        return order
 
     def choose(
         self, plan: Plan, scratch: Scratch, queries: np.ndarray, probes: Probes, sketches: np.ndarray | None = None

@@ -54,6 +54,11 @@ class Plan:
         return 2 * self.group_rows
 
     @property
+    def query_rows(self) -> int:
+        """The records that a task finds neighbours for. The more they are, the more share each visit to a bucket."""
+        return min(max(self.n // _FEWEST_GROUPS, self.group_rows), self.task_rows)
+
+    @property
     def scratch_bytes(self) -> int:
         """Two copies of the records, and sketches of up to a third their size."""
         return 7 * self.n * self.row_bytes // 3
