@@ -2,6 +2,7 @@
 
 import itertools
 import threading
+import time
 import weakref
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -19,6 +20,7 @@ from .steps import Source
 
 _UNIFORM_BYTES = 8 * MiB  # for remembering values that need not be read again
 _MARGIN = 48 * MiB  # below the limit, for what may be allocated between two reads
+_FASTEST_GROWTH = 50_000 * MiB  # in a second: more than a process can take from the system
 _SMALL_GRAPH = 16 * MiB
 _AMPLE, _ALL_CODE = 4096 * MiB, 256 * MiB  # with this much room, a bound does for the code still to be loaded
 _SPARE = object()  # owns a forgotten table until the next owner writes it anew: fresh pages are slow to come by
@@ -65,7 +67,7 @@ class PartitionCache:
         self._blocks: dict[int, Block] = {}
         self._tables: dict[tuple[Hashable, int], tuple[int, np.ndarray]] = {}
         self._uniform: dict[int, NearlyUniform | None] = {}
-        self._uniform_bytes = 0
+        self._uniform_bytes, self._safe_until = 0, 0.0
         self._shelves: weakref.WeakSet[Shelf] = weakref.WeakSet()
         self._buffers = Buffers(2 * scans)
         self._in_use: weakref.WeakValueDictionary[int, Block] = weakref.WeakValueDictionary()
@@ -228,8 +230,11 @@ class PartitionCache:
 
     def _give_way(self) -> None:
         """If the process nears its limit in spite of the plan, make the cache pay for it."""
+        if (now := time.monotonic()) < self._safe_until or not self.block_bytes + self.table_bytes:
+            return  # asking the system takes as long as a small item
         mark = self.limit - self.reader.read_bytes - _MARGIN
-        if self.block_bytes + self.table_bytes and rss() > mark:
+        self._safe_until = now + (mark - rss()) / _FASTEST_GROWTH
+        if self._safe_until < now:
             trim()
             with _lock:
                 if (excess := rss() - mark) > 0:

@@ -18,5 +18,6 @@ def test_partitions_are_let_go_when_work_that_reads_none_nears_the_limit(tmp_pat
     with contextlib.closing(PartitionCache(reader, "", held + 200 * MiB, held, 0, 1, 0.0)) as cache:
         cache.block(0)
         assert cache.each_item(lambda _: cache.block_bytes > 0, [0]) == [True]
-        cache.limit = held // 2
+        ballast = np.ones(200 * MiB, np.uint8)
         assert cache.each_item(lambda _: cache.block_bytes, [0]) == [0]
+        del ballast
