@@ -33,6 +33,13 @@ class Block:
         indptr = np.concatenate([[0], np.cumsum(np.concatenate(lengths), dtype=np.int64)])
         return cls(start, indptr, np.concatenate(indices, dtype=np.uint32), np.concatenate(data, dtype=dtype))
 
+    def cut(self, first: int, stop: int) -> "Block":
+        """Its rows from the `first` up to `stop`, counting from 0."""
+        entries = slice(self.indptr[first], self.indptr[stop])
+        data = self.data[entries] if len(self.data) > 1 else self.data
+        indptr = self.indptr[first : stop + 1] - entries.start
+        return Block(self.start + first, indptr, self.indices[entries], data, self.weights[first:stop])
+
     def tails(self) -> np.ndarray:
         """Each entry's row."""
         return np.repeat(np.arange(self.start, self.stop), np.diff(self.indptr))

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._runtime import Block, EachPartition, Shape, Source, Steps
+from .._runtime import Block, EachItem, EachPartition, Shape, Source, Steps
 from . import settings
 
 Output = TypeVar("Output")
@@ -48,6 +48,14 @@ class Level:
         if self.block is not None:
             return [visit(self.block)]
         return (yield EachPartition(name, lambda partition: visit(partition.rows()), numbers, self.source))
+
+    def each_range(self, name: str, work: Callable[[Block], Output]) -> Steps[list[Output]]:
+        """As `each`, for work that treats every row by itself. So rows in memory are shared out too."""
+        if self.block is None or (count := self.shape.size // settings.SERIAL_SIZE) < 2:
+            return (yield from self.each(name, work))
+        block = replace(self.block, weights=self.weights)
+        edges = [*np.searchsorted(block.indptr, np.arange(count) * self.shape.nnz // count).tolist(), self.n]
+        return (yield EachItem(name, lambda at: work(block.cut(edges[at], edges[at + 1])), count))
 
     def batches(self, rng: np.random.Generator) -> list[list[int]]:
         """The partitions in a few random batches, each spread evenly over the graph, and so over the workers."""

@@ -44,7 +44,7 @@ EFFORT = ((1 << 19, 6, 3), (1 << 21, 4, 2), (1 << 23, 2, 1))
 LARGE_EFFORT = 2, 2
 """The same for a graph of several partitions, where only the levels that are one partition are run repeatedly."""
 SERIAL_SIZE = 1 << 17
-"""The runs on a smaller level take turns. Their time goes to Python, whose threads would only hinder each other."""
+"""Work on fewer rows and entries stays on one thread. Its time goes to Python, whose threads hinder each other."""
 
 # Grouping
 

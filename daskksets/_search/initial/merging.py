@@ -88,7 +88,7 @@ class Merger:
             [top.loops, top.weights, top.sizes, self.objective.shares(top.loops, top.weights), top.outside]
         )
         lightest = tuple(np.argsort(top.weights, kind="stable")[:2].tolist()) if strangers else (-1, -1)
-        found = yield from top.each(
+        found = yield from top.each_range(
             "merge", lambda rows: best_partners(rows.csr, table, goal, scoring, lightest, most_aside)
         )
         partners, links, scores = map(np.concatenate, zip(*found, strict=True))
