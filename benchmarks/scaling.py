@@ -1,12 +1,13 @@
 """What the default fit gains from more threads and workers. Run it on an idle machine with Linux.
 
-threads  two threads against one, beside the gain from two one-thread fits at once in the same process
+threads  two threads against one, beside the gain from two one-thread fits at once in two processes
 workers  slowed dask workers against one, with the compiled code loaded
 fresh    the same on workers that have yet to load it from disk, as in a batch job
 dask     two workers against two threads
 """
 
-from concurrent.futures import ThreadPoolExecutor
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import harness
@@ -21,9 +22,12 @@ def chosen(args, **makers):
     return (make() for name, make in makers.items() if name in args.graph)
 
 
-def twice_at_once(call):
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(lambda _: call(), range(2)))
+def fit_on_one_thread(store, k):
+    fit(store, k, n_threads=1)
+
+
+def twice_at_once(pool, store, k):
+    list(pool.map(fit_on_one_thread, [store] * 2, [k] * 2))
 
 
 def threads(args):
@@ -36,8 +40,10 @@ def threads(args):
     ):
         fit(*case.warm)
         calls = [partial(fit, case.store, case.k, n_threads=count) for count in (1, 2)]
-        calls.append(partial(twice_at_once, calls[0]))
-        (*times, pair), (one, two, _) = zip(*in_turn(calls, args.repeats), strict=True)
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            twice_at_once(pool, *case.warm)
+            calls.append(partial(twice_at_once, pool, case.store, case.k))
+            (*times, pair), (one, two, _) = zip(*in_turn(calls, args.repeats), strict=True)
         gains = ratio(*times), ratio(2 * times[0], pair)
         score = f"{information(case.truth, two.labels):.4f}"
         row(case.title, *times, *gains, score, np.array_equal(one.labels, two.labels))
