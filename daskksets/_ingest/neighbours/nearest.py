@@ -11,7 +11,9 @@ from .sketches import MEASURING_COST, sketch
 
 NONE = np.iinfo(np.int32).max  # the id in a place that no candidate has filled
 _BLOCK = 512  # queries and candidates in one matrix product
-_SKETCH_CREDIT = 100.0  # sketches are given up once they have wasted the time of this many pairs for each query
+# Sketches are given up once they have wasted the time of this many pairs for each query. That is about two buckets,
+# since they seldom pay in a query's first, where it has no bound yet.
+_SKETCH_CREDIT = 500.0
 _ROUNDS = 8  # of k-means
 
 
