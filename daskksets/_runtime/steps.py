@@ -62,11 +62,15 @@ class Shuffle:
 
 @dataclass(frozen=True)
 class EachItem:
-    """Call `work` on 0 to count − 1, side by side. The outcome lists the outputs."""
+    """Call `work` on 0 to count − 1, side by side. The outcome lists the outputs.
+
+    If the work `is_brief`, each dask worker does all of it on its own threads, and so waits for no other.
+    """
 
     name: str
     work: Callable[[int], Any]
     count: int
+    is_brief: bool = False
 
 
 @dataclass(frozen=True)

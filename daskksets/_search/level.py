@@ -50,12 +50,12 @@ class Level:
         return (yield EachPartition(name, lambda partition: visit(partition.rows()), numbers, self.source))
 
     def each_range(self, name: str, work: Callable[[Block], Output]) -> Steps[list[Output]]:
-        """As `each`, for work that treats every row by itself. So rows in memory are shared out too."""
+        """As `each`, for work that treats every row by itself. So rows in memory are shared among threads."""
         if self.block is None or (count := self.shape.size // settings.SERIAL_SIZE) < 2:
             return (yield from self.each(name, work))
         block = replace(self.block, weights=self.weights)
         edges = [*np.searchsorted(block.indptr, np.arange(count) * self.shape.nnz // count).tolist(), self.n]
-        return (yield EachItem(name, lambda at: work(block.cut(edges[at], edges[at + 1])), count))
+        return (yield EachItem(name, lambda at: work(block.cut(edges[at], edges[at + 1])), count, is_brief=True))
 
     def batches(self, rng: np.random.Generator) -> list[list[int]]:
         """The partitions in a few random batches, each spread evenly over the graph, and so over the workers."""

@@ -129,6 +129,8 @@ class _ProgramCopy:
             cache.in_order(step.work, carried, orders.owned, orders.attempt)
             exchange.send(carried, others if place == last else [place + 1])
             return carried if place == last else exchange.receive([last], is_wanted)[0]
+        if isinstance(step, EachItem) and step.is_brief:
+            return cache.each_item(step.work, range(step.count))
         if isinstance(step, EachItem):
             numbers = list(range(place, step.count, last + 1))
             outputs = dict(zip(numbers, cache.each_item(step.work, numbers), strict=True))
