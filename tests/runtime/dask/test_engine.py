@@ -17,7 +17,7 @@ from distributed import SchedulerPlugin
 
 import daskksets
 from daskksets import ClusterError, MemoryLimitError, StoreError
-from daskksets._runtime import partitions
+from daskksets._runtime import EachItem, MemoryNeed, launch, partitions
 from daskksets._runtime.dask import cluster, engine
 from daskksets._store.graph import graph_rows
 
@@ -130,6 +130,18 @@ def test_any_number_of_workers_gives_the_papers_partition_and_the_same_labels(
         labels = daskksets.fit(g, 5, client, init=start).labels
         np.testing.assert_array_equal(labels, reference.algorithm_1(g, start))
         assert_nothing_is_left(client)
+
+
+@pytest.mark.parametrize(("is_brief", "processes"), [(False, 2), (True, 1)])
+def test_items_are_shared_among_workers_unless_they_are_brief(is_brief, processes, client, graph):
+    def program(shape, resume):
+        return (yield EachItem("squares", lambda item: (item * item, os.getpid()), 7, is_brief))
+
+    with launch(partitions.PartitionReader(graph_rows(graph)), MemoryNeed("square"), client, None) as running:
+        squares, pids = zip(*running.run("squares", program), strict=True)
+    assert squares == (0, 1, 4, 9, 16, 25, 36)
+    assert len(set(pids)) == processes
+    assert_nothing_is_left(client)
 
 
 def test_a_graph_of_one_partition_spreads_its_restarts(client, graph, partition_size):
