@@ -73,17 +73,18 @@ def anneal_rows(
         base, strength, ahead = kin * u(family), np.float32(0), look_ahead(np.int64(high), len(indices))
         listing = family > 2 * (high - low) + 16
         count = u(0) if listing else u(family)
-        if family == 2:
-            one = other = np.float32(0)
+        if family < k:  # earlier rows have left sums outside their own families
+            sums[base] = sums[base + u(1)] = 0
+        if listing:  # this has a loop of its own, which leaves the other one a tenth faster
             for e in range(low, high):
                 prefetch(labels, indices[e + ahead])
                 value, s = np.float32(data[e * step] * beta), u(read_label(labels, own, start, indices[e]))
                 strength += abs(value)
-                value = larger(value, damped * value)
                 if indices[e] != x:
-                    one += value * np.float32(s == base)
-                    other += value * np.float32(s == base + u(1))
-            sums[base], sums[base + u(1)] = one, other
+                    sums[s] += larger(value, damped * value)
+                    choices[count] = s
+                    count += u(seen[s] != x)
+                    seen[s] = x
         else:
             for e in range(low, high):
                 prefetch(labels, indices[e + ahead])
@@ -91,10 +92,6 @@ def anneal_rows(
                 strength += abs(value)
                 if indices[e] != x:
                     sums[s] += larger(value, damped * value)
-                    if listing:
-                        choices[count] = s
-                        count += u(seen[s] != x)
-                        seen[s] = x
         w = weigh(rule, 0.0, strength / beta, weights, row)[0]
         cost = beta * crowding[kin] * w
         mass[home] -= w
