@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import kernel
+from .jit import helper, kernel
 from .primitives import Csr, prefetch, smaller, zeros
 
 _LINE = 16  # entries in a line of the CPU's cache
@@ -15,7 +15,7 @@ def contract_rows(
     """Add up the rows with the same key, and the columns in the same group. Returns offsets, columns and values.
 
     The new rows come in order of their keys, and each begins with its loop. Keys and groups of `m` are left out. If
-    `groups` is empty, the columns stay as they are.
+    `groups` is empty, the rows are ones that this function made, and their columns stay as they are.
     """
     _, _, indices, data = csr
     room, low = len(indices) + len(keys) + 1, int(keys.min(initial=m))  # pages that stay unwritten cost nothing
@@ -25,6 +25,14 @@ def contract_rows(
     for array in rows[1:]:
         array.resize(offsets[-1], refcheck=False)
     return offsets, rows[1], rows[2]
+
+
+@helper
+def _add_entry(column: int, value: float, sums: np.ndarray, columns: np.ndarray, end: int) -> int:
+    """Add to a column's sum, and list the column at `end` if it had none. Returns the list's new end."""
+    columns[end], before = column, sums[column]
+    sums[column] = before + value
+    return end + u(before == 0)
 
 
 @kernel
@@ -42,7 +50,7 @@ def _add_rows(
 ) -> int:
     """Returns the number of new rows. `places` has a zero for each key from `low` on, and one more."""
     start, indptr, indices, data = csr
-    step, rows, has_groups = u(len(data) > 1), len(keys), u(len(groups) > 0)
+    step, rows, has_groups = u(len(data) > 1), len(keys), len(groups) > 0
     order, sums = zeros(rows + 16, np.int32), zeros(m + 1, np.float64)
     for row in range(rows):
         places[u(keys[row] - low + 1)] += 1
@@ -55,7 +63,14 @@ def _add_rows(
 
     count, end, at = 0, u(0), 0
     while at < rows and keys[u(order[at])] < m:
-        key, first = keys[u(order[at])], end
+        key, first, row = keys[u(order[at])], end, u(order[at])
+        if not has_groups and (at + 1 == rows or keys[u(order[at + 1])] != key):  # nothing to add it to
+            for e in range(u(indptr[row]), u(indptr[row + u(1)])):
+                new_indices[end], new_data[end] = indices[e], data[e]
+                end += u(1)
+            at, count = at + 1, count + 1
+            offsets[count] = end
+            continue
         end += u(1)
         while at < rows and keys[u(order[at])] == key:
             row, soon, later = u(order[at]), u(order[at + 3]), u(order[at + 8])
@@ -66,14 +81,16 @@ def _add_rows(
                 prefetch(data, e * np.int64(step))
             begin, stop = indptr[row], indptr[row + u(1)]
             ahead = u(smaller(indptr[soon] - begin, len(indices) - stop))  # to the same place in a row that comes soon
-            loop = -1 if keeps_loops else start + np.int64(row)
-            for e in range(u(begin), u(stop)):
-                prefetch(groups, indices[e + ahead] * has_groups)
-                if indices[e] != loop:
-                    column = u(groups[indices[e]]) if has_groups else u(indices[e])
-                    new_indices[end] = column
-                    end += u(sums[column] == 0)
-                    sums[column] += data[e * step]
+            loop, value_at = -1 if keeps_loops else start + np.int64(row), u(begin) * step
+            if has_groups:
+                for e in range(u(begin), u(stop)):
+                    prefetch(groups, indices[e + ahead])
+                    if indices[e] != loop:
+                        end = _add_entry(u(groups[indices[e]]), data[value_at], sums, new_indices, end)
+                    value_at += step
+            else:
+                for e in range(u(begin), u(stop)):
+                    end = _add_entry(u(indices[e]), data[e], sums, new_indices, end)
             at += 1
         new_indices[first], new_data[first], kept = key, sums[u(key)], first + u(1)
         sums[u(key)] = sums[m] = 0

@@ -78,22 +78,23 @@ def group_rows(
         low, high, x, home = u(indptr[row]), u(indptr[row + u(1)]), start + np.int64(row), u(own[row])
         prefetch(indices, later)
         ahead, count, strength = look_ahead(np.int64(high), len(indices)), u(0), np.float32(0)
-        previous = u(NO_GROUP)
+        previous, value_at = u(NO_GROUP), low * step
         for e in range(low, high):
             prefetch(groups, indices[e + ahead])
             prefetch(table, 4 * groups[indices[e + ahead // u(4)]])
+            group, value = u(read_label(groups, own, start, indices[e])), np.float32(data[value_at] * scale)
+            value_at += step
             if indices[e] != x:
-                group, value = u(read_label(groups, own, start, indices[e])), np.float32(data[e * step] * scale)
                 strength += abs(value)
                 near[count] = group  # listing a group again costs less than looking further back than one entry
-                count, previous = count + u((group != NO_GROUP) & (group != previous)), group
+                count, previous = count + u(group != previous), group
                 table[group, PULL] += value
         w, size, surplus = np.float32(1) if rule == UNIT else strength, np.float32(1), np.float32(0)
         if len(points):
             w, size, surplus = points[row, WEIGHT], points[row, SIZE], points[row, SURPLUS]
         cost, target, denied = np.float32(crowding) * w, home, np.float32(0)
         best = table[home, PULL] - cost * (table[home, WEIGHT] - w) if home != NO_GROUP else np.float32(-np.inf)
-        table[home, PULL] = table[NO_GROUP, PULL] = 0
+        table[home, PULL] = table[NO_GROUP, PULL] = 0  # without a pull, neither can be chosen below
         for i in range(count):
             group = u(near[i])
             pull, table[group, PULL] = table[group, PULL], 0
