@@ -46,13 +46,22 @@ class PartitionCache:
     """Keeps the partitions that come first, as many as fit: on a cyclic scan, evicting would never hit.
 
     `limit` bounds the process, which holds `base` bytes already. `working` bytes are set aside for `scans` scans at
-    once and their state. `table_share` of the remainder is kept from the partitions, for the tables.
+    once, of `scan_bytes` each, and their state. `table_share` of the remainder is kept from the partitions, for the
+    tables.
     """
 
     def __init__(
-        self, reader: PartitionReader, run: str, limit: int, base: int, working: int, scans: int, table_share: float
+        self,
+        reader: PartitionReader,
+        run: str,
+        limit: int,
+        base: int,
+        working: int,
+        scans: int,
+        table_share: float,
+        scan_bytes: int = 0,
     ) -> None:
-        self._arguments = reader, run, limit, base, working, scans, table_share
+        self._arguments = reader, run, limit, base, working, scans, table_share, scan_bytes
         self.reader, self.run, self.limit, self.base = reader, run, limit, base
         self.working, self.table_share = working, table_share
         self.stopping = threading.Event()
@@ -62,7 +71,7 @@ class PartitionCache:
         self.reads = self.block_bytes = self.table_bytes = self.shelf_bytes = 0
         # A remote read mostly waits, so there the two reads that each scan has room for both get a thread.
         self._readers = scans if reader.matrix.location.is_local else 2 * scans
-        self._scans, self._scan_slots = scans, threading.Semaphore(scans)
+        self._scans, self._scan_bytes, self._scan_slots = scans, scan_bytes, threading.Semaphore(scans)
         self._pool = ThreadPoolExecutor(2 * scans, "daskksets-scan")
         self._blocks: dict[int, Block] = {}
         self._tables: dict[tuple[Hashable, int], tuple[int, np.ndarray]] = {}
@@ -119,6 +128,7 @@ class PartitionCache:
         return carried
 
     def block(self, number: int) -> Block:
+        self._give_way()
         if (block := self._blocks.get(number)) is not None:
             return block
         with self._reading.setdefault(number, threading.Lock()):  # restarts that meet here share one read
@@ -214,7 +224,6 @@ class PartitionCache:
         return outputs
 
     def _read(self, number: int) -> Block:
-        self._give_way()
         block = self.reader.read(number, self._uniform.get(number), self._buffers.empty)
         with _lock:
             self.reads += 1
@@ -229,15 +238,18 @@ class PartitionCache:
         return block
 
     def _give_way(self) -> None:
-        """If the process nears its limit in spite of the plan, make the cache pay for it."""
-        if (now := time.monotonic()) < self._safe_until or not self.block_bytes + self.table_bytes:
+        """If the process nears its limit in spite of the plan, return freed memory, and then make the cache pay.
+
+        The allocator may hoard what scans have freed, but never the room that all of them could take at once.
+        """
+        if (now := time.monotonic()) < self._safe_until:
             return  # asking the system takes as long as a small item
         mark = self.limit - self.reader.read_bytes - _MARGIN
-        self._safe_until = now + (mark - rss()) / _FASTEST_GROWTH
+        self._safe_until = now + (min(mark, self.limit - self._scans * self._scan_bytes) - rss()) / _FASTEST_GROWTH
         if self._safe_until < now:
             trim()
             with _lock:
-                if (excess := rss() - mark) > 0:
+                if self.block_bytes + self.table_bytes and (excess := rss() - mark) > 0:
                     self.base += max(self.free(), 0) + excess
                     self._shed()
 

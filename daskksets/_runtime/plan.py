@@ -27,6 +27,7 @@ class Plan:
     limit: int
     in_flight: int  # restarts at once
     scans: int  # partitions or items at once
+    scan_bytes: int  # what each of those may allocate
     working: int  # bytes for the restarts and scans
     room: int  # for resident partitions and tables
 
@@ -51,7 +52,7 @@ def make_plan(
     allowance -= (in_flight - 1) * restart
     scans += min(threads - scans, allowance // scan)
     working = SLACK + once + scans * scan + in_flight * restart
-    return Plan(limit, in_flight, scans, working, limit - held - working)
+    return Plan(limit, in_flight, scans, scan, working, limit - held - working)
 
 
 def client_width(need: MemoryNeed, limit: int | None) -> int:

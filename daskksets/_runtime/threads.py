@@ -23,7 +23,7 @@ class ThreadEngine(Engine):
         plan = make_plan(reader, need, limit, held, threads, threads, False)
         self.in_flight = plan.in_flight
         share = table_share(plan.room, int(reader.sizes.sum()))
-        self._cache = PartitionCache(reader, "", limit, held, plan.working, plan.scans, share)
+        self._cache = PartitionCache(reader, "", limit, held, plan.working, plan.scans, share, plan.scan_bytes)
         self.stopping, self._cache.scratch = self._cache.stopping, scratch
 
     def run(self, name: str, program: Any, resume: Any = None, observer: Observer | None = None) -> Any:

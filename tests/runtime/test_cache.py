@@ -4,6 +4,7 @@ import contextlib
 import gc
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
 
 import daskksets
@@ -24,3 +25,26 @@ def test_partitions_are_let_go_when_work_that_reads_none_nears_the_limit(tmp_pat
         ballast = np.ones(200 * MiB, np.uint8)
         assert cache.each_item(lambda _: cache.block_bytes, [0]) == [0]
         del ballast
+
+
+@pytest.mark.parametrize("table_share", [0.0, 1.0], ids=["with the partition kept", "with nothing kept"])
+@pytest.mark.parametrize("step", ["item", "partition"])
+def test_freed_memory_is_returned_before_it_takes_the_room_of_the_scans(tmp_path, step, table_share):
+    graph = daskksets.convert(sp.csr_array(1 - np.eye(50)), tmp_path / "graph.zarr")
+    gc.collect()
+    trim()
+    reader, held, scan = PartitionReader(graph_rows(graph)), rss(), 100 * MiB
+    limit = held + 3 * scan
+    with contextlib.closing(PartitionCache(reader, "", limit, held, 2 * scan, 2, table_share, scan)) as cache:
+        cache.block(0)
+        kept = cache.block_bytes
+        assert (kept > 0) == (table_share == 0)
+        pins = [np.ones(MiB // 16, np.uint8) for _ in range(16 * 160)][63::64]  # the allocator hoards the gaps
+        assert rss() > limit - 2 * scan
+        if step == "item":
+            (during,) = cache.each_item(lambda _: rss(), [0])
+        else:
+            (during,) = cache.each_partition(lambda partition: partition.rows() and rss(), [0], None)
+        assert during < limit - 2 * scan
+        assert cache.block_bytes == kept
+        del pins

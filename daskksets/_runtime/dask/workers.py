@@ -143,7 +143,8 @@ class WorkerPool:
                 least,
             ) from None
         share = table_share(plan.room, int(self._reader.sizes.sum()) // len(present))
-        arguments = Opaque(self._reader), self._run, address, limit, report["held"], plan.working, plan.scans, share
+        budget = limit, report["held"], plan.working, plan.scans, share, plan.scan_bytes
+        arguments = Opaque(self._reader), self._run, address, *budget
         cache = self._client.submit(tasks.open_cache, *arguments, key=self.key("cache"), workers=[address])
         keeper = self._client.submit(tasks.keep_worker, cache, key=self.key("keep"), workers=[address], priority=2)
         self._held[address] = [cache, keeper]
