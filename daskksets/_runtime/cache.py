@@ -15,6 +15,7 @@ from .._memory import MiB, rss, trim
 from .buffers import Buffers
 from .engine import Cancelled
 from .partitions import Block, NearlyUniform, PartitionReader
+from .plan import Plan
 from .spill import Shelf
 from .steps import Source
 
@@ -45,25 +46,12 @@ def find_cache(run: str) -> "PartitionCache | None":
 class PartitionCache:
     """Keeps the partitions that come first, as many as fit: on a cyclic scan, evicting would never hit.
 
-    `limit` bounds the process, which holds `base` bytes already. `working` bytes are set aside for `scans` scans at
-    once, of `scan_bytes` each, and their state. `table_share` of the remainder is kept from the partitions, for the
-    tables.
+    `table_share` of the plan's room is kept from the partitions, for the tables.
     """
 
-    def __init__(
-        self,
-        reader: PartitionReader,
-        run: str,
-        limit: int,
-        base: int,
-        working: int,
-        scans: int,
-        table_share: float,
-        scan_bytes: int = 0,
-    ) -> None:
-        self._arguments = reader, run, limit, base, working, scans, table_share, scan_bytes
-        self.reader, self.run, self.limit, self.base = reader, run, limit, base
-        self.working, self.table_share = working, table_share
+    def __init__(self, reader: PartitionReader, run: str, plan: Plan, table_share: float) -> None:
+        self.reader, self.run, self.plan, self.table_share = reader, run, plan, table_share
+        self.base, scans = plan.held, plan.scans  # the base grows if the process holds more than was planned
         self.stopping = threading.Event()
         self.programs: dict[str, Any] = {}  # on a dask worker, its copies of the programs under way
         self.mailbox: Any = None  # and the messages from the other workers' copies
@@ -71,7 +59,7 @@ class PartitionCache:
         self.reads = self.block_bytes = self.table_bytes = self.shelf_bytes = 0
         # A remote read mostly waits, so there the two reads that each scan has room for both get a thread.
         self._readers = scans if reader.matrix.location.is_local else 2 * scans
-        self._scans, self._scan_bytes, self._scan_slots = scans, scan_bytes, threading.Semaphore(scans)
+        self._scan_slots = threading.Semaphore(scans)
         self._pool = ThreadPoolExecutor(2 * scans, "daskksets-scan")
         self._blocks: dict[int, Block] = {}
         self._tables: dict[tuple[Hashable, int], tuple[int, np.ndarray]] = {}
@@ -90,21 +78,21 @@ class PartitionCache:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy starts empty, so dask can neither spill the cache nor send it anywhere."""
-        return PartitionCache, self._arguments
+        return PartitionCache, (self.reader, self.run, self.plan, self.table_share)
 
     def each_item(self, work: Callable[[int], Any], items: Sequence[int]) -> list[Any]:
         def within_limit(item: int) -> Any:
             self._give_way()  # a coarse level's steps read no partition, so nothing else would look
             return work(item)
 
-        return self._side_by_side(within_limit, items, self._scans, self._scan_slots)
+        return self._side_by_side(within_limit, items, self.plan.scans, self._scan_slots)
 
     def each_partition(
         self, work: Any, numbers: Sequence[int], owner: Hashable, source: Source | None = None
     ) -> list[Any]:
         if source is not None:
             return self.each_item(lambda number: work(_Visit(self, number, owner, source.read, source)), numbers)
-        slots = self._scan_slots if self._readers == self._scans else self._read_slots
+        slots = self._scan_slots if self._readers == self.plan.scans else self._read_slots
         return self._side_by_side(lambda number: work(_Visit(self, number, owner)), numbers, self._readers, slots)
 
     def in_order(self, work: Any, carried: Any, numbers: range, owner: Hashable) -> Any:
@@ -244,8 +232,9 @@ class PartitionCache:
         """
         if (now := time.monotonic()) < self._safe_until:
             return  # asking the system takes as long as a small item
-        mark = self.limit - self.reader.read_bytes - _MARGIN
-        self._safe_until = now + (min(mark, self.limit - self._scans * self._scan_bytes) - rss()) / _FASTEST_GROWTH
+        plan = self.plan
+        mark = plan.limit - self.reader.read_bytes - _MARGIN
+        self._safe_until = now + (min(mark, plan.limit - plan.scans * plan.scan_bytes) - rss()) / _FASTEST_GROWTH
         if self._safe_until < now:
             trim()
             with _lock:
@@ -254,7 +243,7 @@ class PartitionCache:
                     self._shed()
 
     def _room(self) -> int:
-        return self.limit - self.base - sum(cache.working for cache in _caches)
+        return self.plan.limit - self.base - sum(cache.plan.working for cache in _caches)
 
     def _shed(self) -> None:
         while self.free() < 0 and self._tables:

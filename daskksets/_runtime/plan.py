@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._memory import MiB, resolve_limit, spare
-from .cache import baseline
+from .._memory import MiB, spare
 from .partitions import PartitionReader
 
 SLACK = 40 * MiB  # what the allocator holds back, and kernels compiled for a second type
@@ -25,11 +24,20 @@ class MemoryNeed:
 @dataclass(frozen=True)
 class Plan:
     limit: int
+    held: int  # what the process holds already
     in_flight: int  # restarts at once
     scans: int  # partitions or items at once
     scan_bytes: int  # what each of those may allocate
     working: int  # bytes for the restarts and scans
-    room: int  # for resident partitions and tables
+
+    @property
+    def room(self) -> int:
+        """The bytes for resident partitions and tables."""
+        return self.limit - self.held - self.working
+
+    def table_share(self, graph_bytes: int) -> float:
+        """The share of the room that partitions may not take, so that tables get some: none if the graph fits."""
+        return 0.0 if graph_bytes <= self.room else 0.125
 
 
 def make_plan(
@@ -52,16 +60,11 @@ def make_plan(
     allowance -= (in_flight - 1) * restart
     scans += min(threads - scans, allowance // scan)
     working = SLACK + once + scans * scan + in_flight * restart
-    return Plan(limit, in_flight, scans, scan, working, limit - held - working)
+    return Plan(limit, held, in_flight, scans, scan, working)
 
 
-def client_width(need: MemoryNeed, limit: int | None) -> int:
+def client_width(need: MemoryNeed, limit: int, held: int) -> int:
     """How many restarts a dask client has room for, with a scheduler in the same process."""
-    limit, restart = resolve_limit(limit), 4 * need.sent
+    restart = 4 * need.sent
     needs = {"for the allocator": SLACK, "for the points' state": need.once + restart}
-    return 1 + spare(limit, needs, need.task, baseline(limit)) // max(restart, 1)
-
-
-def table_share(room: int, graph_bytes: int) -> float:
-    """The share of the room that partitions may not take, so that tables get some: none if the graph fits."""
-    return 0.0 if graph_bytes <= room else 0.125
+    return 1 + spare(limit, needs, need.task, held) // max(restart, 1)

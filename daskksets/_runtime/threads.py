@@ -6,7 +6,7 @@ from .._memory import usable_cores
 from .cache import PartitionCache, baseline
 from .engine import Cancelled, Engine, Observer
 from .partitions import PartitionReader
-from .plan import MemoryNeed, make_plan, table_share
+from .plan import MemoryNeed, make_plan
 from .shuffle import Alone, shuffle
 from .steps import EachItem, EachPartition, InOrder, Milestone, Shuffle
 
@@ -19,11 +19,9 @@ class ThreadEngine(Engine):
     ) -> None:
         super().__init__(reader.shape)
         threads = threads or usable_cores()
-        held = baseline(limit)
-        plan = make_plan(reader, need, limit, held, threads, threads, False)
+        plan = make_plan(reader, need, limit, baseline(limit), threads, threads, False)
         self.in_flight = plan.in_flight
-        share = table_share(plan.room, int(reader.sizes.sum()))
-        self._cache = PartitionCache(reader, "", limit, held, plan.working, plan.scans, share, plan.scan_bytes)
+        self._cache = PartitionCache(reader, "", plan, plan.table_share(int(reader.sizes.sum())))
         self.stopping, self._cache.scratch = self._cache.stopping, scratch
 
     def run(self, name: str, program: Any, resume: Any = None, observer: Observer | None = None) -> Any:

@@ -11,6 +11,7 @@ import daskksets
 from daskksets._memory import MiB, rss, trim
 from daskksets._runtime.cache import PartitionCache
 from daskksets._runtime.partitions import PartitionReader
+from daskksets._runtime.plan import Plan
 from daskksets._store.graph import graph_rows
 
 
@@ -19,7 +20,8 @@ def test_partitions_are_let_go_when_work_that_reads_none_nears_the_limit(tmp_pat
     gc.collect()
     trim()  # or memory that earlier tests have freed would make room for the ballast
     reader, held = PartitionReader(graph_rows(graph)), rss()
-    with contextlib.closing(PartitionCache(reader, "", held + 200 * MiB, held, 0, 1, 0.0)) as cache:
+    plan = Plan(held + 200 * MiB, held, in_flight=1, scans=1, scan_bytes=MiB, working=MiB)
+    with contextlib.closing(PartitionCache(reader, "", plan, 0.0)) as cache:
         cache.block(0)
         assert cache.each_item(lambda _: cache.block_bytes > 0, [0]) == [True]
         ballast = np.ones(200 * MiB, np.uint8)
@@ -35,7 +37,8 @@ def test_freed_memory_is_returned_before_it_takes_the_room_of_the_scans(tmp_path
     trim()
     reader, held, scan = PartitionReader(graph_rows(graph)), rss(), 100 * MiB
     limit = held + 3 * scan
-    with contextlib.closing(PartitionCache(reader, "", limit, held, 2 * scan, 2, table_share, scan)) as cache:
+    plan = Plan(limit, held, in_flight=1, scans=2, scan_bytes=scan, working=2 * scan)
+    with contextlib.closing(PartitionCache(reader, "", plan, table_share)) as cache:
         cache.block(0)
         kept = cache.block_bytes
         assert (kept > 0) == (table_share == 0)

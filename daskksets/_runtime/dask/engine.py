@@ -19,7 +19,8 @@ import numpy as np
 from distributed import Client, Future, KilledWorker
 
 from ..._errors import ClusterError
-from ..._memory import MiB
+from ..._memory import MiB, resolve_limit
+from ..cache import baseline
 from ..engine import Cancelled, Engine, Observer
 from ..partitions import PartitionReader
 from ..plan import MemoryNeed, client_width
@@ -52,7 +53,9 @@ class ClusterEngine(Engine):
         self._client = client
         self._finished: tuple[str, ...] = ()
         self._turn, self._seat, self._lock = itertools.count(), threading.local(), threading.Lock()
-        self._pool = WorkerPool(client, reader, need, limit, client_width(need, limit), self.stopping)
+        own_limit = resolve_limit(limit)
+        width = client_width(need, own_limit, baseline(own_limit))
+        self._pool = WorkerPool(client, reader, need, limit, width, self.stopping)
         try:
             self.in_flight = self._pool.width = min(worker.plan.in_flight for worker in self._pool.current())
         except BaseException:

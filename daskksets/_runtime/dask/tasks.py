@@ -183,7 +183,7 @@ def describe(worker: Any) -> dict[str, Any]:
     return {"limit": limit, "default": default, "held": baseline()}
 
 
-def open_cache(sent: Opaque, run: str, address: str, *plan: Any) -> PartitionCache:
+def open_cache(sent: Opaque, run: str, address: str, plan: Opaque, table_share: float) -> PartitionCache:
     """Check that this worker sees the client's store. The cache lives as long as dask keeps this result."""
     reader: PartitionReader = sent.content
     location, here = reader.matrix.location, f"Worker {address}"
@@ -201,7 +201,7 @@ def open_cache(sent: Opaque, run: str, address: str, *plan: Any) -> PartitionCac
         raise ClusterError(f"{here} cannot see {location}. {cure}")
     if not reader.matrix.matches(attributes):
         raise StoreError(f"{here} finds another graph at {location} than the client did. {cure}")
-    cache = PartitionCache(reader, f"{run} {address}", *plan)
+    cache = PartitionCache(reader, f"{run} {address}", plan.content, table_share)
     cache.mailbox, cache.scratch = open_mailbox(get_worker()), get_worker().local_directory
     return cache
 

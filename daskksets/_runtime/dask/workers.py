@@ -21,7 +21,7 @@ from ..._errors import ClusterError, MemoryLimitError, StoreError
 from ..._memory import WORKER_SHARE, format_size
 from ..engine import Cancelled
 from ..partitions import PartitionReader, split
-from ..plan import MemoryNeed, Plan, make_plan, table_share
+from ..plan import MemoryNeed, Plan, make_plan
 from . import tasks
 from .cluster import POLL, Opaque, ask_workers, wait_for_worker, worker_threads
 
@@ -142,9 +142,8 @@ class WorkerPool:
                 f"{WORKER_SHARE:.0%} of it. Start the workers with that limit or more.",
                 least,
             ) from None
-        share = table_share(plan.room, int(self._reader.sizes.sum()) // len(present))
-        budget = limit, report["held"], plan.working, plan.scans, share, plan.scan_bytes
-        arguments = Opaque(self._reader), self._run, address, *budget
+        share = plan.table_share(int(self._reader.sizes.sum()) // len(present))
+        arguments = Opaque(self._reader), self._run, address, Opaque(plan), share
         cache = self._client.submit(tasks.open_cache, *arguments, key=self.key("cache"), workers=[address])
         keeper = self._client.submit(tasks.keep_worker, cache, key=self.key("keep"), workers=[address], priority=2)
         self._held[address] = [cache, keeper]
