@@ -142,12 +142,15 @@ class PartitionReader:
         peak = int((8 * points + stored * entries).max()) + padding
         self.read_bytes = peak if matrix.own else 3 * peak
         self.most_rows = int(points.max())
+        self._spans_read: set[tuple[int, int]] = set()
 
     def read(self, number: int, uniform: "NearlyUniform | None", empty: Any) -> Block:
         """`uniform` stands in for the stored values, if an earlier read found that it can."""
         start, stop = self.shape.starts[number : number + 2]
         indptr = self.matrix.offsets(start, stop)
-        indices = self.matrix.indices(indptr, start, empty)
+        span = int(indptr[0]), int(indptr[-1])
+        indices = self.matrix.indices(indptr, start, empty, again=span in self._spans_read)
+        self._spans_read.add(span)
         if uniform is not None:
             data = uniform.expand(len(indices), empty)
         else:

@@ -75,13 +75,17 @@ class StoredMatrix:
             raise StoreError(f"{self.location / 'indptr'} is out of order or out of range {place}. {REMEDY}")
         return indptr
 
-    def indices(self, indptr: np.ndarray, start: int, empty: Any = np.empty) -> np.ndarray:
-        """The columns, as uint32, of the rows from `start` whose offsets are `indptr`."""
+    def indices(self, indptr: np.ndarray, start: int, empty: Any = np.empty, again: bool = False) -> np.ndarray:
+        """The columns, as uint32, of the rows from `start` whose offsets are `indptr`.
+
+        If they are read `again`, the digests of our own stores prove them to be the ones that were found in range.
+        """
         indices = self.arrays["indices"].read(int(indptr[0]), int(indptr[-1]), empty)
         if indices.dtype.itemsize < 4 or not indices.dtype.isnative:
             indices = indices.astype(np.int64)
         unsigned = indices.view(f"u{indices.dtype.itemsize}")  # a negative index now reads as a huge one
-        if len(unsigned) and unsigned.max() >= self.n:
+        is_known = again and self.own is not None
+        if not is_known and len(unsigned) and unsigned.max() >= self.n:
             at = int(np.argmax(unsigned >= self.n))
             raise StoreError(
                 f"{self.location / 'indices'} has index {indices[at]} in row {_row_of(indptr, start, at):,} "
