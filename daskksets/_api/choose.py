@@ -86,7 +86,10 @@ def choose_k(
         return search.memory_need(matrix, shape, counts[-1], besides=12 * matrix.n + 2 * matrix.id_bytes)
 
     scores, objectives, names, best = {}, {}, {}, None
-    with open_session(graph, prepare, client, memory_limit, n_threads, progress=progress, **reading) as session:
+    probes = search.needs_locality(counts[-1])
+    with open_session(
+        graph, prepare, client, memory_limit, n_threads, probes=probes, progress=progress, **reading
+    ) as session:
         measure = measures.silhouette if session.graph.kind == "distance" else measures.modularity
         for k in counts:
             result = search.run(session, k, None, progress, fit)

@@ -109,6 +109,7 @@ def fit(
             memory_limit,
             n_threads,
             subset,
+            probes=search.needs_locality(count),
             progress=progress,
             **options,
         ) as session,

@@ -143,6 +143,10 @@ class Search:
             fit,
         )
 
+    def needs_locality(self, k: int | None) -> bool:
+        """Whether the search chooses its own start, for which the survey must probe the graph."""
+        return self.init == "auto" or k is None
+
     def _constraints(self, matrix: StoredMatrix, k: int | None) -> tuple[Constraints, tuple[str, ...] | None]:
         """With a free K, the limits on the sizes must allow some number of sets."""
         limits = Constraints(min_size=self.steering.min_size, max_size=self.steering.max_size)
@@ -152,8 +156,8 @@ class Search:
         """The problem, and the reason for its objective if that follows from the starting labels."""
         seed, shape = secrets.randbits(56) if self.seed is None else self.seed, session.engine.shape
         problem = Problem(session.survey, session.graph.kind, shape, k, self.objective, seed, constraints)
-        if (self.init == "auto" or k is None) and k not in (1, shape.n):
-            problem = replace(problem, locality=session.locality)
+        if self.needs_locality(k) and k not in (1, shape.n):
+            problem = replace(problem, locality=session.survey.locality)
         if self.given is None or self.objective != "auto":
             return problem, None
         origin = self.given.origin

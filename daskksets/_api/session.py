@@ -12,7 +12,7 @@ from .._memory import Limit, parse_limit
 from .._runtime import Engine, MemoryNeed, Shape, launch
 from .._runtime.partitions import PartitionReader
 from .._search.objective import Objective
-from .._search.survey import NotSymmetric, Survey, locality, take_survey
+from .._search.survey import NotSymmetric, Survey, take_survey
 from .._store import Graph
 from .._store.graph import StoredMatrix, graph_rows
 from .subset import Subset, subgraph
@@ -25,19 +25,15 @@ if TYPE_CHECKING:
 class Session:
     graph: Graph
     engine: Engine
+    probes: bool  # whether the survey also finds the locality
 
     @cached_property
     def survey(self) -> Survey:
-        return take_survey(self.engine, verify=self.matrix.own is None)
+        return take_survey(self.engine, verify=self.matrix.own is None, probe=self.probes)
 
     @property
     def matrix(self) -> StoredMatrix:
         return graph_rows(self.graph)
-
-    @cached_property
-    def locality(self) -> float:
-        """See the function of the same name. It takes a pass, so it is found only when it is needed."""
-        return 1.0 if self.engine.shape.is_dense else self.engine.run("probe", locality)
 
     def objective(self, name: str, k: int) -> Objective:
         return Objective.named(name, self.survey, self.graph.n, k, self.graph.kind)
@@ -51,6 +47,7 @@ def open_session(
     memory_limit: Limit,
     n_threads: int | None = None,
     subset: "Subset | None" = None,
+    probes: bool = False,
     **reading: Any,
 ) -> Iterator[Session]:
     """`prepare` checks the call's arguments against the graph, and says what memory the call needs."""
@@ -71,7 +68,7 @@ def open_session(
             reader = PartitionReader(graph_rows(graph))
             need = prepare(reader.matrix, reader.shape)
             engine = stack.enter_context(launch(reader, need, client, memory_limit, threads, reading.get("scratch")))
-            session = Session(graph, engine)
+            session = Session(graph, engine, probes)
             try:
                 if reader.matrix.own is None:  # the survey checks a store that another program wrote
                     _ = session.survey

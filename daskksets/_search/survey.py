@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ class Survey:
     mean_entry: float  # the mean size of an entry off the diagonal
     observation: float  # what one independent observation weighs, in a test against chance
     isolated: int  # the points with no entry off the diagonal
+    locality: float  # see `_locality`; 1 if it was not probed
 
     @property
     def is_signed(self) -> bool:
@@ -45,11 +47,11 @@ class Survey:
         return settings.SURPRISE * math.log(groups + 1) * self.observation
 
 
-def take_survey(engine: Engine, verify: bool) -> Survey:
+def take_survey(engine: Engine, verify: bool, probe: bool) -> Survey:
+    """`verify` checks the symmetry, and `probe` finds the locality, which takes 4 bytes a point."""
     nnz = engine.shape.nnz
-    sums, lengths, samples, checks = zip(
-        *engine.map("survey", _survey_block, ((nnz // _SAMPLE) | 1, verify)), strict=True
-    )
+    reports, locality = engine.run("survey", partial(_survey, verify, probe and not engine.shape.is_dense))
+    sums, lengths, samples, checks = zip(*reports, strict=True)
     total, strength, trace, squares, linked, loops, isolated = np.sum(sums, axis=0).tolist()
     up_to = np.cumsum(np.sum(lengths, axis=0)[1:])  # the rows with at most 1, 2, ... entries
     occupied = max(int(up_to[-1]), 1)
@@ -67,12 +69,23 @@ def take_survey(engine: Engine, verify: bool) -> Survey:
     mean = linked / max(nnz - loops, 1)
     spread = float(np.mean(sample**2) / np.mean(np.abs(sample)) ** 2) if sample.any() else 1.0
     observation = mean * max(spread - nnz / engine.shape.n**2, 1e-3)  # in a dense matrix, entries differ by little
-    links = linked, mean, observation, int(isolated)
+    links = linked, mean, observation, int(isolated), locality
     return Survey(total, strength, trace, nnz / occupied, sample, digest, negative, unevenness, thinnest, *links)
 
 
-def _survey_block(block: Block, shared: tuple[int, bool]) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
-    stride, verify = shared
+def _survey(verify: bool, probe: bool, shape: Shape, _: None) -> Steps[tuple[tuple[Any, ...], float]]:
+    """Each partition's report, and the locality. One reading of the graph serves both."""
+
+    def look(partition: Partition) -> tuple[Any, np.ndarray | None]:
+        block = partition.rows()
+        report = _survey_block(block, (shape.nnz // _SAMPLE) | 1, verify)
+        return report, kernels.least_neighbours(block.csr) if probe else None
+
+    reports, hashes = zip(*(yield EachPartition("survey", look)), strict=True)
+    return reports, (yield from _locality(shape, np.concatenate(hashes))) if probe else 1.0
+
+
+def _survey_block(block: Block, stride: int, verify: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
     rows = kernels.row_sums(block.csr)
     with np.errstate(over="ignore"):
         links = rows[1] - np.abs(rows[2])
@@ -88,11 +101,11 @@ def _survey_block(block: Block, shared: tuple[int, bool]) -> tuple[np.ndarray, n
     return sums, lengths, sample, (*kernels.skew(block.csr), digest)
 
 
-def locality(shape: Shape, _: None = None) -> Steps[float]:
-    """How often two neighbours of a point have another neighbour in common: near 0 in a random-like graph."""
+def _locality(shape: Shape, least: np.ndarray) -> Steps[float]:
+    """How often two neighbours of a point have another neighbour in common: near 0 in a random-like graph.
 
-    def hash_rows(partition: Partition) -> np.ndarray:
-        return kernels.least_neighbours(partition.rows().csr)
+    `least` holds the MinHash of each row.
+    """
 
     def compare(partition: Partition) -> tuple[int, int]:
         """Of some rows' first neighbours, how many share their MinHash with another, and how many were looked at."""
@@ -108,7 +121,6 @@ def locality(shape: Shape, _: None = None) -> Steps[float]:
         _, repeats = np.unique((points << 16 | marks)[is_telling], return_counts=True)
         return int(repeats[repeats > 1].sum()), int(repeats.sum())
 
-    least = np.concatenate((yield EachPartition("probe", hash_rows)))
     probed = shape.partitions[:: -(-len(shape.partitions) // _PROBED_PARTITIONS)]
-    found, looked = np.sum((yield EachPartition("probe", compare, probed)), axis=0)
+    found, looked = np.sum((yield EachPartition("survey", compare, probed)), axis=0)
     return float(found / max(looked, 1))
