@@ -38,18 +38,21 @@ def search_memory(
     if init in ("auto", "multilevel") or len(constraints.points):
         spacing = seed_spacing(n, sought or 1)
         groups = n if spacing == 1 else n // spacing + max(n // spacing, 0 if sought else most_sets(shape))
-        # A run holds the levels that are in memory, which add up to about twice the first of them.
         in_memory = shape.size if shape.is_whole else min(shape.size, WHOLE // 4)
         if is_dense(shape):
             groups = min(dense_groups(k), n)
             in_memory = max(groups**2 * 3, in_memory * shape.is_whole)
-        per_item = 3 * entry * in_memory + _PER_SET * min(8 * k, groups, in_memory // 8) + MiB
+        # A run holds the levels that are in memory, which add up to about twice the first of them. With many sets
+        # it is up to twice that, since even the last levels, of a few groups for each set, can be as large.
+        levels = 2 * in_memory + min(2 * in_memory, (4 * k) ** 2)
+        per_item = entry * levels + _PER_SET * min(8 * k, groups, in_memory // 8) + MiB
         if not shape.is_whole:  # or a partition's piece of the next level, or the pieces of one of its partitions
             per_item = max(per_item, 3 * entry * min(LARGEST, shape.size) + 24 * groups)
         moves = _PER_MOVE * min(n // max(count_batches(shape), 2) + 1, n)
         spreading = 16 * min(n * k, settings.SPREAD_SCORES) + 3 * entry * in_memory if len(constraints.points) else 0
         passing = max(moves, _PER_PIECE * len(shape.partitions))  # while grouping, or while contracting
-        stages.append((4 + 2 * label) * n + passing + _PER_GROUP * groups + entry * in_memory + spreading)
+        first = 0 if shape.is_whole else entry * in_memory  # where the runs begin, unless that is the graph itself
+        stages.append((4 + 2 * label) * n + passing + _PER_GROUP * groups + first + spreading)
     fixed = 12 * len(constraints.points)
     return MemoryNeed(
         f"cluster {n:,} points", restarts, max(stages) + fixed, label * n + fixed, once + label * n, per_item

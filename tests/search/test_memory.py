@@ -85,6 +85,21 @@ def test_it_holds_on_workers_that_share_the_levels(social, python, client):
     assert tight == generous
 
 
+@linux_only
+@pytest.mark.parametrize(("n", "degree", "k", "most"), [(90_000, 60, 16, 2.5), (6_000, 1_000, 1_000, 4.5)])
+def test_it_holds_for_the_largest_graphs_in_one_piece_and_asks_for_little_more(n, degree, k, most, python, tmp_path):
+    """The edges are random, so that contracting removes few of them."""
+    matrix = sp.random_array((n, n), density=degree / n / 2, dtype=np.float32, random_state=np.random.default_rng(0))
+    graph = daskksets.convert((matrix + matrix.T).tocsr(), tmp_path / "g.zarr")
+    least, peak, tight, generous = json.loads(python(AT_THE_LEAST_LIMIT, graph.path, json.dumps({"k": k})))
+    assert peak < least
+    assert tight == generous
+    shape = PartitionReader(graph_rows(graph)).shape
+    need = search_memory(shape, k, "auto", 1, FREE, 4 * n)
+    assert shape.is_whole
+    assert need.per_item + need.per_restart < most * 8 * shape.size
+
+
 @pytest.fixture(scope="module")
 def chains(tmp_path_factory):
     """Two graphs with so few entries that what is kept for each point outweighs all else."""
