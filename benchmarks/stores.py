@@ -128,7 +128,9 @@ def _write_social(n, k, settings, store):
         for tails, heads in shapes.community_edges(sizes, **settings, **battery.SOCIAL, rng=rng, batch=1 << 21)
     )
     edges, once = pa.RecordBatchReader.from_batches(schema, batches), {"repeats": "max", "directions": "max"}
-    daskksets.convert(edges, store, memory_limit="5GiB", overwrite=True, scratch=store.parent, progress=False, **once)
+    daskksets.convert(
+        edges, store, memory_limit=max(5 << 30, 100 * n), overwrite=True, scratch=store.parent, progress=False, **once
+    )
     return np.arange(len(sizes), dtype=np.int32).repeat(sizes)[np.argsort(rows)]
 
 
@@ -136,9 +138,9 @@ def _write_even(n, k, settings, store):
     return _convert(partial(shapes.communities, [n // k] * k, **settings), store)
 
 
-def social(args, n, k, degree=24):
+def social(args, n, k, degree=24, mix=0.25):
     """Groups of falling size, with hubs and triangles, at any size."""
-    return _generated(args, "social", _write_social, n, k, degree, {"degree": degree, "mix": 0.25})
+    return _generated(args, "social", _write_social, n, k, degree, {"degree": degree, "mix": mix})
 
 
 def even(args, n, k):

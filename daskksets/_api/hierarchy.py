@@ -10,8 +10,8 @@ from .._errors import whole_number
 from .._ingest.api import GraphSource
 from .._ingest.options import RunningOptions
 from .._memory import Limit
-from .._search.initial.merging import names_after
 from .._search.labels import canonical_order, relabel
+from .._search.solve.merging import names_after
 from .._search.tree import grow_tree, to_linkage
 from .labelling import Labelling
 from .result import Labels

@@ -103,24 +103,24 @@ class Search:
         count = 1 if self.given else self.n_init or policy.count_restarts(problem, self.init)
         if saved:
             problem, count = replace(problem, seed=saved.seed), max(count, saved.count_restarts())
-            if saved.is_from_first_release and self.objective == "auto":
-                problem, reason = replace(problem, objective="ksets"), "the checkpoint was made with it, by release 0.1"
 
         with progress_bar(progress, f"k={k or 'auto'}", count, "restart") as bar:
 
-            def on_step(step: str) -> None:
-                bar.set_postfix_str(step, refresh=False)
-                bar.update(0)
+            def show(step: str, done: float) -> None:
+                if step:
+                    bar.set_postfix_str(step, refresh=False)
+                bar.update(min(done, count - bar.n))
 
             log.info("Clustering %r into %s sets", graph, k or "a free number of")
-            best, restarts = run_restarts(
-                engine, problem, self.init, count, given, self.max_sweeps, saved, on_step, bar.update
-            )
+            best, restarts = run_restarts(engine, problem, self.init, count, given, self.max_sweeps, saved, show)
 
         name, k = best.found.objective, best.found.k
-        if self.objective == "auto" and not reason:
+        problem = best.found.applied_to(problem)
+        if best.found.resolution is not None:
+            reason = "the weights are scores, and small sets hold most of them"
+        elif self.objective == "auto" and not reason:
             expected, reason, _ = policy.choose_objective(replace(problem, chosen=name))
-            reason = reason if expected == name else "the checkpoint was made with it, by release 0.2"
+            reason = reason if expected == name else "the checkpoint was made with it, by an earlier release"
         log.info("Objective: %s%s", name, f", since {reason}" if reason else "")
         notes += _notes_on_count(best, problem) if problem.k is None else ()
         order = np.arange(k) if self.given or len(constraints.points) else canonical_order(best.labels, k)
@@ -215,15 +215,13 @@ def _notes_on_count(best: Descent, problem: Problem) -> tuple[str, ...]:
     log.info("Chose k=%d", k)
     if doubt:
         warnings.append(f"The graph has no clear structure: {doubt}. The k={k:,} that was chosen means little.")
-    if isolated and problem.survey.linked and problem.kind == "similarity":
-        warnings.append(
-            f"{isolated:,} of the points are isolated: they have no edge to another. "
-            "They are gathered in a set that is no cluster."
-        )
     if best.found.joins_components:
         warnings.append(
             "Some sets hold separate components of the graph, since each of those has fewer than min_size points."
         )
     for warning in warnings:
         warn(warning)
-    return tuple(warnings) if doubt else (f"Chose k={k:,}.", *warnings)
+    notes = [*[f"Chose k={k:,}."] * (not doubt), *warnings]
+    if isolated and problem.kind == "similarity" and not problem.constraints.min_size:
+        notes.append(f"{isolated:,} points have no link, and each is a set of its own.")
+    return tuple(notes)

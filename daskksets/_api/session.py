@@ -36,7 +36,7 @@ class Session:
         return graph_rows(self.graph)
 
     def objective(self, name: str, k: int) -> Objective:
-        return Objective.named(name, self.survey, self.graph.n, k, self.graph.kind)
+        return Objective.named(name, self.survey, self.graph.n, k, self.graph.kind, None)
 
 
 @contextlib.contextmanager

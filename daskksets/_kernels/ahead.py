@@ -18,7 +18,7 @@ from .contraction import contract_rows
 from .jit import awaits_compiling
 from .merging import Scoring, best_partners, join_partners
 from .move_rule import UNIT
-from .sweep import EVERY_ROW, TABLE_COLUMNS, sweep_rows
+from .sweep import EVERY_ROW, TABLE_COLUMNS, scratch_for, set_terms, sweep_rows
 from .totals import add_totals
 
 _LEAST_LIMIT = 1024 * MiB  # under a tighter limit, a second process may not be welcome
@@ -49,9 +49,11 @@ def use_kernels() -> None:
     csr = 0, np.array([0, 1], np.int64), np.zeros(1, np.uint32), np.ones(1, np.float32)
     goal, ones, labels, groups = (UNIT, 0.0, 0.0), np.ones(1), np.zeros(1, np.uint16), np.zeros(1, np.int32)
     none, bits, table = groups[:0], np.empty(0, np.uint8), np.ones((1, TABLE_COLUMNS))
-    state = labels, labels[:0], np.ones((4, 1)), bits, table, EVERY_ROW, none, 0.0
-    sweep_rows(csr, ones, none, goal, bits, (1.0, 1.0, 0.0, 0.0), *state)
-    best_partners(csr, table, goal, Scoring(), (-1, -1), 0.0)
-    join_partners(np.arange(0), groups, ones, ones, table, goal, Scoring(), groups)
-    add_totals(csr, ones, UNIT, labels, np.zeros((6, 1)), np.empty((1, 0), np.int64), np.empty((1, 0)))
-    contract_rows(csr, groups, groups, 1, True)
+    totals = np.ones((4, 1))
+    state = labels, labels[:0], totals, set_terms(totals, goal), scratch_for(1), bits, table, EVERY_ROW, none, 0.0
+    sweep_rows(csr, ones, none, goal, bits, ones[:0], (1.0, 1.0, 0.0, 0.0, 0.0, 0.0), *state)
+    best_partners(csr, table, goal, Scoring(), none, 0.0)
+    join_partners(np.arange(0), groups, ones, ones, table, goal, Scoring(), groups, 0)
+    members = np.empty((1, 0), np.int32), np.empty((1, 0), np.float32)
+    add_totals(csr, ones, UNIT, labels, labels, np.zeros((6, 1)), *members)
+    contract_rows(csr, groups, groups, np.zeros(2), True)

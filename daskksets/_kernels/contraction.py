@@ -4,24 +4,30 @@ import numpy as np
 from numba import uint64 as u
 
 from .jit import helper, kernel
-from .primitives import Csr, prefetch, smaller, zeros
+from .primitives import Csr, prefetch, smaller
 
+_SPARSE_KEYS = 32  # with so many possible keys for each row, sorting is quicker than counting
 _LINE = 16  # entries in a line of the CPU's cache
 
 
 def contract_rows(
-    csr: Csr, keys: np.ndarray, groups: np.ndarray, m: int, keeps_loops: bool
+    csr: Csr, keys: np.ndarray, groups: np.ndarray, sums: np.ndarray, keeps_loops: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Add up the rows with the same key, and the columns in the same group. Returns offsets, columns and values.
 
-    The new rows come in order of their keys, and each begins with its loop. Keys and groups of `m` are left out. If
-    `groups` is empty, the rows are ones that this function made, and their columns stay as they are.
+    The new rows come in order of their keys, and each begins with its loop. `sums` has m + 1 zeros, before and after;
+    keys and groups of m are left out. If `groups` is empty, the rows are ones that this function made, and their
+    columns stay as they are.
     """
-    _, _, indices, data = csr
+    (_, _, indices, data), m = csr, len(sums) - 1
     room, low = len(indices) + len(keys) + 1, int(keys.min(initial=m))  # pages that stay unwritten cost nothing
     rows = np.zeros(min(len(keys), m) + 1, np.int64), np.empty(room, np.uint32), np.empty(room, data.dtype)
-    places = np.zeros(int(keys.max(initial=low)) - low + 2, np.int32)
-    offsets = rows[0][: _add_rows(csr, keys, low, places, groups, m, keeps_loops, *rows) + 1].copy()
+    order = np.zeros(len(keys) + 16, np.int32)
+    if (span := int(keys.max(initial=low)) - low + 1) > _SPARSE_KEYS * len(keys):
+        order[: len(keys)] = np.argsort(keys, kind="stable")
+    else:
+        _order_by_counting(keys, low, np.zeros(span + 1, np.int32), order)
+    offsets = rows[0][: _add_rows(csr, keys, order, groups, sums, keeps_loops, *rows) + 1].copy()
     for array in rows[1:]:
         array.resize(offsets[-1], refcheck=False)
     return offsets, rows[1], rows[2]
@@ -36,32 +42,34 @@ def _add_entry(column: int, value: float, sums: np.ndarray, columns: np.ndarray,
 
 
 @kernel
+def _order_by_counting(keys: np.ndarray, low: int, places: np.ndarray, order: np.ndarray) -> None:
+    """`places` has a zero for each key from `low` on, and one more."""
+    for row in range(len(keys)):
+        places[u(keys[row] - low + 1)] += 1
+    for key in range(1, len(places)):
+        places[key] += places[key - 1]
+    for row in range(len(keys)):
+        place = u(keys[row] - low)
+        order[u(places[place])] = row
+        places[place] += 1
+
+
+@kernel
 def _add_rows(
     csr: Csr,
     keys: np.ndarray,
-    low: int,
-    places: np.ndarray,
+    order: np.ndarray,
     groups: np.ndarray,
-    m: int,
+    sums: np.ndarray,
     keeps_loops: bool,
     offsets: np.ndarray,
     new_indices: np.ndarray,
     new_data: np.ndarray,
 ) -> int:
-    """Returns the number of new rows. `places` has a zero for each key from `low` on, and one more."""
+    """Returns the number of new rows. `order` lists the old ones by their keys."""
     start, indptr, indices, data = csr
     step, rows, has_groups = u(len(data) > 1), len(keys), len(groups) > 0
-    order, sums = zeros(rows + 16, np.int32), zeros(m + 1, np.float64)
-    for row in range(rows):
-        places[u(keys[row] - low + 1)] += 1
-    for key in range(1, len(places)):
-        places[key] += places[key - 1]
-    for row in range(rows):
-        place = u(keys[row] - low)
-        order[u(places[place])] = row
-        places[place] += 1
-
-    count, end, at = 0, u(0), 0
+    m, count, end, at = len(sums) - 1, 0, u(0), 0
     while at < rows and keys[u(order[at])] < m:
         key, first, row = keys[u(order[at])], end, u(order[at])
         if not has_groups and (at + 1 == rows or keys[u(order[at + 1])] != key):  # nothing to add it to

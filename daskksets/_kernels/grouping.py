@@ -6,7 +6,6 @@ import numpy as np
 from numba import uint64 as u
 
 from .jit import helper, kernel
-from .move_rule import UNIT
 from .primitives import Csr, assume, empty, larger, look_ahead, prefetch, read_label, smaller, surprise
 
 NO_GROUP = 0
@@ -42,7 +41,7 @@ def group_rows(
     csr: Csr,
     rows: np.ndarray,
     points: np.ndarray,
-    rule: int,
+    counts_points: bool,
     groups: np.ndarray,
     table: np.ndarray,
     within: np.ndarray,
@@ -53,7 +52,7 @@ def group_rows(
 
     Returns the rows that moved, their new groups, and their weights if those were summed from the rows. `groups` is
     left alone, and `table` is changed. `points` has a row like the table's for each of these points; without rows,
-    they are those of the input.
+    they are those of the input, which weigh 1 if the objective `counts_points`.
 
     If `within` is not empty, point x and group x + 1 belong to the set `within[x]`, and no group takes a point of
     another set. A point that no group takes founds one from the range `spare`.
@@ -89,7 +88,7 @@ def group_rows(
                 near[count] = group  # listing a group again costs less than looking further back than one entry
                 count, previous = count + u(group != previous), group
                 table[group, PULL] += value
-        w, size, surplus = np.float32(1) if rule == UNIT else strength, np.float32(1), np.float32(0)
+        w, size, surplus = np.float32(1) if counts_points else strength, np.float32(1), np.float32(0)
         if len(points):
             w, size, surplus = points[row, WEIGHT], points[row, SIZE], points[row, SURPLUS]
         cost, target, denied = np.float32(crowding) * w, home, np.float32(0)
@@ -118,7 +117,7 @@ def group_rows(
             _transfer(table, home, target, w, size, surplus)
             own[row], moved[moves], targets[moves], weights[moves] = target, row, target, w
             moves += u(1)
-    return moved[:moves], targets[:moves], weights[: moves * u(rule != UNIT and len(points) == 0)]
+    return moved[:moves], targets[:moves], weights[: moves * u(not counts_points and len(points) == 0)]
 
 
 @kernel
@@ -135,3 +134,13 @@ def apply_moves(
             w, size, surplus = points[row, WEIGHT], points[row, SIZE], points[row, SURPLUS]
         _transfer(table, u(own[row]), u(targets[i]), w, size, surplus)
         own[row] = targets[i]
+
+
+@kernel
+def undo_moves(moved: np.ndarray, targets: np.ndarray, own: np.ndarray, copy: np.ndarray, table: np.ndarray) -> None:
+    """Make a `copy` of the table equal to it again, after `group_rows` has made these moves in the copy."""
+    for i in range(len(moved)):
+        prefetch(table, 4 * targets[smaller(i + 16, len(moved) - 1)])
+        for column in range(4):
+            copy[u(targets[i]), column] = table[u(targets[i]), column]
+            copy[u(own[u(moved[i])]), column] = table[u(own[u(moved[i])]), column]

@@ -9,15 +9,17 @@ from numba import uint64 as u
 
 from .jit import helper, kernel
 from .move_rule import (
-    FEWEST,
     LIKELIHOOD,
-    SIZE,
+    MOST,
+    PAIRS,
     Goal,
     Limits,
     all_terms,
     best_move,
     clear_sums,
+    held_row,
     join_gain,
+    may_leave,
     share,
     sum_row,
     weigh,
@@ -37,6 +39,8 @@ def _ceiling(node: int, pull: float, w: float, tree: np.ndarray, goal: Goal) -> 
         return 0.0
     if rule == LIKELIHOOD:  # the gain falls with T and rises with W
         return share(tree[node, LEAST_T], heaviest + w, goal) - share(tree[node, LEAST_T], heaviest, goal)
+    if rule == PAIRS:  # the tree holds the gain, negated, in the place of B
+        return -tree[node, LEAST_B]
     top = pull - c * w * w - w * tree[node, LEAST_B]
     return top / ((tree[node, LEAST_W] if top > 0 else heaviest) + lam + w)
 
@@ -46,6 +50,7 @@ def _best_set(
     home: int,
     w: float,
     diagonal: float,
+    fullest: float,
     sums: np.ndarray,
     neighbours: np.ndarray,
     totals: np.ndarray,
@@ -54,7 +59,10 @@ def _best_set(
     is_open: np.ndarray,
     tree: np.ndarray,
 ) -> int:
-    """The open set other than `home` that the point would add most to (the first, in a tie), or −1."""
+    """The open set other than `home` that the point would add most to (the first, in a tie), or −1.
+
+    It may hold no more than `fullest`.
+    """
     best, target, leaves = -np.inf, -1, len(tree) // 2
     node, listed = 1 if len(neighbours) < len(sums) else 0, 0
     while listed < len(neighbours) or 0 < node < len(tree):
@@ -71,7 +79,7 @@ def _best_set(
             node += node > 0
             if not is_contender:
                 continue
-        if s != home and is_open[s]:
+        if s != home and is_open[s] and totals[held_row(totals), s] <= fullest:
             gain = join_gain(2 * sums[s] + diagonal, w, s, totals, terms, goal) if w > 0 else 0.0
             if gain > best or (gain == best and s < target):
                 best, target = gain, s
@@ -83,6 +91,7 @@ def margins(
     csr: Csr,
     goal: Goal,
     pinned: np.ndarray,
+    loads: np.ndarray,
     limits: Limits,
     labels: np.ndarray,
     totals: np.ndarray,
@@ -98,18 +107,21 @@ def margins(
     cost, runner_up = np.full(n, np.inf), np.full(n, -1, np.int32)
     for row in range(n):
         x, home = start + row, np.int64(labels[start + row])
-        if totals[SIZE, home] <= limits[FEWEST] or (len(pinned) > 0 and has_bit(pinned, x)):
+        load = loads[x] if len(loads) else 1.0
+        if not may_leave(home, load, totals, limits) or (len(pinned) > 0 and has_bit(pinned, x)):
             continue
         diagonal, strength, count = sum_row(
             x, indptr[row], indptr[row + 1], indices, data, labelling, sums, seen, touched, True
         )
         w, diagonal = weigh(goal[0], diagonal, strength, sums[:0], row)
-        target = _best_set(home, w, diagonal, sums, touched[:count], totals, terms, goal, is_open, tree)
+        target = _best_set(
+            home, w, diagonal, limits[MOST] - load, sums, touched[:count], totals, terms, goal, is_open, tree
+        )
         if target >= 0:
             cost[row], runner_up[row], chosen[0] = 0.0, target, target
         if target >= 0 and w > 0:
             _, gain, noise = best_move(
-                u(home), w, diagonal, strength, -np.inf, sums, chosen, 1, totals, terms, _NO_OTHERS, goal, limits
+                u(home), w, load, diagonal, strength, -np.inf, sums, chosen, 1, totals, terms, _NO_OTHERS, goal, limits
             )
             cost[row] = -gain if abs(gain) > noise else 0.0
         clear_sums(sums, touched, count)
@@ -139,6 +151,8 @@ def best_sets(
             -2 - row, indptr[row], indptr[row + 1], indices, data, labelling, sums, seen, touched, True
         )
         w, diagonal = weigh(goal[0], own[row], strength, own[:0], row)
-        choice[at] = larger(_best_set(-1, w, diagonal, sums, touched[:count], totals, terms, goal, is_open, tree), 0)
+        choice[at] = larger(
+            _best_set(-1, w, diagonal, np.inf, sums, touched[:count], totals, terms, goal, is_open, tree), 0
+        )
         clear_sums(sums, touched, count)
     return choice

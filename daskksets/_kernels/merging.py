@@ -28,6 +28,8 @@ class Scoring(NamedTuple):
     least_surprise: float = 0.0  # this surprise, times the square of the lighter group's share inside,
     telling_share: float = np.inf  # unless it is this share of that group's links
     given_inside: float = 0.0  # this much for each of its points but the first is not counted as inside
+    least_tie: float = 0.0  # for linkage: it must be this share of the lesser of the two groups' linkages to themselves
+    least_score: float = -np.inf  # no pair joins that scores this or less
     most_inside: float = 1.0  # no link is sure if the lighter group keeps more than this share inside
 
 
@@ -59,7 +61,12 @@ def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, scoring: 
         return -np.inf
     if not by_linkage:
         merged = share(table[a, LOOP] + table[b, LOOP] + 2 * link, table[a, WEIGHT] + table[b, WEIGHT], goal)
-        return merged - (table[a, SHARE] + table[b, SHARE])
+        gain = merged - (table[a, SHARE] + table[b, SHARE])
+        return gain if gain > scoring.least_score else -np.inf
+    if scoring.least_tie > 0:
+        own = smaller(table[a, LOOP] / table[a, WEIGHT] ** 2, table[b, LOOP] / table[b, WEIGHT] ** 2)
+        if link <= scoring.least_tie * larger(own, 0.0) * pairs:
+            return -np.inf
     if link > 0 and doubted > 0:
         link *= math.exp(-smaller(math.sqrt(doubted / link), 30))
     return link / pairs if pairs > 0 else 0.0
@@ -71,13 +78,13 @@ def best_partners(
     table: np.ndarray,
     goal: Goal,
     scoring: Scoring,
-    lightest: tuple[int, int],
+    strangers: np.ndarray,
     most_aside: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each of these groups' best partner, their link, and the score, which is −∞ if there is none.
 
     Among sure links the best partner is the closest by linkage, so that the pieces of a cluster name different ones.
-    A group may also take one of the two `lightest` that it has no link to, unless they are −1. A group without
+    A group may also take the one that `strangers` names for it, unless that is empty. A group without
     links and of under `most_aside` points may be set aside, at the cost of the likelihood that it explains.
     """
     start, indptr, indices, data = csr
@@ -85,7 +92,7 @@ def best_partners(
     partners, links, scores = empty(rows, np.int32), empty(rows, np.float64), empty(rows, np.float64)
     for row in range(rows):
         a, best, partners[row], links[row] = u(start + row), -np.inf, ASIDE, 0.0
-        stranger = lightest[1] if lightest[0] == start + row else lightest[0]
+        stranger = np.int64(strangers[a]) if len(strangers) else -1
         for e in range(u(indptr[row] + 1), u(indptr[row + 1])):
             b, link = u(indices[e]), np.float64(data[e])
             stranger = -1 if indices[e] == stranger else stranger
@@ -120,15 +127,21 @@ def join_partners(
     goal: Goal,
     scoring: Scoring,
     roots: np.ndarray,
+    least: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Join the groups in `order` to their partners, if the pair still scores its bar after the merges before it.
+
+    If fewer than `least` have joined, as where all name one hub, the next ones in `order` join without a bar.
 
     `roots` holds each group's own number, and gets that of the group that took it, or ASIDE. `table` is changed.
     Returns each merge's pair, the one that was taken first, and its score.
     """
     pairs, scores, count = empty((len(order), 2), np.int32), empty(len(order), np.float64), 0
     has_grown = zeros(len(roots), np.uint8)
-    for group in order:
+    for turn in range(2 * len(order)):
+        group, is_forced = order[turn % len(order)], turn >= len(order)
+        if is_forced and count >= least:
+            break
         a, b, score = np.int64(group), np.int64(partners[group]), bars[group]
         while a != ASIDE and roots[a] != a:
             a = roots[a]
@@ -139,7 +152,8 @@ def join_partners(
         if b != ASIDE:
             score = _score(links[group], u(a), u(b), table, goal, scoring, scoring.by_linkage)
             # The links of the other members are left out, which would flatter a pair where links are negative.
-            if count > 0 and (score < bars[group] or (links[group] < 0 and (has_grown[a] or has_grown[b]))):
+            is_short = score < bars[group] or (links[group] < 0 and (has_grown[a] or has_grown[b]))
+            if count > 0 and (score == -np.inf or (is_short and not is_forced)):
                 continue
             a, b = (a, b) if table[a, SIZE] <= table[b, SIZE] else (b, a)
             table[b, LOOP] += table[a, LOOP] + 2 * links[group]

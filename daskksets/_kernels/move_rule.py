@@ -12,6 +12,9 @@ For the paper's objective each is g(x,x) less the adjusted Δ-distance from x to
 
 For the likelihood, with E = cW², the share is ½ (T ln(T/E) − T + E) + λW ln(cW), the first part only if T > E. Its
 slopes are A/2 along T and −B along W. They bound a gain without a logarithm, so few gains are worked out in full.
+
+Under the rule PAIRS each pair of a set's points has the price c, and the share is (T − cW(W − 1)) / W^λ, where W counts
+the points and λ is 0 or ¼. A point of the input gains pD + B in a set that it joins.
 """
 
 import math
@@ -22,22 +25,24 @@ from numba import uint64 as u
 from .jit import helper
 from .primitives import larger, look_ahead, prefetch, read_label, smaller
 
-# Rows of `totals`, which has a column for each set. WEIGHTED counts the members with w > 0.
-T, W, SIZE, WEIGHTED = range(4)
+# Rows of `totals`, which has a column for each set. WEIGHTED counts the members with w > 0. LOAD is there
+# only if the limits on the sizes count the points' loads, and sums those.
+T, W, SIZE, WEIGHTED, LOAD = range(5)
 # Rows of `terms`, likewise. Only the likelihood has A. RUN_BOUNDS holds the bounds of each run of sets, five in turn.
 B, D, A, SHARE, RUN_BOUNDS = range(5)
-# The rules. Unless it brings a weight, a point weighs 1 under UNIT, and else the sum of abs(g) over its row. LIKELIHOOD
-# and LINKS leave out its loop.
-UNIT, STRENGTH, LIKELIHOOD, LINKS = range(4)
-# Items of `limits`: the fewest and the most points in a set, a reward for a move that mends a breach of either, and
-# whether a point keeps to its neighbours' sets.
-FEWEST, MOST, REWARD, NEARBY = range(4)
+# The rules. Unless it brings a weight, a point weighs 1 under UNIT and PAIRS, and else the sum of abs(g) over its row.
+# LIKELIHOOD, LINKS and PAIRS leave out its loop.
+UNIT, STRENGTH, LIKELIHOOD, LINKS, PAIRS = range(5)
+# Items of `limits`: the fewest points in a set, 0 or 1; the most that it may hold; a reward for a move that mends a
+# breach; whether a point keeps to its neighbours' sets; whether it may found an empty one all the same; and the least
+# that a set must hold.
+FEWEST, MOST, REWARD, NEARBY, FOUNDS, LEAST = range(6)
 
 TOLERANCE = 2.0**-40  # a gain below this share of its terms is rounding
 _RUN = 128  # a search of all the sets skips each run of so many in which none could win
 
 Goal = tuple[int, float, float]  # the rule, c and λ
-Limits = tuple[float, float, float, float]
+Limits = tuple[float, float, float, float, float, float]
 # Over some sets: the least B, the least D, the greatest D, the greatest A that their weights allow, and the greatest
 # gain of a stranger of weight 1 (for the likelihood: the greatest slope of λW ln(cW)).
 Bounds = tuple[float, float, float, float, float]
@@ -45,8 +50,15 @@ _NO_SETS = np.inf, np.inf, 0.0, 0.0, -np.inf
 
 
 @helper
+def _damping(size: float, power: float) -> float:
+    return 1.0 if power == 0 else 1 / math.sqrt(size if power == 0.5 else math.sqrt(size))
+
+
+@helper
 def share(within: float, weight: float, goal: Goal) -> float:
     rule, c, lam = goal
+    if rule == PAIRS:
+        return (within - c * weight * (weight - 1)) * _damping(weight, lam) if weight > 0 else 0.0
     if rule != LIKELIHOOD:
         return (within - c * weight * weight) / (weight + lam) if weight + lam > 0 else 0.0
     chance = c * weight * weight
@@ -60,6 +72,8 @@ def share(within: float, weight: float, goal: Goal) -> float:
 def join_at_most(pull: float, w: float, s: int, totals: np.ndarray, terms: np.ndarray, goal: Goal) -> float:
     """The gain of joining set `s`; for the likelihood, a bound on it."""
     (rule, c, lam), b, d = goal, terms[B, s], terms[D, s]
+    if rule == PAIRS:
+        return pull * d + b if w == 1 else share(totals[T, s] + pull, totals[W, s] + w, goal) - terms[SHARE, s]
     if rule != LIKELIHOOD:
         return (pull - c * w * w - w * b) / (d + w)
     pull = larger(pull, 0.0)
@@ -70,6 +84,8 @@ def join_at_most(pull: float, w: float, s: int, totals: np.ndarray, terms: np.nd
 def stay_at_least(pull: float, w: float, s: int, totals: np.ndarray, terms: np.ndarray, goal: Goal) -> float:
     """The gain of being in set `s`; for the likelihood, a bound on it."""
     (rule, c, lam), b, d = goal, terms[B, s], terms[D, s]
+    if rule == PAIRS:
+        return terms[SHARE, s] - share(totals[T, s] - pull, totals[W, s] - w, goal)
     if rule != LIKELIHOOD:
         alone = lam == 0 and totals[WEIGHTED, s] == 1  # so the share is all the point's own
         return pull / w if alone or d <= w else (pull + c * w * w - w * b) / (d - w)
@@ -100,6 +116,8 @@ def gain_ceiling(pull: float, w: float, bounds: Bounds, goal: Goal) -> float:
     if rule == LIKELIHOOD:
         by_slopes = w * (1 + lam + 2 * c * most_d) / least_d - least_b
         return larger(pull, 0.0) / 2 * most_a + w * smaller(by_slopes, most_slope + lam * w / most_d)
+    if rule == PAIRS:
+        return pull * (most_d if pull > 0 else least_d) + most_slope if w == 1 else np.inf
     if pull == 0 and w == 1:
         return most_slope
     top = pull - c * w * w - w * least_b
@@ -124,6 +142,9 @@ def _set_terms(first: int, stop: int, totals: np.ndarray, terms: np.ndarray, goa
             slope = lam * (1 - scarcity)
             terms[A, s] = math.log(within / chance) if within > chance else 0.0
             b = larger(within - chance, 0.0) / d - slope
+        elif rule == PAIRS:
+            b = slope = share(within, weight + 1, goal) - terms[SHARE, s]
+            d = _damping(weight + 1, lam)
         else:
             b, d = terms[SHARE, s] + 2 * c * weight, weight + lam
             slope = (-c - b) / (d + 1)
@@ -147,7 +168,7 @@ def update_terms(s: int, totals: np.ndarray, terms: np.ndarray, goal: Goal, boun
 
 @helper
 def all_terms(totals: np.ndarray, terms: np.ndarray, goal: Goal) -> Bounds:
-    """Fill `terms`, which has five rows, and five more columns than there are sets."""
+    """Fill `terms`, which has five rows, and five more columns than there are sets. Returns the bounds over all."""
     k, bounds = totals.shape[1], _NO_SETS
     for first in range(0, k, _RUN):
         bounds = _widest(bounds, _set_terms(first, smaller(first + _RUN, k), totals, terms, goal, _NO_SETS))
@@ -159,8 +180,8 @@ def weigh(rule: int, diagonal: float, strength: float, weights: np.ndarray, row:
     """A point's weight, and its loop as the rule counts it. `strength` is the sum of abs(g) over its other entries."""
     if len(weights):
         return weights[u(row)], diagonal
-    if rule in (LIKELIHOOD, LINKS):
-        return strength, 0.0
+    if rule >= LIKELIHOOD:
+        return 1.0 if rule == PAIRS else strength, 0.0
     return 1.0 if rule == UNIT else strength + abs(diagonal), diagonal
 
 
@@ -208,9 +229,23 @@ def clear_sums(sums: np.ndarray, touched: np.ndarray, count: int) -> None:
 
 
 @helper
+def held_row(totals: np.ndarray) -> int:
+    """The row of the totals that the limits on the sizes apply to."""
+    return u(LOAD if len(totals) > LOAD else SIZE)
+
+
+@helper
+def may_leave(home: int, load: float, totals: np.ndarray, limits: Limits) -> bool:
+    return (totals[SIZE, home] > limits[FEWEST]) & (
+        totals[held_row(totals), home] - load >= limits[LEAST] or limits[LEAST] == 0
+    )
+
+
+@helper
 def best_move(
     home: int,
     w: float,
+    load: float,
     diagonal: float,
     strength: float,
     floor: float,
@@ -227,25 +262,28 @@ def best_move(
 
     A move that would gain less than `floor` need not be the best one. With no room anywhere, the gain is −∞.
     """
-    (rule, c, lam), k = goal, len(sums)
+    (rule, c, lam), k, held = goal, len(sums), held_row(totals)
     stay = stay_gain(2 * sums[home] + diagonal, w, home, totals, terms, goal) if w > 0 else 0.0
-    stay -= limits[REWARD] * (totals[SIZE, home] > limits[MOST])
+    stay -= limits[REWARD] * ((totals[held, home] > limits[MOST]) & (load > 0))
     best, target, first, stop = -np.inf, np.int64(home), np.int64(-1), np.int64(0)
     if w == 0 and limits[REWARD] == 0 and floor == 0:
         return target, 0.0, 0.0
     while True:  # first the neighbours' sets, then each run of sets in which another could win
         for i in range(count if first < 0 else stop - first):
             s = u(touched[u(i)]) if first < 0 else u(first + i)
-            pull, reward = 2 * sums[s] + diagonal, limits[REWARD] * (totals[SIZE, s] < limits[FEWEST])
+            pull, reward = 2 * sums[s] + diagonal, limits[REWARD] * ((totals[held, s] < limits[LEAST]) & (load > 0))
             gain = (join_at_most(pull, w, s, totals, terms, goal) if w > 0 else 0.0) + reward
-            gain = gain if (s != home) & (totals[SIZE, s] < limits[MOST]) else -np.inf
+            gain = gain if (s != home) & (totals[held, s] + load <= limits[MOST]) else -np.inf
             if rule == LIKELIHOOD and w > 0 and gain > -np.inf:
                 is_contender = gain >= larger(best, stay + floor)
                 gain = join_gain(pull, w, s, totals, terms, goal) + reward if is_contender else -np.inf
             better = (gain > best) | ((gain == best) & (np.int64(s) < target))
             best, target = gain if better else best, np.int64(s) if better else target
         bar, first = larger(best, stay + floor), stop
-        if count == k or limits[NEARBY] or gain_ceiling(diagonal, w, bounds, goal) + limits[REWARD] < bar:
+        if count == k or limits[NEARBY]:
+            break
+        ceiling = gain_ceiling(diagonal, w, bounds, goal) + limits[REWARD]
+        if ceiling < bar or ceiling <= stay + floor:
             break
         while first < k:
             ceiling = gain_ceiling(diagonal, w, _run_bounds(terms, first), goal) + limits[REWARD]
@@ -258,6 +296,9 @@ def best_move(
         if k > _RUN:  # moves only widen a run's bounds
             _set_terms(first, stop, totals, terms, goal, _NO_SETS)
     here, there = terms[D, home], terms[D, u(target)]
+    if rule == PAIRS:
+        size = abs(totals[T, home]) + abs(totals[T, u(target)]) + 2 * strength + abs(diagonal)
+        return target, best - stay, TOLERANCE * (size + c * (totals[W, home] + totals[W, u(target)] + w) ** 2)
     if rule == LIKELIHOOD:
         return target, best - stay, TOLERANCE * (here + there + w) if w > 0 else 0.0
     size = 2 * (strength + abs(diagonal)) + w * (abs(terms[B, home]) + abs(terms[B, u(target)]) + abs(c) * w)

@@ -27,6 +27,15 @@ def row_sums(csr: Csr) -> np.ndarray:
 
 
 @kernel
+def sum_squares(csr: Csr) -> float:
+    _, _, indices, data = csr
+    total = 0.0
+    for value in data:
+        total += np.float64(value) * np.float64(value)
+    return total * len(indices) if len(data) == 1 else total
+
+
+@kernel
 def skew(csr: Csr) -> tuple[int, bool]:
     """A hash that sums to 0 modulo 2^64 over a symmetric matrix, and whether a sorted row repeats a column."""
     start, indptr, indices, data = csr

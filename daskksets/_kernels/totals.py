@@ -3,12 +3,22 @@
 import numpy as np
 from numba import uint64 as u
 
-from .jit import kernel
+from .jit import helper, kernel
 from .move_rule import SIZE, WEIGHTED, T, W, weigh
 from .primitives import Csr, look_ahead, prefetch
 
 # Two more rows of totals: the sum of g over the members' whole rows, and the loops that the rule leaves out of T.
 ROW_SUM, LOOPS = 4, 5
+
+
+@helper
+def _rank_member(x: int, within: float, s: int, closest: np.ndarray, closeness: np.ndarray) -> None:
+    place = last = closest.shape[1] - 1
+    while place >= 0 and within > closeness[s, place]:
+        if place < last:
+            closest[s, place + 1], closeness[s, place + 1] = closest[s, place], closeness[s, place]
+        closest[s, place], closeness[s, place] = x, within
+        place -= 1
 
 
 @kernel
@@ -17,17 +27,18 @@ def add_totals(
     weights: np.ndarray,
     rule: int,
     labels: np.ndarray,
+    slots: np.ndarray,
     totals: np.ndarray,
     closest: np.ndarray,
     closeness: np.ndarray,
 ) -> None:
-    """Add what these rows contribute to each set's totals.
+    """Add what these rows contribute to each set's totals, which are in the column that `slots` gives for the row.
 
     A set's row of `closest` keeps its members with the greatest g(x, S − x), which `closeness` holds in
     falling order. Both may have no columns.
     """
     start, indptr, indices, data = csr
-    step, last = u(len(data) > 1), closest.shape[1] - 1
+    step = u(len(data) > 1)
     for row in range(len(indptr) - 1):
         x = start + row
         home, within, strength, total, diagonal = u(labels[u(x)]), 0.0, 0.0, 0.0, 0.0
@@ -42,18 +53,32 @@ def add_totals(
             total += value
             within += value * (labels[indices[e]] == home)
         w, loop = weigh(rule, diagonal, strength, weights, row)
+        home = u(slots[row])
         totals[T, home] += within + loop
         totals[W, home] += w
         totals[SIZE, home] += 1
         totals[WEIGHTED, home] += w > 0
         totals[ROW_SUM, home] += total + diagonal
         totals[LOOPS, home] += diagonal - loop
-        place = last
-        while place >= 0 and within > closeness[home, place]:
-            if place < last:
-                closest[home, place + 1], closeness[home, place + 1] = closest[home, place], closeness[home, place]
-            closest[home, place], closeness[home, place] = x, within
-            place -= 1
+        _rank_member(x, np.float32(within), home, closest, closeness)
+
+
+@kernel
+def add_report(
+    sets: np.ndarray,
+    sums: np.ndarray,
+    members: np.ndarray,
+    scores: np.ndarray,
+    totals: np.ndarray,
+    closest: np.ndarray,
+    closeness: np.ndarray,
+) -> None:
+    """Add what `add_totals` gave for some sets to what is known of them all."""
+    for slot in range(len(sets)):
+        for row in range(len(totals)):
+            totals[row, u(sets[slot])] += sums[row, slot]
+        for place in range(members.shape[1]):
+            _rank_member(np.int64(members[slot, place]), scores[slot, place], u(sets[slot]), closest, closeness)
 
 
 @kernel

@@ -3,6 +3,7 @@
 Nothing here knows what a step does, and no step knows where it runs.
 """
 
+from .current import make_room, stop_if_asked
 from .engine import Cancelled, Engine, Observer
 from .launch import launch
 from .partitions import Block, Partition, Shape
@@ -25,6 +26,8 @@ __all__ = [
     "Source",
     "Steps",
     "launch",
+    "make_room",
     "narrowed",
     "run_here",
+    "stop_if_asked",
 ]

@@ -6,13 +6,15 @@ import time
 import weakref
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._kernels.jit import code_bytes
-from .._memory import MiB, rss, trim
+from .._memory import MiB, rss, spare, trim
 from .buffers import Buffers
+from .current import working_for
 from .engine import Cancelled
 from .partitions import Block, NearlyUniform, PartitionReader
 from .plan import Plan
@@ -57,6 +59,7 @@ class PartitionCache:
         self.mailbox: Any = None  # and the messages from the other workers' copies
         self.scratch: str | None = None  # the folder for what does not fit; None is the system's
         self.reads = self.block_bytes = self.table_bytes = self.shelf_bytes = 0
+        self.extra = 0  # bytes beyond the plan that a program has asked for
         # A remote read mostly waits, so there the two reads that each scan has room for both get a thread.
         self._readers = scans if reader.matrix.location.is_local else 2 * scans
         self._scan_slots = threading.Semaphore(scans)
@@ -83,7 +86,8 @@ class PartitionCache:
     def each_item(self, work: Callable[[int], Any], items: Sequence[int]) -> list[Any]:
         def within_limit(item: int) -> Any:
             self._give_way()  # a coarse level's steps read no partition, so nothing else would look
-            return work(item)
+            with working_for(self):
+                return work(item)
 
         return self._side_by_side(within_limit, items, self.plan.scans, self._scan_slots)
 
@@ -136,6 +140,21 @@ class PartitionCache:
             if self not in _caches:  # a thread has outlived the run
                 shelf.close()
         return shelf
+
+    def make_room(self, nbytes: int, task: str) -> None:
+        """Keep so much free beyond the plan. Cached partitions give way first, and then all scans but one."""
+        with _lock:
+            plan, needs = self.plan, {"for the sets and groups": (nbytes := nbytes * self.plan.in_flight)}
+            if nbytes <= self.extra:
+                return
+            needs["for the rest of the work"] = plan.working - (plan.scans - 1) * plan.scan_bytes + self.shelf_bytes
+            spare(plan.limit, needs, task, plan.held)
+            self.extra = nbytes
+            while self._room() < self.shelf_bytes and self.plan.scans > 1:
+                self._readers -= self._readers // plan.scans
+                plan = self.plan = replace(plan, scans=plan.scans - 1, working=plan.working - plan.scan_bytes)
+            self._shed()
+        trim()
 
     def _reserve(self, nbytes: int) -> bool:
         with _lock:
@@ -243,7 +262,7 @@ class PartitionCache:
                     self._shed()
 
     def _room(self) -> int:
-        return self.plan.limit - self.base - sum(cache.plan.working for cache in _caches)
+        return self.plan.limit - self.base - sum(cache.plan.working + cache.extra for cache in _caches)
 
     def _shed(self) -> None:
         while self.free() < 0 and self._tables:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._store.graph import StoredMatrix
+from .threshold import above_threshold, within_threshold
 
 # A graph's size is its entries plus eight for each point.
 ROW_COST = 8
@@ -128,10 +129,10 @@ def coarse_partitions(size: int) -> int:
 
 
 class PartitionReader:
-    """The cuts of a store, and how to read each piece."""
+    """The cuts of a store, and how to read each piece. Through a `threshold`, distances are read as similarities."""
 
-    def __init__(self, matrix: StoredMatrix) -> None:
-        self.matrix = matrix
+    def __init__(self, matrix: StoredMatrix, threshold: float | None = None) -> None:
+        self.matrix, self.threshold = matrix, threshold
         starts, entries = matrix.cuts(_partition_size(matrix.nnz + ROW_COST * matrix.n), ROW_COST)
         self.shape = Shape(matrix.n, matrix.nnz, matrix.dtype, tuple(starts.tolist()))
         points, entries = np.diff(starts), np.diff(entries)
@@ -140,7 +141,9 @@ class PartitionReader:
         self.sizes = 8 * points + (4 + matrix.dtype.itemsize) * entries  # in bytes
         # Reads are rounded out to whole chunks, and zarr copies what it reads of a foreign array.
         peak = int((8 * points + stored * entries).max()) + padding
-        self.read_bytes = peak if matrix.own else 3 * peak
+        self.read_bytes = (peak if matrix.own else 3 * peak) + (threshold is not None) * (
+            5 if matrix.kind == "distance" else 2
+        ) * peak
         self.most_rows = int(points.max())
         self._spans_read: set[tuple[int, int]] = set()
 
@@ -151,6 +154,8 @@ class PartitionReader:
         span = int(indptr[0]), int(indptr[-1])
         indices = self.matrix.indices(indptr, start, empty, again=span in self._spans_read)
         self._spans_read.add(span)
+        if self.threshold is not None:
+            uniform = None  # it would stand for what the threshold has left
         if uniform is not None:
             data = uniform.expand(len(indices), empty)
         else:
@@ -160,7 +165,11 @@ class PartitionReader:
         block = Block(start, indptr - indptr[0], indices, data)
         if self.matrix.own is None:
             _sort_rows(block, self.matrix.n, with_data=uniform is None)
-        return block
+        if self.threshold is None:
+            return block
+        if self.matrix.kind == "distance":
+            return Block(start, *within_threshold(start, block.indptr, indices, -data, self.matrix.n, self.threshold))
+        return Block(start, *above_threshold(block.indptr, indices, data, self.threshold))
 
 
 def _sort_rows(block: Block, n: int, with_data: bool) -> None:

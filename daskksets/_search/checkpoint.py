@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import time
 from dataclasses import asdict
 from pathlib import Path
@@ -15,16 +14,18 @@ from .._store.group import FORMAT_VERSION, check_version, seal
 from .._store.location import StrPath
 from .._store.npy import read_arrays
 from .._store.staging import is_draft, replacing_file
-from .descent import Descent
+from . import formats
+from .descent import Descent, State
 from .labels import label_dtype
-from .starts import Findings, Stage
+from .packing import pack, unpack
+from .starts import Searching, Stage
 
 _MANIFEST = "checkpoint.json"
 _QUIET = 20  # wait this many times as long as a save took, so that saving costs at most 5%
 
 
 def _is_draft(path: Path) -> bool:
-    return is_draft(path) or bool(re.fullmatch(r"[0-9a-f]{32}\.draft", path.name))  # as releases before 0.3 named them
+    return is_draft(path) or formats.is_old_draft(path.name)
 
 
 class Checkpoint:
@@ -33,9 +34,7 @@ class Checkpoint:
     def __init__(self, path: StrPath, call: dict[str, Any], seed: int) -> None:
         if "://" in os.fspath(path):
             raise ValueError("checkpoint must be a folder on this machine, not a URL.")
-        self.path, self.call = Path(path).expanduser(), call
-        self._k = None if call["k"] == "auto" else call["k"]
-        self.is_from_first_release = False  # its defaults differ: the objective "ksets", and how many restarts
+        self.path, self.call = Path(path).expanduser(), call  # once there is a checkpoint, the call as that has it
         self._due: dict[int, float] = {}
         if (self.path / _MANIFEST).exists():
             self.seed, self._seal = self._adopt(call)
@@ -56,22 +55,23 @@ class Checkpoint:
             (int(file.stem[8:]) for file in self.path.glob("restart-*.npz") if file.stem[8:].isdigit()), default=-1
         )
 
-    def load(self, restart: int, start: str) -> Stage | Descent | None:
-        """The saved state of a restart, or None.
-
-        Releases before 0.3 saved no findings, so their restarts are taken to come from `start`.
-        """
+    def load(self, restart: int, start: str) -> State | None:
+        """The saved state of a restart, or None. `start` is the one that it would begin with."""
         file = self.path / f"restart-{restart}.npz"
         if not file.exists():
             return None
         cure = "Delete it, and that restart will begin again."
         with blaming(f"{file} is damaged", cure, Exception, error=StoreError):  # zip and npy raise almost anything
             saved = read_arrays(file)
-            facts, labels, totals = json.loads(saved["facts"].tobytes()), saved["labels"], saved["totals"]
-            found = Findings(**facts.get("found", {"k": self._k or int(labels.max()) + 1, "start": start}))
-            fits = labels.shape == (self.call["n"],) and labels.min() >= 0 and labels.max() < found.k
-            if not fits or (facts["seal"], facts["restart"]) != (self._seal, restart):
+            facts = json.loads(saved["facts"].tobytes())
+            if (facts["seal"], facts["restart"]) != (self._seal, restart):
                 raise ValueError("it belongs to another run")
+            if "searching" in facts:
+                return unpack(facts["searching"], saved)
+            labels, totals = saved["labels"], saved["totals"]
+            found = formats.findings(facts, labels, self.call["k"], start)
+            if labels.shape != (self.call["n"],) or labels.min() < 0 or labels.max() >= found.k:
+                raise ValueError("its labels are not those of this graph")
             labels = labels.astype(label_dtype(found.k), copy=False)
             if "stage" in facts:
                 return Stage(facts["stage"], labels, found, facts["pace"], facts.get("is_clean", False))
@@ -82,17 +82,20 @@ class Checkpoint:
     def is_due(self, restart: int) -> bool:
         return time.monotonic() >= self._due.get(restart, 0.0)
 
-    def save(self, restart: int, state: Stage | Descent) -> None:
-        began = time.monotonic()
-        facts: dict[str, Any] = {"seal": self._seal, "restart": restart, "found": asdict(state.found)}
-        if isinstance(state, Stage):
-            facts, totals = facts | {"stage": state.number, "pace": state.pace, "is_clean": state.is_clean}, np.empty(0)
+    def save(self, restart: int, state: State) -> None:
+        began, arrays = time.monotonic(), dict[str, Any]()
+        facts: dict[str, Any] = {"seal": self._seal, "restart": restart}
+        if isinstance(state, Searching):
+            facts["searching"] = pack(state, arrays)
         else:
+            facts["found"], arrays = asdict(state.found), {"labels": state.labels, "totals": np.empty(0)}
+        if isinstance(state, Stage):
+            facts |= {"stage": state.number, "pace": state.pace, "is_clean": state.is_clean}
+        elif isinstance(state, Descent):
             facts |= {"moves": state.moves, "values": state.values, "converged": state.converged}
-            totals = state.totals
-        text = np.frombuffer(json.dumps(facts).encode(), np.uint8)
+            arrays["totals"] = state.totals
         with replacing_file(self.path / f"restart-{restart}.npz") as draft:
-            np.savez(draft, facts=text, labels=state.labels, totals=totals)
+            np.savez(draft, facts=np.frombuffer(json.dumps(facts).encode(), np.uint8), **arrays)
         self._due[restart] = began + _QUIET * (time.monotonic() - began)
 
     def _adopt(self, call: dict[str, Any]) -> tuple[int, str]:
@@ -105,10 +108,8 @@ class Checkpoint:
         check_version(version, self.path)
         if not sealed:
             raise StoreError(f"{self.path / _MANIFEST} is damaged. Delete the checkpoint to begin again.")
-        self.is_from_first_release = "constraints" not in manifest["call"]
-        if self.is_from_first_release and call["objective"] == "auto":
-            call = call | {"objective": "ksets"}
-        for name, value in call.items():
+        self.call = manifest["call"]
+        for name, value in formats.as_it_was_saved(call, self.call).items():
             if (saved := manifest["call"].get(name)) != value:
                 cause = "another graph" if name in ("graph", "n") else f"{name}={saved!r}, not {value!r}"
                 cause = "other constraints" if name == "constraints" else cause

@@ -1,231 +1,176 @@
-"""The multilevel cycle: group and contract, solve the coarsest level by merging, and refine on the way up."""
+"""The multilevel cycle: coarsen, solve, uncoarsen, and repeat within the sets. Each level is a milestone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from .._kernels.move_rule import LIKELIHOOD, LINKS, STRENGTH
-from .._runtime import EachItem, Steps, run_here
-from . import settings
-from .coarsen.contraction import contract
-from .coarsen.grouping import Grouping
-from .initial.clean_cuts import clean_cut
-from .initial.counting import count_sets
-from .initial.merging import merge_down
-from .labels import compact, label_dtype, random_labels, relabel
+from .._runtime import EachItem, Milestone, Steps, run_here
+from . import runs, settings
+from .coarsen import groupers
+from .context import Context, Groups
+from .hierarchy import Hierarchy
+from .labels import compact, relabel
 from .level import Level
-from .luck import doubt_of_runs, has_real_subsets
-from .objective import FREE, Constraints, Objective, resolution
-from .refine.balancing import balance
-from .refine.polishing import polish
-from .sets import Sets
-from .totals import sum_sets
+from .room import BYTES_TO_SOLVE, make_room_for
+from .sets import Sets, projected
 
 
-@dataclass(frozen=True)
+@dataclass
+class Progress:
+    """How far a cycle has got. With its context, level and seed, this decides all that follows."""
+
+    phase: str = "coarsen"  # the method of `Cycle` that comes next
+    steps: int = 0  # made so far; each draws from a random stream of its own
+    passes: int = 0  # finished
+    maps: list[np.ndarray] = field(default_factory=list)  # as `Hierarchy` takes them
+    counts: list[int] = field(default_factory=list)
+    sets: Sets | None = None  # of the coarsest level's points
+    ease: int = 1
+    has_merged: bool = False
+    enough: float = 0.0  # the number of rough groups at which they stop growing
+    runs: list[Sets] = field(default_factory=list)  # finished, on a level of several partitions
+    run: "Progress | None" = None  # of the one under way there
+
+
 class Cycle:
-    """The settings of a search. A `k` of None is found on the coarsest level."""
+    """Finds sets of the points of `base`. `state` holds `progress`, and is what a milestone saves."""
 
-    objective: Objective
-    grouping: Grouping
-    k: int | None
-    limits: Constraints = FREE  # with a K, they ask for even parts
-    is_dense: bool = False
-    is_mesh: bool = False
-    runs: int = 1  # from the first level that is in memory; the best one is kept
-    passes: int = 1  # down and up in each run, of which the later ones group within the sets so far
-    seeks_clean_cut: bool = True
+    def __init__(self, context: Context, base: Level, seed: list[int], progress: Progress, state: Any = None) -> None:
+        self._context, self._seed, self._progress, self._state = context, seed, progress, state
+        self._levels = Hierarchy(base, context.objective.rule, progress.maps, progress.counts)
 
-    def run(self, level: Level, rng: np.random.Generator) -> Steps[Sets]:
-        if level.block is None or self.runs == 0:
-            return (yield from self._solve(level, rng))
-        best, *others = yield from self._ranked_runs(level, rng)
-        if (self.is_dense and self.k is None) or (best.is_clean and (self.k is not None or self.is_mesh)):
-            return best
-        if self.k is not None:
-            combines = self.runs > 2 and not self._is_balancing
-            return (yield from self._combine(level, [best, *others], rng)) if combines else best
-        if best.finer is None:
-            return best._replace(doubt=doubt_of_runs(level, best, others))
-        # A clean cut joins sets. That is right for the pieces of a blob, but a component may hold real clusters.
-        if (yield from has_real_subsets(level, self.grouping.survey, best, best.finer, others)):
-            return best.finer if self._keeps_sizes else (yield from self._improve(level, best.finer, rng))
-        return best._replace(finer=None)
+    def run(self) -> Steps[Sets]:
+        progress = self._progress
+        while progress.phase:
+            name, rng = progress.phase, np.random.default_rng([*self._seed, progress.steps])
+            context = replace(self._context, ease=progress.ease)
+            if progress.has_merged:
+                context = replace(context, seeks_clean_cut=False)
+            progress.phase = yield from getattr(self, f"_{name}")(context, rng)
+            progress.steps += 1
+            if progress.phase:
+                points = progress.counts[-1] if progress.counts else self._levels.base.n
+                yield Milestone(self._state, f"level {self._levels.depth}: {points:,} points, after the step {name}")
+        assert progress.sets is not None
+        return progress.sets
 
-    def _ranked_runs(self, level: Level, rng: np.random.Generator) -> Steps[list[Sets]]:
-        """The sets of each run, the best first."""
-        seed = int(rng.integers(2**62))
+    # The phases. Each works on one level, and returns the name of the next phase.
 
-        def once(run: int) -> tuple[float, Sets]:
-            return run_here(replace(self, runs=0)._run_once(level, run, np.random.default_rng([seed, run])))
+    def _coarsen(self, context: Context, rng: np.random.Generator) -> Steps[str]:
+        level, progress = (yield from self._levels.top()), self._progress
+        is_first = self._levels.base.is_input and self._levels.depth == progress.steps == 1 and not progress.passes
+        if context.regroups and is_first and level.n < context.n and groupers.is_impure(level):
+            progress.enough = groupers.rough_count(context, level)
+            return (yield from self._grow_rough_groups(context, rng))
+        if context.runs > 1 and (level.block or level.shape.size <= settings.RUNS_SIZE):
+            return (yield from self._solve_by_runs(context, rng))
+        for grouper in context.groupers:
+            if groups := (yield from grouper(context, level, rng)):
+                return self._push(groups)
+        if level.is_input:  # a solver reads the sums that contraction makes
+            return self._push(Groups(np.arange(level.n, dtype=np.int32), level.n))
+        yield from make_room_for(level.n, BYTES_TO_SOLVE)
+        if isinstance(found := (yield from context.solve(context, level, rng)), Groups):
+            progress.has_merged = True
+            return self._push(found._replace(ease=progress.ease))
+        progress.sets = yield from context.refine(context, level, found, rng)
+        return self._after_refining()
 
-        if level.shape.size < settings.SERIAL_SIZE and not self._is_balancing:
-            (found,) = yield EachItem("multilevel", lambda _: [once(run) for run in range(self.runs)], 1)
-        else:
-            found = yield EachItem("multilevel", once, self.runs)
-        return [sets for _, sets in sorted(found, key=lambda one: (not one[1].is_clean, -one[0]))]
+    def _grow_rough_groups(self, context: Context, rng: np.random.Generator) -> Steps[str]:
+        """Where many edges are astray, small groups hold points of other clusters, and would tie those together.
 
-    def _run_once(self, level: Level, run: int, rng: np.random.Generator) -> Steps[tuple[float, Sets]]:
-        if run % 2 and self.k and level.is_input and self.objective.rule == LIKELIHOOD:
-            # The likelihood's merges can lose their way among large sets, so every second run starts from even ones.
-            even = Objective.modularity_of_links(self.grouping.survey, resolution(self.k))
-            sets = (yield from replace(self, objective=even)._solve(level, rng))._replace(objective=self.objective)
-        else:
-            sets = yield from self._solve(level, rng)
-        for _ in range(0 if sets.is_clean or self.is_dense or self._keeps_sizes else self.passes - 1):
-            sets = yield from self._improve(level, sets, rng)
-        return (yield from self._value(level, sets)), sets
-
-    def _combine(self, level: Level, runs: list[Sets], rng: np.random.Generator) -> Steps[Sets]:
-        """Solve the level again, from the groups that no run has divided. The first run's sets stay if better."""
-        best, groups = runs[0], np.zeros(level.n, np.int32)
-        for sets in runs:
-            groups[:] = np.unique(groups * np.int64(sets.k) + sets.labels, return_inverse=True)[1]
-        if (m := int(groups.max()) + 1) <= best.k:
-            return best
-        coarse = yield from contract(level, groups, m, self.objective.rule)
-        sets = (yield from replace(self, seeks_clean_cut=False)._ranked_runs(coarse, rng))[0]
-        improve = self._refine if self.is_dense else self._improve
-        sets = yield from improve(level, sets._replace(labels=sets.labels[groups]), rng)
-        return sets if (yield from self._value(level, sets)) > (yield from self._value(level, best)) else best
-
-    def _value(self, level: Level, sets: Sets) -> Steps[float]:
-        judge = Objective.cut(self.grouping.survey) if self._is_balancing else self.objective
-        return judge.value((yield from sum_sets(level, judge, sets.labels, sets.k)).totals)
-
-    def _solve(self, level: Level, rng: np.random.Generator) -> Steps[Sets]:
-        """Contract the level, solve that, and refine."""
-        k, objective, survey = self.k, self.objective, self.grouping.survey
-        groups, m, grouping = yield from self._group(level, rng)
-        cycle = replace(self, grouping=grouping)
-        if m == level.n and not level.is_input:  # so it is time to merge
-            if k is None:
-                sets = yield from count_sets(level, objective, survey, self.limits, self.is_dense, self.is_mesh, rng)
-                return (yield from self._refine(level, sets, rng))
-            if level.n <= k:
-                return Sets(np.arange(level.n, dtype=label_dtype(k)), k, objective)
-            seeks = self.seeks_clean_cut and objective.rule == LIKELIHOOD
-            if seeks and (clean := (yield from clean_cut(level, objective, survey, k))) is not None:
-                # The likelihood would gladly move half of a large set into a small one, and so spoil the cut.
-                sets = Sets(_with_strays(level, clean, k), k, Objective(STRENGTH), True)
-                return (yield from self._refine(level, sets, rng))
-            groups, m = yield from merge_down(level, objective, survey, k, max(k, m // settings.GROUPS_PER_SET), rng)
-            cycle = replace(self, seeks_clean_cut=False)
-        if level.is_input:
-            coarse = yield from self._first_level(level, groups, m, rng)
-            sets = yield from cycle.run(coarse, rng)
-            del coarse
-        elif m > (k or 0):
-            sets = yield from cycle.run((yield from contract(level, groups, m, objective.rule)), rng)
-        else:
-            sets = Sets(np.arange(m, dtype=label_dtype(m)), m, objective)
-        if groups.max() == len(sets.labels):
-            labels = _with_strays(level, np.append(sets.labels, sets.k)[groups], sets.k)
-        else:
-            if sets.finer:
-                sets = sets._replace(finer=sets.finer._replace(labels=sets.finer.labels[groups]))
-            labels = relabel(groups, sets.labels)
-        del groups
-        return (yield from self._refine(level, sets._replace(labels=labels), rng))
-
-    def _first_level(self, level: Level, groups: np.ndarray, m: int, rng: np.random.Generator) -> Steps[Level]:
-        """Contract the input by `groups`, which may be changed.
-
-        Where many edges are astray, small groups hold points of other clusters, whose edges would tie those clusters
-        together. So the groups first grow larger, and the input's points choose among them again.
+        So the groups first grow larger, and the input's points then choose among them again.
         """
-        rule, grouping = self.objective.rule, self.grouping
-        coarse = yield from contract(level, groups, m, rule)
-        is_pure = coarse.loops.sum() >= settings.PURE * coarse.weights.sum()
-        if rule not in (LIKELIHOOD, LINKS) or self._keeps_sizes or m == level.n or is_pure:
-            return coarse
-        enough, larger = max(settings.ROUGH_GROUPS * grouping.k, level.n / settings.ROUGH_SHRINK), np.arange(m)
-        enough, weights = enough + np.count_nonzero(coarse.outside == 0), coarse.weights
-        while m > enough:
-            new, m, grouping = yield from grouping.shrink(coarse, rng)
-            if m == coarse.n:
-                break
-            larger = new[larger]
-            if m > enough:
-                coarse = yield from contract(coarse, new, m, rule)
-        del coarse
-        relabel(groups, larger.astype(np.int32), in_place=True)
-        if level.block is None:  # the objective's totals of so many groups would be slow to keep and to send
-            yield from grouping.choose_again(level, groups, np.bincount(larger, weights), rng)
+        level, enough = (yield from self._levels.top()), self._progress.enough
+        self._levels.drop_finer()
+        if level.n > enough and (groups := (yield from groupers.by_local_moves(context, level, rng))):
+            self._push(groups)
+            if groups.n > enough:
+                return "grow_rough_groups"
+        return "choose_rough_groups"
+
+    def _choose_rough_groups(self, context: Context, rng: np.random.Generator) -> Steps[str]:
+        m = self._progress.counts[-1]
+        groups = self._levels.pop()
+        while self._levels.depth:
+            groups = relabel(self._levels.pop(), groups, in_place=True)
+        yield from groupers.choose_again(context, self._levels.base, groups, m, rng)
+        return self._push(Groups(groups, compact(groups, m)))
+
+    def _solve_by_runs(self, context: Context, rng: np.random.Generator) -> Steps[str]:
+        """Several cycles go on from this level, side by side if it is in memory."""
+        level, progress = (yield from self._levels.top()), self._progress
+        seed = [*self._seed, progress.steps]
+
+        def start(number: int, own: Progress, state: Any = None) -> Steps[Sets]:
+            return Cycle(runs.context_of_run(context, number), level, [*seed, number], own, state).run()
+
+        def whole_run(number: int) -> Sets:
+            return run_here(runs.valued(context, level, start(number, Progress(ease=progress.ease))))
+
+        if level.block is None:
+            while len(progress.runs) < context.runs:
+                progress.run = progress.run or Progress(ease=progress.ease)
+                progress.runs.append(
+                    (yield from runs.valued(context, level, start(len(progress.runs), progress.run, self._state)))
+                )
+                progress.run = None
+            found, progress.runs = progress.runs, []
+        elif level.shape.size < settings.SERIAL_SIZE and not context.limits.limits_sizes:
+            (found,) = yield EachItem("multilevel", lambda _: list(map(whole_run, range(context.runs))), 1)
         else:
-            labels = groups.astype(label_dtype(m))
-            yield from polish(level, self.objective, labels, m, rng, settings.ROUGH_SWEEPS)
-            groups[:] = labels
-        return (yield from contract(level, groups, compact(groups, m), rule))
+            found = yield EachItem("multilevel", whole_run, context.runs)
+        progress.sets = yield from runs.choose(context, level, found, _cycle_from, rng)
+        progress.passes = context.passes
+        return self._after_refining()
 
-    def _group(self, level: Level, rng: np.random.Generator) -> Steps[tuple[np.ndarray, int, Grouping]]:
-        """As `Grouping.shrink`, unless there are few enough points already."""
-        k, grouping = self.k or 1, self.grouping
-        linked = level.n if level.is_input else int(np.count_nonzero(level.outside))
-        enough = dense_groups(k) if self.is_dense else grouping.coarsest
-        if level.is_input and not self.is_dense and level.n > settings.SEEDS:
-            enough = 2 * k
-        if linked <= enough:
-            return np.arange(level.n, dtype=np.int32), level.n, grouping
-        if not self.is_dense:
-            return (yield from grouping.shrink(level, rng))
-        # Where every point neighbours every other, the groups are the sets of a larger K.
-        labels = random_labels(level.n, enough, rng)
-        yield from polish(level, self.objective, labels, enough, rng, settings.DENSE_SWEEPS)
-        return (groups := labels.astype(np.int32)), compact(groups, enough), grouping
+    def _uncoarsen(self, context: Context, rng: np.random.Generator) -> Steps[str]:
+        groups, progress = self._levels.pop(), self._progress
+        level = yield from self._levels.top()
+        assert progress.sets is not None
+        progress.sets = projected(progress.sets, groups, level)
+        del groups
+        progress.sets = yield from context.refine(context, level, progress.sets, rng)
+        return self._after_refining()
 
-    def _improve(self, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
-        """Group within the sets, and refine them from the coarsest level up, so that whole groups move."""
-        groups, m = yield from replace(self.grouping, k=sets.k // 4).find(level, rng, sets.labels.astype(np.int32))
-        if m < 0.9 * level.n:
-            labels = np.empty(m, sets.labels.dtype)
-            labels[groups] = sets.labels
-            coarse = yield from contract(level, groups, m, self.objective.rule)
-            sets = sets._replace(
-                labels=(yield from self._improve(coarse, sets._replace(labels=labels), rng)).labels[groups]
-            )
-        return (yield from self._refine(level, sets, rng))
+    def _coarsen_within_sets(self, context: Context, rng: np.random.Generator) -> Steps[str]:
+        """On the way back up, whole groups can then move."""
+        level, progress = (yield from self._levels.top()), self._progress
+        sets = progress.sets
+        assert sets is not None
+        groups = yield from groupers.within_sets(context, level, sets, rng)
+        is_last = groups.n == level.n if context.revise else groups.n >= settings.LAST_SHRINK * level.n
+        if is_last and not (context.revise and level.is_input):
+            sets = progress.sets = yield from (context.revise or context.refine)(context, level, sets, rng)
+            if not context.merges_again:
+                return self._after_refining()
+            progress.sets = None
+            return self._push(Groups(sets.labels.astype(np.int32), sets.k))
+        labels = np.empty(groups.n, sets.labels.dtype)
+        labels[groups.of_points] = sets.labels
+        progress.sets = sets._replace(labels=labels)
+        self._levels.push(groups.of_points, groups.n)
+        return "coarsen_within_sets"
 
-    def _refine(self, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
-        if self._is_balancing:
-            yield from balance(level, self.grouping.survey, self.limits, sets.labels, sets.k, rng)
-        elif not self._keeps_sizes:
-            may_empty = self.k is None and level.is_input  # on a coarse level that would be a merge
-            yield from polish(
-                level, sets.objective, sets.labels, sets.k, rng, may_empty=may_empty, is_clean=sets.is_clean
-            )
-            if self.k is None:
-                finer = sets.finer and (yield from self._refine(level, sets.finer, rng))
-                sets = sets._replace(k=compact(sets.labels, sets.k), finer=finer)
-        return sets
+    def _push(self, groups: Groups) -> str:
+        self._levels.push(groups.of_points, groups.n)
+        self._progress.ease = groups.ease
+        return "coarsen"
 
-    @property
-    def _is_balancing(self) -> bool:
-        return self.k is not None and self.limits.limits_sizes
-
-    @property
-    def _keeps_sizes(self) -> bool:
-        """Whether the merges have met limits on the sizes, which the moves of whole groups would break."""
-        return self.k is None and self.limits.limits_sizes
+    def _after_refining(self) -> str:
+        progress = self._progress
+        if self._levels.depth:
+            return "uncoarsen"
+        assert progress.sets is not None
+        progress.passes += 1
+        return "coarsen_within_sets" if progress.passes < self._context.passes and not progress.sets.is_clean else ""
 
 
-def dense_groups(k: int) -> int:
-    """How many groups a dense matrix is contracted to."""
-    return max(settings.DENSE_GROUPS, min(8 * k, 2 * settings.DENSE_GROUPS), 2 * k)
+def from_sets(sets: Sets) -> Progress:
+    """A cycle that begins by grouping within these sets."""
+    return Progress("coarsen_within_sets", sets=sets)
 
 
-def _with_strays(level: Level, labels: np.ndarray, k: int) -> np.ndarray:
-    """Place the points labelled k, which have no set yet.
-
-    Sets of under `STRAY_SIZE` points take them, if there are any. Otherwise the largest set does, if they number under
-    half its size. Otherwise all the sets share them by size.
-    """
-    is_stray = labels == k
-    sizes, strays = np.bincount(labels, level.sizes, k + 1)[:k], level.sizes[is_stray]
-    if (is_tiny := (sizes > 0) & (sizes < settings.STRAY_SIZE)).any():
-        sizes = sizes * is_tiny
-    elif 2 * strays.sum() < sizes.max():
-        sizes = sizes * (np.arange(k) == sizes.argmax())
-    places = (np.cumsum(strays) - strays / 2) / max(strays.sum(), 1) * sizes.sum()
-    labels[is_stray] = np.searchsorted(np.cumsum(sizes), places)
-    return labels.astype(label_dtype(k))
+def _cycle_from(context: Context, level: Level, sets: Sets | None, rng: np.random.Generator) -> Steps[Sets]:
+    return Cycle(context, level, [int(rng.integers(2**62))], from_sets(sets) if sets else Progress()).run()

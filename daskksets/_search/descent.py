@@ -5,19 +5,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._kernels.merging import Scoring
-from .._kernels.move_rule import SIZE, T
+from .._kernels.move_rule import LINKS, LOAD, SIZE, T
 from .._runtime import Milestone, Shape, Steps
 from . import policy, settings
 from .coarsen.contraction import contract
-from .initial.counting import absorb_small_groups
-from .initial.merging import Merger
-from .labels import count_labels, fill_empty, in_common_type, label_dtype, relabel
-from .level import Level
+from .cycle import Cycle, from_sets
+from .labels import count_labels, fill_empty, in_common_type, label_dtype, relabel, spare_sets
+from .level import Level, input_level
+from .objective import Objective
 from .policy import Problem
 from .refine.pieces import find_pieces
 from .refine.sweeps import Mover
-from .starts import STARTED, Findings, Stage, start
-from .totals import TYPICAL, SetSums, sum_sets
+from .room import BYTES_PER_SET, make_room_for
+from .sets import Sets
+from .solve.counting import absorb_small_groups
+from .solve.merging import Merger
+from .starts import STARTED, Findings, Searching, Stage, start
+from .totals import TYPICAL, SetSums, sum_sets, sum_totals
 
 _DRIFT = 1e-11
 _ABSORBING_ROUNDS = 3
@@ -40,20 +44,25 @@ class Descent:
         return self.values[-1]
 
 
+State = Searching | Stage | Descent
+
+
 def descend(
-    problem: Problem, init: str, restart: int, max_sweeps: int, shape: Shape, state: Stage | Descent | None
+    problem: Problem, init: str, restart: int, max_sweeps: int, shape: Shape, state: State | None
 ) -> Steps[Descent]:
     """Run a restart from its start `init`, or from the `state` that it had reached. Given labels come as a stage."""
     level = Level(shape)
     if isinstance(state, Descent):
-        objective = problem.named(state.found.objective, state.found.k)
+        objective = state.found.applied_to(problem).named(state.found.objective, state.found.k)
+        yield from make_room_for(state.found.k * (problem.k is None), BYTES_PER_SET)
         mover = Mover(shape, objective, problem.constraints, state.labels, state.totals)
     else:
         stage = yield from start(problem, init, restart, state)
+        problem = stage.found.applied_to(problem)
         del state
         mover, found = yield from _prepare(problem, stage, problem.rng(restart, STARTED))
         objective = problem.named(found.objective, found.k)
-        state = Descent(mover.labels, mover.totals, found, values=[objective.value(mover.totals)])
+        state = Descent(mover.labels, mover.totals[:LOAD], found, values=[objective.value(mover.totals)])
         del stage
 
     k = state.found.k
@@ -63,9 +72,11 @@ def descend(
         if state.converged or len(state.moves) == max_sweeps:
             # If rounding has led the running totals astray, the sweeps go on from the fresh ones.
             state.sums = yield from sum_sets(level, objective, state.labels, k, TYPICAL)
-            state.converged &= bool((abs(state.sums.totals - mover.totals) <= _DRIFT * abs(state.sums.totals)).all())
+            state.converged &= bool(
+                (abs(state.sums.totals - mover.totals[:LOAD]) <= _DRIFT * abs(state.sums.totals)).all()
+            )
             mover.replace_totals(state.sums.totals.copy())
-        state.totals = mover.totals
+        state.totals = mover.totals[:LOAD]
         state.values.append(objective.value(state.totals))
         news = f"sweep {len(state.moves)}: {state.moves[-1]} moves, objective {state.value:.9g}"
         yield Milestone(state if state.sums is None else None, news)
@@ -90,9 +101,21 @@ def _prepare(problem: Problem, stage: Stage, rng: np.random.Generator) -> Steps[
             name = "likelihood"
         del mover
     mover = yield from _mover(problem, name, labels, found.k)
-    if searched:
-        yield from mover.settle(problem.survey)
-    if problem.k is None and policy.is_network(problem):
+    if searched and not (yield from _settle(problem, mover)) and constraints.is_free:
+        # Borders that creep, as along a path, have far to go. Whole groups get there sooner than single points.
+        sets, level = (
+            Sets(mover.labels, mover.totals.shape[1], mover.objective),
+            (yield from input_level(problem.shape)),
+        )
+        context = replace(policy.plan_cycle(replace(problem, k=sets.k, objective=name)), runs=1, passes=1)
+        sets = yield from Cycle(context, level, [int(rng.integers(2**62))], from_sets(sets)).run()
+        mover = yield from _mover(problem, name, fill_empty(sets.labels, sets.k, rng), sets.k)
+        yield from _settle(problem, mover)
+    if (
+        problem.k is None
+        and problem.kind == "similarity"
+        and not (problem.survey.is_signed and policy.is_dense(problem))
+    ):
         mover, in_pieces = yield from _connect(problem, name, mover)
         found = replace(found, joins_components=in_pieces)
     return mover, replace(found, k=mover.totals.shape[1], objective=name)
@@ -100,11 +123,24 @@ def _prepare(problem: Problem, stage: Stage, rng: np.random.Generator) -> Steps[
 
 def _mover(problem: Problem, name: str, labels: np.ndarray, k: int) -> Steps[Mover]:
     objective, shape = problem.named(name, k), problem.shape
+    yield from make_room_for(k * (problem.k is None), BYTES_PER_SET)
     labels = in_common_type(labels, shape.is_whole)
-    totals = (yield from sum_sets(Level(shape), objective, labels, k)).totals
+    totals = yield from sum_totals(Level(shape), objective, labels, k)
     mover = Mover(shape, objective, problem.constraints, labels, totals)
     yield from mover.mend_sizes(objective.least_gain(problem.survey, shape))
     return mover
+
+
+def _settle(problem: Problem, mover: Mover) -> Steps[bool]:
+    """As `Mover.settle`. If the objective decides the number of sets, a point may also found one, or empty its own."""
+    if not policy.settles_count(problem) or problem.constraints.min_size:
+        return (yield from mover.settle(problem.survey))
+    while True:
+        mover.add_empty_sets(spare_sets(mover.totals.shape[1]))
+        is_settled, had_enough = (yield from mover.settle(problem.survey)), not mover.totals[SIZE].all()
+        mover.drop_empty_sets()
+        if had_enough:
+            return is_settled
 
 
 def _survives_trial(problem: Problem, mover: Mover, start: np.ndarray) -> Steps[bool]:
@@ -122,10 +158,9 @@ def _survives_trial(problem: Problem, mover: Mover, start: np.ndarray) -> Steps[
 
     if problem.k is None and survey.isolated:  # their set would draw in the points with few edges
         return False
-    yield from mover.settle(survey, is_torn)
-    if is_torn():
+    if not (yield from mover.settle(survey, is_torn)) or is_torn():  # a border that keeps creeping tears them slowly
         return False
-    return problem.k is not None or (yield from find_pieces(mover.labels, k))[1] == k
+    return problem.k is not None or (yield from find_pieces(Level(problem.shape), mover.labels))[1] == k
 
 
 def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bool]]:
@@ -134,15 +169,17 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
     At first, small pieces join a neighbour instead. `min_size` comes first, so it is also returned whether some set
     is left in pieces.
     """
-    limits, level = problem.constraints, Level(problem.shape)
-    likelihood = problem.named("likelihood", 1)
+    limits = problem.constraints.in_mean_points()
+    level = Level(problem.shape, loads=limits.weights)
+    absorbs = bool(limits.min_size) or not policy.settles_count(problem)
     for number in range(_ABSORBING_ROUNDS if limits.min_size else settings.SETTLING_ROUNDS):
         k = mover.totals.shape[1]
-        pieces, count = yield from find_pieces(mover.labels, k)
+        pieces, count = yield from find_pieces(level, mover.labels)
         if not (in_pieces := count > k):
             break
-        if number < _ABSORBING_ROUNDS:
-            merger = Merger((yield from contract(level, pieces, count, likelihood.rule)), likelihood)
+        yield from make_room_for(count, BYTES_PER_SET)
+        if absorbs and number < _ABSORBING_ROUNDS:
+            merger = Merger((yield from contract(level, pieces, count, LINKS)), Objective(LINKS))
             owners = np.empty(count, mover.labels.dtype)
             owners[pieces] = mover.labels
             is_splinter = merger.top.sizes < settings.STRAY_SHARE * mover.totals[SIZE, owners]
@@ -150,9 +187,11 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
             if limits.min_size:
                 yield from absorb_small_groups(merger, limits)
             pieces, count = relabel(pieces, merger.groups), merger.top.n
+            del merger
         if limits.nearest_count(level.n, count) != count:
             break
-        mover = yield from _mover(problem, name, pieces.astype(label_dtype(count)), count)
+        del mover
+        mover = yield from _mover(problem, name, pieces.astype(label_dtype(count), copy=False), count)
         del pieces
-        yield from mover.settle(problem.survey)
+        yield from _settle(problem, mover)
     return mover, in_pieces

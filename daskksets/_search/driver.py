@@ -12,15 +12,18 @@ from functools import partial
 import numpy as np
 
 from .._runtime import Engine, Observer
-from . import policy
+from . import formats, policy, scale
 from .checkpoint import Checkpoint
-from .descent import Descent, descend
+from .descent import Descent, State, descend
 from .policy import Problem
 from .starts import STARTED, Findings, Stage
 
 log = logging.getLogger("daskksets")
 
-_FIRST_RELEASE_RESTARTS = (1 << 19, 6), (1 << 21, 4), (1 << 23, 2)  # that it planned, up to each size of graph
+_MILESTONE_SHARE = 0.08  # of what is left of a restart's progress. How many levels it will have is not known.
+
+
+Show = Callable[[str, float], None]  # is told the name of a step that begins, or what share of a restart is newly done
 
 
 @dataclass(frozen=True)
@@ -54,20 +57,22 @@ class Restart:
 class _RestartObserver(Observer):
     """Logs one restart, shows its progress, and saves it to the checkpoint."""
 
-    def __init__(self, number: int, checkpoint: Checkpoint | None, on_step: Callable[[str], None]) -> None:
-        self._number, self._checkpoint, self._on_step = number, checkpoint, on_step
+    def __init__(self, number: int, checkpoint: Checkpoint | None, show: Show) -> None:
+        self._number, self._checkpoint, self._show, self.left = number, checkpoint, show, 1.0
 
     def on_step(self, name: str) -> None:
-        self._on_step(name)
+        self._show(name, 0.0)
 
     def on_message(self, message: str) -> None:
+        self._show("", _MILESTONE_SHARE * self.left)
+        self.left *= 1 - _MILESTONE_SHARE
         if message:
             log.debug(f"Restart {self._number}, {message}")
 
     def wants_state(self) -> bool:
         return self._checkpoint is not None and self._checkpoint.is_due(self._number)
 
-    def on_state(self, state: Stage | Descent) -> None:
+    def on_state(self, state: State) -> None:
         if self._checkpoint:
             self._checkpoint.save(self._number, state)
 
@@ -80,25 +85,24 @@ def run_restarts(
     given: np.ndarray | None,
     max_sweeps: int,
     checkpoint: Checkpoint | None,
-    on_step: Callable[[str], None],
-    on_finish: Callable[[], object],
+    show: Show,
 ) -> tuple[Descent, list[Restart]]:
     """The descent with the highest objective (the first, in a tie), and the record of every restart.
 
-    If the objective is on trial, the first restart settles it for the others.
+    If the objective or the scale is on trial, the first restart settles it for the others.
     """
     best: list[tuple[float, int, Descent]] = []
     lock, first_start = threading.Lock(), init if given is not None else policy.order_starts(problem, init)[0]
 
     def run(problem: Problem, number: int) -> Restart:
-        observer = _RestartObserver(number, checkpoint, on_step)
+        observer = _RestartObserver(number, checkpoint, show)
         if (saved := checkpoint.load(number, first_start) if checkpoint else None) is not None:
             log.info("Restart %d resumes from the checkpoint", number)
         elif given is not None:
             saved = Stage(STARTED, given, Findings(problem.k or 1, init))
         finished = isinstance(saved, Descent) and (saved.converged or len(saved.moves) >= max_sweeps)
-        if isinstance(saved, Descent) and not saved.found.objective:
-            saved.found = replace(saved.found, objective=_objective_of(saved, problem))
+        if isinstance(saved, Descent):
+            formats.name_objective(saved, problem)
         descent = engine.run(first_start, partial(descend, problem, init, number, max_sweeps), saved, observer)
         if not finished:
             observer.on_state(descent)
@@ -106,31 +110,19 @@ def run_restarts(
         log.info("Restart %d: %r", number, record)
         with lock:
             best[:] = [max([*best, (descent.value, -number, descent)], key=lambda entry: entry[:2])]
-            on_finish()
+            show("", observer.left)
         return record
 
     records = []
-    if checkpoint:  # an earlier release has chosen K and the objective in its own way
+    if checkpoint:
         saved = (checkpoint.load(number, first_start) for number in range(checkpoint.count_restarts()))
-        own = policy.choose_objective(problem)[0], "likelihood"
-        if old := next((one for one in saved if isinstance(one, Descent) and one.found.objective not in own), None):
-            problem = replace(problem, objective=_objective_of(old, problem), k=old.found.k)
-        if given is None and checkpoint.is_from_first_release and checkpoint.call["n_init"] == "auto":
-            count = max([count, *(planned for size, planned in _FIRST_RELEASE_RESTARTS if problem.shape.size <= size)])
-        del old
-    if count == 1 or policy.choose_objective(problem)[2]:
+        problem, count = formats.as_it_was_begun(problem, count, checkpoint.call, saved)
+    if count == 1 or policy.choose_objective(problem)[2] or (first_start != "random" and scale.is_open(problem)):
         records.append(run(problem, 0))
-        problem = replace(problem, chosen=best[0][2].found.objective)
+        found = best[0][2].found
+        problem = replace(found.applied_to(problem), chosen=found.objective)
     records += _side_by_side(engine, partial(run, problem), range(len(records), count))
     return best[0][2], records
-
-
-def _objective_of(descent: Descent, problem: Problem) -> str:
-    """Releases before 0.3 did not save which objective they chose. It is the one that gives the saved value."""
-    names = ["ksets", "network", "modularity", "cut"] if problem.objective == "auto" else [problem.objective]
-    if problem.objective == "auto" and (problem.k is None or len(problem.constraints.points)):
-        names.remove("network")  # it was not chosen then, and equals "modularity" up to K = 4
-    return min(names, key=lambda name: abs(problem.named(name, descent.found.k).value(descent.totals) - descent.value))
 
 
 def _side_by_side(engine: Engine, run: Callable[[int], Restart], numbers: range) -> list[Restart]:

@@ -47,6 +47,11 @@ def compact(groups: np.ndarray, most: int) -> int:
     return int(numbers[-1]) + 1
 
 
+def spare_sets(k: int) -> int:
+    """How many empty sets to keep beside k, for points to found."""
+    return k // 8 + 64
+
+
 def fill_empty(labels: np.ndarray, k: int, rng: np.random.Generator, fixed: np.ndarray | None = None) -> np.ndarray:
     """Give each empty set a point from a set that can spare one, in place. The `fixed` points stay."""
     counts = count_labels(labels, k)

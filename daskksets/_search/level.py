@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._runtime import Block, EachItem, EachPartition, Shape, Source, Steps
+from .._runtime import Block, EachItem, EachPartition, Partition, Shape, Source, Steps, stop_if_asked
 from . import settings
 
 Output = TypeVar("Output")
@@ -28,6 +28,8 @@ class Level:
     sizes: np.ndarray = field(default_factory=_nothing)  # the input's points that it stands for
     loops: np.ndarray = field(default_factory=_nothing)  # g(G,G), without the input's own loops
     outside: np.ndarray = field(default_factory=_nothing)  # the sum of abs(g) over its links to others
+    loads: np.ndarray = field(default_factory=_nothing)  # what the input's points count for in sizes, if not 1 each
+    unit: float = 1.0  # divides the values of the input's partitions
 
     @property
     def n(self) -> int:
@@ -36,6 +38,15 @@ class Level:
     @property
     def is_input(self) -> bool:
         return not len(self.sizes)
+
+    @property
+    def linked(self) -> int:
+        """The points that have a link to another. All the input's points are taken to have one."""
+        return self.n if self.is_input else int(np.count_nonzero(self.outside))
+
+    def rows_of(self, partition: Partition) -> Block:
+        block = partition.rows()
+        return block if self.unit == 1 else replace(block, data=block.data / self.unit)
 
     def each(
         self, name: str, work: Callable[[Block], Output], numbers: Sequence[int] | None = None
@@ -46,15 +57,16 @@ class Level:
             return work(replace(block, weights=self.weights[block.start : block.stop]))
 
         if self.block is not None:
+            stop_if_asked()
             return [visit(self.block)]
-        return (yield EachPartition(name, lambda partition: visit(partition.rows()), numbers, self.source))
+        return (yield EachPartition(name, lambda partition: visit(self.rows_of(partition)), numbers, self.source))
 
     def each_range(self, name: str, work: Callable[[Block], Output]) -> Steps[list[Output]]:
         """As `each`, for work that treats every row by itself. So rows in memory are shared among threads."""
         if self.block is None or (count := self.shape.size // settings.SERIAL_SIZE) < 2:
             return (yield from self.each(name, work))
         block = replace(self.block, weights=self.weights)
-        edges = [*np.searchsorted(block.indptr, np.arange(count) * self.shape.nnz // count).tolist(), self.n]
+        edges = [*np.searchsorted(block.indptr, np.arange(count) * len(block.indices) // count).tolist(), self.n]
         return (yield EachItem(name, lambda at: work(block.cut(edges[at], edges[at + 1])), count, is_brief=True))
 
     def batches(self, rng: np.random.Generator) -> list[list[int]]:
@@ -73,7 +85,6 @@ def count_batches(shape: Shape) -> int:
     return min(int(np.clip(total // settings.PARTITIONS_PER_BATCH, *settings.BATCHES)), total)
 
 
-def input_level(shape: Shape) -> Steps[Level]:
-    if not shape.is_whole:
-        return Level(shape)
-    return Level(shape, *(yield EachPartition("read", lambda partition: partition.rows())))
+def input_level(shape: Shape, unit: float = 1.0) -> Steps[Level]:
+    level = Level(shape, unit=unit)
+    return Level(shape, *(yield EachPartition("read", level.rows_of))) if shape.is_whole else level

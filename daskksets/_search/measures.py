@@ -7,7 +7,7 @@ import numpy as np
 
 from .._kernels import margins as margin_kernels
 from .._kernels import measures as kernels
-from .._kernels.move_rule import LIKELIHOOD, MOST, SIZE, STRENGTH, UNIT, T, W
+from .._kernels.move_rule import LIKELIHOOD, MOST, PAIRS, SIZE, STRENGTH, UNIT, T, W
 from .._kernels.survey import row_sums
 from .._kernels.totals import add_block_sums
 from .._runtime import Block, Engine, InOrder, Shape, Steps
@@ -50,8 +50,20 @@ def margins(
 ) -> tuple[np.ndarray, np.ndarray]:
     """See the kernel of the same name."""
     limits, pinned = constraints.limits(), constraints.pinned(engine.shape.n)
-    is_open = totals[SIZE] < limits[MOST]
-    shared = objective.goal, pinned, limits, labels, totals, is_open, open_sets(objective, totals, is_open)
+    is_open, totals = (
+        totals[SIZE] < (np.inf if len(constraints.weights) else limits[MOST]),
+        constraints.with_loads(totals, labels),
+    )
+    shared = (
+        objective.goal,
+        pinned,
+        constraints.weights,
+        limits,
+        labels,
+        totals,
+        is_open,
+        open_sets(objective, totals, is_open),
+    )
     costs, runners_up = zip(*engine.map("margins", _margins, shared), strict=True)
     return np.concatenate(costs) * objective.scale, np.concatenate(runners_up)
 
@@ -62,6 +74,8 @@ def open_sets(objective: Objective, totals: np.ndarray, is_open: np.ndarray) -> 
         return np.empty((0, 5))
     within, weights = totals[T], totals[W]
     slopes = objective.shares(within, weights) + 2 * objective.c * weights
+    if objective.rule == PAIRS:  # a stranger's gain depends on the set alone
+        slopes = objective.shares(within, weights) - objective.shares(within, weights + 1)
     # Sets that are alike share a branch. The left one, which is tried first, tends to gain more.
     keys = (within / np.where(weights > 0, weights, 1) if objective.rule == LIKELIHOOD else slopes), -weights
     sets = np.resize(sets, 1 << (depth := (len(sets) - 1).bit_length()))

@@ -4,14 +4,13 @@ from .._memory import MiB
 from .._runtime import MemoryNeed, Shape
 from .._runtime.partitions import LARGEST, WHOLE
 from . import settings
-from .coarsen.grouping import seed_spacing
-from .cycle import dense_groups
+from .coarsen.groupers import dense_groups
+from .coarsen.grouping import most_sets, seed_spacing
 from .labels import label_dtype
 from .level import count_batches
 from .objective import Constraints
-from .policy import is_dense, most_sets
 from .refine.sweeps import proposal_budget
-from .totals import REPORTS_AT_ONCE, count_reports
+from .totals import count_reports, reports_at_once
 
 _PER_SET = 400  # totals, typical members and kernels' scratch
 _PER_GROUP = 64  # the table of groups, or a coarse level's sums and those of the levels above it
@@ -21,7 +20,7 @@ _PER_MOVE, _PER_REPORT = 12, 136
 
 def totals_bytes(shape: Shape, k: int) -> int:
     """For `sum_sets`. Its turns are even only to within one partition."""
-    return _PER_SET * k + _PER_REPORT * min(count_reports(shape, k), REPORTS_AT_ONCE + k)
+    return _PER_SET * k + _PER_REPORT * min(count_reports(shape, k), reports_at_once(shape.n) + min(k, LARGEST // 8))
 
 
 def search_memory(
@@ -37,9 +36,9 @@ def search_memory(
         stages.append((2 * label + 2 * half + 1) * n + totals_bytes(shape, k))
     if init in ("auto", "multilevel") or len(constraints.points):
         spacing = seed_spacing(n, sought or 1)
-        groups = n if spacing == 1 else n // spacing + max(n // spacing, 0 if sought else most_sets(shape))
+        groups = n if spacing == 1 else n // spacing + max(n // spacing, 0 if sought else most_sets(n, shape.nnz))
         in_memory = shape.size if shape.is_whole else min(shape.size, WHOLE // 4)
-        if is_dense(shape):
+        if shape.nnz >= settings.DENSE_SHARE * n * (n - 1):
             groups = min(dense_groups(k), n)
             in_memory = max(groups**2 * 3, in_memory * shape.is_whole)
         # A run holds the levels that are in memory, which add up to about twice the first of them. With many sets

@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
-from .._kernels.move_rule import LIKELIHOOD, LINKS, STRENGTH, UNIT, Goal, Limits, T, W
+from .._kernels.move_rule import LIKELIHOOD, LINKS, LOAD, PAIRS, SIZE, STRENGTH, UNIT, Goal, Limits, T, W
 from .._runtime import Shape
 from . import settings
 from .survey import Survey
 
-OBJECTIVES = ("ksets", "normalized", "community", "network", "modularity", "cut", "likelihood")
+OBJECTIVES = ("ksets", "normalized", "community", "network", "modularity", "cut", "likelihood", "cpm", "compact")
+WITH_RESOLUTION = ("modularity", "cpm", "compact")  # these settle the number of sets by themselves
+_AT_ONCE = 1 << 16
 _FLAT = 2.0**64  # with λ this many times the whole weight, W + λ is λ to the last bit
 
 
@@ -21,9 +24,22 @@ def check_objective(name: str, kind: str = "similarity") -> None:
         raise ValueError(f'objective="{name}" is defined for similarities only. Use objective="ksets" for distances.')
 
 
-def resolution(k: int) -> float:
+def network_resolution(k: int) -> float:
     """The γ of the objective "network": near the one at which modularity is the likelihood of a block model."""
     return max(math.sqrt(k) / 2, 1.0)
+
+
+def is_repellent(survey: Survey) -> bool:
+    """Whether so much of the weight is negative that it keeps the sets apart by itself."""
+    return survey.negative > settings.REPELLENT * survey.linked
+
+
+def usual_resolution(name: str, survey: Survey) -> float | None:
+    """The resolution of an objective if none is given. A pair's price follows the scale of the weights."""
+    if name not in ("cpm", "compact"):
+        return 1.0 if name == "modularity" else None
+    share = 0.0 if is_repellent(survey) else settings.CPM_PRICE if name == "cpm" else settings.COMPACT_PRICE
+    return float(f"{share * survey.high_entry:.2g}")
 
 
 @dataclass(frozen=True)
@@ -37,7 +53,10 @@ class Objective:
     scale: float = 1.0
 
     @classmethod
-    def named(cls, name: str, survey: Survey, n: int, k: int, kind: str) -> "Objective":
+    def named(cls, name: str, survey: Survey, n: int, k: int, kind: str, resolution: float | None) -> "Objective":
+        gamma = (usual_resolution(name, survey) or 0.0) if resolution is None else resolution
+        if name in ("cpm", "compact"):
+            return cls(PAIRS, gamma, settings.POWER * (name == "compact"))
         if name == "ksets":  # for distances g = −d, and the offset makes this the semi-cohesion objective
             return cls(UNIT, offset=-survey.total / n if kind == "distance" else 0.0)
         if name == "likelihood":
@@ -48,7 +67,7 @@ class Objective:
             return cls.damped(survey, k, 0.5)
         if name == "cut":
             return cls.cut(survey)
-        return cls.modularity(survey, resolution(k) if name == "network" else 1.0)
+        return cls.modularity(survey, network_resolution(k) if name == "network" else gamma)
 
     @classmethod
     def modularity(cls, survey: Survey, gamma: float) -> "Objective":
@@ -85,11 +104,14 @@ class Objective:
         return cls(LIKELIHOOD, rate / whole, cost, -cost * math.log(rate) * (survey.linked > 0), 1 / whole)
 
     @property
-    def cautious(self) -> "Objective":
-        """Modularity in place of the likelihood, which moves a tight piece of a large cluster into any small set."""
-        if self.rule != LIKELIHOOD:
-            return self
-        return Objective(LINKS, self.scale, _FLAT / self.scale, scale=_FLAT)
+    def counts_points(self) -> bool:
+        """Whether each of the input's points weighs 1."""
+        return self.rule in (UNIT, PAIRS)
+
+    @property
+    def attracts_strangers(self) -> bool:
+        """Whether quick sweeps should let a point join a set that it has no edge to."""
+        return self.rule == UNIT
 
     @property
     def goal(self) -> Goal:
@@ -97,6 +119,11 @@ class Objective:
         return self.rule, self.c, self.lam
 
     def shares(self, within: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        if self.rule == PAIRS:
+            sizes = np.maximum(weights, 1)  # square roots are exact on every processor, and powers are not
+            return (within - self.c * weights * (weights - 1)) / (
+                np.sqrt(sizes if self.lam == 0.5 else np.sqrt(sizes)) if self.lam else 1.0
+            )
         chance = self.c * weights * weights
         if self.rule != LIKELIHOOD:
             return (within - chance) / np.where(weights + self.lam > 0, weights + self.lam, np.inf)
@@ -105,11 +132,13 @@ class Objective:
             return np.where(chance > 0, excess + self.lam * weights * np.log(self.c * weights), 0.0)
 
     def value(self, totals: np.ndarray) -> float:
-        return math.fsum(self.shares(totals[T], totals[W]).tolist()) * self.scale + self.offset
+        parts = (totals[:, first : first + _AT_ONCE] for first in range(0, totals.shape[1], _AT_ONCE))
+        shares = chain.from_iterable(self.shares(part[T], part[W]).tolist() for part in parts)
+        return math.fsum(shares) * self.scale + self.offset
 
     def least_gain(self, survey: Survey, shape: Shape) -> float:
         """Well below what one edge adds to a set's share."""
-        if self.rule == LIKELIHOOD:
+        if self.rule in (LIKELIHOOD, PAIRS):
             return survey.mean_entry / 4 or 1.0
         weight = shape.n if self.rule == UNIT else survey.strength
         return (survey.strength / max(shape.nnz, 1) / (weight + self.lam) / 4 if weight else 0.0) or 1.0
@@ -117,24 +146,49 @@ class Objective:
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """Points that stay in given sets, and the fewest and most points in a set."""
+    """Points that stay in given sets, and the least and most that a set holds: points, or else their `weights`."""
 
     points: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # rows, in rising order
     sets: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
-    min_size: int | None = None
-    max_size: int | None = None
+    min_size: float | None = None
+    max_size: float | None = None
+    weights: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def limits_sizes(self) -> bool:
         return self.min_size is not None or self.max_size is not None
 
+    @property
+    def is_free(self) -> bool:
+        return not (self.limits_sizes or len(self.points))
+
     def nearest_count(self, n: int, k: int) -> int:
         """The number of sets nearest to `k` that can hold `n` points within the limits."""
-        return min(max(k, -(-n // (self.max_size or n))), n // (self.min_size or 1))
+        total = self.total(n)
+        fewest = math.ceil(total / self.max_size) if self.max_size else 1
+        return min(max(k, fewest), int(total // self.min_size) if self.min_size else n, n)
 
-    def limits(self, reward: float = 0.0) -> Limits:
+    def total(self, n: int) -> float:
+        """What all the `n` points count for."""
+        return float(self.weights.sum()) if len(self.weights) else n
+
+    def in_mean_points(self) -> "Constraints":
+        """The same limits, in a unit that makes the mean point weigh 1."""
+        if not len(self.weights):
+            return self
+        unit = float(self.weights.mean())
+        least, most = (limit and limit / unit for limit in (self.min_size, self.max_size))
+        return replace(self, min_size=least, max_size=most, weights=self.weights / unit)
+
+    def with_loads(self, totals: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """The totals as the move rule needs them: if points have weights, with a last row of the sets' weights."""
+        if not len(self.weights):
+            return totals
+        return np.vstack([totals[:LOAD], np.bincount(labels, self.weights, totals.shape[1])])
+
+    def limits(self, reward: float = 0.0, may_empty: bool = False) -> Limits:
         """As the move rule takes them."""
-        return float(self.min_size or 1), float(self.max_size or np.inf), reward, 0.0
+        return float(not may_empty), float(self.max_size or np.inf), reward, 0.0, 0.0, float(self.min_size or 0)
 
     def pinned(self, n: int) -> np.ndarray:
         """A bit for each point, or an empty array if none is fixed."""
@@ -142,9 +196,10 @@ class Constraints:
         np.bitwise_or.at(bits, self.points >> 3, (1 << (self.points & 7)).astype(np.uint8))
         return bits
 
-    def breach(self, sizes: np.ndarray) -> int:
-        """How many points the sets have too many or too few."""
-        return int(np.abs(sizes - np.clip(sizes, *self.limits()[:2])).sum())
+    def breach(self, totals: np.ndarray) -> float:
+        """How much the sets hold too much or too little."""
+        held = totals[LOAD if len(self.weights) else SIZE]
+        return float(np.abs(held - np.clip(held, self.min_size, self.max_size or np.inf)).sum())
 
 
 FREE = Constraints()

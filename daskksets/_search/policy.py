@@ -1,18 +1,28 @@
-"""All that is decided from the look of the graph: the objective, the starts and the effort."""
+"""All that is decided from the look of the graph: the objective, the starts, the parts of the cycle and the effort."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._kernels.move_rule import UNIT
+from .._kernels.move_rule import LIKELIHOOD, LINKS, PAIRS, UNIT
 from .._runtime import Shape
 from . import settings
-from .coarsen.grouping import Grouping
-from .cycle import Cycle
-from .objective import FREE, Constraints, Objective
+from .coarsen import groupers
+from .context import Context
+from .objective import FREE, WITH_RESOLUTION, Constraints, Objective
+from .refine import refiners
+from .solve import counting, solvers
 from .survey import Survey
 
 STARTS = ("auto", "multilevel", "anneal", "random")
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """Sets to start from. A new point has the label k."""
+
+    labels: np.ndarray
+    k: int
 
 
 @dataclass(frozen=True)
@@ -23,22 +33,31 @@ class Problem:
     kind: str
     shape: Shape
     k: int | None
-    objective: str  # as it was asked for
+    objective: str  # as it was asked for, or as the scale has settled it
     seed: int
     constraints: Constraints = FREE
     locality: float = 1.0
     chosen: str = ""  # the objective that came out of the first restart's trial
+    resolution: float | None = None  # None is the objective's usual one
+    is_thresholded: bool = False
+    earlier: Earlier | None = None
 
     def rng(self, restart: int, stage: int) -> np.random.Generator:
         """Each stage has its own stream, so a resumed run draws what an unbroken one would."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(restart, stage)))
 
+    def in_units_of(self, unit: float) -> "Problem":
+        """The same problem, for the graph with its values divided by `unit`."""
+        is_price = self.objective in ("cpm", "compact") and self.resolution
+        resolution = (self.resolution or 0.0) / unit if is_price else self.resolution
+        return replace(self, survey=self.survey.in_units_of(unit), resolution=resolution)
+
     def named(self, name: str, k: int) -> Objective:
-        return Objective.named(name, self.survey, self.shape.n, k, self.kind)
+        return Objective.named(name, self.survey, self.shape.n, k, self.kind, self.resolution)
 
 
-def is_dense(shape: Shape) -> bool:
-    return shape.nnz >= settings.DENSE_SHARE * shape.n * (shape.n - 1)
+def is_dense(problem: Problem) -> bool:
+    return problem.survey.entries >= settings.DENSE_SHARE * problem.shape.n * (problem.shape.n - 1)
 
 
 def is_network(problem: Problem) -> bool:
@@ -53,37 +72,63 @@ def is_mesh(problem: Problem) -> bool:
     return is_network(problem) and is_thin and problem.locality < settings.MESH_LOCALITY
 
 
+def is_full(problem: Problem) -> bool:
+    """Whether nearly all pairs have an entry."""
+    return problem.survey.entries >= settings.FULL_SHARE * problem.shape.n * (problem.shape.n - 1)
+
+
+def is_revisable(problem: Problem) -> bool:
+    """Whether the cycle can begin within earlier sets. A full table has no groups of neighbours, and is small."""
+    return problem.kind == "similarity" and (
+        settles_count(problem) or (problem.survey.linked > 0 and not is_full(problem))
+    )
+
+
+def is_like_knn(survey: Survey) -> bool:
+    """Linking each point to its N nearest gives every row N entries or more, and the mean row 2N or fewer."""
+    return survey.thinnest > 2 and survey.degree <= 2 * survey.thinnest + 1
+
+
+def settles_count(problem: Problem) -> bool:
+    """Whether K is free, and the objective alone decides it."""
+    return problem.k is None and problem.objective in WITH_RESOLUTION
+
+
 def wants_even_parts(problem: Problem) -> bool:
     """Whether the task is to cut a sparse graph into even parts. Other limits are met by moving single points."""
-    shape, limits = problem.shape, problem.constraints
-    if not (
-        problem.k and limits.limits_sizes and problem.survey.total > 0 and shape.nnz < 0.9 * shape.n * (shape.n - 1)
-    ):
+    n, limits = problem.shape.n, problem.constraints
+    if not (problem.k and limits.limits_sizes and problem.survey.total > 0) or is_full(problem):
         return False
-    even = shape.n / problem.k
-    return (limits.max_size or np.inf) <= settings.TIGHT * even + 1 or (limits.min_size or 0) >= even / settings.TIGHT
+    even = (total := limits.total(n)) / problem.k
+    return (limits.max_size or np.inf) <= settings.TIGHT * even + total / n or (
+        limits.min_size or 0
+    ) >= even / settings.TIGHT
 
 
 def choose_objective(problem: Problem) -> tuple[str, str, bool]:
-    """The objective's name, the reason in a few words, and whether it is on trial.
+    """The objective's name at the coarse scale, the reason in a few words, and whether it is on trial.
 
     The paper's objective rewards dense sets, so where degrees are uneven it spends its sets on small dense cores. On
     trial, it gives way to the likelihood if its sweeps tear the sets.
     """
-    survey, shape = problem.survey, problem.shape
+    survey = problem.survey
     if problem.objective != "auto":
         return problem.objective, "", False
-    if not is_network(problem):
-        reason = "the weights have signs" if survey.is_signed else "there are no edges"
-        return "ksets", "the graph holds distances" if problem.kind == "distance" else reason, False
+    if problem.kind == "distance" or not survey.linked:
+        return "ksets", "the graph holds distances" if problem.kind == "distance" else "there are no edges", False
+    excess = survey.unevenness - 0.5 / max(survey.degree, 1)
+    is_even = excess <= (settings.EVEN_KNN_DEGREES if is_like_knn(survey) else settings.EVEN_DEGREES)
+    if survey.is_signed:
+        if is_dense(problem) or excess <= settings.EVEN_SIGNED_DEGREES or survey.total <= survey.trace:
+            return "ksets", "the weights have signs", False
+        return "network" if problem.k else "modularity", "the weights have signs, and the degrees are uneven", False
     if wants_even_parts(problem):
         return "cut", "the limits keep the sets even, so it remains to cut few edges", False
-    if is_dense(shape) and survey.unevenness <= settings.EVEN_DENSE_DEGREES:
-        return "ksets", "the matrix is densely filled, and its rows weigh about the same", False
-    excess = survey.unevenness - 0.5 / max(survey.degree, 1)
-    # Linking each point to its N nearest gives every row N entries or more, and the mean row 2N or fewer.
-    like_knn = survey.thinnest > 2 and survey.degree <= 2 * survey.thinnest + 1
-    if excess <= (settings.EVEN_KNN_DEGREES if like_knn else settings.EVEN_DEGREES):
+    if is_dense(problem):
+        if survey.unevenness <= settings.EVEN_DENSE_DEGREES:
+            return "ksets", "the matrix is densely filled, and its rows weigh about the same", False
+        is_even = is_even and survey.unevenness <= settings.EVEN_KNN_DEGREES
+    if is_even:
         if problem.chosen == "likelihood":
             return "likelihood", "ksets would not keep the sets that were found", False
         return "ksets", "the degrees are even", not problem.chosen
@@ -94,32 +139,56 @@ def guide(problem: Problem) -> Objective:
     """The objective that the starts follow. On a network that is the likelihood, unless the user named another."""
     if wants_even_parts(problem):
         return Objective.even_cut(problem.survey, problem.shape.n)
-    name, _, on_trial = choose_objective(replace(problem, chosen=""))
-    if problem.k is None and is_dense(problem.shape):
-        name = "ksets"
-    elif problem.k is None and problem.kind == "similarity" and problem.survey.linked > 0:
-        return Objective.modularity_of_links(problem.survey)
+    name, reason, on_trial = choose_objective(replace(problem, chosen=""))
+    if problem.k is None and not settles_count(problem):
+        if is_dense(problem) and (name == "ksets" or not reason):
+            name = "ksets"
+        elif problem.kind == "similarity" and problem.survey.linked > 0:
+            return Objective.modularity_of_links(problem.survey)
     return problem.named("likelihood" if on_trial else name, problem.k or 1)
 
 
-def plan_cycle(problem: Problem) -> Cycle:
-    shape, k, objective, limits = problem.shape, problem.k, guide(problem), problem.constraints
-    most_size = np.inf if k else limits.max_size or np.inf
-    if wants_even_parts(problem):
-        most_size = max(shape.n / (k or 1) / settings.GROUPS_PER_PART, 1)
-    elif k:
-        limits = FREE
-    grouping = Grouping(
+def plan_cycle(problem: Problem) -> Context:
+    """Pick the parts of the cycle."""
+    k, n, objective, limits = problem.k, problem.shape.n, guide(problem), problem.constraints.in_mean_points()
+    runs, passes = effort(problem.shape)
+    plain = Context(
+        objective,
         problem.survey,
-        objective.rule,
-        shape.n,
-        k or settings.FREE_K,
-        most_size,
-        0 if k else most_sets(shape),
-        may_ease=bool(k) or is_mesh(problem),
+        n,
+        k,
+        FREE if k else limits,
+        (groupers.by_local_moves,),
+        solvers.merge_to_count if k else counting.count_beyond_chance,
+        refiners.keep_count if k else refiners.drop_emptied,
+        objective,
+        runs,
+        passes,
+        combines=bool(k) and passes > 1,
+        regroups=objective.rule in (LIKELIHOOD, LINKS),
+        is_mesh=is_mesh(problem),
+        most_size=np.inf if k else limits.max_size or np.inf,
     )
-    dense = is_dense(shape) and objective.rule == UNIT and not wants_even_parts(problem)
-    return Cycle(objective, grouping, k, limits, dense, is_mesh(problem), *effort(shape))
+    if problem.objective == "modularity":
+        plain = replace(plain, resolution=1.0 if problem.resolution is None else problem.resolution)
+    if wants_even_parts(problem):
+        most_size, cut = max(n / (k or 1) / settings.GROUPS_PER_PART, 1), Objective.cut(problem.survey)
+        return replace(plain, limits=limits, refine=refiners.even_out, judge=cut, combines=False, most_size=most_size)
+    if objective.rule == PAIRS:  # its moves draw no random numbers, so more runs would end alike
+        plain = replace(plain, groupers=(groupers.by_objective,), runs=1, combines=False)
+    elif is_dense(problem) and objective.rule == UNIT:
+        solve = plain.solve if k else counting.count_by_silhouette
+        plain = replace(plain, groupers=(groupers.by_sweeps,), solve=solve, passes=1)
+    if k is None and limits.limits_sizes:
+        plain = replace(plain, refine=refiners.leave_as_they_are, passes=1, regroups=False)
+        if settles_count(problem):
+            return replace(plain, groupers=(groupers.by_local_moves,), solve=solvers.merge_within_limits)
+    elif settles_count(problem):
+        parts = plain.groupers if objective.rule == PAIRS else (*plain.groupers, groupers.by_objective)
+        return replace(
+            plain, groupers=parts, solve=solvers.take_groups, refine=refiners.found_and_empty, merges_again=True
+        )
+    return plain
 
 
 def effort(shape: Shape) -> tuple[int, int]:
@@ -128,19 +197,16 @@ def effort(shape: Shape) -> tuple[int, int]:
     return fitting[0] if fitting and shape.is_whole else settings.LARGE_EFFORT
 
 
-def most_sets(shape: Shape) -> int:
-    """About the most sets that a free K can come to: as many as there would be cliques of the mean degree."""
-    return int(shape.n / (1 + max(shape.nnz / shape.n, 1)))
-
-
 def order_starts(problem: Problem, init: str) -> tuple[str, ...]:
     """The starts of one restart. The second is run if the first is not convincing, or if that costs little."""
     shape, k = problem.shape, problem.k
     if k in (1, shape.n):
         return ("random",)
+    if problem.earlier:
+        return ("multilevel",)
     if k is None or init != "auto":
         return ("multilevel" if k is None else init,)
-    if problem.locality > settings.LOCAL:
+    if problem.locality > settings.LOCAL or problem.objective in ("cpm", "compact"):
         return ("multilevel",)
     is_random_like = problem.locality <= settings.RANDOM_LIKE and problem.survey.degree >= settings.RANDOM_DEGREE
     if is_random_like and k <= settings.MOST_ANNEALED_SETS:

@@ -6,6 +6,25 @@ LABEL_COST = 0.8
 """The share of the cost of writing the labels down that is charged, for a large K. It keeps a large group from being
 halved for a small gain; beyond 1 it leaves token sets in a sparse graph."""
 
+# The fine scale
+
+POWER, COMPACT_PRICE, CPM_PRICE = 0.25, 0.003, 0.05
+"""The power of the size in "compact". A higher one cuts up groups of which few pairs are listed, and a lower one chains
+groups together. Then the usual price of a pair in "compact" and in "cpm", as a share of a high weight."""
+COUNTED = 0.95
+"""Weights are counts, and no scores, if this share of them lies in whole multiples of one unit."""
+FINE_INSIDE, FINE_EXPLAINED = 0.5, 0.5
+"""The fine sets are kept if they hold the first share of the weight, or if one value for each explains the second share
+of the squared weights."""
+FINE_SIZE, FINE_MERGING = 100, 4
+"""A given K asks for the fine scale only if the sets have at most so many points on average, and if the fine sets are
+at most so many times K."""
+PRICE_TRIALS, NEAR_COUNT = 8, 0.02
+"""The price that gives K sets is bisected in so many searches, or until there are at most this share too many."""
+REPELLENT, DENSE_REPELLENT = 0.25, 0.75
+"""With this share of the weight negative, the signs keep sets apart by themselves. A dense matrix needs the second
+share, since any centred one has half."""
+
 # What the graph looks like
 
 LOCAL = 0.1
@@ -16,7 +35,7 @@ RANDOM_DEGREE = 6
 """Below this degree, a low locality may mean a mesh such as a road map, and says little."""
 MESH_DEGREE, MESH_LOCALITY = 4, 0.35
 """A mesh has even degrees up to the first figure, and a `locality` below the second. A road map is one, and a chain of
-triangles is not."""
+triangles is not. Without this rule a free K cuts a road map into patches of twenty points."""
 MOST_ANNEALED_SETS = 256
 """Beyond this K the sets are small beside the graph, so that local moves find them sooner than annealing does."""
 CLEAR_SIGNAL, CLEAR_SHARE = 6.0, 0.7
@@ -26,10 +45,14 @@ CHEAP_SIZE = 1 << 20
 """Up to this size, a graph without locality gets both starts, since that costs little."""
 DENSE_SHARE = 0.5
 """With this share of all entries present, neighbourhoods say nothing, and only the values count."""
+FULL_SHARE = 0.9
+"""With this share, there is no cut to keep small, and no group of neighbours to move."""
 EVEN_DEGREES = 0.25
 """Up to this variance of the degrees over their squared mean, beyond what chance gives, "ksets" gets a trial."""
 EVEN_DENSE_DEGREES, EVEN_KNN_DEGREES = 1.0, 2.0
 """The same for a dense matrix, and for a graph of nearest neighbours, whose hubs grow with the dimensions."""
+EVEN_SIGNED_DEGREES = 1.0
+"""Up to this, a graph with signs gets "ksets". Beyond it that objective leaves nearly all points in one set."""
 TORN = 0.05
 """Sweeps have torn the sets if these lose this much of their F1 score, on average over the sets."""
 TORN_CUT = 2.0
@@ -43,6 +66,11 @@ EFFORT = ((1 << 19, 6, 3), (1 << 21, 4, 2), (1 << 23, 2, 1))
 """Up to each size of graph: the independent runs of the cycle, and how often each goes down and up."""
 LARGE_EFFORT = 2, 2
 """The same for a graph of several partitions, where only the levels that are one partition are run repeatedly."""
+RUNS_SIZE = 3 << 19
+"""Runs begin on the first level that is in memory or has at most this size."""
+LAST_SHRINK = 0.9
+"""Grouping within sets ends at a level that would keep this share of its points."""
+FAST_ROUGH = True
 SERIAL_SIZE = 1 << 17
 """Work on fewer rows and entries stays on one thread. Its time goes to Python, whose threads hinder each other."""
 
@@ -98,6 +126,9 @@ neighbours would swap places for ever; with many, workers would wait."""
 
 ROUND_SHARE = 0.4
 """The share of the groups that may merge in one round. Fewer would follow the greedy order more closely, at a cost."""
+FEW_GROUPS, LEAST_MERGES = 256, 0.25
+"""Of the groups that may merge in a round, beyond the first so many, this share does, whatever merged before them.
+Otherwise the groups round a hub, whose scores tie, would take a round each."""
 MERGING_SWEEPS = 3
 """The most sweeps that refine the groups at each halving. The pieces of a group without structure never settle."""
 SURE = 4.0
@@ -148,10 +179,18 @@ STRAY_SHARE = 0.1
 WEAK_SILHOUETTE = 0.25
 """Kaufman and Rousseeuw's bound for "no substantial structure"."""
 
+# Starting from earlier sets
+
+SPLITTING_SHORTFALL = 3.0
+"""A set splits only where its parts' link is so many times weaker than one that would have joined them."""
+MERGING_TIE = 0.5
+"""Two sets merge only if their link, for their weights, is this share of what holds the looser of them together."""
+
 # Refining
 
-REFINING_SWEEPS, BATCHED_SWEEPS = 10, 2
-"""The most sweeps on a level in memory, where only points near a move are visited, and on one of many partitions."""
+REFINING_SWEEPS, CREEPING_SWEEPS = 10, 400
+"""The most sweeps on a level; in memory only the points near a move are visited again. There the second number holds
+while only the borders creep, as along a path: each finer level would take several times as long for that."""
 SETTLED = 0.02
 """Batched sweeps end when less than this share of the points moves."""
 SETTLING_ROUNDS, PROPOSAL_SWEEPS = 100, 12

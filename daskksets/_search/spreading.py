@@ -7,11 +7,11 @@ from .._runtime import Block, Steps
 from . import policy, settings
 from .coarsen.contraction import contract
 from .coarsen.grouping import Grouping
-from .initial.annealing import Annealer
 from .labels import compact, label_dtype, relabel
 from .level import Level
 from .objective import Objective
-from .totals import sum_sets
+from .solve.annealing import Annealer
+from .totals import sum_totals
 
 
 def follow_fixed_points(
@@ -20,7 +20,7 @@ def follow_fixed_points(
     """Labels that agree with the fixed points, from the `clusters` that a start has found."""
     survey, k, places, sets = problem.survey, problem.k or 1, problem.constraints.points, problem.constraints.sets
     if start == "anneal":  # a few fixed points do not decide which set condenses where, so see where they would go
-        mass = (yield from sum_sets(level, Objective(STRENGTH), clusters, k)).totals[W]
+        mass = (yield from sum_totals(level, Objective(STRENGTH), clusters, k))[W]
         cooled = yield from Annealer(level, survey, k).cool(clusters.copy(), mass, rng)
         return relabel(clusters, _matched(cooled[places], sets, k))
     coarse, labels, groups = level, clusters, None
@@ -85,7 +85,9 @@ def _spread(
     lent /= np.maximum(volume, 1)[:, None]
     density = lent.sum(axis=1)
     usual, shares = float(density[clusters[places]].mean()), known.astype(np.float64)
-    unclaimed = [cluster for cluster in np.argsort(-volume) if density[cluster] < settings.UNCLAIMED * usual]
+    unclaimed = [
+        cluster for cluster in np.argsort(-volume, kind="stable") if density[cluster] < settings.UNCLAIMED * usual
+    ]
     for cluster, free in zip(unclaimed, np.flatnonzero(known == 0), strict=False):
         lent[cluster, free], shares[free] = 3 * usual, usual * volume[cluster]
     seeds = lent[clusters] * (sizes[:, None] / 2).astype(np.float32)

@@ -1,23 +1,27 @@
 """The starts, as a series of stages that a checkpoint can hold."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._kernels.move_rule import LIKELIHOOD, STRENGTH, T, W
 from .._runtime import Milestone, Steps
-from . import policy, settings
-from .initial.annealing import Annealer
+from . import earlier, policy, scale, settings
+from .context import Context
+from .cycle import Cycle, Progress, from_sets
 from .labels import random_labels
 from .level import Level, input_level
-from .luck import dissolve_lucky_sets, doubt_of_network
 from .objective import Objective
 from .policy import Problem
 from .refine.balancing import balance
+from .sets import Sets
+from .significance import dissolve_lucky_sets, doubt_of_network
+from .solve.annealing import Annealer
 from .spreading import follow_fixed_points
-from .totals import sum_sets
+from .totals import sum_totals
 
 STARTED = 99  # the number of the stage after all of a start's own
+_HUGE = 2.0**64  # weights whose sums might overflow in single precision are searched in this unit
 _SECOND_START, _STEERING = 50, 98  # numbers of random streams
 
 
@@ -30,6 +34,13 @@ class Findings:
     objective: str = ""  # once it is chosen
     doubt: str = ""  # if K was free: why the graph seems to have no clear structure
     joins_components: bool = False  # and whether `min_size` has left a set in pieces
+    resolution: float | None = None  # if the fine scale was chosen, and the objective with it
+    tried_fine_scale: bool = False
+
+    def applied_to(self, problem: Problem) -> Problem:
+        if self.resolution is None:
+            return problem
+        return replace(problem, objective=self.objective, resolution=self.resolution)
 
 
 @dataclass(frozen=True)
@@ -43,9 +54,20 @@ class Stage:
     is_clean: bool = False  # a clean cut, which no other start can better
 
 
-def start(problem: Problem, init: str, restart: int, stage: Stage | None) -> Steps[Stage]:
+@dataclass
+class Searching:
+    """A multilevel start that is under way."""
+
+    progress: Progress = field(default_factory=Progress)  # of the present cycle
+    trials: list[scale.Trial] = field(default_factory=list)
+    last: Findings | None = None  # once a free K is found, if another cycle is to search with it
+    resolution: float | None = None  # that suits the earlier sets, once a cycle has begun within them
+    annealed: Stage | None = None  # the start that came before it
+
+
+def start(problem: Problem, init: str, restart: int, stage: Stage | Searching | None) -> Steps[Stage]:
     """Run the starts that `init` stands for. `stage` is how far an earlier try got."""
-    if stage and stage.number == STARTED:
+    if isinstance(stage, Stage) and stage.number == STARTED:
         return stage
     first, *others = policy.order_starts(problem, init)
     if first == "random":
@@ -53,39 +75,88 @@ def start(problem: Problem, init: str, restart: int, stage: Stage | None) -> Ste
         return Stage(
             STARTED, random_labels(problem.shape.n, problem.k, problem.rng(restart, 0)), Findings(problem.k, first)
         )
-    level = yield from input_level(problem.shape)
-    if first == "anneal":
-        stage, is_convincing = yield from _anneal(level, problem, restart, stage, saves=True)
-    elif stage is None:
-        stage = yield from _multilevel(level, problem, problem.rng(restart, 0))
-        yield Milestone(stage)
-    if others and first == "multilevel":
-        is_convincing = stage.is_clean or (yield from _cuts_little(level, problem, stage))
-    if others and (not is_convincing or (first == "anneal" and problem.shape.size <= settings.CHEAP_SIZE)):
-        if first == "anneal":
-            second = yield from _multilevel(level, problem, problem.rng(restart, _SECOND_START))
-        else:
+    unit = _HUGE if problem.shape.dtype == np.float32 and problem.survey.strength > _HUGE**1.5 else 1.0
+    problem, level = problem.in_units_of(unit), (yield from input_level(problem.shape, unit))
+    if len(weights := problem.constraints.in_mean_points().weights):
+        level = replace(level, loads=weights, weights=weights if policy.wants_even_parts(problem) else level.weights)
+    if first == "anneal" and not (others and scale.is_open(problem)):
+        if not isinstance(stage, Searching):
+            stage, is_convincing = yield from _anneal(level, problem, restart, stage, saves=True)
+            if others and (not is_convincing or problem.shape.size <= settings.CHEAP_SIZE):
+                stage = Searching(annealed=stage)
+        if isinstance(stage, Searching):
+            assert stage.annealed is not None
+            second = yield from _multilevel(level, problem, problem.rng(restart, _SECOND_START), stage)
+            stage = yield from _better(level, problem, stage.annealed, second)
+    else:
+        if not isinstance(stage, Stage):
+            stage = yield from _multilevel(level, problem, problem.rng(restart, 0), stage or Searching())
+            yield Milestone(stage)
+        is_settled = not others or stage.is_clean or stage.found.resolution is not None
+        if not (is_settled or (yield from _cuts_little(level, problem, stage))):
             second = (yield from _anneal(level, problem, restart, None, saves=False))[0]
-        stage = yield from _better(level, problem, stage, second)
+            stage = yield from _better(level, problem, stage, second)
     if len(problem.constraints.points):
         steered = follow_fixed_points(level, problem, stage.labels, stage.found.start, problem.rng(restart, _STEERING))
         stage = replace(stage, labels=(yield from steered))
-    if policy.wants_even_parts(problem) and (stage.found.start == "anneal" or len(problem.constraints.points)):
+    if policy.wants_even_parts(problem) and (stage.found.start != "multilevel" or len(problem.constraints.points)):
         yield from balance(
-            level, problem.survey, problem.constraints, stage.labels, stage.found.k, problem.rng(restart, 97)
+            level,
+            problem.survey,
+            problem.constraints.in_mean_points(),
+            stage.labels,
+            stage.found.k,
+            problem.rng(restart, 97),
         )
-    return replace(stage, number=STARTED)
+    price = stage.found.resolution and stage.found.resolution * unit
+    return replace(stage, number=STARTED, found=replace(stage.found, resolution=price))
 
 
-def _multilevel(level: Level, problem: Problem, rng: np.random.Generator) -> Steps[Stage]:
-    sets = yield from (cycle := policy.plan_cycle(problem)).run(level, rng)
-    if problem.k is None and not (sets.is_clean or cycle.is_dense):
-        if not problem.constraints.limits_sizes:
-            sets = yield from dissolve_lucky_sets(level, sets, problem.survey, rng)
-        sets = sets._replace(doubt=(yield from doubt_of_network(level, sets, problem.survey)) or sets.doubt)
-    if problem.k is None and (k := problem.constraints.nearest_count(level.n, sets.k)) != sets.k:
-        sets = yield from policy.plan_cycle(replace(problem, k=k)).run(level, rng)
-    return Stage(0, sets.labels, Findings(sets.k, "multilevel", doubt=sets.doubt), is_clean=sets.is_clean)
+def _multilevel(level: Level, asked: Problem, rng: np.random.Generator, state: Searching) -> Steps[Stage]:
+    """Settle the scale, and search at it.
+
+    Another cycle follows if the K that is found breaks the limits, or if a named objective did not guide its search.
+    """
+    seed, sets = int(rng.integers(2**62)), None
+
+    def search(problem: Problem, context: Context | None = None) -> Steps[Sets]:
+        seeds = [seed, len(state.trials), state.last is not None]
+        found = yield from Cycle(context or policy.plan_cycle(problem), level, seeds, state.progress, state).run()
+        state.progress = Progress()
+        return found
+
+    while trial := scale.next_trial(asked, state.trials):
+        sets = None
+        sets = yield from search(trial)
+        state.trials.append((yield from scale.judged(level, trial, sets)))
+    problem = scale.settled(asked, state.trials)
+    found = Findings(0, "earlier" if asked.earlier else "multilevel", tried_fine_scale=bool(state.trials))
+    if problem is not asked:
+        found = replace(found, objective=problem.objective, resolution=problem.resolution)
+    if state.last is None:
+        if problem.earlier and policy.is_revisable(problem):
+            if state.resolution is None:
+                sets, state.resolution = yield from earlier.with_newcomers(level, problem, rng)
+                state.progress = from_sets(sets)
+            sets = None
+            sets = yield from search(problem, earlier.plan_revision(problem, state.resolution))
+        elif sets is None or problem is asked or problem.k:
+            sets = None
+            sets = yield from search(problem)
+        if sets.is_guess and not sets.is_clean:
+            if not problem.constraints.limits_sizes:
+                sets = yield from dissolve_lucky_sets(level, sets, problem.survey, rng)
+            found = replace(found, doubt=(yield from doubt_of_network(level, sets, problem.survey)) or sets.doubt)
+        found = replace(found, k=sets.k, doubt=found.doubt or sets.doubt)
+        if problem.k is None and (k := problem.constraints.nearest_count(level.n, sets.k)) != sets.k:
+            state.last = replace(found, k=k)
+        elif sets.is_guess and problem.objective != "auto" and not problem.constraints.limits_sizes:
+            state.last = found
+            state.progress = from_sets(Sets(sets.labels, sets.k, problem.named(problem.objective, sets.k)))
+    if state.last:
+        found, sets = state.last, (yield from search(replace(problem, k=state.last.k)))
+    assert sets is not None
+    return Stage(0, sets.labels, found, is_clean=sets.is_clean)
 
 
 def _anneal(
@@ -113,7 +184,7 @@ def _anneal(
 
 
 def _cuts_little(level: Level, problem: Problem, stage: Stage) -> Steps[bool]:
-    totals = (yield from sum_sets(level, Objective(STRENGTH), stage.labels, stage.found.k)).totals
+    totals = yield from sum_totals(level, Objective(STRENGTH), stage.labels, stage.found.k)
     whole = problem.survey.strength or 1.0
     spared = min(settings.CLEAR_SHARE, (settings.CLEAR_SIGNAL / max(problem.survey.degree, 1)) ** 0.5)
     return bool(whole - totals[T].sum() <= (1 - spared) * (whole - totals[W] @ totals[W] / whole))
@@ -125,6 +196,6 @@ def _better(level: Level, problem: Problem, *stages: Stage) -> Steps[Stage]:
     if objective.rule == LIKELIHOOD:  # that of a large K charges so much for labels that a giant beats faint clusters
         objective = Objective.likelihood(problem.survey, 2)
     for stage in stages:
-        totals = (yield from sum_sets(level, objective, stage.labels, stage.found.k)).totals
+        totals = yield from sum_totals(level, objective, stage.labels, stage.found.k)
         ranks.append((stage.is_clean, objective.value(totals)))
     return stages[ranks.index(max(ranks))]

@@ -1,7 +1,7 @@
 """The first pass over a graph: its sums, a sample of its values, and checks on a store that is not ours."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -35,12 +35,23 @@ class Survey:
     linked: float  # the sum of abs(g) off the diagonal
     mean_entry: float  # the mean size of an entry off the diagonal
     observation: float  # what one independent observation weighs, in a test against chance
+    squares: float  # the sum of g² off the diagonal
+    entries: int  # those that a threshold leaves
     isolated: int  # the points with no entry off the diagonal
     locality: float  # see `_locality`; 1 if it was not probed
 
     @property
     def is_signed(self) -> bool:
         return self.negative > 1e-9 * self.strength
+
+    @property
+    def high_entry(self) -> float:
+        """The size of an entry that only one in a hundred exceeds."""
+        return float(np.quantile(np.abs(self.sample), 0.99)) if len(self.sample) else self.mean_entry
+
+    def in_units_of(self, unit: float) -> "Survey":
+        sums = "total", "strength", "trace", "sample", "negative", "linked", "mean_entry", "observation"
+        return replace(self, squares=self.squares / unit**2, **{name: getattr(self, name) / unit for name in sums})
 
     def least_surprise(self, groups: int) -> float:
         """The surprise, in units of weight, that a link among so many groups needs to be more than luck."""
@@ -49,10 +60,9 @@ class Survey:
 
 def take_survey(engine: Engine, verify: bool, probe: bool) -> Survey:
     """`verify` checks the symmetry, and `probe` finds the locality, which takes 4 bytes a point."""
-    nnz = engine.shape.nnz
     reports, locality = engine.run("survey", partial(_survey, verify, probe and not engine.shape.is_dense))
     sums, lengths, samples, checks = zip(*reports, strict=True)
-    total, strength, trace, squares, linked, loops, isolated = np.sum(sums, axis=0).tolist()
+    total, strength, trace, squares, linked, loops, isolated, nnz, entry_squares = np.sum(sums, axis=0).tolist()
     up_to = np.cumsum(np.sum(lengths, axis=0)[1:])  # the rows with at most 1, 2, ... entries
     occupied = max(int(up_to[-1]), 1)
     if not strength < 1e150 or 0 < strength < 1e-150:
@@ -69,7 +79,7 @@ def take_survey(engine: Engine, verify: bool, probe: bool) -> Survey:
     mean = linked / max(nnz - loops, 1)
     spread = float(np.mean(sample**2) / np.mean(np.abs(sample)) ** 2) if sample.any() else 1.0
     observation = mean * max(spread - nnz / engine.shape.n**2, 1e-3)  # in a dense matrix, entries differ by little
-    links = linked, mean, observation, int(isolated), locality
+    links = linked, mean, observation, entry_squares, int(nnz), int(isolated), locality
     return Survey(total, strength, trace, nnz / occupied, sample, digest, negative, unevenness, thinnest, *links)
 
 
@@ -78,7 +88,9 @@ def _survey(verify: bool, probe: bool, shape: Shape, _: None) -> Steps[tuple[tup
 
     def look(partition: Partition) -> tuple[Any, np.ndarray | None]:
         block = partition.rows()
-        report = _survey_block(block, (shape.nnz // _SAMPLE) | 1, verify)
+        report = _survey_block(
+            block, (min(shape.nnz, 2 * len(shape.partitions) * len(block.indices)) // _SAMPLE) | 1, verify
+        )
         return report, kernels.least_neighbours(block.csr) if probe else None
 
     reports, hashes = zip(*(yield EachPartition("survey", look)), strict=True)
@@ -89,8 +101,16 @@ def _survey_block(block: Block, stride: int, verify: bool) -> tuple[np.ndarray, 
     rows = kernels.row_sums(block.csr)
     with np.errstate(over="ignore"):
         links = rows[1] - np.abs(rows[2])
-        counts = np.count_nonzero(rows[2]), np.count_nonzero(links == 0)
-        sums = np.array([*rows.sum(axis=1), np.square(links).sum(), links.sum(), *counts])
+        counts = np.count_nonzero(rows[2]), np.count_nonzero(links == 0), len(block.indices)
+        sums = np.array(
+            [
+                *rows.sum(axis=1),
+                np.square(links).sum(),
+                links.sum(),
+                *counts,
+                kernels.sum_squares(block.csr) - np.square(rows[2]).sum(),
+            ]
+        )
     lengths = np.bincount(np.minimum(np.diff(block.indptr), _LONGEST), minlength=_LONGEST + 1)
     at = np.arange(0, len(block.indices), stride)
     at = at[block.indices[at] != block.start + np.searchsorted(block.indptr, at, side="right") - 1]

@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.move_rule import SIZE, T
-from .._kernels.totals import LOOPS, ROW_SUM, add_totals
+from .._kernels.totals import LOOPS, ROW_SUM, add_report, add_totals
 from .._runtime import Block, Shape, Steps, narrowed
 from .labels import in_common_type
 from .level import Level
 from .objective import Objective
 
 TYPICAL = 5  # members that are named for each set
-REPORTS_AT_ONCE = 1 << 18
 
 
 class SetSums(NamedTuple):
@@ -29,15 +28,13 @@ class SetSums(NamedTuple):
         return self.totals[T] + self.loops
 
 
+def sum_totals(level: Level, objective: Objective, labels: np.ndarray, k: int) -> Steps[np.ndarray]:
+    """The totals alone."""
+    return (yield from _sum_up(level, objective.rule, labels, k, ROW_SUM, 0))[0]
+
+
 def sum_sets(level: Level, objective: Objective, labels: np.ndarray, k: int, typical: int = 0) -> Steps[SetSums]:
-    """Every partition reports on each set that it has points in. Where those reports are many, they come in turns."""
-    labels = in_common_type(labels, level.shape.is_whole)
-    shared, partitions, parts = (objective.rule, labels, k, typical), level.shape.partitions, []
-    turns = min(-(-count_reports(level.shape, k) // REPORTS_AT_ONCE), len(partitions))
-    for turn in range(turns):
-        parts += yield from level.each("totals", lambda block: _partial_sums(block, shared), partitions[turn::turns])
-        parts = [_joined(parts, k)]
-    _, totals, closest, _ = parts[0]
+    totals, closest = yield from _sum_up(level, objective.rule, labels, k, LOOPS + 1, typical)
     return SetSums(totals[:ROW_SUM], totals[ROW_SUM], closest, totals[LOOPS])
 
 
@@ -46,33 +43,39 @@ def count_reports(shape: Shape, k: int) -> int:
     return min(shape.n, k * len(shape.partitions))
 
 
-def _partial_sums(block: Block, shared: tuple[int, np.ndarray, int, int]) -> tuple[np.ndarray, ...]:
-    """The sets that have points in these rows, and the sums of those points."""
-    totals, closest, closeness = _add_up(block, *shared)
-    present = np.flatnonzero(totals[SIZE])
-    return present.astype(np.int32), narrowed(totals.take(present, axis=1)), closest[present], closeness[present]
+def reports_at_once(n: int) -> int:
+    """A share of the points, so that a sum takes some tens of turns at most, whatever the size of the graph."""
+    return max(1 << 18, n // 64)
 
 
-def add_columns(totals: np.ndarray, sets: np.ndarray, sums: np.ndarray) -> None:
-    """`totals[:, sets] += sums`, which NumPy does more slowly than row by row."""
-    places = sets.astype(np.intp)
-    for row, part in zip(totals, sums.astype(totals.dtype, copy=False), strict=True):
-        np.add.at(row, places, part)
+def _sum_up(
+    level: Level, rule: int, labels: np.ndarray, k: int, rows: int, typical: int
+) -> Steps[tuple[np.ndarray, np.ndarray]]:
+    """Every partition reports on each set that it has points in. Where those reports are many, they come in turns."""
+    labels, partitions = in_common_type(labels, level.shape.is_whole), level.shape.partitions
+
+    def add_up(block: Block, slots: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        sums = np.zeros((LOOPS + 1, count)), *_no_members(count, typical)
+        add_totals(block.csr, block.weights, rule, labels, slots, *sums)
+        return sums[0][:rows], sums[1], sums[2]
+
+    def report(block: Block) -> tuple[np.ndarray, ...]:
+        own = labels[block.start : block.stop]
+        sets, slots = (np.arange(k), own) if k <= len(own) else np.unique(own, return_inverse=True)
+        sums, members, scores = add_up(block, slots.astype(labels.dtype, copy=False), len(sets))
+        present = np.flatnonzero(sums[SIZE])
+        return sets[present].astype(np.int32), narrowed(sums.take(present, axis=1)), members[present], scores[present]
+
+    if level.shape.is_whole:
+        ((totals, closest, _),) = yield from level.each("totals", lambda block: add_up(block, labels, k))
+        return totals, closest
+    totals, (closest, closeness) = np.zeros((rows, k)), _no_members(k, typical)
+    turns = min(-(-count_reports(level.shape, k) // reports_at_once(level.n)), len(partitions))
+    for turn in range(turns):
+        for sets, sums, members, scores in (yield from level.each("totals", report, partitions[turn::turns])):
+            add_report(sets, sums.astype(np.float64), members, scores, totals, closest, closeness)
+    return totals, closest
 
 
-def _joined(parts: list[tuple[np.ndarray, ...]], k: int) -> tuple[np.ndarray, ...]:
-    typical = parts[0][2].shape[1]
-    totals, closest, closeness = np.zeros((LOOPS + 1, k)), np.full((k, typical), -1), np.full((k, typical), -np.inf)
-    for present, sums, members, scores in parts:
-        add_columns(totals, present, sums)
-        if typical:
-            members, scores = np.hstack([closest[present], members]), np.hstack([closeness[present], scores])
-            order = np.argsort(-scores, axis=1, kind="stable")[:, :typical]
-            closest[present], closeness[present] = (np.take_along_axis(a, order, 1) for a in (members, scores))
-    return np.arange(k), totals, closest, closeness
-
-
-def _add_up(block: Block, rule: int, labels: np.ndarray, k: int, typical: int) -> tuple[np.ndarray, ...]:
-    sums = np.zeros((LOOPS + 1, k)), np.full((k, typical), -1, np.int64), np.full((k, typical), -np.inf)
-    add_totals(block.csr, block.weights, rule, labels, *sums)
-    return sums
+def _no_members(k: int, typical: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.full((k, typical), -1, np.int32), np.full((k, typical), -np.inf, np.float32)

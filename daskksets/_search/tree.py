@@ -9,8 +9,8 @@ from .._kernels.move_rule import LIKELIHOOD
 from .._runtime import Shape, Steps
 from . import settings
 from .coarsen.contraction import contract
-from .initial.merging import names_after
 from .level import Level
+from .solve.merging import names_after
 
 RATIO = "weight by chance / actual weight"
 

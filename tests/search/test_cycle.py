@@ -90,12 +90,12 @@ def test_small_classes_survive_the_merges_of_a_spilled_level(monkeypatch):
         assert match(classes, daskksets.fit(matrix, 200).labels) >= 0.99
 
 
-def test_isolated_points_share_a_set_of_their_own_and_are_counted(levels):
+def test_with_k_free_each_isolated_point_is_a_set_of_its_own(levels):
     matrix, classes = shapes.with_crumbs(communities([150] * 4), 1500, 1)
-    with pytest.warns(DaskksetsWarning, match="1,500 of the points are isolated"):
-        result = daskksets.fit(levels(matrix), "auto")
-    assert (result.k, match(np.where(classes < 0, 4, classes), result.labels)) == (5, pytest.approx(1, abs=0.01))
-    assert result.sizes[result.labels[-1]] == 1500
+    result = daskksets.fit(levels(matrix), "auto")
+    assert (result.k, match(classes, result.labels)) == (1504, pytest.approx(1, abs=0.01))
+    assert (result.sizes[result.labels[600:]] == 1).all()
+    assert "1,500 points have no link, and each is a set of its own." in result.notes
 
 
 @pytest.mark.parametrize(("count", "size"), [(1500, 1), (1, 2)])

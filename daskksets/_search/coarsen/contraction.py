@@ -1,14 +1,17 @@
 """Exact contraction: the level in which each group is one point."""
 
+from functools import partial
+
 import numpy as np
 
 from ..._kernels.contraction import contract_rows
-from ..._kernels.move_rule import UNIT
+from ..._kernels.move_rule import PAIRS, UNIT
 from ..._kernels.survey import row_sums
 from ..._runtime import Block, Partition, Shuffle, Steps
 from ..._runtime.partitions import is_small
 from ..labels import count_labels
 from ..level import Level
+from ..scratch import Reused
 
 _AS_THEY_ARE = np.empty(0, np.int32)
 
@@ -16,20 +19,26 @@ _AS_THEY_ARE = np.empty(0, np.int32)
 def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | None = None) -> Steps[Level]:
     """The graph of the groups 0 to m − 1, none of them empty, weighed by `rule`.
 
-    Points in group m are left out, and so are the input's loops. The sums are of the level's type, or of `dtype`.
+    Points in group m are left out, and so are the input's loops. The sums are of the level's type, or of `dtype`;
+    where single precision overflows, they are made again in double.
     """
+    zeros = Reused(partial(np.zeros, m + 1))
+
+    def add_up(rows: Block, keys: np.ndarray, columns: np.ndarray, keeps_loops: bool) -> tuple[np.ndarray, ...]:
+        with zeros.borrowed() as sums:
+            return contract_rows(rows.csr, keys, columns, sums, keeps_loops)
 
     def split(block: Block) -> Block:
         block = Block(*block.csr[:3], block.data.astype(dtype, copy=False)) if dtype else block
         keys = groups[block.start : block.stop].astype(np.int32, copy=False)
-        return Block(0, *contract_rows(block.csr, keys, groups, m, not level.is_input))
+        return Block(0, *add_up(block, keys, groups, not level.is_input))
 
     def split_partition(partition: Partition) -> Block:
-        return split(partition.rows())
+        return split(level.rows_of(partition))
 
     def join(parts: Block) -> tuple[Block, np.ndarray]:
         keys = parts.indices[parts.indptr[:-1]].view(np.int32)
-        block = Block(parts.start, *contract_rows(parts.csr, keys, _AS_THEY_ARE, m, True))
+        block = Block(parts.start, *add_up(parts, keys, _AS_THEY_ARE, True))
         return block, _loops_and_strengths(block)
 
     block, source = None, None
@@ -45,13 +54,19 @@ def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | 
             block, source = Block.stacked(0, parts, parts[0][2].dtype), None
             del spread, parts
     loops, strengths = sums
+    if dtype is None and not np.isfinite(strengths).all():
+        return (yield from contract(level, groups, m, rule, np.float64))
     if level.is_input:
         sizes = count_labels(groups, m + 1)[:m].astype(np.float64)
-        weights = sizes if rule == UNIT else strengths
+        weights = sizes if rule in (UNIT, PAIRS) else strengths.copy()
+        if len(level.loads):
+            sizes = np.bincount(groups, level.loads, m + 1)[:m].astype(float)
+            weights = sizes if len(level.weights) else weights
     else:
         sizes, weights = (np.bincount(groups, each, m + 1)[:m].astype(float) for each in (level.sizes, level.weights))
+    sums[1] -= np.abs(loops)
     shape = source.shape if source else block.shape  # type: ignore[union-attr]
-    return Level(shape, block, source, weights, sizes, loops, strengths - np.abs(loops))
+    return Level(shape, block, source, weights, sizes, loops, sums[1])
 
 
 def _loops_and_strengths(block: Block) -> np.ndarray:

@@ -1,16 +1,18 @@
 """Gathering a level's points into small groups, by local moves under a cap."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ..._kernels.grouping import NO_GROUP, SIZE, SURPLUS, WEIGHT, Forces, apply_moves, group_rows
-from ..._kernels.move_rule import UNIT
+from ..._kernels.grouping import NO_GROUP, SIZE, SURPLUS, WEIGHT, Forces, apply_moves, group_rows, undo_moves
+from ..._kernels.move_rule import PAIRS, UNIT
 from ..._kernels.survey import row_sums
 from ..._runtime import Block, Steps
 from .. import settings
 from ..labels import compact
 from ..level import Level
+from ..scratch import Reused
 from ..survey import Survey
 
 _ANYWHERE = np.empty(0, np.int32)
@@ -21,6 +23,11 @@ def seed_spacing(n: int, k: int) -> int:
     """The input's points for each group that it starts with. At 1, every point starts as a group of its own."""
     wanted = max(min(n // settings.SEEDS, settings.MOST_SPACING), n // settings.MOST_SEEDS)
     return max(min(wanted, settings.WIDEST_SPACING, n // (settings.GROUPS_PER_SET * k)), 1)
+
+
+def most_sets(n: int, entries: int) -> int:
+    """About the most sets that a free K can come to: as many as there would be cliques of the mean degree."""
+    return int(n / (1 + max(entries / n, 1)))
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,9 @@ class Grouping:
     most_size: float = np.inf  # the most of the input's points in a group
     spare_groups: int = 0  # how many may be founded away from the seeds, if that is more than there are seeds
     may_ease: bool = True
+    resolution: float = 1.0  # multiplies the link that chance gives; under PAIRS it is the price of a pair
     ease: int = 1  # divides the bars that a link must pass, and multiplies the cap
+    is_capped: bool = True
 
     @property
     def coarsest(self) -> int:
@@ -47,7 +56,7 @@ class Grouping:
         The number is `level.n` if a coarse level would hardly shrink, or to fewer than k linked groups. After a level
         that shrinks little, the settings allow weaker links and heavier groups.
         """
-        linked = level.n if level.is_input else int(np.count_nonzero(level.outside))
+        linked = level.linked
         groups, m = yield from self.find(level, rng)
         if m - (level.n - linked) < self.k and self.most_size > (even := self.n // self.k):
             groups, m = yield from replace(self, most_size=even).find(level, rng)
@@ -96,15 +105,16 @@ class _Moves:
     def __init__(
         self, grouping: Grouping, level: Level, within: np.ndarray, spacing: int, rng: np.random.Generator
     ) -> None:
-        self._level, self._within, self._spacing, self._rng, self._rule = level, within, spacing, rng, grouping.rule
+        self._level, self._within, self._spacing, self._rng = level, within, spacing, rng
+        self._counts_points = grouping.rule in (UNIT, PAIRS)
         self.seeds, survey = level.n // spacing, grouping.survey
         self._spare = max(self.seeds, grouping.spare_groups)
         self._unused = self._last = np.zeros(len(level.shape.partitions), np.int64)  # each partition's spare groups
 
         # The kernel counts in single precision, so values are scaled to about 1.
         self._scale = scale = 1 / (survey.mean_entry or 1.0)
-        total = grouping.n if self._rule == UNIT else survey.linked * scale or 1.0
-        linked = level.n if level.is_input else max(int(np.count_nonzero(level.outside)), 1)
+        total = grouping.n if self._counts_points else survey.linked * scale or 1.0
+        linked = max(level.linked, 1)
         growth = max(settings.FIRST_GROWTH, 4 * spacing) if level.is_input else settings.GROWTH * grouping.ease
         # Merging chooses better than grouping, so enough groups are left to it: fewer where several runs will compete.
         if level.block:
@@ -112,10 +122,11 @@ class _Moves:
         else:
             fewest = 1 if level.is_input else min(grouping.coarsest, linked)
         is_wary = not (level.is_input or len(within) or survey.is_signed)
+        by_chance = 1.0 if grouping.rule == PAIRS else max(survey.total - survey.trace, 0.0) / total**2
         self._forces = Forces(
             scale,
-            crowding=max(survey.total - survey.trace, 0.0) * scale / total**2,
-            most_weight=total / max(linked / growth, fewest),
+            crowding=grouping.resolution * by_chance * scale,
+            most_weight=total / max(linked / growth, fewest) if grouping.is_capped else np.inf,
             most_size=float(grouping.most_size),
             weak_link=settings.WEAK_LINK * (not len(within)) / grouping.ease,
             least_surprise=survey.least_surprise(level.n) * scale / grouping.ease * is_wary,
@@ -124,7 +135,7 @@ class _Moves:
         )
 
         self._points = np.zeros((len(level.sizes), 4), np.float32)
-        self._points[:, WEIGHT] = level.weights * (1 if self._rule == UNIT else scale)
+        self._points[:, WEIGHT] = level.weights * (1 if self._counts_points else scale)
         self._points[:, SIZE], self._points[:, SURPLUS] = (
             level.sizes,
             np.maximum(level.loops - level.outside, 0) * scale,
@@ -143,7 +154,7 @@ class _Moves:
             _, strengths, loops = row_sums(block.csr)
             return ((strengths - np.abs(loops)) * self._scale).astype(np.float32)
 
-        if level.is_input and self._rule != UNIT and spacing == 1:
+        if level.is_input and not self._counts_points and spacing == 1:
             self.table[1:, WEIGHT] = np.concatenate((yield from level.each("group", weigh)))
 
     def adopt(self, groups: np.ndarray, weights: np.ndarray) -> None:
@@ -169,23 +180,27 @@ class _Moves:
         numbers = {start: number for number, start in enumerate(level.shape.starts[:-1])}
         order = _shuffled(level.n, self._rng) if level.block and not only_ungrouped else None
 
-        def move(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        def move(tables: Reused[np.ndarray], block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             number, rows = numbers[block.start], order
             if only_ungrouped:
                 rows = np.flatnonzero(level.part(self.groups, number) == NO_GROUP).astype(np.int32)
             elif rows is None:
                 rows = np.arange(block.stop - block.start, dtype=np.int32)
-            state = level.part(self._points, number), self._rule, self.groups, self.table.copy(), self._within
-            moves = group_rows(block.csr, rows, *state, self._forces, (self._unused[number], self._last[number]))
+            with tables.borrowed() as table:
+                state = level.part(self._points, number), self._counts_points, self.groups, table, self._within
+                moves = group_rows(block.csr, rows, *state, self._forces, (self._unused[number], self._last[number]))
+                undo_moves(moves[0], moves[1], level.part(self.groups, number), table, self.table)
             return moves[0].copy(), moves[1].copy(), moves[2].copy()  # without the room for every row
 
         for batch in level.batches(self._rng):
-            for number, moves in zip(batch, (yield from level.each("group", move, batch)), strict=True):
+            found = yield from level.each("group", partial(move, Reused(self.table.copy)), batch)
+            for number, moves in zip(batch, found, strict=True):
                 apply_moves(*moves, level.part(self._points, number), level.part(self.groups, number), self.table)
                 total += len(targets := moves[1])
                 if self._unused[number] < self._last[number]:
                     founded = targets.max(initial=0, where=targets < self._last[number])
                     self._unused[number] = max(self._unused[number], founded + 1)
+            del found
         return total
 
 

@@ -18,7 +18,8 @@ def balance(
 ) -> Steps[None]:
     """Bring the sets near their limits while cutting little, in place. A coarse level's points weigh their sizes."""
     shape = level.shape
-    sizes = count_labels(labels, k).astype(float) if level.is_input else np.bincount(labels, level.sizes, k)
+    loads = level.loads if level.is_input else level.sizes
+    sizes = np.bincount(labels, loads, k) if len(loads) else count_labels(labels, k).astype(float)
     total = float(sizes.sum())
     # A limit on one side suggests one on the other, or the cut would be least with a few sets all but empty.
     even = total / k

@@ -2,17 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from ..._kernels.move_rule import SIZE
-from ..._kernels.sweep import EVERY_ROW, STALE_ROWS, TABLE_COLUMNS, UNPROVEN_ROWS, all_settled, copy_entries, sweep_rows
+from ..._kernels.sweep import (
+    EVERY_ROW,
+    STALE_ROWS,
+    TABLE_COLUMNS,
+    UNPROVEN_ROWS,
+    all_settled,
+    copy_entries,
+    scratch_for,
+    set_terms,
+    sweep_rows,
+)
 from ..._runtime import Block, EachPartition, InOrder, Partition, Shape, Steps
 from .. import settings
+from ..labels import compact, label_dtype
 from ..objective import Constraints, Objective
+from ..scratch import Reused
 from ..survey import Survey
 
 NO_POINTS, NO_BITS, NO_TABLE = np.empty(0, np.int32), np.empty(0, np.uint8), np.empty((0, TABLE_COLUMNS))
+
+_LAST_REWARD = 2.0**100  # over the first: more than any move can cost
 
 
 def proposal_budget(n: int) -> int:
@@ -41,6 +56,14 @@ class _SweepState:
     changes: list[tuple[int, np.ndarray | slice, np.ndarray]] = field(default_factory=list)  # partition, where, to
 
 
+class _View:
+    """The sets as one step sees them, with what the move rule works out from their totals."""
+
+    def __init__(self, totals: np.ndarray, objective: Objective) -> None:
+        self.totals, self.terms = totals, set_terms(totals, objective.goal)
+        self.scratch = Reused(partial(scratch_for, totals.shape[1]))
+
+
 class Mover:
     """Moves points by the move rule, changing `labels` and `totals`.
 
@@ -50,19 +73,34 @@ class Mover:
     def __init__(
         self, shape: Shape, objective: Objective, constraints: Constraints, labels: np.ndarray, totals: np.ndarray
     ) -> None:
-        self.labels, self.totals = labels, totals
-        self._shape, self._objective, self._constraints = shape, objective, constraints
+        self.labels, self.totals = labels, constraints.with_loads(totals, labels)
+        self._may_empty = False
+        self._shape, self.objective, self._constraints = shape, objective, constraints
         self._pinned = constraints.pinned(shape.n)
         self._stale = np.zeros(-(-shape.n // 8), np.uint8)
         self._version = self._last_moves = 0
         self._reward = self._margin = 0.0
+        self._view: _View | None = None  # of the paper's sweep that is under way
         self._settled = False  # a look at every row has just found no move
 
     def replace_totals(self, totals: np.ndarray) -> None:
-        self.totals, self._settled = totals, False
+        self.totals, self._settled = self._constraints.with_loads(totals, self.labels), False
 
-    def settle(self, survey: Survey, should_stop: Callable[[], bool] = bool) -> Steps[None]:
-        """Move points until none would gain, in an order that lets all partitions work at once.
+    def add_empty_sets(self, count: int) -> None:
+        """From now on points may found sets, and empty them."""
+        self.totals, self._may_empty, self._settled = np.pad(self.totals, ((0, 0), (0, count))), True, False
+        self.labels = self.labels.astype(
+            np.promote_types(self.labels.dtype, label_dtype(self.totals.shape[1])), copy=False
+        )
+
+    def drop_empty_sets(self) -> None:
+        """Number the others from 0 on. From then on no set may be emptied."""
+        is_used = self.totals[SIZE] > 0
+        compact(self.labels, len(is_used))
+        self.totals, self._may_empty, self._version = self.totals.compress(is_used, axis=1), False, self._version + 2
+
+    def settle(self, survey: Survey, should_stop: Callable[[], bool] = bool) -> Steps[bool]:
+        """Move points until none would gain, in an order that lets all partitions work at once. Says if that came.
 
         A move sets off others next to it, each of which would cost a round. So after the first round the points that
         one neighbour could sway are proposed too, as long as they fit the budget.
@@ -71,19 +109,25 @@ class Mover:
         for _ in range(settings.SETTLING_ROUNDS):
             moves, complete = yield from self._round(every_row, margin)
             if self._settled or should_stop():
-                return
+                break
             if margin and not complete:
                 sway = 0.0
             margin = sway if complete and moves > 1 else 0.0
             every_row = sway > 0 or not complete or moves == 0
+        return self._settled
 
     def mend_sizes(self, first_reward: float) -> Steps[None]:
         """Bring every set within the limits on its size. The reward for that doubles, so cheap moves come first."""
         self._reward = first_reward
-        while breach := self._constraints.breach(self.totals[SIZE]):
-            yield from self._round(True, 0.0)
-            if self._constraints.breach(self.totals[SIZE]) > 0.7 * breach:
-                self._reward = min(2 * self._reward, 1e250)
+        while breach := self._constraints.breach(self.totals):
+            moves, _ = yield from self._round(True, 0.0)
+            if not moves and self._reward > _LAST_REWARD * first_reward:
+                raise ValueError(
+                    "No way was found to share out the points' weights within the limits: single points are heavy "
+                    "beside the room that is left. Raise imbalance or max_size, or lower min_size."
+                )
+            if self._constraints.breach(self.totals) > 0.7 * breach:
+                self._reward = min(2 * self._reward, 2 * _LAST_REWARD * first_reward)
         self._reward, self._settled = 0.0, False
 
     def sweep(self) -> Steps[int]:
@@ -93,7 +137,8 @@ class Mover:
         tracked = self._last_moves * min(shape.nnz / shape.n + 1, 20) < 3 * shape.n
         if tracked and not self._settled and not shape.is_whole:
             self._version += 1
-            counts = yield EachPartition("sweep", lambda partition: len(self._would_move(partition, True)[1]))
+            look = partial(self._would_move, _View(self.totals, self.objective), True)
+            counts = yield EachPartition("sweep", lambda partition: len(look(partition)[1]))
             self._stale[:] = 0
             self._settled, first = not any(counts), int(np.argmax(np.array(counts) > 0))
         if self._settled:
@@ -118,19 +163,21 @@ class Mover:
 
         state = yield InOrder("sweep", visit, _SweepState(self.totals, self._stale))
         catch_up(state)
-        self.totals, self._stale, self._last_moves = state.totals, state.stale, state.moves
+        self.totals, self._stale, self._last_moves, self._view = state.totals, state.stale, state.moves, None
         return state.moves
 
     def _sweep_partition(self, partition: Partition, state: _SweepState, tracked: bool, known_idle: bool) -> int:
         table, moves = partition.take_table(self._version - 1), 0
         if table is None and known_idle:
             return 0
-        if table is None or not (known_idle or self._proves_idle(partition, table, state.totals, state.stale)):
+        if self._view is None or self._view.totals is not state.totals:
+            self._view = _View(state.totals, self.objective)
+        if table is None or not (known_idle or self._proves_idle(partition, table, self._view, state.stale)):
             which = EVERY_ROW if table is None else UNPROVEN_ROWS
             if table is None:
                 table = partition.blank_table(TABLE_COLUMNS) if tracked else NO_TABLE
             stale = state.stale if tracked else NO_BITS
-            moves = self._kernel(partition.rows(), NO_POINTS, state.totals, stale, table, which, NO_POINTS)
+            moves = self._kernel(partition.rows(), NO_POINTS, self._view, stale, table, which, NO_POINTS)
         partition.leave_table(self._version, table)
         return moves
 
@@ -142,7 +189,7 @@ class Mover:
             self._settled = every_row and not moves
             return moves, True
         self._margin = margin
-        proposals = yield EachPartition("sweep", lambda partition: self._propose(partition, every_row))
+        proposals = yield EachPartition("sweep", partial(self._propose, _View(self.totals, self.objective), every_row))
         self._stale[:], self._margin = 0, 0.0
         if not (proposals := [proposal for proposal in proposals if proposal]):
             self._settled = every_row
@@ -151,8 +198,10 @@ class Mover:
         rows = Block.stacked(0, ((one.lengths, one.indices, one.data) for one in proposals), self._shape.dtype)
         moves, complete = 0, all(proposal.complete for proposal in proposals)
         for _ in range(settings.PROPOSAL_SWEEPS if margin and complete else 1):
-            if not (moved := self._kernel(rows, points, self.totals, self._stale, NO_TABLE, EVERY_ROW, NO_POINTS)):
+            view = _View(self.totals, self.objective)
+            if not (moved := self._kernel(rows, points, view, self._stale, NO_TABLE, EVERY_ROW, NO_POINTS)):
                 break
+            del view
             moves += moved
         self._settled = every_row and complete and not moves
         return moves, complete
@@ -160,12 +209,13 @@ class Mover:
     def _move_in_place(self, partition: Partition, every_row: bool) -> int:
         """A graph of one partition has one copy of the program, so it needs no proposals."""
         table, which = self._table_for(partition, every_row)
-        moves = self._kernel(partition.rows(), NO_POINTS, self.totals, self._stale, table, which, NO_POINTS)
+        view = _View(self.totals, self.objective)
+        moves = self._kernel(partition.rows(), NO_POINTS, view, self._stale, table, which, NO_POINTS)
         partition.leave_table(self._version, table)
         return moves
 
-    def _propose(self, partition: Partition, every_row: bool) -> _Proposal | None:
-        block, rows = self._would_move(partition, every_row)
+    def _propose(self, view: _View, every_row: bool, partition: Partition) -> _Proposal | None:
+        block, rows = self._would_move(view, every_row, partition)
         if block is None or not len(rows):
             return None
         lengths = block.indptr[rows + 1] - block.indptr[rows]
@@ -180,7 +230,7 @@ class Mover:
             data[:] = block.data
         return _Proposal(rows + np.int32(partition.start), lengths.astype(np.int32), indices, data, complete)
 
-    def _would_move(self, partition: Partition, every_row: bool) -> tuple[Block | None, np.ndarray]:
+    def _would_move(self, view: _View, every_row: bool, partition: Partition) -> tuple[Block | None, np.ndarray]:
         """Refresh a partition's table, and list the rows whose points would gain by moving. It may stay unread."""
         table, which = self._table_for(partition, every_row)
         block, rows = None, NO_POINTS
@@ -188,13 +238,11 @@ class Mover:
             idle = not self._stale[partition.start >> 3 : (partition.stop + 7) >> 3].any()
         else:
             idle = (
-                which == UNPROVEN_ROWS
-                and not self._margin
-                and self._proves_idle(partition, table, self.totals, self._stale)
+                which == UNPROVEN_ROWS and not self._margin and self._proves_idle(partition, table, view, self._stale)
             )
         if not idle:
             block, rows = partition.rows(), np.empty(partition.stop - partition.start, np.int32)
-            rows = rows[: self._kernel(block, NO_POINTS, self.totals, self._stale, table, which, rows)]
+            rows = rows[: self._kernel(block, NO_POINTS, view, self._stale, table, which, rows)]
         partition.leave_table(self._version, table)
         return block, rows
 
@@ -207,11 +255,19 @@ class Mover:
             return partition.blank_table(TABLE_COLUMNS), EVERY_ROW
         return table, EVERY_ROW if self._reward else UNPROVEN_ROWS
 
-    def _proves_idle(self, partition: Partition, table: np.ndarray, totals: np.ndarray, stale: np.ndarray) -> bool:
-        state = self.labels, totals, stale, table
-        return not self._shape.is_whole and all_settled(partition.start, self._objective.goal, *state)
+    def _proves_idle(self, partition: Partition, table: np.ndarray, view: _View, stale: np.ndarray) -> bool:
+        state = self.labels, view.totals, view.terms, stale, table
+        return not self._shape.is_whole and all_settled(
+            partition.start, self.objective.goal, float(not self._may_empty), *state
+        )
 
-    def _kernel(self, block: Block, points: np.ndarray, totals: np.ndarray, *tracking: np.ndarray | int) -> int:
-        rule = self._objective.goal, self._pinned, self._constraints.limits(self._reward)
-        state = self.labels, self.labels[:0], totals, *tracking, self._margin
-        return sweep_rows(block.csr, block.weights, points, *rule, *state)
+    def _kernel(self, block: Block, points: np.ndarray, view: _View, *tracking: np.ndarray | int) -> int:
+        rule = (
+            self.objective.goal,
+            self._pinned,
+            self._constraints.weights,
+            self._constraints.limits(self._reward, self._may_empty),
+        )
+        with view.scratch.borrowed() as scratch:
+            state = self.labels, self.labels[:0], view.totals, view.terms, scratch, *tracking, self._margin
+            return sweep_rows(block.csr, block.weights, points, *rule, *state)

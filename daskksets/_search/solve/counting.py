@@ -6,6 +6,7 @@ from ..._kernels.merging import Scoring
 from ..._kernels.move_rule import STRENGTH
 from ..._runtime import Steps
 from .. import settings
+from ..context import Context
 from ..labels import compact, label_dtype
 from ..level import Level
 from ..objective import Constraints, Objective
@@ -15,40 +16,39 @@ from .clean_cuts import finest_gap
 from .merging import Merger, sure_links
 
 
-def count_sets(
-    level: Level,
-    objective: Objective,
-    survey: Survey,
-    limits: Constraints,
-    is_dense: bool,
-    is_mesh: bool,
-    rng: np.random.Generator,
-) -> Steps[Sets]:
-    """Choose K, and return the sets. A dense matrix takes the K with the best silhouette.
+def count_beyond_chance(context: Context, level: Level, rng: np.random.Generator) -> Steps[Sets]:
+    """Choose K: groups merge while their links are stronger than chance.
 
-    Otherwise groups merge while their links are stronger than chance. If further merges show a sharp drop in strength,
-    the groups just before that drop are returned as a clean cut, with the earlier ones as its finer sets.
+    If further merges show a sharp drop in strength, the groups just before that drop are returned as a clean cut, with
+    the earlier ones as its finer sets.
     """
-    most_size, merger = float(limits.max_size or np.inf), Merger(level, objective)
-    if is_dense:
-        groups, doubt = yield from _by_silhouette(merger, survey, most_size)
-        return (yield from _as_sets(merger, groups, limits))._replace(doubt=doubt)
-    yield from _merge_beyond_chance(merger, survey, most_size, is_mesh, rng)
+    survey, limits, merger = context.survey, context.limits, Merger(level, context.objective)
+    yield from _merge_beyond_chance(merger, survey, context.most_size, context.is_mesh, rng)
     groups, top = merger.groups, merger.top
-    sets = yield from _as_sets(merger, groups.copy(), limits)
-    if survey.is_signed or (names := (yield from finest_gap(top, sets.objective, survey, most_size, is_mesh))) is None:
+    sets = (yield from as_sets(merger, groups.copy(), limits))._replace(is_guess=True)
+    if survey.is_signed or (names := (yield from finest_gap(context, top, sets.objective))) is None:
         return sets
-    clean = yield from _as_sets(merger, names[groups], limits)
-    return Sets(clean.labels, clean.k, Objective(STRENGTH), True, finer=None if is_mesh else sets)
+    clean = yield from as_sets(merger, names[groups], limits)
+    return Sets(
+        clean.labels,
+        clean.k,
+        Objective(STRENGTH),
+        is_clean=True,
+        is_guess=True,
+        finer=None if context.is_mesh else sets,
+    )
 
 
-def _as_sets(merger: Merger, groups: np.ndarray, limits: Constraints) -> Steps[Sets]:
-    """The isolated points share a set, as far as `limits` allow."""
-    level, most_size = merger.base, float(limits.max_size or np.inf)
-    if len(isolated := np.flatnonzero((level.outside == 0) & (level.loops == 0))):
-        shares = np.cumsum(level.sizes[isolated]) - level.sizes[isolated]
-        groups[isolated] = isolated[np.searchsorted(turns := shares // min(most_size, 2.0**62), turns)]
-    k = compact(groups, level.n)
+def count_by_silhouette(context: Context, level: Level, rng: np.random.Generator) -> Steps[Sets]:
+    """Choose K for a dense matrix."""
+    merger = Merger(level, context.objective)
+    groups, doubt = yield from _by_silhouette(merger, context.survey, context.most_size)
+    return (yield from as_sets(merger, groups, context.limits))._replace(doubt=doubt)
+
+
+def as_sets(merger: Merger, groups: np.ndarray, limits: Constraints) -> Steps[Sets]:
+    """These groups of the merger's points, once none is below `min_size`."""
+    k = compact(groups, merger.base.n)
     if limits.min_size:
         yield from merger.regroup(groups, k)
         yield from absorb_small_groups(merger, limits)
@@ -69,14 +69,12 @@ def _merge_beyond_chance(
 ) -> Steps[None]:
     """Merge while some link is surely stronger than chance. In a mesh all links are thin, so none needs to be sure."""
     base, before = merger.base, np.inf
-    thin = min(settings.THIN_DEGREE, settings.THIN_SHARE * survey.degree) * survey.mean_entry
     while merger.top.n < before:
         before, background, gamma = merger.top.n, 1.0, 1.0
         if not survey.is_signed:
-            background = _background(merger.top)
-            gamma = (background / settings.USUAL_BACKGROUND) ** settings.RESOLUTION_POWER
+            background, gamma = chance_factor(merger.top.weights, merger.top.outside)
             merger.objective = Objective.modularity_of_links(survey, gamma)
-        changes = {"least_ratio": gamma, "background": background, "given_inside": thin}
+        changes = {"least_ratio": gamma, "background": background, "given_inside": twig_weight(survey)}
         for sure in sure_links(base, survey, most_size=most_size, **changes):
             sure = sure._replace(least_surprise=-1.0) if is_mesh else sure
             while merger.top.n > before // 2 and (yield from merger.round(sure, base.n)):
@@ -85,11 +83,17 @@ def _merge_beyond_chance(
             yield from merger.polish(rng)
 
 
-def _background(groups: Level) -> float:
-    """The weight between the groups, as a share of what chance would put there."""
-    whole = groups.weights.sum() or 1.0
-    by_chance = whole - groups.weights @ groups.weights / whole
-    return float(np.clip(groups.outside.sum() / by_chance, 1e-3, 1.0)) if by_chance > 0 else 1.0
+def twig_weight(survey: Survey) -> float:
+    """The inner weight for each point that any connected group has, and that is no sign of a cluster."""
+    return min(settings.THIN_DEGREE, settings.THIN_SHARE * survey.degree) * survey.mean_entry
+
+
+def chance_factor(weights: np.ndarray, outside: np.ndarray) -> tuple[float, float]:
+    """The weight between some groups as a share of what chance would put there, and the resolution that suits it."""
+    whole = weights.sum() or 1.0
+    by_chance = whole - np.square(weights).sum() / whole
+    background = float(np.clip(outside.sum() / by_chance, 1e-3, 1.0)) if by_chance > 0 else 1.0
+    return background, (background / settings.USUAL_BACKGROUND) ** settings.RESOLUTION_POWER
 
 
 def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, str]]:

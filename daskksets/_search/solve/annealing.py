@@ -15,7 +15,7 @@ from ..refine.polishing import polish
 from ..refine.sweeps import NO_BITS
 from ..refine.thermal import Sampler, Temperature
 from ..survey import Survey
-from ..totals import sum_sets
+from ..totals import sum_totals
 from .merging import merge_down
 
 _LAG, _WATCHED = 3, 4096  # so many points' labels are compared with those of so many sweeps before
@@ -73,8 +73,8 @@ class Annealer:
         unmerged = (np.flatnonzero(count_labels(halves, 2 * k)) // 2).astype(labels.dtype)
         coarse = yield from contract(level, halves, compact(halves, 2 * k), goal.rule)
         merged = (yield from merge_down(coarse, goal, self.survey, k, k, rng))[0].clip(max=k - 1).astype(labels.dtype)
-        old = goal.value((yield from sum_sets(coarse, goal, unmerged, k)).totals)
-        totals = (yield from sum_sets(coarse, goal, merged, k)).totals
+        old = goal.value((yield from sum_totals(coarse, goal, unmerged, k)))
+        totals = yield from sum_totals(coarse, goal, merged, k)
         if goal.value(totals) - old <= settings.REGROUPING_GAIN * abs(old - goal.offset) / k:
             return None, True
         new = relabel(halves, merged)
@@ -82,7 +82,7 @@ class Annealer:
         if totals[SIZE].all() and not self.may_have_spare_set((yield from contract(coarse, merged, k, goal.rule))):
             return new, False
         if goal.rule == UNIT:  # its sweeps would tear weak sets
-            yield from self.cool(new, (yield from sum_sets(level, Objective(STRENGTH), new, k)).totals[W], rng)
+            yield from self.cool(new, (yield from sum_totals(level, Objective(STRENGTH), new, k))[W], rng)
         else:
             yield from polish(level, goal, new, k, rng)
         return new, True
@@ -91,7 +91,7 @@ class Annealer:
         """Anneal every set s into the halves 2s and 2s + 1. `pace` is the sweeps that the sets took to condense."""
         k, inside, mass = self.k, np.maximum(sets.loops, 0), sets.weights
         if self.survey.is_signed or self.survey.trace:  # in the graph of the sets, signs cancel and loops are left out
-            mass = (yield from sum_sets(self.level, Objective(STRENGTH), labels, k)).totals[W]
+            mass = (yield from sum_totals(self.level, Objective(STRENGTH), labels, k))[W]
         temperature = Temperature.of(self.survey, 2, max(inside.sum() / (self.survey.strength or 1.0), 1 / k))
         halves = labels.astype(label_dtype(2 * k))
         halves *= 2

@@ -33,7 +33,7 @@ def merge_down(
         yield from merger.round(scorings[0], before - k, not is_likelihood, most_aside)
         if len(scorings) > 1 and before - merger.top.n <= settings.FEW_MERGES * (before - k):
             del scorings[0]
-        if m < merger.top.n <= half and level.block is not None:  # moves in batches would mix the unfinished groups
+        if m < merger.top.n <= half:
             yield from merger.polish(rng)
             half = merger.top.n // 2
     return merger.groups, merger.top.n
@@ -87,9 +87,9 @@ class Merger:
         table = np.column_stack(
             [top.loops, top.weights, top.sizes, self.objective.shares(top.loops, top.weights), top.outside]
         )
-        lightest = tuple(np.argsort(top.weights, kind="stable")[:2].tolist()) if strangers else (-1, -1)
+        others = _strangers(top.weights) if strangers else np.empty(0, np.int32)
         found = yield from top.each_range(
-            "merge", lambda rows: best_partners(rows.csr, table, goal, scoring, lightest, most_aside)
+            "merge", lambda rows: best_partners(rows.csr, table, goal, scoring, others, most_aside)
         )
         partners, links, scores = map(np.concatenate, zip(*found, strict=True))
         order = np.flatnonzero((scores > -np.inf) & (True if only is None else only))
@@ -106,8 +106,8 @@ class Merger:
             return False
         if not is_local:
             bars = np.full(top.n, scores[order[-1]] * (1 - settings.LENIENCE * np.sign(scores[order[-1]])))
-        roots = np.arange(top.n, dtype=np.int32)
-        pairs, heights = join_partners(order, partners, links, bars, table, goal, scoring, roots)
+        roots, least = np.arange(top.n, dtype=np.int32), int(settings.LEAST_MERGES * (len(order) - settings.FEW_GROUPS))
+        pairs, heights = join_partners(order, partners, links, bars, table, goal, scoring, roots, least)
         self._pairs.append(self._names[pairs])
         self._scores.append(heights)
         is_root = roots == np.arange(top.n)
@@ -134,6 +134,17 @@ class Merger:
     def cut(self, made: np.ndarray | slice) -> np.ndarray:
         """For each of the base's points, the name of its group if only these merges are made."""
         return names_after(self.pairs[made], self.base.n)
+
+
+def _strangers(weights: np.ndarray) -> np.ndarray:
+    """For each group one to join without a link: the lightest, or among many groups the next in weight."""
+    order = np.argsort(weights, kind="stable").astype(np.int32)
+    places = np.arange(len(order))
+    others = np.empty_like(order)
+    others[order] = order[np.minimum(places ^ 1, len(order) - 2 + (places < len(order) - 1))]
+    if len(order) <= settings.FEW_GROUPS:
+        others[order[1:]] = order[0]
+    return others
 
 
 def names_after(pairs: np.ndarray, n: int) -> np.ndarray:

@@ -6,11 +6,12 @@ from ..._kernels.merging import Scoring
 from ..._kernels.move_rule import T, W
 from ..._runtime import Steps
 from .. import settings
+from ..context import Context
 from ..labels import label_dtype
 from ..level import Level
 from ..objective import Objective
 from ..survey import Survey
-from ..totals import sum_sets
+from ..totals import sum_totals
 from .merging import Merger
 
 
@@ -43,11 +44,10 @@ def clean_cut(level: Level, objective: Objective, survey: Survey, k: int) -> Ste
     return None
 
 
-def finest_gap(
-    level: Level, objective: Objective, survey: Survey, most_size: float, is_mesh: bool
-) -> Steps[np.ndarray | None]:
+def finest_gap(context: Context, level: Level, objective: Objective) -> Steps[np.ndarray | None]:
     """Each point's group in the finest cut that stands out, whatever its number of sets; or None if none does."""
-    merger, order = yield from _link(level, objective, survey, 1, most_size)
+    survey = context.survey
+    merger, order = yield from _link(level, objective, survey, 1, context.most_size)
     top = merger.top  # separate components count as if one edge joined the two heaviest
     heaviest = np.sort(top.weights[(top.sizes >= settings.STRAY_SIZE) & (top.weights > 0)])[-2:]
     last = survey.mean_entry / heaviest.prod() if len(heaviest) == 2 else np.inf
@@ -56,7 +56,7 @@ def finest_gap(
         names = merger.cut(order[: made + 1])
         sizes = np.bincount(names, level.sizes)
         before, after = heights[made : made + 2]
-        if is_mesh:  # all its cuts lie far below chance, and it has dead ends of every size
+        if context.is_mesh:  # all its cuts lie far below chance, and it has dead ends of every size
             sides = sizes[names[merger.pairs[order[made + 1 : made + 2]]]].ravel()
             if len(sides) and sides.min() < settings.CRUMBS * sides.max():
                 continue
@@ -81,7 +81,7 @@ def _link(
 
 
 def _is_sealed(level: Level, objective: Objective, labels: np.ndarray, k: int) -> Steps[bool]:
-    totals = (yield from sum_sets(level, objective, labels.astype(label_dtype(k + 1)), k + 1)).totals[:, :k]
+    totals = (yield from sum_totals(level, objective, labels.astype(label_dtype(k + 1)), k + 1))[:, :k]
     return bool(np.mean(1 - totals[T] / totals[W]) <= settings.SEALED)
 
 

@@ -7,14 +7,14 @@ from .._kernels.move_rule import LINKS, SIZE, T, W
 from .._runtime import Steps
 from . import settings
 from .coarsen.contraction import contract
-from .initial.merging import Merger, sure_links
 from .labels import compact, label_dtype, relabel
 from .level import Level
 from .objective import Objective
 from .refine.polishing import polish
 from .sets import Sets
+from .solve.merging import Merger, sure_links
 from .survey import Survey
-from .totals import sum_sets
+from .totals import sum_totals
 
 
 def dissolve_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random.Generator) -> Steps[Sets]:
@@ -30,11 +30,11 @@ def dissolve_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random
     def polished(labels: np.ndarray, k: int) -> Steps[tuple[Sets, float]]:
         yield from polish(level, judge, labels, k, rng, may_empty=True)
         k = compact(labels, k)
-        return sets._replace(labels=labels, k=k), judge.value((yield from sum_sets(level, judge, labels, k)).totals)
+        return sets._replace(labels=labels, k=k), judge.value((yield from sum_totals(level, judge, labels, k)))
 
     value = None
     while True:
-        totals = (yield from sum_sets(level, judge, sets.labels, sets.k)).totals
+        totals = yield from sum_totals(level, judge, sets.labels, sets.k)
         if not (lucky := totals[W, _are_lucky(totals, survey)].sum()):
             return sets
         if value is None:
@@ -58,7 +58,7 @@ def dissolve_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random
 
 def doubt_of_network(level: Level, sets: Sets, survey: Survey) -> Steps[str]:
     """Why these sets may be no more than luck, or nothing."""
-    totals = (yield from sum_sets(level, Objective(LINKS), sets.labels, sets.k)).totals
+    totals = yield from sum_totals(level, Objective(LINKS), sets.labels, sets.k)
     if np.count_nonzero(totals[W]) < 2:
         return "no split of it does better than one of a random graph"
     if not survey.is_signed:
@@ -82,7 +82,7 @@ def has_real_subsets(level: Level, survey: Survey, clean: Sets, finer: Sets, oth
     alike in weight and in how much of it leads outside, and the other runs find different ones. Agreement counts
     only on the input level, since runs from a coarse level share their groups.
     """
-    totals = (yield from sum_sets(level, Objective(LINKS), finer.labels, finer.k)).totals
+    totals = yield from sum_totals(level, Objective(LINKS), finer.labels, finer.k)
     inside, weights, totals[SIZE] = totals[T], totals[W], np.bincount(finer.labels, _sizes(level), finer.k)
     divided = _sizes(level) * (_agreement(level, clean, finer) <= settings.SAME_SET) * (weights > inside)[finer.labels]
     if 2 * divided @ _are_lucky(totals, survey)[finer.labels] >= divided.sum():

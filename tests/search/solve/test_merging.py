@@ -13,8 +13,8 @@ from daskksets._api.session import open_session
 from daskksets._kernels.merging import Scoring
 from daskksets._runtime import MemoryNeed
 from daskksets._search.coarsen.contraction import contract
-from daskksets._search.initial.merging import Merger
 from daskksets._search.level import input_level
+from daskksets._search.solve.merging import Merger
 
 pytestmark = pytest.mark.filterwarnings("ignore:These similarities look like distances")
 

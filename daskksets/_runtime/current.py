@@ -1,0 +1,32 @@
+"""What work can ask of the run that it is a part of, from whichever thread it is on."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from .engine import Cancelled
+from .steps import EachItem, Steps
+
+_thread = threading.local()
+
+
+@contextlib.contextmanager
+def working_for(cache: Any) -> Iterator[None]:
+    before, _thread.cache = getattr(_thread, "cache", None), cache
+    try:
+        yield
+    finally:
+        _thread.cache = before
+
+
+def stop_if_asked() -> None:
+    """For long work that yields no step, at which the engine would look for itself."""
+    if (cache := getattr(_thread, "cache", None)) is not None and cache.stopping.is_set():
+        raise Cancelled
+
+
+def make_room(nbytes: int, task: str) -> Steps[None]:
+    """Have every process keep so much memory free beyond its plan from now on, or raise `MemoryLimitError`."""
+    if nbytes > 0:
+        yield EachItem("plan", lambda _: _thread.cache.make_room(nbytes, task), 1, is_brief=True)

@@ -1,0 +1,99 @@
+"""The ways in which a cycle gathers a level's points into the groups of the next level."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._kernels.move_rule import PAIRS, W
+from ..._runtime import Steps
+from .. import settings
+from ..context import Context, Groups
+from ..labels import compact, label_dtype, random_labels
+from ..level import Level
+from ..refine.polishing import polish
+from ..room import make_room_for
+from ..sets import Sets
+from ..totals import sum_totals
+from .grouping import Grouping, most_sets
+
+_BYTES_TO_MOVE = 56  # for each point that starts as a set: its totals, its labels and its recorded moves
+
+
+def by_local_moves(context: Context, level: Level, rng: np.random.Generator) -> Steps[Groups | None]:
+    """Small groups under a cap, until there are few enough."""
+    grouping = _grouping(context)
+    enough = 2 * (context.k or 1) if level.is_input and level.n > settings.SEEDS else grouping.coarsest
+    if level.linked <= enough:
+        return None
+    groups, m, grouping = yield from grouping.shrink(level, rng)
+    return Groups(groups, m, grouping.ease) if m < level.n else None
+
+
+def by_sweeps(context: Context, level: Level, rng: np.random.Generator) -> Steps[Groups | None]:
+    """Where every point neighbours every other, the groups are the sets of a larger K."""
+    if level.linked <= (m := dense_groups(context.k or 1)):
+        return None
+    labels = random_labels(level.n, m, rng)
+    yield from polish(level, context.objective, labels, m, rng, settings.DENSE_SWEEPS)
+    return Groups(groups := labels.astype(np.int32), compact(groups, m))
+
+
+def by_objective(context: Context, level: Level, rng: np.random.Generator) -> Steps[Groups | None]:
+    """Each point starts as a set, and moves as the objective says: a level of the Louvain method."""
+    yield from make_room_for(level.n, _BYTES_TO_MOVE)
+    labels = np.arange(level.n, dtype=label_dtype(level.n))
+    yield from polish(level, context.objective, labels, level.n, rng, may_empty=True)
+    m = compact(groups := labels.astype(np.int32, copy=False), level.n)
+    return Groups(groups, m) if (context.k or 0) <= m < level.n else None
+
+
+def within_sets(context: Context, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Groups]:
+    """Small groups of which none crosses the sets."""
+    yield from make_room_for(level.n * level.is_input * (level.block is None), _BYTES_TO_MOVE)
+    grouping = replace(_grouping(context), k=sets.k // 4, ease=1, is_capped=not context.revise)
+    return Groups(*(yield from grouping.find(level, rng, sets.labels.astype(np.int32, copy=False))))
+
+
+def dense_groups(k: int) -> int:
+    """How many groups a dense matrix is contracted to."""
+    return max(settings.DENSE_GROUPS, min(8 * k, 2 * settings.DENSE_GROUPS), 2 * k)
+
+
+def is_impure(first: Level) -> bool:
+    """Whether the first groups keep so little inside that many of their points must be in the wrong one."""
+    return bool(first.loops.sum() < settings.PURE * first.weights.sum())
+
+
+def rough_count(context: Context, first: Level) -> float:
+    """The number of groups that impure ones grow to."""
+    linked = max(settings.ROUGH_GROUPS * (context.k or settings.FREE_K), context.n / settings.ROUGH_SHRINK)
+    return linked + first.n - first.linked
+
+
+def choose_again(context: Context, level: Level, groups: np.ndarray, m: int, rng: np.random.Generator) -> Steps[None]:
+    """Move the input's points among the m `groups` that they have."""
+    labels = groups.astype(label_dtype(m))
+    if level.block is None and settings.FAST_ROUGH:
+        weights = (yield from sum_totals(level, context.objective, labels, m))[W]
+        yield from _grouping(context).choose_again(level, groups, weights, rng)
+        return
+    yield from polish(level, context.objective, labels, m, rng, settings.ROUGH_SWEEPS)
+    groups[:] = labels
+
+
+def _grouping(context: Context) -> Grouping:
+    k, survey, objective = context.k, context.survey, context.objective
+    spare = 0 if k else most_sets(context.n, survey.entries)
+    resolution = objective.c if objective.rule == PAIRS else context.resolution
+    sought = k or settings.FREE_K
+    return Grouping(
+        survey,
+        objective.rule,
+        context.n,
+        sought,
+        context.most_size,
+        spare,
+        bool(k) or context.is_mesh,
+        resolution,
+        context.ease,
+    )

@@ -1,0 +1,58 @@
+"""Revising earlier sets: one splits, merges or appears only where the graph clearly asks for it."""
+
+import numpy as np
+
+from ..._kernels.merging import Scoring
+from ..._runtime import Steps
+from .. import settings
+from ..context import Context
+from ..labels import label_dtype
+from ..level import Level
+from ..refine.polishing import polish
+from ..sets import Sets
+from .clean_cuts import finest_gap
+from .counting import as_sets, twig_weight
+from .merging import Merger, sure_links
+
+
+def revise(context: Context, parts: Level, earlier: Sets, rng: np.random.Generator) -> Steps[Sets]:
+    """Make sets of the `parts`, into which the earlier sets fall where they are far more loosely tied than chance.
+
+    The last of the earlier sets holds the new points. Each other one goes on in its heaviest part.
+    """
+    survey, merger, owners = context.survey, Merger(parts, context.objective), earlier.labels.astype(np.int64)
+    is_new = owners == earlier.k - 1
+    if not survey.is_signed and (names := (yield from finest_gap(context, parts, context.objective))) is not None:
+        # A clean cut would join these parts, as it does the pieces of one blob.
+        keys = np.where(is_new, -1 - np.arange(parts.n), owners * parts.n + names)
+        _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
+        yield from merger.regroup(groups.astype(np.int32), len(first))
+        owners, is_new = owners[first], is_new[first]
+    order = np.lexsort((-merger.top.weights, owners))
+    goes_on = np.zeros(len(order), bool)
+    goes_on[order[np.flatnonzero(np.diff(owners[order], prepend=-1))]] = True
+    lasting = np.flatnonzero((goes_on & ~is_new)[merger.groups])
+
+    sure = sure_links(parts, survey, given_inside=twig_weight(survey))[-1]
+    while True:  # what is new, or has split off, joins a neighbour by the rule of a fit from nothing
+        is_loose = np.bincount(merger.groups[lasting], minlength=merger.top.n) == 0
+        if not (yield from merger.round(sure, parts.n, only=is_loose)):
+            break
+    while (yield from merger.round(Scoring(True, least_tie=settings.MERGING_TIE), parts.n)):
+        pass
+    return (yield from as_sets(merger, merger.groups, context.limits))
+
+
+def place_newcomers(context: Context, parts: Level, earlier: Sets, rng: np.random.Generator) -> Steps[Sets]:
+    """With K given the earlier sets stay whole. The heaviest new groups take the spare sets, and the others join."""
+    k, labels = earlier.k - 1, earlier.labels.astype(np.int64)
+    new = np.flatnonzero(labels == k)
+    spare = np.setdiff1d(np.arange(k), labels)
+    new = new[np.argsort(-parts.loops[new], kind="stable")]
+    labels[new[: len(spare)]], rest = spare[: len(new)], new[len(spare) :]
+    labels[rest] = np.bincount(labels, parts.weights, k + 1)[:k].argmin()  # until their links say otherwise
+    sets = Sets(labels.astype(label_dtype(k)), k, context.objective)
+    is_pinned = np.ones(parts.n, bool)
+    is_pinned[rest] = False
+    yield from polish(parts, context.objective, sets.labels, k, rng, is_pinned=is_pinned)
+    return sets
