@@ -16,6 +16,7 @@ def cramp(patch, entries):
     """Partitions have about this size, and no coarse level stays in memory unless it is one partition."""
     patch.setattr(partitions, "_partition_size", lambda size: entries)
     patch.setattr(cache.PartitionCache, "_reserve", lambda self, nbytes: False)
+    patch.setattr(spill, "is_in_memory", lambda folder: False)  # pytest's folders may lie on tmpfs
     patch.setattr(settings, "BALANCING_WORK", settings.BALANCING_WORK * entries // partitions.SMALLEST)
 
 

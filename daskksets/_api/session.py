@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from .._search.objective import Objective
 from .._search.survey import NotSymmetric, Survey, take_survey
 from .._store import Graph
 from .._store.graph import StoredMatrix, graph_rows
+from .._store.scratch import bytes_in_memory
 from .subset import Subset, subgraph
 
 if TYPE_CHECKING:
@@ -62,11 +63,16 @@ def open_session(
                     source, memory_limit=memory_limit, rebuild=rebuild, client=client, n_threads=threads, **reading
                 )
             )
+            stores = [graph]
             if subset is not None:
                 places = {name: reading.get(name) for name in ("storage_options", "scratch", "progress")}
                 graph = stack.enter_context(subgraph(graph, subset, memory_limit, **places))
+                stores.append(graph)
             reader = PartitionReader(graph_rows(graph))
             need = prepare(reader.matrix, reader.shape)
+            if held := sum(bytes_in_memory(graph_rows(one).location) for one in stores):
+                task = f"{need.task} beside a temporary store on tmpfs (scratch= can name a folder on disk)"
+                need = replace(need, task=task, once=need.once + held)
             engine = stack.enter_context(launch(reader, need, client, memory_limit, threads, reading.get("scratch")))
             session = Session(graph, engine, probes)
             try:

@@ -11,6 +11,7 @@ from .._memory import Limit, trim
 from .._store import Graph, Location
 from .._store.graph import graph_rows
 from .._store.location import StrPath
+from .._store.scratch import remove_abandoned
 from .._store.staging import check_target, scratch_location
 from .build.write import Target, build
 from .job import Job
@@ -91,6 +92,7 @@ def convert(
     _check_kind(kind)
     target = Target(Location(store, storage_options), overwrite)
     check_target(target.location, "graph", overwrite)
+    remove_abandoned(scratch)
     threads = None if n_threads is None else whole_number("n_threads", n_threads)
     with (
         _waiting_for(client),
@@ -126,6 +128,7 @@ def as_graph(
     """
     options = Options(**reading)
     _check_kind(kind)
+    remove_abandoned(scratch)
     graph = find_store(source, storage_options)
     if graph is not None:
         options = _for_store(graph, options)

@@ -9,12 +9,14 @@ from typing import IO
 
 import numpy as np
 
-from .._errors import StoreError
+from .._errors import MemoryLimitError, StoreError
 from .._store.location import StrPath
-from .._store.staging import local_scratch
+from .._store.scratch import is_in_memory, local_scratch
 from .engine import Cancelled
 
 _PAGE = 2048  # the items that share a checksum
+_NO_ROOM = "A coarse copy of the graph does not fit in memory"
+_CURE = "name another folder in scratch= (--scratch; on dask: the workers' local directory), or raise memory_limit."
 
 
 class Shelf:
@@ -38,8 +40,7 @@ class Shelf:
             offset, self._end = self._end, self._end + array.nbytes
             try:
                 if not self._files:
-                    folder = local_scratch(self._scratch)
-                    self._files.append(tempfile.TemporaryFile(prefix="daskksets-", dir=folder))  # noqa: SIM115
+                    self._files.append(self._open())
                 if not self.close.alive:
                     self._files[0].close()
                     raise Cancelled
@@ -47,12 +48,17 @@ class Shelf:
                 self._files[0].write(array.data)
                 self._files[0].flush()
             except OSError as error:
-                raise StoreError(
-                    f"A coarse copy of the graph does not fit in memory, and cannot be written to "
-                    f"{error.filename or local_scratch(self._scratch)} ({error.strerror}). Make room there, name "
-                    "another folder in scratch= (on dask: the workers' local directory), or raise memory_limit."
-                ) from error
+                cause = f"{_NO_ROOM}, and cannot be written to {self._scratch} ({error.strerror})."
+                raise OSError(error.errno, f"{cause} Make room there, {_CURE}") from error
         return Spilled(self._files[0], self._lock, offset, array)
+
+    def _open(self) -> IO[bytes]:
+        self._scratch = folder = local_scratch(self._scratch)
+        if is_in_memory(folder):
+            raise MemoryLimitError(
+                f"{_NO_ROOM}, and files in {folder} are held in memory too (tmpfs). Put them on a disk: {_CURE}"
+            )
+        return tempfile.TemporaryFile(prefix="daskksets-", dir=folder)
 
 
 class Spilled:

@@ -6,56 +6,26 @@ import errno
 import os
 import re
 import shutil
-import socket
 import stat
 import sys
-import tempfile
 import uuid
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from .location import OWN_KEY, Location, StrPath
 from .publish import ARRAYS, KEPT_IN, MARKER, WORK_FOLDER, discard, publish, store_files, work_folder
+from .scratch import local_scratch as local_scratch
+from .scratch import remove_tree, scratch_folder
 
 _STORE_FILE = re.compile(rf"({'|'.join(ARRAYS)})(/zarr\.json|/c/\d+)?|zarr\.json|(.*/)?\.DS_Store")
 _DRAFT_FILE = re.compile(r"\.partial-[0-9a-f]{8}-.*", re.DOTALL)
 
 
-def local_scratch(scratch: StrPath | None) -> str:
-    """The local folder for temporary files: `scratch`, or the system's if that is a URL or None."""
-    if scratch is None or not (location := Location(scratch)).is_local:
-        return tempfile.gettempdir()
-    os.makedirs(location.url, exist_ok=True)
-    return location.url
-
-
-@contextlib.contextmanager
-def scratch_folder(parent: StrPath | None, prefix: str = "daskksets") -> Iterator[str]:
-    """A local work folder that is removed on exit. Those that killed processes left go too."""
-    parent = local_scratch(parent)
-    # The machine and its process namespace say whose process ids these are.
-    namespace = os.stat("/proc/self/ns/pid").st_ino if os.path.exists("/proc/self/ns/pid") else 0
-    stem = f"{prefix}-{socket.gethostname()}-{namespace}-"
-    with contextlib.suppress(OSError):
-        for name in os.listdir(parent):
-            pid, _, rest = name[len(stem) :].partition("-") if name.startswith(stem) else ("", "", "")
-            if pid.isdigit() and rest and not psutil.pid_exists(int(pid)):
-                _remove_tree(os.path.join(parent, name))
-    folder = os.path.join(parent, f"{stem}{os.getpid()}-{uuid.uuid4().hex[:8]}")
-    os.mkdir(folder)
-    try:
-        yield folder
-    finally:
-        _remove_tree(folder)
-
-
 @contextlib.contextmanager
 def scratch_location(scratch: StrPath | None, storage_options: dict[str, Any] | None = None) -> Iterator[Location]:
-    """An empty work folder inside `scratch`, which may be a path, a URL or None. It is removed on exit."""
+    """A private work folder inside `scratch`, which may be a path, a URL or None. It is removed on exit."""
     if scratch is None or (parent := Location(scratch, storage_options)).is_local:
         with scratch_folder(scratch) as folder:
             yield Location(folder)
@@ -124,12 +94,12 @@ def staged(target: Location, what: str, overwrite: bool, durable: bool = True) -
         try:
             yield direct
         except BaseException:
-            _remove_tree(direct.url) if direct.is_local else discard(direct)
+            remove_tree(direct.url) if direct.is_local else discard(direct)
             raise
     elif direct.is_local:
         path = os.path.realpath(direct.url)
         parent, name = os.path.split(path)
-        with scratch_folder(parent, f".{name[:64]}.partial") as folder:
+        with scratch_folder(parent, f".{name[:64]}.partial", 0o777) as folder:
             _take_permissions(folder, path, stat.S_IRWXU)
             draft = os.path.join(folder, "new")
             yield Location(draft)
@@ -281,12 +251,3 @@ def put_back(store: Location) -> None:
     """If a process was killed after it moved this store aside and before the new one came, move it back."""
     if store.is_local and not os.path.exists(store.url) and os.path.isdir(aside := _aside(store.url)):
         os.rename(aside, os.path.realpath(store.url))
-
-
-def _remove_tree(folder: str) -> None:
-    """Never fails, since that would hide how the work itself went. A second pass takes what the first one missed."""
-    for _ in range(2):
-        with contextlib.suppress(OSError):
-            shutil.rmtree(folder)
-            return
-    shutil.rmtree(folder, ignore_errors=True)

@@ -1,6 +1,7 @@
 """Coarse levels on disk: the same labels as in memory, faults that are named, and no file left behind."""
 
 import gc
+import os
 import sys
 
 import cramped
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 
 import daskksets
 from daskksets import StoreError
+from daskksets._cli import main
 from daskksets._runtime.engine import Cancelled
 from daskksets._runtime.spill import Shelf
 
@@ -82,7 +84,7 @@ def test_levels_spill_to_this_machine_if_scratch_is_a_url(graph, scratch):
 
 
 def test_a_scratch_folder_that_cannot_be_made_is_named(graph, scratch):
-    with pytest.raises(StoreError, match=r"cannot be written to .*zarr\.json"):
+    with pytest.raises(OSError, match=r"cannot be written to .*zarr\.json"):
         daskksets.fit(graph, 6, scratch=f"{graph.path}/zarr.json/below")
 
 
@@ -99,7 +101,7 @@ def test_a_scratch_folder_that_cannot_be_made_is_named(graph, scratch):
 )
 def test_a_fault_of_the_disk_is_named_and_frees_it(how, method, count, message, threads, graph, scratch, monkeypatch):
     cramped.strike(monkeypatch, method, count, lambda: cramped.damage(scratch, how))
-    with pytest.raises(StoreError, match=message) as failure:
+    with pytest.raises(OSError if how == "full" else StoreError, match=message) as failure:
         daskksets.fit(graph, 6, scratch=scratch, n_threads=threads)
     assert failure.tb  # as a notebook keeps it
     assert not cramped.open_files(scratch)
@@ -122,3 +124,16 @@ def test_a_thread_that_outlives_its_run_leaves_no_file(scratch):
     with pytest.raises(Cancelled):
         shelf.put(np.arange(10))
     assert not cramped.open_files(scratch)
+
+
+@linux_only
+def test_a_full_disk_is_a_failed_write_to_the_command(graph, scratch, monkeypatch, capsys):
+    cramped.strike(monkeypatch, "put", 5, lambda: cramped.damage(scratch, "full"))
+    assert main(["fit", graph.path, "-k", "6", "--json", "--scratch", str(scratch)]) == 5
+    assert f"{scratch} (No space left on device). Make room there" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not os.access("/dev/shm", os.W_OK), reason="needs tmpfs")
+def test_what_does_not_fit_in_memory_is_not_written_to_tmpfs():
+    with pytest.raises(daskksets.MemoryLimitError, match=r"/dev/shm are held in memory too.*scratch="):
+        Shelf(lambda _: False, "/dev/shm").put(np.arange(10))

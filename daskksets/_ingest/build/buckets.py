@@ -106,6 +106,12 @@ def count_entries(entries: Sequence[ScratchArray], n: int) -> np.ndarray:
     return counts
 
 
+def bucket_size(entries: int, n: int, room: int, tasks: int) -> int:
+    """The most entries in a bucket, for a graph of up to `n` points."""
+    few = max(_FEW_BUCKETS, _BUCKETS_PER_TASK * tasks)
+    return max(min(max(_CACHED_BUCKET, entries // few), room // ENTRY_BYTES, entries + n), 2)
+
+
 def plan_buckets(
     counts: np.ndarray, rank: np.ndarray, n: int, room: int, tasks: int = 1
 ) -> tuple[BucketPlan, np.ndarray]:
@@ -114,9 +120,7 @@ def plan_buckets(
     ends[rank] = counts
     del counts
     ends = np.cumsum(ends, out=ends)[:-1]
-    total = int(ends[-1])
-    few = max(_FEW_BUCKETS, _BUCKETS_PER_TASK * tasks)
-    size = max(min(max(_CACHED_BUCKET, total // few), room // ENTRY_BYTES, total + n), 2)
+    size = bucket_size(int(ends[-1]), n, room, tasks)
     bounds = np.array(cut_rows(ends, size))
     return BucketPlan(bounds, size), np.concatenate([[0], ends[bounds[1:-1] - 1]])
 

@@ -1,11 +1,11 @@
-"""Building a store on a dask cluster, in four rounds that pass their data through a shared scratch folder.
+"""Building a store on a dask cluster, in rounds that pass their data through a shared scratch folder.
 
-Workers read shares of the input, deal the entries into buckets, merge runs of buckets, and write runs of shards.
-Between rounds the client numbers the points and plans. The store is the one that a single process writes.
+Workers read shares of the input, number the points, deal the entries into buckets, merge runs of buckets, and write
+runs of shards. Between rounds the client plans, and numbers text ids. The store is the one that one process writes.
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,9 +18,10 @@ from ..io.spill import ScratchArray, SharedArray
 from ..job import BATCH, Job, log
 from ..source import Source
 from . import cluster_tasks as tasks
-from .buckets import note_left_out, plan_buckets, write_buckets
+from .buckets import bucket_size, note_left_out, plan_buckets, write_buckets
 from .distances import Resemblance
 from .merge import BucketPlan, Dealt, MergeRules, bucket_sizes, report_merges
+from .numbering import IdsBySpan, RowsBySpan, number_on_workers
 from .rows import Target, note_zeros, overflow_error
 from .shares import DivisibleSource, even_runs, size_of
 from .sides import split_points
@@ -44,7 +45,7 @@ def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) 
         note_left_out(dealt, job)
         entries = bucket_sizes(dealt)
         if job.distances or Resemblance.may_hold(ids.n, int(np.sum(entries))):  # both need a view of all rows
-            return write_buckets(source, ids, plan, dealt, job, target)
+            return write_buckets(source, ids.whole() if isinstance(ids, IdsBySpan) else ids, plan, dealt, job, target)
         rules = MergeRules.of(source, job)
         runs = even_runs(entries + np.diff(plan.bounds), workers.threads)
         merged = list(workers.run("Merging", tasks.merge_buckets, [(plan, dealt, rules, run) for run in runs]))
@@ -78,6 +79,27 @@ def _read(source: DivisibleSource, workers: Workers, folder: Location) -> list[t
 def _deal(
     read: list[tasks.ReadShare], source: DivisibleSource, workers: Workers, folder: Location, job: Job
 ) -> tuple[Ids, BucketPlan, list[Dealt]]:
+    room, lengths = min(job.room(), *(share.room for share in read)), [share.counts.length for share in read]
+    entries = sum(share.entries[0].length for share in read)
+    rows: Sequence[RowsBySpan | tasks.RowsByRank]
+    ids: Ids
+    if entries and source.edge_points.listed is None and all(share.sorted_ids for share in read):
+        size = bucket_size(2 * entries, sum(lengths), room, workers.threads)
+        ids, plan, rows = number_on_workers([share.sorted_ids for share in read], lengths, size, room, workers)
+        _delete(array for share in read for side in share.sorted_ids for array in (side.ids, side.counts))
+    else:
+        ids, plan, rows = _number_here(read, source, workers, folder, job)
+    _delete(array for share in read for array in share.ids)
+    dealing = [(share.entries, share.counts, own, plan) for share, own in zip(read, rows, strict=True)]
+    dealt = list(workers.run("Sorting", tasks.deal_share, dealing))
+    _delete(array for share in read for array in share.entries)
+    return ids, plan, dealt
+
+
+def _number_here(
+    read: list[tasks.ReadShare], source: DivisibleSource, workers: Workers, folder: Location, job: Job
+) -> tuple[Ids, BucketPlan, list[tasks.RowsByRank]]:
+    """Text ids are checked for lookalikes, and a list of points is matched. Both need a table of all the ids."""
     known = (source.edge_points.add(share.read_ids())[:, None] * job.sides for share in read)
     codes = [SharedArray.of((some + np.arange(job.sides, dtype=np.int32)).ravel(), folder, job) for some in known]
     ids, rank = source.points()
@@ -93,10 +115,7 @@ def _deal(
     plan, _ = plan_buckets(counts, rank, ids.n, room, workers.threads)
     del counts
     shared_rank = SharedArray.of(rank, folder, job)
-    dealing = [(share, numbers, shared_rank, plan) for share, numbers in zip(read, codes, strict=True)]
-    dealt = list(workers.run("Sorting", tasks.deal_share, dealing))
-    _delete(array for share in read for array in share.entries)
-    return ids, plan, dealt
+    return ids, plan, [tasks.RowsByRank(numbers, shared_rank) for numbers in codes]
 
 
 def _delete(arrays: Iterator[ScratchArray]) -> None:

@@ -13,6 +13,7 @@ from ..io.spill import SharedArray, Spill
 from ..job import POINT_BYTES, Job
 from .buckets import ENTRY_BYTES, count_entries, deal, spill_entries
 from .merge import BucketPlan, Dealt, Merger, MergeRules, bucket_sizes
+from .numbering import RowsBySpan, SortedIds, sort_ids
 from .points import EdgePoints
 from .rows import as_type, first_overflow
 from .shares import Share
@@ -27,12 +28,24 @@ class ReadShare(NamedTuple):
     entries: list[SharedArray]
     ids: list[SharedArray]  # the integers, or the two arrays of `Texts`
     counts: SharedArray  # entries in each point's row
+    sorted_ids: list[SortedIds]  # for each side, if the ids are integers
     room: int  # bytes that the task had for buffers
     notes: list[str]
 
     def read_ids(self) -> np.ndarray | Texts:
         arrays = [array.read() for array in self.ids]
         return Texts(*arrays) if arrays[1:] else arrays[0]
+
+
+class RowsByRank(NamedTuple):
+    """The row of each of a share's points: `codes` has the client's number for it, and `rank` that number's row."""
+
+    codes: SharedArray
+    rank: SharedArray
+
+    def read(self, job: Job) -> np.ndarray:
+        job.reserve({"for the rows": 4 * self.rank.length})
+        return self.rank.read()[self.codes.read()]
 
 
 class MergedRows(NamedTuple):
@@ -55,24 +68,28 @@ def read_share(job: Job, folder: Location, name: str, share: Share) -> ReadShare
     entries = spill_entries(share.read(points, job), name, job, folder)
     items = points.table.items()
     ids = [SharedArray.of(array, folder, job) for array in (items if isinstance(items, Texts) else [items])]
-    counts = SharedArray.of(count_entries(entries, points.table.n * job.sides), folder, job)
-    return ReadShare([spill.share() for spill in entries], ids, counts, job.room(), job.notes)
+    counts = count_entries(entries, points.table.n * job.sides)
+    ascending = [] if isinstance(items, Texts) else sort_ids(items, counts, folder, job)
+    shared = [spill.share() for spill in entries], ids, SharedArray.of(counts, folder, job)
+    return ReadShare(*shared, ascending, job.room(), job.notes)
 
 
 def deal_share(
-    job: Job, folder: Location, share: ReadShare, codes: SharedArray, rank: SharedArray, plan: BucketPlan
+    job: Job,
+    folder: Location,
+    entries: list[SharedArray],
+    counts: SharedArray,
+    numbering: RowsByRank | RowsBySpan,
+    plan: BucketPlan,
 ) -> Dealt:
-    """Deal a share's entries into buckets.
-
-    `codes` has the client's number for each of the share's points, and `rank` the row for each such number.
-    """
-    job.reserve({"for the points": 4 * rank.length + POINT_BYTES * codes.length})
-    rows = rank.read()[codes.read()]
-    sizes = np.zeros(plan.n + 1, np.int64)  # points that are left out have rank -1, so they land in the extra item
-    sizes[rows] = share.counts.read()
-    sizes = np.add.reduceat(sizes[:-1], plan.bounds[:-1])
+    """Deal a share's entries into buckets."""
+    job.reserve({"for the points": POINT_BYTES * counts.length})
+    rows = numbering.read(job)
+    sizes = np.zeros(plan.n_buckets + 1, np.int64)  # points that are left out have row -1, so they land in the first
+    np.add.at(sizes, np.searchsorted(plan.bounds, rows, "right"), counts.read())
+    sizes = sizes[1:]
     keys, values = Spill(job, np.int64, folder), Spill(job, np.float64, folder)
-    dealt = deal(share.entries, rows, plan, np.cumsum(sizes) - sizes, keys, values, job)
+    dealt = deal(entries, rows, plan, np.cumsum(sizes) - sizes, keys, values, job)
     return dealt._replace(keys=keys.share(), values=values.share())
 
 

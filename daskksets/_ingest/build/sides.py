@@ -19,11 +19,15 @@ def on_two_sides(batch: Batch) -> Batch:
     return batch._replace(rows=2 * batch.rows.astype(np.int32), columns=2 * batch.columns.astype(np.int32) + 1)
 
 
+def note_sides(rows: int, columns: int, job: Job) -> None:
+    job.note(f"Read a two-sided table: {rows:,} points are on side 0, and {columns:,} on side 1.")
+
+
 def table_points(rows: Ids, columns: Ids, job: Job) -> Points:
     """The points of a matrix: all its rows, and then all its columns."""
     import pyarrow as pa
 
-    job.note(f"Read a two-sided table: {rows.n:,} points are on side 0, and {columns.n:,} on side 1.")
+    note_sides(rows.n, columns.n, job)
     parts = [rows.to_arrow(), columns.to_arrow()]
     if parts[0].type != parts[1].type:
         parts = [part.cast(pa.large_string()) for part in parts]

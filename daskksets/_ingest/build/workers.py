@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from ..._errors import ClusterError, MemoryLimitError
-from ..._memory import WORKER_SHARE, resolve_limit, rss, trim
-from ..._runtime.dask.cluster import ask_workers, wait_for_worker, worker_threads
+from ..._memory import rss, trim
+from ..._runtime.dask.cluster import wait_for_worker, worker_threads
 from ..._runtime.dask.independent import run_on_cluster
+from ..._runtime.dask.vetting import Report, vet_workers
 from ..._store import Location
 from ..._store.publish import discard
 from ..job import Job, log
@@ -71,31 +72,33 @@ def find_workers(job: Job, folder: Location, what: str) -> Workers | None:
     folder.write(_MARKER, b"")
     starting = not worker_threads(job.client)
     wait_for_worker(job.client)
+    reports = []
     try:
-        reports = ask_workers(job.client, list(worker_threads(job.client)), _describe, folder)
-        for address, report in reports.items():
-            if isinstance(report, ClusterError):
-                raise report
-            if not report["sees"]:
+        for address, report in vet_workers(job.client, list(worker_threads(job.client)), _check, folder).items():
+            if not isinstance(report, Report):
+                raise ClusterError(f"On worker {address}: {report}") if isinstance(report, ValueError) else report
+            if not report.answer:
                 cure = f"Name a folder or URL that all of them share with {spell('scratch', ...)}."
                 raise ClusterError(f"A worker ({address}) cannot see {folder}. {cure}")
+            reports.append(report)
     except ClusterError as error:
         log.warning("%s in this process, since the cluster cannot run it. %s", what, error)
         return None
-    threads = [report["threads"] for report in reports.values()]
-    limit = min([job.limit, *(report["limit"] for report in reports.values())])
+    threads = [report.threads for report in reports]
+    limit = min([job.limit, *(report.limit() for report in reports)])
     options = job.options.replace(points=None)  # the client applies the list of points
     settings = _Settings(options, job.kind, job.storage_options, folder, limit, max(threads, default=1))
     return Workers(job, max(sum(threads), _TASKS_TO_GROW if starting else 1), settings)
 
 
-def _describe(worker: Any, folder: Location) -> dict[str, Any]:
+def _check(report: Report, folder: Location) -> bool:
+    """Whether the worker sees the folder. One that cannot hold the libraries would be paused, and start no task."""
+    with Job(Options(), None, report.limit()) as job:
+        job.reserve()
     try:
-        sees = (folder / _MARKER).is_file()
+        return (folder / _MARKER).is_file()
     except (OSError, ImportError):
-        sees = False
-    limit = int(WORKER_SHARE * (worker.memory_manager.memory_limit or 0)) or resolve_limit(None)
-    return {"limit": limit, "threads": worker.state.nthreads, "sees": sees}
+        return False
 
 
 def _run_task(settings: _Settings, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:

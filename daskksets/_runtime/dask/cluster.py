@@ -1,21 +1,17 @@
-"""What every use of a dask cluster needs: hiding arguments, waiting for workers, and asking what they can run."""
+"""What every use of a dask cluster needs: hiding arguments, and waiting for workers."""
 
 import contextlib
-import gc
 import logging
 import time
 import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 from distributed import Client
-from distributed.protocol import pickle
 
 from ..._errors import ClusterError
-from ..._version import __version__
 
 log = logging.getLogger("daskksets")
 
@@ -74,39 +70,3 @@ def _workers_may_come(client: Client) -> bool:
 
     # The cluster's `plan` would also count the jobs that have ended, which nobody submits again.
     return len(getattr(cluster, "requested", ())) > len(worker_threads(client)) or client.sync(is_adaptive)
-
-
-def ask_workers(client: Client, addresses: list[str], question: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
-    """Each worker's answer to `question(worker, *arguments)`, or a ClusterError if it has another version.
-
-    A worker that has gone meanwhile is left out.
-    """
-    expected = __version__
-
-    def answer(call: bytes | None, dask_worker: Any) -> tuple[str | None, Any]:
-        """It is sent whole, so that it also runs where the package is missing or differs."""
-        was_collecting = gc.isenabled()
-        gc.disable()  # a fresh worker's imports would set off a full collection, which finds nothing
-        try:
-            if (version := import_module("daskksets").__version__) != expected or call is None:
-                return version, None
-            function, given = pickle.loads(call)
-            return version, function(dask_worker, *given)
-        except ImportError:
-            return None, None
-        finally:
-            if was_collecting:
-                gc.enable()
-
-    if (version := client.run_on_scheduler(answer, None)[0]) != expected:  # it unpickles every task
-        raise _other_version("The dask scheduler", version)
-    answers = client.run(answer, pickle.dumps((question, arguments)), workers=addresses, on_error="ignore")
-    return {
-        address: facts if version == expected else _other_version(f"Worker {address}", version)
-        for address, (version, facts) in sorted(answers.items())
-    }
-
-
-def _other_version(who: str, version: str | None) -> ClusterError:
-    has = f"has daskksets version {version}" if version else "cannot import daskksets"
-    return ClusterError(f"{who} {has}, and the client has version {__version__}. Install the same version everywhere.")

@@ -5,7 +5,7 @@ its client dies. A stage of a program is one task for each worker, in which the 
 after every step. The client only holds futures. If a worker goes, the program starts again from its last milestone.
 """
 
-import contextlib
+import asyncio
 import itertools
 import logging
 import threading
@@ -18,7 +18,6 @@ from typing import Any
 import numpy as np
 from distributed import Client, Future, KilledWorker
 
-from ..._errors import ClusterError
 from ..._memory import MiB, resolve_limit
 from ..cache import baseline
 from ..engine import Cancelled, Engine, Observer
@@ -26,8 +25,8 @@ from ..partitions import PartitionReader
 from ..plan import MemoryNeed, client_width
 from . import tasks
 from .cluster import POLL, Opaque
-from .exchange import PeerLost
-from .tasks import Orders, OutOfStep, Status
+from .losses import Tries, WorkerLost, check, has_finished
+from .tasks import Orders, Status
 from .workers import Worker, WorkerPool
 
 log = logging.getLogger("daskksets")
@@ -36,11 +35,6 @@ TRAFFIC = logging.DEBUG - 1  # the level at which each stage's rounds and bytes 
 _TRIES = 8
 _INLINE_BYTES = MiB // 4  # larger arguments are sent to one worker ahead of the tasks, not inside each
 _STATE_SECONDS = 30.0  # how often a program's state is brought home, to start from if a worker is lost
-_FETCH_SECONDS = 10.0
-
-
-class _WorkerLost(Exception):
-    """A worker that the program needs has gone, or its data has."""
 
 
 class _WorkersJoined(Exception):
@@ -65,7 +59,7 @@ class ClusterEngine(Engine):
     def run(self, name: str, program: Any, resume: Any = None, observer: Observer | None = None) -> Any:
         latest = Opaque(resume)
         del resume
-        return self._retrying(lambda attempt: self._drive(attempt, name, program, latest, observer or Observer()))
+        return self._retrying(name, lambda attempt: self._drive(attempt, name, program, latest, observer or Observer()))
 
     def map(self, name: str, work: Any, shared: Any) -> list[Any]:
         def run_once(attempt: _Attempt) -> list[Any]:
@@ -73,7 +67,7 @@ class ClusterEngine(Engine):
             futures = [attempt.submit(tasks.map_partitions, name, place, 0, call) for place in attempt.places]
             return [output for outputs in attempt.fetch(futures) for output in outputs]
 
-        return self._retrying(run_once)
+        return self._retrying(name, run_once)
 
     def close(self) -> None:
         self.stopping.set()
@@ -106,24 +100,16 @@ class ClusterEngine(Engine):
                     raise _WorkersJoined
             name = status.name
 
-    def _retrying(self, run_once: Callable[["_Attempt"], Any]) -> Any:
-        failures = 0
+    def _retrying(self, name: str, run_once: Callable[["_Attempt"], Any]) -> Any:
+        tries = Tries(self._client, _TRIES)
         while True:
             attempt = _Attempt(self._client, self._pool, self._seated(), self.stopping)
             try:
                 return run_once(attempt)
             except _WorkersJoined:
                 pass
-            except _WorkerLost as error:
-                if self._client.status != "running":
-                    raise ClusterError("The dask client has closed or lost its scheduler.") from error
-                if (failures := 1 if attempt.advanced else failures + 1) == _TRIES:
-                    cause = error.__cause__ or error
-                    raise ClusterError(
-                        f"Workers were lost {failures} times at the same stage, last with {cause!r}. "
-                        "Their logs will say more; if they run out of memory, give a lower memory_limit."
-                    ) from error
-                log.warning("A worker or its data was lost; going on from the last saved state")
+            except WorkerLost as loss:
+                tries.after(loss, name, attempt.advanced)
                 time.sleep(POLL)
                 self._pool.expire()
             finally:
@@ -160,7 +146,7 @@ class _Attempt:
         try:
             sent = self._client.scatter({key: Opaque(content)}, workers=[self._workers[0].address], timeout=2)[key]
         except (OSError, KeyError, CancelledError) as error:  # each is a way of saying that the worker has gone
-            raise _WorkerLost from error
+            raise WorkerLost from error
         self._futures.append(sent)
         return sent
 
@@ -176,7 +162,7 @@ class _Attempt:
         except Exception as error:
             if self._client.status == "running" and worker.cache.status == "finished":
                 raise
-            raise _WorkerLost from error
+            raise WorkerLost from error
         return self._futures[-1]
 
     def keep_only(self, wanted: list[Future]) -> None:
@@ -188,37 +174,38 @@ class _Attempt:
 
     def fetch(self, futures: list[Future]) -> list[Any]:
         """The tasks' results. An error that any task of this attempt raised is raised here as it is."""
-        while True:
-            waiting = next((future for future in futures if future.status != "finished"), None)
-            with contextlib.suppress(TimeoutError), _as_lost_worker():
-                if waiting is not None:
-                    waiting.exception(timeout=POLL)
-                else:  # a result that dies with its worker now would be awaited for ever, so look up now and then
-                    results = self._client.sync(self._gather, futures, callback_timeout=_FETCH_SECONDS)
-                    return [result.content for result in results]
-            for future in self._futures:
-                error = future.exception() if future.status == "error" else None
-                if future.status == "cancelled" or isinstance(error, KilledWorker | OutOfStep | PeerLost | Cancelled):
-                    raise _WorkerLost from error
-                if error is not None:
-                    raise error.with_traceback(future.traceback())
-            if self._stopping.is_set():
-                raise Cancelled
-            if not set(self.team) <= {worker.cache.key for worker in self._pool.current()}:
-                raise _WorkerLost
+        for future in futures:
+            while not self._has_finished(future):
+                self._look_up()
+        # One transfer, however long it takes. A result that dies with its worker now would be awaited for ever.
+        transfer = asyncio.run_coroutine_threadsafe(self._gather(futures), self._client.loop.asyncio_loop)  # type: ignore[union-attr]
+        arrived = threading.Event()
+        transfer.add_done_callback(lambda _: arrived.set())
+        try:
+            while not arrived.wait(POLL):
+                self._look_up()
+            return [result.content for result in transfer.result()]
+        except (CancelledError, KilledWorker, OSError) as error:
+            raise WorkerLost from error
+        finally:
+            transfer.cancel()
+
+    def _has_finished(self, future: Future) -> bool:
+        try:
+            return has_finished(future, POLL)
+        except WorkerLost:
+            check(self._futures)  # another worker's error may be the cause
+            raise
+
+    def _look_up(self) -> None:
+        check(self._futures)
+        if self._stopping.is_set():
+            raise Cancelled
+        if not set(self.team) <= {worker.cache.key for worker in self._pool.current()}:
+            raise WorkerLost
 
     async def _gather(self, futures: list[Future]) -> list[Opaque]:
         return await self._client.gather(futures, asynchronous=True)
-
-
-@contextlib.contextmanager
-def _as_lost_worker() -> Any:
-    try:
-        yield
-    except TimeoutError:
-        raise
-    except (CancelledError, KilledWorker, OutOfStep, OSError) as error:
-        raise _WorkerLost from error
 
 
 def _array_bytes(value: Any) -> int:

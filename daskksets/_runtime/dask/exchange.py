@@ -19,13 +19,15 @@ from ..buffers import Buffers
 from ..cache import find_cache
 from ..engine import Cancelled
 from . import letters
+from .agreement import disagreement
+from .losses import WorkerLost
 
 _HANDLER = "daskksets_deliver"
 _POOLED_BYTES, _POOLED_LETTERS = 4 * MiB, 8  # fresh pages are slow to come by, but less so for larger arrays
 _POLL = 0.1
 
 
-class PeerLost(Exception):
+class PeerLost(WorkerLost):
     """Another worker could not be reached."""
 
 
@@ -79,6 +81,7 @@ class Exchange:
         self._worker, self._mailbox, self._run, self._attempt, self._team = worker, mailbox, run, attempt, team
         self.place = team.index(address)
         self.round = self.bytes_sent = 0
+        self.subject = ""  # of this round's letters: equal copies of a program are at the same step
         self._sending: list[Future[None]] = []
         # A letter gets no reply, which would double the cost. So its connection is kept, and watched for a break.
         self._connections: dict[int, Comm] = {}
@@ -87,7 +90,7 @@ class Exchange:
     def send(self, content: Any, places: Sequence[int]) -> None:
         """Start sending. A failure shows while this worker next waits."""
         if places:
-            letter = letters.pack(content, self._mailbox.empty)
+            letter = letters.pack((self.subject, content), self._mailbox.empty)
             self.bytes_sent += len(letter) * len(places)
             self._start(self._post(letter, self.round, places))
 
@@ -101,7 +104,11 @@ class Exchange:
             del mailbox.awaited[self._attempt, self.round]
         with mailbox.arrival:
             arrived = [mailbox.letters.pop(key) for key in keys]
-        return [letters.unpack(letter) for letter in arrived]
+        opened = [letters.unpack(letter) for letter in arrived]
+        for place, (subject, _) in zip(places, opened, strict=True):
+            if subject != self.subject:
+                raise disagreement(self._team[self.place], self._team[place])
+        return [content for _, content in opened]
 
     def finish(self, is_wanted: Callable[[], bool]) -> None:
         """Wait until the first worker, whose result counts, has had all that was sent to it."""

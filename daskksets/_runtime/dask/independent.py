@@ -1,7 +1,6 @@
 """Running independent tasks on a dask cluster, a window of them at a time."""
 
 import collections
-import contextlib
 import itertools
 import time
 import traceback
@@ -10,10 +9,10 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from distributed import Client, KilledWorker
+from distributed import Client
 
-from ..._errors import ClusterError
 from .cluster import Opaque, wait_for_worker, worker_threads
+from .losses import Tries, WorkerLost, has_finished
 
 _LEAST_SUBMITTED = 16  # an adaptive cluster grows only for the tasks that it can see
 _SUBMITTED_PER_THREAD = 4
@@ -38,29 +37,22 @@ class _Submitted:
     """A task on the cluster. It is submitted again if dask gives it up for having been on workers that died."""
 
     def __init__(self, client: Client, name: str, call: Opaque) -> None:
-        self._client, self._name = client, f"daskksets-{name}"
-        self._tries = (client.submit(_run, call, key=f"{self._name}-{uuid.uuid4().hex}") for _ in range(_TRIES))
-        self.future = next(self._tries)
+        self._client, self._name, self._call, self._tries = client, name, call, Tries(client, _TRIES)
+        self._submit()
+
+    def _submit(self) -> None:
+        self.future = self._client.submit(_run, self._call, key=f"daskksets-{self._name}-{uuid.uuid4().hex}")
 
     def wait(self) -> None:
-        while self.future.status != "finished":
-            error = None
-            with contextlib.suppress(TimeoutError, CancelledError):
-                error = self.future.exception(timeout=_LOOK_SECONDS)
-            if self.future.status == "cancelled":
-                raise ClusterError("The dask client has closed or lost its scheduler, or its tasks were cancelled.")
-            if isinstance(error, KilledWorker):
-                self.future.release()
-                if (again := next(self._tries, None)) is None:
-                    raise ClusterError(
-                        f"Workers died again and again on a task named {self._name}. Their logs will say more; "
-                        "if they run out of memory, give each more memory or fewer threads."
-                    ) from error
-                self.future = again
-            elif error is not None:
-                raise error
-            elif self.future.status != "finished":
+        while True:
+            try:
+                if has_finished(self.future, _LOOK_SECONDS):
+                    return
                 wait_for_worker(self._client, tasks=0)
+            except WorkerLost as loss:
+                self.future.release()
+                self._tries.after(loss, self._name)
+                self._submit()
 
 
 def run_on_cluster(

@@ -5,7 +5,8 @@ import logging
 from distributed import Client, LocalCluster
 
 from ..._errors import ClusterError, without_secrets
-from ..._memory import WORKER_SHARE, usable_cores, usable_memory
+from ..._memory import usable_cores, usable_memory
+from .vetting import usable_share
 
 
 def start_local_cluster(workers: int, limit: int | None, verbose: bool) -> LocalCluster:
@@ -13,7 +14,7 @@ def start_local_cluster(workers: int, limit: int | None, verbose: bool) -> Local
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=max(usable_cores() // workers, 1),
-        memory_limit=int(limit / WORKER_SHARE) + 2 if limit else usable_memory() // workers,
+        memory_limit=int(limit / usable_share()) + 2 if limit else usable_memory() // workers,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         silence_logs=logging.WARNING if verbose else logging.CRITICAL,

@@ -1,9 +1,10 @@
 """What runs on dask workers."""
 
+import contextlib
 import copy
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
@@ -13,20 +14,23 @@ from distributed import get_worker, secede
 from distributed.worker import thread_state
 
 from ..._errors import ClusterError, StoreError, without_secrets
-from ..._memory import resolve_limit
+from ..._store.scratch import is_in_memory
 from ..cache import PartitionCache, baseline, find_cache
 from ..engine import Cancelled
 from ..partitions import PartitionReader
 from ..shuffle import shuffle
 from ..steps import EachItem, InOrder, Milestone, Shuffle
+from .agreement import digest
 from .cluster import Opaque
 from .exchange import Exchange, open_mailbox
+from .losses import WorkerLost
+from .vetting import Report
 
 _ALONE_SECONDS = 0.5  # a worker that has a program to itself goes on from stage to stage for this long
 _STAGE_ROUNDS = 32  # a stage costs a trip to the scheduler, so steps that keep alternating share one for so many rounds
 
 
-class OutOfStep(Exception):
+class OutOfStep(WorkerLost):
     """dask ran a task again, or a worker has lost its copy of the program."""
 
 
@@ -92,7 +96,7 @@ class _ProgramCopy:
             return not cache.stopping.is_set() and _is_wanted(get_worker(), key)
 
         if orders.stage == 0:
-            self._advance(None, status, orders)
+            self._advance(None, status, orders, is_wanted)
         name = status.ran = status.name if status.done else self._step.name
         while not status.done and not status.messages:
             is_usual = self._step.name in self._names and exchange.round - first_round < _STAGE_ROUNDS
@@ -101,27 +105,45 @@ class _ProgramCopy:
             if not is_wanted():
                 raise Cancelled
             self._names.add(self._step.name)
-            self._advance([self._outcome(cache, orders, is_wanted)], status, orders)
-            exchange.round += 1
+            self._advance([self._outcome(cache, orders, is_wanted)], status, orders, is_wanted)
         if status.done:
             exchange.finish(is_wanted)
         status.rounds, status.bytes_sent = exchange.round - first_round, exchange.bytes_sent
         return status
 
-    def _advance(self, outcome: list[Any] | None, status: Status, orders: Orders) -> None:
+    def _advance(
+        self, outcome: list[Any] | None, status: Status, orders: Orders, is_wanted: Callable[[], bool]
+    ) -> None:
         """Hand over the only item of `outcome`, so that the program can free it, and run up to the next step."""
         self._step, is_first = None, self._exchange.place == 0
         try:
             while isinstance(step := self._steps.send(outcome.pop() if outcome else None), Milestone):
                 status.messages.append(step.message)
-                if orders.wants_state and is_first and step.state is not None:
-                    status.state = copy.deepcopy(step.state)
+                if step.state is not None:
+                    self._compare(step.state, orders, is_wanted)
+                    if orders.wants_state and is_first:
+                        status.state = copy.deepcopy(step.state)
         except StopIteration as stop:
+            self._compare(stop.value, orders, is_wanted)
             status.done, status.result = True, stop.value if is_first else None
         else:
             self._step, status.name = step, step.name
 
+    def _compare(self, state: Any, orders: Orders, is_wanted: Callable[[], bool]) -> None:
+        """Fail unless all workers have this state, before it can be saved or returned. It takes one round."""
+        if len(orders.team) > 1:
+            self._exchange.subject = digest(state)
+            _Team(self._exchange, len(orders.team), is_wanted).swap([None] * len(orders.team))
+
     def _outcome(self, cache: PartitionCache, orders: Orders, is_wanted: Callable[[], bool]) -> Any:
+        if isinstance(step := self._step, EachItem) and step.is_brief:
+            return cache.each_item(step.work, range(step.count))
+        self._exchange.subject = step.name
+        outcome = self._shared_outcome(cache, orders, is_wanted)
+        self._exchange.round += 1
+        return outcome
+
+    def _shared_outcome(self, cache: PartitionCache, orders: Orders, is_wanted: Callable[[], bool]) -> Any:
         step, exchange, place, last = self._step, self._exchange, self._exchange.place, len(orders.team) - 1
         others = [other for other in range(last + 1) if other != place]
         if isinstance(step, InOrder):
@@ -129,8 +151,6 @@ class _ProgramCopy:
             cache.in_order(step.work, carried, orders.owned, orders.attempt)
             exchange.send(carried, others if place == last else [place + 1])
             return carried if place == last else exchange.receive([last], is_wanted)[0]
-        if isinstance(step, EachItem) and step.is_brief:
-            return cache.each_item(step.work, range(step.count))
         if isinstance(step, EachItem):
             numbers = list(range(place, step.count, last + 1))
             outputs = dict(zip(numbers, cache.each_item(step.work, numbers), strict=True))
@@ -161,7 +181,8 @@ def run_stage(cache: PartitionCache, orders: Orders, before: Opaque) -> Opaque:
         program = _ProgramCopy(cache, orders, *copy.deepcopy(before.content))
     if program is None or program.stage != orders.stage:
         raise OutOfStep
-    status = program.run_stage(cache, orders)
+    with _stopping_is_a_loss():
+        status = program.run_stage(cache, orders)
     program.stage += 1
     if status.done:
         cache.forget(orders.attempt)
@@ -173,14 +194,22 @@ def run_stage(cache: PartitionCache, orders: Orders, before: Opaque) -> Opaque:
 def map_partitions(cache: PartitionCache, orders: Orders, call: Opaque) -> Opaque:
     cache.keep_only(orders.owned)
     function, shared = call.content
-    return Opaque(cache.each_partition(lambda partition: function(partition.rows(), shared), orders.owned, None))
+    with _stopping_is_a_loss():
+        return Opaque(cache.each_partition(lambda partition: function(partition.rows(), shared), orders.owned, None))
 
 
-def describe(worker: Any) -> dict[str, Any]:
+@contextlib.contextmanager
+def _stopping_is_a_loss() -> Iterator[None]:
+    try:
+        yield
+    except Cancelled:
+        raise WorkerLost("a worker has stopped this run") from None
+
+
+def held_memory(_: Report) -> int:
     for module in ("anneal", "contraction", "grouping", "merging", "pieces", "survey", "sweep", "totals"):
         import_module(f"daskksets._kernels.{module}")  # the baseline counts the kernels that are defined
-    limit, default = worker.memory_manager.memory_limit, resolve_limit(None)
-    return {"limit": limit, "default": default, "held": baseline()}
+    return baseline()
 
 
 def open_cache(sent: Opaque, run: str, address: str, plan: Opaque, table_share: float) -> PartitionCache:
@@ -202,7 +231,8 @@ def open_cache(sent: Opaque, run: str, address: str, plan: Opaque, table_share: 
     if not reader.matrix.matches(attributes):
         raise StoreError(f"{here} finds another graph at {location} than the client did. {cure}")
     cache = PartitionCache(reader, f"{run} {address}", plan.content, table_share)
-    cache.mailbox, cache.scratch = open_mailbox(get_worker()), get_worker().local_directory
+    folder = get_worker().local_directory
+    cache.mailbox, cache.scratch = open_mailbox(get_worker()), None if is_in_memory(folder) else folder
     return cache
 
 

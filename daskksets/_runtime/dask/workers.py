@@ -13,17 +13,18 @@ import uuid
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
-from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future
 
 from ..._errors import ClusterError, MemoryLimitError, StoreError
-from ..._memory import WORKER_SHARE, format_size
+from ..._memory import format_size
 from ..engine import Cancelled
 from ..partitions import PartitionReader, split
 from ..plan import MemoryNeed, Plan, make_plan
 from . import tasks
-from .cluster import POLL, Opaque, ask_workers, wait_for_worker, worker_threads
+from .cluster import POLL, Opaque, wait_for_worker, worker_threads
+from .losses import WorkerLost, has_finished
+from .vetting import Refusal, Report, vet_workers
 
 log = logging.getLogger("daskksets")
 
@@ -95,9 +96,9 @@ class WorkerPool:
         fresh = sorted(set(present) - {worker.address for worker in staying} - self._refused)
         if not fresh and len(staying) == len(self._workers):
             return staying
-        reports: dict[str, Any] = {}
+        reports: dict[str, Report | Refusal] = {}
         with contextlib.suppress(OSError, KeyError):  # one has gone already; the others join next time
-            reports = ask_workers(self._client, fresh, tasks.describe) if fresh else {}
+            reports = vet_workers(self._client, fresh, tasks.held_memory) if fresh else {}
         joining, joined = [], []
         for address, report in reports.items():
             with self._vetting(address, needed=not staying):
@@ -124,22 +125,21 @@ class WorkerPool:
             self._refused.add(address)
             log.warning("Going on without a new worker. %s", error)
 
-    def _enlist(self, address: str, report: dict[str, Any] | ClusterError, present: dict[str, int]) -> Worker:
-        if isinstance(report, ClusterError):
+    def _enlist(self, address: str, report: Report | Refusal, present: dict[str, int]) -> Worker:
+        if not isinstance(report, Report):
             raise report
-        own = int(WORKER_SHARE * report["limit"]) if report["limit"] else None
-        limit = min(filter(None, (own, self._limit)), default=report["default"])
+        limit = report.limit(self._limit)
         width = min(self.width, 2 * sum(present.values()))
         try:
-            plan = make_plan(self._reader, self._need, limit, report["held"], present[address], width, True)
+            plan = make_plan(self._reader, self._need, limit, report.answer, present[address], width, True)
         except MemoryLimitError as error:
-            if limit != own:
+            if limit != report.usable:
                 raise MemoryLimitError(f"On worker {address}: {error}", error.least) from None
-            least = int(error.least / WORKER_SHARE)
+            least = int(error.least / report.share)
             raise MemoryLimitError(
-                f"The memory limit of worker {address}, {format_size(report['limit'])}, is too small to "
+                f"The memory limit of worker {address}, {format_size(report.own_limit)}, is too small to "
                 f"{self._need.task}: it needs at least {format_size(least)}, as dask lets a run use "
-                f"{WORKER_SHARE:.0%} of it. Start the workers with that limit or more.",
+                f"{report.share:.0%} of it. Start the workers with that limit or more.",
                 least,
             ) from None
         share = plan.table_share(int(self._reader.sizes.sum()) // len(present))
@@ -150,13 +150,11 @@ class WorkerPool:
         return Worker(address, plan, cache)
 
     def _is_ready(self, worker: Worker) -> bool:
-        with contextlib.suppress(CancelledError, KilledWorker):
+        with contextlib.suppress(WorkerLost):
             while not self._stopping.is_set():
-                with contextlib.suppress(TimeoutError):
-                    if (error := worker.cache.exception(timeout=POLL)) is not None:
-                        raise error
+                if has_finished(worker.cache, POLL):
                     return True
-                if worker.address not in self._client.nthreads():
+                if worker.address not in worker_threads(self._client):
                     break
         self._let_go(worker.address)
         return False

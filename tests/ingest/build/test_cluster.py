@@ -17,6 +17,8 @@ import daskksets
 from daskksets._cli import main
 from daskksets._ingest.api import as_graph
 from daskksets._ingest.build import rows, workers
+from daskksets._ingest.build.id_table import IdTable
+from daskksets._ingest.build.numbering import IdsBySpan
 from daskksets._store import graph_rows
 from daskksets.builders import assign_vectors
 
@@ -91,7 +93,26 @@ def test_every_round_is_shared_and_changes_no_byte(same, rounds, form, text, tmp
     else:
         source = dd.from_pandas(frame, npartitions=6)
     same(source)
-    assert rounds == ALL_ROUNDS
+    assert rounds == ALL_ROUNDS | ({} if text else {"numbering": 4})
+
+
+@pytest.mark.parametrize("bipartite", [False, True])
+@pytest.mark.parametrize("ids", ["a range", "ranges that meet", "to the ends of int64", "in order"])
+def test_workers_number_whole_ids_and_the_client_holds_none(ids, bipartite, same, client, tmp_path, monkeypatch, load):
+    rng, count = np.random.default_rng(0), 12_000
+    ends = np.stack([rng.permutation(count) % 5000, rng.permutation(count) % 5000]) + 7
+    if ids == "ranges that meet":
+        ends[1] += 5000
+    elif ids == "to the ends of int64":
+        ends = np.append(rng.integers(-(2**63), 2**63, 5005), [-(2**63), 2**63 - 1])[ends]
+    elif ids == "in order":
+        ends = np.stack([np.arange(count) * 2, np.arange(count) * 2 + 4])
+    pd.DataFrame({"source": ends[0], "target": ends[1]}).to_parquet(path := tmp_path / "e.parquet", row_group_size=1000)
+    same(path, bipartite=bipartite)
+    monkeypatch.setattr(IdTable, "add", lambda *_: pytest.fail("the client numbered ids"))
+    monkeypatch.setattr(IdsBySpan, "whole", lambda *_: pytest.fail("the client gathered the ids"))
+    expected = np.concatenate(list(map(np.unique, ends))) if bipartite else np.unique(ends)
+    np.testing.assert_array_equal(load(path, client=client, bipartite=bipartite).ids, expected)
 
 
 @pytest.mark.parametrize(
@@ -195,7 +216,7 @@ def test_input_scratch_and_store_may_all_be_on_s3(client, rounds, parquet, load)
         graph = daskksets.convert("s3://bucket/edges.parquet", "s3://bucket/g.zarr", **call)
         assert (graph.to_scipy() != load(parquet).to_scipy()).nnz == 0
         assert {key.split("/")[1] for key in s3.objects()} == {"edges.parquet", "g.zarr"}
-    assert rounds == ALL_ROUNDS | {"merging": 1, "writing": 1}
+    assert rounds == ALL_ROUNDS | {"numbering": 4, "writing": 1}
 
 
 @pytest.mark.parametrize("unseen", ["scratch", "store"])
@@ -208,8 +229,7 @@ def test_the_client_does_what_workers_cannot_see(unseen, client, parquet, tmp_pa
 
 
 def test_the_client_does_what_workers_have_no_memory_for(same, parquet, monkeypatch, rounds, caplog):
-    ask = workers.ask_workers
-    monkeypatch.setattr(workers, "ask_workers", lambda *call: {a: r | {"limit": 1} for a, r in ask(*call).items()})
+    monkeypatch.setattr(workers.Report, "limit", lambda self: 1)
     with caplog.at_level(logging.WARNING):
         same(parquet)
     assert not rounds

@@ -3,6 +3,7 @@
 import socket
 import sys
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from distributed import Client
 
 import daskksets
 from daskksets import ClusterError, _memory
-from daskksets._runtime.dask import cluster
+from daskksets._runtime.dask import cluster, tasks
 from daskksets._runtime.dask.local import start_local_cluster
 
 GRAPH = reference.cliques(5, 5, 5)
@@ -68,3 +69,18 @@ def test_local_workers_share_a_batch_jobs_memory(monkeypatch):
     monkeypatch.setattr(_memory, "_container_limits", lambda: [2 << 30])
     with start_local_cluster(2, None, False) as local:
         assert [nanny.memory_manager.memory_limit for nanny in local.workers.values()] == [1 << 30] * 2
+
+
+def test_a_worker_that_pauses_early_is_refused_and_hangs_nothing(start_cluster, edges, load, caplog):
+    early = dask.config.set({"distributed.worker.memory.pause": 0.01})
+    with early, start_cluster(1, **IN_THREADS | {"memory_limit": "4GiB"}) as client:
+        with pytest.raises(daskksets.MemoryLimitError, match=r"as dask lets a run use 1% of it"):
+            daskksets.fit(GRAPH, 3, client)
+        assert load(edges, client=client).nnz == 4
+    assert "is too small to convert" in caplog.text
+
+
+def test_a_library_that_a_worker_cannot_import_is_named(start_cluster, monkeypatch):
+    monkeypatch.setattr(tasks, "import_module", lambda _: __import__("a_broken_library"))
+    with start_cluster(1, **IN_THREADS) as client, pytest.raises(ClusterError, match=r"but cannot .*a_broken_library"):
+        daskksets.fit(GRAPH, 3, client)

@@ -1,5 +1,6 @@
 """Real worker processes: the same labels as on threads, whatever happens to them."""
 
+import asyncio
 import logging
 import os
 import signal
@@ -17,8 +18,9 @@ from distributed import SchedulerPlugin
 
 import daskksets
 from daskksets import ClusterError, MemoryLimitError, StoreError
-from daskksets._runtime import EachItem, MemoryNeed, launch, partitions
+from daskksets._runtime import EachItem, MemoryNeed, Observer, launch, partitions
 from daskksets._runtime.dask import cluster, engine
+from daskksets._runtime.steps import Milestone
 from daskksets._store.graph import graph_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:The run ended at max_sweeps")
@@ -135,13 +137,58 @@ def test_any_number_of_workers_gives_the_papers_partition_and_the_same_labels(
 @pytest.mark.parametrize(("is_brief", "processes"), [(False, 2), (True, 1)])
 def test_items_are_shared_among_workers_unless_they_are_brief(is_brief, processes, client, graph):
     def program(shape, resume):
-        return (yield EachItem("squares", lambda item: (item * item, os.getpid()), 7, is_brief))
+        own = yield EachItem("squares", lambda item: (item * item, os.getpid()), 7, is_brief)
+        return (yield EachItem("of the first worker", lambda _: own, 1))[0]
 
     with launch(partitions.PartitionReader(graph_rows(graph)), MemoryNeed("square"), client, None) as running:
         squares, pids = zip(*running.run("squares", program), strict=True)
     assert squares == (0, 1, 4, 9, 16, 25, 36)
     assert len(set(pids)) == processes
     assert_nothing_is_left(client)
+
+
+@pytest.mark.parametrize("where", ["state", "result", "step", "end"])
+def test_workers_that_part_ways_give_an_error_and_save_nothing(where, client, graph):
+    odd, saved = max(client.run(os.getpid).values()), []
+
+    def program(shape, resume):
+        is_odd, labels = os.getpid() == odd, np.zeros(1000, np.int32)
+        yield Milestone({"labels": labels, "value": 1 + is_odd * 2.0**-52}, "alike")
+        yield EachItem("first", abs, 2)
+        if where == "end" and is_odd:
+            return labels
+        if where == "step" and is_odd:
+            yield EachItem("more", abs, 2, True)
+            yield EachItem("more", abs, 2)
+        labels[-1] = is_odd and where in ("state", "result")
+        yield Milestone({"labels": labels} if where == "state" else None)
+        yield EachItem("second", abs, 2)
+        return labels
+
+    observer = Observer()
+    observer.wants_state, observer.on_state = lambda: True, saved.append
+    with (
+        launch(partitions.PartitionReader(graph_rows(graph)), MemoryNeed("differ"), client, None) as running,
+        pytest.raises(ClusterError, match=r"workers tcp://.* and tcp://.* have computed different things"),
+    ):
+        running.run("differ", program, None, observer)
+    assert all("value" in state for state in saved)
+    assert_nothing_is_left(client)
+
+
+def test_a_result_that_is_slow_to_arrive_is_fetched_once(client, graph, monkeypatch):
+    gather, calls = engine._Attempt._gather, []
+
+    async def slowly(self, futures):
+        calls.append(futures[0].key)
+        await asyncio.sleep(0.2)  # many times as long as the client waits before it looks for lost workers
+        return await gather(self, futures)
+
+    monkeypatch.setattr(engine, "POLL", 0.01)
+    monkeypatch.setattr(engine._Attempt, "_gather", slowly)
+    labels = reference.some_labels(6000, 4, 1)
+    assert daskksets.score(graph, labels, client=client) == daskksets.score(graph, labels)
+    assert len(calls) == len(set(calls)) > 0
 
 
 def test_a_graph_of_one_partition_spreads_its_restarts(client, graph, partition_size):
@@ -253,7 +300,7 @@ def test_a_damaged_level_on_one_worker_is_named(client, network, sabotage):
 @pytest.mark.skipif(sys.platform != "linux", reason="finds the files in /proc")
 def test_a_full_disk_on_one_worker_is_named(client, network, sabotage):
     sabotage("put", 10, lambda folder: cramped.damage(folder, "full"))
-    with pytest.raises(StoreError, match=r"No space left.*workers' local directory"):
+    with pytest.raises(OSError, match=r"No space left.*workers' local directory"):
         daskksets.fit(network, 6, client)
 
 
