@@ -12,6 +12,7 @@ if _TYPE_CHECKING:
     from . import plot as plot
     from . import theory as theory
     from ._api.choose import KChoice, choose_k
+    from ._api.compare import Comparison, compare
     from ._api.fit import fit
     from ._api.hierarchy import Hierarchy, hierarchy
     from ._api.load import load_result
@@ -24,6 +25,7 @@ if _TYPE_CHECKING:
 
 # Loaded on first use, so that the command line starts fast and extras stay optional.
 _HOMES = {
+    "Comparison": "_api.compare",
     "Graph": "_store",
     "Hierarchy": "_api.hierarchy",
     "KChoice": "_api.choose",
@@ -31,6 +33,7 @@ _HOMES = {
     "Restart": "_search.driver",
     "Result": "_api.result",
     "choose_k": "_api.choose",
+    "compare": "_api.compare",
     "convert": "_ingest.api",
     "fit": "_api.fit",
     "hierarchy": "_api.hierarchy",
@@ -43,6 +46,7 @@ _MODULES = ("builders", "datasets", "plot", "theory")
 # KSetsPlus is public too, but is left out so that `import *` works without scikit-learn.
 __all__ = [
     "ClusterError",
+    "Comparison",
     "DaskksetsWarning",
     "Graph",
     "Hierarchy",
@@ -53,6 +57,7 @@ __all__ = [
     "StoreError",
     "__version__",
     "choose_k",
+    "compare",
     "convert",
     "fit",
     "hierarchy",

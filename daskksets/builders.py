@@ -1,10 +1,11 @@
 """Graphs made from other things: two-step similarities, nearest neighbours, and distances on the Earth."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Unpack, overload
+from typing import TYPE_CHECKING, Literal, Unpack, overload
 
 import numpy as np
 
+from ._api import confidence
 from ._api.result import Result
 from ._ingest.api import GraphSource, convert
 from ._ingest.build.distances import check_room
@@ -26,16 +27,41 @@ if TYPE_CHECKING:
 __all__ = ["assign_vectors", "great_circle", "knn_graph", "two_step"]
 
 
+@overload
 def assign_vectors(
     result: Result,
     new_vectors: "ArrayLike",
     vectors: GraphSource,
     *,
+    return_confidence: Literal[False] = False,
     memory_limit: Limit = None,
     storage_options: Mapping[str, object] | None = None,
     progress: bool | None = None,
     **reading: Unpack[ReadingOptions],
-) -> np.ndarray:
+) -> np.ndarray: ...
+@overload
+def assign_vectors(
+    result: Result,
+    new_vectors: "ArrayLike",
+    vectors: GraphSource,
+    *,
+    return_confidence: Literal[True],
+    memory_limit: Limit = None,
+    storage_options: Mapping[str, object] | None = None,
+    progress: bool | None = None,
+    **reading: Unpack[ReadingOptions],
+) -> tuple[np.ndarray, np.ndarray]: ...
+def assign_vectors(
+    result: Result,
+    new_vectors: "ArrayLike",
+    vectors: GraphSource,
+    *,
+    return_confidence: bool = False,
+    memory_limit: Limit = None,
+    storage_options: Mapping[str, object] | None = None,
+    progress: bool | None = None,
+    **reading: Unpack[ReadingOptions],
+) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
     """The set of each new vector, for a result that was fitted to the neighbour graph of `vectors`.
 
     Each new vector is linked with weight 1 to its nearest clustered vectors, and placed by `Result.assign`. The
@@ -50,6 +76,10 @@ def assign_vectors(
     vectors
         The clustered vectors, in any form that `convert` takes with `n_neighbors`. They are matched to the
         result's points by id.
+    return_confidence
+        Return the labels and a confidence in each, from 0 to 1: the share of the clustered vectors that lie farther
+        from their nearest neighbours than this one does, times the share of its neighbours that are in its set. A
+        vector that is unlike all the clustered ones gets nearly 0. This reads `vectors` once more.
     memory_limit, storage_options, progress
         As in `convert`.
     **reading
@@ -65,7 +95,11 @@ def assign_vectors(
     options.refuse(unused, "assign_vectors")
     with Job(options, None, memory_limit, dict(storage_options or {}), None, progress) as job:
         ids, metric = Ids.of(result.ids), options.metric or "euclidean"
-        return result.assign(link_new_vectors(new_vectors, vectors, ids, options.n_neighbors, metric, job))
+        links = link_new_vectors(new_vectors, vectors, ids, options.n_neighbors, metric, job, return_confidence)
+    sets = result.assign(links.rows)
+    if not return_confidence:
+        return sets
+    return sets, confidence.of_distances(links.rows, result.labels, sets, links.reach, links.usual)
 
 
 def two_step(

@@ -10,8 +10,8 @@ import daskksets
 from daskksets._ingest.options import OPTIONS
 
 PUBLIC = {
-    "": "ClusterError DaskksetsWarning Graph Hierarchy KChoice MemoryLimitError Restart Result StoreError __version__ "
-    "choose_k convert fit hierarchy load_result open_graph score",
+    "": "ClusterError Comparison DaskksetsWarning Graph Hierarchy KChoice MemoryLimitError Restart Result StoreError "
+    "__version__ choose_k compare convert fit hierarchy load_result open_graph score",
     "builders": "assign_vectors great_circle knn_graph two_step",
     "datasets": "planted_partition signed_block_model",
     "plot": "convergence dendrogram matrix sets sizes summary",

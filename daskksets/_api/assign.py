@@ -12,9 +12,8 @@ from .._store import Ids
 from .labelling import Labelling
 
 
-def assign(
-    values: Any, own: Any, labels: np.ndarray, ids: Ids, totals: np.ndarray, objective: Objective, kind: str
-) -> np.ndarray:
+def new_rows(values: Any, labels: np.ndarray, ids: Ids, kind: str) -> tuple[Any, np.ndarray]:
+    """The new points' values as a checked CSR matrix, and the label of each of its columns."""
     import scipy.sparse as sp
 
     if kind == "distance" and sp.issparse(values):
@@ -49,6 +48,10 @@ def assign(
         at = int(np.argmax(wrong))
         row = np.searchsorted(rows.indptr, at, side="right") - 1
         raise ValueError(f"New point {row} has {rows.data[at]} in column {rows.indices[at]}, which is no {kind}.")
+    return rows, labels
+
+
+def assign(rows: Any, own: Any, labels: np.ndarray, totals: np.ndarray, objective: Objective, kind: str) -> np.ndarray:
     own = np.asarray(own, dtype=np.float64)
     if own.shape not in ((), rows.shape[:1]) or not np.isfinite(own).all() or (kind == "distance" and own.any()):
         raise ValueError("self_similarity must be one finite number, or one for each new point; for distances, 0.")

@@ -16,6 +16,7 @@ from .._runtime import Block
 from .._search import measures
 from .._search.objective import Constraints, check_objective
 from .._store.graph import StoredMatrix
+from . import confidence
 from .constraints import Fixed, Steering, rows_of
 from .labelling import Labelling
 from .result import Labels
@@ -44,6 +45,11 @@ class Certificate:
     """How many points could raise the objective by an allowed move."""
     margins: np.ndarray
     """What the objective would lose by each point's best allowed move: negative for a gain, infinite if it has none."""
+    confidence: np.ndarray
+    """The margins on a scale from 0 to 1, on which the mean margin of a point's set is ½.
+
+    A point that has no allowed move gets 1, or 0 if it is alone in its set.
+    """
     next_best: np.ndarray
     """The place in `sets` where that move leads, or −1."""
     sigma: float
@@ -136,7 +142,7 @@ def certify(
     options = {**reading, "subset": subset}
 
     def besides(n: int, k: int) -> tuple[int, int]:
-        return 40 * n, 12 * n + 200 * k
+        return 56 * n, 12 * n + 200 * k
 
     opened = labelled_session(graph, given, objective, client, memory_limit, options, besides, contracts=True)
     with opened as (session, sets, codes):
@@ -148,7 +154,7 @@ def certify(
         unseparated, links = measures.unseparated_pairs(engine, codes, np.add(*_cohesion(own_means, sigma, sizes)))
         margins, next_best = measures.margins(engine, goal, constraints, codes, sums.totals)
     table = partial(_dense, links) if links else partial(_read_sums, graph, given, options)
-    moves = int(np.count_nonzero(margins < 0)), margins, next_best
+    moves = int(np.count_nonzero(margins < 0)), margins, confidence.of_margins(margins, codes, sizes), next_best
     return Certificate(
         goal.value(sums.totals), objective, sets, sizes, *moves, sigma, unseparated, own_means, table, sign
     )

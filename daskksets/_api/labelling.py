@@ -1,18 +1,20 @@
 """Labels that the user gives: by position, or by id."""
 
+import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._errors import warn
+from .._errors import warn, without_secrets
 from .._ingest.api import find_store
 from .._search.labels import label_dtype
 from .._search.objective import Constraints
 from .._store import Ids
 from .._store.graph import StoredMatrix, graph_rows
+from .._store.location import StrPath
 
 LabelsById: TypeAlias = Mapping[int, int | str] | Mapping[str, int | str]
 BYTES_PER_POINT = 40  # to match or factorise them
@@ -27,6 +29,26 @@ class Origin:
     was_chosen: bool  # the objective, for the user
     constraints: Constraints
     is_subset: bool
+
+    def record(self) -> dict[str, Any]:
+        """Every field, and every limit among the constraints, as JSON takes them. The fixed points are left out."""
+        return _plain_fields(self) | {"constraints": _plain_fields(self.constraints)}
+
+    @classmethod
+    def of_record(cls, record: Mapping[str, Any], fixed: np.ndarray, sets: np.ndarray) -> "Origin":
+        """Undo `record`. A field that is absent keeps its default, and one that is unknown is passed over."""
+        constraints = Constraints(fixed, sets, **_own_fields(Constraints, record["constraints"]))
+        return cls(**_own_fields(cls, {**record, "constraints": constraints}))
+
+
+def _plain_fields(value: Any) -> dict[str, Any]:
+    found = ((field.name, getattr(value, field.name)) for field in fields(value))
+    items = ((name, item.item() if isinstance(item, np.generic) else item) for name, item in found)
+    return {name: item for name, item in items if item is None or isinstance(item, int | float | str)}
+
+
+def _own_fields(kind: Any, record: Mapping[str, Any]) -> dict[str, Any]:
+    return {field.name: record[field.name] for field in fields(kind) if field.name in record}
 
 
 @dataclass(frozen=True)
@@ -71,6 +93,22 @@ class Labelling:
             if absent.any():
                 raise ValueError(f"The label of point {absent.argmax()} is NaN or None. Give each point one.")
         return cls(values)
+
+    @classmethod
+    def read(cls, path: StrPath, storage_options: dict[str, Any] | None = None) -> "Labelling":
+        """From a file of labels. One that `Result.to_parquet` wrote brings its origin."""
+        from .._ingest.labels import read_label_file
+
+        values, ids, record, fixed = read_label_file(path, storage_options)
+        if record is None:
+            return cls(values, ids)
+        sets = np.searchsorted(np.unique(values), values[fixed]) if len(fixed) else fixed
+        try:
+            return cls(values, ids, origin=Origin.of_record(json.loads(record), fixed, sets.astype(np.int32)))
+        except (ValueError, KeyError, TypeError):
+            raise ValueError(
+                f"What {without_secrets(path)} records of its fit is damaged. Write the labels again."
+            ) from None
 
     def reading_options(self, graph: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
         """The user's options, and how a result's graph was read: as two-sided, or as distances."""

@@ -14,6 +14,12 @@ from .fit import fit
 from .result import Result
 
 
+def is_saved_result(path: StrPath, storage_options: dict[str, object] | None = None) -> bool:
+    """Whether labels at this path are a store, and not a file."""
+    location = Location(path, storage_options)
+    return location.folder.lower().endswith(".zarr") or (location.is_local and location.is_folder())
+
+
 def load_result(path: StrPath, *, storage_options: dict[str, object] | None = None) -> Result:
     """Open what `Result.save` wrote.
 

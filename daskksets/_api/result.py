@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import IO, TYPE_CHECKING, Literal, TypeAlias, Unpack
+from typing import IO, TYPE_CHECKING, Any, Literal, TypeAlias, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +20,8 @@ from .._store import Ids, Location
 from .._store.group import GroupWriter
 from .._store.location import StrPath
 from .._store.staging import staged
-from . import label_files
-from .assign import assign
+from . import confidence, label_files
+from .assign import assign, new_rows
 from .description import Description
 from .labelling import Labelling, LabelsById, Origin
 
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .._runtime.dask import Client
 
 Labels: TypeAlias = "Result | pandas.Series | np.ndarray | Sequence[int | str] | LabelsById"
+NewRows: TypeAlias = "ArrayLike | scipy.sparse.sparray | pandas.DataFrame"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,9 +129,17 @@ class Result:
         pd, columns = require("pandas", "pandas", "describe"), description(self).columns()
         return pd.DataFrame(columns).set_index("cluster")
 
+    @overload
     def assign(
-        self, values: "ArrayLike | scipy.sparse.sparray | pandas.DataFrame", *, self_similarity: ArrayLike = 0.0
-    ) -> np.ndarray:
+        self, values: NewRows, *, self_similarity: ArrayLike = 0.0, return_confidence: Literal[False] = False
+    ) -> np.ndarray: ...
+    @overload
+    def assign(
+        self, values: NewRows, *, self_similarity: ArrayLike = 0.0, return_confidence: Literal[True]
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+    def assign(
+        self, values: NewRows, *, self_similarity: ArrayLike = 0.0, return_confidence: bool = False
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
         """The set that each new point would add most to, under this result's objective. The sets stay as they are.
 
         Limits on the sizes are not applied. For new vectors, see `builders.assign_vectors`.
@@ -142,8 +151,15 @@ class Result:
             old points: an array or sparse matrix in the order of `ids`, or a DataFrame whose columns are ids.
         self_similarity
             A new point's similarity to itself, such as 1 for correlations: one number, or one for each new point.
+        return_confidence
+            Return the labels and a confidence in each, from 0 to 1. It is ½ if the closest members of the point's set
+            are as near as a pair inside a set usually is. It ranks the points, and is no probability.
         """
-        return assign(values, self_similarity, self.labels, self._ids, self._sums.totals, self._objective, self.kind)
+        rows, labels = new_rows(values, self.labels, self._ids, self.kind)
+        sets = assign(rows, self_similarity, labels, self._sums.totals, self._objective, self.kind)
+        if not return_confidence:
+            return sets
+        return sets, confidence.of_links(rows, labels, sets, self._sums.within, self.sizes, self.kind)
 
     def split(
         self,
@@ -196,25 +212,31 @@ class Result:
             index = pd.MultiIndex.from_arrays([pd.Index(self.sides, np.int64, name="side"), index])
         return pd.Series(self._shown(self.labels), index=index, name="cluster", copy=True)
 
-    def to_csv(self, path: StrPath | IO[str]) -> None:
-        """Write the columns id and cluster, and for a two-sided table side.
+    def to_csv(self, path: StrPath | IO[str], *, storage_options: dict[str, object] | None = None) -> None:
+        """Write the columns id and cluster, and for a two-sided table side. The file appears whole or not at all.
 
         Parameters
         ----------
         path
-            A path or an open text file. A name that ends in .tsv gets tabs, and one in .gz is compressed.
+            A path, a URL or an open text file. A name that ends in .tsv gets tabs, and one in .gz is compressed.
+        storage_options
+            For fsspec, when `path` is a URL.
         """
-        label_files.write_csv(self._ids, {"cluster": self._shown(self.labels)}, path)
+        self._write(path, False, {}, storage_options=storage_options)
 
-    def to_parquet(self, path: StrPath) -> None:
-        """Write the same columns as `to_csv`.
+    def to_parquet(self, path: StrPath, *, storage_options: dict[str, object] | None = None) -> None:
+        """Write the same columns as `to_csv`, with the fit's objective and arguments in the file's metadata.
+
+        If the fit had `fixed` points, a column of that name marks them.
 
         Parameters
         ----------
         path
-            The file to write.
+            A path or URL.
+        storage_options
+            For fsspec, when `path` is a URL.
         """
-        label_files.write_parquet(self._ids, {"cluster": self._shown(self.labels)}, path)
+        self._write(path, True, {}, storage_options=storage_options)
 
     def to_obs(self, adata: "anndata.AnnData", key: str = "ksets") -> None:
         """Set `adata.obs[key]` to the labels, as a categorical of strings.
@@ -277,6 +299,14 @@ class Result:
                 "restarts": [asdict(restart) for restart in self.restarts],
             }
             group.finish("result", facts | self._ids.write(group))
+
+    def _write(self, target: Any, as_parquet: bool, more_columns: dict[str, np.ndarray], **where: Any) -> None:
+        columns, origin = {"cluster": self._shown(self.labels), **more_columns}, self._as_labelling().origin
+        assert origin is not None
+        if as_parquet:
+            label_files.write_parquet(self._ids, columns, target, origin.record(), origin.constraints.points, **where)
+        else:
+            label_files.write_csv(self._ids, columns, target, **where)
 
     def _shown(self, labels: np.ndarray) -> np.ndarray:
         return self._as_labelling().shown(labels)

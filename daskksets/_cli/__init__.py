@@ -20,6 +20,7 @@ from .._errors import ClusterError, DaskksetsWarning, MemoryLimitError, without_
 from .parser import build_parser
 
 _NAMED_VALUE = re.compile(r"(?:--[\w-]+=)?\w+=(.+)", re.DOTALL)  # as --storage-option takes it
+_HOMES = {"convert": ".store_commands", "info": ".store_commands", "compare": ".compare_command"}
 _EXIT_CODES: tuple[tuple[Any, int], ...] = (
     ((MemoryLimitError, MemoryError), 3),
     (ClusterError, 4),
@@ -66,7 +67,7 @@ def _run_command(args: argparse.Namespace) -> Any:
             from .._kernels.ahead import compiling_ahead
 
             stack.enter_context(compiling_ahead(args.n_threads, args.memory_limit))
-        home = ".store_commands" if args.command in ("convert", "info") else ".cluster_commands"
+        home = _HOMES.get(args.command, ".cluster_commands")
         return getattr(import_module(home, __name__), args.command.replace("-", "_"))(args)
 
 

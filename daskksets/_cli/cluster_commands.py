@@ -6,6 +6,7 @@ import functools
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import daskksets
@@ -13,6 +14,7 @@ import daskksets
 from .._api.labelling import Labelling
 from .._errors import require, warn
 from .._ingest.api import as_graph
+from .._search.objective import Constraints
 from .._store.graph import graph_rows
 from .._store.staging import replacing_file
 from . import files, report
@@ -31,8 +33,9 @@ def fit(args: argparse.Namespace) -> Report:
     began, search = time.perf_counter(), _given(args, _SEARCH_FLAGS + _CONSTRAINT_FLAGS)
     output = args.output or (None if args.json else "-")
     files.check_labels_output(args, output)
-    if args.levels and (output is None or files.is_zarr(output)):
-        raise ValueError("--levels adds columns to a table of labels. Name one with -o, such as labels.csv.")
+    if (args.levels or args.confidence) and (output is None or files.is_zarr(output)):
+        flag = "--levels" if args.levels else "--confidence"
+        raise ValueError(f"{flag} adds to a table of labels. Name one with -o, such as labels.csv.")
     if args.levels and args.k != "auto" and max(args.levels) > args.k:
         raise ValueError(f"--levels {max(args.levels)} is more than -k {args.k}. Levels merge the sets: raise -k.")
     if args.plot:
@@ -44,19 +47,27 @@ def fit(args: argparse.Namespace) -> Report:
         if not files.location(args, args.init).exists():
             raise ValueError(f"--init {args.init} is neither a start ({', '.join(STARTS)}) nor a file of labels.")
         search["init"] = files.read_labels(args, args.init)
+        if (origin := Labelling.of(search["init"]).origin) and not origin.was_chosen and args.objective == "auto":
+            search["objective"] = origin.objective
     if args.fixed and files.is_result(args, args.fixed):
         search["fixed"] = Labelling.of(files.read_labels(args, args.fixed))
     with _opened(args, search.get("init")) as (graph, running):
         result = daskksets.fit(graph, args.k, **search, **running)
-        levels = _levels(graph, result, args.levels, running | _given(args, ("n_threads",))) if args.levels else {}
-        files.write_labels(args, result, output, levels)
+        on_threads = running | _given(args, ("n_threads",))
+        columns = _levels(graph, result, args.levels, on_threads) if args.levels else {}
+        columns |= {"confidence": _confidence(graph, result, on_threads)} if args.confidence else {}
+        files.write_labels(args, result, output, columns)
         if args.plot:
             from ..plot import summary
 
-            with replacing_file(args.plot) as draft:
+            with replacing_file(args.plot, **files.places(args)) as draft:
                 summary(graph, result, **running).savefig(draft, dpi=120)
     done, seconds = report.of_result(result, args.json), time.perf_counter() - began
     done.facts |= {"nnz": graph.nnz, "output": output and str(files.shown(args, output)), "seconds": seconds}
+    if args.init not in (None, *STARTS) and (args.json or not args.quiet):
+        changes = report.of_comparison(daskksets.compare(search["init"], result))
+        done.facts["changes"] = changes.facts
+        done.lines += changes.lines
     done.lines.append(
         f"wrote {files.shown(args, output)} in {seconds:.1f} s" if output != "-" else f"took {seconds:.1f} s"
     )
@@ -70,6 +81,14 @@ def _levels(graph: Any, result: Any, counts: list[int], running: dict[str, Any])
         warn(f"Only {result.k:,} sets were found, so the columns for higher --levels repeat them.")
     tree = daskksets.hierarchy(graph, result, **running)
     return {f"cluster_{k}": tree.labels(min(k, result.k)) for k in counts}
+
+
+def _confidence(graph: Any, result: Any, running: dict[str, Any]) -> Any:
+    """The limits on the sizes are lifted, since a point that only they hold in place is not sure of its set."""
+    from ..theory import certify
+
+    unlimited = replace(result, _constraints=Constraints(result._constraints.points, result._constraints.sets))
+    return certify(graph, unlimited, **running).confidence.round(4)
 
 
 def choose_k(args: argparse.Namespace) -> Report:
@@ -106,7 +125,7 @@ def certify(args: argparse.Namespace) -> Report:
                 ids = ids.take(rows_of(read_ids(args.subset, args.storage_options), ids, "subset"))
             elif given.ids and given.origin and given.origin.is_subset:
                 ids = given.ids
-            write_csv(ids, columns, files.target(args, args.margins))
+            write_csv(ids, columns, files.target(args, args.margins), **files.places(args))
         done = report.of_certificate(found, graph.kind, args.json)
         if not (found.local_optimum or args.objective or graph.kind == "distance"):
             others = sorted(OBJECTIVES, key=lambda name: name != "likelihood")  # the likeliest first
@@ -126,10 +145,8 @@ def _holds(check: Callable[..., Any], objective: str) -> bool:
 @contextlib.contextmanager
 def _opened(args: argparse.Namespace, labels: object = None) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The input as a graph, and the arguments that say where and how to work on it."""
-    from .._api.result import Result
-
     options = {**running_options(args), **input_options(args)}
-    if isinstance(labels, Result):  # it brings the kind of its graph
+    if labels is not None and not isinstance(labels, str):  # they may bring the kind of their graph
         options = Labelling.of(labels).reading_options(args.input, options)
     with contextlib.ExitStack() as stack:
         client = stack.enter_context(connect(args))

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import fnmatch
 import io
 import os
 import sys
@@ -11,7 +12,7 @@ import daskksets
 
 from .._api import label_files
 from .._api.labelling import Labelling
-from .._ingest import labels
+from .._api.load import is_saved_result
 from .._ingest.io.folders import find_parts
 from .._store.location import Location
 from .._store.staging import check_file, check_target
@@ -38,34 +39,38 @@ def check_output(args: argparse.Namespace, path: str) -> None:
     """Fail before the work, not after it."""
     if path == "-":
         return
-    file = check_file(path)
-    for source in filter(None, (args.input, args.points, getattr(args, "labels", None))):
-        if _is_part_of(file.url, source):
+    file = check_file(path, args.storage_options)
+    for source in filter(None, (getattr(args, name, None) for name in ("input", "points", "labels", "old", "new"))):
+        if _is_part_of(file.url, source) if file.is_local else _lies_in(file, location(args, source)):
             raise ValueError(f"{path} is also an input, or lies in one that is a folder. Write somewhere else.")
-    if not os.access(file.url if os.path.exists(file.url) else os.path.dirname(file.url), os.W_OK):
+    if file.is_local and not os.access(file.url if os.path.exists(file.url) else os.path.dirname(file.url), os.W_OK):
         raise PermissionError(f"{path} cannot be written. Choose a place that you may write to.")
 
 
 def is_result(args: argparse.Namespace, path: str) -> bool:
-    return is_zarr(path) or os.path.isdir(location(args, path).url)
+    return is_saved_result(path, args.storage_options)
 
 
 def read_labels(args: argparse.Namespace, path: str) -> Any:
     if is_result(args, path):
         return daskksets.load_result(path, storage_options=args.storage_options)
-    return Labelling(*labels.read_labels(path, args.storage_options))
+    return Labelling.read(path, args.storage_options)
 
 
 def write_labels(args: argparse.Namespace, result: Any, path: str | None, more_columns: dict[str, Any]) -> None:
     if path and is_zarr(path):
         result.save(path, overwrite=True, storage_options=args.storage_options)
     elif path:
-        write = label_files.write_parquet if path.lower().endswith(label_files.PARQUET) else label_files.write_csv
-        write(result._ids, {"cluster": result._shown(result.labels), **more_columns}, target(args, path))
+        result._write(target(args, path), path.lower().endswith(label_files.PARQUET), more_columns, **places(args))
+
+
+def places(args: argparse.Namespace) -> dict[str, Any]:
+    """What `replacing_file` needs to write to a URL."""
+    return {"storage_options": args.storage_options, "scratch": getattr(args, "scratch", None)}
 
 
 def target(args: argparse.Namespace, path: str) -> Any:
-    """A local path, or standard output."""
+    """A path, a URL or standard output."""
     if path != "-":
         return location(args, path).url
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -75,6 +80,12 @@ def target(args: argparse.Namespace, path: str) -> Any:
 
 def is_zarr(path: str) -> bool:
     return Location(path).folder.lower().endswith(".zarr")
+
+
+def _lies_in(file: Location, source: Location) -> bool:
+    """Whether a URL is that of an input, or lies below it, or fits it as a pattern."""
+    url, whole = file.folder, source.folder
+    return f"{url}/".startswith(f"{whole}/") or (url.count("/") == whole.count("/") and fnmatch.fnmatchcase(url, whole))
 
 
 def _is_part_of(file: str, source: str) -> bool:

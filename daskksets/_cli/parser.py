@@ -5,7 +5,7 @@ import re
 
 from .._version import __version__
 from .input_flags import INPUT_HELP, add_input_flags
-from .running_flags import add_running_flags, count
+from .running_flags import add_common_flags, add_running_flags, count
 
 _OBJECTIVES = ("auto", "ksets", "likelihood", "network", "modularity", "cut", "community", "normalized")
 _EPILOG = """\
@@ -31,17 +31,19 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"daskksets {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, usage: str) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, usage: str, reads_graph: bool = True) -> argparse.ArgumentParser:
         description = f"{summary[0].upper()}{summary[1:]}."
         usage = f"daskksets {name} {usage} [options]"
         sub = commands.add_parser(name, help=summary, description=description, usage=usage, allow_abbrev=False)
-        sub.add_argument("input", metavar="INPUT", help=INPUT_HELP)
+        if reads_graph:
+            sub.add_argument("input", metavar="INPUT", help=INPUT_HELP)
         return sub
 
     fit = command("fit", "cluster a graph into K sets", "INPUT -k K [-o labels.csv]")
     fit.add_argument("-k", type=_count_or_auto, required=True, help="the number of sets, or auto")
     _add_output(fit, "where to write the labels (default: CSV on standard output)")
     fit.add_argument("--levels", type=_counts, metavar="K,K", help="add a column for each of these coarser clusterings")
+    fit.add_argument("--confidence", action="store_true", help="add a column: how firmly each point is in its set")
     fit.add_argument(
         "--plot", metavar="FILE", help="draw the restarts, set sizes and ordered matrix: .png, .svg or .pdf"
     )
@@ -59,8 +61,17 @@ def build_parser() -> argparse.ArgumentParser:
         "labels", metavar="LABELS", help="CSV or Parquet with the columns id and cluster, or a saved result"
     )
     certify.add_argument("--margins", metavar="FILE", help="write CSV of each point's next-best set and margin to it")
-    certify.add_argument("--objective", choices=_OBJECTIVES, help="by default, that of a saved result, or else ksets")
+    certify.add_argument(
+        "--objective", choices=_OBJECTIVES, help="by default, the one that LABELS records, or else ksets"
+    )
     _add_constraints(certify)
+
+    summary = "say what has changed between two clusterings, and how well they agree"
+    compare = command("compare", summary, "OLD NEW [-o changes.csv]", reads_graph=False)
+    compare.add_argument("old", metavar="OLD", help="the earlier labels, or known classes: a file or a saved result")
+    compare.add_argument("new", metavar="NEW", help="the later labels; points are matched by id, and sets by overlap")
+    compare.add_argument("-o", "--output", metavar="FILE", help="write CSV of the sets that were kept, split and so on")
+    add_common_flags(compare)
 
     convert = command("convert", "write a graph store, for repeated or distributed use", "INPUT STORE")
     convert.add_argument("store", metavar="STORE", help="the path or URL to write, such as graph.zarr")

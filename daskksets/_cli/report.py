@@ -75,6 +75,11 @@ def of_result(result: Any, as_json: bool) -> Report:
     return Report(facts, [line for line in lines if line])
 
 
+def of_comparison(found: Any) -> Report:
+    facts = {name: getattr(found, name) for name in ("n_common", "moved", "ami", "f1", "counts")}
+    return Report(facts | {"born": found.born.tolist(), "gone": found.gone.tolist()}, [found._summary()])
+
+
 def of_choice(choice: Any) -> Report:
     rows = [
         {"k": k, "score": score, "objective": choice.objectives[k], "objective_name": choice.objective_names[k]}

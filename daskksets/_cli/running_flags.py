@@ -13,6 +13,11 @@ def add_running_flags(parser: argparse.ArgumentParser, on_dask: bool) -> None:
         group.add_argument("--n-threads", type=count, metavar="N", help="threads in this process (default: all cores)")
     group.add_argument("--memory-limit", metavar="SIZE", help="the peak memory of each process, such as 1GiB")
     group.add_argument("--scratch", metavar="FOLDER", help="for temporary files; remote workers must see it too")
+    add_common_flags(group)
+
+
+def add_common_flags(group: Any) -> None:
+    """Those that every command has, also one that reads no graph."""
     group.add_argument(
         "--storage-option",
         type=_option,

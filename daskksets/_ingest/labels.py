@@ -3,17 +3,17 @@
 import dataclasses
 import io
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._store import Ids
-from .._store.location import StrPath
+from .._store.location import OWN_KEY, StrPath
 from .build.points import listed
 from .columnar import Texts, are_whole, to_floats
-from .detect import open_input, open_table
+from .detect import binary_format, open_input, open_table
 from .io.files import File
 from .job import BATCH, Job
 from .names import NODES, has
@@ -22,30 +22,47 @@ from .table import Table, is_text, plain
 from .text.layout import PREAMBLE_LINES, Sample, find_layout
 from .text.lines import Text
 
-_GUARDED = r"^'('*[=+\-@\t\r])"  # our writer puts an apostrophe before an id that a spreadsheet would run
-_OWN_HEADER = re.compile(rb"id([,\t])cluster(\1side)?\n")
+_GUARDED = r"^'('*[=+\-@\t\r])"  # our writer puts an apostrophe before text that a spreadsheet would run
+_OWN_HEADER = re.compile(rb"id([,\t])cluster(\1(cluster_\d+|confidence|side))*\n")
 _LABEL_NAMES = ("cluster", "label", "set", "class", "community", "group")
 _CURE = "It needs two columns, the id and its label; among more, name those two id and cluster."
+
+
+class LabelFile(NamedTuple):
+    values: np.ndarray  # numbers, if they all are
+    ids: Ids
+    record: bytes | None  # what a Parquet file of ours says of the fit
+    fixed: np.ndarray  # and the rows that it marks as fixed
 
 
 def read_labels(
     path: StrPath, storage_options: dict[str, Any] | None = None, partial: bool = False
 ) -> tuple[np.ndarray, Ids]:
-    """The labels in a file of text, Parquet, Arrow or JSON Lines, as numbers if they all are, and their ids.
+    """The labels of `read_label_file`, and their ids."""
+    return read_label_file(path, storage_options, partial)[:2]
+
+
+def read_label_file(path: StrPath, storage_options: dict[str, Any] | None = None, partial: bool = False) -> LabelFile:
+    """The labels in a file of text, Parquet, Arrow or JSON Lines.
 
     If they may be `partial`, a label that is missing comes as NaN, None or empty text.
     """
     with Job(Options(), None, None, storage_options) as job:
         file = (opened := open_input(path, job)).file
         opened.refuse_parts("labels come in one file.")
+        record, fixed = None, np.empty(0, np.int64)
         if table := open_table(opened):
             ids, labels, *sides = _from_table(table)
+            if binary_format(file) == "parquet":
+                record, fixed = _recorded(file, job)
         else:
             data = file.read()
             ids, labels, *sides = _as_written(data) or _from_text(
                 Text(File(file.name, io.BytesIO(data), None, False), job), job
             )
-            ids = pc.replace_substring_regex(ids, _GUARDED, r"\1", max_replacements=1)
+            ids, labels = (
+                pc.replace_substring_regex(one, _GUARDED, r"\1", max_replacements=1) for one in (ids, labels)
+            )
     if not len(ids):
         raise ValueError(f"{file.name} has no rows. {_CURE}")
     values, found = _values(labels), Ids.of(ids)
@@ -55,7 +72,7 @@ def read_labels(
         found = dataclasses.replace(found, sides=side.astype(np.uint8))
     if (found.places_in(found) != np.arange(found.n)).any():
         raise ValueError(f"{file.name} names an id more than once. {_CURE}")
-    return values, found
+    return LabelFile(values, found, record, fixed)
 
 
 def read_ids(path: StrPath, storage_options: dict[str, Any] | None = None) -> Ids:
@@ -64,6 +81,16 @@ def read_ids(path: StrPath, storage_options: dict[str, Any] | None = None) -> Id
         ids = listed(job)
     assert ids is not None
     return ids
+
+
+def _recorded(file: File, job: Job) -> tuple[bytes | None, np.ndarray]:
+    import pyarrow.parquet as pq
+
+    parquet = pq.ParquetFile(file.random_access(job), page_checksum_verification=True)
+    record, schema = (parquet.metadata.metadata or {}).get(OWN_KEY.encode()), parquet.schema_arrow
+    if record is None or "fixed" not in schema.names:
+        return record, np.empty(0, np.int64)
+    return record, np.flatnonzero(parquet.read(["fixed"], use_threads=False)[0].fill_null(False).to_numpy())
 
 
 def _values(labels: Any) -> np.ndarray:
@@ -117,7 +144,7 @@ def _as_written(data: bytes) -> list[Any] | None:
         table = pyarrow.csv.read_csv(pa.BufferReader(copy.getvalue()), parse_options=parsing, convert_options=types)
     except pa.ArrowInvalid:
         return None
-    ids, labels, *sides = map(plain, table.columns)
+    ids, labels, *sides = (plain(table[name]) for name in ("id", "cluster", "side") if name in table.column_names)
     labels = pc.utf8_trim_whitespace(labels)
     return [ids, labels, *sides] if pc.min(pc.binary_length(labels)).as_py() else None
 

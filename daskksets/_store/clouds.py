@@ -1,13 +1,21 @@
 """Reading and copying objects alike on S3, Azure and Google Cloud Storage, whose libraries differ."""
 
+import os
+import re
 import time
 from typing import Any
 
 from .._errors import TransferError
 from .retry import s3_error_code, status_of
 
+EXTRAS = {
+    **dict.fromkeys(("s3", "s3a"), ("s3fs", "s3")),
+    **dict.fromkeys(("az", "abfs", "abfss"), ("adlfs", "azure")),
+    **dict.fromkeys(("gs", "gcs"), ("gcsfs", "gcs")),
+}
 _VERSION_KEYS = "ETag", "etag", "generation", "mtime"
 _COPY_SECONDS, _POLL_SECONDS = 120, 0.2
+_PART_BYTES, _MOST_PARTS = 8 << 20, 10_000
 
 
 def open_object(fs: Any, path: str, block: int) -> tuple[Any, object]:
@@ -54,6 +62,19 @@ def read_range(fs: Any, path: str, start: int, end: int | None) -> bytes:
         raise
 
 
+def put_object(fs: Any, local_path: str, path: str) -> None:
+    """Upload a file. Left to itself, s3fs would hold 500 MiB of it at once."""
+    part = max(_PART_BYTES, os.path.getsize(local_path) // _MOST_PARTS + 1)
+    fs.put_file(local_path, path, **({"chunksize": part, "max_concurrency": 2} if "s3" in fs.protocol else {}))
+
+
+def move_file(fs: Any, source: str, path: str) -> None:
+    """Where a file system cannot rename, the file is only copied: fsspec's own `mv` would expand patterns."""
+    from fsspec import AbstractFileSystem
+
+    (fs.cp_file if type(fs).mv is AbstractFileSystem.mv else fs.mv)(source, path)
+
+
 def copy_object(fs: Any, source: str, path: str) -> None:
     """adlfs only starts a copy. Azure shows an empty object until it has ended, and after it has failed."""
     fs.cp_file(source, path)
@@ -62,6 +83,16 @@ def copy_object(fs: Any, source: str, path: str) -> None:
         if time.monotonic() > deadline:
             raise TransferError(f"The server has not copied {source} within {_COPY_SECONDS} s. Try again later.")
         time.sleep(_POLL_SECONDS)
+
+
+def without_markers(sizes: dict[str, int]) -> dict[str, int]:
+    """Leave out the empty objects with which consoles and Hadoop mark folders."""
+    folders = {name[: slash.start()] for name in sizes for slash in re.finditer("/", name)}
+    return {
+        name: size
+        for name, size in sizes.items()
+        if name and not name.endswith("/") and (size or not (name in folders or name.endswith("_$folder$")))
+    }
 
 
 def _is_other_cloud(fs: Any) -> bool:

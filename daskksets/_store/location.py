@@ -30,11 +30,6 @@ HIDDEN = ".", "_"  # how the names begin that hold no data, such as _SUCCESS and
 _CACHE_LINKS = re.compile(r"(?:(?:simplecache|filecache|blockcache|cached)(?:://)?::)*")
 _CACHE_OPTIONS = {"cache_storage", "cache_check", "check_files", "expiry_time", "same_names", "cache_mapper"}
 ZARR_DOCUMENTS = ("zarr.json", ".zattrs", ".zgroup", ".zarray")
-_EXTRAS = {
-    **dict.fromkeys(("s3", "s3a"), ("s3fs", "s3")),
-    **dict.fromkeys(("az", "abfs", "abfss"), ("adlfs", "azure")),
-    **dict.fromkeys(("gs", "gcs"), ("gcsfs", "gcs")),
-}
 _ABSENT = FileNotFoundError, NotADirectoryError, AbsentOrDenied
 _BLOCK = 4 << 20
 _cache_lock = threading.RLock()  # fsspec's caches would hand one thread a file that another is still fetching
@@ -104,8 +99,8 @@ class Location:
             return fsspec.filesystem(protocol, fs=self.uncached.fs, **flat | own)
         if protocol == "zip" and self._tail:
             return fsspec.filesystem("zip", fo=self._container.open_seekable(), **own)
-        if protocol in _EXTRAS:
-            require(*_EXTRAS[protocol], f"A URL that begins with {protocol}://")
+        if protocol in clouds.EXTRAS:
+            require(*clouds.EXTRAS[protocol], f"A URL that begins with {protocol}://")
         options = self.options if self._tail.startswith("::") else _without(self.options, {protocol}) | own
         try:
             if self.is_web:
@@ -172,11 +167,11 @@ class Location:
             return {}
         except (AbsentOrDenied, NotImplementedError):
             return None
-        return _without_markers({self._name_of(path): info.get("size") or 0 for path, info in found.items()})
+        return clouds.without_markers({self._name_of(path): info.get("size") or 0 for path, info in found.items()})
 
     def matching(self, pattern: str) -> dict[str, int]:
         """As `files`, for the names that match a pattern which the user gave. The folder's own name is no pattern."""
-        return _without_markers(dict(self.uncached._walk(pattern.split("/"), HIDDEN)))
+        return clouds.without_markers(dict(self.uncached._walk(pattern.split("/"), HIDDEN)))
 
     def read(self, name: str, start: int | None = None, end: int | None = None) -> bytes:
         """A byte range of a file in this folder. A negative start counts from the file's end."""
@@ -243,7 +238,7 @@ class Location:
 
     def upload(self, name: str, local_path: str) -> None:
         """Copy a local file into this remote folder."""
-        (self / name)._create("Writing", lambda fs, path: fs.put_file(local_path, path))
+        (self / name)._create("Writing", lambda fs, path: clouds.put_object(fs, local_path, path))
 
     def copy(self, name: str, folder: "Location") -> None:
         """Copy a file of this folder to another folder on the same file system."""
@@ -252,6 +247,11 @@ class Location:
             (folder / name)._create("Copying to", lambda fs, path: clouds.copy_object(fs, source, path))
         except NotImplementedError:
             folder.write(name, self.read(name))
+
+    def rename(self, name: str, new_name: str) -> None:
+        """Give a file of this remote folder another name."""
+        (self / new_name)._create("Renaming to", lambda fs, path: clouds.move_file(fs, (self / name).path, path))
+        self.delete(name)
 
     def delete(self, name: str) -> None:
         """Delete one file of this folder, if it is there."""
@@ -394,13 +394,3 @@ class Location:
 
 def _without(options: dict[str, Any], keys: set[str]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key not in keys}
-
-
-def _without_markers(sizes: dict[str, int]) -> dict[str, int]:
-    """Leave out the empty objects with which consoles and Hadoop mark folders."""
-    folders = {name[: slash.start()] for name in sizes for slash in re.finditer("/", name)}
-    return {
-        name: size
-        for name, size in sizes.items()
-        if name and not name.endswith("/") and (size or not (name in folders or name.endswith("_$folder$")))
-    }

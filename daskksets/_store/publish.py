@@ -1,9 +1,10 @@
-"""Putting a finished store in place where nothing can be renamed, as on S3.
+"""Putting a finished store or file in place where nothing can be renamed, as on S3.
 
 The draft and a copy of the old store lie in hidden folders inside the target. While files are copied over the
 target, its zarr.json points to that copy, so that the old store opens whatever step fails.
 """
 
+import contextlib
 import itertools
 import json
 import logging
@@ -99,6 +100,26 @@ def publish(draft: Location, target: Location, what: str) -> None:
     abandoned = {name.partition("/")[0] for name in present if WORK_FOLDER.match(name)} | {own[KEPT_IN]}
     for folder in filter(None, abandoned):
         discard(target / folder)
+
+
+def publish_file(local_path: str, file: Location) -> None:
+    """Upload a file, whole or not at all. An object store sees to that itself; elsewhere a draft is renamed."""
+    direct = file.uncached
+    parent, _, name = direct.folder.rpartition("/")
+    folder = direct.with_folder(parent + "/" * parent.endswith(":/"))
+    if direct.fs.async_impl:
+        folder.upload(name, local_path)
+    else:
+        draft = work_folder("partial")
+        try:
+            folder.upload(draft, local_path)
+            folder.rename(draft, name)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                folder.delete(draft)
+            raise
+    if direct is not file:
+        file.forget_cached()
 
 
 def _replace(target: Location, old: list[str], source: Location | None, new: list[str], notice: bytes) -> None:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from .location import OWN_KEY, Location, StrPath
-from .publish import ARRAYS, KEPT_IN, MARKER, WORK_FOLDER, discard, publish, store_files, work_folder
+from .publish import ARRAYS, KEPT_IN, MARKER, WORK_FOLDER, discard, publish, publish_file, store_files, work_folder
 from .scratch import local_scratch as local_scratch
 from .scratch import remove_tree, scratch_folder
 
@@ -122,24 +122,32 @@ def staged(target: Location, what: str, overwrite: bool, durable: bool = True) -
             (target / name).forget_cached()
 
 
-def check_file(path: StrPath) -> Location:
+def check_file(path: StrPath, storage_options: dict[str, Any] | None = None) -> Location:
     """Refuse a place where `replacing_file` cannot write."""
-    if not (file := Location(path)).is_local:
-        raise ValueError(f"{file} is a URL, where only a .zarr store can be written. Write this file locally.")
-    if os.path.isdir(file.url):
+    _check_writable(file := Location(path, storage_options))
+    if file.is_folder():
         raise IsADirectoryError(f"{file} is a folder. Name a file.")
+    if not file.is_local:
+        return file
     if not os.path.exists(file.url) and not os.path.isdir(folder := os.path.dirname(os.path.realpath(file.url))):
         raise FileNotFoundError(f"The folder {folder} does not exist. Create it, or write somewhere else.")
     return file
 
 
 @contextlib.contextmanager
-def replacing_file(path: StrPath) -> Iterator[Path]:
+def replacing_file(
+    path: StrPath, storage_options: dict[str, Any] | None = None, scratch: StrPath | None = None
+) -> Iterator[Path]:
     """Yield a local path to write, which takes the place and the permissions of `path` once the block ends.
 
-    The draft has the same suffix. A pipe or a device is written directly.
+    The draft has the same suffix. A pipe or a device is written directly. The draft for a URL lies in `scratch`.
     """
-    old = _status((location := check_file(path)).url)
+    if not (location := check_file(path, storage_options)).is_local:
+        with scratch_folder(scratch) as folder:
+            yield (draft := Path(folder, f"draft{Path(location.folder).suffix}"))
+            publish_file(str(draft), location)
+        return
+    old = _status(location.url)
     if old and not stat.S_ISREG(old.st_mode):
         yield Path(location.url)
         return

@@ -238,3 +238,59 @@ def test_ctrl_c_from_a_terminal_stops_the_workers_without_a_traceback(moment, st
         said = process.stderr.read()
     assert (process.returncode, "Traceback" in said) == (130, False), said
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, 10)[1])
+
+
+@pytest.mark.parametrize(("name", "read"), [("labels.csv", pd.read_csv), ("labels.parquet", pd.read_parquet)])
+def test_the_confidence_is_a_column_and_full_sets_do_not_raise_it(run, name, read):
+    run(f"fit edges.csv -k 2 --max-size 3 --confidence -o {name}")
+    confidence = read(name).set_index("id")["confidence"]
+    assert 0 < confidence["cy"] == confidence["dee"] < 0.5 < confidence["ann"] < 1
+    assert "local optimum: yes" in run(f"certify edges.csv {name}").out
+    assert "--confidence adds" in run("fit edges.csv -k 2 --confidence -o r.zarr", 2).err
+
+
+@pytest.mark.parametrize(
+    "flags", ["--objective modularity", "--fixed known.csv", "--subset ids.txt --min-size 2", "--bipartite"]
+)
+def test_parquet_labels_are_certified_as_their_saved_result_is(run, flags):
+    Path("known.csv").write_text("id,cluster\nann,=left\nbob,right\n")
+    Path("ids.txt").write_text("eve\nann\nbob\ncy\n")
+    said = []
+    for name in ("labels.parquet", "result.zarr"):
+        run(f"fit edges.csv -k 2 {flags} -o {name}")
+        facts = json.loads(run(f"certify edges.csv {name} --json --margins m.csv").out)
+        said.append(
+            (facts["objective_name"], facts["objective"], facts["local_optimum"], pd.read_csv("m.csv").margin.tolist())
+        )
+    assert said[0] == said[1]
+    assert said[0][2]
+
+
+def test_a_start_from_parquet_keeps_the_objective_and_the_kind(run):
+    run("fit edges.csv -k 2 --objective modularity -o labels.parquet")
+    assert json.loads(run("fit edges.csv -k 2 --init labels.parquet --json").out)["objective_name"] == "modularity"
+    assert "cut objective" in run("fit edges.csv -k 2 --init labels.parquet --objective cut").err
+    Path("far.csv").write_text("a,b,1\na,c,9\nb,c,8\n")
+    run("fit far.csv -k 2 --kind distance -o far.parquet")
+    assert json.loads(run("fit far.csv -k 2 --init far.parquet --json").out)["kind"] == "distance"
+
+
+def test_the_name_of_a_set_stays_text_in_a_spreadsheet_and_reads_back(run):
+    Path("known.csv").write_text("id,cluster\nann,=1+1\nflo,right\n")
+    run("fit edges.csv -k 2 --fixed known.csv -o labels.csv")
+    assert "ann,'=1+1\n" in Path("labels.csv").read_text()
+    assert json.loads(run("certify edges.csv labels.csv --json").out)["sets"] == ["=1+1", "right"]
+
+
+def test_compare_and_a_start_from_labels_say_what_has_changed(run):
+    Path("old.csv").write_text("id,cluster\nann,=a\nbob,=a\ncy,b\ndee,b\neve,b\n")
+    line = (
+        "20.00% of 5 common points moved; sets: 2 kept, 0 split, 0 merged, 0 born, 0 gone; AMI 0.251, pairwise F1 0.500"
+    )
+    assert line in run("fit edges.csv -k 2 --init old.csv -o new.zarr").out.splitlines()
+    assert run("compare old.csv new.zarr").out == line + "\n"
+    Path("old.csv").write_text(Path("old.csv").read_text() + "gus,c\n")
+    assert json.loads(run("compare old.csv new.zarr --json -o changes.csv").out)["gone"] == ["c"]
+    table = "change,old,new,old_size,new_size,shared\nkept,'=a,0,2,3,2\nkept,b,1,3,3,2\ngone,c,,1,0,0\n"
+    assert Path("changes.csv").read_text() == table
+    assert "also an input" in run("compare old.csv new.zarr -o old.csv", 2).err

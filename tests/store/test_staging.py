@@ -1,13 +1,16 @@
 """What an output keeps of the file or store that it replaces."""
 
 import gzip
+import itertools
 import os
 import stat
 
+import fsspec
 import pytest
 import reference
 
 import daskksets
+from daskksets._cli import main
 
 GRAPH = reference.cliques(3, 3)
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs file modes")
@@ -60,6 +63,61 @@ def test_a_compressed_file_holds_no_name_or_time(result, tmp_path):
     assert gzip.decompress(packed).startswith(b"id,cluster\n0,")
 
 
-def test_a_url_is_not_taken_for_a_local_folder(result):
-    with pytest.raises(ValueError, match=r"memory://box/labels\.csv is a URL"):
-        result.to_csv("memory://box/labels.csv")
+@pytest.mark.parametrize("folder", ["memory://box[1]/", "memory://"])
+def test_a_file_goes_to_any_file_system_and_no_draft_stays(result, folder, tmp_path):
+    fs = fsspec.filesystem("memory")
+    before, name = set(fs.store), f"{tmp_path.name}[1].csv"
+    for _ in range(2):
+        result.to_csv(folder + name)
+    result.to_csv(tmp_path / "labels.csv")
+    (new,) = set(fs.store) - before
+    assert (new, fs.cat_file(new)) == (f"{folder[8:]}{name}", (tmp_path / "labels.csv").read_bytes())
+
+
+def test_a_web_address_is_refused(result, web):
+    with pytest.raises(ValueError, match="can only be read"):
+        result.to_csv(f"{web.url}/labels.csv")
+
+
+@pytest.mark.parametrize("name", ["labels.tsv.gz", "labels.parquet", "in parts.csv"])
+def test_labels_on_s3_are_the_old_or_the_new_whichever_request_fails(result, name, s3, tmp_path, monkeypatch):
+    monkeypatch.setattr("daskksets._store.retry.ATTEMPTS", 1)
+    monkeypatch.setattr("daskksets._store.clouds._PART_BYTES", 10 if "parts" in name else 1 << 20)
+    monkeypatch.setattr("moto.s3.models.S3_UPLOAD_PART_MIN_SIZE", 1)
+    write, seen = result.to_parquet if "parquet" in name else result.to_csv, set()
+    write(tmp_path / name)
+    new = (tmp_path / name).read_bytes()
+    for failing in itertools.count():
+        s3.rule, calls = None, itertools.count()
+        s3.put(name, b"old")
+
+        def rule(method, path, query, calls=calls, failing=failing):
+            seen.add(method)
+            assert s3.objects()[f"bucket/{name}"] in (b"old", new)
+            return (400, "InvalidRequest") if method != "GET" and next(calls) >= failing else None
+
+        s3.rule = rule
+        try:
+            write(f"s3://bucket/{name}", storage_options=s3.options)
+            break
+        except OSError:
+            assert s3.objects() == {f"bucket/{name}": b"old"}
+    assert s3.objects() == {f"bucket/{name}": new}
+    assert failing > 1
+    assert ("POST" in seen) == ("parts" in name)
+
+
+def test_the_command_writes_to_s3_but_not_over_its_input(s3, capsys):
+    s3.put("in/edges.txt", b"a b\nc d\n")
+    flags = [f"--storage-option={name}={s3.options[name]}" for name in ("key", "secret", "endpoint_url")]
+    for source, output, code in [
+        ("in/edges.txt", "labels.csv", 0),
+        ("in/edges.txt", "in/edges.txt", 2),
+        ("in", "in/labels.csv", 2),
+        ("in/*.txt", "in/labels.txt", 2),
+        ("in/edges.txt", "in", 2),
+    ]:
+        assert main(["fit", f"s3://bucket/{source}", "-k", "2", "-o", f"s3://bucket/{output}", *flags]) == code
+    labels = b"id,cluster\na,0\nb,0\nc,1\nd,1\n"
+    assert s3.objects() == {"bucket/in/edges.txt": b"a b\nc d\n", "bucket/labels.csv": labels}
+    assert s3.options["secret"] not in "".join(capsys.readouterr())
