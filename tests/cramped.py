@@ -17,6 +17,7 @@ def cramp(patch, entries):
     patch.setattr(partitions, "_partition_size", lambda size: entries)
     patch.setattr(cache.PartitionCache, "_reserve", lambda self, nbytes: False)
     patch.setattr(settings, "RUNS_SIZE", entries)
+    patch.setattr(spill, "is_in_memory", lambda folder: False)  # pytest's folders may lie on tmpfs
     patch.setattr(settings, "BALANCING_WORK", settings.BALANCING_WORK * entries // partitions.SMALLEST)
 
 
