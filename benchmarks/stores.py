@@ -129,7 +129,7 @@ def _write_social(n, k, settings, store):
     )
     edges, once = pa.RecordBatchReader.from_batches(schema, batches), {"repeats": "max", "directions": "max"}
     daskksets.convert(
-        edges, store, memory_limit=max(5 << 30, 100 * n), overwrite=True, scratch=store.parent, progress=False, **once
+        edges, store, memory_limit=max(5 << 30, 140 * n), overwrite=True, scratch=store.parent, progress=False, **once
     )
     return np.arange(len(sizes), dtype=np.int32).repeat(sizes)[np.argsort(rows)]
 

@@ -43,7 +43,7 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         Whether the neighbour search is exact or approximate. By default it is exact for small inputs.
     search_effort
         Multiplies the work of the approximate search. More gives a higher recall.
-    objective, init, n_init, max_sweeps, random_state, memory_limit, n_threads, scratch
+    objective, resolution, threshold, init, n_init, max_sweeps, random_state, memory_limit, n_threads, scratch
         As for `daskksets.fit`.
 
     Attributes
@@ -68,6 +68,8 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         exact: bool | None = None,
         search_effort: float = 1.0,
         objective: str = "auto",
+        resolution: float | None = None,
+        threshold: float | None = None,
         init: "str | ArrayLike" = "auto",
         n_init: int | Literal["auto"] = "auto",
         max_sweeps: int = MAX_SWEEPS,
@@ -83,6 +85,8 @@ class KSetsPlus(ClusterMixin, BaseEstimator):
         self.exact = exact
         self.search_effort = search_effort
         self.objective = objective
+        self.resolution = resolution
+        self.threshold = threshold
         self.init = init
         self.n_init = n_init
         self.max_sweeps = max_sweeps

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
+from ._api.goal import Goal
 from ._api.hierarchy import Hierarchy
 from ._api.labelling import Labelling
 from ._api.result import Labels, Result
@@ -66,11 +67,15 @@ def sizes(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     ax, counts = _axes(ax), result.sizes
     if result.k <= _MOST_BARS:
         ax.bar(np.arange(result.k), counts)
-    else:
-        ax.stairs(np.sort(counts)[::-1], fill=True)
+    else:  # one step for each size, however many sets there are
+        heights, repeats = (each[::-1] for each in np.unique(counts, return_counts=True))
+        ax.stairs(heights, np.append(0, repeats.cumsum()), fill=True)
     if counts.max() > 100 * np.median(counts):
         ax.set_yscale("log")
     ax.locator_params(axis="x", integer=True)
+    if result.k <= _MOST_BARS and not np.array_equal(ids := result.cluster_ids, np.arange(result.k)):
+        names = [str(name)[:_LONGEST_NAME] for name in ids]
+        ax.set_xticks(range(result.k), names, rotation=90, fontsize=8, parse_math=False)
     ax.set(xlabel="set" if result.k <= _MOST_BARS else "sets, largest first", ylabel="points", title="Set sizes")
     return ax
 
@@ -105,7 +110,7 @@ def matrix(
         return 28 * n + 64 * min(bins, n) ** 2, 8 * min(bins, n) ** 2
 
     given = Labelling.of(labels)
-    with labelled_session(graph, given, "ksets", client, memory_limit, reading, besides) as (session, names, codes):
+    with labelled_session(graph, given, Goal(), client, memory_limit, reading, besides) as (session, names, codes):
         n, kind = session.graph.n, session.graph.kind
         bins = min(bins, n)
         bands = np.empty(n, np.int32)
@@ -158,7 +163,7 @@ def sets(
     """
     colours = require("matplotlib", "plot", "Plotting").colormaps["tab20"]
     given = Labelling.of(labels)
-    with labelled_session(graph, given, "ksets", client, memory_limit, reading) as (session, names, codes):
+    with labelled_session(graph, given, Goal(), client, memory_limit, reading) as (session, names, codes):
         counts = count_labels(codes, len(names))
         shown = np.argsort(-counts, kind="stable")[:_MOST_DISCS]
         places = np.full(len(names), len(shown), np.uint8)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.margins import best_sets
+from .._runtime.threshold import above_threshold, closeness
 from .._search.measures import open_sets
 from .._search.objective import Objective
 from .._store import Ids
@@ -49,6 +50,18 @@ def new_rows(values: Any, labels: np.ndarray, ids: Ids, kind: str) -> tuple[Any,
         row = np.searchsorted(rows.indptr, at, side="right") - 1
         raise ValueError(f"New point {row} has {rows.data[at]} in column {rows.indices[at]}, which is no {kind}.")
     return rows, labels
+
+
+def through_threshold(rows: Any, threshold: float, kind: str) -> Any:
+    """The similarities that a fit through this threshold would have read."""
+    import scipy.sparse as sp
+
+    if kind == "distance":
+        return sp.csr_array(closeness(rows.toarray(), threshold))
+    indptr, indices, data = above_threshold(
+        rows.indptr, rows.indices, rows.data, min(threshold, float(np.float32(threshold)))
+    )
+    return sp.csr_array((data, indices, indptr), rows.shape)
 
 
 def assign(rows: Any, own: Any, labels: np.ndarray, totals: np.ndarray, objective: Objective, kind: str) -> np.ndarray:

@@ -1,7 +1,7 @@
 """`certify`: checking the paper's guarantees for any labelling, by streaming."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -14,13 +14,15 @@ from .._kernels.move_rule import SIZE
 from .._memory import Limit, format_size, resolve_limit
 from .._runtime import Block
 from .._search import measures
-from .._search.objective import Constraints, check_objective
+from .._search.objective import Constraints
 from .._store.graph import StoredMatrix
 from . import confidence
 from .constraints import Fixed, Steering, rows_of
+from .goal import Goal
 from .labelling import Labelling
+from .point_weights import RULES, PointWeights, weights_of_rows
 from .result import Labels
-from .score import labelled_session
+from .score import goal_for, labelled_session
 from .subset import Subset
 
 if TYPE_CHECKING:
@@ -103,9 +105,13 @@ def certify(
     labels: Labels,
     objective: str | None = None,
     *,
+    resolution: float | None = None,
+    threshold: float | None = None,
     fixed: "Fixed | None" = None,
-    min_size: int | None = None,
-    max_size: int | None = None,
+    min_size: float | None = None,
+    max_size: float | None = None,
+    point_weights: "PointWeights | None" = None,
+    imbalance: float | None = None,
     subset: "Subset | None" = None,
     client: "Client | None" = None,
     memory_limit: Limit = None,
@@ -123,40 +129,41 @@ def certify(
         As for `score`. A `Result` brings its constraints too, unless others are given here.
     objective
         The objective's name. By default it is that of a `Result`, and else `"ksets"`.
+    resolution, threshold
+        As for `score`.
     fixed
         As for `fit`: these points may not move.
     min_size
         No move may leave a set with fewer points.
     max_size
         No move may give a set more points.
-    subset, client, memory_limit
+    point_weights, imbalance, subset, client, memory_limit
         As for `fit`.
     **reading
         As for `score`.
     """
-    check_objective("auto" if objective is None else objective)
-    given, steering = Labelling.of(labels), Steering.checked(fixed, min_size, max_size, reading.get("storage_options"))
-    if objective is None or objective == "auto":
-        objective = given.origin.objective if given.origin else "ksets"
-
+    given = Labelling.of(labels)
+    asked = goal_for(given, "auto" if objective is None else objective, resolution, threshold)
+    steering = Steering.checked(fixed, min_size, max_size, reading.get("storage_options"), point_weights, imbalance)
     options = {**reading, "subset": subset}
 
     def besides(n: int, k: int) -> tuple[int, int]:
         return 56 * n, 12 * n + 200 * k
 
-    opened = labelled_session(graph, given, objective, client, memory_limit, options, besides, contracts=True)
+    opened = labelled_session(graph, given, asked, client, memory_limit, options, besides, contracts=True)
     with opened as (session, sets, codes):
-        engine, k, sign = session.engine, len(sets), -1 if session.graph.kind == "distance" else 1
-        goal, constraints = session.objective(objective, k), _constraints(given, steering, session.matrix, sets, codes)
+        engine, k, sign = session.engine, len(sets), -1 if session.kind == "distance" else 1
+        goal = session.objective(asked.objective, k, asked.resolution)
+        constraints = _constraints(given, steering, session.matrix, sets, codes)
         sums = measures.set_sums(engine, goal, codes, k)
         sigma, sizes = measures.least_sigma(engine) if sign > 0 else 0.0, sums.totals[SIZE].astype(np.int64)
         own_means = sums.within / sizes**2
         unseparated, links = measures.unseparated_pairs(engine, codes, np.add(*_cohesion(own_means, sigma, sizes)))
         margins, next_best = measures.margins(engine, goal, constraints, codes, sums.totals)
-    table = partial(_dense, links) if links else partial(_read_sums, graph, given, options)
+    table = partial(_dense, links) if links else partial(_read_sums, graph, given, asked, options)
     moves = int(np.count_nonzero(margins < 0)), margins, confidence.of_margins(margins, codes, sizes), next_best
     return Certificate(
-        goal.value(sums.totals), objective, sets, sizes, *moves, sigma, unseparated, own_means, table, sign
+        goal.value(sums.totals), asked.objective, sets, sizes, *moves, sigma, unseparated, own_means, table, sign
     )
 
 
@@ -171,8 +178,8 @@ def _dense(links: Block) -> np.ndarray:
     return table
 
 
-def _read_sums(graph: GraphSource, given: Labelling, options: dict[str, Any]) -> np.ndarray:
-    with labelled_session(graph, given, "ksets", None, None, options) as (session, sets, codes):
+def _read_sums(graph: GraphSource, given: Labelling, goal: Goal, options: dict[str, Any]) -> np.ndarray:
+    with labelled_session(graph, given, goal, None, None, options) as (session, sets, codes):
         return measures.block_sums(session.engine, codes, len(sets))
 
 
@@ -180,11 +187,18 @@ def _constraints(
     given: Labelling, limits: Steering, matrix: StoredMatrix, sets: np.ndarray, codes: np.ndarray
 ) -> Constraints:
     """Only which points are fixed matters to the moves. Warns if the labels break what is asked for here."""
-    rows, sizes = np.empty(0, np.int64), np.bincount(codes)
+    rows = np.empty(0, np.int64)
     if limits.is_free and given.origin and given.ids:
         recorded = given.origin.constraints
         rows = rows_of(given.ids.take(recorded.points), matrix.read_ids(), "fixed") if len(recorded.points) else rows
-        return Constraints(np.sort(rows), min_size=recorded.min_size, max_size=recorded.max_size)
+        weights, rule = recorded.weights, given.origin.point_weights
+        if len(weights):
+            weights = weights_of_rows(Labelling(weights, given.ids), matrix)
+        elif rule in RULES:
+            weights = weights_of_rows(rule, matrix)
+        elif rule:
+            raise ValueError("These labels were found with point_weights. Give those again, with the limits.")
+        return Constraints(np.sort(rows), min_size=recorded.min_size, max_size=recorded.max_size, weights=weights)
     if limits.known:
         rows, wanted = limits.fixed_points(matrix, len(sets))
         pairs = set(zip(wanted.tolist(), sets[codes[rows]].tolist(), strict=True))
@@ -193,6 +207,9 @@ def _constraints(
             numbered and any(a != b for a, b in pairs)
         ):
             warn("The labels do not put the fixed points in their sets, so they are no solution under fixed=.")
-    if sizes.min() < (limits.min_size or 1) or sizes.max() > (limits.max_size or matrix.n):
-        warn(f"The sets have {sizes.min():,} to {sizes.max():,} points, so they break min_size or max_size.")
-    return Constraints(np.sort(rows), min_size=limits.min_size, max_size=limits.max_size)
+    found = limits.limits_on(matrix, len(sets))
+    sizes = np.bincount(codes, found.weights if len(found.weights) else None)
+    if sizes.min() < (found.min_size or 0) or sizes.max() > (found.max_size or np.inf):
+        held = f"{sizes.min():,.12g} to {sizes.max():,.12g} {'in weight' if len(found.weights) else 'points'}"
+        warn(f"The sets have {held}, so they break min_size or max_size.")
+    return replace(found, points=np.sort(rows))

@@ -11,9 +11,11 @@ from .._memory import Limit
 from .._runtime import MemoryNeed, Shape
 from .._search import measures
 from .._search.labels import label_dtype
+from .._search.policy import STARTS
 from .._store.graph import StoredMatrix
 from .constraints import Steering
 from .fit import fit, warn_about
+from .goal import Goal
 from .result import Result
 from .search import MAX_SWEEPS, RandomState, Search
 from .session import open_session
@@ -78,9 +80,9 @@ def choose_k(
     """
     if not isinstance(ks, Iterable) or not (counts := sorted({whole_number("Each of ks", k) for k in ks})):
         raise ValueError("ks must list the numbers of sets to try, such as range(2, 21).")
-    if not isinstance(init, str):
-        raise ValueError("init must name a start: starting labels suit only one K.")
-    search = Search.checked(objective, init, n_init, random_state, max_sweeps, Steering(None, None, None))
+    if not isinstance(init, str) or init not in STARTS:
+        raise ValueError(f"init must name a start ({', '.join(STARTS)}): starting labels suit only one K.")
+    search = Search.checked(Goal.checked(objective), init, n_init, random_state, max_sweeps, Steering())
 
     def prepare(matrix: StoredMatrix, shape: Shape) -> MemoryNeed:
         return search.memory_need(matrix, shape, counts[-1], besides=12 * matrix.n + 2 * matrix.id_bytes)

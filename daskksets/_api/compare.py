@@ -10,9 +10,10 @@ from .._errors import require, warn
 from .._store.location import StrPath
 from .agreement import adjusted_mutual_information, pairwise_f1
 from .labelling import Labelling
-from .load import is_saved_result, load_result
+from .load import load_result
 from .matching import ABSENT, Overlaps
 from .result import Labels
+from .saved import is_saved_result
 
 if TYPE_CHECKING:
     import pandas

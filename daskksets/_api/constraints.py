@@ -1,9 +1,10 @@
-"""The arguments `fixed`, `min_size` and `max_size`: checked, and turned into constraints on the rows."""
+"""The arguments `fixed` and the limits on the sizes: checked, and turned into constraints on the rows."""
 
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -13,12 +14,15 @@ from .._search.objective import Constraints
 from .._store import Ids
 from .._store.graph import StoredMatrix
 from .._store.location import StrPath
+from .goal import finite_number
 from .labelling import Labelling, LabelsById
+from .point_weights import checked_weights, weights_of_rows
 
 if TYPE_CHECKING:
     import pandas
 
 Fixed: TypeAlias = "LabelsById | pandas.Series | np.ndarray | Sequence[int | str | None] | StrPath"
+_USUAL_IMBALANCE = 0.03  # as in METIS
 _MISSING = ("None", "nan", "<NA>")  # as they are printed
 _UNKNOWN = r"|-1(\.0)?|\\N"
 _PERHAPS_UNKNOWN = r"(?i)#?n/?a|<na>|nan|null|none"  # these could be names
@@ -28,21 +32,59 @@ _PERHAPS_UNKNOWN = r"(?i)#?n/?a|<na>|nan|null|none"  # these could be names
 class Steering:
     """What the user asked for, before the graph is known."""
 
-    known: Labelling | None
-    min_size: int | None
-    max_size: int | None
+    known: Labelling | None = None
+    min_size: float | None = None
+    max_size: float | None = None
+    weights: str | Labelling | None = None
+    imbalance: float | None = None
 
     @classmethod
-    def checked(cls, fixed: Any, min_size: int | None, max_size: int | None, storage_options: Any = None) -> "Steering":
-        least = None if min_size is None else whole_number("min_size", min_size)
-        most = None if max_size is None else whole_number("max_size", max_size)
+    def checked(
+        cls, fixed: Any, min_size: Any, max_size: Any, storage_options: Any, point_weights: Any, imbalance: Any
+    ) -> "Steering":
+        weights, slack = checked_weights(point_weights, storage_options), finite_number("imbalance", imbalance, 0)
+        least, most = (
+            None
+            if limit is None
+            else whole_number(name, limit)
+            if weights is None
+            else finite_number(name, limit, 1e-300)
+            for name, limit in (("min_size", min_size), ("max_size", max_size))
+        )
         if least and most and least > most:
             raise ValueError(f"min_size={least:,} is more than max_size={most:,}. Lower the one or raise the other.")
-        return cls(_known_points(fixed, storage_options), least, most)
+        if slack is not None and most:
+            raise ValueError("imbalance and max_size both say how much a set may hold. Give one of them.")
+        if weights is not None and slack is None and not (least or most):
+            slack = _USUAL_IMBALANCE
+        return cls(_known_points(fixed, storage_options), least, most, weights, slack)
 
     @property
     def is_free(self) -> bool:
-        return self.known is None and self.min_size is None and self.max_size is None
+        return self.known is self.min_size is self.max_size is self.imbalance is None
+
+    def weights_rule(self, constraints: Constraints) -> str | None:
+        """Where the weights of these constraints came from."""
+        if not len(constraints.weights):
+            return None
+        return "given" if isinstance(self.weights, Labelling) else self.weights or "stored"
+
+    def limits_on(self, matrix: StoredMatrix, k: int | None) -> Constraints:
+        """The limits on the sizes. An imbalance counts the graph's own weights, unless others are given."""
+        source = self.weights
+        if source is None and self.imbalance is not None and matrix.read_point_weights() is not None:
+            source = "stored"
+        limits = Constraints(min_size=self.min_size, max_size=self.max_size)
+        if source is not None:
+            limits = replace(limits, weights=weights_of_rows(source, matrix))
+        if self.imbalance is None:
+            return limits
+        if k is None:
+            raise ValueError("Even parts need their number. Give k, or else max_size in place of imbalance.")
+        even, weights = limits.total(matrix.n) / k, limits.weights
+        most = (1 + self.imbalance) * even
+        is_whole = (weights == np.rint(weights)).all()
+        return replace(limits, max_size=max(math.floor(most), math.ceil(even)) if is_whole else most)
 
     def fixed_points(self, matrix: StoredMatrix, k: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows whose set is known, and those sets as they were given."""
@@ -66,37 +108,51 @@ class Steering:
             )
         return rows_of(ids.take(known), matrix.read_ids(), "fixed") if ids and len(known) else known, values[known]
 
-    def on_graph(self, matrix: StoredMatrix, k: int) -> tuple[Constraints, tuple[str, ...] | None]:
-        """The constraints, and the sets' names if they have any. Refuses what no labelling can meet."""
-        n, least, most = matrix.n, self.min_size or 1, self.max_size or matrix.n
-        if k * most < n:
+    def on_graph(self, matrix: StoredMatrix, sought: int | None) -> tuple[Constraints, tuple[str, ...] | None]:
+        """The constraints, and the sets' names if they have any. Refuses what no labelling can meet.
+
+        With a free K, the limits must allow some number of sets.
+        """
+        limits, n = self.limits_on(matrix, sought), matrix.n
+        k, total, weights = sought or max(limits.nearest_count(n, 1), 1), limits.total(n), limits.weights
+        least, most = limits.min_size or int(not len(weights)), limits.max_size or total
+        unit = "in weight" if len(weights) else "points"
+        if weights.max(initial=0) > most:
             raise ValueError(
-                f"{k:,} sets of at most max_size={most:,} points hold {k * most:,}, but there are {n:,}. "
-                f"Raise max_size to {-(-n // k):,} or more, or raise k."
+                f"The point {matrix.read_ids().at(int(weights.argmax()))!r} weighs {_shown(weights.max())}, but "
+                f"a set may hold only {_shown(most)}. Raise {'max_size' if self.max_size else 'imbalance, or lower k'}."
             )
-        if k * least > n:
+        if k * most < total * (1 - 1e-12):
             raise ValueError(
-                f"{k:,} sets of at least min_size={least:,} points need {k * least:,}, but there are {n:,}. "
-                f"Lower min_size to {n // k:,} or less, or lower k."
+                f"{k:,} sets of at most max_size={_shown(most)} {unit} hold {_shown(k * most)}, but there are "
+                f"{_shown(total)}. Raise max_size to {math.ceil(total / k):,} or more, or raise k."
+            )
+        if k * least > total:
+            raise ValueError(
+                f"{k:,} sets of at least min_size={_shown(least)} {unit} need {_shown(k * least)}, but there are "
+                f"{_shown(total)}. Lower min_size to {_shown(total // k)} or less, or lower k."
             )
         if self.known is None:
-            return Constraints(min_size=self.min_size, max_size=self.max_size), None
+            return limits, None
         rows, labels = self.fixed_points(matrix, k)
         sets, names = _numbered(labels, k)
-        counts = np.bincount(sets, minlength=k)
-        if counts.max() > most:
-            fullest = int(counts.argmax())
+        held = np.bincount(sets, weights[rows] if len(weights) else None, k)
+        if held.max() > most:
+            fullest = int(held.argmax())
             raise ValueError(
-                f"fixed puts {counts.max():,} points in set {names[fullest] if names else fullest!r}, but "
-                f"max_size={most:,}. Raise max_size, or fix fewer points."
+                f"fixed puts {_shown(held.max())} {unit} in set {names[fullest] if names else fullest!r}, but "
+                f"max_size={_shown(most)}. Raise max_size, or fix fewer points."
             )
-        if (lacking := int(np.maximum(least - counts, 0).sum())) > n - len(rows):
+        if (lacking := np.maximum(least - held, 0).sum()) > (free := total - held.sum()):
             raise ValueError(
-                f"To give each of {k:,} sets {least:,} or more points takes {lacking:,} beside the fixed ones, but "
-                f"only {n - len(rows):,} of the {n:,} are free. Fix fewer points, or lower k or min_size."
+                f"To give each of {k:,} sets {_shown(least)} or more {unit} takes {_shown(lacking)} beside the "
+                f"fixed ones, but only {_shown(free)} of the {_shown(total)} are free. "
+                "Fix fewer points, or lower k or min_size."
             )
-        order = np.argsort(rows)
-        return Constraints(rows[order], sets[order], self.min_size, self.max_size), names
+        if (empty := k - len(np.unique(sets))) > n - len(rows):
+            raise ValueError(f"fixed leaves {empty:,} sets empty, but fewer points free. Fix fewer points, or lower k.")
+        order = np.argsort(rows, kind="stable")
+        return replace(limits, points=rows[order], sets=sets[order]), names
 
 
 def rows_of(wanted: Ids, ids: Ids, argument: str) -> np.ndarray:
@@ -166,3 +222,7 @@ def _numbered(values: np.ndarray, k: int) -> tuple[np.ndarray, tuple[str, ...] |
             name += "*"
         names.append(name)
     return places.astype(np.int32), tuple(names)
+
+
+def _shown(amount: float) -> str:
+    return f"{amount:,.12g}"

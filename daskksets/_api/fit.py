@@ -1,17 +1,23 @@
 """`fit`: its arguments, and the warnings about its result."""
 
-from typing import TYPE_CHECKING, Literal, Unpack
+import os
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 
-from .._errors import warn, whole_number
+from .._errors import warn, whole_number, without_secrets
 from .._ingest.api import GraphSource
 from .._ingest.options import InputOptions
 from .._kernels.ahead import compiling_ahead
 from .._memory import Limit
-from .._store.location import StrPath
+from .._search.policy import STARTS
+from .._store.location import Location, StrPath
 from .constraints import Fixed, Steering
+from .goal import Goal
+from .labelling import Labelling
+from .point_weights import PointWeights
 from .result import Labels, Result
+from .saved import is_saved_result, read_result
 from .search import MAX_SWEEPS, RandomState, Search
 from .session import open_session
 from .subset import Subset
@@ -22,15 +28,19 @@ if TYPE_CHECKING:
 
 def fit(
     graph: GraphSource,
-    k: int | Literal["auto"],
+    k: int | Literal["auto"] = "auto",
     client: "Client | None" = None,
     *,
     objective: str = "auto",
+    resolution: float | None = None,
+    threshold: float | None = None,
     fixed: "Fixed | None" = None,
-    min_size: int | None = None,
-    max_size: int | None = None,
+    min_size: float | None = None,
+    max_size: float | None = None,
+    point_weights: "PointWeights | None" = None,
+    imbalance: float | None = None,
     subset: "Subset | None" = None,
-    init: "str | Labels" = "auto",
+    init: "StrPath | Labels" = "auto",
     n_init: int | str = "auto",
     random_state: RandomState = 0,
     max_sweeps: int = MAX_SWEEPS,
@@ -49,30 +59,42 @@ def fit(
     graph
         A store's path or URL, a `Graph`, or any source that `convert` takes.
     k
-        The number of sets, or `"auto"` to have it found: any number that `min_size` and `max_size` allow. On a graph
-        without signs each set is then connected, unless it gathers isolated points or components below `min_size`.
-        `fixed` and starting labels need a number.
+        The number of sets, or `"auto"` to have it found: any number that `min_size` and `max_size` allow. On a sparse
+        graph each set is then connected, and a point without links is a set of its own, unless `min_size` forbids
+        that. `fixed` needs a number.
     client
         A `distributed.Client`. None runs on this process's threads.
     objective
         What the sets should maximise. `"auto"` chooses from the graph, and `result.objective_name` says which:
-        `"ksets"`, the paper's, for distances, signs, kNN graphs and even degrees; `"likelihood"` for other networks,
-        whose sets may differ widely in size; `"cut"` under tight limits on the sizes. `"network"`, `"modularity"`,
-        `"community"` and `"normalized"` are used only when named. From starting labels `"cut"` is not chosen, and a
-        `Result` keeps an objective that was chosen for it.
+        `"compact"` for scored pairs, whose sets are small and many; `"cpm"` if many scores are negative; `"ksets"`, the
+        paper's, for distances, signs, kNN graphs and even degrees; `"likelihood"` for other networks; `"cut"` under
+        tight limits on the sizes. The others are `"modularity"`, `"network"`, `"community"` and `"normalized"`.
+    resolution
+        A higher one gives smaller sets. It is that of `"modularity"`, as in igraph and scanpy, unless the objective is
+        `"cpm"` or `"compact"`, in which it is the price of each pair that shares a set.
+    threshold
+        A pair whose similarity is under it, or whose distance is over it, is no link. What is left is clustered. For
+        vectors it applies to the cosine, the dot product or the distance of the nearest neighbours.
     fixed
         Points that stay in given sets: a dict or pandas Series from id to set, a label for each point, or a file
         with the columns id and cluster. A set is a number from 0 to k − 1, or a name. −1, NaN or a blank is unknown.
     min_size
-        The fewest points that a set may have.
+        The fewest points that a set may have, or with `point_weights` the least weight.
     max_size
-        The most points that a set may have.
+        The most points that a set may have, or with `point_weights` the most weight.
+    point_weights
+        What each point counts for in the limits: `"degree"`, its number of links; `"stored"`, the vertex weights of a
+        METIS file; a number for each point; or a dict, a pandas Series or a file of two columns, matched by id.
+        Without a limit, it asks for `imbalance=0.03`.
+    imbalance
+        Asks for even parts: no set holds more than 1 + `imbalance` times the mean. It counts stored weights, if any.
     subset
         Cluster only the graph among these points: their ids, in the order wanted; a boolean mask over the rows;
         or a file with an id on each line.
     init
-        The start: `"auto"`, `"multilevel"`, `"anneal"` or `"random"`; an array of labels from 0 to k − 1; or an
-        earlier `Result` or a pandas Series, matched by id, in which new points need not appear.
+        The start: `"auto"`, `"multilevel"`, `"anneal"` or `"random"`; an array of labels; or earlier clusters, as a
+        `Result`, a pandas Series or a file, matched by id. Those keep their cluster ids, and a `Result` or its
+        Parquet file also its objective, resolution and threshold. New points need not appear.
     n_init
         The number of restarts, of which the best is kept. `"auto"` is one for the multilevel start, which makes
         several runs of its own, and up to six for other starts on a small graph.
@@ -97,8 +119,10 @@ def fit(
         if isinstance(k, str) and k == "auto"
         else whole_number('k, if not "auto",' if isinstance(k, str) else "k", k)
     )
-    steering = Steering.checked(fixed, min_size, max_size, reading.get("storage_options"))
-    search = Search.checked(objective, init, n_init, random_state, max_sweeps, steering)
+    goal, storage = Goal.checked(objective, resolution, threshold), reading.get("storage_options")
+    steering = Steering.checked(fixed, min_size, max_size, storage, point_weights, imbalance)
+    start = init if not isinstance(init, str | os.PathLike) or init in STARTS else _earlier_labels(init, storage)
+    search = Search.checked(goal, start, n_init, random_state, max_sweeps, steering)
     options = search.given.reading_options(graph, reading) if search.given else reading
     with (
         compiling_ahead(n_threads, memory_limit),
@@ -110,6 +134,7 @@ def fit(
             n_threads,
             subset,
             probes=search.needs_locality(count),
+            threshold=search.threshold,
             progress=progress,
             **options,
         ) as session,
@@ -117,6 +142,15 @@ def fit(
         result = search.run(session, count, checkpoint, progress, fit, subset is not None)
     warn_about(result, max_sweeps)
     return result
+
+
+def _earlier_labels(path: StrPath, storage_options: Any) -> "Labelling | Result":
+    if not Location(path, storage_options).exists():
+        starts = ", ".join(map(repr, STARTS))
+        raise ValueError(f"init={without_secrets(path)!r} is unknown. Give one of {starts}, labels, or a file of them.")
+    if is_saved_result(path, storage_options):
+        return read_result(path, storage_options, fit)
+    return Labelling.read(path, storage_options)
 
 
 def warn_about(result: Result, max_sweeps: int) -> None:

@@ -13,6 +13,7 @@ from .._memory import Limit
 from .._search.labels import canonical_order, relabel
 from .._search.solve.merging import names_after
 from .._search.tree import grow_tree, to_linkage
+from .goal import Goal
 from .labelling import Labelling
 from .result import Labels
 from .score import labelled_session
@@ -79,7 +80,7 @@ def hierarchy(
         As for `score`.
     """
     given = Labelling.of(labels)
-    opened = labelled_session(graph, given, "ksets", client, memory_limit, reading, contracts=True)
+    opened = labelled_session(graph, given, Goal(), client, memory_limit, reading, contracts=True)
     with opened as (session, sets, leaves):
         tree = session.engine.run("tree", partial(grow_tree, leaves, len(sets), session.graph.kind))
     return Hierarchy(to_linkage(tree), given.shown(sets), tree.measure, leaves)

@@ -15,6 +15,7 @@ from .._search.objective import Constraints
 from .._store import Ids
 from .._store.graph import StoredMatrix, graph_rows
 from .._store.location import StrPath
+from .goal import Goal
 
 LabelsById: TypeAlias = Mapping[int, int | str] | Mapping[str, int | str]
 BYTES_PER_POINT = 40  # to match or factorise them
@@ -29,6 +30,14 @@ class Origin:
     was_chosen: bool  # the objective, for the user
     constraints: Constraints
     is_subset: bool
+    resolution: float | None = None
+    threshold: float | None = None
+    point_weights: str | None = None  # the rule that gave them, or "given"
+    next_id: int = 0  # no number from this one on has ever been a cluster's id
+
+    @property
+    def goal(self) -> Goal:
+        return Goal(self.objective, self.resolution, self.threshold)
 
     def record(self) -> dict[str, Any]:
         """Every field, and every limit among the constraints, as JSON takes them. The fixed points are left out."""
@@ -60,6 +69,7 @@ class Labelling:
     counted: bool = False  # the ids are pandas' default index, which may mean no more than position
     origin: Origin | None = None  # if the labels are a result's
     names: tuple[str, ...] | None = None  # of the sets that the values number
+    numbers: np.ndarray | None = None  # or their ids, if those are whole numbers other than the values
 
     @classmethod
     def of(cls, labels: Any) -> "Labelling":
@@ -123,7 +133,9 @@ class Labelling:
         return options
 
     def shown(self, labels: np.ndarray) -> np.ndarray:
-        """The sets' names in place of their numbers, if they have any."""
+        """The sets' names or ids in place of their numbers, if they have any."""
+        if self.numbers is not None:
+            return self.numbers[labels]
         return np.array(self.names, object)[labels] if self.names else labels
 
     def count(self) -> int:
@@ -177,7 +189,7 @@ class Labelling:
         return names, np.searchsorted(names, values).astype(label_dtype(len(names)))
 
     def as_start(self, rows: StoredMatrix, k: int, names: tuple[str, ...] | None = None) -> np.ndarray:
-        """Starting labels from 0 to k − 1, in a new array. A point whose id is not named gets k.
+        """Starting labels from 0 to k − 1, in a new array. A point without one, by its id, gets k.
 
         A label keeps its number, or takes that of its name among the sets' `names`. Others take the numbers left.
         """
@@ -186,10 +198,13 @@ class Labelling:
         if not is_text and (values.dtype.kind not in "iubf" or (values != np.floor(values)).any()):
             raise ValueError(f"Starting labels must be names or whole numbers, not {values.dtype} values.")
         places = self.places(rows.read_ids() if self.ids else Ids(rows.n))
+        if self.ids and not is_text and (values == -1).any() and (values != -1).any():
+            places = np.arange(rows.n) if places is None else places
+            places = np.where(values[places] == -1, -1, places)
         met = values if places is None else values[places[places >= 0]]
         if is_text or (self.names and names) or met.min() < 0 or met.max() >= k:
             distinct, codes = np.unique(met.astype(str if is_text else np.int64), return_inverse=True)
-            if not is_text and (distinct[0] < 0 or len(distinct) > k or not self.ids or self.counted):
+            if not is_text and (len(distinct) > k or not self.ids):
                 raise ValueError(
                     f"Starting labels must lie from 0 to k − 1 = {k - 1}; these run from {met.min()} to {met.max()}."
                 )

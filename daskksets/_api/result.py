@@ -21,8 +21,9 @@ from .._store.group import GroupWriter
 from .._store.location import StrPath
 from .._store.staging import staged
 from . import confidence, label_files
-from .assign import assign, new_rows
+from .assign import assign, new_rows, through_threshold
 from .description import Description
+from .goal import Goal
 from .labelling import Labelling, LabelsById, Origin
 
 if TYPE_CHECKING:
@@ -56,13 +57,20 @@ class Result:
     notes: tuple[str, ...]
     """What was guessed, merged and dropped when the graph was read, and what `k="auto"` found."""
     names: tuple[str, ...] | None
-    """Each set's name, if `fixed` named sets with text. Tables and files then show these in place of the numbers."""
+    """Each set's name, if `fixed` or earlier clusters named sets with text."""
     _ids: Ids
     _sums: SetSums
     _objective: Objective
     _constraints: Constraints
     _is_subset: bool
     _fit: Callable[..., "Result"]  # for `split`; the calls that make a result hand it down
+    resolution: float | None = None
+    """That of the objective, if it has one."""
+    threshold: float | None = None
+    """The threshold that the graph was read through, if any."""
+    _weights_rule: str | None = None
+    _numbers: np.ndarray | None = None  # the sets' ids, if they are other whole numbers than 0 to K − 1
+    _next_id: int = 0
 
     @cached_property
     def ids(self) -> np.ndarray:
@@ -80,6 +88,17 @@ class Result:
         return self._sums.totals.shape[1]
 
     @property
+    def cluster_ids(self) -> np.ndarray:
+        """What tables, files and plots show for each set: its number, its name, or the id that it has kept."""
+        return self._shown(np.arange(self.k))
+
+    @property
+    def set_weights(self) -> np.ndarray:
+        """The sum of `point_weights` in each set, or without those its size."""
+        weights = self._constraints.weights
+        return np.bincount(self.labels, weights, self.k) if len(weights) else self.sizes
+
+    @property
     def sizes(self) -> np.ndarray:
         """The number of points in each set."""
         return self._sums.totals[SIZE].astype(np.int64)
@@ -87,7 +106,7 @@ class Result:
     @property
     def inside(self) -> np.ndarray:
         """The weight of the edges inside each set, in which a loop counts half; for distances, their sum."""
-        return self._sums.within * (-0.5 if self.kind == "distance" else 0.5) + 0.0
+        return self._sums.within * (-0.5 if self._kind_of_links == "distance" else 0.5) + 0.0
 
     @property
     def objective(self) -> float:
@@ -106,14 +125,20 @@ class Result:
 
     @property
     def constraints(self) -> dict[str, object]:
-        """Those of `fixed`, `min_size`, `max_size` and `subset` that the fit had, as arguments for another."""
+        """Those of `fixed`, `min_size`, `max_size`, `point_weights` and `subset` that the fit had, as arguments."""
         rule, found = self._constraints, dict[str, object]()
         if len(rule.points):
             found["fixed"] = dict(zip(self._ids.take(rule.points).keys(), self._shown(rule.sets).tolist(), strict=True))
+        if len(rule.weights):
+            found["point_weights"] = rule.weights if self._weights_rule == "given" else self._weights_rule
         if self._is_subset:
             found["subset"] = self.ids if self.sides is None else self._ids.keys()
         found |= {"min_size": rule.min_size, "max_size": rule.max_size}
         return {name: value for name, value in found.items() if value is not None}
+
+    @property
+    def _kind_of_links(self) -> str:
+        return Goal(threshold=self.threshold).kind_of_links(self.kind)
 
     @property
     def _best(self) -> Restart:
@@ -156,10 +181,12 @@ class Result:
             are as near as a pair inside a set usually is. It ranks the points, and is no probability.
         """
         rows, labels = new_rows(values, self.labels, self._ids, self.kind)
-        sets = assign(rows, self_similarity, labels, self._sums.totals, self._objective, self.kind)
+        if self.threshold is not None:
+            rows = through_threshold(rows, self.threshold, self.kind)
+        sets = assign(rows, self_similarity, labels, self._sums.totals, self._objective, self._kind_of_links)
         if not return_confidence:
             return sets
-        return sets, confidence.of_links(rows, labels, sets, self._sums.within, self.sizes, self.kind)
+        return sets, confidence.of_links(rows, labels, sets, self._sums.within, self.sizes, self._kind_of_links)
 
     def split(
         self,
@@ -181,7 +208,7 @@ class Result:
         graph
             The graph that was clustered.
         cluster
-            The set's number or name.
+            The set's id, as `cluster_ids` has it, or its number if the sets have names.
         k
             The number of parts, or `"auto"`.
         client, random_state, memory_limit
@@ -192,11 +219,16 @@ class Result:
         number = (
             self.names.index(cluster) if self.names and cluster in self.names else whole_number("cluster", cluster, 0)
         )
+        if self._numbers is not None:
+            if not (self._numbers == number).any():
+                raise ValueError(f"No set has the id {number}. cluster_ids lists them.")
+            number = int((self._numbers == number).argmax())
         if number >= self.k:
             raise ValueError(f"There is no set {number}: they are numbered from 0 to {self.k - 1}.")
         members, options = self.labels == number, self._as_labelling().reading_options(graph, reading)
         options |= {"random_state": random_state, "memory_limit": memory_limit}
-        objective = "auto" if self.objective_reason else self.objective_name
+        objective, options["threshold"] = "auto" if self.objective_reason else self.objective_name, self.threshold
+        options["resolution"] = None if self.objective_reason else self.resolution
         parts = self._fit(
             graph, k, client, objective=objective, subset=self._ids.take(np.flatnonzero(members)), **options
         ).labels
@@ -263,7 +295,7 @@ class Result:
             ids = self._ids if np.isin(cells.astype(str), self.ids.astype(str)).all() else None
         places = Labelling(self.labels, ids).places(Ids.of(cells))
         codes = self.labels if places is None else np.where(places < 0, -1, self.labels[places])
-        adata.obs[key] = pd.Categorical.from_codes(codes, self.names or [str(label) for label in range(self.k)])
+        adata.obs[key] = pd.Categorical.from_codes(codes, self.cluster_ids.astype(str))
 
     def save(self, path: StrPath, *, overwrite: bool = False, storage_options: dict[str, object] | None = None) -> None:
         """Write a zarr store that `load_result` opens.
@@ -289,13 +321,21 @@ class Result:
                 group.put("loops", np.asarray(self._sums.loops))
             if len(rule.points):
                 group.put("fixed", rule.points)
+            if len(rule.weights):
+                group.put("point_weights", rule.weights)
+            if self._numbers is not None:
+                group.put("cluster_ids", self._numbers)
+            limits = {"min_size": rule.min_size, "max_size": rule.max_size, "point_weights": self._weights_rule}
             facts = {
+                "resolution": self.resolution,
+                "threshold": self.threshold,
+                "next_id": self._next_id,
                 "kind": self.kind,
                 "notes": self.notes,
                 "objective": {"name": self.objective_name, **asdict(self._objective)},
                 "objective_reason": self.objective_reason,
                 "names": self.names,
-                "constraints": {"min_size": rule.min_size, "max_size": rule.max_size, "subset": self._is_subset},
+                "constraints": limits | {"subset": self._is_subset},
                 "restarts": [asdict(restart) for restart in self.restarts],
             }
             group.finish("result", facts | self._ids.write(group))
@@ -312,8 +352,9 @@ class Result:
         return self._as_labelling().shown(labels)
 
     def _as_labelling(self) -> Labelling:
-        origin = Origin(self.kind, self.objective_name, bool(self.objective_reason), self._constraints, self._is_subset)
-        return Labelling(self.labels, self._ids, origin=origin, names=self.names)
+        found_under = self.kind, self.objective_name, bool(self.objective_reason), self._constraints, self._is_subset
+        origin = Origin(*found_under, self.resolution, self.threshold, self._weights_rule, self._next_id)
+        return Labelling(self.labels, self._ids, origin=origin, names=self.names, numbers=self._numbers)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"
@@ -328,4 +369,4 @@ class Result:
 
 def description(result: Result) -> Description:
     """The table of a result's sets, which needs no pandas."""
-    return Description(result._shown(np.arange(result.k)), result._sums, result._ids, result.kind)
+    return Description(result.cluster_ids, result._sums, result._ids, result._kind_of_links)

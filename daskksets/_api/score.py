@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -11,8 +12,8 @@ from .._ingest.options import RunningOptions
 from .._memory import Limit
 from .._runtime import MemoryNeed, Shape
 from .._search.measures import contraction_bytes, set_sums
-from .._search.objective import check_objective
 from .._store.graph import StoredMatrix
+from .goal import Goal
 from .labelling import BYTES_PER_POINT, Labelling
 from .result import Labels
 from .session import Session, open_session
@@ -28,6 +29,8 @@ def score(
     labels: Labels,
     objective: str = "auto",
     *,
+    resolution: float | None = None,
+    threshold: float | None = None,
     client: "Client | None" = None,
     memory_limit: Limit = None,
     **reading: Unpack[RunningOptions],
@@ -42,25 +45,30 @@ def score(
         A number or a name for each point: a sequence in the order of the rows, or a `Result`, dict or pandas Series,
         matched by id. A `Result` brings its kind of graph, and its subset.
     objective
-        The objective's name. `"auto"` is a `Result`'s objective if `fit` chose it, and otherwise `"ksets"`. So if you
-        named the objective of the fit, name it here too.
+        The objective's name. `"auto"` is a `Result`'s own objective, and otherwise `"ksets"`.
+    resolution, threshold
+        As for `fit`. By default they are those of a `Result`.
     **reading
         `n_threads`, `progress`, `kind`, `storage_options`, `scratch` and the reading options, as for `fit`.
     """
-    check_objective(objective)
     given = Labelling.of(labels)
-    if objective == "auto":
-        objective = given.origin.objective if given.origin and given.origin.was_chosen else "ksets"
-    with labelled_session(graph, given, objective, client, memory_limit, reading) as (session, names, codes):
-        goal = session.objective(objective, len(names))
-        return goal.value(set_sums(session.engine, goal, codes, len(names)).totals)
+    goal = goal_for(given, objective, resolution, threshold)
+    with labelled_session(graph, given, goal, client, memory_limit, reading) as (session, names, codes):
+        formula = session.objective(goal.objective, len(names), goal.resolution)
+        return formula.value(set_sums(session.engine, formula, codes, len(names)).totals)
+
+
+def goal_for(given: Labelling, objective: str, resolution: float | None, threshold: float | None) -> Goal:
+    """What labels are judged by: the arguments, then what they were found under, and else the paper's objective."""
+    goal = Goal.checked(objective, resolution, threshold).after(given.origin.goal if given.origin else None)
+    return replace(goal, objective="ksets") if goal.objective == "auto" else goal
 
 
 @contextlib.contextmanager
 def labelled_session(
     graph: GraphSource,
     given: Labelling,
-    objective: str,
+    goal: Goal,
     client: "Client | None",
     memory_limit: Limit,
     reading: Mapping[str, Any],
@@ -74,7 +82,7 @@ def labelled_session(
     """
 
     def prepare(matrix: StoredMatrix, shape: Shape) -> MemoryNeed:
-        check_objective(objective, matrix.kind)
+        goal.check_kind(matrix.kind)
         n, k = matrix.n, given.count()
         held, sent = besides(n, k)
         matching = (BYTES_PER_POINT * n + matrix.id_bytes if given.ids else 0) + (12 + given.values.itemsize) * n
@@ -86,5 +94,5 @@ def labelled_session(
     options = given.reading_options(graph, reading)
     if given.origin and given.origin.is_subset and options.get("subset") is None:
         options["subset"] = given.ids
-    with open_session(graph, prepare, client, memory_limit, **options) as session:
+    with open_session(graph, prepare, client, memory_limit, threshold=goal.threshold, **options) as session:
         yield session, *given.for_graph(session.matrix)

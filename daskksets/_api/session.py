@@ -27,6 +27,7 @@ class Session:
     graph: Graph
     engine: Engine
     probes: bool  # whether the survey also finds the locality
+    kind: str  # of the values as they are read: through a threshold, distances are similarities
 
     @cached_property
     def survey(self) -> Survey:
@@ -36,8 +37,8 @@ class Session:
     def matrix(self) -> StoredMatrix:
         return graph_rows(self.graph)
 
-    def objective(self, name: str, k: int) -> Objective:
-        return Objective.named(name, self.survey, self.graph.n, k, self.graph.kind, None)
+    def objective(self, name: str, k: int, resolution: float | None = None) -> Objective:
+        return Objective.named(name, self.survey, self.graph.n, k, self.kind, resolution)
 
 
 @contextlib.contextmanager
@@ -49,6 +50,7 @@ def open_session(
     n_threads: int | None = None,
     subset: "Subset | None" = None,
     probes: bool = False,
+    threshold: float | None = None,
     **reading: Any,
 ) -> Iterator[Session]:
     """`prepare` checks the call's arguments against the graph, and says what memory the call needs."""
@@ -68,13 +70,13 @@ def open_session(
                 places = {name: reading.get(name) for name in ("storage_options", "scratch", "progress")}
                 graph = stack.enter_context(subgraph(graph, subset, memory_limit, **places))
                 stores.append(graph)
-            reader = PartitionReader(graph_rows(graph))
+            reader = PartitionReader(graph_rows(graph), threshold)
             need = prepare(reader.matrix, reader.shape)
             if held := sum(bytes_in_memory(graph_rows(one).location) for one in stores):
                 task = f"{need.task} beside a temporary store on tmpfs (scratch= can name a folder on disk)"
                 need = replace(need, task=task, once=need.once + held)
             engine = stack.enter_context(launch(reader, need, client, memory_limit, threads, reading.get("scratch")))
-            session = Session(graph, engine, probes)
+            session = Session(graph, engine, probes, graph.kind if threshold is None else "similarity")
             try:
                 if reader.matrix.own is None:  # the survey checks a store that another program wrote
                     _ = session.survey

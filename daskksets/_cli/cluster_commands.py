@@ -24,13 +24,13 @@ from .report import Report
 from .running_flags import running_options
 
 _SEARCH_FLAGS = ("objective", "init", "n_init", "random_state", "max_sweeps", "n_threads", "checkpoint")
-_CONSTRAINT_FLAGS = ("fixed", "min_size", "max_size", "subset")
+_TASK_FLAGS = ("resolution", "threshold", "fixed", "min_size", "max_size", "point_weights", "imbalance", "subset")
 
 
 def fit(args: argparse.Namespace) -> Report:
     from .._search.policy import STARTS
 
-    began, search = time.perf_counter(), _given(args, _SEARCH_FLAGS + _CONSTRAINT_FLAGS)
+    began, search = time.perf_counter(), _given(args, _SEARCH_FLAGS + _TASK_FLAGS)
     output = args.output or (None if args.json else "-")
     files.check_labels_output(args, output)
     if (args.levels or args.confidence) and (output is None or files.is_zarr(output)):
@@ -47,8 +47,6 @@ def fit(args: argparse.Namespace) -> Report:
         if not files.location(args, args.init).exists():
             raise ValueError(f"--init {args.init} is neither a start ({', '.join(STARTS)}) nor a file of labels.")
         search["init"] = files.read_labels(args, args.init)
-        if (origin := Labelling.of(search["init"]).origin) and not origin.was_chosen and args.objective == "auto":
-            search["objective"] = origin.objective
     if args.fixed and files.is_result(args, args.fixed):
         search["fixed"] = Labelling.of(files.read_labels(args, args.fixed))
     with _opened(args, search.get("init")) as (graph, running):
@@ -115,7 +113,7 @@ def certify(args: argparse.Namespace) -> Report:
         files.check_output(args, args.margins)
     labels = files.read_labels(args, args.labels)
     with _opened(args, labels) as (graph, running):
-        check = functools.partial(certify, graph, labels, **_given(args, ("n_threads", *_CONSTRAINT_FLAGS)), **running)
+        check = functools.partial(certify, graph, labels, **_given(args, ("n_threads", *_TASK_FLAGS)), **running)
         found = check(objective=args.objective)
         if args.margins:
             names = np.append(found.sets.astype(object), "")  # −1, for no set, picks the last

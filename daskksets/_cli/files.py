@@ -12,7 +12,7 @@ import daskksets
 
 from .._api import label_files
 from .._api.labelling import Labelling
-from .._api.load import is_saved_result
+from .._api.saved import is_saved_result
 from .._ingest.io.folders import find_parts
 from .._store.location import Location
 from .._store.staging import check_file, check_target

@@ -7,10 +7,12 @@ from .._version import __version__
 from .input_flags import INPUT_HELP, add_input_flags
 from .running_flags import add_common_flags, add_running_flags, count
 
-_OBJECTIVES = ("auto", "ksets", "likelihood", "network", "modularity", "cut", "community", "normalized")
+_OBJECTIVES = "auto", "ksets", "likelihood", "compact", "cpm", "modularity", "network", "cut", "community", "normalized"
 _EPILOG = """\
 examples:
   daskksets fit edges.csv -k 20 -o labels.csv
+  daskksets fit pairs.csv --threshold 0.9 -o entities.csv
+  daskksets fit today.csv --init yesterday.parquet -o today.parquet
   daskksets fit embeddings.parquet --n-neighbors 15 --metric cosine -k auto -o labels.csv
   daskksets fit edges.csv -k auto --levels 5,20 -o labels.csv
   daskksets fit distances.csv --kind distance -k 5 -o labels.csv
@@ -39,8 +41,8 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("input", metavar="INPUT", help=INPUT_HELP)
         return sub
 
-    fit = command("fit", "cluster a graph into K sets", "INPUT -k K [-o labels.csv]")
-    fit.add_argument("-k", type=_count_or_auto, required=True, help="the number of sets, or auto")
+    fit = command("fit", "cluster a graph", "INPUT [-k K] [-o labels.csv]")
+    fit.add_argument("-k", type=_count_or_auto, default="auto", help="the number of sets, or auto (default)")
     _add_output(fit, "where to write the labels (default: CSV on standard output)")
     fit.add_argument("--levels", type=_counts, metavar="K,K", help="add a column for each of these coarser clusterings")
     fit.add_argument("--confidence", action="store_true", help="add a column: how firmly each point is in its set")
@@ -48,7 +50,8 @@ def build_parser() -> argparse.ArgumentParser:
         "--plot", metavar="FILE", help="draw the restarts, set sizes and ordered matrix: .png, .svg or .pdf"
     )
     fit.add_argument("--checkpoint", metavar="FOLDER", help="save progress here; the same command resumes from it")
-    _add_search(fit, ", or a file of labels to start from, matched by id")
+    _add_search(fit, ", or a file of earlier clusters, which keep their ids")
+    _add_scale(fit)
     _add_constraints(fit)
 
     choose = command("choose-k", "fit a range of K, and score each", "INPUT -k 2-20")
@@ -64,6 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     certify.add_argument(
         "--objective", choices=_OBJECTIVES, help="by default, the one that LABELS records, or else ksets"
     )
+    _add_scale(certify)
     _add_constraints(certify)
 
     summary = "say what has changed between two clusterings, and how well they agree"
@@ -105,12 +109,26 @@ def _add_search(parser: argparse.ArgumentParser, more_starts: str) -> None:
     group.add_argument("--max-sweeps", type=count, metavar="N", help="the most sweeps of a restart (default: 500)")
 
 
+def _add_scale(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the scale")
+    purpose = "higher gives smaller sets: modularity's, or the price of a pair in cpm and compact"
+    group.add_argument("--resolution", type=float, metavar="R", help=purpose)
+    group.add_argument("--threshold", type=float, metavar="T", help="a pair under it is no link; a distance, over it")
+
+
 def _add_constraints(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("constraints")
     group.add_argument("--fixed", metavar="FILE", help="points that stay in their sets: the columns id and cluster")
-    group.add_argument("--min-size", type=count, metavar="N", help="the fewest points in a set")
-    group.add_argument("--max-size", type=count, metavar="N", help="the most points in a set")
+    group.add_argument("--min-size", type=_size, metavar="N", help="the fewest points in a set, or the least weight")
+    group.add_argument("--max-size", type=_size, metavar="N", help="the most points in a set, or the most weight")
+    purpose = "what a point counts for in the limits: degree, stored, or a file of ids and weights"
+    group.add_argument("--point-weights", metavar="WEIGHTS", help=purpose)
+    group.add_argument("--imbalance", type=float, metavar="SHARE", help="even parts, at most this share over the mean")
     group.add_argument("--subset", metavar="FILE", help="only these points: an id on each line")
+
+
+def _size(text: str) -> float:
+    return float(text) if re.fullmatch(r"\d*\.\d+", text) else count(text)
 
 
 def _count_or_auto(text: str) -> int | str:

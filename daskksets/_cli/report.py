@@ -34,9 +34,11 @@ def of_graph(graph: Any) -> Report:
 
 
 def of_result(result: Any, as_json: bool) -> Report:
+    import numpy as np
+
     from .._api.result import description
 
-    table, sizes = description(result), sorted(result.sizes.tolist(), reverse=True)
+    table, sizes = description(result), np.sort(result.sizes)[::-1]
     columns = table.columns(slice(None if as_json else 0))
     facts = {
         "n": len(result.labels),
@@ -45,9 +47,11 @@ def of_result(result: Any, as_json: bool) -> Report:
         "objective_name": result.objective_name,
         "objective_reason": result.objective_reason,
         "objective": result.objective,
+        "resolution": result.resolution,
+        "threshold": result.threshold,
         "converged": result.converged,
         "n_sweeps": result.n_sweeps,
-        "sizes": result.sizes.tolist(),
+        "sizes": result.sizes.tolist() if as_json else None,
         "sets": [
             {name: None if value != value else value for name, value in zip(columns, row, strict=True)}
             for row in zip(*columns.values(), strict=True)
@@ -63,13 +67,16 @@ def of_result(result: Any, as_json: bool) -> Report:
         if len(sizes) <= _MOST_SETS_LISTED
         else f"{sizes[-1]:,} to {sizes[0]:,}, median {sizes[len(sizes) // 2]:,}"
     )
+    if len(sizes) > _MOST_SETS_LISTED and sizes[-1] == 1:
+        listed += f"; {np.count_nonzero(sizes == 1):,} of one point"
+    at = "" if result.resolution is None else f" at resolution {result.resolution:g}"
     restarts = plural(len(result.restarts), "restart")
     ending = f"{'converged' if result.converged else 'not converged'} after {plural(result.n_sweeps, 'sweep')}"
     lines = [
         f"{plural(len(result.labels), 'point')} in {plural(result.k, 'set')} (clusters); sizes {listed}",
         table.contrast(),
         *table.lines(),
-        f"search: {result.objective_name} objective {result.objective:.7g}, {ending}, best of {restarts}",
+        f"search: {result.objective_name} objective {result.objective:.7g}{at}, {ending}, best of {restarts}",
         result.objective_reason and f"chose {result.objective_name}, since {result.objective_reason}",
     ]
     return Report(facts, [line for line in lines if line])

@@ -4,7 +4,7 @@ import numpy as np
 from numba import uint64 as u
 
 from .jit import helper, kernel
-from .primitives import Csr, prefetch, smaller
+from .primitives import Csr, draw, empty, larger, look_ahead, prefetch, smaller, zeros
 
 _SPARSE_KEYS = 32  # with so many possible keys for each row, sorting is quicker than counting
 _LINE = 16  # entries in a line of the CPU's cache
@@ -110,3 +110,29 @@ def _add_rows(
         count, end = count + 1, kept
         offsets[count] = end
     return count
+
+
+@kernel
+def sample_rows(csr: Csr, groups: np.ndarray, bars: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A sample of these rows, in which both entries of an edge fare alike, and sums keep their expected values.
+
+    An entry between groups whose size is below the lower of their `bars` is raised to that bar or dropped, by lot.
+    """
+    start, indptr, indices, data = csr
+    step, end = u(len(data) > 1), u(0)
+    offsets, columns, values = (
+        zeros(len(indptr), np.int64),
+        empty(len(indices) + 1, np.uint32),
+        empty(len(indices) + 1, np.float32),
+    )
+    for row in range(len(indptr) - 1):
+        x, ahead = start + row, look_ahead(indptr[row + 1], len(indices))
+        home = groups[u(x)]
+        for e in range(u(indptr[row]), u(indptr[row + 1])):
+            prefetch(groups, indices[e + ahead])
+            y, value, group = np.int64(indices[e]), np.float32(data[e * step]), groups[indices[e]]
+            size = larger(smaller(bars[u(home)], bars[u(group)]) * np.float32(group != home), abs(value))
+            columns[end], values[end] = y, size if value > 0 else -size
+            end += u(draw(0, (smaller(x, y) << 31) + larger(x, y)) * size < abs(value))
+        offsets[row + 1] = end
+    return offsets, columns[:end], values[:end]

@@ -106,7 +106,8 @@ def run_restarts(
         descent = engine.run(first_start, partial(descend, problem, init, number, max_sweeps), saved, observer)
         if not finished:
             observer.on_state(descent)
-        record = Restart(descent.found.start, tuple(descent.values), tuple(descent.moves), descent.converged)
+        start = "given" if descent.found.start == "earlier" else descent.found.start
+        record = Restart(start, tuple(descent.values), tuple(descent.moves), descent.converged)
         log.info("Restart %d: %r", number, record)
         with lock:
             best[:] = [max([*best, (descent.value, -number, descent)], key=lambda entry: entry[:2])]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._runtime import Steps
-from .coarsen.contraction import contract
+from .coarsen.sampling import contract_within_budget
 from .level import Level
 
 
@@ -24,7 +24,7 @@ class Hierarchy:
     def top(self) -> Steps[Level]:
         """The coarsest level."""
         for depth in range(max(self._held), self.depth):
-            self._held[depth + 1] = yield from contract(
+            self._held[depth + 1] = yield from contract_within_budget(
                 self._held[depth], self._maps[depth], self._counts[depth], self._rule
             )
             self._drop_excess()

@@ -29,6 +29,7 @@ class Level:
     loops: np.ndarray = field(default_factory=_nothing)  # g(G,G), without the input's own loops
     outside: np.ndarray = field(default_factory=_nothing)  # the sum of abs(g) over its links to others
     loads: np.ndarray = field(default_factory=_nothing)  # what the input's points count for in sizes, if not 1 each
+    grain: float = 0.0  # if the level was made from a sample of the edges, about what each of those stands for
     unit: float = 1.0  # divides the values of the input's partitions
 
     @property

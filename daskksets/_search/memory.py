@@ -52,7 +52,7 @@ def search_memory(
         passing = max(moves, _PER_PIECE * len(shape.partitions))  # while grouping, or while contracting
         first = 0 if shape.is_whole else entry * in_memory  # where the runs begin, unless that is the graph itself
         stages.append((4 + 2 * label) * n + passing + _PER_GROUP * groups + first + spreading)
-    fixed = 12 * len(constraints.points)
+    fixed = 12 * len(constraints.points) + 32 * len(constraints.weights)
     return MemoryNeed(
         f"cluster {n:,} points", restarts, max(stages) + fixed, label * n + fixed, once + label * n, per_item
     )

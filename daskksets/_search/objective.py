@@ -17,13 +17,6 @@ _AT_ONCE = 1 << 16
 _FLAT = 2.0**64  # with λ this many times the whole weight, W + λ is λ to the last bit
 
 
-def check_objective(name: str, kind: str = "similarity") -> None:
-    if not isinstance(name, str) or name not in ("auto", *OBJECTIVES):
-        raise ValueError(f"objective={name!r} is unknown. Choose one of {', '.join(map(repr, ('auto', *OBJECTIVES)))}.")
-    if kind == "distance" and name not in ("auto", "ksets"):
-        raise ValueError(f'objective="{name}" is defined for similarities only. Use objective="ksets" for distances.')
-
-
 def network_resolution(k: int) -> float:
     """The γ of the objective "network": near the one at which modularity is the likelihood of a block model."""
     return max(math.sqrt(k) / 2, 1.0)

@@ -114,8 +114,10 @@ GROUPS_PER_SET, FEWEST_GROUPS = 8, 32
 PURE = 0.3
 """If the first groups keep less than this share of the edges inside, many of their points are in the wrong one."""
 ROUGH_SHRINK, ROUGH_GROUPS, ROUGH_SWEEPS = 64, 24, 2
-"""Those groups then grow until there is one for `ROUGH_SHRINK` points, or `ROUGH_GROUPS` for each set. The points
-choose among them again, for `ROUGH_SWEEPS` sweeps."""
+"""Those groups then grow until there is one for `ROUGH_SHRINK` points and at most `SEEDS`, or `ROUGH_GROUPS` for each
+set. The points choose among them again, for `ROUGH_SWEEPS` sweeps."""
+SAMPLED_ENTRIES, SAMPLED_LINKS = 1 << 26, 256
+"""The first coarse level of a larger graph is made from a sample of about so many entries, or so many for each group."""
 DENSE_GROUPS, DENSE_SWEEPS = 256, 3
 """A dense matrix is grouped by so many sweeps with at least this K."""
 PARTITIONS_PER_BATCH, BATCHES = 16, (2, 8)

@@ -35,7 +35,6 @@ class Findings:
     doubt: str = ""  # if K was free: why the graph seems to have no clear structure
     joins_components: bool = False  # and whether `min_size` has left a set in pieces
     resolution: float | None = None  # if the fine scale was chosen, and the objective with it
-    tried_fine_scale: bool = False
 
     def applied_to(self, problem: Problem) -> Problem:
         if self.resolution is None:
@@ -130,7 +129,7 @@ def _multilevel(level: Level, asked: Problem, rng: np.random.Generator, state: S
         sets = yield from search(trial)
         state.trials.append((yield from scale.judged(level, trial, sets)))
     problem = scale.settled(asked, state.trials)
-    found = Findings(0, "earlier" if asked.earlier else "multilevel", tried_fine_scale=bool(state.trials))
+    found = Findings(0, "earlier" if asked.earlier else "multilevel")
     if problem is not asked:
         found = replace(found, objective=problem.objective, resolution=problem.resolution)
     if state.last is None:

@@ -1,6 +1,5 @@
 """The first pass over a graph: its sums, a sample of its values, and checks on a store that is not ours."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +9,6 @@ import xxhash
 
 from .._kernels import survey as kernels
 from .._runtime import Block, EachPartition, Engine, Partition, Shape, Steps
-from . import settings
 
 _SAMPLE = 1 << 12
 _LONGEST = 512  # longer rows are counted as this long
@@ -52,10 +50,6 @@ class Survey:
     def in_units_of(self, unit: float) -> "Survey":
         sums = "total", "strength", "trace", "sample", "negative", "linked", "mean_entry", "observation"
         return replace(self, squares=self.squares / unit**2, **{name: getattr(self, name) / unit for name in sums})
-
-    def least_surprise(self, groups: int) -> float:
-        """The surprise, in units of weight, that a link among so many groups needs to be more than luck."""
-        return settings.SURPRISE * math.log(groups + 1) * self.observation
 
 
 def take_survey(engine: Engine, verify: bool, probe: bool) -> Survey:

@@ -65,6 +65,9 @@ class StoredMatrix:
         """Whether these attributes, read elsewhere, are those of the same store."""
         return attributes.get(OWN_KEY) == self.own and attributes.get("shape") == [self.n, self.n]
 
+    def read_point_weights(self) -> np.ndarray | None:
+        return None
+
     def offsets(self, start: int, stop: int) -> np.ndarray:
         """`indptr[start : stop + 1]`."""
         indptr = self.arrays["indptr"].read(start, stop + 1).astype(np.int64, copy=False)

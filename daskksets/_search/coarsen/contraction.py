@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._kernels.contraction import contract_rows
+from ..._kernels.contraction import contract_rows, sample_rows
 from ..._kernels.move_rule import PAIRS, UNIT
 from ..._kernels.survey import row_sums
 from ..._runtime import Block, Partition, Shuffle, Steps
@@ -16,11 +16,13 @@ from ..scratch import Reused
 _AS_THEY_ARE = np.empty(0, np.int32)
 
 
-def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | None = None) -> Steps[Level]:
+def contract(
+    level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | None = None, bars: np.ndarray | None = None
+) -> Steps[Level]:
     """The graph of the groups 0 to m − 1, none of them empty, weighed by `rule`.
 
     Points in group m are left out, and so are the input's loops. The sums are of the level's type, or of `dtype`;
-    where single precision overflows, they are made again in double.
+    where single precision overflows, they are made again in double. With `bars`, they are those of `sample_rows`.
     """
     zeros = Reused(partial(np.zeros, m + 1))
 
@@ -29,6 +31,7 @@ def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | 
             return contract_rows(rows.csr, keys, columns, sums, keeps_loops)
 
     def split(block: Block) -> Block:
+        block = block if bars is None else Block(block.start, *sample_rows(block.csr, groups, bars))
         block = Block(*block.csr[:3], block.data.astype(dtype, copy=False)) if dtype else block
         keys = groups[block.start : block.stop].astype(np.int32, copy=False)
         return Block(0, *add_up(block, keys, groups, not level.is_input))
@@ -66,7 +69,7 @@ def contract(level: Level, groups: np.ndarray, m: int, rule: int, dtype: type | 
         sizes, weights = (np.bincount(groups, each, m + 1)[:m].astype(float) for each in (level.sizes, level.weights))
     sums[1] -= np.abs(loops)
     shape = source.shape if source else block.shape  # type: ignore[union-attr]
-    return Level(shape, block, source, weights, sizes, loops, sums[1])
+    return Level(shape, block, source, weights, sizes, loops, sums[1], grain=level.grain)
 
 
 def _loops_and_strengths(block: Block) -> np.ndarray:

@@ -66,7 +66,9 @@ def is_impure(first: Level) -> bool:
 
 def rough_count(context: Context, first: Level) -> float:
     """The number of groups that impure ones grow to."""
-    linked = max(settings.ROUGH_GROUPS * (context.k or settings.FREE_K), context.n / settings.ROUGH_SHRINK)
+    linked = max(
+        settings.ROUGH_GROUPS * (context.k or settings.FREE_K), min(context.n / settings.ROUGH_SHRINK, settings.SEEDS)
+    )
     return linked + first.n - first.linked
 
 

@@ -1,5 +1,6 @@
 """Gathering a level's points into small groups, by local moves under a cap."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -129,7 +130,12 @@ class _Moves:
             most_weight=total / max(linked / growth, fewest) if grouping.is_capped else np.inf,
             most_size=float(grouping.most_size),
             weak_link=settings.WEAK_LINK * (not len(within)) / grouping.ease,
-            least_surprise=survey.least_surprise(level.n) * scale / grouping.ease * is_wary,
+            least_surprise=settings.SURPRISE
+            * math.log(level.n + 1)
+            * max(survey.observation, level.grain)
+            * scale
+            / grouping.ease
+            * is_wary,
             telling_share=settings.TELLING_SHARE,
             second_best=settings.SECOND_BEST * is_wary,
         )

@@ -70,7 +70,10 @@ def _link(
     level: Level, objective: Objective, survey: Survey, k: int, most_size: float = np.inf
 ) -> Steps[tuple[Merger, np.ndarray]]:
     """Merge by average linkage until the cut into `k` sets is certain. Also returns the merges, strongest first."""
-    merger, linkage = Merger(level, objective), Scoring(True, most_size, settings.LUCKY_EDGES * survey.mean_entry)
+    merger, linkage = (
+        Merger(level, objective),
+        Scoring(True, most_size, settings.LUCKY_EDGES * max(survey.mean_entry, level.grain)),
+    )
     while (before := merger.top.n) and (yield from merger.round(linkage, level.n)):
         top, scores = merger.top, merger.scores
         strays = int(np.count_nonzero((top.outside == 0) & (top.sizes < settings.STRAY_SIZE)))

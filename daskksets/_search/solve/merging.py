@@ -46,7 +46,7 @@ def sure_links(level: Level, survey: Survey, **changes: float) -> list[Scoring]:
     """
     chance = survey.linked / (float(level.weights.sum()) ** 2 or 1.0)
     signed = chance * max(survey.total - survey.trace, 0.0) / (survey.linked or 1.0)
-    bar = settings.SURE * math.log(level.n + 1) * survey.observation
+    bar = settings.SURE * math.log(level.n + 1) * max(survey.observation, level.grain)
     sure = Scoring(chance=chance, signed_chance=signed, least_surprise=bar, **changes)  # type: ignore[arg-type]
     return [sure._replace(most_inside=settings.INCOMPLETE), sure]
 

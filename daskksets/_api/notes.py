@@ -1,0 +1,49 @@
+"""What a result says of the choices that were made for the user."""
+
+import logging
+from dataclasses import replace
+
+from .._errors import warn
+from .._search import policy
+from .._search.policy import Problem
+from .._search.starts import Findings
+
+log = logging.getLogger("daskksets")
+
+
+def reason_for_objective(found: Findings, problem: Problem) -> str | None:
+    """None if it was named."""
+    if problem.objective != "auto":
+        return None
+    if found.resolution is not None:
+        if found.objective == "cpm":
+            return "so many scores are negative that their signs tell the sets apart"
+        return "the weights are scores, and small sets hold most of them"
+    expected, reason, _ = policy.choose_objective(replace(problem, chosen=found.objective))
+    return reason if expected == found.objective else "the checkpoint was made with it, by an earlier release"
+
+
+def notes_on_sets(found: Findings, problem: Problem) -> tuple[str, ...]:
+    """What a free K came to, and how to get another scale. It also warns of what is in doubt."""
+    if problem.k is not None:
+        return ()
+    log.info("Chose k=%d", found.k)
+    notes, isolated = [] if found.doubt else [f"Chose k={found.k:,}."], problem.survey.isolated
+    if found.doubt:
+        warn(
+            text := f"The graph has no clear structure: {found.doubt}. The k={found.k:,} that was chosen means little."
+        )
+        notes.append(text)
+    if found.joins_components:
+        warn(
+            text
+            := "Some sets hold separate components of the graph, since each of those has fewer than min_size points."
+        )
+        notes.append(text)
+    if isolated and problem.kind == "similarity" and not problem.constraints.min_size:
+        notes.append(f"{isolated:,} points have no link, and each is a set of its own.")
+    if found.objective == "compact" and found.resolution is not None:
+        notes.append("These are small, tight groups. For broad communities, pass resolution=1 (--resolution 1).")
+    elif problem.objective == "auto" and policy.is_network(problem) and problem.shape.n > 100 * found.k:
+        notes.append('These are broad communities. For small, tight groups, pass objective="compact" (--objective).')
+    return tuple(notes)
