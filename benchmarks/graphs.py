@@ -1,5 +1,6 @@
 """The graphs, each as a symmetric scipy matrix and its true classes, in which −1 means unknown."""
 
+import gzip
 from functools import partial
 
 import numpy as np
@@ -117,6 +118,27 @@ def labelled(data):
 def wider(data):
     """The same for the graphs with many classes, or very unequal ones."""
     return {path.stem: partial(_from_triangle, path) for path in sorted(data.glob("wider/*.npz"))}
+
+
+def scored(data):
+    """For each task with many small clusters: its loader, and the members of each group if those may overlap."""
+
+    def members(path):
+        with np.load(path) as file:
+            return np.split(file["members"], file["sizes"].cumsum()[:-1]) if "sizes" in file else None
+
+    return {path.stem: (partial(_from_triangle, path), members(path)) for path in sorted(data.glob("scored/*.npz"))}
+
+
+def cells(data):
+    return _from_triangle(data / "cells/pbmc3k.npz")
+
+
+def dblp_communities(data):
+    """The rows of the members of com-DBLP's 5,000 best communities."""
+    ids = np.unique(pd.read_csv(data / "com_dblp/com-dblp.ungraph.txt.gz", sep="\t", comment="#", header=None))
+    with gzip.open(data / "com_dblp/com-dblp.top5000.cmty.txt.gz", "rt") as lines:
+        return [ids.searchsorted(list(map(int, line.split()))) for line in lines]
 
 
 def large(data, name):

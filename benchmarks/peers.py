@@ -18,8 +18,8 @@ def _cores():
     return len(os.sched_getaffinity(0))
 
 
-def leiden(matrix, k=None, seed=0):
-    """igraph's, for modularity. It finds its own K."""
+def leiden(matrix, k=None, seed=0, objective="modularity", resolution=1, start=None):
+    """igraph's, for "modularity" or "CPM". It finds its own K."""
     import igraph
 
     edges = sp.triu(matrix, format="coo")
@@ -27,7 +27,24 @@ def leiden(matrix, k=None, seed=0):
 
     def call():
         random.seed(seed)
-        return np.array(network.community_leiden("modularity", edges.data.tolist()).membership)
+        settings = {"resolution": resolution, "initial_membership": None if start is None else start.tolist()}
+        return np.array(network.community_leiden(objective, edges.data.tolist(), **settings).membership)
+
+    return call
+
+
+def infomap(matrix):
+    """The map equation with two levels. A point without links is left alone."""
+    from infomap import Infomap
+
+    edges, method = sp.triu(matrix, format="coo"), Infomap(two_level=True, silent=True, seed=1)
+    method.add_links(np.column_stack([edges.row, edges.col, edges.data]))
+
+    def call():
+        method.run()
+        labels, modules = matrix.shape[0] + np.arange(matrix.shape[0]), method.get_modules()
+        labels[list(modules)] = list(modules.values())
+        return labels
 
     return call
 
@@ -58,12 +75,12 @@ def kaminpar(matrix, k):
     return lambda: np.array(partitioner.compute_partition(network, k, IMBALANCE))
 
 
-def metis(matrix, k):
+def metis(matrix, k, point_weights=None):
     """The k-way method, given the edges without their weights."""
     import pymetis
 
     adjacency = pymetis.CSRAdjacency(matrix.indptr, matrix.indices)
-    return lambda: np.array(pymetis.part_graph(k, adjacency, recursive=False)[1])
+    return lambda: np.array(pymetis.part_graph(k, adjacency, vweights=point_weights, recursive=False)[1])
 
 
 def spectral(matrix, k):

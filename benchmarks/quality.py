@@ -3,6 +3,7 @@
 small      the battery's 16 small graphs: K given, K found, and PLM, with times
 large      its 7 large graphs
 real       real graphs with published classes: K given, K found, and Leiden
+partitions the real graphs of up to 400,000 entries: in one partition, and in 24 as a huge graph is
 generated  LFR and nearest-neighbour graphs
 signed     graphs with negative weights
 connected  com-DBLP with K found: sets in pieces, and max_size
@@ -10,11 +11,14 @@ tree       cuts of the tree above the sets, against direct fits
 fixed      5% of the classes known, against label spreading
 balanced   sets of even size on the small networks, against the cut of METIS
 parts      the same for 64 parts of a road map and of a web crawl
+weighted   16 parts of even degree, against METIS with the same weights
 """
 
+import contextlib
 import math
 from functools import partial
 from statistics import geometric_mean
+from unittest import mock
 
 import battery
 import graphs
@@ -108,6 +112,27 @@ def real(args):
         if rows:
             means = np.mean(rows, axis=0)
             row(name, len(rows), *decimals(means), *(f"{lead:+.3f}" for lead in means[:2] - means[2]))
+
+
+def partitions(args):
+    """A graph of up to `RUNS_SIZE` is run twice from the input. With that setting scaled down too, it is run once."""
+    from daskksets._runtime import partitions as cuts
+    from daskksets._search import settings
+
+    def mean_information(case, k, size=None, runs_size=settings.RUNS_SIZE):
+        cutting = mock.patch.object(cuts, "_partition_size", lambda _: size) if size else contextlib.nullcontext()
+        with cutting, mock.patch.object(settings, "RUNS_SIZE", runs_size):
+            return np.mean([information(case.truth, result.labels) for result in seeded_fits(args, case, k)])
+
+    ways = "whole", "24 partitions", "24, with one run down to one partition"
+    header("Graph", *(f"{call}, {way}" for call in ("K given", '"auto"') for way in ways))
+    table = []
+    for case in (case for case in stores.labelled(args) + stores.wider(args) if case.graph.nnz <= 400_000):
+        size = (case.graph.nnz + 8 * case.graph.n) // 24 + 1
+        table.append([mean_information(case, k, *way) for k in (case.k, "auto") for way in ((), (size,), (size, size))])
+        row(case.title, *decimals(table[-1]))
+    row(f"Mean of {len(table)}", *decimals(means := np.mean(table, axis=0), 4))
+    row("Loss", *decimals(np.repeat(means[::3], 3) - means, 4))
 
 
 def compare(args, cases, names):
@@ -233,9 +258,20 @@ def parts(args):
     compare_cuts(args, [stores.large(args, name, 64) for name in ("roads", "web")])
 
 
+def weighted(args):
+    header("Graph", "Limit", "Our heaviest part", "METIS's", "Our cut", "METIS's", "Ratio", "Ours, s", "METIS, s")
+    for case in (stores.dblp(args), stores.large(args, "roads"), stores.large(args, "web", 16)):
+        degrees = np.diff((matrix := case.graph.to_scipy()).indptr)
+        seconds, ours = timed(partial(fit, case.store, 16, point_weights="degree", imbalance=peers.IMBALANCE))
+        their_seconds, theirs = timed(peers.metis(matrix, 16, degrees))
+        heaviest = [np.bincount(labels, degrees).max() for labels in (ours.labels, theirs)]
+        cuts = [cut_weight(matrix, labels) for labels in (ours.labels, theirs)]
+        row(case.title, float(ours.constraints["max_size"]), *heaviest, *cuts, ratio(*cuts), seconds, their_seconds)
+
+
 if __name__ == "__main__":
     parser = harness.graph_parser(__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="how many (default: 3)")
     parser.add_argument("--peers", nargs="+", choices=peers.PEERS, default=["leiden", "plm"], help="for generated")
-    need_data = [real, signed, connected, tree, fixed, balanced, parts]
+    need_data = [real, partitions, signed, connected, tree, fixed, balanced, parts, weighted]
     harness.run_parts(parser, [small, large, generated, *need_data], need_data)

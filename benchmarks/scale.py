@@ -4,10 +4,14 @@ many            100,000 sets against 100, on a million points, under 700 MiB
 social          a social graph of 200 million entries in 2,000 groups, under 700 MiB
 billion         a planted graph of a billion entries, under 1 GiB
 social_billion  a social graph of a billion entries, with hubs and unequal groups, under 1 GiB
+growth          social graphs of 4 and 40 million points under 2 GiB: the time for each entry
+largest         one of 100 million points, under 4 GiB
+resume          a fit of 3 million points that is killed at 70% of its time, and resumed
 roads           the command line on an edge list of roads, with two workers of 1 GiB
 plan            the least memory limit that a refusal names, beside the peak under that limit
 """
 
+import contextlib
 import subprocess
 import sys
 import tempfile
@@ -64,6 +68,44 @@ def social_billion(args):
     under_limit(places(args, stores.social(args, 10_000_000, 1000, 106)), "1GiB", args.repeats)
 
 
+def growth(args, sizes=(4_000_000, 40_000_000), limit="2GiB"):
+    header(f"Under {limit}", "Entries", "Seconds", "Nanoseconds for an entry", "Ratio", "Peak MiB", "Match")
+    first = None
+    for case in (stores.social(args, n, 1000, 16, mix=0.2) for n in sizes):
+        run = measure(case, memory_limit=limit)
+        each = run.seconds / case.graph.nnz * 1e9
+        first, found = first or each, f"{match(case.truth, run.labels):.4f}"
+        row(case.title, f"{case.graph.nnz:,}", run.seconds, each, ratio(each, first), run.peak, found)
+
+
+def largest(args):
+    growth(args, [100_000_000], "4GiB")
+
+
+def resume(args):
+    case = stores.social(args, 3_000_000, 1000, 16, mix=0.2)
+    with tempfile.TemporaryDirectory(dir=args.work) as folder:
+
+        def command(name, timeout=None):
+            words = "fit", case.store, "-k", str(case.k), "-q", "--checkpoint", name, "-o", f"{name}.parquet"
+            with contextlib.suppress(subprocess.TimeoutExpired):  # which kills it
+                subprocess.run(
+                    [sys.executable, "-m", "daskksets", *words],
+                    env=environment(),
+                    cwd=folder,
+                    timeout=timeout,
+                    check=True,
+                )
+
+        command("warm")
+        whole = timed(partial(command, "whole"))[0]
+        command("killed", 0.7 * whole)
+        rest = timed(partial(command, "killed"))[0]
+        same = pd.read_parquet(Path(folder, "whole.parquet")).equals(pd.read_parquet(Path(folder, "killed.parquet")))
+    header("Graph", "A whole command, s", "Resumed, s", "Ratio", "The same labels")
+    row(case.title, whole, rest, ratio(rest, whole), same)
+
+
 def roads(args):
     case = stores.large(args, "roads")
     edges, command = sp.triu(case.graph.to_scipy(), format="coo"), "fit roads.csv -k 4 --workers 2 --memory-limit 1GiB"
@@ -100,4 +142,4 @@ if __name__ == "__main__":
     parser.add_argument(
         "--workers", type=int, default=0, help="for the three largest graphs: run on so many dask workers too"
     )
-    harness.run_parts(parser, [many, social, billion, social_billion, roads, plan], [roads])
+    harness.run_parts(parser, [many, social, billion, social_billion, growth, largest, resume, roads, plan], [roads])

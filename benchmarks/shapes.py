@@ -22,6 +22,16 @@ def match(classes, labels):
     return float(np.mean(means))
 
 
+def pair_f1(classes, labels):
+    """The F1 score of the pairs of points that share a set, against those that share a class."""
+
+    def pairs(keys):
+        counts = np.unique(keys, return_counts=True)[1]
+        return counts @ (counts - 1.0)
+
+    return 2 * pairs(np.int64(classes) * (labels.max() + 1) + labels) / (pairs(classes) + pairs(labels))
+
+
 def falling(n, k, exponent=1.0, least=20):
     """`k` sizes from `least` up that follow a power law, and add up to nearly `n`."""
     law = 1 / np.arange(1.0, k + 1) ** exponent
@@ -122,6 +132,29 @@ def correlations(sizes, length=500, seed=0):
     rng, classes = np.random.default_rng(seed), _classes(sizes)
     signals = rng.standard_normal((len(sizes), length))
     return np.corrcoef(rng.normal(signals[classes])), classes
+
+
+def record_pairs(n, rng, first=0):
+    """The scored pairs of `n` records, of which one to four are one entity's, and each record's entity.
+
+    All pairs within an entity score above 0.6. For every second record there is a false pair, which scores near 0.
+    """
+    classes = np.repeat(np.arange(n), rng.integers(1, 5, n))[:n]
+    tails = [np.flatnonzero(classes[step:] == classes[:-step]) for step in (1, 2, 3)]
+    heads, strays = np.concatenate([rows + step for step, rows in enumerate(tails, 1)]), np.arange(0, n, 2)
+    scores = np.append(rng.uniform(0.6, 0.999, len(heads)), 10 ** rng.uniform(-8, -2.6, len(strays)))
+    tails, heads = (
+        np.concatenate([*tails, strays]),
+        np.append(heads, (strays + rng.integers(4, n // 2, len(strays))) % n),
+    )
+    return tails + first, heads + first, scores.astype(np.float32), classes
+
+
+def records(n, seed=0):
+    rng = np.random.default_rng(seed)
+    (tails, heads, scores, classes), rows = record_pairs(n, rng), rng.permutation(n)
+    half = sp.csr_array((scores, (rows[tails], rows[heads])), (n, n))
+    return half + half.T, classes[np.argsort(rows)]
 
 
 def with_crumbs(graph, count, size):

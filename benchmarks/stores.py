@@ -134,6 +134,28 @@ def _write_social(n, k, settings, store):
     return np.arange(len(sizes), dtype=np.int32).repeat(sizes)[np.argsort(rows)]
 
 
+def _write_records(n, k, settings, store):
+    import pyarrow as pa
+
+    rng, classes = np.random.default_rng(0), [np.full(1, -1)]
+    rows, schema = rng.permutation(n).astype(np.int32), pa.schema({"source": "int32", "target": "int32", "score": "f4"})
+
+    def batches():
+        for first in range(0, n, 1 << 20):
+            tails, heads, scores, own = shapes.record_pairs(min(n - first, 1 << 20), rng, first)
+            classes.append((own + classes[-1][-1] + 1).astype(np.int32))
+            yield pa.record_batch([rows[tails], rows[heads], scores], schema=schema)
+
+    pairs = pa.RecordBatchReader.from_batches(schema, batches())
+    graph = daskksets.convert(pairs, store, overwrite=True, scratch=store.parent, progress=False)
+    return np.unique(np.concatenate(classes[1:])[np.argsort(rows)][graph.ids], return_inverse=True)[1].astype(np.int32)
+
+
+def records(args, n):
+    """Scored pairs of records in shuffled order. K is free."""
+    return replace(_generated(args, "records", _write_records, n, 1, 3, {}), k="auto")
+
+
 def _write_even(n, k, settings, store):
     return _convert(partial(shapes.communities, [n // k] * k, **settings), store)
 

@@ -204,6 +204,10 @@ def _known_points(fixed: Any, storage_options: Any) -> Labelling | None:
 def _numbered(values: np.ndarray, k: int) -> tuple[np.ndarray, tuple[str, ...] | None]:
     """Each fixed point's set. Numbers stay as they are; names are numbered in order, and the other sets come after."""
     texts, places = np.unique(values.astype(str), return_inverse=True)
+    spellings = dict[str, str]()
+    for text in texts.tolist():
+        if (other := spellings.setdefault(text.strip().casefold(), text)) != text:
+            warn(f"fixed has both {other!r} and {text!r}, which name two sets. If they mean one, spell them alike.")
     if len(texts) > k:
         raise ValueError(f"fixed names {len(texts):,} sets, but k={k:,}. Raise k to {len(texts):,} or more.")
     numbers = [text.removesuffix(".0") if values.dtype.kind in "fOU" else text for text in texts.tolist()]

@@ -69,7 +69,8 @@ def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, scoring: 
             return -np.inf
     if link > 0 and doubted > 0:
         link *= math.exp(-smaller(math.sqrt(doubted / link), 30))
-    return link / pairs if pairs > 0 else 0.0
+    linkage = link / pairs if pairs > 0 else 0.0
+    return linkage if linkage > scoring.least_score else -np.inf
 
 
 @kernel

@@ -142,9 +142,12 @@ class PartitionCache:
         return shelf
 
     def make_room(self, nbytes: int, task: str) -> None:
-        """Keep so much free beyond the plan. Cached partitions give way first, and then all scans but one."""
+        """Allow so much for each restart's state. Cached partitions give way first, and then all scans but one."""
         with _lock:
-            plan, needs = self.plan, {"for the sets and groups": (nbytes := nbytes * self.plan.in_flight)}
+            plan, needs = (
+                self.plan,
+                {"for the sets and groups": (nbytes := (nbytes - self.plan.state) * self.plan.in_flight)},
+            )
             if nbytes <= self.extra:
                 return
             needs["for the rest of the work"] = plan.working - (plan.scans - 1) * plan.scan_bytes + self.shelf_bytes

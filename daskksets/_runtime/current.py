@@ -26,7 +26,9 @@ def stop_if_asked() -> None:
         raise Cancelled
 
 
-def make_room(nbytes: int, task: str) -> Steps[None]:
-    """Have every process keep so much memory free beyond its plan from now on, or raise `MemoryLimitError`."""
-    if nbytes > 0:
-        yield EachItem("plan", lambda _: _thread.cache.make_room(nbytes, task), 1, is_brief=True)
+def make_room(nbytes: int, sent: int, task: str) -> Steps[None]:
+    """Have every process allow so much for the program's state from now on, or raise `MemoryLimitError`.
+
+    A dask worker needs `sent` more, for the copies of the result.
+    """
+    yield EachItem("plan", lambda _: _thread.cache.make_room(nbytes + sent * bool(_thread.cache.run), task), 1, True)

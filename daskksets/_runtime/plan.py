@@ -29,6 +29,7 @@ class Plan:
     scans: int  # partitions or items at once
     scan_bytes: int  # what each of those may allocate
     working: int  # bytes for the restarts and scans
+    state: int = 0  # of those, for each restart's state
 
     @property
     def room(self) -> int:
@@ -60,7 +61,7 @@ def make_plan(
     allowance -= (in_flight - 1) * restart
     scans += min(threads - scans, allowance // scan)
     working = SLACK + once + scans * scan + in_flight * restart
-    return Plan(limit, held, in_flight, scans, scan, working)
+    return Plan(limit, held, in_flight, scans, scan, working, need.per_restart)
 
 
 def client_width(need: MemoryNeed, limit: int, held: int) -> int:

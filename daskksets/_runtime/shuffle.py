@@ -69,7 +69,14 @@ def shuffle(
 ) -> tuple[MadeGraph, list[Any]]:
     """Do this process's part of the step. `each` calls a function on its share of the old partitions."""
     edges, shelf = np.linspace(0, step.rows, min(step.rows, _MOST_RANGES) + 1).astype(np.uint32), cache.shelf()
-    pieces = each(lambda partition: _Piece(step.split(partition), edges, shelf, team.size > 1))
+    share = len((step.source or cache.reader).shape.partitions) / team.size
+
+    def piece_of(partition: Partition) -> _Piece:
+        block = step.split(partition)
+        shelf.expected = int(share * block.nbytes)
+        return _Piece(block, edges, shelf, team.size > 1)
+
+    pieces = each(piece_of)
     counts = sum((np.diff(piece.entries).astype(np.int64) for piece in pieces), np.zeros(len(edges) - 1, np.int64))
     sizes = sum(team.swap([counts] * team.size)) + ROW_COST * np.diff(edges).astype(np.int64)
     ranges = [run for run in split(range(len(sizes)), sizes, [1.0] * coarse_partitions(int(sizes.sum()))) if run]

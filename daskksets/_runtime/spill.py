@@ -1,6 +1,8 @@
 """Rows that a program has made: kept in memory while there is room, and else in a temporary file."""
 
 import contextlib
+import errno
+import shutil
 import tempfile
 import threading
 import weakref
@@ -10,6 +12,7 @@ from typing import IO
 import numpy as np
 
 from .._errors import MemoryLimitError, StoreError
+from .._memory import format_size
 from .._store.location import StrPath
 from .._store.scratch import is_in_memory, local_scratch
 from .engine import Cancelled
@@ -29,6 +32,7 @@ class Shelf:
         self._reserve, self._scratch, self._lock = reserve, scratch, threading.Lock()
         self._files: list[IO[bytes]] = []  # one, once it is needed
         self._held, self._end = [0], 0
+        self.expected = 0  # about the bytes that it will be given in all
         self.close = weakref.finalize(self, _clear, reserve, self._held, self._files)
 
     def put(self, array: np.ndarray) -> "np.ndarray | Spilled":
@@ -58,6 +62,8 @@ class Shelf:
             raise MemoryLimitError(
                 f"{_NO_ROOM}, and files in {folder} are held in memory too (tmpfs). Put them on a disk: {_CURE}"
             )
+        if (free := shutil.disk_usage(folder).free) < (need := self.expected - self._held[0]):
+            raise OSError(errno.ENOSPC, f"it needs about {format_size(need)}, and {format_size(free)} are free")
         return tempfile.TemporaryFile(prefix="daskksets-", dir=folder)
 
 

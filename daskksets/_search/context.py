@@ -48,5 +48,6 @@ class Context:
     most_size: float = np.inf  # the most of the input's points in a group
     resolution: float = 1.0  # multiplies what grouping charges for a group's weight
     ease: int = 1  # grouping divides the bars that a link must pass by this, and multiplies its cap
+    frees_rare_groups: bool = False  # whether the best run's sets are then revised for that
     is_mesh: bool = False
     seeks_clean_cut: bool = True

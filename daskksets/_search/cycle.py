@@ -12,7 +12,6 @@ from .context import Context, Groups
 from .hierarchy import Hierarchy
 from .labels import compact, relabel
 from .level import Level
-from .room import BYTES_TO_SOLVE, make_room_for
 from .sets import Sets, projected
 
 
@@ -70,7 +69,6 @@ class Cycle:
                 return self._push(groups)
         if level.is_input:  # a solver reads the sums that contraction makes
             return self._push(Groups(np.arange(level.n, dtype=np.int32), level.n))
-        yield from make_room_for(level.n, BYTES_TO_SOLVE)
         if isinstance(found := (yield from context.solve(context, level, rng)), Groups):
             progress.has_merged = True
             return self._push(found._replace(ease=progress.ease))
@@ -127,8 +125,10 @@ class Cycle:
 
     def _uncoarsen(self, context: Context, rng: np.random.Generator) -> Steps[str]:
         groups, progress = self._levels.pop(), self._progress
-        level = yield from self._levels.top()
         assert progress.sets is not None
+        while self._levels.is_passed_over(self._levels.depth):
+            groups = relabel(self._levels.pop(), groups)
+        level = yield from self._levels.top()
         progress.sets = projected(progress.sets, groups, level)
         del groups
         progress.sets = yield from context.refine(context, level, progress.sets, rng)

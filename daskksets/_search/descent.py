@@ -16,7 +16,7 @@ from .objective import Objective
 from .policy import Problem
 from .refine.pieces import find_pieces
 from .refine.sweeps import Mover
-from .room import BYTES_PER_SET, make_room_for
+from .room import room_for_sets
 from .sets import Sets
 from .solve.counting import absorb_small_groups
 from .solve.merging import Merger
@@ -54,7 +54,7 @@ def descend(
     level = Level(shape)
     if isinstance(state, Descent):
         objective = state.found.applied_to(problem).named(state.found.objective, state.found.k)
-        yield from make_room_for(state.found.k * (problem.k is None), BYTES_PER_SET)
+        yield from room_for_sets(shape.n, state.found.k)
         mover = Mover(shape, objective, problem.constraints, state.labels, state.totals)
     else:
         stage = yield from start(problem, init, restart, state)
@@ -72,9 +72,9 @@ def descend(
         if state.converged or len(state.moves) == max_sweeps:
             # If rounding has led the running totals astray, the sweeps go on from the fresh ones.
             state.sums = yield from sum_sets(level, objective, state.labels, k, TYPICAL)
-            state.converged &= bool(
-                (abs(state.sums.totals - mover.totals[:LOAD]) <= _DRIFT * abs(state.sums.totals)).all()
-            )
+            pairs = zip(state.sums.totals, mover.totals, strict=False)
+            state.converged &= all((abs(fresh - running) <= _DRIFT * abs(fresh)).all() for fresh, running in pairs)
+            del pairs
             mover.replace_totals(state.sums.totals.copy())
         state.totals = mover.totals[:LOAD]
         state.values.append(objective.value(state.totals))
@@ -123,7 +123,7 @@ def _prepare(problem: Problem, stage: Stage, rng: np.random.Generator) -> Steps[
 
 def _mover(problem: Problem, name: str, labels: np.ndarray, k: int) -> Steps[Mover]:
     objective, shape = problem.named(name, k), problem.shape
-    yield from make_room_for(k * (problem.k is None), BYTES_PER_SET)
+    yield from room_for_sets(shape.n, k)
     labels = in_common_type(labels, shape.is_whole)
     totals = yield from sum_totals(Level(shape), objective, labels, k)
     mover = Mover(shape, objective, problem.constraints, labels, totals)
@@ -177,7 +177,7 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
         pieces, count = yield from find_pieces(level, mover.labels)
         if not (in_pieces := count > k):
             break
-        yield from make_room_for(count, BYTES_PER_SET)
+        yield from room_for_sets(level.n, count)
         if absorbs and number < _ABSORBING_ROUNDS:
             merger = Merger((yield from contract(level, pieces, count, LINKS)), Objective(LINKS))
             owners = np.empty(count, mover.labels.dtype)

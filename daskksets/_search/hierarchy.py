@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from .._kernels.move_rule import PAIRS
 from .._runtime import Steps
+from . import settings
 from .coarsen.sampling import contract_within_budget
 from .level import Level
 
@@ -40,12 +42,21 @@ class Hierarchy:
         self._counts.pop()
         return self._maps.pop()
 
+    def is_passed_over(self, depth: int) -> bool:
+        """Whether a level is only a step to the next, and is neither kept nor refined.
+
+        At the fine scale a huge graph has several levels with millions of points each, of which few differ.
+        """
+        return self._rule == PAIRS and depth > 0 and self._counts[depth - 1] > settings.PASSED_OVER
+
     def drop_finer(self) -> None:
         """Free the levels between the base and the coarsest. They are contracted again if they are needed."""
         self._held = {depth: self._held[depth] for depth in (0, max(self._held))}
 
     def _drop_excess(self) -> None:
         """The levels that may lie on disk have no more entries than the base has, apart from the coarsest."""
+        for depth in filter(self.is_passed_over, sorted(self._held)[:-1]):
+            del self._held[depth]
         finer = [depth for depth in sorted(self._held)[1:-1] if self._held[depth].block is None]
         while sum(self._held[depth].shape.nnz for depth in finer) > self.base.shape.nnz:
             del self._held[finer.pop(0)]

@@ -30,7 +30,8 @@ class Level:
     outside: np.ndarray = field(default_factory=_nothing)  # the sum of abs(g) over its links to others
     loads: np.ndarray = field(default_factory=_nothing)  # what the input's points count for in sizes, if not 1 each
     grain: float = 0.0  # if the level was made from a sample of the edges, about what each of those stands for
-    unit: float = 1.0  # divides the values of the input's partitions
+    unit: float = 1.0  # divides the values of the input's partitions,
+    cap: float = np.inf  # once their sizes are cut down to this
 
     @property
     def n(self) -> int:
@@ -47,7 +48,9 @@ class Level:
 
     def rows_of(self, partition: Partition) -> Block:
         block = partition.rows()
-        return block if self.unit == 1 else replace(block, data=block.data / self.unit)
+        if (self.unit, self.cap) == (1, np.inf):
+            return block
+        return replace(block, data=np.clip(block.data, -self.cap, self.cap) / self.unit)
 
     def each(
         self, name: str, work: Callable[[Block], Output], numbers: Sequence[int] | None = None
@@ -86,6 +89,6 @@ def count_batches(shape: Shape) -> int:
     return min(int(np.clip(total // settings.PARTITIONS_PER_BATCH, *settings.BATCHES)), total)
 
 
-def input_level(shape: Shape, unit: float = 1.0) -> Steps[Level]:
-    level = Level(shape, unit=unit)
+def input_level(shape: Shape, unit: float = 1.0, cap: float = np.inf) -> Steps[Level]:
+    level = Level(shape, unit=unit, cap=cap)
     return Level(shape, *(yield EachPartition("read", level.rows_of))) if shape.is_whole else level

@@ -31,7 +31,7 @@ def usual_resolution(name: str, survey: Survey) -> float | None:
     """The resolution of an objective if none is given. A pair's price follows the scale of the weights."""
     if name not in ("cpm", "compact"):
         return 1.0 if name == "modularity" else None
-    share = 0.0 if is_repellent(survey) else settings.CPM_PRICE if name == "cpm" else settings.COMPACT_PRICE
+    share = settings.COMPACT_PRICE if name == "compact" else 0.0 if is_repellent(survey) else settings.CPM_PRICE
     return float(f"{share * survey.high_entry:.2g}")
 
 

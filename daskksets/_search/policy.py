@@ -46,12 +46,6 @@ class Problem:
         """Each stage has its own stream, so a resumed run draws what an unbroken one would."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(restart, stage)))
 
-    def in_units_of(self, unit: float) -> "Problem":
-        """The same problem, for the graph with its values divided by `unit`."""
-        is_price = self.objective in ("cpm", "compact") and self.resolution
-        resolution = (self.resolution or 0.0) / unit if is_price else self.resolution
-        return replace(self, survey=self.survey.in_units_of(unit), resolution=resolution)
-
     def named(self, name: str, k: int) -> Objective:
         return Objective.named(name, self.survey, self.shape.n, k, self.kind, self.resolution)
 
@@ -84,11 +78,6 @@ def is_revisable(problem: Problem) -> bool:
     )
 
 
-def is_like_knn(survey: Survey) -> bool:
-    """Linking each point to its N nearest gives every row N entries or more, and the mean row 2N or fewer."""
-    return survey.thinnest > 2 and survey.degree <= 2 * survey.thinnest + 1
-
-
 def settles_count(problem: Problem) -> bool:
     """Whether K is free, and the objective alone decides it."""
     return problem.k is None and problem.objective in WITH_RESOLUTION
@@ -117,17 +106,15 @@ def choose_objective(problem: Problem) -> tuple[str, str, bool]:
     if problem.kind == "distance" or not survey.linked:
         return "ksets", "the graph holds distances" if problem.kind == "distance" else "there are no edges", False
     excess = survey.unevenness - 0.5 / max(survey.degree, 1)
-    is_even = excess <= (settings.EVEN_KNN_DEGREES if is_like_knn(survey) else settings.EVEN_DEGREES)
+    is_even = excess <= (settings.EVEN_KNN_DEGREES if survey.is_like_knn else settings.EVEN_DEGREES)
     if survey.is_signed:
         if is_dense(problem) or excess <= settings.EVEN_SIGNED_DEGREES or survey.total <= survey.trace:
             return "ksets", "the weights have signs", False
         return "network" if problem.k else "modularity", "the weights have signs, and the degrees are uneven", False
     if wants_even_parts(problem):
         return "cut", "the limits keep the sets even, so it remains to cut few edges", False
-    if is_dense(problem):
-        if survey.unevenness <= settings.EVEN_DENSE_DEGREES:
-            return "ksets", "the matrix is densely filled, and its rows weigh about the same", False
-        is_even = is_even and survey.unevenness <= settings.EVEN_KNN_DEGREES
+    if is_dense(problem) and survey.unevenness <= settings.EVEN_DEGREES:
+        return "ksets", "the matrix is densely filled, and its rows weigh about the same", False
     if is_even:
         if problem.chosen == "likelihood":
             return "likelihood", "ksets would not keep the sets that were found", False
@@ -141,7 +128,7 @@ def guide(problem: Problem) -> Objective:
         return Objective.even_cut(problem.survey, problem.shape.n)
     name, reason, on_trial = choose_objective(replace(problem, chosen=""))
     if problem.k is None and not settles_count(problem):
-        if is_dense(problem) and (name == "ksets" or not reason):
+        if is_dense(problem) and ((name == "ksets" and not on_trial) or not reason):
             name = "ksets"
         elif problem.kind == "similarity" and problem.survey.linked > 0:
             return Objective.modularity_of_links(problem.survey)
@@ -167,6 +154,7 @@ def plan_cycle(problem: Problem) -> Context:
         combines=bool(k) and passes > 1,
         regroups=objective.rule in (LIKELIHOOD, LINKS),
         is_mesh=is_mesh(problem),
+        frees_rare_groups=bool(k) and objective.rule == LIKELIHOOD and problem.survey.is_like_knn,
         most_size=np.inf if k else limits.max_size or np.inf,
     )
     if problem.objective == "modularity":
@@ -176,6 +164,7 @@ def plan_cycle(problem: Problem) -> Context:
         return replace(plain, limits=limits, refine=refiners.even_out, judge=cut, combines=False, most_size=most_size)
     if objective.rule == PAIRS:  # its moves draw no random numbers, so more runs would end alike
         plain = replace(plain, groupers=(groupers.by_objective,), runs=1, combines=False)
+        plain = plain if problem.shape.size <= settings.RUNS_SIZE else replace(plain, passes=1)
     elif is_dense(problem) and objective.rule == UNIT:
         solve = plain.solve if k else counting.count_by_silhouette
         plain = replace(plain, groupers=(groupers.by_sweeps,), solve=solve, passes=1)

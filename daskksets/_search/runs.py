@@ -7,12 +7,15 @@ import numpy as np
 
 from .._kernels.move_rule import LIKELIHOOD
 from .._runtime import Steps
+from . import settings
 from .coarsen.contraction import contract
 from .context import Context
 from .level import Level
 from .objective import Objective, network_resolution
+from .refine.refiners import leave_as_they_are
 from .sets import Sets
 from .significance import doubt_of_runs, has_real_subsets
+from .solve.revising import free_rare_groups
 from .totals import sum_totals
 
 RunCycle = Callable[[Context, Level, Sets | None, np.random.Generator], Steps[Sets]]  # from given sets, or from none
@@ -37,6 +40,15 @@ def valued(context: Context, level: Level, run: Steps[Sets]) -> Steps[Sets]:
 
 
 def choose(context: Context, level: Level, runs: list[Sets], cycle: RunCycle, rng: np.random.Generator) -> Steps[Sets]:
+    """The sets that come of these runs."""
+    sets = yield from _best(context, level, runs, cycle, rng)
+    if not context.frees_rare_groups or sets.is_clean:
+        return sets
+    parts = {"revise": free_rare_groups, "refine": leave_as_they_are, "resolution": settings.RARE_LINK}
+    return (yield from cycle(replace(context, runs=1, passes=1, **parts), level, sets, rng))  # type: ignore[arg-type]
+
+
+def _best(context: Context, level: Level, runs: list[Sets], cycle: RunCycle, rng: np.random.Generator) -> Steps[Sets]:
     """A clean cut, or else the sets with the highest value."""
     best, *others = sorted(runs, key=lambda sets: (not sets.is_clean, -sets.value))
     once = replace(context, runs=1, passes=1)
@@ -47,14 +59,17 @@ def choose(context: Context, level: Level, runs: list[Sets], cycle: RunCycle, rn
         if (m := int(groups.max()) + 1) <= best.k:
             return best
         coarse = yield from contract(level, groups, m, context.objective.rule)
-        sets = yield from cycle(replace(context, seeks_clean_cut=False, combines=False), coarse, None, rng)
+        sets = yield from cycle(
+            replace(context, seeks_clean_cut=False, combines=False, frees_rare_groups=False), coarse, None, rng
+        )
         sets = sets._replace(labels=sets.labels[groups])
         last = cycle(once, level, sets, rng) if context.passes > 1 else context.refine(context, level, sets, rng)
         return max(best, (yield from valued(context, level, last)), key=lambda sets: sets.value)
     if not best.is_guess or (best.is_clean and context.is_mesh):
         return best
     if best.finer is None:
-        return best._replace(doubt=doubt_of_runs(level, best, others))
+        is_cloud = context.survey.is_like_knn or context.survey.unevenness <= settings.EVEN_DEGREES
+        return best._replace(doubt=doubt_of_runs(level, best, others)) if is_cloud else best
     # A clean cut joins sets. That is right for the pieces of a blob, but a component may hold real clusters.
     if (yield from has_real_subsets(level, context.survey, best, best.finer, others)):
         return (yield from cycle(once, level, best.finer, rng)) if context.passes > 1 else best.finer

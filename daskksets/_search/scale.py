@@ -67,7 +67,7 @@ def judged(level: Level, trial: Problem, sets: Sets) -> Steps[Trial]:
     inside = totals[T] / survey.high_entry
     explained = (inside**2 / np.maximum(totals[SIZE] * (totals[SIZE] - 1), 1)).sum() * survey.high_entry**2
     positive = survey.linked - survey.negative
-    holds = totals[T].sum() >= settings.FINE_INSIDE * positive and not policy.is_like_knn(survey)
+    holds = totals[T].sum() >= settings.FINE_INSIDE * positive and not survey.is_like_knn
     is_good = is_repellent(survey) or holds or explained >= settings.FINE_EXPLAINED * survey.squares
     return Trial(trial.resolution or 0.0, sets.k, bool(is_good))
 
@@ -95,6 +95,7 @@ def _are_counts(sample: np.ndarray) -> bool:
     """Whether the weights are small multiples of one unit, as where edges are unweighted, counted or mutual."""
     if not len(sizes := np.abs(sample[sample != 0])):
         return True
+    sizes = np.minimum(sizes, np.quantile(sizes, 0.999, method="lower"))  # so that one heavy edge decides nothing
     multiples = sizes / np.quantile(sizes, [[0.01], [0.1]], method="lower")
     is_whole = (np.abs(multiples - np.rint(multiples)) < 1e-4) & (multiples < 1e4)
     return bool((sizes * is_whole).sum(axis=1).max() >= settings.COUNTED * sizes.sum())

@@ -19,6 +19,8 @@ of the squared weights."""
 FINE_SIZE, FINE_MERGING = 100, 4
 """A given K asks for the fine scale only if the sets have at most so many points on average, and if the fine sets are
 at most so many times K."""
+PASSED_OVER = 1 << 19
+"""A coarse level with more points is not kept for the way back."""
 PRICE_TRIALS, NEAR_COUNT = 8, 0.02
 """The price that gives K sets is bisected in so many searches, or until there are at most this share too many."""
 REPELLENT, DENSE_REPELLENT = 0.25, 0.75
@@ -49,10 +51,13 @@ FULL_SHARE = 0.9
 """With this share, there is no cut to keep small, and no group of neighbours to move."""
 EVEN_DEGREES = 0.25
 """Up to this variance of the degrees over their squared mean, beyond what chance gives, "ksets" gets a trial."""
-EVEN_DENSE_DEGREES, EVEN_KNN_DEGREES = 1.0, 2.0
-"""The same for a dense matrix, and for a graph of nearest neighbours, whose hubs grow with the dimensions."""
+EVEN_KNN_DEGREES = 2.0
+"""The same for a graph of nearest neighbours, whose hubs grow with the dimensions."""
 EVEN_SIGNED_DEGREES = 1.0
 """Up to this, a graph with signs gets "ksets". Beyond it that objective leaves nearly all points in one set."""
+FEW_HEAVY, HEAVY_CAP = 100, 10.0
+"""A few edges drown the rest if all count as fewer than so many equal ones, and as under a tenth of their number.
+A start then reads no weight as more than the second figure times a high one."""
 TORN = 0.05
 """Sweeps have torn the sets if these lose this much of their F1 score, on average over the sets."""
 TORN_CUT = 2.0
@@ -114,10 +119,10 @@ GROUPS_PER_SET, FEWEST_GROUPS = 8, 32
 PURE = 0.3
 """If the first groups keep less than this share of the edges inside, many of their points are in the wrong one."""
 ROUGH_SHRINK, ROUGH_GROUPS, ROUGH_SWEEPS = 64, 24, 2
-"""Those groups then grow until there is one for `ROUGH_SHRINK` points and at most `SEEDS`, or `ROUGH_GROUPS` for each
-set. The points choose among them again, for `ROUGH_SWEEPS` sweeps."""
+"""Those groups then grow until there is one for `ROUGH_SHRINK` points, but at most `SEEDS`; or `ROUGH_GROUPS` for
+each set. The points choose among them again, for `ROUGH_SWEEPS` sweeps."""
 SAMPLED_ENTRIES, SAMPLED_LINKS = 1 << 26, 256
-"""The first coarse level of a larger graph is made from a sample of about so many entries, or so many for each group."""
+"""The first coarse level of a larger graph is made from a sample: about so many entries, or so many for a group."""
 DENSE_GROUPS, DENSE_SWEEPS = 256, 3
 """A dense matrix is grouped by so many sweeps with at least this K."""
 PARTITIONS_PER_BATCH, BATCHES = 16, (2, 8)
@@ -161,6 +166,8 @@ therefore ignores `THIN_DEGREE` inner entries for each point, or `THIN_SHARE` of
 LUCKY_TIGHTNESS, SURE_TIGHTNESS = 1.12, 0.7
 """The best sets of a random graph keep up to this share of their weight inside beyond chance, over the root of the
 degree. The second share of what a set could keep is no luck at any degree."""
+FAIR_MODULARITY = 0.3
+"""From here on, by Newman and Girvan's rule of thumb, a network has communities."""
 SAME_SET, RECURRING = 0.9, 0.04
 """Two runs have found the same set if its F1 score is above `SAME_SET`. In a real network, such sets hold more than the
 share `RECURRING` of the points."""
@@ -180,6 +187,10 @@ STRAY_SHARE = 0.1
 """A component with less than this share of a mean set's points gives up its set even before sure links are merged."""
 WEAK_SILHOUETTE = 0.25
 """Kaufman and Rousseeuw's bound for "no substantial structure"."""
+
+RARE_LINK = 0.1
+"""With K given, a part of a set whose link to the rest is below this share of chance's gets a set of its own, if two
+others can merge whose link is `GAP` times that."""
 
 # Starting from earlier sets
 

@@ -7,7 +7,7 @@ from .._kernels.move_rule import LINKS, SIZE, T, W
 from .._runtime import Steps
 from . import settings
 from .coarsen.contraction import contract
-from .labels import compact, label_dtype, relabel
+from .labels import compact, count_labels, label_dtype, relabel
 from .level import Level
 from .objective import Objective
 from .refine.polishing import polish
@@ -23,7 +23,20 @@ def dissolve_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random
     They are the pieces of a cluster without inner structure, or mixtures that no single move undoes. Merging stops when
     the objective no longer rises. But sets that fit the noise may score well, so it goes on regardless while lucky sets
     hold most of the weight, and on a graph with negative weights.
+
+    If that leaves one set where there was a fair modularity, the sets are kept, and `doubt_of_network` speaks of them.
+    A real network that is small or sparse need not stand out from a random one.
     """
+    modularity = Objective.modularity_of_links(survey)
+    value = modularity.value((yield from sum_totals(level, modularity, sets.labels, sets.k)))
+    kept = sets._replace(labels=sets.labels.copy()) if value >= settings.FAIR_MODULARITY else None
+    fewer = yield from _dissolved(level, sets, survey, rng)
+    if kept is None or fewer.k == sets.k:
+        return fewer
+    return kept if np.count_nonzero(count_labels(fewer.labels, fewer.k) > 1) < 2 else fewer
+
+
+def _dissolved(level: Level, sets: Sets, survey: Survey, rng: np.random.Generator) -> Steps[Sets]:
     modularity = Objective.modularity_of_links(survey)
     judge = modularity if survey.is_signed else Objective.likelihood(survey, 2)  # which leans to few sets
 
@@ -62,7 +75,9 @@ def doubt_of_network(level: Level, sets: Sets, survey: Survey) -> Steps[str]:
     if np.count_nonzero(totals[W]) < 2:
         return "no split of it does better than one of a random graph"
     if not survey.is_signed:
-        found, by_luck = (np.average(side, weights=totals[W]) for side in _tightness(totals, survey))
+        found, by_luck = (
+            np.average(side, weights=totals[SIZE] * (totals[W] > 0)) for side in _tightness(totals, survey)
+        )
         if found < by_luck:
             return f"its modularity is {found:.2f}, and a random graph's may reach {by_luck:.2f}"
     return ""
@@ -80,7 +95,8 @@ def has_real_subsets(level: Level, survey: Survey, clean: Sets, finer: Sets, oth
 
     A group without inner structure falls into pieces that are no tighter than luck. Those of a blob are tight, but
     alike in weight and in how much of it leads outside, and the other runs find different ones. Agreement counts
-    only on the input level, since runs from a coarse level share their groups.
+    only on the input level, since runs from a coarse level share their groups, and not among nearest neighbours,
+    where the shape of a small blob decides its cuts.
     """
     totals = yield from sum_totals(level, Objective(LINKS), finer.labels, finer.k)
     inside, weights, totals[SIZE] = totals[T], totals[W], np.bincount(finer.labels, _sizes(level), finer.k)
@@ -95,7 +111,8 @@ def has_real_subsets(level: Level, survey: Survey, clean: Sets, finer: Sets, oth
         return float(divided @ (logs - usual[clean.labels]) ** 2 / divided.sum()) ** 0.5
 
     variety = spread(weights) + spread(1 - inside / np.maximum(weights, 1e-300))
-    return variety > settings.BLOB_VARIETY or (level.is_input and bool(agreement > settings.BLOB_AGREEMENT))
+    recurs = level.is_input and not survey.is_like_knn and agreement > settings.BLOB_AGREEMENT
+    return bool(variety > settings.BLOB_VARIETY or recurs)
 
 
 def _agreement(level: Level, sets: Sets, other: Sets) -> np.ndarray:

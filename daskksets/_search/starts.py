@@ -10,7 +10,7 @@ from . import earlier, policy, scale, settings
 from .context import Context
 from .cycle import Cycle, Progress, from_sets
 from .labels import random_labels
-from .level import Level, input_level
+from .level import Level
 from .objective import Objective
 from .policy import Problem
 from .refine.balancing import balance
@@ -18,10 +18,10 @@ from .sets import Sets
 from .significance import dissolve_lucky_sets, doubt_of_network
 from .solve.annealing import Annealer
 from .spreading import follow_fixed_points
+from .taming import tamed
 from .totals import sum_totals
 
 STARTED = 99  # the number of the stage after all of a start's own
-_HUGE = 2.0**64  # weights whose sums might overflow in single precision are searched in this unit
 _SECOND_START, _STEERING = 50, 98  # numbers of random streams
 
 
@@ -74,8 +74,7 @@ def start(problem: Problem, init: str, restart: int, stage: Stage | Searching | 
         return Stage(
             STARTED, random_labels(problem.shape.n, problem.k, problem.rng(restart, 0)), Findings(problem.k, first)
         )
-    unit = _HUGE if problem.shape.dtype == np.float32 and problem.survey.strength > _HUGE**1.5 else 1.0
-    problem, level = problem.in_units_of(unit), (yield from input_level(problem.shape, unit))
+    level, problem, unit = yield from tamed(problem)
     if len(weights := problem.constraints.in_mean_points().weights):
         level = replace(level, loads=weights, weights=weights if policy.wants_even_parts(problem) else level.weights)
     if first == "anneal" and not (others and scale.is_open(problem)):

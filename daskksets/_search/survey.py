@@ -1,6 +1,7 @@
 """The first pass over a graph: its sums, a sample of its values, and checks on a store that is not ours."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ import xxhash
 
 from .._kernels import survey as kernels
 from .._runtime import Block, EachPartition, Engine, Partition, Shape, Steps
+from .level import Level
 
 _SAMPLE = 1 << 12
 _LONGEST = 512  # longer rows are counted as this long
@@ -43,18 +45,29 @@ class Survey:
         return self.negative > 1e-9 * self.strength
 
     @property
+    def is_like_knn(self) -> bool:
+        """Linking each point to its N nearest gives every row N entries or more, and the mean row 2N or fewer."""
+        return self.thinnest > 2 and self.degree <= 2 * self.thinnest + 1
+
+    @property
     def high_entry(self) -> float:
         """The size of an entry that only one in a hundred exceeds."""
         return float(np.quantile(np.abs(self.sample), 0.99)) if len(self.sample) else self.mean_entry
-
-    def in_units_of(self, unit: float) -> "Survey":
-        sums = "total", "strength", "trace", "sample", "negative", "linked", "mean_entry", "observation"
-        return replace(self, squares=self.squares / unit**2, **{name: getattr(self, name) / unit for name in sums})
 
 
 def take_survey(engine: Engine, verify: bool, probe: bool) -> Survey:
     """`verify` checks the symmetry, and `probe` finds the locality, which takes 4 bytes a point."""
     reports, locality = engine.run("survey", partial(_survey, verify, probe and not engine.shape.is_dense))
+    return _of_reports(reports, engine.shape.n, locality, verify)
+
+
+def survey_again(level: Level, locality: float) -> Steps[Survey]:
+    """Of the input, as `level` reads it."""
+    reports = yield from level.each("survey", lambda block: _survey_block(block, level.shape, False))
+    return _of_reports(reports, level.n, locality, False)
+
+
+def _of_reports(reports: Sequence[Any], n: int, locality: float, verify: bool) -> Survey:
     sums, lengths, samples, checks = zip(*reports, strict=True)
     total, strength, trace, squares, linked, loops, isolated, nnz, entry_squares = np.sum(sums, axis=0).tolist()
     up_to = np.cumsum(np.sum(lengths, axis=0)[1:])  # the rows with at most 1, 2, ... entries
@@ -67,12 +80,12 @@ def take_survey(engine: Engine, verify: bool, probe: bool) -> Survey:
         if sum(skews) % 2**64 or any(repeats):
             raise NotSymmetric
         digest = xxhash.xxh3_128_hexdigest(b"".join(digests))
-    unevenness = squares / linked / linked * (engine.shape.n - isolated) - 1 if linked else 0.0
+    unevenness = squares / linked / linked * (n - isolated) - 1 if linked else 0.0
     thinnest = 1 + int(np.searchsorted(up_to, occupied / 100))
     sample, negative = np.concatenate(samples), (strength - total) / 2
     mean = linked / max(nnz - loops, 1)
     spread = float(np.mean(sample**2) / np.mean(np.abs(sample)) ** 2) if sample.any() else 1.0
-    observation = mean * max(spread - nnz / engine.shape.n**2, 1e-3)  # in a dense matrix, entries differ by little
+    observation = mean * max(spread - nnz / n**2, 1e-3)  # in a dense matrix, entries differ by little
     links = linked, mean, observation, entry_squares, int(nnz), int(isolated), locality
     return Survey(total, strength, trace, nnz / occupied, sample, digest, negative, unevenness, thinnest, *links)
 
@@ -82,16 +95,14 @@ def _survey(verify: bool, probe: bool, shape: Shape, _: None) -> Steps[tuple[tup
 
     def look(partition: Partition) -> tuple[Any, np.ndarray | None]:
         block = partition.rows()
-        report = _survey_block(
-            block, (min(shape.nnz, 2 * len(shape.partitions) * len(block.indices)) // _SAMPLE) | 1, verify
-        )
+        report = _survey_block(block, shape, verify)
         return report, kernels.least_neighbours(block.csr) if probe else None
 
     reports, hashes = zip(*(yield EachPartition("survey", look)), strict=True)
     return reports, (yield from _locality(shape, np.concatenate(hashes))) if probe else 1.0
 
 
-def _survey_block(block: Block, stride: int, verify: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
+def _survey_block(block: Block, shape: Shape, verify: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
     rows = kernels.row_sums(block.csr)
     with np.errstate(over="ignore"):
         links = rows[1] - np.abs(rows[2])
@@ -106,7 +117,8 @@ def _survey_block(block: Block, stride: int, verify: bool) -> tuple[np.ndarray, 
             ]
         )
     lengths = np.bincount(np.minimum(np.diff(block.indptr), _LONGEST), minlength=_LONGEST + 1)
-    at = np.arange(0, len(block.indices), stride)
+    entries = min(shape.nnz, 2 * len(shape.partitions) * len(block.indices))  # a threshold may leave few
+    at = np.arange(0, len(block.indices), (entries // _SAMPLE) | 1)
     at = at[block.indices[at] != block.start + np.searchsorted(block.indptr, at, side="right") - 1]
     sample = block.data[at * (len(block.data) > 1)].astype(np.float64)
     if not verify:

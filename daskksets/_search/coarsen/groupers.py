@@ -11,12 +11,10 @@ from ..context import Context, Groups
 from ..labels import compact, label_dtype, random_labels
 from ..level import Level
 from ..refine.polishing import polish
-from ..room import make_room_for
+from ..room import room_to_move
 from ..sets import Sets
 from ..totals import sum_totals
 from .grouping import Grouping, most_sets
-
-_BYTES_TO_MOVE = 56  # for each point that starts as a set: its totals, its labels and its recorded moves
 
 
 def by_local_moves(context: Context, level: Level, rng: np.random.Generator) -> Steps[Groups | None]:
@@ -40,7 +38,7 @@ def by_sweeps(context: Context, level: Level, rng: np.random.Generator) -> Steps
 
 def by_objective(context: Context, level: Level, rng: np.random.Generator) -> Steps[Groups | None]:
     """Each point starts as a set, and moves as the objective says: a level of the Louvain method."""
-    yield from make_room_for(level.n, _BYTES_TO_MOVE)
+    yield from room_to_move(context.n, level.n, level.block is not None)
     labels = np.arange(level.n, dtype=label_dtype(level.n))
     yield from polish(level, context.objective, labels, level.n, rng, may_empty=True)
     m = compact(groups := labels.astype(np.int32, copy=False), level.n)
@@ -49,7 +47,8 @@ def by_objective(context: Context, level: Level, rng: np.random.Generator) -> St
 
 def within_sets(context: Context, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Groups]:
     """Small groups of which none crosses the sets."""
-    yield from make_room_for(level.n * level.is_input * (level.block is None), _BYTES_TO_MOVE)
+    if level.block is None:
+        yield from room_to_move(context.n, level.n, False)
     grouping = replace(_grouping(context), k=sets.k // 4, ease=1, is_capped=not context.revise)
     return Groups(*(yield from grouping.find(level, rng, sets.labels.astype(np.int32, copy=False))))
 

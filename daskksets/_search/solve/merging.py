@@ -13,6 +13,7 @@ from ..labels import compact, label_dtype
 from ..level import Level
 from ..objective import Objective
 from ..refine.polishing import polish
+from ..room import room_to_merge
 from ..survey import Survey
 
 
@@ -30,7 +31,7 @@ def merge_down(
     stray_size = float(level.sizes.sum()) / k * settings.STRAY_SHARE
     while (before := merger.top.n) > m:
         most_aside = (stray_size if len(scorings) > 1 else np.inf) if is_likelihood else 0.0
-        yield from merger.round(scorings[0], before - k, not is_likelihood, most_aside)
+        yield from merger.round(scorings[0], (before - k + 1) // 2, not is_likelihood, most_aside)
         if len(scorings) > 1 and before - merger.top.n <= settings.FEW_MERGES * (before - k):
             del scorings[0]
         if m < merger.top.n <= half:
@@ -84,6 +85,7 @@ class Merger:
         top, goal = self.top, self.objective.goal
         if top.n < 2 or most < 1:
             return False
+        yield from room_to_merge(int(top.sizes.sum()), top.n)
         table = np.column_stack(
             [top.loops, top.weights, top.sizes, self.objective.shares(top.loops, top.weights), top.outside]
         )

@@ -6,7 +6,7 @@ from ..._kernels.merging import Scoring
 from ..._runtime import Steps
 from .. import settings
 from ..context import Context
-from ..labels import label_dtype
+from ..labels import compact, label_dtype
 from ..level import Level
 from ..refine.polishing import polish
 from ..sets import Sets
@@ -28,10 +28,7 @@ def revise(context: Context, parts: Level, earlier: Sets, rng: np.random.Generat
         _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
         yield from merger.regroup(groups.astype(np.int32), len(first))
         owners, is_new = owners[first], is_new[first]
-    order = np.lexsort((-merger.top.weights, owners))
-    goes_on = np.zeros(len(order), bool)
-    goes_on[order[np.flatnonzero(np.diff(owners[order], prepend=-1))]] = True
-    lasting = np.flatnonzero((goes_on & ~is_new)[merger.groups])
+    lasting = np.flatnonzero((_heaviest_parts(owners, merger.top.weights) & ~is_new)[merger.groups])
 
     sure = sure_links(parts, survey, given_inside=twig_weight(survey))[-1]
     while True:  # what is new, or has split off, joins a neighbour by the rule of a fit from nothing
@@ -56,3 +53,26 @@ def place_newcomers(context: Context, parts: Level, earlier: Sets, rng: np.rando
     is_pinned[rest] = False
     yield from polish(parts, context.objective, sets.labels, k, rng, is_pinned=is_pinned)
     return sets
+
+
+def free_rare_groups(context: Context, parts: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
+    """The likelihood would sooner halve a large, uniform group than give a rare one a set. This undoes that."""
+    is_rare = ~_heaviest_parts(sets.labels, parts.weights) & (parts.sizes >= settings.STRAY_SIZE)
+    rare = np.flatnonzero(is_rare)[np.argsort(-parts.sizes[is_rare], kind="stable")]
+    if not len(rare):
+        return sets
+    merger, groups = Merger(parts, context.objective), sets.labels.astype(np.int32)
+    yield from merger.regroup(groups, compact(groups, sets.k))
+    halves = Scoring(True, least_score=settings.GAP * settings.RARE_LINK / context.survey.linked)
+    while (yield from merger.round(halves, merger.top.n + len(rare) - sets.k)):
+        pass
+    labels, freed = merger.groups.astype(label_dtype(sets.k)), np.arange(merger.top.n, sets.k)[: len(rare)]
+    labels[rare[: len(freed)]] = freed
+    return sets._replace(labels=labels)
+
+
+def _heaviest_parts(owners: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Whether each part is the heaviest of its owner."""
+    order, is_heaviest = np.lexsort((-weights, owners)), np.zeros(len(owners), bool)
+    is_heaviest[order[np.flatnonzero(np.diff(owners[order].astype(np.int64), prepend=-1))]] = True
+    return is_heaviest
