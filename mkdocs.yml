@@ -13,12 +13,15 @@ nav:
   - Tutorial: tutorial.md
   - Your data:
       - Networks: networks.md
+      - Records and duplicates: records.md
       - Embeddings: embeddings.md
       - Single cells: single-cells.md
       - Distances: distances.md
       - Input formats: inputs.md
   - Clustering:
+      - Choosing the scale: scale.md
       - Finding K: finding-k.md
+      - Day to day: daily.md
       - Known labels, sizes and subsets: steering.md
       - Objectives: objectives.md
       - Restarts and checkpoints: restarts.md

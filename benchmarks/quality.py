@@ -120,7 +120,7 @@ def partitions(args):
     from daskksets._search import settings
 
     def mean_information(case, k, size=None, runs_size=settings.RUNS_SIZE):
-        cutting = mock.patch.object(cuts, "_partition_size", lambda _: size) if size else contextlib.nullcontext()
+        cutting = mock.patch.object(cuts, "_partition_size", return_value=size) if size else contextlib.nullcontext()
         with cutting, mock.patch.object(settings, "RUNS_SIZE", runs_size):
             return np.mean([information(case.truth, result.labels) for result in seeded_fits(args, case, k)])
 

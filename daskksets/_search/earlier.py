@@ -30,7 +30,7 @@ def plan_revision(problem: Problem, resolution: float) -> Context:
         objective=Objective.modularity_of_links(problem.survey, resolution),
         refine=refiners.leave_as_they_are,
         revise=revising.revise if problem.k is None else revising.place_newcomers,
-        resolution=resolution / settings.SPLITTING_SHORTFALL,
+        resolution=resolution * settings.SPLITTING_LINK,
         merges_again=False,
     )
 
@@ -51,4 +51,5 @@ def with_newcomers(level: Level, problem: Problem, rng: np.random.Generator) -> 
     if problem.objective == "modularity":
         return Sets(labels, k + 1, objective), 1.0 if problem.resolution is None else problem.resolution
     totals = yield from sum_totals(level, objective, labels, k + 1)
-    return Sets(labels, k + 1, objective), min(chance_factor(totals[W], totals[W] - totals[T])[1], 1.0)
+    joining = chance_factor(totals[W], totals[W] - totals[T])[1]  # a fit from nothing joins over links of this share
+    return Sets(labels, k + 1, objective), min(joining / 2 / settings.SPLITTING_LINK, 1.0)

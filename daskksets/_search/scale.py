@@ -41,7 +41,7 @@ def is_open(problem: Problem) -> bool:
         return False
     if policy.is_dense(problem) and not problem.is_thresholded:
         return survey.negative >= settings.DENSE_REPELLENT * survey.linked
-    return problem.is_thresholded or not _are_counts(survey.sample)
+    return problem.is_thresholded or not _are_counts(survey.usual_sizes)
 
 
 def next_trial(problem: Problem, trials: list[Trial]) -> Problem | None:
@@ -59,15 +59,17 @@ def next_trial(problem: Problem, trials: list[Trial]) -> Problem | None:
 
 
 def judged(level: Level, trial: Problem, sets: Sets) -> Steps[Trial]:
-    """Sets are good if one value for each explains most of the weights, or if they hold nearly all the weight.
+    """Sets are good if one value for each explains most of the weights, or if they hold most of the weight.
 
-    The second says nothing of nearest neighbours, whose every patch holds most of its weight.
+    The second says nothing of nearest neighbours, whose every patch does, and less where the weights have a long
+    tail, since a few hubs may hold them.
     """
     survey, totals = trial.survey, (yield from sum_totals(level, sets.objective, sets.labels, sets.k))
     inside = totals[T] / survey.high_entry
     explained = (inside**2 / np.maximum(totals[SIZE] * (totals[SIZE] - 1), 1)).sum() * survey.high_entry**2
     positive = survey.linked - survey.negative
-    holds = totals[T].sum() >= settings.FINE_INSIDE * positive and not survey.is_like_knn
+    has_tail = survey.entry_below(0.95) > settings.LONG_TAIL * survey.entry_below(0.5)
+    holds = totals[T].sum() >= settings.FINE_INSIDE[has_tail] * positive and not survey.is_like_knn
     is_good = is_repellent(survey) or holds or explained >= settings.FINE_EXPLAINED * survey.squares
     return Trial(trial.resolution or 0.0, sets.k, bool(is_good))
 
@@ -91,11 +93,10 @@ def _fine(problem: Problem, resolution: float | None, is_free: bool) -> Problem:
     return replace(problem, objective=name, resolution=price)
 
 
-def _are_counts(sample: np.ndarray) -> bool:
+def _are_counts(sizes: np.ndarray) -> bool:
     """Whether the weights are small multiples of one unit, as where edges are unweighted, counted or mutual."""
-    if not len(sizes := np.abs(sample[sample != 0])):
+    if not len(sizes := sizes[sizes > 0]):
         return True
-    sizes = np.minimum(sizes, np.quantile(sizes, 0.999, method="lower"))  # so that one heavy edge decides nothing
     multiples = sizes / np.quantile(sizes, [[0.01], [0.1]], method="lower")
     is_whole = (np.abs(multiples - np.rint(multiples)) < 1e-4) & (multiples < 1e4)
     return bool((sizes * is_whole).sum(axis=1).max() >= settings.COUNTED * sizes.sum())

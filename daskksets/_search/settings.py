@@ -13,9 +13,9 @@ POWER, COMPACT_PRICE, CPM_PRICE = 0.25, 0.003, 0.05
 groups together. Then the usual price of a pair in "compact" and in "cpm", as a share of a high weight."""
 COUNTED = 0.95
 """Weights are counts, and no scores, if this share of them lies in whole multiples of one unit."""
-FINE_INSIDE, FINE_EXPLAINED = 0.5, 0.5
-"""The fine sets are kept if they hold the first share of the weight, or if one value for each explains the second share
-of the squared weights."""
+FINE_INSIDE, LONG_TAIL, FINE_EXPLAINED = (0.5, 0.8), 3.0, 0.5
+"""The fine sets are kept if they hold the first share of the weight, or the second if the heaviest entries are
+`LONG_TAIL` times the middling ones. So they are if one value for each explains `FINE_EXPLAINED` of the squares."""
 FINE_SIZE, FINE_MERGING = 100, 4
 """A given K asks for the fine scale only if the sets have at most so many points on average, and if the fine sets are
 at most so many times K."""
@@ -75,7 +75,6 @@ RUNS_SIZE = 3 << 19
 """Runs begin on the first level that is in memory or has at most this size."""
 LAST_SHRINK = 0.9
 """Grouping within sets ends at a level that would keep this share of its points."""
-FAST_ROUGH = True
 SERIAL_SIZE = 1 << 17
 """Work on fewer rows and entries stays on one thread. Its time goes to Python, whose threads hinder each other."""
 
@@ -194,8 +193,8 @@ others can merge whose link is `GAP` times that."""
 
 # Starting from earlier sets
 
-SPLITTING_SHORTFALL = 3.0
-"""A set splits only where its parts' link is so many times weaker than one that would have joined them."""
+SPLITTING_LINK = 0.1
+"""A set splits only where its parts' link is below this share of chance's."""
 MERGING_TIE = 0.5
 """Two sets merge only if their link, for their weights, is this share of what holds the looser of them together."""
 

@@ -7,7 +7,7 @@ from .._runtime import Block, Steps
 from . import policy, settings
 from .coarsen.contraction import contract
 from .coarsen.grouping import Grouping
-from .labels import compact, label_dtype, relabel
+from .labels import label_dtype, relabel
 from .level import Level
 from .objective import Objective
 from .solve.annealing import Annealer
@@ -25,7 +25,7 @@ def follow_fixed_points(
         return relabel(clusters, _matched(cooled[places], sets, k))
     coarse, labels, groups = level, clusters, None
     while problem.kind != "distance" and (coarse.block is None or coarse.n * k > settings.SPREAD_SCORES):
-        new, m = yield from _pure_groups(Grouping(survey, STRENGTH, level.n, 1), coarse, labels, k, rng)
+        new, m = yield from Grouping(survey, STRENGTH, level.n, 1).find_within(coarse, labels, k, rng)
         if m > 0.9 * coarse.n:
             break
         coarse, finer, labels = (yield from contract(coarse, new, m, STRENGTH)), labels, np.empty(m, labels.dtype)
@@ -35,21 +35,6 @@ def follow_fixed_points(
     if groups is None:
         return _spread(coarse.block, np.ones(level.n), labels, places, sets, k)
     return relabel(groups, _spread(coarse.block, coarse.sizes, labels, groups[places], sets, k))
-
-
-def _pure_groups(
-    grouping: Grouping, level: Level, clusters: np.ndarray, k: int, rng: np.random.Generator
-) -> Steps[tuple[np.ndarray, int]]:
-    """Groups that each lie within one of the k clusters, and their number."""
-    if level.block:
-        return (yield from grouping.find(level, rng, clusters.astype(np.int32)))
-    # Grouping within sets takes too much memory here. So points in another cluster's group get one of their cluster.
-    groups, m = yield from grouping.find(level, rng)
-    owners = np.empty(m, clusters.dtype)
-    owners[groups] = clusters
-    is_astray = owners[groups] != clusters
-    groups[is_astray] = m + clusters[is_astray].astype(np.int32)
-    return groups, compact(groups, m + k)
 
 
 def _matched(clusters: np.ndarray, sets: np.ndarray, k: int) -> np.ndarray:

@@ -51,8 +51,21 @@ class Survey:
 
     @property
     def high_entry(self) -> float:
-        """The size of an entry that only one in a hundred exceeds."""
-        return float(np.quantile(np.abs(self.sample), 0.99)) if len(self.sample) else self.mean_entry
+        """The size of an entry that only one in a hundred exceeds, unless those hold most of the weight."""
+        if not len(self.sample):
+            return self.mean_entry
+        return max(float(np.quantile(np.abs(self.sample), 0.99)), self.entry_below(0.5))
+
+    @property
+    def usual_sizes(self) -> np.ndarray:
+        """Those of the sample in rising order, with the very largest cut down so that no single edge decides."""
+        sizes = np.sort(np.abs(self.sample))
+        return np.minimum(sizes, sizes[int(0.999 * (len(sizes) - 1))]) if len(sizes) else sizes
+
+    def entry_below(self, share: float) -> float:
+        """The size of entry up to which lies this share of the weight."""
+        sums = np.cumsum(sizes := self.usual_sizes)
+        return float(sizes[np.searchsorted(sums, share * sums[-1])]) if len(sizes) else self.mean_entry
 
 
 def take_survey(engine: Engine, verify: bool, probe: bool) -> Survey:

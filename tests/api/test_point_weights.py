@@ -34,14 +34,15 @@ def test_no_move_within_the_limits_gains(seed):
     g, weights = np.abs(reference.signed_matrix(18, seed)), np.random.default_rng(seed).uniform(0, 2, 18)
     least, most = weights.sum() * 0.2, weights.sum() * 0.45
     result = daskksets.fit(g, 3, objective="ksets", point_weights=weights, min_size=least, max_size=most)
-    assert least <= (loads := result.set_weights).min() <= loads.max() <= most
+    loads = result.set_weights
+    assert least <= loads.min() <= loads.max() <= most
     for x, home in enumerate(result.labels):
         is_allowed = (loads + weights[x] <= most) & (loads[home] - weights[x] >= least)
         assert reference.move_gains(g, result.labels, x)[is_allowed].max(initial=0) < 1e-9
 
 
 def test_an_array_a_series_a_file_and_workers_give_the_same(network, client, load, tmp_path, monkeypatch):
-    weights, graph = pd.Series(1.0 + np.arange(1500) % 7, name="work").rename_axis("id"), load(network)
+    weights, graph = pd.Series(1.0 + np.arange(network.shape[0]) % 7, name="work").rename_axis("id"), load(network)
     weights[::-1].to_csv(tmp_path / "weights.csv")
     cramp(monkeypatch, 9000)
     client.register_plugin(Cramped(9000))

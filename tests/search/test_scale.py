@@ -87,7 +87,8 @@ def test_graded_weights_alone_do_not_make_communities_fine(graph):
     matrix, classes = communities([3000] * 3, mix=0.2) if graph == "network" else shapes.neighbours([1500] * 3)
     matrix = matrix.astype(float)
     matrix.data *= 1 + np.sin(np.add(*matrix.nonzero())) / 2
-    assert match(classes, daskksets.fit(matrix).labels) > 0.97
+    result = daskksets.fit(matrix)
+    assert (result.objective_name != "compact", pair_f1(classes, result.labels) > 0.97) == (True, True)
 
 
 def test_log_odds_get_correlation_clustering(levels):

@@ -47,9 +47,10 @@ def by_objective(context: Context, level: Level, rng: np.random.Generator) -> St
 
 def within_sets(context: Context, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Groups]:
     """Small groups of which none crosses the sets."""
-    if level.block is None:
-        yield from room_to_move(context.n, level.n, False)
-    grouping = replace(_grouping(context), k=sets.k // 4, ease=1, is_capped=not context.revise)
+    grouping = replace(_grouping(context), k=max(sets.k // 4, 1), ease=1, is_capped=not context.revise)
+    if not context.revise:
+        return Groups(*(yield from grouping.find_within(level, sets.labels, sets.k, rng)))
+    yield from room_to_move(context.n, level.n, False)  # a group from a seed might hide a small new one
     return Groups(*(yield from grouping.find(level, rng, sets.labels.astype(np.int32, copy=False))))
 
 
@@ -74,7 +75,7 @@ def rough_count(context: Context, first: Level) -> float:
 def choose_again(context: Context, level: Level, groups: np.ndarray, m: int, rng: np.random.Generator) -> Steps[None]:
     """Move the input's points among the m `groups` that they have."""
     labels = groups.astype(label_dtype(m))
-    if level.block is None and settings.FAST_ROUGH:
+    if level.block is None:  # the totals of so many groups would be slow to keep and to send
         weights = (yield from sum_totals(level, context.objective, labels, m))[W]
         yield from _grouping(context).choose_again(level, groups, weights, rng)
         return

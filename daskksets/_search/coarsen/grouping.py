@@ -11,7 +11,7 @@ from ..._kernels.move_rule import PAIRS, UNIT
 from ..._kernels.survey import row_sums
 from ..._runtime import Block, Steps
 from .. import settings
-from ..labels import compact
+from ..labels import compact, relabel
 from ..level import Level
 from ..scratch import Reused
 from ..survey import Survey
@@ -87,6 +87,25 @@ class Grouping:
                 break
         return moves.groups, compact(moves.groups, len(moves.table))
 
+    def find_within(
+        self, level: Level, sets: np.ndarray, k: int, rng: np.random.Generator
+    ) -> Steps[tuple[np.ndarray, int]]:
+        """As `find`, within k `sets`. A large input is grouped from seeds, in far less memory, and then divided.
+
+        If the points in another set's groups are many, those of each set share one group.
+        """
+        if level.block or not level.is_input or seed_spacing(level.n, self.k) == 1:
+            return (yield from self.find(level, rng, sets.astype(np.int32, copy=False)))
+        groups, m = yield from self.find(level, rng)
+        owners = np.empty(m, sets.dtype)
+        owners[groups] = sets
+        is_astray = relabel(groups, owners) != sets
+        keys = sets[is_astray].astype(np.int32)
+        if len(keys) < level.n / settings.MOST_SPACING:
+            keys = np.unique(groups[is_astray] * np.int64(k) + keys, return_inverse=True)[1]
+        groups[is_astray] = m + keys
+        return groups, compact(groups, m + int(keys.max(initial=0)) + 1)
+
     def choose_again(
         self, level: Level, groups: np.ndarray, weights: np.ndarray, rng: np.random.Generator
     ) -> Steps[None]:
@@ -141,7 +160,7 @@ class _Moves:
         )
 
         self._points = np.zeros((len(level.sizes), 4), np.float32)
-        self._points[:, WEIGHT] = level.weights * (1 if self._counts_points else scale)
+        self._points[:, WEIGHT] = level.weights[: len(level.sizes)] * (1 if self._counts_points else scale)
         self._points[:, SIZE], self._points[:, SURPLUS] = (
             level.sizes,
             np.maximum(level.loops - level.outside, 0) * scale,

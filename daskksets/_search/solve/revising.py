@@ -30,14 +30,21 @@ def revise(context: Context, parts: Level, earlier: Sets, rng: np.random.Generat
         owners, is_new = owners[first], is_new[first]
     lasting = np.flatnonzero((_heaviest_parts(owners, merger.top.weights) & ~is_new)[merger.groups])
 
-    sure = sure_links(parts, survey, given_inside=twig_weight(survey))[-1]
-    while True:  # what is new, or has split off, joins a neighbour by the rule of a fit from nothing
-        is_loose = np.bincount(merger.groups[lasting], minlength=merger.top.n) == 0
-        if not (yield from merger.round(sure, parts.n, only=is_loose)):
-            break
+    def is_loose() -> np.ndarray:
+        return np.bincount(merger.groups[lasting], minlength=merger.top.n) == 0
+
     while (yield from merger.round(Scoring(True, least_tie=settings.MERGING_TIE), parts.n)):
         pass
-    return (yield from as_sets(merger, merger.groups, context.limits))
+    has_split_off = is_loose()[merger.groups] & (earlier.labels < earlier.k - 1)
+    sure = sure_links(parts, survey, given_inside=twig_weight(survey))[-1]
+    while (yield from merger.round(sure, parts.n, only=is_loose())):  # as in a fit from nothing
+        pass
+    # A part that is no cluster by itself, and is not closely tied to another, might as well stay where it was.
+    groups, homes = merger.groups.copy(), np.zeros(earlier.k, np.int32)
+    homes[earlier.labels[lasting]] = groups[lasting]
+    stays = has_split_off & ~is_loose()[groups]
+    groups[stays] = homes[earlier.labels[stays]]
+    return (yield from as_sets(merger, groups, context.limits))
 
 
 def place_newcomers(context: Context, parts: Level, earlier: Sets, rng: np.random.Generator) -> Steps[Sets]:
