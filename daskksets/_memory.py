@@ -2,9 +2,7 @@
 
 import contextlib
 import ctypes
-import math
 import os
-import re
 from pathlib import Path
 
 import psutil
@@ -14,7 +12,6 @@ from ._errors import MemoryLimitError
 MiB = 1 << 20
 Limit = int | float | str | None
 
-_SIZE = re.compile(r"\s*(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 _MACHINE_SHARE = 0.75
 WORKER_SHARE = 0.7  # of a dask worker's own limit: above it dask spills, and at 0.8 it pauses
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
@@ -23,13 +20,14 @@ _NO_CAP = 1 << 60  # cgroup v1 writes a huge number where v2 writes "max"
 
 def parse_limit(limit: Limit) -> int | None:
     """Bytes from a number or from text such as "1GiB" or "500 MB". None stays None."""
+    from dask.utils import parse_bytes  # loaded here in any case, so that it counts when the process is measured
+
     if limit is None:
         return None
-    match = _SIZE.fullmatch(str(limit))
-    if not match or not float(match[1]):
-        raise ValueError(f'memory_limit={limit!r} is not a size. Give bytes, or text such as "2GiB" or "500MB".')
-    power = " kmgt".index((match[2] or " ").lower())
-    return int(float(match[1]) * (1024 if match[3] else 1000) ** power)
+    with contextlib.suppress(ValueError, OverflowError):
+        if any(map(str.isdigit, str(limit))) and (size := parse_bytes(str(limit).strip())) > 0:
+            return size
+    raise ValueError(f'memory_limit={limit!r} is not a size. Give bytes, or text such as "2GiB" or "500MB".')
 
 
 def resolve_limit(limit: Limit) -> int:
@@ -49,24 +47,15 @@ def usable_memory() -> int:
 
 def usable_cores() -> int:
     """The cores that this process may run on, or fewer if a container or a job has a CPU quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([cores, *(math.ceil(quota) for quota in _cpu_quotas())])
+    from dask.system import cpu_count
 
-
-def _cpu_quotas(root: Path = _CGROUPS, own: Path = _OWN_CGROUPS) -> list[float]:
-    """The quotas, in cores, of this process's control group and its ancestors."""
-    quotas = []
-    for group in _control_groups("cpu", root, own):
-        words = _words(group, "cpu.max") or _words(group, "cpu.cfs_quota_us") + _words(group, "cpu.cfs_period_us")
-        if len(words) == 2 and all(word.isdigit() and int(word) for word in words):  # no quota is "max" or -1
-            quotas.append(int(words[0]) / int(words[1]))
-    return quotas
+    return cpu_count()
 
 
 def _container_limits(root: Path = _CGROUPS, own: Path = _OWN_CGROUPS) -> list[int]:
     """For each control group with a memory cap (Docker, Kubernetes, SLURM), what other processes leave of it."""
     limits = []
-    for group in _control_groups("memory", root, own):
+    for group in _control_groups(root, own):
         caps = _numbers(group, "memory.max", "memory.high", "memory.limit_in_bytes")
         if caps and min(caps) < _NO_CAP:
             used = sum(_numbers(group, "memory.current", "memory.usage_in_bytes")) - _file_cache(group)
@@ -82,15 +71,15 @@ def _file_cache(group: str) -> int:
     return sum(int(stat.get(f"total_{name}", stat.get(name, 0))) for name in names)
 
 
-def _control_groups(controller: str, root: Path, own: Path) -> list[str]:
+def _control_groups(root: Path, own: Path) -> list[str]:
     """The folders of this process's control group and its ancestors, in cgroup v2 and v1. Only Linux has any."""
-    folders = {f"{root}/", f"{root}/{controller}/"}
+    folders = {f"{root}/", f"{root}/memory/"}
     with contextlib.suppress(OSError, ValueError):
         for line in own.read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            if not controllers or controller in controllers.split(","):
+            if not controllers or "memory" in controllers.split(","):
                 steps = path.strip("/").split("/")
-                for mount in {f"{root}/{name}" for name in (controllers, controller)} if controllers else {root}:
+                for mount in {f"{root}/{name}" for name in (controllers, "memory")} if controllers else {root}:
                     folders.update(f"{mount}/{'/'.join(steps[:depth])}" for depth in range(len(steps) + 1))
     return sorted(filter(os.path.isdir, folders))
 

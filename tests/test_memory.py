@@ -48,23 +48,6 @@ def test_a_cap_counts_what_other_processes_use(groups, own, files, gibibytes):
     assert _memory._container_limits(*groups(own, files)) == [gibibytes * GiB]
 
 
-@pytest.mark.parametrize(
-    ("own", "files", "quotas"),
-    [
-        ("0::/job/step", {"job/cpu.max": "150000 100000", "job/step/cpu.max": "max 100000"}, [1.5]),
-        ("3:cpu,cpuacct:/job", {"cpu/job/cpu.cfs_quota_us": 50000, "cpu/job/cpu.cfs_period_us": 100000}, [0.5]),
-        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000}, []),
-    ],
-)
-def test_a_cpu_quota_is_found(groups, own, files, quotas):
-    assert _memory._cpu_quotas(*groups(own, files)) == quotas
-
-
-def test_a_quota_bounds_the_cores(monkeypatch):
-    monkeypatch.setattr(_memory, "_cpu_quotas", lambda: [64.0, 0.2])
-    assert _memory.usable_cores() == 1
-
-
 def test_a_refusal_while_points_are_counted_keeps_its_least_limit(tmp_path, monkeypatch):
     monkeypatch.setattr("daskksets._ingest.build.id_table.POINT_BYTES", GiB)
     with pytest.raises(MemoryLimitError, match="met so far") as failure:
@@ -79,7 +62,7 @@ def test_limits_are_read_as_people_write_them(text, size):
     assert _memory.parse_limit(text) == size
 
 
-@pytest.mark.parametrize("text", ["", "0", "-1GiB", "1 gig", True, float("nan")])
+@pytest.mark.parametrize("text", ["", "GiB", "0", "-1GiB", "1 gig", True, float("nan")])
 def test_other_limits_are_refused(text):
     with pytest.raises(ValueError, match="not a size"):
         _memory.parse_limit(text)
