@@ -103,4 +103,6 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         return import_module(module)
     except ImportError as error:
         name = module.partition(".")[0]
+        if not isinstance(error, ModuleNotFoundError) or (error.name or name).partition(".")[0] != name:
+            raise ImportError(f"{purpose} needs {name}, which is installed but fails to load: {error}") from error
         raise ImportError(f'{purpose} needs {name}. Install it with: pip install "daskksets[{extra}]"') from error

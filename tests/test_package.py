@@ -91,3 +91,19 @@ def test_every_public_argument_is_described(call):
 
 def test_the_core_works_without_extras_and_names_the_missing_one(python):
     assert python(WITHOUT_EXTRAS).split() == [f'"daskksets[{extra}]"' for extra in ("sklearn", "pandas", "plot", "s3")]
+
+
+def test_a_disabled_compiler_and_a_broken_library_are_named(python, tmp_path):
+    (tmp_path / "networkx.py").write_text("import its_lost_part")
+    code = """
+import os, daskksets
+os.environ["NUMBA_DISABLE_JIT"] = "1"
+for call in (lambda: daskksets.fit([(0, 1)], 2), lambda: daskksets._errors.require("networkx", "networkx", "GML")):
+    try:
+        call()
+    except ImportError as error:
+        print(error)
+"""
+    disabled, broken = python(code).splitlines()
+    assert "NUMBA_DISABLE_JIT" in disabled
+    assert "fails to load: No module named 'its_lost_part'" in broken

@@ -14,6 +14,9 @@ from numba.extending import intrinsic
 
 from .disk_cache import KernelCache
 
+if numba.config.DISABLE_JIT:
+    raise ImportError("daskksets cannot run without numba's compiler. Unset NUMBA_DISABLE_JIT.")
+
 # Kernels have no inner functions or comprehensions to inline, and no expressions of whole arrays to fuse.
 _NEEDLESS_PASSES = "InlineClosureLikes", "NopythonRewrites"
 _kernels: list[Any] = []  # all that are defined, for the memory that their code will take
