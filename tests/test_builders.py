@@ -1,10 +1,12 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
 from sklearn.metrics.pairwise import haversine_distances
 
-from daskksets import MemoryLimitError
+from daskksets import MemoryLimitError, convert
 from daskksets._ingest.build import two_step as squaring
 from daskksets.builders import great_circle, knn_graph, two_step
 
@@ -93,3 +95,32 @@ def test_great_circle_in_memory_and_in_a_store(tmp_path):
         great_circle(latitude, longitude, tmp_path / "small", memory_limit="1MiB")
     with pytest.raises(ValueError, match=r"latitude\[1\] is 180"):
         great_circle(longitude, latitude)
+
+
+AT_THE_LEAST_LIMIT = """
+import re, sys, numpy as np, daskksets
+from daskksets.builders import great_circle, two_step
+
+places, limit = np.random.default_rng(0).uniform(-90, 90, (2, 4000)), 1 << 20
+build = {
+    "great_circle": lambda: great_circle(*places, "built", memory_limit=limit),
+    "two_step": lambda: two_step("stars", "built", memory_limit=limit),
+}[sys.argv[1]]
+for _ in range(6):
+    try:
+        entries = build().nnz
+        break
+    except daskksets.MemoryLimitError as error:
+        limit = error.least
+print(entries, limit >> 10, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+@pytest.mark.parametrize(("name", "entries"), [("great_circle", 4000 * 3999), ("two_step", 16 * 1000**2)])
+def test_a_builder_keeps_to_its_least_limit(python, tmp_path, name, entries):
+    hubs, spokes = np.divmod(np.arange(16 * 999), 999)
+    convert(np.column_stack([hubs, 16 + 999 * hubs + spokes]), tmp_path / "stars", format="edges")
+    built, limit, peak = map(int, python(AT_THE_LEAST_LIMIT, name).split())
+    assert built == entries
+    assert peak <= limit < 560 << 10

@@ -106,6 +106,8 @@ def rows_of(wanted: Ids, ids: Ids, argument: str) -> np.ndarray:
         rows[(rows < 0) | (rows >= ids.n)] = -1
     else:
         places = ids.places_in(wanted)  # the hash table is as small as `wanted`
+        if len(shared := np.flatnonzero(np.bincount(places + 1)[1:] > 1)):
+            raise ValueError(f"{argument} names {wanted.at(shared[0])!r}, which several points share. Make ids unique.")
         rows = np.full(wanted.n, -1)
         rows[places[places >= 0]] = np.flatnonzero(places >= 0)
         rows = rows[wanted.places_in(wanted)]

@@ -239,6 +239,13 @@ class Result:
                 cells = np.arange(len(cells))
         elif self._ids.text is None and self._ids.numbers is None and self._ids.first == 0:
             ids = self._ids if np.isin(cells.astype(str), self.ids.astype(str)).all() else None
+        if ids is not None and ids.text is not None and np.array_equal(self.ids, cells):
+            ids = None
+        elif ids is not None and (ids.has_namesakes_in(ids) or ids.has_namesakes_in(Ids.of(cells))):
+            raise ValueError(
+                "Some cells share a name, so their labels cannot be told apart. Make the names unique with "
+                "adata.obs_names_make_unique(), and fit again."
+            )
         places = Labelling(self.labels, ids).places(Ids.of(cells))
         codes = self.labels if places is None else np.where(places < 0, -1, self.labels[places])
         adata.obs[key] = pd.Categorical.from_codes(codes, self.names or [str(label) for label in range(self.k)])

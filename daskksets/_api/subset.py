@@ -3,6 +3,7 @@
 import contextlib
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -39,7 +40,7 @@ def subgraph(
 
     ids = graph_rows(graph).read_ids()
     rows = _chosen_rows(subset, ids, storage_options)
-    kept = ids.take(rows)
+    kept = replace(ids, weights=graph_rows(graph).read_point_weights()).take(rows)
     rank = np.full(graph.n, -1, np.int32)
     rank[rows] = np.arange(len(rows))
     del ids, rows
@@ -92,6 +93,8 @@ def _masked_rows(mask: Any, values: np.ndarray, ids: Ids) -> np.ndarray:
     if not values.any():
         raise ValueError("subset is a mask in which no point is True. Choose at least k points.")
     if hasattr(mask, "iloc") and type(mask.index).__name__ != "RangeIndex":  # a Series with ids goes by them
+        if not mask.index.is_unique and mask.index.tolist() == ids.keys():
+            return np.flatnonzero(values)
         try:
             return rows_of(Ids.named(mask.index.to_numpy()[values]), ids, "subset")
         except ValueError as error:

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._kernels.ingest_ids import parse_integers
+from .names import ABSENT
 
-ABSENT = r"(?i)^(|na|n/a|#n/a|-?nan|<na>|null|\(null\)|none|\\n)$"
 INVISIBLE = "\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000"  # blanks that come with pasted text
-_FLOAT = r"(?i)^-?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)$"
+FLOAT = r"(?i)^-?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf|infinity)$"
 # Other spellings of a number: a plus sign, a typographic minus, Fortran's exponent, no-break spaces.
 _RESPELL = (
     ("^[\u00a0 ]+|[\u00a0 ]+$", ""),
@@ -81,11 +81,7 @@ class Texts(NamedTuple):
         return self.ends[picks] == self.ends[picks + 1]
 
     def equals(self, picks: np.ndarray, string: str) -> np.ndarray:
-        wanted = np.frombuffer(string.encode(), np.uint8)
-        same = self.ends[picks + 1] - self.ends[picks] == len(wanted)
-        for at, byte in enumerate(wanted):
-            same[same] = self.text[self.ends[picks[same]] + at] == byte
-        return same
+        return to_mask(pc.equal(self.picked(picks), Texts.of_strings([string]).to_arrow()[0]))
 
     def integers(self, picks: np.ndarray | None = None) -> np.ndarray | None:
         """The items `picks`, or all, as int64. None unless each would be printed back as it was typed."""
@@ -106,5 +102,11 @@ def to_floats(texts: Texts, picks: np.ndarray | None = None, decimal: str = ".")
             strings = pc.replace_substring_regex(strings, pattern, replacement)
     (nan,) = Texts.of_strings(["nan"]).to_arrow().cast(strings.type)
     strings = pc.if_else(pc.match_substring_regex(strings, ABSENT), nan, strings)
-    valid = to_mask(pc.match_substring_regex(strings, _FLOAT))
+    valid = to_mask(pc.match_substring_regex(strings, FLOAT))
     return to_numpy(strings.cast(pa.float64()), np.float64) if valid.all() else int(np.argmin(valid))
+
+
+def qualified(tables: Any, ids: Any) -> Texts:
+    """Each id behind the name of its table, as Splink writes them: crm-__-17."""
+    (joint,) = Texts.of_strings(["-__-"]).to_arrow()
+    return Texts.of_arrow(pc.binary_join_element_wise(tables.cast(joint.type), ids.cast(joint.type), joint))

@@ -11,13 +11,14 @@ import numpy as np
 from . import names as known
 from .job import Job
 from .names import are_twins, named_ends, names_a_value, twin_nodes
-from .options import spell
+from .options import NOT_SQUARE, spell
 from .value_names import doubt_name
 
 NUMBER, STAMP, TIME, TEXT, EMPTY = "number", "stamp", "time", "text", "empty"  # what a column's values look like
 EDGE_NAME = r"^(.+) \([^()]*\) (.+)$"  # Cytoscape names an edge "source (interaction) target"
 _AXES = ({"x", "y"}, {"lat", "lon"}, {"lat", "lng"}, {"lat", "long"}, {"latitude", "longitude"})
 _GAPS = ("NA", "N/A", "#N/A", "NaN", "nan", "None", "null", "(null)", "<NA>")
+_QUANTITY = r"\W{0,2}\d[\d.,' e+-]*\D{0,3}|[{\[].*\d.*"  # also with a unit, or nested
 _TELLING_ROWS = 5  # fewer may count up, or all differ, by chance
 
 Fields = Callable[[int], list[str]]  # the first values of a column, as text
@@ -29,6 +30,7 @@ class Columns(NamedTuple):
     source: int
     target: int
     weight: int | None
+    tables: tuple[int, ...] = ()  # for each end, the column that says which table its id is from
 
 
 def kind_of_numbers(values: np.ndarray) -> str:
@@ -56,12 +58,14 @@ def choose(
     table = _Table(names, kinds, fields, where, job, hint)
     if len(kinds) < 2:
         raise ValueError(f"{where} has only one column, but an edge needs two ids. {hint}".strip())
-    source, target = table.ends()
+    source, target, *tables = table.linked_ends() or table.ends()
     if source == target and not can_split:
         raise ValueError(f"{where} has both ids of an edge in {table.show(source)}. Split it into two columns.")
-    weight = table.weight((source, target))
-    unused = [at for at in range(len(kinds)) if at not in (source, target, weight)]
+    weight = table.weight((source, target, *tables))
+    unused = [at for at in range(len(kinds)) if at not in (source, target, weight, *tables)]
     job.columns = [None if at is None else names[at] if names else at + 1 for at in (source, target, weight)]
+    if tables:
+        job.note(f"Each id begins with the name of its table, from {table.show(*tables)}.")
     job.note(
         (f"Ids are {table.show(source)} and {table.show(target)}; " if source != target else "Ids are in the name; ")
         + ("every edge has weight 1" if weight is None else f"values are {table.show(weight)}")
@@ -82,7 +86,7 @@ def choose(
         )
     if names and weight is not None:
         doubt_name(names[weight], job)
-    return Columns(source, target, weight)
+    return Columns(source, target, weight, tuple(tables))
 
 
 def counts_up(fields: list[str]) -> bool:
@@ -134,6 +138,19 @@ class _Table(Header):
         super().__init__(names, len(kinds), where)
         self.kinds, self.fields, self.job, self.hint = kinds, fields, job, hint
 
+    def linked_ends(self) -> tuple[int, ...] | None:
+        """The ids and their tables, unless the user says which ids are one point."""
+        linked, options = known.linked_ends(self.names or ()), self.job.options
+        is_named = linked and options.columns and set(linked[:2]) == set(self.ends()) and not options.bipartite
+        if linked and is_named and self.merges(linked[:2], self.fields(linked[2]) + self.fields(linked[3])):
+            self.job.warn(f"In {self.where}, equal ids of two tables are one point. Leave out {spell('columns', ...)}.")
+        return None if options.columns or options.bipartite else linked
+
+    def merges(self, ends: tuple[int, ...], spaces: list[str]) -> bool:
+        """Whether an id comes with two of these tables or families."""
+        ids = self.fields(ends[0]) + self.fields(ends[1])
+        return len(set(zip(spaces, ids, strict=True))) > len(set(ids))
+
     def ends(self) -> tuple[int, int]:
         if self.job.options.columns:
             source, target = (self.find(wanted, "columns") for wanted in self.job.options.columns)
@@ -155,7 +172,9 @@ class _Table(Header):
                 return pair
         if len(free) > 2 and self.numbers_rows(*free[:3]):
             free = free[1:]
-        if len(free) < 2 or any(self.words[at] == {"weight"} for at in free[:2]):
+        scores = [at for at in free[:2] if self.words[at] & known.WEIGHTS and self.kinds[at] == NUMBER]
+        scores = [at for at in scores if "." in "".join(self.fields(at))]
+        if len(free) < 2 or any(self.words[at] == {"weight"} or at in scores for at in free[:2]):
             raise ValueError(
                 f"{self.where} needs two columns of ids beside its weights, but has {self.show(*free)}. "
                 f"Name them with {spell('columns', ...)}."
@@ -176,11 +195,8 @@ class _Table(Header):
             if beside or self.words[free[0]] & known.LABELS or len(names[one]) > 1:
                 return None if self.words[one] == {"x"} and not beside else (one, twin)
         first = self.words[free[0]] if free else set()
-        if (
-            nodes
-            and free[1:]
-            and ("fid" in first or not (first & known.NODES - {"id"} or _overlap(*map(self.fields, free[:2]))))
-        ):
+        is_edge = free[1:] and (first & known.NODES - {"id"} or _overlap(*map(self.fields, free[:2])))
+        if nodes and free[1:] and ("fid" in first or not is_edge):
             return nodes
         for at, name in enumerate(names):
             if name in ("name", "shared name") and all(re.match(EDGE_NAME, field) for field in self.fields(at) or [""]):
@@ -194,14 +210,9 @@ class _Table(Header):
     def check_id_spaces(self, names: Sequence[str], source: int, target: int) -> None:
         """Refuse ids that are unique only within a PLINK family or a Neo4j id space, if two would be merged."""
         families = [at for at, words in enumerate(self.words) if "fid" in words]
-        ids = self.fields(source) + self.fields(target)
-        if families:
-            spaces = self.fields(families[0]) + self.fields(families[-1])
-        else:
-            spaces = [
-                "".join(re.findall(r"^:\w+\((.*)\)$", names[at])) for at in (source, target) for _ in self.fields(at)
-            ]
-        if len(set(zip(spaces, ids, strict=True))) > len(set(ids)):
+        spaces = ["".join(re.findall(r"^:\w+\((.*)\)$", names[at])) for at in (source, target) for _ in self.fields(at)]
+        spaces = self.fields(families[0]) + self.fields(families[-1]) if families else spaces
+        if self.merges((source, target), spaces):
             raise ValueError(
                 f"{self.where} uses the same id in {self.show(source, target)} for points of different "
                 f"{'families' if families else 'id spaces'}. Give each point an id of its own. To take equal ids "
@@ -244,7 +255,7 @@ class _Table(Header):
                 text = (
                     f"{self.where} is ambiguous: {self.show(tag)} could be ids, or a layer or a type of edge. "
                     f"If it is ids pass {_both(first, second)}; if not, {_both(other, third)}"
-                    + (f" and {spell('weight', False)}." if len(self.kinds) == 3 else ".")
+                    + (f" and {spell('weight', False)}." if len(self.kinds) == 3 else f". {NOT_SQUARE}.")
                 )
                 if firm and not self.job.options.format:
                     raise ValueError(text)
@@ -303,18 +314,23 @@ class _Table(Header):
         return _overlap(*ends) > 0 or max(min(map(int, end)) for end in ends) < max(map(int, ends[0] + ends[1])) / 10
 
     def lists_points(self, source: int, target: int, weight: int | None) -> bool:
-        """Whether a coordinate was taken for an id, or each row is a new name followed by numbers."""
+        """Whether a coordinate was taken for an id, or each row is a new name followed by what is none."""
         if not self.names or named_ends(self.names) or (weight is not None and "weight" in self.words[weight]):
             return False
         numeric = {name.lower() for name, kind in zip(self.names, self.kinds, strict=True) if kind == NUMBER}
         if any(axes <= numeric and self.names[target].lower() in axes for axes in _AXES):
             return True
-        if weight is None or self.words[weight] & known.WEIGHTS:
+        labels, others = self.fields(source), self.fields(target)
+        are_new = len(set(labels)) == len(labels) >= _TELLING_ROWS
+        if self.width < 3 or not are_new or are_twins(self.names[source], self.names[target]):
             return False
-        labels, kinds = self.fields(source), (self.kinds[source], self.kinds[target])
-        return kinds == (TEXT, NUMBER) and len(set(labels)) == len(labels) >= _TELLING_ROWS
+        is_node = [known.names_a_node(self.names[at]) for at in (source, target)]
+        if self.kinds[target] == NUMBER and not is_node[1] and (self.kinds[source] == TEXT or is_node[0]):
+            return weight is None or not counts_up(labels) or _overlap(others, self.fields(weight)) < 0.5
+        is_class = 2 * len(set(others)) <= len(others) and not _overlap(labels, others)
+        return is_class and (self.width > 3 or not is_node[1])
 
-    def weight(self, ends: tuple[int, int]) -> int | None:
+    def weight(self, ends: tuple[int, ...]) -> int | None:
         """The column of weights beside the ids at `ends`, or None for weights of 1."""
         given, words, names = self.job.options.weight, self.words, self.names
         if given is not None:
@@ -323,13 +339,13 @@ class _Table(Header):
                 raise ValueError(f"{spell('weight', given)} names a column of ids. Positions are counted from 1.")
             return at
         others = [at for at in range(self.width) if at not in ends]
-        no_weights = known.TIMES | known.LABELS | {"fid"}
-        numeric = [at for at in others if self.kinds[at] in (NUMBER, STAMP) and not words[at] & no_weights]
+        called = names or [""] * self.width
+        numeric = [at for at in others if self.kinds[at] in (NUMBER, STAMP) and not known.is_aside(called[at])]
         if numeric[:1] == [0] and not words[0] & known.WEIGHTS and (self.first_counts_up() or self.is_named_counter()):
             numeric = numeric[1:]
         candidates = (
-            [at for at in others if words[at] in ({"weight"}, {"weights"})]
-            or [at for at in numeric if words[at] & known.WEIGHTS]
+            [at for at in others if words[at] in ({"weight"}, {"weights"}, {"match", "probability"})]
+            or [numeric[at] for at in known.likely_weights([called[at] for at in numeric])]
             or [at for at in numeric if self.kinds[at] == NUMBER and (words[at] or not names)]
         )
         chosen = bool(self.job.options.columns)
@@ -342,7 +358,7 @@ class _Table(Header):
             )
         cure = f"Name the column of weights with {spell('weight', ...)}, or pass {spell('weight', False)}."
         if not chosen:
-            cure += f" If the ids are not {self.show(*ends)}, name them too, with {spell('columns', ...)}."
+            cure += f" If the ids are not {self.show(*ends[:2])}, name them too, with {spell('columns', ...)}."
         if len(candidates) > 1:
             raise ValueError(
                 f"{self.where} has several columns that could be the weight: {self.show(*candidates)}. "
@@ -355,4 +371,13 @@ class _Table(Header):
             raise ValueError(f"{self.where} has text in {self.show(text[0])}, where numbers were expected. {cure}")
         if stamps := [at for at in numeric if self.kinds[at] == STAMP]:
             self.job.warn(f"The values in {self.show(stamps[0])} look like Unix times, and are no weights. {cure}")
+        elif unread := [at for at in others if at and called[at] and self.may_weigh(at)]:
+            self.job.warn(f"Every edge of {self.where} got weight 1, and {self.show(*unread)} was not used. {cure}")
         return None
+
+    def may_weigh(self, at: int) -> bool:
+        """Whether a column that gave no weights holds quantities or verdicts, or has yet to show what it holds."""
+        fields = {field.lower() for field in self.fields(at) if not re.match(known.ABSENT, field)}
+        if not self.names or known.is_plainly_aside(self.names[at]) or self.kinds[at] in (TIME, STAMP):
+            return False
+        return fields in ({"true", "false"}, {"yes", "no"}) or all(re.fullmatch(_QUANTITY, field) for field in fields)

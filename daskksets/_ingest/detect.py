@@ -65,7 +65,7 @@ def read_files(source: Any, job: Job) -> Source:
 
 def open_table(opened: Opened) -> "Table | None":
     """The columns of Parquet, Arrow or JSON Lines. None for any other file."""
-    start = opened.file.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff")  # in any Unicode encoding
+    start = opened.file.head.decode(opened.job.options.encoding or "utf-8-sig", "ignore").encode()
     name = binary_format(opened.file) or ("jsonl" if re.match(JSON_LINES, start) else None)
     return _function("table_of", _BY_NAME[name])(opened) if name in ("parquet", "feather", "jsonl") else None
 

@@ -24,7 +24,7 @@ _TABLES = ("edges", "matrix")
 _ARRAYS = (*_TABLES, "edge_index")
 FORMATS = (
     Format("parquet", "parquet", signature=rb"PAR1", holds=_TABLES, in_parts=True),
-    Format("feather", "feather", signature=rb"(?s)ARROW1|\xff{4}..\0\0", holds=_TABLES, in_parts=True),
+    Format("feather", "feather", signature=rb"(?s)ARROW1|\xff{4}...\0", holds=_TABLES, in_parts=True),
     Format("npy", "numpy_files", signature=rb"\x93NUMPY", holds=_ARRAYS),
     Format("npz", "numpy_files", signature=rb"PK\x03\x04", holds=_ARRAYS),
     Format("h5ad", "annotated", signature=rb"\x89HDF\r\n\x1a\n|MuData \(format", holds=("matrix",)),

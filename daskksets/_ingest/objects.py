@@ -21,11 +21,8 @@ def is_instance(source: Any, package: str, name: str) -> bool:
 def is_files(source: Any) -> bool:
     if isinstance(source, list | tuple):
         return bool(source) and all(isinstance(item, str | os.PathLike) for item in source)
-    return (
-        isinstance(source, str | os.PathLike)
-        or callable(getattr(type(source), "read", None))
-        or hasattr(source, "readinto")
-    )
+    is_stream = callable(getattr(type(source), "read", None)) or hasattr(source, "readinto")
+    return is_stream or isinstance(source, str | os.PathLike)
 
 
 def as_chunked(source: Any) -> Any:
@@ -47,19 +44,18 @@ def read_any(source: Any, job: Job) -> Source:
     transform = job.options.transform
     if transform and not job.options.repeats:  # BLAST lists several hits for a pair
         job.options = job.options.replace(repeats="max")
-    found = _read(source, job)
-    if not found.matrix:
-        found.points = functools.partial(_checked_points, found.points, job)
+    is_listed, found = job.options.points is not None, _read(source, job)
+    if not is_listed:
+        found.points = functools.partial(_checked_points, found.points, found.matrix, job)
     return transformed(found, job) if transform else found
 
 
-def _checked_points(points: Callable[[], Points], job: Job) -> Points:
-    found = points()
-    if found.ids.text is not None:
-        from .lookalikes import warn_of_lookalikes
+def _checked_points(points: Callable[[], Points], of_matrix: bool, job: Job) -> Points:
+    if (found := points()).ids.text is None and of_matrix:
+        return found
+    from .lookalikes import vetted
 
-        warn_of_lookalikes(found.ids, job)
-    return found
+    return vetted(found, of_matrix, job)
 
 
 def _read(source: Any, job: Job) -> Source:
@@ -70,12 +66,8 @@ def _read(source: Any, job: Job) -> Source:
     refuse_lazy_frame(source)
     if job.options.format not in (None, "edges", "matrix", "edge_index"):
         job.options.refuse(("format",), "an object in memory")
-    return (
-        _read_graph(source, job)
-        or _read_edge_index(source, job)
-        or _read_table(source, job)
-        or _read_matrix(source, job)
-    )
+    found = _read_graph(source, job) or _read_edge_index(source, job) or _read_table(source, job)
+    return found or _read_matrix(source, job)
 
 
 def _read_graph(source: Any, job: Job) -> Source | None:
@@ -107,12 +99,7 @@ def _read_table(source: Any, job: Job) -> Source | None:
     is_frame, is_dask = is_instance(source, "pandas", "DataFrame"), is_instance(source, "dask", "DataFrame")
     if isinstance(source, list | tuple) and source and isinstance(source[0], tuple) and job.options.format != "matrix":
         if len(source) == len(source[0]) > 2 and not job.options.format and not isinstance(source[0][0], str):
-            raise ambiguous(
-                "The list",
-                f"its {len(source)} rows of {len(source)} could be edges or a square matrix",
-                "edges",
-                "matrix",
-            )
+            raise ambiguous("The list", "its rows could be edges or a square matrix", "edges", "matrix")
     elif not (is_frame or is_dask or hasattr(source, "__arrow_c_stream__") or job.options.format == "edges"):
         return None
     from .readers import dask_frames, tables

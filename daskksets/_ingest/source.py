@@ -10,7 +10,7 @@ from .._store import Ids
 from .job import BATCH, Job
 from .options import spell
 
-_ROUNDING = 2e-6  # of 1 or of the largest distance: a few steps of float32
+ROUNDING = 2e-6  # of 1 or of the largest distance: a few steps of float32
 
 
 class Batch(NamedTuple):
@@ -82,7 +82,7 @@ def checked(batch: Batch, name: str, job: Job) -> Batch:
         return batch
     if (
         job.distances
-        and (rounded := (values < 0) & (values >= -_ROUNDING * values.max(initial=1, where=np.isfinite(values)))).any()
+        and (rounded := (values < 0) & (values >= -ROUNDING * values.max(initial=1, where=np.isfinite(values)))).any()
     ):
         job.note("Read distances that rounding left just below 0 as 0.")
         values = np.where(rounded, 0.0, values)

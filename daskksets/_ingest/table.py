@@ -13,8 +13,8 @@ from .columnar import Texts, are_whole, to_arrow, to_floats, to_mask, to_numpy
 from .options import spell
 
 SAMPLE = 1000  # rows from which the columns' roles are told
+_UNNAMED = "__index_level_0__"  # as pandas calls an index without a name, where it stores one
 ARROW_DAMAGE = pa.ArrowException, UnicodeDecodeError
-_RECORDS = 1 << 14  # rows that are held as Python objects at a time
 
 
 class Table(NamedTuple):
@@ -63,24 +63,6 @@ class Table(NamedTuple):
             name, None if unnamed else names + index, next(read(range(len(arrays)), SAMPLE)), read, len(frame), index
         )
 
-    @classmethod
-    def of_records(cls, name: str, records: Iterator[dict[str, Any]], typed: bool = True) -> "Table":
-        """From a dictionary for each row. Unless they are `typed`, text that spells integers becomes integers."""
-        first = list(itertools.islice(records, SAMPLE // 5))
-        if not first:
-            raise ValueError(f"{name} has no rows.")
-        names = list(dict.fromkeys(itertools.chain.from_iterable(first)))
-
-        def column(values: Sequence[Any]) -> Any:
-            return as_arrow(values) if typed else Texts.of_strings(values).to_typed_arrow()
-
-        def read(chosen: list[int], rows: int) -> Iterator[list[Any]]:
-            picked = ([record.get(names[at]) for at in chosen] for record in itertools.chain(first, records))
-            while some := list(itertools.islice(picked, min(rows, _RECORDS))):
-                yield list(map(column, zip(*some, strict=True)))
-
-        return cls(name, names, [column([record.get(key) for record in first]) for key in names], read)
-
 
 class SavedFrame(NamedTuple):
     """What pandas notes about a DataFrame in the metadata of an Arrow schema. Other writers leave it all empty."""
@@ -97,25 +79,30 @@ class SavedFrame(NamedTuple):
             first = next(iter(indexes), None)
             ends = [first[key] for key in ("start", "stop", "step")] if isinstance(first, dict) else [0]
             return cls(
-                [column if isinstance(column, str) else str(column["name"] or "__index__") for column in indexes],
+                [column if isinstance(column, str) else str(column["name"] or _UNNAMED) for column in indexes],
                 range(*np.array(ends).astype(np.int64, casting="safe")),
                 {column["name"]: column.get("pandas_type") for column in saved.get("columns", ())},
             )
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise pa.ArrowInvalid(f"the metadata that pandas saved cannot be read: {error!r}") from None
 
-    def unstored_index(self, count: Callable[[], int]) -> dict[str, range]:
-        """By its name, the index that has no column. It is stale unless it has `count()` rows."""
-        ids = self.ids
-        return {self.indexes[0]: ids} if ids and (ids.start, ids.step) != (0, 1) and count() == len(ids) else {}
+    def unstored_index(self, count: Callable[[], int], even_plain: bool = False) -> dict[str, range]:
+        """By its name, the index that has no column. It is stale unless it has `count()` rows.
+
+        A plain one has no name and counts from 0. It matters only where other parts of the table have an index.
+        """
+        ids, is_plain = self.ids, (self.ids.start, self.ids.step, self.indexes) == (0, 1, [_UNNAMED])
+        return {self.indexes[0]: ids} if ids and (even_plain or not is_plain) and count() == len(ids) else {}
 
 
 def range_column(ids: range) -> Any:
     return to_arrow(np.arange(ids.start, ids.stop, ids.step))
 
 
-def with_saved_index(batches: Iterable[Any], schema: Any, count: Callable[[], int]) -> Iterator[Any]:
-    index, first = SavedFrame.of(schema).unstored_index(count), 0
+def with_saved_index(
+    batches: Iterable[Any], schema: Any, count: Callable[[], int], even_plain: bool = False
+) -> Iterator[Any]:
+    index, first = SavedFrame.of(schema).unstored_index(count, even_plain), 0
     for batch in batches:
         for name, ids in index.items():
             batch = batch.append_column(name, range_column(ids[first : first + len(batch)]))
@@ -208,4 +195,4 @@ def id_items(column: Any, where: str, first: int) -> np.ndarray | Texts:
     try:
         return Texts.of_arrow(column)
     except pa.ArrowException:
-        raise ValueError(f"{where} has ids of type {column.type}. {cure}.") from None
+        raise ValueError(f"{where} has ids of type {column.type}. {cure}. Give each id of a list a row.") from None

@@ -37,8 +37,8 @@ def weight_attribute(
     wanted, has = job.options.weight, ", ".join(sorted(map(repr, attributes))) or "none"
     if wanted is None:
         wanted = next((key for usual in _USUAL for key in attributes if str(key).lower() == usual), False)
-        others = sorted((key for key in numeric if not known.has(str(key), known.TIMES | known.LABELS)), key=str)
-        likely = [key for key in others if known.has(str(key), known.WEIGHTS)]
+        others = sorted((key for key in numeric if not known.is_aside(str(key))), key=str)
+        likely = [others[at] for at in known.likely_weights(list(map(str, others)))]
         if wanted is False and len(likely) == 1:
             wanted = likely[0]
             doubt_name(str(wanted), job)

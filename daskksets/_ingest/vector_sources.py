@@ -19,7 +19,7 @@ from .readers.tables import arrow_table
 from .table import Table
 from .vectors.stream import Vectors, check_table, of_array, of_chunks, ragged
 from .vectors.tables import table_vectors
-from .vectors.text import quoted_table, text_vectors
+from .vectors.text import listed_layout, text_vectors
 
 _IN_MEMORY = "The table of features"
 
@@ -86,9 +86,11 @@ def _of_files(source: Any, job: Job) -> Vectors:
         return table_vectors(found, job)
     if form == "npy":
         return _of_npy_parts(opened)
-    if is_text and not (found := _text_table(opened)):
-        refuse_others(opened.text.head.data[: 1 << 16], opened.name)
-        return text_vectors(opened.texts(), opened.sample, job)
+    is_plain = not {"separator", "header", "comments", "decimal"} & set(job.options.given())
+    if is_text and not (is_plain and (found := word_vectors.text_table(file, job))):
+        if not (listed := listed_layout(opened.text, job)):
+            refuse_others(opened.text.head.data[: 1 << 16], opened.name)
+        return text_vectors(opened.texts(), listed[0] if listed else opened.sample, job, listed and listed[1])
     opened.refuse_parts("such vectors come in one file.")
     if form == "h5ad":
         table, names = annotated.hdf5_features(file, opened.inner, job)
@@ -99,13 +101,7 @@ def _of_files(source: Any, job: Job) -> Vectors:
             return _of_npy(archive.open(archive.members[0]), job)
         archive.sparse()  # raises unless scipy.sparse.save_npz wrote it
         return of_array(archive.load(), file.name)
-    return table_vectors(found or word_vectors.binary_table(file), job)
-
-
-def _text_table(opened: Opened) -> Table | None:
-    """Word vectors, or text with a whole vector in one field."""
-    is_plain = not {"separator", "header", "comments", "decimal"} & set(opened.job.options.given())
-    return (word_vectors.text_table(opened.text) if is_plain else None) or quoted_table(opened.text, opened.job)
+    return table_vectors(found or word_vectors.binary_table(file), job, of_words=True)
 
 
 def _of_npy_parts(opened: Opened) -> Vectors:

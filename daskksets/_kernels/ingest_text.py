@@ -6,11 +6,11 @@ comments between the rows and rows of any length, and an error has to name its l
 
 import numpy as np
 
-from .jit import kernel
+from .jit import helper, kernel
 
 BLANKS = 0  # as a separator: any run of spaces and tabs
 DATA, COMMENT, TIGHT_COMMENT, BAD_QUOTE = range(4)  # a tight comment has no blank after its sign
-_TAB, _NEWLINE, _SPACE, _QUOTE = 9, 10, 32, 34
+_TAB, _NEWLINE, _RETURN, _SPACE, _QUOTE, _BACKSLASH = b'\t\n\r "\\'
 PLAIN, SIGN, BLANK, END = range(4)
 
 
@@ -23,11 +23,28 @@ def byte_classes(separator: int, comments: bytes) -> np.ndarray:
     return classes
 
 
+@helper
+def _ends_field(block: np.ndarray, classes: np.ndarray, stop: int, at: np.uint64, escape: int) -> bool:
+    """Whether the quotes whose text begins `at` close at the end of a field, if `escape` protects an inner quote."""
+    one = np.uint64(1)
+    while block[at] != _NEWLINE:
+        if block[at] == escape and (block[at + one] == _QUOTE or block[at + one] == escape):
+            at += one
+        elif block[at] == _QUOTE:
+            at += one
+            while stop == END and classes[block[at]] == BLANK:
+                at += one
+            return classes[block[at]] >= stop
+        at += one
+    return False
+
+
 @kernel
 def split(
     block: np.ndarray,
     classes: np.ndarray,
     by_blanks: bool,
+    has_backslash: bool,
     text: np.ndarray,
     ends: np.ndarray,
     firsts: np.ndarray,
@@ -35,6 +52,8 @@ def split(
     states: np.ndarray,
 ) -> None:
     """Split a block that ends with a newline. Blanks around a field and quotes are taken off.
+
+    Within quotes, a carriage return stands for a line break, and a quote is doubled or follows a backslash.
 
     Line i gets the fields `firsts[i]` to `firsts[i + 1]`, of which the last that is not empty is
     number `filled[i]`. Field j is `text[ends[j] : ends[j + 1]]`.
@@ -61,10 +80,17 @@ def split(
             start = kept = used
             if block[at] == _QUOTE:
                 at += one
-                while block[at] != _NEWLINE and (block[at] != _QUOTE or block[at + one] == _QUOTE):
-                    text[used] = block[at]
+                escape = _QUOTE
+                if has_backslash and not _ends_field(block, classes, stop, at, _QUOTE):
+                    escape = _BACKSLASH if _ends_field(block, classes, stop, at, _BACKSLASH) else _QUOTE
+                while block[at] != _NEWLINE:
+                    if block[at] == escape and (block[at + one] == _QUOTE or block[at + one] == escape):
+                        at += one
+                    elif block[at] == _QUOTE:
+                        break
+                    text[used] = _NEWLINE if block[at] == _RETURN else block[at]
                     used += one
-                    at += one + np.uint64(block[at] == _QUOTE)
+                    at += one
                 kept = used
                 if block[at] == _QUOTE:
                     at += one

@@ -126,12 +126,17 @@ class StoredMatrix:
             self.indices(indptr, start)
             self.data(indptr, start)
         self.read_ids()
+        self.read_point_weights()
 
     def read_ids(self) -> Ids:
         if self.own is None:
             return foreign.read_ids(self.location, self.n)
         given = self.own.get("has_ids", any(map(_OLD_NOTE_OF_IDS.match, self.own["notes"])))
         return Ids.read(self.own, self.arrays, given)
+
+    def read_point_weights(self) -> np.ndarray | None:
+        """A float64 for each point, if the input had vertex weights."""
+        return self.arrays["point_weights"].read() if "point_weights" in self.arrays else None
 
 
 def _row_of(indptr: np.ndarray, start: int, at: int) -> int:

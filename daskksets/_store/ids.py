@@ -21,6 +21,7 @@ class Ids:
     text: np.ndarray | None = None
     given: bool = False  # tells a range that came from the user's data from one that only counts the rows
     sides: np.ndarray | None = None  # in a two-sided table, 0 or 1 for each point: an id may be on both
+    weights: np.ndarray | None = None  # of the points, on their way into a graph store
 
     @property
     def are_row_numbers(self) -> bool:
@@ -102,7 +103,8 @@ class Ids:
             taken = Ids.of(self.first + rows.astype(np.int64) if self.numbers is None else self.numbers[rows])
         else:
             taken = Ids.of(self.to_arrow().take(Ids(len(rows), numbers=rows.astype(np.int64)).to_arrow()))
-        return replace(taken, sides=None if self.sides is None else self.sides[rows])
+        sides, weights = (None if values is None else values[rows] for values in (self.sides, self.weights))
+        return replace(taken, sides=sides, weights=weights)
 
     def places_in(self, other: "Ids") -> np.ndarray:
         """Where each of these points first stands among the `other`, or −1. The integer 7 matches the text "7"."""
@@ -128,6 +130,10 @@ class Ids:
                 "(side, id), or in a file by a column called side."
             )
         return places
+
+    def has_namesakes_in(self, other: "Ids") -> bool:
+        """Whether one of these ids stands more than once among the `other`, as the names of cells may."""
+        return other.text is not None and np.bincount(other.places_in(self) + 1)[1:].max(initial=0) > 1
 
     def _numbers(self, start: int, stop: int) -> np.ndarray:
         if self.numbers is None:

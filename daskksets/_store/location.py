@@ -172,7 +172,8 @@ class Location:
             return {}
         except (AbsentOrDenied, NotImplementedError):
             return None
-        return _without_markers({self._name_of(path): info.get("size") or 0 for path, info in found.items()})
+        below = found.items() if isinstance(found, dict) else ()  # for a blob, adlfs gives a list of its own name
+        return _without_markers({self._name_of(path): info.get("size") or 0 for path, info in below})
 
     def matching(self, pattern: str) -> dict[str, int]:
         """As `files`, for the names that match a pattern which the user gave. The folder's own name is no pattern."""

@@ -58,6 +58,8 @@ def write_graph(
         raise ValueError(f"The graph has {ids.n:,} points; a store holds from 1 to {MAX_POINTS:,}.")
     with staged(target, "graph", overwrite, durable) as draft:
         named = ids.write(group := GroupWriter(draft)) | {"has_ids": not ids.are_row_numbers}
+        if ids.weights is not None:
+            group.put("point_weights", ids.weights)
         yield (writer := GraphWriter(group, dtype))
         if writer.rows != ids.n:
             raise AssertionError(f"{writer.rows} rows were written for {ids.n} points")

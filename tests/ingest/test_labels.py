@@ -24,7 +24,7 @@ def read(tmp_path, content):
         lambda frame: frame.to_csv(index=False) + " \n,\n",
         lambda frame: frame.to_csv(index=False, header=False, sep="\t"),
         lambda frame: "# made today\n" + frame.to_csv(index=False, header=["node", "label"], sep=";"),
-        lambda frame: frame[["cluster", "id"]].to_csv().encode("utf-16"),
+        lambda frame: frame[["cluster", "id"]].to_csv().encode("utf-8-sig"),
         lambda frame: gzip.compress(frame.to_csv(index=False).encode()),
         lambda frame: frame.astype({"cluster": "category"}).to_parquet(),
     ],
@@ -60,3 +60,9 @@ def test_labels_come_in_any_table(name, tmp_path):
     getattr(frame, name)(tmp_path / "known", **{"orient": "records", "lines": True} if name == "to_json" else {})
     values, ids = read_labels(tmp_path / "known", partial=True)
     assert (ids.to_numpy().tolist(), values[[0, 2]].tolist(), bool(values[1])) == ([5, 7, 9], ["red", "blue"], False)
+
+
+def test_ids_may_lie_in_a_range_index(tmp_path):
+    pd.DataFrame({"cluster": [1, 0, 1]}, pd.RangeIndex(3, name="id")).to_parquet(tmp_path / "labels")
+    values, ids = read_labels(tmp_path / "labels")
+    assert (values.tolist(), ids.to_numpy().tolist()) == ([1, 0, 1], [0, 1, 2])

@@ -1,4 +1,4 @@
-"""Random graphs, written in every format and dialect, read back equal or are refused."""
+"""Random graphs, written in every format and dialect, read back equal. Only an ambiguous one may be refused."""
 
 import networkx as nx
 import numpy as np
@@ -21,11 +21,14 @@ def test_a_written_graph_reads_back_or_is_refused(tmp_path, name):
         writer.write(graph, path)
         try:
             found, _ = read_back(path, "distance" if writer.complete else None)
-        except ValueError:
-            outcomes.append("refused")
-        else:
-            assert found == content(graph)
-            outcomes.append("read")
+        except ValueError as refusal:
+            if not name.startswith("pandas"):
+                return outcomes.append("refused")
+            if graph.number_of_edges() != 3 or "3 edges or a square matrix" not in str(refusal):
+                raise
+            found, _ = read_back(path, format="edges")  # three rows of three numbers can be either
+        assert found == content(graph)
+        outcomes.append("read")
 
     check()
     assert outcomes.count("read") > 2 * outcomes.count("refused")
@@ -46,12 +49,7 @@ def test_any_names_and_weights_come_back_exactly(tmp_path_factory, ids, weight, 
     nx.set_edge_attributes(graph, weight, "weight")
     path = tmp_path_factory.getbasetemp() / f"named{writer.suffix}"
     writer.write(graph, path)
-    try:
-        found, _ = read_back(path)
-    except ValueError:
-        assert name.startswith("pandas")
-    else:
-        assert found == content(graph)
+    assert read_back(path)[0] == content(graph)
 
 
 @pytest.mark.parametrize("name", VECTOR_WRITERS)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._kernels import ingest_sort as kernels
 from ..._store import WRITER_BYTES, Graph, Ids, Location
-from ..io.spill import ScratchArray, Spill
+from ..io.spill import Spill
 from ..job import Job, plural
 from ..source import Batch, Source, checked
 from .distances import complete
@@ -98,7 +98,7 @@ def spill_entries(
     return entries
 
 
-def count_entries(entries: Sequence[ScratchArray], n: int) -> np.ndarray:
+def count_entries(entries: Sequence[Spill], n: int) -> np.ndarray:
     """How many entries and mirror images each of the reader's n points has."""
     counts = np.zeros(n, np.int64)
     for start in range(0, entries[0].length, _CACHED_BUCKET):
@@ -122,7 +122,7 @@ def plan_buckets(
 
 
 def deal(
-    entries: Sequence[ScratchArray],
+    entries: Sequence[Spill],
     rank: np.ndarray,
     plan: BucketPlan,
     starts: np.ndarray,
@@ -149,7 +149,7 @@ def deal(
 
 
 def _runs_by_bucket(
-    entries: Sequence[ScratchArray], rank: np.ndarray, plan: BucketPlan, job: Job
+    entries: Sequence[Spill], rank: np.ndarray, plan: BucketPlan, job: Job
 ) -> Iterator[tuple[list[int], int, np.ndarray, np.ndarray]]:
     """Runs of entries in order of bucket. Two buffers take turns: one is written as the other fills."""
     n_buckets, total, bounds = plan.n_buckets, entries[0].length, plan.bounds

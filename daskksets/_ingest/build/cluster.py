@@ -14,7 +14,7 @@ from ..._store import Graph, Ids, Location, write_graph
 from ..._store.arrays import ShardedArray
 from ..._store.group import GroupWriter
 from ..._store.staging import scratch_location
-from ..io.spill import ScratchArray, SharedArray
+from ..io.spill import Spill
 from ..job import BATCH, Job, log
 from ..source import Source
 from . import cluster_tasks as tasks
@@ -79,7 +79,7 @@ def _deal(
     read: list[tasks.ReadShare], source: DivisibleSource, workers: Workers, folder: Location, job: Job
 ) -> tuple[Ids, BucketPlan, list[Dealt]]:
     known = (source.edge_points.add(share.read_ids())[:, None] * job.sides for share in read)
-    codes = [SharedArray.of((some + np.arange(job.sides, dtype=np.int32)).ravel(), folder, job) for some in known]
+    codes = [Spill.of((some + np.arange(job.sides, dtype=np.int32)).ravel(), folder, job) for some in known]
     ids, rank = source.points()
     assert rank is not None
     counts = np.zeros(len(rank) * job.sides, np.int64)
@@ -92,14 +92,14 @@ def _deal(
     room = min(job.room(), *(share.room for share in read))
     plan, _ = plan_buckets(counts, rank, ids.n, room, workers.threads)
     del counts
-    shared_rank = SharedArray.of(rank, folder, job)
+    shared_rank = Spill.of(rank, folder, job)
     dealing = [(share, numbers, shared_rank, plan) for share, numbers in zip(read, codes, strict=True)]
     dealt = list(workers.run("Sorting", tasks.deal_share, dealing))
     _delete(array for share in read for array in share.entries)
     return ids, plan, dealt
 
 
-def _delete(arrays: Iterator[ScratchArray]) -> None:
+def _delete(arrays: Iterator[Spill]) -> None:
     """Free scratch space early. What cannot be deleted now goes with the folder."""
     for array in arrays:
         with contextlib.suppress(OSError):

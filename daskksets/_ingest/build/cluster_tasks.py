@@ -9,7 +9,7 @@ from ..._store import Location
 from ..._store.arrays import ShardedArray
 from ..._store.staging import flush
 from ..columnar import Texts
-from ..io.spill import SharedArray, Spill
+from ..io.spill import Spill
 from ..job import POINT_BYTES, Job
 from .buckets import ENTRY_BYTES, count_entries, deal, spill_entries
 from .merge import BucketPlan, Dealt, Merger, MergeRules, bucket_sizes
@@ -24,9 +24,9 @@ _HUB_BYTES = 24  # for each entry of a row that is longer than a bucket: a colum
 class ReadShare(NamedTuple):
     """A share's entries, with its points numbered in the order in which it met them."""
 
-    entries: list[SharedArray]
-    ids: list[SharedArray]  # the integers, or the two arrays of `Texts`
-    counts: SharedArray  # entries in each point's row
+    entries: list[Spill]
+    ids: list[Spill]  # the integers, or the two arrays of `Texts`
+    counts: Spill  # entries in each point's row
     room: int  # bytes that the task had for buffers
     notes: list[str]
 
@@ -38,9 +38,9 @@ class ReadShare(NamedTuple):
 class MergedRows(NamedTuple):
     """Consecutive rows of the matrix, without zeros."""
 
-    counts: SharedArray
-    columns: SharedArray
-    values: SharedArray
+    counts: Spill
+    columns: Spill
+    values: Spill
     tally: np.ndarray
     zeros: int
     fits_float32: bool
@@ -54,14 +54,12 @@ def read_share(job: Job, folder: Location, name: str, share: Share) -> ReadShare
     points = EdgePoints(name, job)
     entries = spill_entries(share.read(points, job), name, job, folder)
     items = points.table.items()
-    ids = [SharedArray.of(array, folder, job) for array in (items if isinstance(items, Texts) else [items])]
-    counts = SharedArray.of(count_entries(entries, points.table.n * job.sides), folder, job)
+    ids = [Spill.of(array, folder, job) for array in (items if isinstance(items, Texts) else [items])]
+    counts = Spill.of(count_entries(entries, points.table.n * job.sides), folder, job)
     return ReadShare([spill.share() for spill in entries], ids, counts, job.room(), job.notes)
 
 
-def deal_share(
-    job: Job, folder: Location, share: ReadShare, codes: SharedArray, rank: SharedArray, plan: BucketPlan
-) -> Dealt:
+def deal_share(job: Job, folder: Location, share: ReadShare, codes: Spill, rank: Spill, plan: BucketPlan) -> Dealt:
     """Deal a share's entries into buckets.
 
     `codes` has the client's number for each of the share's points, and `rank` the row for each such number.
@@ -98,7 +96,7 @@ def merge_buckets(
 
 
 def write_shards(
-    job: Job, _: Location, arrays: Sequence[tuple[ShardedArray, list[SharedArray]]], shards: range, durable: bool
+    job: Job, _: Location, arrays: Sequence[tuple[ShardedArray, list[Spill]]], shards: range, durable: bool
 ) -> list[list[int]]:
     """Write these shards of each array, whose items lie end to end in some scratch files. Returns the digests."""
     found = []

@@ -11,7 +11,7 @@ from ..._memory import format_size
 from ..._store import Ids, Location
 from ..io.spill import Spill
 from ..job import BATCH, Job, plural
-from ..source import MISSING_CURES, SortedRows, name_of
+from ..source import MISSING_CURES, ROUNDING, SortedRows, name_of
 
 STORED_ENTRY_BYTES = 12  # at most: an index and a float64, before compression
 
@@ -151,7 +151,7 @@ class Resemblance:
         self._positive += int(np.count_nonzero(piece.values))
         rows_left = self._n - piece.first - len(piece.counts)
         enough = self.may_hold(self._n, self._positive + rows_left * self._n)
-        self._possible = bool(enough and piece.values.min(initial=0) >= 0)
+        self._possible = bool(enough and piece.values.min(initial=0) >= -ROUNDING)
         starts = np.cumsum(piece.counts) - piece.counts
         for at in range(-piece.first % self._step, len(piece.counts), self._step):
             span = slice(starts[at], starts[at] + piece.counts[at])
@@ -161,7 +161,7 @@ class Resemblance:
     def to_distances(self) -> bool:
         if not self._possible or not self._sample.any():
             return False
-        sample = self._sample / self._sample.max()
+        sample = np.abs(self._sample) / np.abs(self._sample).max()
         if len(np.unique(sample[sample > 0])) < 3 or np.median(np.diagonal(sample)) > self._DIAGONAL * sample.mean():
             return False
         root = np.sqrt(sample)  # so that squared distances pass too

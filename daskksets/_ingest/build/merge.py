@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._kernels import ingest_sort as kernels
 from ..._store import Ids
-from ..io.spill import ScratchArray
+from ..io.spill import Spill
 from ..job import Job, plural
 from ..options import spell
 from ..source import SortedRows, Source, name_of
@@ -38,8 +38,8 @@ class BucketPlan(NamedTuple):
 class Dealt(NamedTuple):
     """A run of the input and its mirror image, with bucket b at `starts[b]` to `stops[b]`."""
 
-    keys: ScratchArray
-    values: ScratchArray  # empty if every weight is 1
+    keys: Spill
+    values: Spill  # empty if every weight is 1
     starts: np.ndarray
     stops: np.ndarray
     left_out: int  # entries of points that the graph does not have

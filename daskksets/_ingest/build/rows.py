@@ -51,7 +51,7 @@ def write(matrix: Matrix, job: Job, target: Target) -> Graph:
 
 
 def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> Graph:
-    ids, zeros, self_distances = matrix.ids, 0, 0
+    ids, zeros, self_distances, far_from_self = matrix.ids, 0, 0, 0
     resemblance = Resemblance(ids.n)
     with (
         write_graph(target.location, ids, dtype, job.kind, target.overwrite, target.durable) as writer,
@@ -66,6 +66,8 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> Graph:
                 loops = piece.columns == piece.row_numbers()
                 self_distances += int(np.count_nonzero(keep & loops))
                 keep &= ~loops
+                top = 1 if piece.values.max(initial=0) < 1.001 else 100 if piece.values.max() < 100.1 else np.inf
+                far_from_self += int(np.count_nonzero(piece.values[loops] > 0.999 * top))
             else:
                 zeros += len(keep) - int(np.count_nonzero(keep))
                 resemblance.add(piece)
@@ -77,7 +79,9 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> Graph:
             bar.update(len(piece.counts))
         matrix.report()
         note_zeros(zeros, job)
-        if self_distances:
+        if self_distances and 2 * far_from_self > ids.n > 2:
+            job.warn(f"The diagonal has the largest values, as among similarities. Check {spell('kind', 'distance')}.")
+        elif self_distances:
             job.note(f"Ignored {plural(self_distances, 'self-distance')} other than 0.")
         if not job.kind_is_known and job.options.two_step is None and resemblance.to_distances():
             job.warn(

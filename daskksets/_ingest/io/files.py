@@ -1,20 +1,19 @@
 """Opening each of an input's files once, as a stream of decompressed bytes."""
 
-import bz2
 import contextlib
 import functools
-import gzip
 import io
-import lzma
 import os
 import re
 import shutil
 import sys
 import tempfile
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any, NamedTuple
+
+from xopen import xopen
 
 from ..._errors import blaming, without_secrets
 from ..._memory import MiB
@@ -29,15 +28,14 @@ COPY_AGAIN = "Copy or download it again."
 _HEAD = 4096
 _PACKED_SUFFIXES = (".gz", ".bgz", ".bz2", ".xz", ".zst", ".zstd", ".zip")
 _ENDS = NODES | {"source", "src", "target", "dst", "from", "to"}
-DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 class File(io.RawIOBase):
     """An open input. Its first bytes are in `head`, and still unread: a pipe cannot be opened twice."""
 
-    def __init__(self, name: str, raw: Any, size: int | None, seekable: bool) -> None:
+    def __init__(self, name: str, raw: Any, size: int | None, seekable: bool, packed: "File | None" = None) -> None:
         self.name, self.size, self._raw, self._seekable = name, size, raw, seekable
-        self.packed: File | None = None  # the file that this one is decompressed from
+        self.packed = packed  # the file that this one is decompressed from
         self.part: Part | None = None  # where it lies, unless it came as a stream
         self.done = 0
         self.head = self._unread = self._fill(_HEAD)
@@ -49,7 +47,7 @@ class File(io.RawIOBase):
 
     def _fill(self, size: int) -> bytes:
         parts = []
-        with blaming(f"{self.name} is damaged or cut short", COPY_AGAIN, *DAMAGE):
+        with blaming(f"{self.name} is damaged or cut short", COPY_AGAIN, Exception if self.packed else OSError):
             while size > 0 and (part := self._raw.read(size)):
                 parts.append(part.encode() if isinstance(part, str) else part)
                 size -= len(part)
@@ -63,9 +61,16 @@ class File(io.RawIOBase):
     def read(self, size: int | None = -1) -> bytes:
         if size is None or size < 0:
             return b"".join(iter(lambda: self.read(MiB), b""))
-        data = self._unread + self._fill(size - len(self._unread))
-        self._unread = data[size:]
-        return data[:size]
+        data = self.peek(size)
+        self._unread = self._unread[size:]
+        return data
+
+    def readinto(self, buffer: Any) -> int:
+        return io.BytesIO(self.read(len(buffer))).readinto(buffer)
+
+    def peek(self, size: int) -> bytes:
+        self._unread += self._fill(size - len(self._unread))
+        return self._unread[:size]
 
     def random_access(self, job: Job) -> Any:
         """The same bytes as a file that can seek. A stream is copied to scratch space."""
@@ -125,41 +130,27 @@ def open_part(part: Part, job: Job, in_ranges: bool = False) -> Iterator[File]:
 def _refuse_columns_in_folders(part: Part, job: Job) -> None:
     """Only Parquet's reader takes a column from folders' names. Other files must not lose ids or weights unseen."""
     for name, value in part.partition:
-        if has(name, WEIGHTS) and job.options.weight is None:
-            cure = f"name another column of weights with {spell('weight', ...)}, or pass {spell('weight', False)}"
-        elif has(name, _ENDS) and job.options.columns is None:
-            cure = f"if the files do hold both ids, name them with {spell('columns', ...)}"
-        else:
-            continue
-        raise ValueError(
-            f"{part.location} has its column {name!r} in the folder's name ({name}={value}), which is only read for "
-            f"Parquet. Save the table as Parquet or without partitions; or {cure}."
-        )
+        option = "weight" if has(name, WEIGHTS) else "columns" if has(name, _ENDS) else None
+        if option and getattr(job.options, option) is None:
+            raise ValueError(
+                f"{part.location} has its column {name!r} in the folder's name ({name}={value}), which is only read "
+                f"for Parquet. Save it so, or without partitions. If the files lack nothing, pass {spell(option, ...)}."
+            )
 
 
 @contextlib.contextmanager
 def _unpacked(file: File, job: Job) -> Iterator[File]:
     """Decompress by what the first bytes say, whatever the name."""
-    stream: Any
-    if file.head.startswith(b"\x1f\x8b"):
-        stream = gzip.GzipFile(fileobj=file, mode="rb")
-    elif re.match(rb"BZh[1-9](1AY&SY|\x17rE8P)", file.head):
-        stream = bz2.BZ2File(file)
-    elif file.head.startswith(b"\xfd7zXZ\0"):
-        stream = lzma.LZMAFile(file)  # type: ignore[arg-type]  # noqa: SIM115
-    elif file.head.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")):
-        import pyarrow as pa
-
-        stream = pa.CompressedInputStream(pa.PythonFile(file, mode="r"), "zstd")
-    elif file.head.startswith(b"PK\3\4") and b".npy" not in file.head[30:300]:
+    if file.head.startswith(b"PK\3\4") and b".npy" not in file.head[30:300]:
         stream = _only_member(file, job)
     else:
-        yield file
-        return
+        nameless: Any = SimpleNamespace(read=file.read, readinto=file.readinto, peek=file.peek, readable=file.readable)
+        is_pzstd = file.head.startswith(b"P*M\x18")  # which begins with a frame that xopen does not know
+        if (stream := xopen(nameless, "rb", threads=0, format="zst" if is_pzstd else None)) is nameless:
+            yield file
+            return
     with stream:
-        inner = File(file.name, stream, None, False)
-        inner.packed = file
-        yield inner
+        yield File(file.name, stream, None, False, file)
 
 
 def _only_member(file: File, job: Job) -> Any:

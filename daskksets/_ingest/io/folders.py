@@ -15,21 +15,13 @@ _NULL = "__HIVE_DEFAULT_PARTITION__"
 _PARTITION = re.compile(r"([^=]+)=(.*)", re.DOTALL)
 _BELOW_TABLE = re.compile(r"(/data)?(/[^/=]+=[^/]*)*$")  # from a table's own folder down to its files
 _ZARR = re.compile(r"([^/]+/)?(zarr\.json|\.zgroup|\.zarray)")
+_BINARY = (".parquet", ".arrow", ".feather", ".npy")
+_BESIDE_BINARY = re.compile(r"(?i).*\.(json|md|ya?ml)|(.*/)?cache-[0-9a-f]{16}.*\.arrow")  # as in a saved data set
 # Formats whose folders also hold rows that were since deleted: the name, the folder of its log, a file in it, a cure.
 _LOGGED_TABLES = (
-    (
-        "a Delta Lake",
-        "_delta_log",
-        r".+",
-        "pass deltalake.DeltaTable(path).to_pyarrow_dataset().scanner().to_reader() to convert",
-    ),
-    (
-        "an Apache Iceberg",
-        "metadata",
-        r".*\.metadata\.json(\.gz)?",
-        "load the table with pyiceberg, and pass table.scan().to_arrow_batch_reader() to convert",
-    ),
-    ("an Apache Hudi", ".hoodie", r".+", "read it with a Hudi library, and pass the Arrow table to convert"),
+    ("a Delta Lake", "_delta_log", r".+", "deltalake.DeltaTable(path).to_pyarrow_dataset().scanner().to_reader()"),
+    ("an Apache Iceberg", "metadata", r".*\.metadata\.json(\.gz)?", "pyiceberg's table.scan().to_arrow_batch_reader()"),
+    ("an Apache Hudi", ".hoodie", r".+", "the Arrow table that a Hudi library reads"),
 )
 
 
@@ -68,6 +60,8 @@ def _expand(location: Location) -> tuple[str, list[Part]]:
     if listed:
         _refuse_other_data(location, list(listed))
         sizes = {name: size for name, size in listed.items() if not any(s.startswith(HIDDEN) for s in name.split("/"))}
+        if any(name.endswith(_BINARY) for name in sizes):
+            sizes = {name: size for name, size in sizes.items() if not _BESIDE_BINARY.fullmatch(name)}
     elif glob.has_magic(location.folder) and not location.is_folder():
         root, pattern = _split_pattern(location)
         sizes = root.matching(pattern)
@@ -121,5 +115,5 @@ def _refuse_table_at(folder: Location) -> None:
 def _logged_table(folder: Location, form: str, cure: str) -> ValueError:
     return ValueError(
         f"{folder} is {form} table, whose files also hold rows that have since been changed or deleted. "
-        f"Export its present rows as plain Parquet, or {cure}."
+        f"Export its present rows as plain Parquet, or pass {cure} to convert."
     )

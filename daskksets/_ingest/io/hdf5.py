@@ -70,6 +70,9 @@ class Array:
         self._dataset = dataset = find(root, path, file_name)
         if not is_array(dataset):
             raise ValueError(f"{self.name} is missing, or is no array. Write the file again.")
+        packing, h5z = dataset.id.get_create_plist(), require("h5py.h5z", "h5ad", "Reading HDF5")
+        if not all(h5z.filter_avail(packing.get_filter(at)[0]) for at in range(packing.get_nfilters())):
+            require("hdf5plugin", "hdf5plugin", f"The compression of {self.name}")  # importing it adds its filters
         self.shape, self.size, self.dtype, self.chunks = dataset.shape, dataset.size, dataset.dtype, dataset.chunks
         self.chunk_bytes = math.prod(self.chunks or [0]) * self.dtype.itemsize
 

@@ -6,8 +6,7 @@ import os
 import tempfile
 import uuid
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,20 +19,26 @@ from ..options import spell
 class Spill:
     """A one-dimensional array on disk. Its file has no name, so not even a killed process leaves it behind.
 
-    Given a `shared` folder it gets a name there instead, and `share` hands it to other processes.
+    Given a `shared` folder it gets a name there instead. After `share`, any process that sees that folder can read it.
     """
 
     def __init__(self, job: Job, dtype: Any, shared: Location | None = None) -> None:
         self.dtype, self.length = np.dtype(dtype), 0
         self._shared, self._name = shared, uuid.uuid4().hex  # a task that runs twice never writes one file twice
         self._folder = shared.url if shared and shared.is_local else local_scratch(job.scratch)
-        self._file: IO[bytes]
+        self._file: Any  # None once it is shared
         with writing_scratch(self._folder):
             if shared is None:
                 self._file = job.enter_context(tempfile.TemporaryFile(buffering=0, dir=self._folder))  # noqa: SIM115
                 return
             folder = shared.url if shared.is_local else job.enter_context(tempfile.TemporaryDirectory(dir=self._folder))
             self._file = job.enter_context(open(os.path.join(folder, self._name), "x+b", buffering=0))  # noqa: SIM115
+
+    @classmethod
+    def of(cls, values: np.ndarray, folder: Location, job: Job) -> "Spill":
+        """These values, shared."""
+        (spill := cls(job, values.dtype, folder)).append(values)
+        return spill.share()
 
     def append(self, values: np.ndarray) -> None:
         self.write(self.length, values)
@@ -46,17 +51,22 @@ class Spill:
                 rest = rest[self._file.write(rest) :]
         self.length = max(self.length, start + len(values))
 
-    def read(self, start: int, stop: int, into: np.ndarray | None = None) -> np.ndarray:
+    def read(self, start: int = 0, stop: int | None = None, into: np.ndarray | None = None) -> np.ndarray:
         """Items `start` to `stop`, or to the end if that comes first."""
-        values = _room(self, start, stop, into)
-        _fill(values, self._file, start, self._folder)
+        count = max((self.length if stop is None else min(stop, self.length)) - start, 0)
+        values = np.empty(count, self.dtype) if into is None else into[:count]
+        if self._shared and self._file is None:
+            read_into(values, self._shared, self._name, start)
+        else:
+            _fill(values, self._file, start, self._folder)
         return values
 
     def close(self) -> None:
-        self._file.close()
+        """Give up the file."""
+        self._shared.delete(self._name) if self._shared and self._file is None else self._file.close()
 
-    def share(self) -> "SharedArray":
-        """Close the file, and return a handle by which any process that sees the shared folder reads it."""
+    def share(self) -> "Spill":
+        """End the writing. The array can then be pickled."""
         assert self._shared is not None
         with writing_scratch(self._folder):
             self._file.close()
@@ -64,41 +74,8 @@ class Spill:
             if self.length:
                 self._shared.upload(self._name, self._file.name)
             os.unlink(self._file.name)
-        return SharedArray(self._shared, self._name, self.dtype, self.length)
-
-
-@dataclass(frozen=True)
-class SharedArray:
-    """A finished array in a folder or under a URL that several processes see."""
-
-    folder: Location
-    name: str
-    dtype: np.dtype
-    length: int
-
-    @classmethod
-    def of(cls, values: np.ndarray, folder: Location, job: Job) -> "SharedArray":
-        spill = Spill(job, values.dtype, folder)
-        spill.append(values)
-        return spill.share()
-
-    def read(self, start: int = 0, stop: int | None = None, into: np.ndarray | None = None) -> np.ndarray:
-        """As `Spill.read`."""
-        values = _room(self, start, self.length if stop is None else stop, into)
-        read_into(values, self.folder, self.name, start)
-        return values
-
-    def close(self) -> None:
-        """Delete the file."""
-        self.folder.delete(self.name)
-
-
-ScratchArray = Spill | SharedArray
-
-
-def _room(array: ScratchArray, start: int, stop: int, into: np.ndarray | None) -> np.ndarray:
-    count = max(min(stop, array.length) - start, 0)
-    return np.empty(count, array.dtype) if into is None else into[:count]
+        self._file = None
+        return self
 
 
 def _fill(values: np.ndarray, file: Any, start: int, folder: object) -> None:

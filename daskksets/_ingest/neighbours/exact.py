@@ -42,9 +42,10 @@ def method_for(vectors: Vectors, metric: str) -> str:
     return "tree" if metric == "euclidean" and vectors.width <= _TREE_WIDTH else "products"
 
 
-def exact_bytes(vectors: Vectors, k: int) -> int:
+def exact_bytes(vectors: Vectors, k: int, metric: str) -> int:
     """The memory that the search and its graph need."""
-    copies = 48 * vectors.in_memory.nnz if vectors.sparse else 8 * vectors.n * (vectors.width + 2 * _TREE_WIDTH)
+    stays_sparse = vectors.sparse and metric != "dot"
+    copies = 48 * vectors.in_memory.nnz if stays_sparse else 8 * vectors.n * (vectors.width + 2 * _TREE_WIDTH)
     return copies + _LINK_BYTES * vectors.n * k + 2 * min(_SEARCH_MIB * MiB, 8 * vectors.n**2)
 
 

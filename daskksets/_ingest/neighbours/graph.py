@@ -1,5 +1,6 @@
 """The graph that links each feature vector to its nearest neighbours."""
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -81,6 +82,8 @@ def write_knn(source: Any, job: Job, target: Target) -> Graph:
         f"Linked each of {vectors.n:,} points to its {k} nearest, by {_MEASURES[metric]} on "
         f"{plural(vectors.width, 'feature')}."
     )
+    if not vectors.sparse and vectors.width > 1:
+        _doubt_scales(vectors, job)
     if not target.needs_workers(4 * vectors.n * vectors.width):
         job.client = None
     task, for_points = f"link {plural(vectors.n, 'vector')}", {"for the points": _POINT_BYTES * vectors.n}
@@ -88,7 +91,7 @@ def write_knn(source: Any, job: Job, target: Target) -> Graph:
         method_for(vectors, metric)  # which loads scikit-learn if it is needed, so that it is measured
         job.measure_again()
         instead = "" if vectors.sparse else f" (the approximate one, {spell('exact', False)}, streams them)"
-        job.reserve({f"for the exact neighbour search{instead}": exact_bytes(vectors, k)}, task)
+        job.reserve({f"for the exact neighbour search{instead}": exact_bytes(vectors, k, metric)}, task)
         matrix = _symmetric(_links(vectors, k, metric, True, job), vectors.n)
         return build(read_scipy(matrix, job, vectors.name, vectors.ids()), job, target)
     job.reserve(for_points, task)  # so that a refusal comes before the search
@@ -100,6 +103,19 @@ def write_knn(source: Any, job: Job, target: Target) -> Graph:
     # A link that is not returned counts as 0, so the mean of the two directions is 1 or 0.5.
     source = matrix_source(vectors.name, batches, vectors.ids() or vectors.n, job, vectors.n * k, matrix=False)
     return build(source, job, target)
+
+
+def _doubt_scales(vectors: Vectors, job: Job) -> None:
+    """Warn if one feature dwarfs the others. Whole numbers do so sooner: neighbours then share their exact value."""
+    vectors.blocks = itertools.chain([block := next(vectors.blocks, np.zeros((0, 0)))], vectors.blocks)
+    if len(head := block[:256].astype(np.float64)) < 20 or not (np.abs(head) < 1e100).all():
+        return
+    at = int(np.argmax(spread := np.subtract(*np.percentile(head, [90, 10], axis=0))))
+    if 0 < np.linalg.norm(np.delete(spread, at)) * (1000 if (head[:, at] % 1).any() else 10) < spread[at]:
+        job.warn(
+            f"The feature {vectors.names[at] if vectors.names else at!r} of {vectors.name} varies so much more than "
+            "the others that it alone decides the neighbours. Bring the features to one scale, or leave it out."
+        )
 
 
 def _neighbours_of_each(n: int, n_neighbors: int) -> int:

@@ -13,7 +13,7 @@ from ..._memory import MiB
 from ..._store import WRITER_BYTES, Location
 from ..._store.staging import scratch_location
 from ..job import Job
-from .scratch import MemoryScratch, Scratch
+from .scratch import Scratch
 
 T = TypeVar("T")
 
@@ -21,7 +21,6 @@ BUCKET = 256  # vectors in a bucket, on average
 GROUP_BYTES = 16 * MiB  # a group's usual size; the largest has twice as many
 _FEWEST_GROUPS = 20  # so that a modest input still keeps many workers busy
 _WORKING_BYTES = 40 * MiB  # a task's lists of buckets to visit, and its blocks of products
-_MOST_HELD = 1024 * MiB  # of scratch data in memory; more goes to disk even where the limit would allow it
 _KERNEL_BYTES = 32 * MiB  # to compile the search's kernels, and for the buffers of BLAS
 _blas_lock, _blas_limits = threading.Lock(), list[Any]()
 
@@ -59,11 +58,6 @@ class Plan:
         return min(max(self.n // _FEWEST_GROUPS, self.group_rows), self.task_rows)
 
     @property
-    def scratch_bytes(self) -> int:
-        """Two copies of the records, and sketches of up to a third their size."""
-        return 7 * self.n * self.row_bytes // 3
-
-    @property
     def task_bytes(self) -> int:
         """Its own records and another group's, each with sketches of up to a third their size."""
         return 8 * min(self.task_rows, self.n) * self.row_bytes // 3 + _WORKING_BYTES
@@ -75,7 +69,7 @@ class Runner:
     def __init__(self, plan: Plan, job: Job) -> None:
         self.plan, self._job = plan, job
         self.file_numbers = itertools.count()
-        spare = _reserve(plan, job)  # refuses a limit that is too low before any work is done
+        _reserve(plan, job)  # refuses a limit that is too low before any work is done
         folder = job.enter_context(scratch_location(job.scratch, job.storage_options))
         self.scratch = Scratch(folder, plan.width)
         self._workers = None
@@ -83,9 +77,6 @@ class Runner:
             from ..build.workers import find_workers  # importing distributed takes a while
 
             self._workers = find_workers(job, folder, "Searching for neighbours")
-        elif plan.scratch_bytes < min(spare // 2, _MOST_HELD):
-            job.reserve({"for the vectors": plan.scratch_bytes})
-            self.scratch = MemoryScratch(folder, plan.width)
 
     def run(self, what: str, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[T]:
         """Yield `function(plan, scratch, *task)` for each task, with a progress bar called `what`."""

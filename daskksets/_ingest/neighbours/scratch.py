@@ -4,7 +4,7 @@ import mmap
 import os
 import uuid
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -96,26 +96,3 @@ class Scratch:
     def remove(self, files: set[int]) -> None:
         for file in files:
             self.location.delete(str(file))
-
-
-@dataclass(frozen=True)
-class MemoryScratch(Scratch):
-    """Keeps the files of records in this process. Those with names, such as the links, still go to the folder."""
-
-    _held: dict[int, np.ndarray] = field(default_factory=dict)
-
-    def write(self, file: int | str, *arrays: np.ndarray) -> None:
-        if isinstance(file, str):
-            super().write(file, *arrays)
-        else:
-            self._held[file] = arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
-
-    def read(self, extents: np.ndarray, columns: int | None = None) -> np.ndarray:
-        return np.concatenate([self._held[file][start : start + count] for file, start, count in extents.tolist()])
-
-    def whole(self, file: int, columns: int | None = None) -> np.ndarray:
-        return self._held[file]
-
-    def remove(self, files: set[int]) -> None:
-        for file in files:
-            self._held.pop(file, None)

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,12 +46,14 @@ def matrix_source(
     size: int | None = None,
     may_rename: bool = False,
     columns: Ids | int | None = None,
+    weights: np.ndarray | None = None,
     **more: Any,
 ) -> Source:
     """A `Source` for a matrix. `more` sets its other fields.
 
     `ids` are the rows' ids, their count if they have none, or a function that gives either after the last batch.
     `columns` is the same for the columns, and is given only by the formats that can hold a two-sided table.
+    The points' `weights` may be filled in while the batches are read.
     """
     if columns is None:
         job.options.refuse(("bipartite",), name)
@@ -63,11 +66,15 @@ def matrix_source(
         if job.options.bipartite and columns is not None:
             return table_points(_as_ids(own), _as_ids(columns), job)
         if job.options.points is None:
-            return Points(_as_ids(own))
+            return Points(replace(_as_ids(own), weights=weights))
 
         from ..build.points import name_rows, select
 
-        return name_rows(own, name, job) if isinstance(own, int) else select(own, name, job, may_rename)
+        listed, rank = name_rows(own, name, job) if isinstance(own, int) else select(own, name, job, may_rename)
+        if weights is None or rank is None:
+            return Points(replace(listed, weights=weights), rank)
+        (placed := np.ones(listed.n + 1))[rank] = weights  # those that are left out land in the extra item
+        return Points(replace(listed, weights=placed[:-1]), rank)
 
     if not callable(ids):
         points()

@@ -23,12 +23,7 @@ def is_edge_index(shape: tuple[int, ...], dtype: Any, name: str, job: Job) -> bo
             f"two rows of integers. For an edge in each row pass {spell('format', 'edges')}."
         )
     if fits and wanted is None and shape[1] == 3:
-        raise ambiguous(
-            name,
-            "it could have an edge in each of its 3 columns, or a weighted edge in each of its 2 rows",
-            "edge_index",
-            "edges",
-        )
+        raise ambiguous(name, "its 3 columns could be edges, and so could its 2 rows", "edge_index", "edges")
     if fits and wanted is None and job.options.bipartite:
         raise ambiguous(name, "its 2 rows could be the ends of edges, or a table", "edge_index", "matrix")
     by_rows = wanted == "matrix" or job.options.columns or job.options.weight

@@ -9,9 +9,9 @@ from ..._store import Location
 from .. import columns, names
 from ..build.points import EdgePoints
 from ..build.shares import DivisibleSource, Share, divide_files
-from ..columnar import ABSENT
 from ..io.folders import Part
 from ..job import Job, plural
+from ..names import ABSENT
 from ..options import NOT_SQUARE, spell
 from ..source import Batch, Source
 from ..text.edge_format import EdgeFormat, Parsed, may_respell
@@ -26,6 +26,7 @@ from ..text.layout import (
     is_value,
     kind_of_fields,
     most,
+    with_numbered_header,
 )
 from ..text.lines import BLANKS, Text, span_blocks
 from ..text.python_literals import unwrap_literals
@@ -42,7 +43,8 @@ _NAMES_A_WEIGHT = re.compile(rb"(?im)^[#%]?[ \t]*(?:[a-z]\w*[ \t,;|]+){2}[\[(]?w
 
 
 def read_edges(opened: Opened) -> Source:
-    text, sample, layout, job = opened.text, opened.sample, opened.layout, opened.job
+    text, sample, job = opened.text, opened.sample, opened.job
+    layout = with_numbered_header(opened.layout, sample, job, "an edge")
     first, start = _format_of(text, sample, layout, job), sample.line_number(layout.start)
     points = EdgePoints(text.name, job)
     sizes = _possible_sizes(sample, layout, job)
@@ -166,7 +168,7 @@ def _format_of_part(text: Text, first: EdgeFormat, header: list[str] | None, job
     rows = [lines.row(line) for line in range(min(len(lines), PREAMBLE_LINES))]
     if first.preamble and rows[: len(first.preamble)] == first.preamble:
         return same, int(lines.numbers[len(first.preamble) - 1]) + 1
-    if header:
+    if header and not header[-1].isdecimal():
         ends = {header[first.columns.source].casefold(), header[first.columns.target].casefold()}
         has_own = job.options.header or any(ends <= {field.casefold() for field in row} for row in rows)
     else:
@@ -199,14 +201,8 @@ def _report_dropped_lines(sample: Sample, layout: Layout, job: Job) -> None:
     for line in range(layout.start):
         is_title = line < layout.titles
         if line in layout.guessed and job.options.header is None:
-            job.warn(
-                f"{sample.lines.place(line)} was skipped as a {'title' if is_title else 'header'}. "
-                + (
-                    "If it is an edge, correct it; if not, start it with #."
-                    if layout.start == layout.titles
-                    else _HEADER_CURE
-                )
-            )
+            cure = _HEADER_CURE if layout.start > layout.titles else "Correct it if it is an edge, or start it with #."
+            job.warn(f"{sample.lines.place(line)} was skipped as a {'title' if is_title else 'header'}. {cure}")
         elif is_title:
             job.note(f"Skipped the title in {sample.lines.place(line)}.")
 

@@ -16,13 +16,13 @@ from .opened import Opened
 _HEADER = re.compile(r"([0-9]{1,30}) ([0-9]{1,30})(?: ([01]{1,3})(?: ([0-9]{1,9}))?)?")
 
 
-def _header(head: Lines) -> tuple[int, int, int, bool] | None:
-    """The points, the edges, the fields before a line's neighbours, and whether edges have weights."""
+def _header(head: Lines) -> tuple[int, int, int, bool, bool] | None:
+    """The points, the edges, the fields before a line's neighbours, whether edges have weights, and vertices sizes."""
     match = _HEADER.fullmatch(" ".join(head.row(0))) if head.filled[0] <= 4 else None
     if not match:
         return None
     sizes, point_weights, edge_weights = (digit == "1" for digit in (match[3] or "").zfill(3))
-    return int(match[1]), int(match[2]), sizes + point_weights * max(int(match[4] or 1), 1), edge_weights
+    return int(match[1]), int(match[2]), sizes + point_weights * max(int(match[4] or 1), 1), edge_weights, sizes
 
 
 def is_metis(opened: Opened) -> bool:
@@ -31,7 +31,7 @@ def is_metis(opened: Opened) -> bool:
     header = _header(head)
     if opened.more or header is None or len(head) < 2:
         return False
-    n, edges, skip, weighted = header
+    n, edges, skip, weighted, _ = header
     if not text.whole:
         return len(head) <= n + 1 and len(np.unique(head.filled[1:])) > 2
     fields = int(head.filled[1:].sum())
@@ -53,10 +53,12 @@ def read_metis(opened: Opened) -> Source:
     otherwise = f"If this is no METIS file, pass {spell('format', 'edges')}."
     if header is None:
         raise ValueError(f"{head.place(0)}: expected a METIS header, the numbers of points and edges. {otherwise}")
-    n, edges, skip, weighted = header
+    n, edges, skip, weighted, sized = header
     job.reserve_points(n, head.place(0))
     text.check_claim(edges, "edges", head.place(0))
-    job.note(f"Read a METIS graph; its vertex 1 is the point 0{', and vertex weights are not used' if skip else ''}.")
+    weights = np.ones(n) if skip > sized else None
+    kept = "" if weights is None else ", and each vertex keeps its first weight"
+    job.note(f"Read a METIS graph; its vertex 1 is the point 0{kept}.")
 
     def batches() -> Iterator[Batch]:
         done = entries = 0
@@ -64,11 +66,12 @@ def read_metis(opened: Opened) -> Source:
             rows = done + np.arange(len(lines))
             done += len(lines)
             lines.refuse(
-                (rows >= n) & (lines.counts > 0),
-                f"the header promises only {plural(n, 'point')}. {otherwise}",
+                (rows >= n) & (lines.counts > 0), f"the header promises only {plural(n, 'point')}. {otherwise}"
             )
             odd = (lines.counts < skip) | ((lines.counts - skip) % (1 + weighted) != 0)
             lines.refuse(odd & (rows < n), "the line lacks a weight that the header promises.")
+            if weights is not None:
+                weights[rows[rows < n]] = lines.integers(lines.firsts[rows < n] + sized, 0, 2**53, "the vertex weight")
             picks, line = (part[:: 1 + weighted].copy() for part in lines.picks(skip))
             entries += len(picks)
             columns = lines.integers(picks, 1, n, "the neighbour") - 1
@@ -83,4 +86,4 @@ def read_metis(opened: Opened) -> Source:
         if done < n:
             job.warn(f"{text.name} has lines for only {done:,} of its {n:,} points. The rest were taken as isolated.")
 
-    return matrix_source(text.name, batches(), n, job)
+    return matrix_source(text.name, batches(), n, job, weights=weights)

@@ -27,14 +27,6 @@ def _weight_name(examples: dict[Any, Any], name: str, job: Job) -> Any:
     return weight_attribute(examples, numeric, name, job, unknown="warn")
 
 
-def _is_float(value: Any) -> bool:
-    try:
-        float(value)
-    except (TypeError, ValueError, OverflowError):
-        return False
-    return True
-
-
 def network_source(
     name: str, edges: Iterable[tuple[int, int, Any]], weighted: bool, directed: bool, ids: Ids, job: Job
 ) -> Source:
@@ -51,9 +43,9 @@ def network_source(
                 default = np.nan if job.distances else 1.0
                 given = [default if weight is None else weight for weight in weights] if absent else weights
                 try:
-                    values = np.fromiter(given, np.float64, len(given))
+                    values = np.fromiter(left := iter(given), np.float64, len(given))
                 except (TypeError, ValueError, OverflowError):
-                    at = next(at for at, weight in enumerate(given) if not _is_float(weight))
+                    at = len(given) - len(list(left)) - 1
                     raise ValueError(f"{place(pairs[:, at])}: the weight {given[at]!r} is not a number.") from None
             pairs = pairs if directed else np.sort(pairs, axis=0)  # so that parallel edges are repeats
             yield Batch(pairs[0], pairs[1], values, lambda at, pairs=pairs: place(pairs[:, at]))  # type: ignore[misc]
@@ -76,9 +68,7 @@ def read_networkx(graph: Any, job: Job, name: str = "The networkx graph", labels
 def read_igraph(graph: Any, job: Job) -> Source:
     name, n = "The igraph graph", graph.vcount()
     job.reserve_points(n, name)
-    weight = _weight_name(
-        graph.es[0].attributes() if graph.ecount() else dict.fromkeys(graph.es.attributes()), name, job
-    )
+    weight = _weight_name({key: graph.ecount() and graph.es[0][key] for key in graph.es.attributes()}, name, job)
     ids = ids_of(graph.vs["name"], name, job) if "name" in graph.vs.attributes() else Ids.of(range(n))
     edges = ((edge.source, edge.target, None if weight is None else edge[weight]) for edge in graph.es)
     return network_source(name, edges, weight is not None, graph.is_directed(), ids, job)

@@ -1,9 +1,11 @@
 """`.npy` arrays and scipy's `.npz`, read in pieces. Nothing is ever unpickled."""
 
 import io
+import lzma
 import math
 import tokenize
 import zipfile
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +14,7 @@ from numpy.lib import format as npy
 
 from ..._errors import blaming
 from ..._store.npy import PARSING
-from ..io.files import COPY_AGAIN, DAMAGE, File
+from ..io.files import COPY_AGAIN, File
 from ..io.spill import Spill
 from ..job import BATCH, Job
 from ..options import spell
@@ -22,6 +24,7 @@ from .edge_index import edge_index_source, is_edge_index
 from .opened import Opened
 
 _LONGEST_HEADER = 1 << 20
+_DAMAGE = EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile
 
 
 class Stream:
@@ -30,7 +33,7 @@ class Stream:
     def __init__(self, file: Any, name: str, size: int | None) -> None:
         self._file, self.name = file, name
         bad_header = ValueError, SyntaxError, TypeError, tokenize.TokenError
-        with blaming(f"{name} is not a NumPy array file", COPY_AGAIN, *bad_header, *DAMAGE):
+        with blaming(f"{name} is not a NumPy array file", COPY_AGAIN, *bad_header, *_DAMAGE):
             reader = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
             length = file.read(2 if reader is npy.read_array_header_1_0 else 4)
             header = io.BytesIO(length + file.read(min(int.from_bytes(length, "little"), _LONGEST_HEADER)))
@@ -48,7 +51,7 @@ class Stream:
             )
 
     def take(self, count: int) -> np.ndarray:
-        with blaming(f"{self.name} is damaged", COPY_AGAIN, *DAMAGE):
+        with blaming(f"{self.name} is damaged", COPY_AGAIN, *_DAMAGE):
             data = self._file.read(count * self.dtype.itemsize)
         if len(data) < count * self.dtype.itemsize:
             raise ValueError(f"{self.name} is cut short: it ends before its shape {self.shape} is filled.")

@@ -13,6 +13,8 @@ from ..text.layout import Layout, Sample, find_layout, has_marked_ids, head_line
 from ..text.lines import Lines, Text
 from ..text.python_literals import unwrap_literals
 
+_BINARY = b"PAR1", b"ARROW1", b"\xff" * 4, b"\x93NUMPY"
+
 
 @dataclass
 class Opened:
@@ -44,6 +46,8 @@ class Opened:
         yield self.file
         for opener in self.more:
             with opener.open() as file:
+                if file.head and self.file.head.startswith(_BINARY) != file.head.startswith(_BINARY):
+                    raise ValueError(f"{file.name} is unlike {self.name}. Name the parts by a pattern, as in 'part-*'.")
                 if file.head:
                     yield file
 

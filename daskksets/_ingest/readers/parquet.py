@@ -17,7 +17,7 @@ from ..._store import Location
 from .. import columns
 from ..build.points import EdgePoints
 from ..build.shares import DivisibleSource, Share, divide_files
-from ..columnar import Texts, to_arrow, to_floats
+from ..columnar import FLOAT, Texts, to_arrow
 from ..io.files import COPY_AGAIN, File, open_part
 from ..io.folders import Part
 from ..job import BATCH, Job
@@ -47,7 +47,7 @@ class Parquet:
             )
             self.schema, self.metadata = self._reader.schema_arrow, self._reader.metadata
             self.frame = SavedFrame.of(self.schema)
-            self.index = self.frame.unstored_index(lambda: self.metadata.num_rows)
+            self.index = self.frame.unstored_index(lambda: self.metadata.num_rows, even_plain=True)
 
     def read(
         self,
@@ -68,7 +68,7 @@ class Parquet:
                 return batch[name]
             if name in self.index:
                 return range_column(self.index[name][first : first + len(batch)])
-            return _constant(folders[name], (types or {}).get(name, "text"), len(batch))
+            return _constant(folders[name], (types or {}).get(name, "string"), len(batch))
 
         with blaming(f"{self.file.name} is damaged", COPY_AGAIN, pa.ArrowException):
             for batch in self._reader.iter_batches(rows, groups, inside, use_threads=False):
@@ -101,7 +101,9 @@ def _parts(first: Parquet, opened: Opened) -> Iterator[Parquet]:
 def table_of_parquet(opened: Opened) -> Table:
     """The files' own columns. Each row group is read by itself, so that Arrow holds the pages of only one."""
     job, first = opened.job, Parquet(opened.file, opened.job)
-    names = [*first.schema.names, *first.index]
+    parts = [(part.frame, part.metadata.num_rows) for part in _parts(first, opened)]
+    has_index = any(frame.unstored_index(rows.__int__) if frame.ids else frame.indexes for frame, rows in parts if rows)
+    names = [*first.schema.names, *(first.index if has_index else ())]
 
     def read(chosen: Iterable[int], rows: int) -> Generator[list[Any], None, None]:
         wanted = [names[at] for at in chosen]
@@ -118,8 +120,7 @@ def table_of_parquet(opened: Opened) -> Table:
     with contextlib.closing(read(range(len(names)), SAMPLE // 10)) as beginning:
         if (head := next(beginning, None)) is None:
             raise ValueError(f"{name} has no rows.")
-    n = sum(part.metadata.num_rows for part in _parts(first, opened))
-    return Table(name, names, head, read, n, first.frame.indexes)
+    return Table(name, names, head, read, sum(rows for _, rows in parts), first.frame.indexes)
 
 
 def read_parquet(opened: Opened) -> Source:
@@ -168,7 +169,7 @@ def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job)
             kinds[name] = columns.TIME  # never taken for the weight, unless the user names it
     places = choose_columns(names, [sample[name] for name in names], file.name, job, [kinds[name] for name in names])
     wanted = [names[at] for at in places]
-    if wanted[2:] and wanted[2] in types and job.options.weight is None and not names_a_value(wanted[2]):
+    if len(wanted) % 2 and wanted[2] in types and job.options.weight is None and not names_a_value(wanted[2]):
         job.warn(
             f"The weights were taken from the folders named {wanted[2]}=…. Pass {spell('weight', wanted[2])} to "
             f"confirm that, or {spell('weight', False)} if the folders only divide the rows."
@@ -177,28 +178,20 @@ def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job)
 
 
 def _folder_type(values: list[str], saved: str | None) -> str:
-    """Numbers stay text if pandas saved them as text, or if they would not be printed back as they stand."""
+    """Arrow's name for it. Numbers stay text if pandas saved them so, or if they would not be printed as they stand."""
     texts = Texts.of_strings(values)
-    if saved == "unicode":
-        return "text"
-    if texts.integers() is not None:
-        return "integer"
-    if {value.lower() for value in values} <= {"true", "false"}:
-        return "boolean"
-    padded = any(re.match(r"-?0\d", value) or re.fullmatch(r"-?\d{16,}", value) for value in values)
-    return "float" if not padded and isinstance(to_floats(texts), np.ndarray) else "text"
+    if saved != "unicode" and texts.integers() is not None:
+        return "int64"
+    if saved != "unicode" and {value.lower() for value in values} <= {"true", "false"}:
+        return "bool"
+    padded = saved == "unicode" or any(re.fullmatch(r"-?(0\d.*|\d{16,})", value) for value in values)
+    return "string" if padded or not all(re.match(FLOAT, value) for value in values) else "float64"
 
 
 def _constant(value: str | None, kind: str, length: int) -> Any:
     if value is None:
         return pa.nulls(length, pa.float64())
-    text = Texts.of_strings([value])
-    if kind == "text":
-        return text.picked(np.zeros(length, np.int32))
-    if kind == "boolean":
-        return to_arrow(np.full(length, value.lower() == "true", np.uint8)).cast(pa.bool_())
-    number: Any = text.integers() if kind == "integer" else to_floats(text)
-    return to_arrow(np.repeat(number, length))
+    return Texts.of_strings([value]).to_arrow().cast(kind).take(to_arrow(np.zeros(length, np.int32)))
 
 
 def _read_span(

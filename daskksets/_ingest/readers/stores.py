@@ -99,6 +99,7 @@ def read_store(graph: Graph, job: Job) -> Source:
     fill = 0.0 if graph.kind == "distance" else None
     own = graph.n if ids.are_row_numbers else ids
     counts_from_zero = ids.numbers is None and ids.offsets is None and ids.first == 0
-    source = matrix_source(graph.path, batches, own, job, graph.nnz, counts_from_zero, columns=own, fill=fill)
+    weights = rows.read_point_weights()
+    source = matrix_source(graph.path, batches, own, job, graph.nnz, counts_from_zero, own, weights, fill=fill)
     source.unchecked = rows.own is None
     return source

@@ -11,11 +11,13 @@ import pyarrow as pa
 
 from .. import columns
 from ..build.points import EdgePoints, ids_of
+from ..columnar import Texts, qualified, to_arrow
 from ..job import BATCH, Job
 from ..names import named_ends, names_a_value
 from ..options import COLUMN_OPTIONS, NOT_SQUARE, ambiguous, spell
 from ..source import Batch, Source, batch_rows
-from ..table import SAMPLE, Table, as_arrow, id_items, is_numeric, numbers, plain, with_saved_index
+from ..table import SAMPLE, Table, as_arrow, id_items, is_numeric, is_text, numbers, plain, with_saved_index
+from ..text.layout import kind_of_fields
 from ..vectors.stream import Vectors, counted
 from ..vectors.tables import table_vectors
 from . import arrays
@@ -124,11 +126,13 @@ def read_frame(frame: Any, job: Job) -> Source:
     return arrays.matrix_source(name, arrays.dense_batches(blocks, job), ids, job)
 
 
-def kind_of(column: Any) -> str:
-    """What an Arrow column holds."""
+def kind_of(column: Any, quoted: bool = False) -> str:
+    """What an Arrow column holds. Where numbers may be `quoted`, text is judged as it is in a text file."""
     column = plain(column)
     if is_numeric(column.type) and not pa.types.is_boolean(column.type):
         return columns.kind_of_numbers(numbers(column, str))
+    if quoted and is_text(column.type):
+        return kind_of_fields(column.drop_null().to_pylist())
     return columns.TIME if pa.types.is_temporal(column.type) else columns.TEXT
 
 
@@ -137,11 +141,16 @@ def _place(where: str, first: int, at: int) -> str:
 
 
 def edge_batches(name: str, slices: Iterable[Sequence[Any]], points: EdgePoints, first: int = 0) -> Iterator[Batch]:
-    """From slices of the two ids and perhaps the weights, which begin at row `first`."""
+    """From slices of the columns that `choose_columns` gives, which begin at row `first`."""
     for piece in slices:
-        source, target, *weight = map(plain, piece)
+        source, target, *rest = map(plain, piece)
+        weight, tables = rest[: len(rest) % 2], rest[len(rest) % 2 :]
         if len(source):
-            rows, others = (points.add(id_items(column, name, first)) for column in (source, target))
+            ends = [id_items(column, name, first) for column in (source, target, *tables)]
+            if tables:
+                parts = [some.to_arrow() if isinstance(some, Texts) else to_arrow(some) for some in ends]
+                ends = list(map(qualified, parts[2:], parts[:2]))
+            rows, others = map(points.add, ends)
             place = functools.partial(_place, name, first)
             yield Batch(rows, others, numbers(weight[0], place) if weight else None, place)
         first += len(source)
@@ -150,11 +159,12 @@ def edge_batches(name: str, slices: Iterable[Sequence[Any]], points: EdgePoints,
 def choose_columns(
     names: list[str] | None, sample: Sequence[Any], name: str, job: Job, kinds: list[str] | None = None
 ) -> list[int]:
-    """The positions of the two ids and, if there is one, the weight."""
+    """The positions of the two ids, then of the weight if there is one, and of the ids' tables if there are any."""
     job.options.only("a table of edges", *COLUMN_OPTIONS, *(["encoding"] if job.format == "jsonl" else []))
 
     def fields(at: int) -> list[str]:
         return [re.sub(r"(?<=\d)\.0+$", "", str(value)) for value in sample[at].to_pylist()]
 
-    chosen = columns.choose(names, kinds or list(map(kind_of, sample)), fields, name, job, f"{NOT_SQUARE}.")
-    return [at for at in chosen if at is not None]
+    kinds = kinds or [kind_of(column, quoted=job.format == "jsonl") for column in sample]  # BigQuery quotes integers
+    *chosen, tables = columns.choose(names, kinds, fields, name, job, f"{NOT_SQUARE}.")
+    return [at for at in (*chosen, *tables) if at is not None]

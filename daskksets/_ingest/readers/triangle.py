@@ -107,12 +107,7 @@ def is_triangle(opened: Opened) -> bool:
         return False
     rows = sample.rows[stairs.start :]
     if len(set(rows[0])) == len(rows[0]) and all(row[1:] == below for row, below in itertools.pairwise(rows)):
-        raise ambiguous(
-            opened.name,
-            "it could be a triangle of a matrix, or the adjacency list of a complete graph",
-            "triangle",
-            "adjlist",
-        )
+        raise ambiguous(opened.name, "it could be a matrix, or a complete graph's neighbours", "triangle", "adjlist")
     numbers = sorted(int(row[0]) for row in rows if re.fullmatch(r"[0-9]{1,18}", row[0]))
     numbered = numbers in (list(range(len(rows))), list(range(1, len(rows) + 1)))
     named = stairs.labelled or stairs.start or opened.job.options.points is not None or id_file(opened)

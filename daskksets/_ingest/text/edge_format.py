@@ -9,14 +9,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..columnar import Texts, to_arrow, to_mask, to_numpy
+from ..columnar import Texts, qualified, to_mask
 from ..columns import EDGE_NAME, Columns
 from ..options import spell
 from .lines import SKIPPED_ROW, Lines, TextBlock
 
 _INTEGER = r"0|-?[1-9][0-9]{0,18}"
-# A whole number that went through a float: R writes 100000 as 1e+05, and pandas writes 7 as 7.0.
-_AS_FLOAT = r"^-?((0|[1-9][0-9]{0,14})\.0|[1-9](\.[0-9]{1,4})?e\+(0[5-9]|1[0-5])|[1-9]E\+(0[5-9]|1[0-5]))$"
+# A whole number that went through a float: R writes 100000 as 1e+05, and pandas 7 as 7.0. NumPy adds more zeros.
+_AS_FLOAT = (
+    r"^-?((0|[1-9][0-9]{0,14})\.0+|[1-9](\.[0-9]{1,4})?e\+(0[5-9]|1[0-5])|[1-9]E\+(0[5-9]|1[0-5])"
+    r"|[0-9]\.[0-9]{15,}e\+(0[0-9]|1[0-4]))$"
+)
 _REMARK = r"(?i)[-\d.]+|.*[:=]|[nm]|nodes?|edges?|vertices"
 _OTHER_WIDTHS = (
     "Correct the line or start it with #. If each line has a node and its neighbours, pass "
@@ -30,9 +33,10 @@ _MISSING_END = (
 
 
 def may_respell(ids: Sequence[str]) -> bool:
-    """Whether a sample of ids are all whole numbers, and some are plain: then 1e+05 is surely 100000."""
+    """Whether a sample of ids are all whole numbers: then 1e+05 is surely 100000. But 7.0 and 8.0 may be names."""
     others = [field for field in ids if not re.fullmatch(_INTEGER, field)]
-    return len(others) < len(ids) and all(re.match(_AS_FLOAT, field) for field in others)
+    are_whole = all(re.match(_AS_FLOAT, field) and float(field).is_integer() for field in others)
+    return are_whole and (len(others) < len(ids) or any(re.search(r"\.\d{6}", field) for field in others))
 
 
 class Parsed(NamedTuple):
@@ -78,12 +82,12 @@ class EdgeFormat:
     def _ids(
         self, lines: Lines, notes: list[str], doubts: dict[str, str]
     ) -> tuple[np.ndarray | Texts, np.ndarray | None]:
-        texts, (source, target, _) = lines.fields, self.columns
+        texts, (source, target, _, tables) = lines.fields, self.columns
         picks = np.empty(2 * len(lines), np.int32)
         picks[0::2], picks[1::2] = lines.firsts + source, lines.firsts + target
         if source == target:
             texts, picks = _split_names(lines, source)
-        if (numbers := texts.integers(picks)) is not None:
+        if not tables and (numbers := texts.integers(picks)) is not None:
             return numbers, None
         empty = texts.is_empty(picks)
         lines.refuse(empty[0::2] | empty[1::2], "an id is empty.")
@@ -91,6 +95,9 @@ class EdgeFormat:
             doubts[_MISSING_END] = lines.place(int(np.argmax(gone)) // 2)
             lines.keep(~(gone[0::2] | gone[1::2]))
             return self._ids(lines, notes, doubts)
+        if tables:
+            of_tables = lines.fields.picked((lines.firsts[:, None] + np.array(tables, np.int32)).ravel())
+            return qualified(of_tables, texts.picked(picks)), None
         if self.respell and (respelt := _as_integers(texts.picked(picks))) is not None:
             notes.append("Read ids such as 1e+05 or 7.0 as the whole numbers that they stand for.")
             texts, picks = respelt, respelt.every()
@@ -135,5 +142,7 @@ def _as_integers(ids: pa.Array) -> Texts | None:
     odd = pc.match_substring_regex(ids, _AS_FLOAT)
     if not odd.true_count:
         return None
-    numbers = to_numpy(ids.filter(odd).cast(pa.float64()), np.float64).astype(np.int64)
-    return Texts.of_arrow(pc.replace_with_mask(ids, odd, to_arrow(numbers).cast(ids.type)))
+    numbers = (spelt := ids.filter(odd)).cast(pa.float64())
+    whole = numbers.cast(pa.int64(), safe=False).cast(ids.type)
+    respelt = pc.if_else(pc.equal(numbers, pc.floor(numbers)), whole, spelt)
+    return Texts.of_arrow(pc.replace_with_mask(ids, odd, respelt))

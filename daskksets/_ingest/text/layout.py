@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import columns, names
-from ..columnar import ABSENT
 from ..job import Job
+from ..names import ABSENT
 from ..options import spell
 from .lines import BLANKS, Lines, Text, TextBlock
 
 _SAMPLE_LINES = 200
 _SAMPLE_FIELDS = 20_000
+_SURE = 5  # a row of this many fields 0, 1, 2, ... is a header, and no vector
 PREAMBLE_LINES = 12  # titles and a header are looked for this far down
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", BLANKS: "blanks"}
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
@@ -212,6 +213,26 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     doubted = [line for line in range(header) if fits(line) and (is_data(line) or not numeric)] + [header] * guessed
     found = ["", *rows[header]] if _lacks_index(rows[header], rows[header + 1 :]) else rows[header]
     return Layout(header, found, header + 1, len(found), doubted)
+
+
+def with_numbered_header(layout: Layout, sample: Sample, job: Job, row_is: str) -> Layout:
+    """Take a first row of 0, 1, 2, ... for the header, since pandas names columns so. Warn if it may be data."""
+    row, *body = sample.rows[layout.start :] or [[]]
+    places = [at for at, field in enumerate(row) if is_number(field)]
+    from_one = len(places) >= _SURE and row[places[0]] == "1"
+    counts = [row[at] for at in places] == [str(at + from_one) for at in range(max(len(places), 2))]
+    if layout.names or job.options.header is not None or not counts or not body:
+        return layout
+    unlike = any(not field.lstrip("-").isdecimal() for other in body for field in other[places[0] : places[-1] + 1])
+    is_sure = not from_one and (len(places) >= _SURE or not row[0] or (unlike and len(places) > 2))
+    if row_is == "an edge":  # many a graph begins with the edge 0 1
+        is_sure, unlike = not row[0] or not any(is_number(field) for other in body for field in other[:2]), False
+    if not is_sure and (unlike or not from_one) and (row_is != "an edge" or (row[2:] and sample.separator != BLANKS)):
+        job.warn(
+            f"{sample.lines.place(layout.start)} was read as {'a header' if unlike else row_is}. Pass "
+            f"{spell('header', True)} if it numbers the columns, or {spell('header', False)} if it is {row_is}."
+        )
+    return Layout(layout.titles, row, layout.start + 1, len(row)) if is_sure or unlike else layout
 
 
 def _is_no_id(row: list[str], total: int | None) -> bool:

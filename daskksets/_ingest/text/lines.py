@@ -2,6 +2,7 @@
 
 import codecs
 import copy
+import io
 import itertools
 import re
 from collections.abc import Callable, Iterator
@@ -27,12 +28,9 @@ SKIPPED_ROW = (
 )
 _SPLIT_BYTES = 40  # for each byte of a block that is all one-digit fields: its fields, numbers and entries
 _HEAD_LINES = 8
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODING_CURE = f"Save it as UTF-8. A graph or vectors can also be read as they are, with {spell('encoding', ...)}."
+# A field in quotes, whose own quotes are doubled or follow a backslash. The text at hand may end inside it.
+_QUOTED = re.compile(rb'(?<![^\n,;|\t]) *"(?:(?:[^"]++|"")*+|(?:[^"\\]++|\\.)*+)(?:" *(?=[\n,;|\t])|\Z)')
 
 
 class TextBlock(NamedTuple):
@@ -51,7 +49,7 @@ def span_blocks(file: Any, low: int, high: int, start: int) -> Iterator[TextBloc
         position += len(data)
         if b"\0" in data or not (data.isascii() or data.decode(errors="ignore").encode() == data):
             raise ValueError("The text is not UTF-8.")
-        data = _with_line_feeds(data).replace(codecs.BOM_UTF8, b"")
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").replace(codecs.BOM_UTF8, b"")
         data += b"" if data.endswith(b"\n") else b"\n"
         yield TextBlock(data, 1, data.count(b"\n"))
 
@@ -62,8 +60,23 @@ def _rest_of_line(file: Any) -> bytes:
     return rest
 
 
-def _with_line_feeds(data: bytes) -> bytes:
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+def _whole_rows(data: bytes, is_last: bool) -> tuple[bytes, bytes]:
+    """Some lines as rows, and the rest, whose quotes may yet be closed.
+
+    A line break within quotes becomes a carriage return. Blank lines follow its row, so that all keep their numbers.
+    """
+    views = [np.frombuffer(some, np.uint8) for some in (data, data.replace(b'\\"', b""))] if b'"' in data else []
+    if not any((np.searchsorted(np.flatnonzero(one == 34), np.flatnonzero(one == 10)) % 2).any() for one in views):
+        return data, b""  # every line has an even number of quotes
+
+    def joined(field: re.Match[bytes]) -> bytes:
+        is_stray = b"\t" in field[0] and data[field.start() - 1] == 9  # few writers of tabs quote, or escape a quote
+        is_stray |= field.end() == len(data) and (is_last or len(field[0]) > MiB)
+        return field[0] if is_stray else field[0].replace(b"\n", b"\r")
+
+    rows = _QUOTED.sub(joined, data)
+    cut = rows.rfind(b"\n") + 1
+    return re.sub(rb"(?m)^[^\r\n]*+\r.*", lambda row: row[0] + b"\n" * row[0].count(b"\r"), rows[:cut]), data[cut:]
 
 
 def _has_invisible(data: bytes) -> bool:
@@ -86,7 +99,7 @@ class Lines:
         text, ends = np.empty(len(data), np.uint8), np.empty(len(data) + 1, np.int32)
         firsts, filled = np.empty(block.lines + 1, np.int32), np.empty(block.lines, np.int32)
         states = np.empty(block.lines, np.uint8)
-        kernels.split(data, classes, by_blanks, text, ends, firsts, filled, states)
+        kernels.split(data, classes, by_blanks, b"\\" in block.data, text, ends, firsts, filled, states)
         self.fields = Texts(text, ends[: firsts[-1] + 1])
         if _has_invisible(block.data):
             edges = f"^[{INVISIBLE}][ {INVISIBLE}]*|[ {INVISIBLE}]*[{INVISIBLE}]$"
@@ -153,7 +166,7 @@ class Lines:
         self.refuse(wrong, f"expected {width} fields, but found {{fields}}. {cure}".strip())
 
     def check_quotes(self) -> None:
-        self.refuse(self.states == kernels.BAD_QUOTE, "a quote is not closed. A field cannot span lines.")
+        self.refuse(self.states == kernels.BAD_QUOTE, "a quote is not closed at the end of a field.")
 
     def floats(self, picks: np.ndarray, decimal: str = ".", cure: str = "") -> np.ndarray:
         """The fields `picks` as numbers. An empty field or NA is NaN."""
@@ -191,8 +204,7 @@ class Text:
         self.name, self.file, self._job = file.name, file, job
         self.comments = ("#%" if job.options.comments is None else job.options.comments).encode()
         self.rewrites: list[Callable[[bytes], bytes]] = []
-        self._raw_start = b""  # the first bytes, if they are not decoded by a given encoding
-        self._encoding: str | None = None  # settled by the first byte that is not ASCII
+        self._raw_start = b"" if job.options.encoding else file.peek(1 << 16)
         self._rest: Iterator[TextBlock] = self._blocks()
         content = re.compile(rb"^[ \t]*[^\s" + re.escape(self.comments) + rb"]", re.MULTILINE)
         blocks: list[TextBlock] = []
@@ -223,7 +235,7 @@ class Text:
 
     def offset_of(self, number: int) -> int | None:
         """The byte at which an early line begins, if the file is plain UTF-8 that can be cut at line feeds."""
-        if self.file.packed or not self.file.size or self._encoding == "cp1252" or b"\n" not in self._raw_start:
+        if self.file.packed or not self.file.size or b"\n" not in self._raw_start:
             return None
         ends = [end.end() for end in itertools.islice(re.finditer(rb"\r\n?|\n", self._raw_start), number - 1)]
         return None if len(ends) < number - 1 else ends[-1] if ends else 0
@@ -234,10 +246,6 @@ class Text:
             for block in itertools.chain([self.head], self._rest):
                 yield block
                 bar.update(outer.done - bar.n)
-
-    def raw_lines(self) -> Iterator[str]:
-        """Every line as it stands."""
-        return (line.decode() for block in self.blocks() for line in block.data.splitlines(keepends=True))
 
     def split(self, block: TextBlock, separator: str = BLANKS, keep_blank: bool = False) -> Lines:
         return Lines(self.name, block, separator, self.comments, keep_blank)
@@ -263,88 +271,39 @@ class Text:
             self._job.reserve_at_least("to read a long line", _SPLIT_BYTES * (size - 2 * BLOCK))
 
     def _blocks(self) -> Iterator[TextBlock]:
-        pending: list[bytes] = []
-        number = size = 0
-        for chunk in self._chunks():
-            cut = chunk.rfind(b"\n") + 1
-            if size + (chunk.find(b"\n") if cut else len(chunk)) > MAX_LINE:
+        encoding = self._job.options.encoding or "utf-8"
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+        pending, number, is_last = bytearray(), 1, False
+        while not is_last:
+            is_last = not (chunk := self.file.read(BLOCK))
+            try:
+                pending += (chunk := decoder.decode(chunk, is_last).encode())
+            except UnicodeError as error:
+                where = self._place(pending + getattr(error, "object", b"")[: getattr(error, "end", 0)], number)
+                raise ValueError(f"{where} is not {encoding} text. {_ENCODING_CURE}") from None
+            if b"\0" in chunk:
+                where = self._place(pending[: pending.find(0) + 1], number)
+                raise ValueError(f"{where} holds a NUL byte: it is damaged, or no {encoding} text. {_ENCODING_CURE}")
+            if len(pending) > MAX_LINE and not 0 <= pending.find(b"\n") <= MAX_LINE:
                 raise ValueError(
-                    f"{self.name}, line {number + 1}: the line is longer than the limit of "
+                    f"{self.name}, line {number}: the line is longer than the limit of "
                     f"{MAX_LINE // MiB} MiB. This is not a text file of rows."
                 )
-            if cut:
-                self._reserve(size + cut)
-                data = self._as_utf8(b"".join([*pending, chunk[:cut]]), number + 1)
-                lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
-                yield TextBlock(data, number + 1, lines)
-                pending, size, number = [], 0, number + lines
-            pending.append(chunk[cut:])
-            size += len(chunk) - cut
+            pending += b"\n" * (is_last and pending[-1:] not in b"\n")
+            if cut := pending.rfind(b"\n") + 1:
+                self._reserve(cut)
+                data = bytes(pending[:cut])  # files that were joined have a byte-order mark at each seam
+                data, rest = _whole_rows(data if data.isascii() else data.replace(codecs.BOM_UTF8, b""), is_last)
+                pending[:cut] = rest
+                if lines := int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))):
+                    yield TextBlock(data, number, lines)
+                number += lines
 
-    def _chunks(self) -> Iterator[bytes]:
-        """The bytes in an encoding that keeps ASCII, with plain newlines and one at the end."""
-        encoding = _marked_encoding(self.file.head) or self._job.options.encoding
-        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-        if encoding:
-            self._encoding = "utf-8"
-            self._job.note(f"Read the text as {encoding}.")
-        data, last, after_return = self.file.read(BLOCK), b"\n", False
-        self._raw_start = b"" if decoder else data[: 1 << 16]
-        while data:
-            chunk, data = data, self.file.read(BLOCK)
-            if decoder:
-                try:
-                    chunk = decoder.decode(chunk, final=not data).encode()
-                except UnicodeError as error:
-                    raise ValueError(
-                        f"{self.name} is not {encoding} text ({error}). Name its encoding with "
-                        f"{spell('encoding', ...)}."
-                    ) from None
-            chunk, after_return = chunk.removeprefix(b"\n" if after_return else b""), chunk.endswith(b"\r")
-            chunk = _with_line_feeds(chunk)
-            last = chunk[-1:] or last
-            yield chunk if data or last == b"\n" else chunk + b"\n"
-
-    def _as_utf8(self, data: bytes, number: int) -> bytes:
-        def place(at: int) -> str:
-            start = data.rfind(b"\n", 0, at) + 1
-            line = data[start : min(data.find(b"\n", at), start + 60)]
-            return f"{self.name}, line {number + data.count(10, 0, at)} ({repr(line)[1:]})"
-
-        if b"\0" in data:
-            raise ValueError(
-                f"{place(data.find(0))} holds a NUL byte: the file is binary or damaged, not a known format."
-            )
-        if data.isascii():
-            return data
-        data = data.replace(codecs.BOM_UTF8, b"")  # joined files have one at each seam
-        cure = f"Save it as UTF-8, or name its encoding with {spell('encoding', ...)}."
-        try:
-            text = data.decode(self._encoding or "utf-8")
-            if not text.isascii():
-                self._encoding = self._encoding or "utf-8"
-        except UnicodeDecodeError as error:
-            undecodable = "\ufffd" in (text := data.decode("cp1252", "replace"))
-            if self._encoding or undecodable or not data.decode(errors="ignore").isascii():
-                raise ValueError(f"{place(error.start)} is not {self._encoding or 'utf-8'} text. {cure}") from None
-            self._encoding = "cp1252"
-            self._job.warn(
-                f"{place(error.start)} is not UTF-8, so the file was read as Windows-1252. "
-                f"Pass {spell('encoding', 'cp1252')} to confirm that, or name another encoding."
-            )
-        return data if self._encoding != "cp1252" else text.encode()
+    def _place(self, data: bytes | bytearray, number: int) -> str:
+        """Where the end of `data` is, if that begins with line `number`."""
+        shown = repr(bytes(data.rpartition(b"\n")[2][-60:]))[1:]
+        return f"{self.name}, line {number + data.count(10)} ({shown})"
 
 
 def _without_loose_comments(data: bytes) -> bytes:
     return re.sub(rb"(?m)^[#%](?:[ \t].*)?$", b"", data)
-
-
-def _marked_encoding(head: bytes) -> str | None:
-    """The encoding that a byte-order mark declares, or that the zero bytes of UTF-16 betray."""
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    even, odd = (head[start::2].count(0) for start in (0, 1))
-    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None

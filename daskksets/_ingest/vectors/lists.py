@@ -26,8 +26,8 @@ def element_type(column: Any) -> Any:
     return kind.value_type if hasattr(kind, "value_type") and is_numeric(kind.value_type) else None
 
 
-def to_rows(column: Any, width: int | None, first: int, name: str) -> np.ndarray:
-    """The vectors as a table. They must have `width` values, or as many as the first."""
+def to_rows(column: Any, width: int | None, first: int, name: str) -> Any:
+    """The vectors as a table, a sparse one if some are. They must have `width` values, or as many as the first."""
     fields = {}
     if pa.types.is_struct(column.type):
         fields = dict(zip((field.name for field in column.type), column.flatten(), strict=True))
@@ -47,18 +47,20 @@ def to_rows(column: Any, width: int | None, first: int, name: str) -> np.ndarray
     width = int(lengths[0]) if width is None else width
     if (wrong := (lengths != width) | (lengths < 0)).any():
         raise ragged(name, first + (at := int(np.argmax(wrong))), abs(int(lengths[at])), width)
-    values = numbers(column.flatten(), lambda at: place(name, first + at // width))
+    ends = np.append(0, np.cumsum(counts))
+    values = numbers(column.flatten(), lambda at: place(name, first + int(np.searchsorted(ends, at, "right")) - 1))
     if not sparse.any():
         return values.reshape(len(column), width)
-    rows, owners = np.zeros((len(column), width)), np.repeat(np.arange(len(column)), counts)
-    rows[~sparse] = values[~sparse[owners]].reshape(-1, width)
     indices = numbers(fields["indices"].flatten(), str)
     if (_lengths(fields["indices"]) != counts)[sparse].any() or not ((indices >= 0) & (indices < width)).all():
         raise ValueError(
             f"{place(name, first)} or later: the indices of a sparse vector do not fit its values or size."
         )
-    rows[owners[sparse[owners]], indices.astype(np.int64)] = values[sparse[owners]]
-    return rows
+    import scipy.sparse
+
+    places = np.arange(len(values)) - np.repeat(ends[:-1], counts)
+    places[np.repeat(sparse, counts)] = indices
+    return scipy.sparse.csr_array((values, places, ends), (len(column), width))
 
 
 def _lengths(lists: Any) -> np.ndarray:

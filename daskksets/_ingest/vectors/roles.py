@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from .. import names as known
 from ..columnar import are_whole
-from ..columns import Header
+from ..columns import STAMP, Header, kind_of_numbers
 from ..job import Job
 from ..options import spell
 from ..table import is_numeric, is_text, numbers, plain
@@ -102,19 +102,15 @@ class _Columns(Header):
         name, words = self.plain_names[0], self.words[0]
         leads = self.kinds[0] == TEXT or not name or name.startswith("unnamed") or words & (known.IDS | known.NODES)
         is_ids = leads and (self.kinds[0] == TEXT or self.is_distinct(0))
-        ids = (
-            0
-            if is_ids and (self.kinds[0] == TEXT or not self.index)
-            else next(iter(self.index + self.of_kind(TEXT)), None)
-        )
+        is_first = is_ids and (self.kinds[0] == TEXT or not self.index)
+        ids = 0 if is_first else next(iter(self.index + self.of_kind(TEXT)), None)
         return Roles(ids, [at for at in range(self.width) if at != ids and at not in self.index], False, True)
 
     def vector_column(self) -> list[int]:
         """The column of vectors, if any. Floats are preferred, since lists of integers beside them are tokens."""
         lists = self.of_kind(VECTOR)
-        return self.one_of(
-            [at for at in lists if pa.types.is_floating(element_type(self.head[at]))] or lists, "vectors"
-        )
+        floats = [at for at in lists if pa.types.is_floating(element_type(self.head[at]))]
+        return self.one_of(floats or lists, "vectors")
 
     def one_of(self, columns: list[int], what: str) -> list[int]:
         if len(columns) > 1:
@@ -141,7 +137,9 @@ class _Columns(Header):
         if not vectors:
             counted = self.row_numbers(features, bool(ids))
             ids = ids or counted
-            classes = [at for at in features if names[at] in _CLASSES and self.kinds[at] == WHOLE]
+            whole = [at for at in features if self.kinds[at] == WHOLE]
+            times = [at for at in whole if kind_of_numbers(numbers(self.head[at], str)) == STAMP]
+            classes = [at for at in whole if names[at] in _CLASSES or (at in times and 2 * len(times) <= len(features))]
             features = [at for at in features if at not in counted + classes]
             if left := sorted({*self.of_kind(TEXT, OTHER), *classes} - {*ids[:1], *named, *counters, *self.index}):
                 self.job.warn(f"Left out {self.show(*left)} of {self.where}, which seems to be no feature. {_CURE}")

@@ -1,6 +1,7 @@
 """What every source of vectors becomes: a known shape, a stream of rows, and ids."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,12 +13,12 @@ from ..._store import Ids
 from ..build.id_table import IdTable
 from ..columnar import Texts
 from ..io.spill import Spill
-from ..job import Job
+from ..job import Job, plural
+from ..names import TOTALS
 from ..options import spell
 from ..source import chunk_edges, name_of
 
 BLOCK_BYTES = 2 * MiB  # of float64, in the rows that a reader hands over at a time
-_TOTALS = "Total", "Totals", "TOTAL", "Grand Total", "All"  # as spreadsheets and pivot tables call their last row
 _BAND_BYTES = 32 * MiB  # of a chunked array's rows, which are put together from several chunks
 
 
@@ -153,17 +154,23 @@ def of_chunks(array: Any, name: str, job: Job, ids: Callable[[], Ids | None] = l
 
 
 class IdCollector:
-    """The ids of a stream of rows. If one is repeated they are refused or, unless they are `firm`, not used."""
+    """The ids of a stream of rows. If one is repeated they are refused or, unless they are `firm`, not used.
 
-    def __init__(self, name: str, job: Job, firm: bool) -> None:
+    Words are kept even then: real vocabularies list a few twice.
+    """
+
+    def __init__(self, name: str, job: Job, firm: bool, of_words: bool = False) -> None:
         self._name, self._job, self._firm = name, job, firm
         self._table: IdTable | None = IdTable(job)
+        self._words: list[np.ndarray] | None = [] if of_words else None
 
     def add(self, items: np.ndarray | Texts) -> None:
         if self._table is None:
             return
         first, codes = self._table.n, self._table.add(items)
-        if self._table.n < first + len(codes):
+        if self._words is not None:
+            self._words.append(codes)
+        elif self._table.n < first + len(codes):
             at = int(np.argmax(codes != np.arange(first, first + len(codes))))
             found = (
                 f"{place(self._name, first + at)}: the id {name_of(self._table.ids(), codes[at])} comes more than once"
@@ -176,6 +183,10 @@ class IdCollector:
 
     def ids(self) -> Ids | None:
         ids = self._table.ids() if self._table and self._table.n else None
-        if ids and (last := ids.at(ids.n - 1)) in _TOTALS:
+        if ids and self._words:
+            if repeats := len(rows := np.concatenate(self._words)) - ids.n:
+                self._job.warn(f"{self._name} repeats a word in {plural(repeats, 'row')}. Each row is a point.")
+            return ids.take(rows)
+        if ids and re.fullmatch(TOTALS, str(last := ids.at(ids.n - 1))):
             self._job.warn(f"The last row of {self._name}, {last!r}, was read as a point. If it holds sums, remove it.")
         return ids

@@ -131,7 +131,7 @@ def test_text_may_be_cut_anywhere(same, rounds, name, tmp_path):
     assert rounds["reading"] == 4
 
 
-@pytest.mark.parametrize("last", [b"caf\xe9,a,1\n", b"#a,b,1\n"], ids=["Windows-1252", "doubtful comment"])
+@pytest.mark.parametrize("last", [b'"c\nd",a,1\n', b"#a,b,1\n"], ids=["line break in quotes", "doubtful comment"])
 def test_irregular_text_is_read_in_this_process(same, rounds, last, tmp_path):
     (tmp_path / "edges.csv").write_bytes(b"source,target,weight\n" + b"a,b,1\nb,c,2\n" * 500 + last)
     same(tmp_path / "edges.csv")

@@ -1,9 +1,11 @@
 """Which files a folder or pattern stands for, and the columns in folders' names."""
 
+import fsspec
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset
 import pytest
+from fsspec.asyn import AsyncFileSystem
 
 from daskksets import DaskksetsWarning
 
@@ -106,3 +108,24 @@ def test_a_wildcard_passes_over_hidden_folders(tmp_path, load, pairs):
         assert set(pairs(load(tmp_path / source))) == {("a", "b"), ("b", "c")}
     assert set(pairs(load(tmp_path / "edges/*/part.txt"))) == {("b", "c")}
     assert set(pairs(load(tmp_path / "e*/_temporary/*/part.txt"))) == {("d", "e")}
+
+
+def test_an_empty_blob_is_an_empty_part(load, pairs):
+    class Blobs(AsyncFileSystem):
+        """Asked what lies below a blob, adlfs gives a list with that blob's name, and no details."""
+
+        protocol, blobs = "blobs", {"box/0.txt": b"0 1\n1 2\n", "box/1.txt": b""}
+
+        async def _info(self, path, **_):
+            if path not in self.blobs:
+                raise FileNotFoundError(path)
+            return {"name": path, "type": "file", "size": len(self.blobs[path])}
+
+        async def _find(self, path, **_):
+            return [path] if path in self.blobs else {}
+
+        async def _cat_file(self, path, start=None, end=None, **_):
+            return self.blobs[path][start:end]
+
+    fsspec.register_implementation("blobs", Blobs, clobber=True)
+    assert pairs(load(["blobs://box/0.txt", "blobs://box/1.txt"])) == {(0, 1): 1, (1, 2): 1}

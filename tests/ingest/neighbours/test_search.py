@@ -95,7 +95,6 @@ def test_threads_workers_and_scratch_do_not_change_the_graph(tmp_path, monkeypat
     monkeypatch.setattr(plan, "BUCKET", 256)  # as on the workers
     points, graphs = blobs(7000, 60)[0], []
     for cores, settings in ((1, {}), (2, {}), (3, {"scratch": "memory://neighbours"}), (1, {"client": client})):
-        monkeypatch.setattr(plan, "_MOST_HELD", 0 if graphs else 1 << 30)
         monkeypatch.setattr("daskksets._ingest.job.usable_cores", lambda cores=cores: cores)
         graphs.append(daskksets.convert(points, tmp_path / "g", overwrite=True, n_neighbors=5, exact=False, **settings))
         graphs[-1] = graphs[-1].to_scipy(), graphs[-1].notes
@@ -142,7 +141,7 @@ def test_grouping_keeps_little_more_than_one_copy_of_the_vectors(monkeypatch):
     points, held, deal = blobs(6000)[0], [], groups._deal
 
     def measured(own_plan, scratch, *task):
-        held.append(sum(map(len, scratch._held.values())))
+        held.append(sum(scratch.location.files().values()) / (4 * (scratch.width + plan.EXTRA)))
         return deal(own_plan, scratch, *task)
 
     monkeypatch.setattr(groups, "_deal", measured)

@@ -48,7 +48,10 @@ QUIRKS = {
     "CRLF": table(header=HEADER, end="\r\n"),
     "CR": table(header=HEADER, end="\r"),
     **{f"decimal commas {mark!r}": table(mark).replace(".", ",") for mark in (";", "\t", " ")},
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "line breaks in quotes": table(header=(*HEADER, "note"), rows=[(*row, '"a,b,1\r\n\n#""c"",d\n"') for row in ROWS]),
+    "and behind backslashes": table(header=(*HEADER, "note"), rows=[(*row, '"5\\" or\n\\"6\\""') for row in ROWS]),
+    "stray quotes": table("\t", (*HEADER, "note"), [(*row, '5" wide') for row in ROWS]),
     "joined files": table(header=HEADER, rows=ROWS[:2]) + "\ufeff" + table(header=HEADER, rows=ROWS[2:]),
     "other spellings": CLEAN.replace("0.5", "+.5").replace("-", "\u2212").replace("1.25", "125D-2"),
     "pandas index": table(header=("", "a", "b", "c"), rows=[(str(at), *row) for at, row in enumerate(ROWS)]),
@@ -86,11 +89,12 @@ def zipped(data):
         lzma.compress,
         zipped,
         lambda data: pa.compress(data, "zstd", asbytes=True),
+        lambda data: b"P*M\x18\4\0\0\0\0\0\0\0" + pa.compress(data, "zstd", asbytes=True),
     ],
 )
 def test_compression_is_found_and_truncation_is_refused(parse, pairs, pack):
     packed = pack(CLEAN.encode())
-    assert pairs(parse(packed)) == EXPECTED
+    assert pairs(parse(packed)) == pairs(parse(packed, "e.gz")) == pairs(parse(CLEAN, "e.gz")) == EXPECTED
     with pytest.raises(ValueError, match=r"cut short|not a whole"):
         parse(packed[:-9])
 
@@ -125,10 +129,11 @@ def test_standard_input_and_open_files(load, pairs, monkeypatch):
 def test_names_in_any_encoding(parse, pairs):
     content = table(header=("from", "to", "weight"), rows=[(NAMES[a], NAMES[b], w) for a, b, w in ROWS])
     expected = {tuple(sorted(NAMES[str(end)] for end in pair)): w for pair, w in EXPECTED.items()}
-    assert pairs(parse(content)) == pairs(parse(content.encode("utf-16"))) == expected
-    assert pairs(parse(content.encode("cp850"), encoding="cp850")) == expected
-    with pytest.warns(DaskksetsWarning, match="line 2.*Windows-1252"):
-        assert pairs(parse(content.encode("cp1252"))) == expected
+    assert pairs(parse(content)) == expected
+    for encoding in ("cp850", "cp1252", "utf-16", "utf-16-le", "utf-32"):
+        assert pairs(parse(content.encode(encoding), encoding=encoding)) == expected
+        with pytest.raises(ValueError, match=r"line [12] .*--encoding"):
+            parse(content.encode(encoding))
     with pytest.raises(ValueError, match=r"line 7.*--encoding"):
         parse(content.encode() + b"\xe9,b,1\n")
 
@@ -213,12 +218,15 @@ def test_a_doubtful_reading_draws_a_warning_until_it_is_settled(parse, content, 
         (CLEAN + "4,5,inf\n", "line 7.*inf"),
         (CLEAN + ",5,1\n", "line 7.*id is empty"),
         (CLEAN + '4,"5,1\n', "line 7.*quote"),
+        (CLEAN + '"4\n4",5,1\n6,7,x\n', "line 9.*'x' is not a number"),
+        ('a\tb\t1\t"one\nc\td\t2\t5"\n', "quote|fields"),
         (CLEAN + "4,5\0,1\n", "line 7.*NUL"),
         ("1;2;1,234\n2;3;5\n", "--decimal"),
         ("1;2;1,5\n2;3;1.234,5\n", "line 2.*thousands"),
         ("1 2 3\n2 3 4\n3 1 5\n", "ambiguous.*--format edges.*--format matrix"),
         ("a,b,min,max\n1,2,3,4\n", "'min', 'max'.*--weight"),
         ("source,weight\na,1\n", "two columns of ids"),
+        ("source,score\na,0.5\n", "two columns of ids"),
         ("My graph 2020\n1 2 1\n2 3 1\n3 4 1\n", "title or an edge.*--header"),
         ("a pp b\nb pp c\n", "--columns"),
         ("0.5,0.25\n0.1,0.2\n0.7,0.9\n", "--n-neighbors"),

@@ -130,7 +130,7 @@ def test_points_name_the_rows_or_choose_among_labels(load, pairs):
 
 @pytest.mark.parametrize("form", ["numpy", "dask", "pandas"])
 def test_distances_keep_their_zeros_and_lose_their_diagonal(load, form):
-    graph = load(FORMS[form](distances() + np.eye(9)), kind="distance")
+    graph = load(FORMS[form](distances() + np.eye(9) / 8), kind="distance")
     assert graph.kind == "distance"
     assert np.array_equal(graph.to_scipy().toarray(), distances())
     assert "Ignored 9 self-distances other than 0." in graph.notes
@@ -183,3 +183,12 @@ def test_a_dense_kernel_is_not_taken_for_distances(load):
     kernel = np.exp(-(distances(70) ** 2) / 0.1)
     for matrix in (kernel, kernel - np.eye(70), 1 - np.eye(70)):
         assert load(matrix).notes == ()
+
+
+def test_values_of_the_other_kind_are_doubted_despite_rounding(load):
+    places = np.random.default_rng(0).random(20)
+    distances = np.abs(places[:, None] - places) - 1e-16 * np.eye(20)
+    with pytest.warns(DaskksetsWarning, match="look like distances"):
+        load(distances)
+    with pytest.warns(DaskksetsWarning, match="as among similarities"):
+        load(1 - distances, kind="distance")

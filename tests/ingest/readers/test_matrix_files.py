@@ -26,7 +26,7 @@ LABELLED = {
     "R": FRAME.to_csv(sep=" ", index_label=False, quoting=2),
     "semicolons": FRAME.to_csv(sep=";", decimal=","),
     "title and blank rows": "Road distances, km\n\n" + CSV.replace("\n", "\r,,,,,\r"),
-    "utf-16": CSV.encode("utf-16"),
+    "byte-order mark": CSV.encode("utf-8-sig"),
     "header in another case": FRAME.rename(columns=str.upper).to_csv(),
     "rows in another order": FRAME[::-1].to_csv(),
     "header only": FRAME.to_csv(index=False),

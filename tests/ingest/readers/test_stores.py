@@ -10,7 +10,9 @@ import zarr
 from anndata.io import write_elem
 
 from daskksets import DaskksetsWarning, open_graph
+from daskksets._api.subset import subgraph
 from daskksets._store import Location
+from daskksets._store.graph import graph_rows
 from daskksets._store.group import read_group, seal
 
 EDGES = {(0, 1): 1.0, (1, 2): 2.0, (2, 3): 3.0, (3, 4): 4.0, (4, 5): 5.0}
@@ -82,3 +84,17 @@ def test_distances_in_another_programs_store_draw_a_warning(tmp_path, load):
     write_elem(zarr.open_group(tmp_path / "other.zarr"), "g", sp.csr_matrix(abs(places - places[:, None])))
     with pytest.warns(DaskksetsWarning, match="look like distances"):
         load(tmp_path / "other.zarr/g")
+
+
+def test_vertex_weights_stay_with_their_points(parse, load):
+    def weights(graph):
+        return graph_rows(open_graph(graph.path)).read_point_weights()
+
+    assert weights(parse("3 2\n2\n1 3\n2\n", "g.graph")) is None
+    graph = parse(content := "3 2 110 2\n1 7 0 2\n1 0 0 1 3\n1 5 0 2\n", "g.graph")
+    assert weights(graph).tolist() == weights(parse(content, "g.graph", points=list("cba"))).tolist() == [7, 0, 5]
+    assert weights(load(graph, points=[2, 1, 0])).tolist() == [7, 0, 5]
+    named = parse(content, "g.graph", points=list("abc"))
+    assert weights(load(named, points=list("cbaz"))).tolist() == [5, 0, 7, 1]
+    with subgraph(graph, [2, 0], None, None, None, False) as part:
+        assert weights(part).tolist() == [5, 7]
