@@ -91,7 +91,7 @@ def choose(
 
 def counts_up(fields: list[str]) -> bool:
     """Whether the fields run 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(fields == [str(at + start) for at in range(len(fields))] for start in (0, 1))
+    return len(fields) > 1 and any(fields == [str(at + start) for at in range(len(fields))] for start in (0, 1))
 
 
 def _both(source: int, target: int) -> str:
@@ -261,10 +261,6 @@ class _Table(Header):
                     raise ValueError(text)
                 return self.job.warn(f"{text} It was read as ids.")
 
-    def first_counts_up(self) -> bool:
-        fields = self.fields(0)
-        return len(fields) > 1 and counts_up(fields)
-
     def is_named_counter(self) -> bool:
         """Whether the first column has a name such as No, and whole numbers that all differ."""
         fields = self.fields(0)
@@ -276,7 +272,7 @@ class _Table(Header):
         if first or self.kinds[first] != NUMBER:
             return False
         fields, kinds = self.fields(first), (self.kinds[second], self.kinds[third])
-        counts, named = self.first_counts_up(), self.is_named_counter()
+        counts, named = counts_up(self.fields(0)), self.is_named_counter()
         if kinds == (TEXT, TEXT):
             related = _overlap(fields, self.fields(third)) > 0
             return not related and (counts or named or (self.words[0] == {"id"} and len(set(fields)) == len(fields)))
@@ -324,11 +320,12 @@ class _Table(Header):
         are_new = len(set(labels)) == len(labels) >= _TELLING_ROWS
         if self.width < 3 or not are_new or are_twins(self.names[source], self.names[target]):
             return False
-        is_node = [known.names_a_node(self.names[at]) for at in (source, target)]
+        nodes = known.NODES | known.THINGS | known.RELATIVES | known.IDS
+        is_node = [self.words[at] & nodes or self.names[at].lower().endswith("id") for at in (source, target)]
         if self.kinds[target] == NUMBER and not is_node[1] and (self.kinds[source] == TEXT or is_node[0]):
             return weight is None or not counts_up(labels) or _overlap(others, self.fields(weight)) < 0.5
         is_class = 2 * len(set(others)) <= len(others) and not _overlap(labels, others)
-        return is_class and (self.width > 3 or not is_node[1])
+        return is_class and (self.width > 3 or not is_node[1] or not self.words[2] & known.WEIGHTS)
 
     def weight(self, ends: tuple[int, ...]) -> int | None:
         """The column of weights beside the ids at `ends`, or None for weights of 1."""
@@ -341,7 +338,11 @@ class _Table(Header):
         others = [at for at in range(self.width) if at not in ends]
         called = names or [""] * self.width
         numeric = [at for at in others if self.kinds[at] in (NUMBER, STAMP) and not known.is_aside(called[at])]
-        if numeric[:1] == [0] and not words[0] & known.WEIGHTS and (self.first_counts_up() or self.is_named_counter()):
+        if (
+            numeric[:1] == [0]
+            and not words[0] & known.WEIGHTS
+            and (counts_up(self.fields(0)) or self.is_named_counter())
+        ):
             numeric = numeric[1:]
         candidates = (
             [at for at in others if words[at] in ({"weight"}, {"weights"}, {"match", "probability"})]
@@ -371,13 +372,14 @@ class _Table(Header):
             raise ValueError(f"{self.where} has text in {self.show(text[0])}, where numbers were expected. {cure}")
         if stamps := [at for at in numeric if self.kinds[at] == STAMP]:
             self.job.warn(f"The values in {self.show(stamps[0])} look like Unix times, and are no weights. {cure}")
-        elif unread := [at for at in others if at and called[at] and self.may_weigh(at)]:
+        elif unread := [at for at in others if at and called[at] and self.may_weigh(at, called[at])]:
             self.job.warn(f"Every edge of {self.where} got weight 1, and {self.show(*unread)} was not used. {cure}")
         return None
 
-    def may_weigh(self, at: int) -> bool:
+    def may_weigh(self, at: int, name: str) -> bool:
         """Whether a column that gave no weights holds quantities or verdicts, or has yet to show what it holds."""
         fields = {field.lower() for field in self.fields(at) if not re.match(known.ABSENT, field)}
-        if not self.names or known.is_plainly_aside(self.names[at]) or self.kinds[at] in (TIME, STAMP):
-            return False
-        return fields in ({"true", "false"}, {"yes", "no"}) or all(re.fullmatch(_QUANTITY, field) for field in fields)
+        if fields in ({"true", "false"}, {"yes", "no"}, {"0", "1"}) and not self.words[at] & (known.IDS | known.TIMES):
+            return True
+        is_known = self.kinds[at] in (TIME, STAMP) or known.is_plainly_aside(name)
+        return not is_known and all(re.fullmatch(_QUANTITY, field) for field in fields)

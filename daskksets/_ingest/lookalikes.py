@@ -30,7 +30,7 @@ _MOST = 1 << 16  # suspects to compare
 def vetted(points: Points, of_matrix: bool, job: Job) -> Points:
     """The points, less a matrix's totals and the −1 with which a search fills its short lists."""
     ids, rank = points
-    odd = ids.n - 1 if of_matrix else 0
+    odd = ids.n - 1 if of_matrix and not re.fullmatch(TOTALS, str(ids.at(0))) else 0
     is_filler = ids.n > 2 and str(ids.at(0)) == "-1" and str(ids.at(1)).isdecimal()
     if not of_matrix:
         _doubt(ids, job)

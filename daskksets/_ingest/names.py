@@ -76,10 +76,6 @@ def has(name: str, known: frozenset[str]) -> bool:
     return not known.isdisjoint(words(name))
 
 
-def names_a_node(name: str) -> bool:
-    return has(name, NODES | THINGS | RELATIVES | IDS) or name.lower().endswith("id")
-
-
 def names_a_value(name: str) -> bool:
     return has(name, WEIGHTS | TIMES | {"probability"})
 

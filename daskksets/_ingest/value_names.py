@@ -8,10 +8,7 @@ from .job import Job
 from .options import spell
 
 _USUAL = ("weight", "value", "weights")  # GML files call it value
-LOG_CURE = (
-    f"If smaller is closer, pass {spell('transform', 'neglog10')}; {spell('kind', 'similarity')} keeps them as "
-    "they are."
-)
+LOG_CURE = f"If smaller is closer, pass {spell('transform', 'neglog10')}; if not, {spell('kind', 'similarity')}."
 
 
 def doubt_name(name: str, job: Job) -> None:

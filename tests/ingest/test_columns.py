@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from daskksets import DaskksetsWarning
@@ -42,7 +43,12 @@ def test_a_p_value_is_not_preferred_to_an_unknown_column(save, load):
 
 @pytest.mark.parametrize(
     "column",
-    [{"time_together": VALUES}, {"overlap": [f"{value}%" for value in VALUES]}, {"same": np.array(VALUES) > 3}],
+    [
+        {"time_together": VALUES},
+        {"overlap": [f"{value}%" for value in VALUES]},
+        {"same": np.array(VALUES) > 3},
+        {"label": [0, 1, 1, 0, 1]},
+    ],
 )
 def test_an_unused_column_that_may_weigh_is_named(save, load, pairs, column):
     with pytest.warns(DaskksetsWarning, match=rf"'{next(iter(column))}' was not used.*--no-weight"):
@@ -106,3 +112,7 @@ def test_such_numbers_above_numbered_edges_are_doubted(parse, pairs):
     with pytest.warns(DaskksetsWarning, match="read as an edge.*--header"):
         parse(content := "0,1,2\n5,6,0.5\n6,7,0.25\n7,8,1\n5,8,3\n")
     assert pairs(parse(content, header=True)) == {(5, 6): 0.5, (6, 7): 0.25, (7, 8): 1, (5, 8): 3}
+
+
+def test_a_named_index_is_no_weight(load, pairs):
+    assert pairs(load(pa.table(EDGES.rename_axis("pair")))) == dict.fromkeys(WEIGHED, 1)

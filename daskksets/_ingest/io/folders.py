@@ -38,11 +38,8 @@ def find_parts(inputs: Sequence[Location]) -> list[Part]:
     found = [_expand(location) for location in inputs]
     levels = zip(*(root.split("/") for root, _ in found), strict=False)
     top = len(list(itertools.takewhile(lambda names: len(set(names)) == 1, levels)))  # the folders common to all
-    return [
-        part._replace(partition=_partition(part.location.folder.split("/")[top:-1]))
-        for _, parts in found
-        for part in parts
-    ]
+    parts = (part for _, some in found for part in some)
+    return [part._replace(partition=_partition(part.location.folder.split("/")[top:-1])) for part in parts]
 
 
 def _partition(folders: list[str]) -> tuple[tuple[str, str | None], ...]:

@@ -105,9 +105,8 @@ def _probes_needed(index: Index, sample: np.ndarray, truth: Truth, runner: Runne
         return share(home_groups, nearest_groups[:, :count]) >= _GROUP_RECALL
 
     def buckets_suffice(count: int) -> bool:
-        return share(truth.buckets, nearest_buckets[:, :count]) >= (
-            _CHEAP_RECALL if count < _FEW_BUCKETS else _DEAR_RECALL
-        )
+        aim = _CHEAP_RECALL if count < _FEW_BUCKETS else _DEAR_RECALL
+        return share(truth.buckets, nearest_buckets[:, :count]) >= aim
 
     home_groups = index.group_of_buckets()[truth.buckets]
     with one_blas_thread():

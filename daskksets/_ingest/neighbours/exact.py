@@ -35,9 +35,7 @@ class Found(NamedTuple):
 def method_for(vectors: Vectors, metric: str) -> str:
     """How `nearest` searches: by "products", by a "tree", or by scikit-learn, under its name for the metric."""
     if metric not in METRICS or (vectors.sparse and metric != "dot"):
-        require(
-            "sklearn.neighbors", "sklearn", "A search of sparse vectors" if vectors.sparse else f"The metric {metric!r}"
-        )
+        require("sklearn.neighbors", "sklearn", "A sparse search" if vectors.sparse else f"The metric {metric!r}")
         return metric
     return "tree" if metric == "euclidean" and vectors.width <= _TREE_WIDTH else "products"
 

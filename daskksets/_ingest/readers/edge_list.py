@@ -234,10 +234,7 @@ def _check_e_values(fields: list[str], in_blast_column: bool, name: str, job: Jo
     exponents = [int(match[1]) for field in fields if (match := re.search(r"[eE]-(\d{1,3})$", field))]
     wide = exponents and (max(exponents) >= _TINY_EXPONENT or max(exponents) - min(exponents) > _WIDE_DECADES)
     if (exponents and in_blast_column) or (wide and len(exponents) > len(fields) / 4):
-        job.warn(
-            f"The values of {name} go down to 1e-{max(exponents)}, like E-values, but larger is read as closer. "
-            + LOG_CURE
-        )
+        job.warn(f"{name} has values down to 1e-{max(exponents)}, like E-values, read as similarities. {LOG_CURE}")
 
 
 def _check_first_lines(ids: list[tuple[str, str]], sample: Sample, start: int, job: Job) -> None:

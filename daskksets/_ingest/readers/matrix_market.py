@@ -63,10 +63,8 @@ def read_mtx(opened: Opened) -> Source:
     def batches() -> Iterator[Batch]:
         done, entries = 0, by_column if dense else coordinates
         for lines in text.lines(start=int(head.numbers[0]) + 1):
-            lines.refuse(
-                np.arange(len(lines)) >= promised - done,
-                f"the header promises only {plural(promised, 'entry', 'entries')}.",
-            )
+            surplus = np.arange(len(lines)) >= promised - done
+            lines.refuse(surplus, f"the header promises only {plural(promised, 'entry', 'entries')}.")
             yield entries(lines, done)
             done += len(lines)
         if done < promised:

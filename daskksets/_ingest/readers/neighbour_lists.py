@@ -143,10 +143,8 @@ def read_lgl(opened: Opened) -> Source:
         for lines in text.lines():
             lines.block = lines.block._replace(data=lines.block.data.replace(_MARK.encode(), b"#"))
             is_node = lines.fields.equals(lines.firsts, _MARK)
-            lines.refuse(
-                (lines.filled > 2) | (is_node & (lines.filled < 2)),
-                f"LGL has '# node' or 'neighbour weight' on each line. {_OTHERWISE}",
-            )
+            wrong = (lines.filled > 2) | (is_node & (lines.filled < 2))
+            lines.refuse(wrong, f"LGL has '# node' or 'neighbour weight' on each line. {_OTHERWISE}")
             codes = points.add(lines.ids(lines.firsts + is_node))
             nodes = np.concatenate([[node], codes[is_node]])
             node, owners = nodes[-1], nodes[np.cumsum(is_node)]

@@ -159,15 +159,12 @@ def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job)
         types[name] = _folder_type(values, saved.get(name))
         sample[name] = _constant(values[0] if values else None, types[name], len(head[0]) if head else 0)
     names = list(sample)
-    kinds = {name: kind_of(sample[name]) for name in names}
     spreading = [name for name in types if _SPREADING.fullmatch(name)]
     if types and set(names) <= set(saved):  # pandas keeps the order that the columns had
         names = [name for name in saved if name in sample and name not in spreading] + spreading
-    has_own_values = any(kinds[name] == columns.NUMBER for name in inside[2:])
-    for name in types:
-        if name in spreading or (has_own_values and not names_a_value(name)):
-            kinds[name] = columns.TIME  # never taken for the weight, unless the user names it
-    places = choose_columns(names, [sample[name] for name in names], file.name, job, [kinds[name] for name in names])
+    has_own_values = any(kind_of(sample[name]) == columns.NUMBER for name in inside[2:])
+    aside = list(types) if has_own_values else spreading
+    places = choose_columns(names, [sample[name] for name in names], file.name, job, aside)
     wanted = [names[at] for at in places]
     if len(wanted) % 2 and wanted[2] in types and job.options.weight is None and not names_a_value(wanted[2]):
         job.warn(

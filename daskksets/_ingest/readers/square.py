@@ -73,14 +73,9 @@ def _find_square(opened: Opened) -> Square | None:
     if not body or (not forced and layout.names and _names_edges(layout.names)):
         return None
     width, count = max(layout.width, *map(len, body)), None if sample.total is None else sample.total - start
-    numbered = (
-        not names
-        and job.options.header is None
-        and len(body[0]) == width
-        and columns.counts_up(body[0])
-        and count in (None, width + 1)
-        and (forced or width > _NARROW or (count is not None and _resembles_matrix(body[1:])))
-    )
+    counts = not names and job.options.header is None and len(body[0]) == width and columns.counts_up(body[0])
+    is_likely = forced or width > _NARROW or (count is not None and _resembles_matrix(body[1:]))
+    numbered = counts and count in (None, width + 1) and is_likely
     if numbered:
         start, names, body, count = start + 1, body[0], body[1:], count and count - 1
     worded = not most(is_cell(row[0]) for row in body)
@@ -222,10 +217,8 @@ class _Reader:
                 row = self._exact.get(label, self._places.get(label_key(label)))
                 if row is None or self._seen[row]:
                     problem = "is not in the header" if row is None else "comes twice"
-                    raise ValueError(
-                        f"{lines.place(line)}: the label {label!r} {problem}. Rows and columns must name "
-                        "the same points."
-                    )
+                    cure = "Rows and columns must name the same points."
+                    raise ValueError(f"{lines.place(line)}: the label {label!r} {problem}. {cure}")
                 rows[line], self._seen[row] = row, True
             elif not label:
                 raise ValueError(f"{lines.place(line)}: the row's label is empty.")

@@ -56,11 +56,9 @@ def no_key(where: str, group: str, key: str, names: list[str]) -> StoreError:
 
 
 def no_graph(where: str, names: list[str]) -> StoreError:
-    cure = (
-        f"Name one of those under obsp ({', '.join(sorted(names))}), as in {where}/obsp/{min(names)}."
-        if names
-        else "Compute one first, for example with scanpy.pp.neighbors."
-    )
+    cure = "Compute one first, for example with scanpy.pp.neighbors."
+    if names:
+        cure = f"Name one of those under obsp ({', '.join(sorted(names))}), as in {where}/obsp/{min(names)}."
     return StoreError(f"{where} is AnnData without that graph; the default is {DEFAULT_GRAPH}. {cure}")
 
 

@@ -34,7 +34,8 @@ def read_table(table: Table, job: Job) -> Source:
             f"{table.name} is read as edges, unless it is a two-sided table. Leave out {spell('format', 'matrix')}, "
             f"or pass {spell('bipartite', True)}."
         )
-    chosen, points = choose_columns(table.names, table.head, table.name, job), EdgePoints(table.name, job)
+    chosen = choose_columns(table.names, table.head, table.name, job, table.indexes)
+    points = EdgePoints(table.name, job)
     return Source(table.name, edge_batches(table.name, table.read(chosen, BATCH), points), points)
 
 
@@ -50,13 +51,10 @@ def is_wide(names: list[str] | None, numeric: list[bool], job: Job) -> bool:
 def two_sided(vectors: Vectors, job: Job) -> Source:
     """The matrix whose rows these are. An empty cell, as a pivot table has many, is no entry."""
     n = arrays.check_matrix((vectors.n, vectors.width), float, vectors.name, job)
-    batches = arrays.dense_batches(
-        ((first, 0, np.where(np.isnan(block), 0, block)) for first, block in counted(vectors)), job
-    )
+    tiles = ((first, 0, np.where(np.isnan(block), 0, block)) for first, block in counted(vectors))
     columns = ids_of(vectors.names, f"The header of {vectors.name}", job, typed=False) if vectors.names else None
-    return arrays.matrix_source(
-        vectors.name, batches, lambda: vectors.ids() or n, job, columns=columns or vectors.width
-    )
+    batches, second = arrays.dense_batches(tiles, job), columns or vectors.width
+    return arrays.matrix_source(vectors.name, batches, lambda: vectors.ids() or n, job, columns=second)
 
 
 def arrow_table(source: Any) -> Table:
@@ -101,10 +99,7 @@ def read_frame(frame: Any, job: Job) -> Source:
     unnamed = list(frame.columns) == list(range(frame.shape[1]))
     if options.format != "matrix" and (as_edges or not matched):
         if square and n > 4 and not as_edges and not named_ends(list(map(str, frame.columns))):
-            raise ValueError(
-                f"{name} is square, but its rows and columns have different labels. "
-                f"Pass {spell('format', 'matrix')} or {spell('format', 'edges')}."
-            )
+            raise ambiguous(name, "it is square, but its rows and columns have different labels", "matrix", "edges")
         return read_table(Table.of_frame(name, frame), job)
     if not options.format and unnamed and n == 3 and all(dtype.kind in "iu" for dtype in frame.dtypes[:2]):
         raise ambiguous(name, "its 3 rows of 3 numbers could be edges or a square matrix", "edges", "matrix")
@@ -157,7 +152,7 @@ def edge_batches(name: str, slices: Iterable[Sequence[Any]], points: EdgePoints,
 
 
 def choose_columns(
-    names: list[str] | None, sample: Sequence[Any], name: str, job: Job, kinds: list[str] | None = None
+    names: list[str] | None, sample: Sequence[Any], name: str, job: Job, aside: Sequence[str] = ()
 ) -> list[int]:
     """The positions of the two ids, then of the weight if there is one, and of the ids' tables if there are any."""
     job.options.only("a table of edges", *COLUMN_OPTIONS, *(["encoding"] if job.format == "jsonl" else []))
@@ -165,6 +160,8 @@ def choose_columns(
     def fields(at: int) -> list[str]:
         return [re.sub(r"(?<=\d)\.0+$", "", str(value)) for value in sample[at].to_pylist()]
 
-    kinds = kinds or [kind_of(column, quoted=job.format == "jsonl") for column in sample]  # BigQuery quotes integers
+    kinds = [kind_of(column, quoted=job.format == "jsonl") for column in sample]  # BigQuery quotes integers
+    for at, column in enumerate(names or ()):  # an index or a folder's name is no weight, unless it is called one
+        kinds[at] = columns.TIME if column in aside and not names_a_value(column) else kinds[at]
     *chosen, tables = columns.choose(names, kinds, fields, name, job, f"{NOT_SQUARE}.")
     return [at for at in (*chosen, *tables) if at is not None]

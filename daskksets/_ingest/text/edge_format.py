@@ -32,11 +32,15 @@ _MISSING_END = (
 )
 
 
+def are_whole_floats(fields: Sequence[str]) -> bool:
+    return bool(fields) and all(re.match(_AS_FLOAT, field) and float(field).is_integer() for field in fields)
+
+
 def may_respell(ids: Sequence[str]) -> bool:
     """Whether a sample of ids are all whole numbers: then 1e+05 is surely 100000. But 7.0 and 8.0 may be names."""
     others = [field for field in ids if not re.fullmatch(_INTEGER, field)]
-    are_whole = all(re.match(_AS_FLOAT, field) and float(field).is_integer() for field in others)
-    return are_whole and (len(others) < len(ids) or any(re.search(r"\.\d{6}", field) for field in others))
+    is_telling = len(others) < len(ids) or any(re.search(r"\.\d{6}", field) for field in others)
+    return is_telling and (not others or are_whole_floats(others))
 
 
 class Parsed(NamedTuple):

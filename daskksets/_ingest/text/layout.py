@@ -152,11 +152,8 @@ def find_layout(sample: Sample, text: Text, job: Job) -> Layout:
     width = Counter(map(len, rows[half:] + rows)).most_common(1)[0][0]
     full = [row for row in rows if len(row) == width]
     body = [row for row in rows[half:] if len(row) == width] or full
-    numeric = [
-        at
-        for at in range(width)
-        if most(is_number(row[at]) or row[at] in DASHES for row in body) and any(is_number(row[at]) for row in full)
-    ]
+    numeric = [at for at in range(width) if most(is_number(row[at]) or row[at] in DASHES for row in body)]
+    numeric = [at for at in numeric if any(is_number(row[at]) for row in full)]
     widest = int(np.median(sample.lines.counts[half : len(rows)]))  # with the empty fields at a line's end
 
     def fits(line: int) -> bool:

@@ -2,6 +2,7 @@
 
 import codecs
 import copy
+import functools
 import io
 import itertools
 import re
@@ -231,7 +232,7 @@ class Text:
     def keep_marked_ids(self) -> None:
         """From now on # and % begin a comment only before a blank."""
         self.comments = b""
-        self.rewrite(_without_loose_comments)
+        self.rewrite(functools.partial(re.compile(rb"(?m)^[#%](?:[ \t].*)?$").sub, b""))
 
     def offset_of(self, number: int) -> int | None:
         """The byte at which an early line begins, if the file is plain UTF-8 that can be cut at line feeds."""
@@ -285,10 +286,7 @@ class Text:
                 where = self._place(pending[: pending.find(0) + 1], number)
                 raise ValueError(f"{where} holds a NUL byte: it is damaged, or no {encoding} text. {_ENCODING_CURE}")
             if len(pending) > MAX_LINE and not 0 <= pending.find(b"\n") <= MAX_LINE:
-                raise ValueError(
-                    f"{self.name}, line {number}: the line is longer than the limit of "
-                    f"{MAX_LINE // MiB} MiB. This is not a text file of rows."
-                )
+                raise ValueError(f"{self.name}, line {number} is over the limit of {MAX_LINE // MiB} MiB for a line.")
             pending += b"\n" * (is_last and pending[-1:] not in b"\n")
             if cut := pending.rfind(b"\n") + 1:
                 self._reserve(cut)
@@ -303,7 +301,3 @@ class Text:
         """Where the end of `data` is, if that begins with line `number`."""
         shown = repr(bytes(data.rpartition(b"\n")[2][-60:]))[1:]
         return f"{self.name}, line {number + data.count(10)} ({shown})"
-
-
-def _without_loose_comments(data: bytes) -> bytes:
-    return re.sub(rb"(?m)^[#%](?:[ \t].*)?$", b"", data)

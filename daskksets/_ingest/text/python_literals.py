@@ -19,7 +19,7 @@ def unwrap_literals(text: Text, job: Job) -> None:
     """Make `(0, 1) b {'weight': 4}` read as `"(0, 1)" b 4`."""
     start = text.head.data[:_SAMPLE_BYTES]
     if _TUPLE_FIRST.search(start):
-        text.rewrite(_quote_tuples)
+        text.rewrite(functools.partial(_TUPLE.sub, rb'"\1"'))
     if not _ATTRIBUTES.search(start):
         return
     items = _ITEM.findall(text.head.data)
@@ -31,10 +31,6 @@ def unwrap_literals(text: Text, job: Job) -> None:
         key = weight_attribute(keys, numeric, text.name, job, unknown="refuse") or "weight"
         job.options = job.options.replace(weight=wanted and 3)  # where the attribute now stands
     text.rewrite(functools.partial(_keep_attribute, key.encode()))
-
-
-def _quote_tuples(data: bytes) -> bytes:
-    return _TUPLE.sub(rb'"\1"', data)
 
 
 def _keep_attribute(key: bytes, data: bytes) -> bytes:

@@ -33,9 +33,7 @@ def to_rows(column: Any, width: int | None, first: int, name: str) -> Any:
         fields = dict(zip((field.name for field in column.type), column.flatten(), strict=True))
         column = fields.get("values", column)
     if column.null_count:
-        raise ValueError(
-            f"{place(name, first + int(np.argmax(nulls(column))))}: the vector is missing. Remove the row."
-        )
+        raise ValueError(f"{place(name, first + int(np.argmax(nulls(column))))}: the vector is missing. Remove it.")
     if is_text(column.type):
         spaced = pc.replace_substring_regex(column, r"np\.float\d+|[\[\]{}(),]", " ")
         column = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(spaced))
@@ -53,9 +51,7 @@ def to_rows(column: Any, width: int | None, first: int, name: str) -> Any:
         return values.reshape(len(column), width)
     indices = numbers(fields["indices"].flatten(), str)
     if (_lengths(fields["indices"]) != counts)[sparse].any() or not ((indices >= 0) & (indices < width)).all():
-        raise ValueError(
-            f"{place(name, first)} or later: the indices of a sparse vector do not fit its values or size."
-        )
+        raise ValueError(f"{place(name, first)} or later: a sparse vector's indices do not fit its values or size.")
     import scipy.sparse
 
     places = np.arange(len(values)) - np.repeat(ends[:-1], counts)

@@ -13,6 +13,7 @@ from ..columns import STAMP, Header, kind_of_numbers
 from ..job import Job
 from ..options import spell
 from ..table import is_numeric, is_text, numbers, plain
+from ..text.edge_format import are_whole_floats
 from ..text.id_file import ID_HEADERS
 from ..text.layout import is_number, is_value, most
 from .lists import element_type
@@ -20,7 +21,6 @@ from .lists import element_type
 VECTOR, WHOLE, FRACTION, TEXT, OTHER = range(5)  # what a column holds
 _TELLING = 5  # the fewest rows, and the fewest columns of fractions, from which whole numbers are judged to be ids
 _SAMPLE = 200
-_AS_FLOAT = re.compile(r"-?\d{1,15}\.0+|-?\d\.\d{15,}e\+(0\d|1[0-4])")  # as pandas and numpy.savetxt write an integer
 _CLASSES = ("label", "labels", "class", "target", "cluster")
 _CURE = f"To choose, name the ids and then the features with {spell('columns', ...)}, with None or nothing for no ids."
 
@@ -47,10 +47,6 @@ def choose(name: str, names: list[str] | None, head: Sequence[Any], job: Job, in
     unused = sorted(set(range(len(head))) - {roles.ids, *roles.features})
     job.note(f"Read vectors from {features}, {ids}" + (f"; not used: {table.show(*unused)}." if unused else "."))
     return roles
-
-
-def are_whole_floats(fields: list[str]) -> bool:
-    return bool(fields) and all(_AS_FLOAT.fullmatch(field) and float(field).is_integer() for field in fields)
 
 
 def _kind_of(column: Any) -> int:

@@ -34,9 +34,7 @@ class Vectors:
 
     def __post_init__(self) -> None:
         if not self.n or not self.width:
-            raise ValueError(
-                f"{self.name} has {self.n:,} vectors of {self.width:,} features: there is nothing to link."
-            )
+            raise ValueError(f"{self.name} has {self.n:,} vectors of {self.width:,} features, and so nothing to link.")
 
     @property
     def sparse(self) -> bool:
@@ -55,9 +53,7 @@ def counted(vectors: Vectors) -> Iterator[tuple[int, np.ndarray]]:
             break
         yield first - len(block), block
     if first != vectors.n:
-        raise ValueError(
-            f"{vectors.name} does not hold the {vectors.n:,} vectors that it announced. It is damaged, or has changed."
-        )
+        raise ValueError(f"{vectors.name} does not hold the {vectors.n:,} vectors announced. It is damaged or changed.")
 
 
 def place(name: str, row: int) -> str:
@@ -172,9 +168,8 @@ class IdCollector:
             self._words.append(codes)
         elif self._table.n < first + len(codes):
             at = int(np.argmax(codes != np.arange(first, first + len(codes))))
-            found = (
-                f"{place(self._name, first + at)}: the id {name_of(self._table.ids(), codes[at])} comes more than once"
-            )
+            repeated = name_of(self._table.ids(), codes[at])
+            found = f"{place(self._name, first + at)}: the id {repeated} comes more than once"
             cure = f"Name a column of distinct ids with {spell('columns', ...)}."
             if self._firm:
                 raise ValueError(f"{found}. {cure}")

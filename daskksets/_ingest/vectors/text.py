@@ -9,6 +9,7 @@ from ..columnar import Texts
 from ..job import Job
 from ..options import spell
 from ..text import layout as sniffing
+from ..text.edge_format import are_whole_floats
 from ..text.layout import PREAMBLE_LINES, Layout, Sample, find_decimal, find_layout, first_rows, is_cell, is_number
 from ..text.lines import SKIPPED_ROW, Lines, Text
 from . import roles
@@ -35,7 +36,7 @@ def text_vectors(texts: Iterator[Text], sample: Sample, job: Job, layout: Layout
     decimal = find_decimal((row[at] for row in body for at in features), sample.separator, text.name, job)
     collector = IdCollector(text.name, job, firm)
     length = to_rows(head[features[0]][:1], None, 0, text.name).shape[1] if listed else len(features)
-    numbered = ids is not None and roles.are_whole_floats([row[ids] for row in body])
+    numbered = ids is not None and are_whole_floats([row[ids] for row in body])
 
     def parts() -> Iterator[tuple[Lines, int]]:
         yield from ((lines, start) for lines in text.lines(sample.separator, start))
