@@ -116,7 +116,8 @@ def fit(
     ):
         result = search.run(session, count, checkpoint, progress, fit, subset is not None)
     warn_about(result, max_sweeps)
-    if count and (size := len(result.labels) / count) < (reading.get("n_neighbors") or 0) / 2:
+    n, neighbours = len(result.labels), reading.get("n_neighbors") or 0
+    if count and 2 * (size := n / count) < neighbours < n - 1:
         warn(f"The sets have {size:.3g} points on average, so most links leave them. Pass a smaller n_neighbors.")
     return result
 
