@@ -4,7 +4,7 @@ import numpy as np
 from numba import uint64 as u
 
 from .jit import kernel
-from .primitives import Csr, draw, empty, larger, smaller, zeros
+from .primitives import Csr, empty, larger, smaller
 
 
 @kernel
@@ -65,29 +65,3 @@ def unseparated_by_links(csr: Csr, sizes: np.ndarray, own: np.ndarray) -> int:
             both = own[a] + own[indices[e]]
             count += np.int64(both < 2 * data[e] / (sizes[a] * sizes[indices[e]])) - np.int64(both < 0)
     return count
-
-
-@kernel
-def nearest_groups(csr: Csr, weights: np.ndarray, following: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For these rows of a coarse level: the nearest group, their link over their weights, and a lot that breaks ties.
-
-    A group without a link to the row's counts too, with a link of 0, if `following` leads from the row's to it.
-    """
-    start, indptr, indices, data = csr
-    rows, linked_to = len(indptr) - 1, np.full(len(weights), -1, np.int32)
-    partners, scores, lots = zeros(rows, np.int32), np.full(rows, -np.inf), zeros(rows, np.float64)
-    for row in range(rows):
-        a = start + row
-        for e in range(indptr[row] + 1, indptr[row + 1]):
-            b = np.int64(indices[e])
-            linked_to[b], score = a, data[e] / (weights[a] * weights[b])
-            if score >= scores[row]:
-                lot = draw(smaller(a, b), larger(a, b))
-                if score > scores[row] or lot > lots[row]:
-                    partners[row], scores[row], lots[row] = b, score, lot
-        b = np.int64(following[a])
-        while scores[row] < 0 and b != a:
-            if linked_to[b] != a:
-                partners[row], scores[row], lots[row] = b, 0.0, draw(smaller(a, b), larger(a, b))
-            b = np.int64(following[b])
-    return partners, scores, lots

@@ -29,6 +29,7 @@ class Scoring(NamedTuple):
     telling_share: float = np.inf  # unless it is this share of that group's links
     given_inside: float = 0.0  # this much for each of its points but the first is not counted as inside
     least_tie: float = 0.0  # for linkage: it must be this share of the lesser of the two groups' linkages to themselves
+    is_exact: bool = False  # for linkage: only each other's best join, and `strangers` leads on until one has no link
     least_score: float = -np.inf  # no pair joins that scores this or less
     most_inside: float = 1.0  # no link is sure if the lighter group keeps more than this share inside
 
@@ -91,17 +92,25 @@ def best_partners(
     start, indptr, indices, data = csr
     rows, by_ratio = len(indptr) - 1, scoring.by_linkage or scoring.chance > 0
     partners, links, scores = empty(rows, np.int32), empty(rows, np.float64), empty(rows, np.float64)
+    linked_to = zeros(len(strangers) * scoring.is_exact, np.int32)
     for row in range(rows):
         a, best, partners[row], links[row] = u(start + row), -np.inf, ASIDE, 0.0
         stranger = np.int64(strangers[a]) if len(strangers) else -1
         for e in range(u(indptr[row] + 1), u(indptr[row + 1])):
             b, link = u(indices[e]), np.float64(data[e])
-            stranger = -1 if indices[e] == stranger else stranger
+            if len(linked_to):
+                linked_to[b] = start + row + 1
+            elif indices[e] == stranger:
+                stranger = -1
             if by_ratio and link > 0 and link <= best * table[a, WEIGHT] * table[b, WEIGHT]:
                 continue
             score = _score(link, a, b, table, goal, scoring, by_ratio)
             if score > best:
                 best, partners[row], links[row] = score, b, link
+        if len(linked_to):
+            while best < 0 and stranger != start + row and linked_to[stranger] == start + row + 1:
+                stranger = np.int64(strangers[stranger])
+            stranger = stranger if best < 0 and stranger != start + row else -1
         if by_ratio and best > -np.inf:
             best = _score(links[row], a, u(partners[row]), table, goal, scoring, scoring.by_linkage)
         if indptr[row + 1] == indptr[row] + 1 and table[a, SIZE] * (table[a, LOOP] > 0) < most_aside:
@@ -153,7 +162,9 @@ def join_partners(
         if b != ASIDE:
             score = _score(links[group], u(a), u(b), table, goal, scoring, scoring.by_linkage)
             # The links of the other members are left out, which would flatter a pair where links are negative.
-            is_short = score < bars[group] or (links[group] < 0 and (has_grown[a] or has_grown[b]))
+            is_short = score < bars[group] or (
+                (links[group] < 0 or scoring.is_exact) and (has_grown[a] or has_grown[b])
+            )
             if count > 0 and (score == -np.inf or (is_short and not is_forced)):
                 continue
             a, b = (a, b) if table[a, SIZE] <= table[b, SIZE] else (b, a)

@@ -162,9 +162,10 @@ def plan_cycle(problem: Problem) -> Context:
     if wants_even_parts(problem):
         most_size, cut = max(n / (k or 1) / settings.GROUPS_PER_PART, 1), Objective.cut(problem.survey)
         return replace(plain, limits=limits, refine=refiners.even_out, judge=cut, combines=False, most_size=most_size)
-    if objective.rule == PAIRS:  # its moves draw no random numbers, so more runs would end alike
-        plain = replace(plain, groupers=(groupers.by_objective,), runs=1, combines=False)
-        plain = plain if problem.shape.size <= settings.RUNS_SIZE else replace(plain, passes=1)
+    if objective.rule == PAIRS:  # "compact" is so local that runs would end alike
+        is_small = problem.shape.size <= settings.RUNS_SIZE
+        runs, passes = runs if is_small and not objective.lam else 1, passes if is_small else 1
+        plain = replace(plain, groupers=(groupers.by_objective,), combines=False, runs=runs, passes=passes)
     elif is_dense(problem) and objective.rule == UNIT:
         solve = plain.solve if k else counting.count_by_silhouette
         plain = replace(plain, groupers=(groupers.by_sweeps,), solve=solve, passes=1)

@@ -9,6 +9,7 @@ from .._kernels.move_rule import LIKELIHOOD
 from .._runtime import Steps
 from . import settings
 from .coarsen.contraction import contract
+from .coarsen.groupers import by_local_moves, by_objective
 from .context import Context
 from .level import Level
 from .objective import Objective, network_resolution
@@ -22,7 +23,12 @@ RunCycle = Callable[[Context, Level, Sets | None, np.random.Generator], Steps[Se
 
 
 def context_of_run(context: Context, number: int) -> Context:
-    """The likelihood's merges can lose their way among large sets, so every second run starts from even ones."""
+    """The likelihood's merges can lose their way among large sets, so every second run starts from even ones.
+
+    Moves by the objective alone draw no random numbers, so there the later runs first make small groups that do.
+    """
+    if number and context.groupers == (by_objective,):
+        return replace(context, runs=1, groupers=(by_local_moves, by_objective))
     if number % 2 and context.k and context.objective.rule == LIKELIHOOD:
         even = Objective.modularity_of_links(context.survey, network_resolution(context.k))
         return replace(context, runs=1, objective=even)

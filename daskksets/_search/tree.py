@@ -1,16 +1,18 @@
-"""The tree above given sets: average linkage on the graph of the sets, in rounds."""
+"""The tree above given sets: average linkage on the graph of the sets, in rounds of merging."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.measures import nearest_groups
-from .._kernels.move_rule import LIKELIHOOD
+from .._kernels.merging import Scoring
+from .._kernels.move_rule import LINKS
 from .._runtime import Shape, Steps
 from . import settings
 from .coarsen.contraction import contract
 from .level import Level
-from .solve.merging import names_after
+from .objective import Objective
+from .solve.merging import Merger
 
 RATIO = "weight by chance / actual weight"
 
@@ -29,7 +31,7 @@ class _Merges(NamedTuple):
 
 def grow_tree(labels: np.ndarray, k: int, kind: str, shape: Shape, _: None) -> Steps[Tree]:
     """Merge the `k` sets until one group is left. Only the first step reads the input."""
-    sets = yield from contract(Level(shape), labels, k, LIKELIHOOD)
+    sets = yield from contract(Level(shape), labels, k, LINKS)
     if kind == "distance":
         merges = yield from _merge(sets, sets.sizes, np.zeros(k, np.int32))
         measure, heights = "mean distance", 0.0 - merges.scores
@@ -49,41 +51,14 @@ def grow_tree(labels: np.ndarray, k: int, kind: str, shape: Shape, _: None) -> S
 
 def _merge(level: Level, weights: np.ndarray, families: np.ndarray) -> Steps[_Merges]:
     """Merge groups by their link over the product of their weights, while they have a link or share a family."""
-    k, pairs, scores = level.n, [np.empty((0, 2), np.int32)], [np.empty(0)]
-    names, ceilings = np.arange(k, dtype=np.int32), np.full(k, np.inf)  # a group's own merges come before its next
-    while level.n > 1:
-        joining, partners, found = yield from _choose(level, weights, _cycles(families[names]))
-        if not len(joining):
-            break
-        joins = np.column_stack([joining, partners])
-        pairs.append(names[joins])
-        scores.append(np.minimum(found, ceilings[joins].min(axis=1)))
-        roots = names_after(joins, level.n)
-        np.minimum.at(ceilings, roots[joining], scores[-1])
-        kept, groups = np.unique(roots, return_inverse=True)
-        names, ceilings, weights = names[kept], ceilings[kept], np.bincount(groups, weights)
-        level = yield from contract(level, groups.astype(np.int32), len(kept), LIKELIHOOD)
-    all_pairs, all_scores = np.concatenate(pairs), np.concatenate(scores)
-    order = np.argsort(-all_scores, kind="stable")
-    return _Merges(all_pairs[order], all_scores[order], names_after(all_pairs, k))
-
-
-def _choose(level: Level, weights: np.ndarray, following: np.ndarray) -> Steps[tuple[np.ndarray, ...]]:
-    """The groups that join their nearest in this round, those partners, and the scores.
-
-    Two groups that are each other's nearest would also merge if the best pairs were merged one at a time. Where such
-    pairs are rare, as round a hub, the best of the other groups join too.
-    """
-    found = yield from level.each("tree", lambda rows: nearest_groups(rows.csr, weights, following))
-    partners, scores, lots = map(np.concatenate, zip(*found, strict=True))
-    order = np.lexsort((-lots, -scores))
-    ranks = np.argsort(order)
-    ready = order[(scores[order] > -np.inf) & (ranks[partners[order]] < ranks[order])]  # so that no joins form a ring
-    joining = ready[partners[partners[ready]] == ready]
-    quota = 1 if level.n <= settings.EXACT_TREE else int(settings.TREE_ROUND_SHARE * level.n)
-    if len(joining) < quota:
-        joining = np.union1d(joining, ready[:quota])
-    return joining, partners[joining], scores[joining]
+    merger, linkage = Merger(replace(level, weights=weights), Objective(LINKS)), Scoring(True, is_exact=True)
+    while (yield from merger.round(linkage, level.n, _cycles(families[merger.names]))):
+        pass
+    pairs, scores, ceilings = merger.pairs, merger.scores, [np.inf] * level.n
+    for at, (taken, taker) in enumerate(pairs.tolist()):  # a group's own merges come before its next
+        scores[at] = ceilings[taker] = min(scores[at], ceilings[taken], ceilings[taker])
+    order = np.argsort(-scores, kind="stable")
+    return _Merges(pairs[order], scores[order], merger.cut(slice(None)))
 
 
 def _cycles(families: np.ndarray) -> np.ndarray:

@@ -97,10 +97,10 @@ def test_many_small_components_are_a_cut():
 
 @pytest.mark.parametrize("shape", ["star", "ring", "foes"])
 def test_equal_links_take_few_rounds(shape, monkeypatch):
-    from daskksets._search import tree
+    from daskksets._search.solve import merging
 
-    n, rounds, contract = 3000, itertools.count(), tree.contract
-    monkeypatch.setattr(tree, "contract", lambda *arguments: (next(rounds), contract(*arguments))[1])
+    n, rounds, contract = 3000, itertools.count(), merging.contract
+    monkeypatch.setattr(merging, "contract", lambda *arguments: (next(rounds), contract(*arguments))[1])
     ends = np.arange(n - 1), np.arange(1, n) if shape == "ring" else np.full(n - 1, n - 1)
     half = sp.coo_array((np.full(n - 1, -1.0 if shape == "foes" else 1.0), ends), (n, n))
     check(daskksets.hierarchy((half + half.T).tocsr(), np.arange(n)))

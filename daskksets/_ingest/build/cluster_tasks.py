@@ -9,7 +9,7 @@ from ..._store import Location
 from ..._store.arrays import ShardedArray
 from ..._store.staging import flush
 from ..columnar import Texts
-from ..io.spill import SharedArray, Spill
+from ..io.spill import Spill
 from ..job import POINT_BYTES, Job
 from .buckets import ENTRY_BYTES, count_entries, deal, spill_entries
 from .merge import BucketPlan, Dealt, Merger, MergeRules, bucket_sizes
@@ -25,9 +25,9 @@ _HUB_BYTES = 24  # for each entry of a row that is longer than a bucket: a colum
 class ReadShare(NamedTuple):
     """A share's entries, with its points numbered in the order in which it met them."""
 
-    entries: list[SharedArray]
-    ids: list[SharedArray]  # the integers, or the two arrays of `Texts`
-    counts: SharedArray  # entries in each point's row
+    entries: list[Spill]
+    ids: list[Spill]  # the integers, or the two arrays of `Texts`
+    counts: Spill  # entries in each point's row
     sorted_ids: list[SortedIds]  # for each side, if the ids are integers
     room: int  # bytes that the task had for buffers
     notes: list[str]
@@ -40,8 +40,8 @@ class ReadShare(NamedTuple):
 class RowsByRank(NamedTuple):
     """The row of each of a share's points: `codes` has the client's number for it, and `rank` that number's row."""
 
-    codes: SharedArray
-    rank: SharedArray
+    codes: Spill
+    rank: Spill
 
     def read(self, job: Job) -> np.ndarray:
         job.reserve({"for the rows": 4 * self.rank.length})
@@ -51,9 +51,9 @@ class RowsByRank(NamedTuple):
 class MergedRows(NamedTuple):
     """Consecutive rows of the matrix, without zeros."""
 
-    counts: SharedArray
-    columns: SharedArray
-    values: SharedArray
+    counts: Spill
+    columns: Spill
+    values: Spill
     tally: np.ndarray
     zeros: int
     fits_float32: bool
@@ -67,18 +67,18 @@ def read_share(job: Job, folder: Location, name: str, share: Share) -> ReadShare
     points = EdgePoints(name, job)
     entries = spill_entries(share.read(points, job), name, job, folder)
     items = points.table.items()
-    ids = [SharedArray.of(array, folder, job) for array in (items if isinstance(items, Texts) else [items])]
+    ids = [Spill.of(array, folder, job) for array in (items if isinstance(items, Texts) else [items])]
     counts = count_entries(entries, points.table.n * job.sides)
     ascending = [] if isinstance(items, Texts) else sort_ids(items, counts, folder, job)
-    shared = [spill.share() for spill in entries], ids, SharedArray.of(counts, folder, job)
+    shared = [spill.share() for spill in entries], ids, Spill.of(counts, folder, job)
     return ReadShare(*shared, ascending, job.room(), job.notes)
 
 
 def deal_share(
     job: Job,
     folder: Location,
-    entries: list[SharedArray],
-    counts: SharedArray,
+    entries: list[Spill],
+    counts: Spill,
     numbering: RowsByRank | RowsBySpan,
     plan: BucketPlan,
 ) -> Dealt:
@@ -115,7 +115,7 @@ def merge_buckets(
 
 
 def write_shards(
-    job: Job, _: Location, arrays: Sequence[tuple[ShardedArray, list[SharedArray]]], shards: range, durable: bool
+    job: Job, _: Location, arrays: Sequence[tuple[ShardedArray, list[Spill]]], shards: range, durable: bool
 ) -> list[list[int]]:
     """Write these shards of each array, whose items lie end to end in some scratch files. Returns the digests."""
     found = []

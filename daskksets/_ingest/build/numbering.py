@@ -14,7 +14,7 @@ import numpy as np
 from ..._store import Ids, Location
 from ..._store.group import GroupWriter
 from ..._store.writer import MAX_POINTS
-from ..io.spill import SharedArray
+from ..io.spill import Spill
 from ..job import BATCH, Job
 from .buckets import cut_rows
 from .merge import BucketPlan
@@ -29,13 +29,13 @@ _ID_BYTES = 64  # for each id that a task merges: the copies that sorting makes,
 class SortedIds(NamedTuple):
     """The ids that a share has on one side, ascending, with the entries and the share's own number of each."""
 
-    ids: SharedArray
-    counts: SharedArray
-    codes: SharedArray
+    ids: Spill
+    counts: Spill
+    codes: Spill
     sample: np.ndarray  # every `stride`th id
     stride: int
 
-    def around(self, low: int, high: int) -> tuple[SharedArray, SharedArray, int, int]:
+    def around(self, low: int, high: int) -> tuple[Spill, Spill, int, int]:
         """The ids and counts, and a stretch of them that has all ids from `low` to `high`, both included."""
         first, last = np.searchsorted(self.sample, [low, high], "right").tolist()
         return self.ids, self.counts, max(first - 1, 0) * self.stride, last * self.stride
@@ -45,10 +45,10 @@ class Span(NamedTuple):
     """The points of one side whose ids lie between two numbers."""
 
     side: int
-    ids: SharedArray
+    ids: Spill
     first: int
     last: int
-    rows: SharedArray  # the place among `ids` of each share's ids, one share after another
+    rows: Spill  # the place among `ids` of each share's ids, one share after another
     starts: list[int]  # of the shares in `rows`, and its end
     bounds: np.ndarray  # of the buckets
 
@@ -58,8 +58,8 @@ class RowsBySpan:
     """The row of each of a share's points."""
 
     length: int
-    codes: list[SharedArray]
-    pieces: list[tuple[SharedArray, int, int, int]]  # a span's rows, the share's part of them, and the span's first row
+    codes: list[Spill]
+    pieces: list[tuple[Spill, int, int, int]]  # a span's rows, the share's part of them, and the span's first row
 
     def read(self, job: Job) -> np.ndarray:
         rows = np.full(self.length, -1, np.int32)
@@ -114,8 +114,8 @@ def sort_ids(ids: np.ndarray, counts: np.ndarray, folder: Location, job: Job) ->
     for side in range(job.sides):
         codes = order if job.sides == 1 else 2 * order[counts[side::2][order] > 0] + side
         stride = len(codes) // _SAMPLE + 1
-        ascending = SharedArray.of(ids[codes // job.sides], folder, job)
-        others = SharedArray.of(counts[codes], folder, job), SharedArray.of(codes, folder, job)
+        ascending = Spill.of(ids[codes // job.sides], folder, job)
+        others = Spill.of(counts[codes], folder, job), Spill.of(codes, folder, job)
         sides.append(SortedIds(ascending, *others, ids[codes[::stride] // job.sides], stride))
     return sides
 
@@ -162,7 +162,7 @@ def _number_span(
     job: Job,
     folder: Location,
     side: int,
-    stretches: Sequence[tuple[SharedArray, SharedArray, int, int]],
+    stretches: Sequence[tuple[Spill, Spill, int, int]],
     low: int,
     high: int,
     size: int,
@@ -180,5 +180,5 @@ def _number_span(
     for some, start in zip(counts, starts, strict=False):
         ends[rows[start : start + len(some)]] += some
     bounds = np.array(cut_rows(np.cumsum(ends, out=ends), size))
-    shared = SharedArray.of(ids, folder, job), SharedArray.of(rows.astype(np.int32), folder, job)
+    shared = Spill.of(ids, folder, job), Spill.of(rows.astype(np.int32), folder, job)
     return Span(side, shared[0], int(ids[0]), int(ids[-1]), shared[1], starts, bounds)

@@ -35,16 +35,15 @@ class Found(NamedTuple):
 def method_for(vectors: Vectors, metric: str) -> str:
     """How `nearest` searches: by "products", by a "tree", or by scikit-learn, under its name for the metric."""
     if metric not in METRICS or (vectors.sparse and metric != "dot"):
-        require(
-            "sklearn.neighbors", "sklearn", "A search of sparse vectors" if vectors.sparse else f"The metric {metric!r}"
-        )
+        require("sklearn.neighbors", "sklearn", "A sparse search" if vectors.sparse else f"The metric {metric!r}")
         return metric
     return "tree" if metric == "euclidean" and vectors.width <= _TREE_WIDTH else "products"
 
 
-def exact_bytes(vectors: Vectors, k: int) -> int:
+def exact_bytes(vectors: Vectors, k: int, metric: str) -> int:
     """The memory that the search and its graph need."""
-    copies = 48 * vectors.in_memory.nnz if vectors.sparse else 8 * vectors.n * (vectors.width + 2 * _TREE_WIDTH)
+    stays_sparse = vectors.sparse and metric != "dot"
+    copies = 48 * vectors.in_memory.nnz if stays_sparse else 8 * vectors.n * (vectors.width + 2 * _TREE_WIDTH)
     return copies + _LINK_BYTES * vectors.n * k + 2 * min(_SEARCH_MIB * MiB, 8 * vectors.n**2)
 
 

@@ -56,11 +56,9 @@ def no_key(where: str, group: str, key: str, names: list[str]) -> StoreError:
 
 
 def no_graph(where: str, names: list[str]) -> StoreError:
-    cure = (
-        f"Name one of those under obsp ({', '.join(sorted(names))}), as in {where}/obsp/{min(names)}."
-        if names
-        else "Compute one first, for example with scanpy.pp.neighbors."
-    )
+    cure = "Compute one first, for example with scanpy.pp.neighbors."
+    if names:
+        cure = f"Name one of those under obsp ({', '.join(sorted(names))}), as in {where}/obsp/{min(names)}."
     return StoreError(f"{where} is AnnData without that graph; the default is {DEFAULT_GRAPH}. {cure}")
 
 
@@ -99,6 +97,7 @@ def read_store(graph: Graph, job: Job) -> Source:
     fill = 0.0 if graph.kind == "distance" else None
     own = graph.n if ids.are_row_numbers else ids
     counts_from_zero = ids.numbers is None and ids.offsets is None and ids.first == 0
-    source = matrix_source(graph.path, batches, own, job, graph.nnz, counts_from_zero, columns=own, fill=fill)
+    weights = rows.read_point_weights()
+    source = matrix_source(graph.path, batches, own, job, graph.nnz, counts_from_zero, own, weights, fill=fill)
     source.unchecked = rows.own is None
     return source

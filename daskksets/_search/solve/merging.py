@@ -58,7 +58,7 @@ class Merger:
     def __init__(self, base: Level, objective: Objective) -> None:
         self.base = self.top = base
         self.groups = np.arange(base.n, dtype=np.int32)  # top.n for a point that was set aside
-        self.objective, self._names = objective, self.groups  # one of the base's points names each group
+        self.objective, self.names = objective, self.groups  # one of the base's points names each group
         self._pairs, self._scores = [np.empty((0, 2), np.int32)], [np.empty(0)]
 
     @property
@@ -74,13 +74,14 @@ class Merger:
         self,
         scoring: Scoring,
         most: int,
-        strangers: bool = False,
+        strangers: bool | np.ndarray = False,
         most_aside: float = 0.0,
         only: np.ndarray | None = None,
     ) -> Steps[bool]:
         """Let the `most` groups with the best partners join them, of those in the mask `only`. Returns whether any did.
 
-        With `strangers`, groups without a link between them may join; `most_aside` is as for `best_partners`.
+        With `strangers`, groups without a link between them may join. It, if an array, and `most_aside` are as for
+        `best_partners`.
         """
         top, goal = self.top, self.objective.goal
         if top.n < 2 or most < 1:
@@ -89,7 +90,9 @@ class Merger:
         table = np.column_stack(
             [top.loops, top.weights, top.sizes, self.objective.shares(top.loops, top.weights), top.outside]
         )
-        others = _strangers(top.weights) if strangers else np.empty(0, np.int32)
+        others = (
+            strangers if isinstance(strangers, np.ndarray) else _strangers(top.weights) if strangers else self.names[:0]
+        )
         found = yield from top.each_range(
             "merge", lambda rows: best_partners(rows.csr, table, goal, scoring, others, most_aside)
         )
@@ -98,8 +101,8 @@ class Merger:
         order = order[np.argsort(-scores[order], kind="stable")]
         if is_local := scoring.by_linkage and only is None:
             # A pair that is nearly the best for both would merge in the greedy order too, as in TeraHAC.
-            bars = settings.NEARLY_BEST * scores[partners]
-            order = order[scores[order] >= bars[order]][:most]
+            bars = (1.0 if scoring.is_exact else settings.NEARLY_BEST) * scores[partners]
+            order = order if scoring.is_exact else order[scores[order] >= bars[order]][:most]
         else:
             theirs = partners[order := order[: max(int(settings.ROUND_SHARE * top.n), 1)]]
             is_repeat = (theirs != ASIDE) & (theirs < order) & (partners[theirs] == order) & np.isin(theirs, order)
@@ -110,10 +113,10 @@ class Merger:
             bars = np.full(top.n, scores[order[-1]] * (1 - settings.LENIENCE * np.sign(scores[order[-1]])))
         roots, least = np.arange(top.n, dtype=np.int32), int(settings.LEAST_MERGES * (len(order) - settings.FEW_GROUPS))
         pairs, heights = join_partners(order, partners, links, bars, table, goal, scoring, roots, least)
-        self._pairs.append(self._names[pairs])
+        self._pairs.append(self.names[pairs])
         self._scores.append(heights)
         is_root = roots == np.arange(top.n)
-        m, self._names = int(is_root.sum()), self._names[is_root]
+        m, self.names = int(is_root.sum()), self.names[is_root]
         new = np.where(roots == ASIDE, m, (np.cumsum(is_root) - 1)[roots]).astype(np.int32)
         self.groups = np.append(new, np.int32(m))[self.groups]
         self.top = yield from contract(top, new, m, self.objective.rule)
@@ -130,7 +133,7 @@ class Merger:
 
     def regroup(self, groups: np.ndarray, m: int) -> Steps[None]:
         """Go on from other groups of the base's points. The record of merges no longer holds."""
-        self.groups, self._names = groups, np.arange(m, dtype=np.int32)
+        self.groups, self.names = groups, np.arange(m, dtype=np.int32)
         self.top = yield from contract(self.base, groups, m, self.objective.rule)
 
     def cut(self, made: np.ndarray | slice) -> np.ndarray:

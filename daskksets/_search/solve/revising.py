@@ -25,8 +25,8 @@ def revise(context: Context, parts: Level, earlier: Sets, rng: np.random.Generat
     if not survey.is_signed and (names := (yield from finest_gap(context, parts, context.objective))) is not None:
         # A clean cut would join these parts, as it does the pieces of one blob.
         keys = np.where(is_new, -1 - np.arange(parts.n), owners * parts.n + names)
-        _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
-        yield from merger.regroup(groups.astype(np.int32), len(first))
+        _, first, joined = np.unique(keys, return_index=True, return_inverse=True)
+        yield from merger.regroup(joined.astype(np.int32), len(first))
         owners, is_new = owners[first], is_new[first]
     lasting = np.flatnonzero((_heaviest_parts(owners, merger.top.weights) & ~is_new)[merger.groups])
 
