@@ -109,7 +109,8 @@ def resolutions(args):
             goal, ratios = {"objective": name, "resolution": value}, []
             for case in cases:
                 labels = peers.leiden(case.graph.to_scipy(), objective=theirs, resolution=value)()
-                ratios.append(fit(case.store, "auto", **goal).objective / daskksets.score(case.store, labels, **goal))
+                value_of_theirs = daskksets.score(case.store, labels, **goal)  # which may be negative
+                ratios.append(1 + (fit(case.store, "auto", **goal).objective - value_of_theirs) / abs(value_of_theirs))
             row(
                 name,
                 value,

@@ -44,7 +44,7 @@ def group_rows(
     counts_points: bool,
     groups: np.ndarray,
     table: np.ndarray,
-    within: np.ndarray,
+    within: tuple[np.ndarray, np.ndarray],
     forces: Forces,
     spare: tuple[int, int],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -54,12 +54,12 @@ def group_rows(
     left alone, and `table` is changed. `points` has a row like the table's for each of these points; without rows,
     they are those of the input, which weigh 1 if the objective `counts_points`.
 
-    If `within` is not empty, point x and group x + 1 belong to the set `within[x]`, and no group takes a point of
-    another set. A point that no group takes founds one from the range `spare`.
+    `within` has the set of each of these rows and of each group, or is empty. No group takes a point of another
+    set. A point that no group takes founds one from the range `spare`.
     """
     start, indptr, indices, data = csr
     scale, crowding, most_weight, most_size, weak_link, least_surprise, telling_share, second_best = forces
-    unused, last = spare
+    (unused, last), (sets, owners) = spare, within
     step, own, moves, longest = u(len(data) > 1), empty(len(indptr) - 1, np.int32), u(0), 0
     for place in range(u(len(own))):
         own[place] = groups[u(start) + place]
@@ -107,7 +107,7 @@ def group_rows(
                 fits = fits and table[group, SIZE] + size <= most_size
                 if fits and least_surprise > 0 and pull < telling_share * strength:
                     fits = surprise(np.float64(pull), np.float64(pull - gain) + 1e-30) >= least_surprise
-                if fits and (len(within) == 0 or within[group - u(1)] == within[u(x)]):
+                if fits and (len(sets) == 0 or owners[group] == sets[row]):
                     best, target = gain, group
         if second_best > 0 and best < second_best * denied:
             target = home

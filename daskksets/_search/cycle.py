@@ -13,6 +13,9 @@ from .hierarchy import Hierarchy
 from .labels import compact, relabel
 from .level import Level
 from .sets import Sets, projected
+from .solve.revising import merge_parts
+
+_WATCHED = 1 << 18  # points, whose labels show how many a refinement has moved
 
 
 @dataclass
@@ -27,6 +30,7 @@ class Progress:
     sets: Sets | None = None  # of the coarsest level's points
     ease: int = 1
     has_merged: bool = False
+    is_mending: bool = False  # in a second pass, since the first one's groups were far from pure
     enough: float = 0.0  # the number of rough groups at which they stop growing
     runs: list[Sets] = field(default_factory=list)  # finished, on a level of several partitions
     run: "Progress | None" = None  # of the one under way there
@@ -46,6 +50,8 @@ class Cycle:
             context = replace(self._context, ease=progress.ease)
             if progress.has_merged:
                 context = replace(context, seeks_clean_cut=False)
+            if progress.is_mending:
+                context = replace(context, revise=merge_parts, resolution=settings.MENDING_LINK, passes=1)
             progress.phase = yield from getattr(self, f"_{name}")(context, rng)
             progress.steps += 1
             if progress.phase:
@@ -131,7 +137,13 @@ class Cycle:
         level = yield from self._levels.top()
         progress.sets = projected(progress.sets, groups, level)
         del groups
-        progress.sets = yield from context.refine(context, level, progress.sets, rng)
+        watched = progress.sets.labels[:: 1 + level.n // _WATCHED].copy()
+        sets = progress.sets = yield from context.refine(context, level, progress.sets, rng)
+        if level.is_input and level.n > settings.MOST_SPACING * settings.MOST_SEEDS and progress.enough:
+            progress.enough, now = 0.0, sets.labels[:: 1 + level.n // _WATCHED]
+            if _share_moved(watched, now) > settings.IMPURE_MOVES and not sets.is_clean:
+                progress.is_mending = True
+                return "coarsen_within_sets"
         return self._after_refining()
 
     def _coarsen_within_sets(self, context: Context, rng: np.random.Generator) -> Steps[str]:
@@ -165,6 +177,12 @@ class Cycle:
         assert progress.sets is not None
         progress.passes += 1
         return "coarsen_within_sets" if progress.passes < self._context.passes and not progress.sets.is_clean else ""
+
+
+def _share_moved(before: np.ndarray, after: np.ndarray) -> float:
+    """Of the points that did not come with most of their new set. The sets may have been numbered anew."""
+    pairs, counts = np.unique(after.astype(np.int64) << 32 | before, return_counts=True)
+    return 1 - np.maximum.reduceat(counts, np.flatnonzero(np.diff(pairs >> 32, prepend=-1))).sum() / len(before)
 
 
 def from_sets(sets: Sets) -> Progress:

@@ -24,7 +24,7 @@ def plan_revision(problem: Problem, resolution: float) -> Context:
     """At the fine scale the objective says what to change. At the coarse one it would move much for little gain."""
     context = replace(policy.plan_cycle(problem), runs=1, passes=1, regroups=False)
     if problem.k is None and context.objective.rule == PAIRS:
-        return context
+        return replace(context, spots_new_groups=True)
     return replace(
         context,
         objective=Objective.modularity_of_links(problem.survey, resolution),
@@ -32,6 +32,7 @@ def plan_revision(problem: Problem, resolution: float) -> Context:
         revise=revising.revise if problem.k is None else revising.place_newcomers,
         resolution=resolution * settings.SPLITTING_LINK,
         merges_again=False,
+        spots_new_groups=True,
     )
 
 

@@ -11,7 +11,7 @@ from ..._kernels.move_rule import PAIRS, UNIT
 from ..._kernels.survey import row_sums
 from ..._runtime import Block, Steps
 from .. import settings
-from ..labels import compact, relabel
+from ..labels import compact
 from ..level import Level
 from ..scratch import Reused
 from ..survey import Survey
@@ -69,10 +69,14 @@ class Grouping:
         return (groups, m, eased) if gone >= settings.LEAST_SHRINK else (yield from eased.shrink(level, rng))
 
     def find(
-        self, level: Level, rng: np.random.Generator, within: np.ndarray = _ANYWHERE
+        self, level: Level, rng: np.random.Generator, within: np.ndarray = _ANYWHERE, from_seeds: bool = True
     ) -> Steps[tuple[np.ndarray, int]]:
-        """Each point's group, and their number. If `within` labels the points, no group crosses its sets."""
-        spacing = seed_spacing(level.n, self.k) if level.is_input and not len(within) else 1
+        """Each point's group, and their number. If `within` labels the points, no group crosses its sets.
+
+        A large input's groups grow `from_seeds`. Within sets, the points that none has reached share a group for each.
+        """
+        is_seeded = level.is_input and from_seeds and not (len(within) and level.block)
+        spacing = seed_spacing(level.n, self.k) if is_seeded else 1
         moves = _Moves(self, level, within, spacing, rng)
         yield from moves.sow()
         without = level.n - moves.seeds
@@ -80,31 +84,16 @@ class Grouping:
             without -= (joined := (yield from moves.sweep(only_ungrouped=True)))
             if without < settings.UNREACHED * level.n or joined < min(moves.seeds, without) / 8:
                 break
+        if spacing > 1 and len(within):
+            is_left = moves.groups == NO_GROUP
+            moves.groups[is_left] = len(moves.table) + within[is_left].astype(np.int32)
+            return moves.groups, compact(moves.groups, len(moves.table) + int(within.max()) + 1)
         moves.allow_founding()
         few_moves = settings.FEW_SEEDED_MOVES if spacing > 1 else settings.FEW_MOVES
         for _ in range(settings.GROUPING_SWEEPS - (spacing > 1)):
             if (yield from moves.sweep()) < few_moves * level.n:
                 break
         return moves.groups, compact(moves.groups, len(moves.table))
-
-    def find_within(
-        self, level: Level, sets: np.ndarray, k: int, rng: np.random.Generator
-    ) -> Steps[tuple[np.ndarray, int]]:
-        """As `find`, within k `sets`. A large input is grouped from seeds, in far less memory, and then divided.
-
-        If the points in another set's groups are many, those of each set share one group.
-        """
-        if level.block or not level.is_input or seed_spacing(level.n, self.k) == 1:
-            return (yield from self.find(level, rng, sets.astype(np.int32, copy=False)))
-        groups, m = yield from self.find(level, rng)
-        owners = np.empty(m, sets.dtype)
-        owners[groups] = sets
-        is_astray = relabel(groups, owners) != sets
-        keys = sets[is_astray].astype(np.int32)
-        if len(keys) < level.n / settings.MOST_SPACING:
-            keys = np.unique(groups[is_astray] * np.int64(k) + keys, return_inverse=True)[1]
-        groups[is_astray] = m + keys
-        return groups, compact(groups, m + int(keys.max(initial=0)) + 1)
 
     def choose_again(
         self, level: Level, groups: np.ndarray, weights: np.ndarray, rng: np.random.Generator
@@ -128,6 +117,7 @@ class _Moves:
         self._level, self._within, self._spacing, self._rng = level, within, spacing, rng
         self._counts_points = grouping.rule in (UNIT, PAIRS)
         self.seeds, survey = level.n // spacing, grouping.survey
+        self._owners = _ANYWHERE  # the set of each group
         self._spare = max(self.seeds, grouping.spare_groups)
         self._unused = self._last = np.zeros(len(level.shape.partitions), np.int64)  # each partition's spare groups
 
@@ -173,6 +163,8 @@ class _Moves:
         self.groups, self.table = np.zeros(level.n, np.int32), np.zeros((self.seeds + 1, 4), np.float32)
         places = np.arange(self.seeds) * spacing + self._rng.integers(spacing, size=self.seeds)
         self.groups[places] = np.arange(1, self.seeds + 1)
+        if len(self._within):
+            self._owners = np.append(-1, self._within[places]).astype(np.int32)
         self.table[1:] = (0, self._mean_weight, 1, 0) if level.is_input else self._points
 
         def weigh(block: Block) -> np.ndarray:
@@ -211,8 +203,9 @@ class _Moves:
                 rows = np.flatnonzero(level.part(self.groups, number) == NO_GROUP).astype(np.int32)
             elif rows is None:
                 rows = np.arange(block.stop - block.start, dtype=np.int32)
+            within = level.part(self._within, number).astype(np.int32, copy=False), self._owners
             with tables.borrowed() as table:
-                state = level.part(self._points, number), self._counts_points, self.groups, table, self._within
+                state = level.part(self._points, number), self._counts_points, self.groups, table, within
                 moves = group_rows(block.csr, rows, *state, self._forces, (self._unused[number], self._last[number]))
                 undo_moves(moves[0], moves[1], level.part(self.groups, number), table, self.table)
             return moves[0].copy(), moves[1].copy(), moves[2].copy()  # without the room for every row

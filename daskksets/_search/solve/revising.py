@@ -9,10 +9,10 @@ from ..context import Context
 from ..labels import compact, label_dtype
 from ..level import Level
 from ..refine.polishing import polish
-from ..sets import Sets
+from ..sets import Sets, with_strays
 from .clean_cuts import finest_gap
-from .counting import as_sets, twig_weight
-from .merging import Merger, sure_links
+from .counting import as_sets, count_beyond_chance, twig_weight
+from .merging import Merger, merge_down, sure_links
 
 
 def revise(context: Context, parts: Level, earlier: Sets, rng: np.random.Generator) -> Steps[Sets]:
@@ -83,3 +83,12 @@ def _heaviest_parts(owners: np.ndarray, weights: np.ndarray) -> np.ndarray:
     order, is_heaviest = np.lexsort((-weights, owners)), np.zeros(len(owners), bool)
     is_heaviest[order[np.flatnonzero(np.diff(owners[order].astype(np.int64), prepend=-1))]] = True
     return is_heaviest
+
+
+def merge_parts(context: Context, parts: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
+    """Make as many sets again of the parts of these, or with K free as many as there should be."""
+    if context.k is None:
+        return (yield from count_beyond_chance(context, parts, rng))._replace(finer=None)
+    groups, m = yield from merge_down(parts, context.objective, context.survey, sets.k, sets.k, rng)
+    groups[groups == m] = sets.k
+    return sets._replace(labels=with_strays(parts, groups, sets.k))
