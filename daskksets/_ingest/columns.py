@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -141,10 +142,14 @@ class _Table(Header):
     def linked_ends(self) -> tuple[int, ...] | None:
         """The ids and their tables, unless the user says which ids are one point."""
         linked, options = known.linked_ends(self.names or ()), self.job.options
-        is_named = linked and options.columns and set(linked[:2]) == set(self.ends()) and not options.bipartite
-        if linked and is_named and self.merges(linked[:2], self.fields(linked[2]) + self.fields(linked[3])):
+        if not linked or not linked[2:] or options.bipartite:
+            return None if options.columns else linked and linked[:2]
+        tables = self.fields(linked[2]) + self.fields(linked[3])
+        if len({re.sub(r"\W", "", normalize("NFKC", name).casefold()) for name in tables}) < len(set(tables)):
+            self.job.warn(f"{self.where} spells a table in two ways, in {self.show(*linked[2:])}. Spell it alike.")
+        if options.columns and set(linked[:2]) == set(self.ends()) and self.merges(linked[:2], tables):
             self.job.warn(f"In {self.where}, equal ids of two tables are one point. Leave out {spell('columns', ...)}.")
-        return None if options.columns or options.bipartite else linked
+        return None if options.columns else linked
 
     def merges(self, ends: tuple[int, ...], spaces: list[str]) -> bool:
         """Whether an id comes with two of these tables or families."""

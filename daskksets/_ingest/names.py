@@ -25,6 +25,7 @@ _ENDS = _FIRM_ENDS | _pairs(
 )
 _FIRST_ENDS = sorted({first for first, _ in _ENDS})
 _TWINS = _pairs("1/2 0/1 a/b x/y u/v i/j start/end left/right lhs/rhs ltable/rtable")
+_SIDES = _pairs("l/r r/l")  # as whole words only, since lock and rock are no twins
 NODES = _set(
     "iid id node vertex point name gene protein symbol interactor participant snp sample genome seq sequence file "
     "user item word term person author actor player team city entity drug doc page account cell taxon species"
@@ -115,7 +116,7 @@ def named_ends(names: Sequence[str], firm: bool = False) -> tuple[int, int] | No
 def are_twins(one: str, other: str) -> bool:
     """Names such as protein1 and protein2, u and v, or id_l and id_r."""
     in_words = _difference(words(one), words(other))
-    return in_words in _TWINS or in_words == ("l", "r") or _difference(one.lower(), other.lower()) in _TWINS
+    return in_words in _TWINS | _SIDES or _difference(one.lower(), other.lower()) in _TWINS
 
 
 def twin_nodes(names: Sequence[str]) -> tuple[int, int] | None:
@@ -125,11 +126,14 @@ def twin_nodes(names: Sequence[str]) -> tuple[int, int] | None:
 
 
 def linked_ends(names: Sequence[str]) -> tuple[int, ...] | None:
-    """The columns of the two ids and then of their tables, if each end has both, as linked records do."""
+    """The columns of the two ids and then of any tables that they are from, as linked records have them."""
     said = [set(words(name)) for name in names[:64]]
     pairs = itertools.combinations([at for at, some in enumerate(said) if not some & (WEIGHTS | TIMES)], 2)
-    twins = [(a, b) for a, b in pairs if _difference(words(names[a]), words(names[b])) in _TWINS | _ENDS | {("l", "r")}]
+    twins = [(a, b) for a, b in pairs if _difference(words(names[a]), words(names[b])) in _TWINS | _ENDS | _SIDES]
     tables = next((pair for pair in twins if said[pair[0]] & said[pair[1]] & _TABLES and not said[pair[0]] & NODES), ())
     is_splinks = tables and said[tables[0]] > {"source", "dataset"}  # whose ids may have any name
-    ids = next((pair for pair in twins if pair != tables and (is_splinks or said[pair[0]] & NODES)), ())
-    return (*ids, *tables) if ids and tables else None
+    unique = next((pair for pair in twins if said[pair[0]] > {"unique", "id"}), ())
+    ids = unique or next((pair for pair in twins if pair != tables and (is_splinks or said[pair[0]] & NODES)), ())
+    if tables and ids and (said[ids[0]] - said[ids[1]]) & (said[tables[1]] - said[tables[0]]):
+        tables = tables[::-1]
+    return (*ids, *tables) if ids and (tables or unique) else None

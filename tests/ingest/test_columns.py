@@ -116,3 +116,10 @@ def test_such_numbers_above_numbered_edges_are_doubted(parse, pairs):
 
 def test_a_named_index_is_no_weight(load, pairs):
     assert pairs(load(pa.table(EDGES.rename_axis("pair")))) == dict.fromkeys(WEIGHED, 1)
+
+
+def test_linked_records_may_be_reordered_or_respelt(save, load, pairs):
+    shuffled = SPLINK.astype({"unique_id_l": float}).iloc[:, [7, 6, 5, 4, 2, 3, 1, 0]]
+    assert pairs(load(save(shuffled))) == pairs(load(SPLINK))
+    with pytest.warns(DaskksetsWarning, match="spells a table in two ways"):
+        load(save(SPLINK.assign(source_dataset_r=["shop", "Shop.", "crm"])))

@@ -101,7 +101,8 @@ class EdgeFormat:
             return self._ids(lines, notes, doubts)
         if tables:
             of_tables = lines.fields.picked((lines.firsts[:, None] + np.array(tables, np.int32)).ravel())
-            return qualified(of_tables, texts.picked(picks)), None
+            whole = _as_integers(ids := texts.picked(picks))
+            return qualified(of_tables, ids if whole is None else whole.to_arrow()), None
         if self.respell and (respelt := _as_integers(texts.picked(picks))) is not None:
             notes.append("Read ids such as 1e+05 or 7.0 as the whole numbers that they stand for.")
             texts, picks = respelt, respelt.every()

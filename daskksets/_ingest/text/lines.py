@@ -30,6 +30,7 @@ SKIPPED_ROW = (
 _SPLIT_BYTES = 40  # for each byte of a block that is all one-digit fields: its fields, numbers and entries
 _HEAD_LINES = 8
 _ENCODING_CURE = f"Save it as UTF-8. A graph or vectors can also be read as they are, with {spell('encoding', ...)}."
+_UNQUOTED = bytes(set(range(256)) - set(b'"\n'))  # all but quotes and line feeds
 # A field in quotes, whose own quotes are doubled or follow a backslash. The text at hand may end inside it.
 _QUOTED = re.compile(rb'(?<![^\n,;|\t]) *"(?:(?:[^"]++|"")*+|(?:[^"\\]++|\\.)*+)(?:" *(?=[\n,;|\t])|\Z)')
 
@@ -66,8 +67,8 @@ def _whole_rows(data: bytes, is_last: bool) -> tuple[bytes, bytes]:
 
     A line break within quotes becomes a carriage return. Blank lines follow its row, so that all keep their numbers.
     """
-    views = [np.frombuffer(some, np.uint8) for some in (data, data.replace(b'\\"', b""))] if b'"' in data else []
-    if not any((np.searchsorted(np.flatnonzero(one == 34), np.flatnonzero(one == 10)) % 2).any() for one in views):
+    views = (data, data.replace(b'\\"', b"")) if b"\\" in data else (data,)
+    if b'"' not in data or not any(b'"' in view.translate(None, _UNQUOTED).replace(b'""', b"") for view in views):
         return data, b""  # every line has an even number of quotes
 
     def joined(field: re.Match[bytes]) -> bytes:
