@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._errors import whole_number
 from .._ingest.api import GraphSource, as_graph
+from .._ingest.thresholds import stored_threshold, with_threshold
 from .._memory import Limit, parse_limit
 from .._runtime import Engine, MemoryNeed, Shape, launch
 from .._runtime.partitions import PartitionReader
@@ -55,6 +56,7 @@ def open_session(
 ) -> Iterator[Session]:
     """`prepare` checks the call's arguments against the graph, and says what memory the call needs."""
     parse_limit(memory_limit)
+    reading = with_threshold(reading, threshold)
     threads = None if n_threads is None else whole_number("n_threads", n_threads)
     if client is not None and (not hasattr(client, "submit") or getattr(client, "asynchronous", True)):
         raise TypeError(f"client must be a synchronous distributed.Client or None, not {type(client).__name__}.")
@@ -70,7 +72,7 @@ def open_session(
                 places = {name: reading.get(name) for name in ("storage_options", "scratch", "progress")}
                 graph = stack.enter_context(subgraph(graph, subset, memory_limit, **places))
                 stores.append(graph)
-            reader = PartitionReader(graph_rows(graph), threshold)
+            reader = PartitionReader(graph_rows(graph), stored_threshold(stores[0].notes, threshold))
             need = prepare(reader.matrix, reader.shape)
             if held := sum(bytes_in_memory(graph_rows(one).location) for one in stores):
                 task = f"{need.task} beside a temporary store on tmpfs (scratch= can name a folder on disk)"

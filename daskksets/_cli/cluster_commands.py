@@ -14,6 +14,7 @@ import daskksets
 from .._api.labelling import Labelling
 from .._errors import require, warn
 from .._ingest.api import as_graph
+from .._ingest.thresholds import with_threshold
 from .._search.objective import Constraints
 from .._store.graph import graph_rows
 from .._store.staging import replacing_file
@@ -146,6 +147,9 @@ def _opened(args: argparse.Namespace, labels: object = None) -> Iterator[tuple[A
     options = {**running_options(args), **input_options(args)}
     if labels is not None and not isinstance(labels, str):  # they may bring the kind of their graph
         options = Labelling.of(labels).reading_options(args.input, options)
+    origin = None if labels is None else Labelling.of(labels).origin
+    threshold = getattr(args, "threshold", None)
+    options = with_threshold(options, origin.threshold if origin and threshold is None else threshold)
     with contextlib.ExitStack() as stack:
         client = stack.enter_context(connect(args))
         graph = stack.enter_context(as_graph(args.input, client=client, n_threads=args.n_threads, **options))

@@ -168,6 +168,17 @@ class ReadingOptions(TypedDict, total=False):
             "n_neighbors",
         ),
     ]
+    within: Annotated[
+        float | None,
+        Option(
+            "Link only neighbours within this cosine, dot product or distance, and keep those values for a threshold",
+            "a finite number",
+            _is_number,
+            "VALUE",
+            float,
+            "n_neighbors",
+        ),
+    ]
     two_step: Annotated[
         float | None,
         Option(

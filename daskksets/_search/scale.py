@@ -87,9 +87,13 @@ def _is_fine(problem: Problem, trials: list[Trial]) -> bool:
 
 
 def _fine(problem: Problem, resolution: float | None, is_free: bool) -> Problem:
-    """Signs say by themselves where sets end, so with K free they get correlation clustering."""
+    """Signs say by themselves where sets end, so with K free they get correlation clustering.
+
+    A price keeps out the pairs that score next to nothing, and a threshold leaves none of those.
+    """
     name = "cpm" if is_free and is_repellent(problem.survey) else "compact"
-    price = usual_resolution(name, problem.survey) if resolution is None else resolution
+    usual = 0.0 if is_free and problem.is_thresholded else usual_resolution(name, problem.survey)
+    price = usual if resolution is None else resolution
     return replace(problem, objective=name, resolution=price)
 
 

@@ -121,9 +121,9 @@ ROUGH_SHRINK, ROUGH_GROUPS, ROUGH_SWEEPS = 64, 24, 2
 """Those groups then grow until there is one for `ROUGH_SHRINK` points, but at most `SEEDS`; or `ROUGH_GROUPS` for
 each set. The points choose among them again, for `ROUGH_SWEEPS` sweeps."""
 IMPURE_MOVES, MENDING_LINK = 0.15, 0.5
-"""Seeds far apart make groups so impure that a very large cluster may stay in pieces, while small ones share a set. So if
-the input's own sweeps move this share of its points, the sets are divided wherever a link is below the second share of
-chance's, and the parts are merged again."""
+"""Seeds far apart make groups so impure that a very large cluster may stay in pieces, while small ones share a set. So
+if the input's own sweeps move this share of its points, the sets are divided wherever a link is below the second share
+of chance's, and the parts are merged again."""
 SAMPLED_ENTRIES, SAMPLED_LINKS = 1 << 26, 256
 """The first coarse level of a larger graph is made from a sample: about so many entries, or so many for a group."""
 DENSE_GROUPS, DENSE_SWEEPS = 256, 3

@@ -9,6 +9,7 @@ from cramped import Cramped, cramp
 
 import daskksets
 from daskksets import theory
+from daskksets._api.labelling import Labelling
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +26,7 @@ def test_parts_of_even_degree_keep_to_the_limit_and_are_remembered(network, leve
     assert (result.objective_name, result.constraints["point_weights"]) == ("cut", "degree")
     assert result.inside.sum() > 0.55 * network.sum() / 2
     result.to_parquet(tmp_path / "parts.parquet")
-    for labels in (result, daskksets._api.labelling.Labelling.read(tmp_path / "parts.parquet")):
+    for labels in (result, Labelling.read(tmp_path / "parts.parquet")):
         assert theory.certify(network, labels).local_optimum
 
 
@@ -50,6 +51,11 @@ def test_an_array_a_series_a_file_and_workers_give_the_same(network, client, loa
     assert expected.set_weights.max() <= 1.03 * weights.sum() / 4
     for call in ({"point_weights": weights[::-1], "client": client}, {"point_weights": tmp_path / "weights.csv"}):
         np.testing.assert_array_equal(daskksets.fit(graph, 4, **call).labels, expected.labels)
+
+
+def test_the_vertex_weights_of_a_metis_file_count(parse):
+    graph = parse("4 3 10\n3 2\n1 1 3\n1 2 4\n1 3\n", "chain.graph")
+    assert daskksets.fit(graph, 2, imbalance=0).labels.tolist() == [0, 1, 1, 1]
 
 
 def test_a_free_k_keeps_to_a_limit_on_the_weight(network):

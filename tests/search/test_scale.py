@@ -124,10 +124,39 @@ def test_a_small_network_keeps_its_communities_though_a_random_one_has_as_good()
     assert daskksets.score(matrix, result, "modularity") > 0.36
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(3))
 def test_rare_groups_of_vectors_keep_their_sets_while_large_ones_stay_whole(seed):
-    matrix, classes = shapes.neighbours([900, 700, 300, 30, 14], dimensions=4, gap=5.5, seed=seed)
-    assert match(classes, daskksets.fit(matrix, 5).labels) > 0.93
+    """Two of the large groups touch, so there is no clean cut."""
+    rng, classes = np.random.default_rng(seed), np.repeat(np.arange(6), [700, 500, 500, 300, 30, 14])
+    centres = 9 * np.eye(6)
+    centres[2] = centres[1] + 4.5 * np.eye(6)[2]
+    vectors = centres[classes] + rng.normal(size=(len(classes), 6))
+    assert match(classes, daskksets.fit(vectors, 6, n_neighbors=10).labels) > 0.95
+
+
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize(("metric", "threshold"), [("cosine", 0.95), ("euclidean", 2.5), ("dot", 60)])
+def test_a_threshold_on_vectors_finds_the_near_duplicates(metric, threshold, exact):
+    rng, classes = np.random.default_rng(0), np.r_[np.arange(1200), np.arange(100), np.arange(50)]
+    originals = rng.normal(size=(1200, 64))
+    vectors = (8 * originals / np.linalg.norm(originals, axis=1, keepdims=True))[classes]
+    vectors[1200:1330] += rng.normal(scale=0.08, size=(130, 64))  # the last twenty are exact copies
+    result = daskksets.fit(vectors, n_neighbors=5, metric=metric, threshold=threshold, exact=exact)
+    assert pair_f1(classes, result.labels) > (0.999 if exact else 0.95)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+@pytest.mark.parametrize(("metric", "loose", "tight"), [("cosine", 0.9, 0.999), ("euclidean", 0.5, 0.05)])
+def test_a_store_of_neighbours_takes_any_threshold_that_it_holds_the_values_for(metric, loose, tight, form, load):
+    vectors = form([[1, 0], [1, 0.01], [1, 0.3], [0, 1], [-1, 0]])
+    graph = load(vectors, n_neighbors=2, metric=metric, within=loose)
+    assert [daskksets.fit(graph, threshold=threshold).k for threshold in (loose, tight)] == [3, 4]
+    for store in (
+        load(vectors, n_neighbors=2, metric=metric),
+        load(vectors, n_neighbors=2, metric=metric, within=tight),
+    ):
+        with pytest.raises(ValueError, match="convert them again with within="):
+            daskksets.fit(store, threshold=loose)
 
 
 def test_a_threshold_reads_a_store_as_if_the_other_pairs_were_not_there(levels, load):

@@ -34,10 +34,10 @@ def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, jo
     plan = Plan(vectors.n, vectors.width, k, metric == "dot")
     runner = Runner(plan, job)
     scratch = runner.scratch
-    members = _spill(vectors, copies, metric, runner, job)
+    members = _spill(vectors, copies, standardiser := Standardiser(metric), runner, job)
     if size_of(members) <= k:  # all the others are copies
         few = scratch.read(members) if len(members) else np.empty((0, 1), np.float32)
-        return search_among(few, ids_in(few).copy(), k, "products", plan.by_dot, job)
+        return search_among(few, ids_in(few).copy(), k, "products", standardiser, job)
     sample = scratch.read(sample_of(members, _SAMPLE, 1))
     scratch.write(sample_file := next(runner.file_numbers), sample)
     with one_blas_thread():
@@ -53,7 +53,10 @@ def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, jo
 
     with one_blas_thread():
         parts = cut(np.concatenate([groups[group] for group in index.tour()]), plan.query_rows)
-    tasks = [(part, probes, ids_in(sample).copy(), f"links-{at}") for at, part in enumerate(parts)]
+    tasks = [
+        (part, probes, ids_in(sample).copy(), job.options.within is not None, f"links-{at}")
+        for at, part in enumerate(parts)
+    ]
     hits = 0
     for places, distances in runner.run("Finding neighbours", _search, tasks):
         hits += int(np.count_nonzero(distances <= truth.distances[places, -1:]))  # a tie counts as a hit
@@ -65,14 +68,20 @@ def approximate_search(vectors: Vectors, copies: Copies, k: int, metric: str, jo
             table = np.frombuffer(scratch.location.read(file), np.int32).reshape(-1, k + 1)
             yield table[:, 0], table[:, 1:]
 
+    def values() -> Iterator[np.ndarray]:
+        for *_, file in tasks:
+            yield standardiser.measured(
+                np.frombuffer(scratch.location.read(f"{file}-values"), np.float32).reshape(-1, k)
+            )
+
     def points_of(rows: np.ndarray) -> np.ndarray:
         records = np.concatenate([some[np.isin(ids_in(some), rows)] for some in map(scratch.read, parts)])
         return records[np.argsort(ids_in(records))]
 
-    return Found(links, points_of, "products", lambda: scratch.remove(set(index.files.tolist())))
+    return Found(links, points_of, "products", values, lambda: scratch.remove(set(index.files.tolist())))
 
 
-def _spill(vectors: Vectors, copies: Copies, metric: str, runner: Runner, job: Job) -> np.ndarray:
+def _spill(vectors: Vectors, copies: Copies, standardiser: Standardiser, runner: Runner, job: Job) -> np.ndarray:
     """Write the records, and return the extents of those that are to be searched."""
     plan, scratch, extents = runner.plan, runner.scratch, []
 
@@ -80,7 +89,7 @@ def _spill(vectors: Vectors, copies: Copies, metric: str, runner: Runner, job: J
         scratch.write(file := next(runner.file_numbers), records)
         return extent(file, 0, len(records))
 
-    written = job.map(write, Standardiser(metric).pieces(vectors, plan.task_rows))  # each while the next is read
+    written = job.map(write, standardiser.pieces(vectors, plan.task_rows))  # each while the next is read
     with contextlib.closing(written), job.bar("Reading vectors", plan.n, " vectors") as bar:
         for piece in written:
             extents.append(piece)
@@ -117,7 +126,13 @@ def _probes_needed(index: Index, sample: np.ndarray, truth: Truth, runner: Runne
 
 
 def _search(
-    plan: Plan, scratch: Scratch, part: np.ndarray, probes: Probes, sample_ids: np.ndarray, file: str
+    plan: Plan,
+    scratch: Scratch,
+    part: np.ndarray,
+    probes: Probes,
+    sample_ids: np.ndarray,
+    keeps_values: bool,
+    file: str,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Write the neighbours of some records. Returns which of the sample are among them, and their distances."""
     index, queries, sketches = Index.load(scratch), scratch.read(part), None
@@ -125,6 +140,8 @@ def _search(
         sketches = scratch.read(np.array([(sketch_file(file), *rest) for file, *rest in part.tolist()]), width)
     found = index.search(plan, scratch, queries, probes, sketches)
     scratch.write(file, np.column_stack([ids_in(queries), found.ids]))
+    if keeps_values:
+        scratch.write(f"{file}-values", found.distances)
     _, rows, places = np.intersect1d(ids_in(queries), sample_ids, return_indices=True)
     return places, found.distances[rows]
 

@@ -29,6 +29,7 @@ class Found(NamedTuple):
     links: Callable[[], Iterator[Links]]
     points_of: Callable[[np.ndarray], Any]  # the vectors of some searched rows, in ascending order, for `nearest`
     method: str  # for `nearest`
+    values: Callable[[], Iterator[np.ndarray]]  # the metric's value for each link, if the option `within` is given
     release: Callable[[], None] = lambda: None  # frees the vectors
 
 
@@ -48,18 +49,26 @@ def exact_bytes(vectors: Vectors, k: int, metric: str) -> int:
 
 
 def exact_search(vectors: Vectors, copies: Copies, k: int, metric: str, job: Job) -> Found:
+    standardiser = Standardiser(metric)
     if (method := method_for(vectors, metric)) == "products":
-        (points,) = Standardiser(metric).pieces(vectors, vectors.n)
+        (points,) = standardiser.pieces(vectors, vectors.n)
     else:
         points = _sparse(vectors, metric) if vectors.sparse else _dense(vectors, metric)
     rows = np.flatnonzero(copies.settle(job))
-    return search_among(points if len(rows) == vectors.n else points[rows], rows, k, method, metric == "dot", job)
+    return search_among(points if len(rows) == vectors.n else points[rows], rows, k, method, standardiser, job)
 
 
-def search_among(points: Any, rows: np.ndarray, k: int, method: str, by_dot: bool, job: Job) -> Found:
+def search_among(points: Any, rows: np.ndarray, k: int, method: str, standardiser: Standardiser, job: Job) -> Found:
     """`points` are the vectors of the ascending `rows`."""
-    links = [(rows, rows[nearest(points, min(k, len(rows) - 1), method, job, by_dot)[1]])] if len(rows) > 1 else []
-    return Found(lambda: iter(links), lambda some: points[np.searchsorted(rows, some)], method)
+    by_dot, links, values = standardiser.metric == "dot", [], []
+    if len(rows) > 1:
+        lengths, others = nearest(points, min(k, len(rows) - 1), method, job, by_dot)
+        links.append((rows, rows[others]))
+        if job.options.within is not None and method == "products":
+            values.append(standardiser.measured(lengths if by_dot else lengths.astype(np.float64) ** 2))
+        elif job.options.within is not None:
+            values.append(1 - lengths if method == "cosine" else lengths)
+    return Found(lambda: iter(links), lambda some: points[np.searchsorted(rows, some)], method, lambda: iter(values))
 
 
 def nearest(points: Any, k: int, method: str, job: Job, by_dot: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -69,7 +78,7 @@ def nearest(points: Any, k: int, method: str, job: Job, by_dot: bool) -> tuple[n
         ids_in(points)[:] = np.arange(n)
         found = Nearest(points, k, by_dot, skip_self=True)
         offer_on_threads(found, points, job)
-        return np.sqrt(np.abs(found.distances)), found.ids
+        return found.distances if by_dot else np.sqrt(np.abs(found.distances)), found.ids
     if method == "tree":
         from scipy.spatial import KDTree
 

@@ -15,12 +15,13 @@ from ..job import BATCH, Job, plural
 from ..options import METRICS, Options, spell
 from ..readers.arrays import matrix_source, read_scipy
 from ..source import Batch
+from ..thresholds import note_on_links
 from ..vector_sources import as_array, open_vectors
 from ..vectors.stream import Vectors, of_array
 from .approximate import approximate_search
 from .bridges import bridges
 from .copies import SORTING, Copies
-from .exact import exact_bytes, exact_search, method_for
+from .exact import Found, exact_bytes, exact_search, method_for
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -78,10 +79,13 @@ def write_knn(source: Any, job: Job, target: Target) -> Graph:
     if vectors.n > MAX_POINTS:
         raise ValueError(f"{vectors.name} has {vectors.n:,} vectors, but a graph has at most {MAX_POINTS:,} points.")
     k = _neighbours_of_each(vectors.n, options.n_neighbors)
-    job.note(
-        f"Linked each of {vectors.n:,} points to its {k} nearest, by {_MEASURES[metric]} on "
-        f"{plural(vectors.width, 'feature')}."
-    )
+    job.note(note_on_links(vectors.n, k, _MEASURES[metric], plural(vectors.width, "feature"), options.within))
+    if options.within is not None:
+        if options.within < 0 or (options.within == 0 and metric != "euclidean"):
+            raise ValueError(
+                f"A threshold of {options.within:g} on the {_MEASURES[metric]} is too low. Give one above 0."
+            )
+        job.options = options.replace(directions="max")
     if not vectors.sparse and vectors.width > 1:
         _doubt_scales(vectors, job)
     if not target.needs_workers(4 * vectors.n * vectors.width):
@@ -92,6 +96,8 @@ def write_knn(source: Any, job: Job, target: Target) -> Graph:
         job.measure_again()
         instead = "" if vectors.sparse else f" (the approximate one, {spell('exact', False)}, streams them)"
         job.reserve({f"for the exact neighbour search{instead}": exact_bytes(vectors, k, metric)}, task)
+        if options.within is not None:
+            return _build(_links(vectors, k, metric, True, job), vectors, k, job, target)
         matrix = _symmetric(_links(vectors, k, metric, True, job), vectors.n)
         return build(read_scipy(matrix, job, vectors.name, vectors.ids()), job, target)
     job.reserve(for_points, task)  # so that a refusal comes before the search
@@ -100,7 +106,11 @@ def write_knn(source: Any, job: Job, target: Target) -> Graph:
     job.tidy()
     job.measure_again()
     job.reserve(for_points, task)
-    # A link that is not returned counts as 0, so the mean of the two directions is 1 or 0.5.
+    return _build(batches, vectors, k, job, target)
+
+
+def _build(batches: Iterator[Batch], vectors: Vectors, k: int, job: Job, target: Target) -> Graph:
+    """A link that is not returned counts as 0, so the mean of two directions of weight 1 is 1 or 0.5."""
     source = matrix_source(vectors.name, batches, vectors.ids() or vectors.n, job, vectors.n * k, matrix=False)
     return build(source, job, target)
 
@@ -140,8 +150,12 @@ def _is_exact(vectors: Vectors, metric: str, exact: bool | None) -> bool:
 
 def _links(vectors: Vectors, k: int, metric: str, exact: bool, job: Job) -> Iterator[Batch]:
     """Search now, and return every link in the direction in which it was chosen."""
-    copies = Copies(vectors, ignore=k == vectors.n - 1 or metric == "precomputed")
+    within = job.options.within
+    copies = Copies(vectors, ignore=k == vectors.n - 1 or metric == "precomputed" or (metric == "dot" and bool(within)))
     found = (exact_search if exact else approximate_search)(vectors, copies, k, metric, job)
+    if within is not None:
+        found.release()
+        return _links_within(found, copies, metric, within)
     others = copies.links(k) + ([] if metric == "precomputed" else bridges(found, vectors.n, job))
     found.release()
     links = found.links()
@@ -155,6 +169,18 @@ def _links(vectors: Vectors, k: int, metric: str, exact: bool, job: Job) -> Iter
         yield from others
 
     return batches()
+
+
+def _links_within(found: Found, copies: Copies, metric: str, within: float) -> Iterator[Batch]:
+    """A link weighs its cosine or dot product. By distance, it weighs from 1 at 0 down to ½ at the bound."""
+    for (rows, neighbours), values in zip(found.links(), found.values(), strict=True):
+        is_near = values <= within if metric == "euclidean" else values >= within
+        weights = 1 - values[is_near] / (2 * within or 1) if metric == "euclidean" else values[is_near]
+        tails, heads = np.repeat(rows, is_near.sum(axis=1)), neighbours[is_near]
+        for part in (slice(first, first + BATCH) for first in range(0, len(tails), BATCH)):
+            yield Batch(tails[part], heads[part], weights[part].astype(np.float32).astype(np.float64))
+    for rows, firsts, *_ in copies.links(1):
+        yield Batch(rows, firsts, np.ones(len(rows)))
 
 
 def _symmetric(batches: Iterator[Batch], n: int) -> scipy.sparse.csr_array:

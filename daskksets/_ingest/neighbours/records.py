@@ -64,7 +64,7 @@ class Standardiser:
     """
 
     def __init__(self, metric: str) -> None:
-        self._metric = metric
+        self.metric = metric
         self._frame: tuple[np.ndarray, float] | None = None
 
     def pieces(self, vectors: Vectors, rows: int) -> Iterator[np.ndarray]:
@@ -80,6 +80,14 @@ class Standardiser:
                 if filled + len(part) == len(piece):
                     yield piece
 
+    def measured(self, found: np.ndarray) -> np.ndarray:
+        """The cosines, dot products or distances of the vectors, from what `Nearest` found for their records."""
+        assert self._frame is not None
+        if self.metric == "dot":
+            return -found.astype(np.float64) / self._frame[1] ** 2
+        lengths = np.sqrt(np.abs(found), dtype=np.float64) / self._frame[1]
+        return 1 - lengths**2 / 2 if self.metric == "cosine" else lengths
+
     def _with_frame(self, blocks: Iterator[np.ndarray], name: str) -> Iterator[np.ndarray]:
         if self._frame is not None:
             return blocks
@@ -88,11 +96,11 @@ class Standardiser:
             first.append(block)
         if first:
             head = np.concatenate([block[:_FRAME_ROWS] for block in first])[:_FRAME_ROWS].astype(np.float64)
-            check_rows(head, 0, name, self._metric)
-            if self._metric == "cosine":
+            check_rows(head, 0, name, self.metric)
+            if self.metric == "cosine":
                 head /= np.abs(head).max(axis=1, keepdims=True)
                 head /= np.sqrt(np.cumsum(head * head, axis=1)[:, -1:])
-            centre = np.zeros(head.shape[1]) if self._metric == "dot" else np.median(head, axis=0)
+            centre = np.zeros(head.shape[1]) if self.metric == "dot" else np.median(head, axis=0)
             sizes = np.abs(head - centre).max(axis=1)
             usual = np.median(sizes[sizes > 0]) if sizes.any() else np.abs(centre).max()
             self._frame = centre, 2.0 ** -max(int(np.frexp(usual)[1]), -1000)
@@ -102,11 +110,11 @@ class Standardiser:
         assert self._frame is not None
         exact_in_float32 = np.can_cast(vectors.dtype, np.float32)
         vectors = np.require(vectors, np.float32 if exact_in_float32 else np.float64, ["C", "W", "A"])
-        kernels.standardise(vectors, self._metric == "cosine", *self._frame, records)
+        kernels.standardise(vectors, self.metric == "cosine", *self._frame, records)
         kernels.measure(records)
         ids_in(records)[:] = np.arange(first, first + len(records))
         if not (usable := records[:, -EXTRA] <= _LONGEST).all():
-            check_rows(vectors, first, name, self._metric)
+            check_rows(vectors, first, name, self.metric)
             raise ValueError(
                 f"{place(name, first + int(np.argmin(usable)))}: the vector is too far from the first ones for its "
                 "distances to be computed. If its values stand for missing ones, fill them in or remove the row."
