@@ -42,6 +42,8 @@ def notes_on_sets(found: Findings, problem: Problem) -> tuple[str, ...]:
         notes.append(text)
     if isolated and problem.kind == "similarity" and not problem.constraints.min_size:
         notes.append(f"{isolated:,} points have no link, and each is a set of its own.")
+    if found.doubt:
+        return tuple(notes)
     if found.objective == "compact" and found.resolution is not None:
         notes.append("These are small, tight groups. For broad communities, pass resolution=1 (--resolution 1).")
     elif problem.objective == "auto" and policy.is_network(problem) and problem.shape.n > 100 * found.k:

@@ -147,7 +147,7 @@ def _opened(args: argparse.Namespace, labels: object = None) -> Iterator[tuple[A
     options = {**running_options(args), **input_options(args)}
     if labels is not None and not isinstance(labels, str):  # they may bring the kind of their graph
         options = Labelling.of(labels).reading_options(args.input, options)
-    origin = None if labels is None else Labelling.of(labels).origin
+    origin = None if labels is None or isinstance(labels, str) else Labelling.of(labels).origin
     threshold = getattr(args, "threshold", None)
     options = with_threshold(options, origin.threshold if origin and threshold is None else threshold)
     with contextlib.ExitStack() as stack:

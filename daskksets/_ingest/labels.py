@@ -24,6 +24,7 @@ from .text.layout import PREAMBLE_LINES, Sample, find_layout
 from .text.lines import Text
 
 _GUARDED = r"^'('*[=+\-@\t\r])"  # our writer puts an apostrophe before text that a spreadsheet would run
+_OWN_HEADER = re.compile(rb"id([,\t])cluster(\1(cluster_\d+|confidence|side))*\n")
 _LABEL_NAMES = ("cluster", "label", "set", "class", "community", "group")
 _CURE = "It needs two columns, the id and its label; among more, name those two id and cluster."
 
@@ -56,7 +57,10 @@ def read_label_file(path: StrPath, storage_options: dict[str, Any] | None = None
             if binary_format(file) == "parquet":
                 record, fixed = _recorded(file, job)
         else:
-            ids, labels, *sides = _from_text(Text(File(file.name, io.BytesIO(file.read()), None, False), job), job)
+            data = file.read()
+            ids, labels, *sides = _as_written(data) or _from_text(
+                Text(File(file.name, io.BytesIO(data), None, False), job), job
+            )
             ids, labels = (
                 pc.replace_substring_regex(one, _GUARDED, r"\1", max_replacements=1) for one in (ids, labels)
             )
@@ -126,6 +130,26 @@ def _from_table(table: Table) -> list[Any]:
         return list(map(plain, pa.concat_tables(pieces, promote_options="permissive").columns))
     except pa.ArrowException:
         raise ValueError(f"{table.name} has both numbers and text in one column. Write them all alike.") from None
+
+
+def _as_written(data: bytes) -> list[Any] | None:
+    """The columns of a file that is just as `Result.to_csv` writes it. Its ids may hold line breaks and blanks."""
+    import pyarrow.csv
+
+    if not (header := _OWN_HEADER.match(data)):
+        return None
+    parsing = pyarrow.csv.ParseOptions(delimiter=header[1].decode(), newlines_in_values=True)
+    types = pyarrow.csv.ConvertOptions(column_types={"id": pa.string(), "cluster": pa.string()})
+    # Arrow's threads may outlive the call. One that lets go of Python's bytes while the program exits aborts it.
+    copy = pa.BufferOutputStream()
+    copy.write(data)
+    try:
+        table = pyarrow.csv.read_csv(pa.BufferReader(copy.getvalue()), parse_options=parsing, convert_options=types)
+    except pa.ArrowInvalid:
+        return None
+    ids, labels, *sides = (plain(table[name]) for name in ("id", "cluster", "side") if name in table.column_names)
+    is_filled = all(pc.min(pc.binary_length(column)).as_py() for column in (ids, labels))
+    return [ids, labels, *sides] if is_filled and labels.equals(pc.utf8_trim_whitespace(labels)) else None
 
 
 def _from_text(text: Text, job: Job) -> list[Any]:

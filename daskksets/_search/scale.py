@@ -37,7 +37,7 @@ def is_open(problem: Problem) -> bool:
         or survey.linked <= survey.negative
     ):
         return False
-    if k and (problem.shape.n > settings.FINE_SIZE * k or policy.wants_even_parts(problem)):
+    if k and (k < max(problem.shape.n / settings.FINE_SIZE, settings.FINE_COUNT) or policy.wants_even_parts(problem)):
         return False
     if policy.is_dense(problem) and not problem.is_thresholded:
         return survey.negative >= settings.DENSE_REPELLENT * survey.linked
@@ -69,7 +69,9 @@ def judged(level: Level, trial: Problem, sets: Sets) -> Steps[Trial]:
     explained = (inside**2 / np.maximum(totals[SIZE] * (totals[SIZE] - 1), 1)).sum() * survey.high_entry**2
     positive = survey.linked - survey.negative
     has_tail = survey.entry_below(0.95) > settings.LONG_TAIL * survey.entry_below(0.5)
-    holds = totals[T].sum() >= settings.FINE_INSIDE[has_tail] * positive and not survey.is_like_knn
+    holds = totals[T].sum() >= settings.FINE_INSIDE[has_tail] * positive and not (
+        survey.is_like_knn and survey.has_floor
+    )
     is_good = is_repellent(survey) or holds or explained >= settings.FINE_EXPLAINED * survey.squares
     return Trial(trial.resolution or 0.0, sets.k, bool(is_good))
 

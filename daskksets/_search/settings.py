@@ -16,9 +16,9 @@ COUNTED = 0.95
 FINE_INSIDE, LONG_TAIL, FINE_EXPLAINED = (0.5, 0.8), 3.0, 0.5
 """The fine sets are kept if they hold the first share of the weight, or the second if the heaviest entries are
 `LONG_TAIL` times the middling ones. So they are if one value for each explains `FINE_EXPLAINED` of the squares."""
-FINE_SIZE, FINE_MERGING = 100, 4
-"""A given K asks for the fine scale only if the sets have at most so many points on average, and if the fine sets are
-at most so many times K."""
+FINE_COUNT, FINE_SIZE, FINE_MERGING = 20, 100, 4
+"""A given K asks for the fine scale only if it is at least the first figure, if the sets have at most the second in
+points on average, and if the fine sets are at most the third times K."""
 PASSED_OVER = 1 << 19
 """A coarse level with more points is not kept for the way back."""
 PRICE_TRIALS, NEAR_COUNT = 8, 0.02

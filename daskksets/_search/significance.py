@@ -111,7 +111,7 @@ def has_real_subsets(level: Level, survey: Survey, clean: Sets, finer: Sets, oth
         return float(divided @ (logs - usual[clean.labels]) ** 2 / divided.sum()) ** 0.5
 
     variety = spread(weights) + spread(1 - inside / np.maximum(weights, 1e-300))
-    recurs = level.is_input and not survey.is_like_knn and agreement > settings.BLOB_AGREEMENT
+    recurs = level.is_input and not survey.has_floor and agreement > settings.BLOB_AGREEMENT
     return bool(variety > settings.BLOB_VARIETY or recurs)
 
 

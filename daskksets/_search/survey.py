@@ -32,6 +32,7 @@ class Survey:
     negative: float  # the sum of abs(g) over the entries below 0
     unevenness: float  # the variance of the rows' strengths over their squared mean, loops and isolated points aside
     thinnest: int  # the entries in a row that only one row in a hundred falls short of, of those that have any
+    has_floor: bool  # many rows have just that many, and hardly any has fewer, as where each chose its nearest
     linked: float  # the sum of abs(g) off the diagonal
     mean_entry: float  # the mean size of an entry off the diagonal
     observation: float  # what one independent observation weighs, in a test against chance
@@ -94,13 +95,17 @@ def _of_reports(reports: Sequence[Any], n: int, locality: float, verify: bool) -
             raise NotSymmetric
         digest = xxhash.xxh3_128_hexdigest(b"".join(digests))
     unevenness = squares / linked / linked * (n - isolated) - 1 if linked else 0.0
-    thinnest = 1 + int(np.searchsorted(up_to, occupied / 100))
+    thinnest = min(1 + int(np.searchsorted(up_to, occupied / 100)), len(up_to))
+    below = int(up_to[thinnest - 2]) if thinnest > 1 else 0
+    has_floor = thinnest > 2 and bool(up_to[thinnest - 1] - below > 4 * below + occupied / 50)
     sample, negative = np.concatenate(samples), (strength - total) / 2
     mean = linked / max(nnz - loops, 1)
     spread = float(np.mean(sample**2) / np.mean(np.abs(sample)) ** 2) if sample.any() else 1.0
     observation = mean * max(spread - nnz / n**2, 1e-3)  # in a dense matrix, entries differ by little
     links = linked, mean, observation, entry_squares, int(nnz), int(isolated), locality
-    return Survey(total, strength, trace, nnz / occupied, sample, digest, negative, unevenness, thinnest, *links)
+    return Survey(
+        total, strength, trace, nnz / occupied, sample, digest, negative, unevenness, thinnest, has_floor, *links
+    )
 
 
 def _survey(verify: bool, probe: bool, shape: Shape, _: None) -> Steps[tuple[tuple[Any, ...], float]]:

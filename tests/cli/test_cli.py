@@ -112,7 +112,7 @@ def test_choose_k_prints_a_table(run):
 @pytest.mark.parametrize(
     ("line", "code", "message"),
     [
-        ("fit edges.csv", 2, "-k"),
+        ("fit edges.csv -k many", 2, "-k"),
         ("fit edges.csv -k two", 2, "whole number"),
         ("fit edges.csv -k 9", 2, "more than the graph's 6 points"),
         ("fit absent.csv -k 2", 2, "absent.csv"),
@@ -291,6 +291,6 @@ def test_compare_and_a_start_from_labels_say_what_has_changed(run):
     assert run("compare old.csv new.zarr").out == line + "\n"
     Path("old.csv").write_text(Path("old.csv").read_text() + "gus,c\n")
     assert json.loads(run("compare old.csv new.zarr --json -o changes.csv").out)["gone"] == ["c"]
-    table = "change,old,new,old_size,new_size,shared\nkept,'=a,0,2,3,2\nkept,b,1,3,3,2\ngone,c,,1,0,0\n"
+    table = "change,old,new,old_size,new_size,shared\nkept,'=a,'=a,2,3,2\nkept,b,b,3,3,2\ngone,c,,1,0,0\n"
     assert Path("changes.csv").read_text() == table
     assert "also an input" in run("compare old.csv new.zarr -o old.csv", 2).err

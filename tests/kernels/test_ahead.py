@@ -16,4 +16,4 @@ needed = [len(kernel.signatures) for kernel in compiled]
 ahead.use_kernels()
 print(*needed, *(len(kernel.signatures) for kernel in compiled))
 """
-    assert python(code).split() == ["1"] * 10
+    assert python(code).split() == ["1"] * 14

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from types import SimpleNamespace
 
 import cramped
 import numpy as np
@@ -16,6 +17,7 @@ from daskksets import StoreError
 from daskksets._cli import main
 from daskksets._runtime.engine import Cancelled
 from daskksets._runtime.spill import Shelf
+from daskksets._search.starts import Searching
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="finds the files in /proc")
 ENTRIES = 8000
@@ -72,7 +74,13 @@ def test_a_level_lies_in_the_scratch_folder_only_while_it_is_needed(graph, scrat
         counts.append(len(cramped.open_files(scratch)))
 
     cramped.strike(monkeypatch, "__getitem__", 1, count)
-    monkeypatch.setattr(daskksets._search.checkpoint.Checkpoint, "save", lambda *given: count() or save(*given))
+
+    def count_after_the_cycle(saved, restart, state):
+        if not isinstance(state, Searching):
+            count()
+        save(saved, restart, state)
+
+    monkeypatch.setattr(daskksets._search.checkpoint.Checkpoint, "save", count_after_the_cycle)
     daskksets.fit(graph, 6, scratch=scratch, checkpoint=graph.path + ".saved", n_threads=1)
     assert counts[0] > 0
     assert set(counts[1:]) == {0}
@@ -137,3 +145,10 @@ def test_a_full_disk_is_a_failed_write_to_the_command(graph, scratch, monkeypatc
 def test_what_does_not_fit_in_memory_is_not_written_to_tmpfs():
     with pytest.raises(daskksets.MemoryLimitError, match=r"/dev/shm are held in memory too.*scratch="):
         Shelf(lambda _: False, "/dev/shm").put(np.arange(10))
+
+
+def test_a_disk_without_room_for_a_level_is_refused_before_it_is_written_to(graph, scratch, monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=1000))
+    monkeypatch.setattr("tempfile.TemporaryFile", None)
+    with pytest.raises(OSError, match=r"it needs about .* are free.*Make room there"):
+        daskksets.fit(graph, 6, scratch=scratch)

@@ -53,9 +53,9 @@ def test_named_objectives_and_plain_labels_keep_their_meaning():
     matrix, _ = uneven_network(600)
     named = daskksets.fit(matrix, 6, objective="community")
     assert named.objective_reason is None
-    assert daskksets.score(matrix, named) == daskksets.score(matrix, named.labels, "ksets")
-    for start in (named, named.labels):  # "ksets" would tear them, with degrees so uneven
-        assert daskksets.fit(matrix, 6, init=start).objective_name == "likelihood"
+    assert daskksets.score(matrix, named) == pytest.approx(named.objective)
+    assert daskksets.fit(matrix, 6, init=named).objective_name == "community"
+    assert daskksets.fit(matrix, 6, init=named.labels).objective_name == "likelihood"  # "ksets" would tear them
     even, truth = reference.planted(600, 4)
     assert daskksets.fit(even, 4, init=truth).objective_name == "ksets"
 
@@ -149,7 +149,7 @@ def test_auto_says_when_there_is_no_structure():
 def test_a_result_describes_its_sets(entries, partition_size, tmp_path, monkeypatch):
     if entries:
         partition_size(entries)
-        monkeypatch.setattr("daskksets._search.totals.REPORTS_AT_ONCE", 16)
+        monkeypatch.setattr("daskksets._search.totals.reports_at_once", lambda n: 16)
     g = reference.signed_matrix(60, 3)
     daskksets.fit(g, 4).save(tmp_path / "r.zarr")
     result = daskksets.load_result(tmp_path / "r.zarr")

@@ -206,7 +206,7 @@ def parts_by_pattern(root, scratch):
 
 
 def parquet_folder(root, scratch):
-    tables = {sign: pd.DataFrame({"source": [sign], "target": [5]}) for sign in (-1, 1)}
+    tables = {sign: pd.DataFrame({"source": [2 + sign], "target": [5]}) for sign in (-1, 1)}
     return f"{root}/parts", {f"{root}/parts/sign={sign}/0.parquet": one.to_parquet() for sign, one in tables.items()}
 
 
