@@ -161,6 +161,8 @@ def plan_cycle(problem: Problem) -> Context:
         plain = replace(plain, resolution=1.0 if problem.resolution is None else problem.resolution)
     if wants_even_parts(problem):
         most_size, cut = max(n / (k or 1) / settings.GROUPS_PER_PART, 1), Objective.cut(problem.survey)
+        if not problem.shape.is_whole:  # there a run's first evening out matters far more than a second pass
+            plain = replace(plain, runs=runs * passes, passes=1)
         return replace(plain, limits=limits, refine=refiners.even_out, judge=cut, combines=False, most_size=most_size)
     if objective.rule == PAIRS:  # "compact" is so local that runs would end alike
         is_small = problem.shape.size <= settings.RUNS_SIZE

@@ -246,6 +246,11 @@ BALANCING_WORK, BALANCING_SWEEPS = 1 << 26, (12, 100)
 three times as many cut only about 1% less."""
 FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.08, 0.05
 """Over the noise in g(x,S), and over a typical value."""
+HOT_GROUPS, HOT_SWEEPS, HOT_TEMPERATURE = 100, 1000, 0.3
+"""A level of up to so many groups a part is annealed for so many sweeps from a higher temperature, if they cost no more
+than one of the input. That gathers the scattered pieces in which the first evening out leaves a part."""
+LIMIT_MARGIN = 0.2
+"""Coarse levels aim this share of the way from a limit to the mean size."""
 STIFFNESS = 2.0
 """A set that is too large by its whole size pays this many times a point's strength for each point."""
 LEEWAY = 8.0

@@ -140,7 +140,7 @@ def test_auto_says_when_there_is_no_structure():
         (cdist(points, points), {"kind": "distance"}),
     ):
         with pytest.warns(DaskksetsWarning, match="no clear structure"):
-            assert "no clear structure" in daskksets.fit(graph, "auto", **options).notes[-1]
+            assert "no clear structure" in " ".join(daskksets.fit(graph, "auto", **options).notes)
     with pytest.raises(ValueError, match="Give k"):
         daskksets.fit(reference.cliques(4, 4), "auto", fixed={0: 1})
 

@@ -3,28 +3,47 @@
 import numpy as np
 
 from ..._kernels.anneal import noise_table
-from ..._kernels.move_rule import UNIT
+from ..._kernels.move_rule import UNIT, T
 from ..._runtime import Steps
 from .. import settings
 from ..labels import count_labels
 from ..level import Level
-from ..objective import Constraints
+from ..objective import Constraints, Objective
 from ..survey import Survey
+from ..totals import sum_totals
 from .thermal import Sampler, Temperature
 
 
 def balance(
     level: Level, survey: Survey, constraints: Constraints, labels: np.ndarray, k: int, rng: np.random.Generator
 ) -> Steps[None]:
-    """Bring the sets near their limits while cutting little, in place. A coarse level's points weigh their sizes."""
-    shape = level.shape
+    """Bring the sets near their limits while cutting little, in place. Sets within them change only for a lower cut."""
+    sizes = _sizes(level, labels, k)
+    if not (constraints.min_size or 0) <= sizes.min() <= sizes.max() <= (constraints.max_size or np.inf):
+        yield from _anneal(level, survey, constraints, labels, k, rng)
+        return
+    yield from _anneal(level, survey, constraints, annealed := labels.copy(), k, rng)
+    before = (yield from sum_totals(level, Objective(UNIT), labels, k))[T].sum()
+    if (yield from sum_totals(level, Objective(UNIT), annealed, k))[T].sum() > before:
+        labels[:] = annealed
+
+
+def _sizes(level: Level, labels: np.ndarray, k: int) -> np.ndarray:
     loads = level.loads if level.is_input else level.sizes
-    sizes = np.bincount(labels, loads, k) if len(loads) else count_labels(labels, k).astype(float)
+    return np.bincount(labels, loads, k) if len(loads) else count_labels(labels, k).astype(float)
+
+
+def _anneal(
+    level: Level, survey: Survey, constraints: Constraints, labels: np.ndarray, k: int, rng: np.random.Generator
+) -> Steps[None]:
+    shape, sizes = level.shape, _sizes(level, labels, k)
     total = float(sizes.sum())
     # A limit on one side suggests one on the other, or the cut would be least with a few sets all but empty.
     even = total / k
     low = float(constraints.min_size or max(even - settings.LEEWAY * ((constraints.max_size or even) - even), even / 2))
     high = float(constraints.max_size or even + settings.LEEWAY * (even - low))
+    if level.n < total / 2:  # what a coarse level leaves over a limit is costly to mend with single points
+        low, high = (limit + settings.LIMIT_MARGIN * (even - limit) for limit in (low, high))
     strength = survey.linked if level.is_input else float(level.outside.sum())
     links = max(shape.nnz - len(level.sizes), 1)
     value, degree = strength / links or 1.0, max(links / shape.n, 1.0)
@@ -35,6 +54,8 @@ def balance(
         sampler.pinned = constraints.pinned(shape.n)
     pressure, sweeps = np.zeros(k), int(np.clip(settings.BALANCING_WORK // shape.size, *settings.BALANCING_SWEEPS))
     first, last = settings.FIRST_TEMPERATURE * value * degree**0.5, settings.LAST_TEMPERATURE * value
+    if 2 * k < level.n <= settings.HOT_GROUPS * k and settings.HOT_SWEEPS * shape.size <= survey.entries + 8 * total:
+        sweeps, first = settings.HOT_SWEEPS, settings.HOT_TEMPERATURE * value * degree**0.5
     noise = noise_table(k, rng)
     for temperature in np.geomspace(first, last, sweeps):
         sampler.temperature = Temperature(float(1 / temperature))
