@@ -176,7 +176,11 @@ class Cycle:
             return "uncoarsen"
         assert progress.sets is not None
         progress.passes += 1
-        return "coarsen_within_sets" if progress.passes < self._context.passes and not progress.sets.is_clean else ""
+        if progress.passes >= self._context.passes or progress.sets.is_clean:
+            return ""
+        if self._context.k:  # a run may have begun by another objective
+            progress.sets = progress.sets._replace(objective=self._context.judge)
+        return "coarsen_within_sets"
 
 
 def _share_moved(before: np.ndarray, after: np.ndarray) -> float:

@@ -16,6 +16,7 @@ from .level import Level
 from .objective import is_repellent, usual_resolution
 from .policy import Problem
 from .sets import Sets
+from .survey import Survey
 from .totals import sum_totals
 
 
@@ -41,7 +42,7 @@ def is_open(problem: Problem) -> bool:
         return False
     if policy.is_dense(problem) and not problem.is_thresholded:
         return survey.negative >= settings.DENSE_REPELLENT * survey.linked
-    return problem.is_thresholded or not _are_counts(survey.usual_sizes)
+    return problem.is_thresholded or not _are_counts(survey)
 
 
 def next_trial(problem: Problem, trials: list[Trial]) -> Problem | None:
@@ -99,10 +100,15 @@ def _fine(problem: Problem, resolution: float | None, is_free: bool) -> Problem:
     return replace(problem, objective=name, resolution=price)
 
 
-def _are_counts(sizes: np.ndarray) -> bool:
-    """Whether the weights are small multiples of one unit, as where edges are unweighted, counted or mutual."""
+def _are_counts(survey: Survey) -> bool:
+    """Whether the weights are multiples of one unit, as where edges are unweighted, counted or mutual.
+
+    Rounded scores are that too. But their weight gathers near a top that is many units high.
+    """
+    sizes = survey.usual_sizes
     if not len(sizes := sizes[sizes > 0]):
         return True
-    multiples = sizes / np.quantile(sizes, [[0.01], [0.1]], method="lower")
-    is_whole = (np.abs(multiples - np.rint(multiples)) < 1e-4) & (multiples < 1e4)
-    return bool((sizes * is_whole).sum(axis=1).max() >= settings.COUNTED * sizes.sum())
+    units, middle = np.quantile(sizes, [[0.01], [0.1]], method="lower"), survey.entry_below(0.5)
+    is_whole = (np.abs(sizes / units - np.rint(sizes / units)) < 1e-4) & (sizes < 1e4 * units)
+    is_low = (middle <= settings.FEW_UNITS * units[:, 0]) | (survey.entry_below(0.95) > 2 * middle)
+    return bool((is_low & ((sizes * is_whole).sum(axis=1) >= settings.COUNTED * sizes.sum())).any())

@@ -11,8 +11,9 @@ halved for a small gain; beyond 1 it leaves token sets in a sparse graph."""
 POWER, COMPACT_PRICE, CPM_PRICE = 0.25, 0.003, 0.05
 """The power of the size in "compact". A higher one cuts up groups of which few pairs are listed, and a lower one chains
 groups together. Then the usual price of a pair in "compact" and in "cpm", as a share of a high weight."""
-COUNTED = 0.95
-"""Weights are counts, and no scores, if this share of them lies in whole multiples of one unit."""
+COUNTED, FEW_UNITS = 0.95, 4
+"""Weights are counts, and no scores, if this share of them lies in whole multiples of one unit, and half of the
+weight in entries of up to so many units, or else in ones far below the heaviest."""
 FINE_INSIDE, LONG_TAIL, FINE_EXPLAINED = (0.5, 0.8), 3.0, 0.5
 """The fine sets are kept if they hold the first share of the weight, or the second if the heaviest entries are
 `LONG_TAIL` times the middling ones. So they are if one value for each explains `FINE_EXPLAINED` of the squares."""
@@ -191,9 +192,9 @@ STRAY_SHARE = 0.1
 WEAK_SILHOUETTE = 0.25
 """Kaufman and Rousseeuw's bound for "no substantial structure"."""
 
-RARE_LINK = 0.1
+RARE_LINK, HALVES_TIE = 0.1, 0.05
 """With K given, a part of a set whose link to the rest is below this share of chance's gets a set of its own, if two
-others can merge whose link is `GAP` times that."""
+others can merge. Their link, for their weights, must be the second share of what holds the looser one together."""
 
 # Starting from earlier sets
 

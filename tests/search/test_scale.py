@@ -69,6 +69,13 @@ def test_the_plain_call_finds_the_entities_among_scored_pairs(is_given, levels):
     assert is_given or any("resolution=1" in note for note in result.notes)
 
 
+@pytest.mark.parametrize("top", [1, 100])
+def test_scores_that_were_rounded_are_no_counts(top):
+    matrix, _ = shapes.records(1000)
+    matrix.data = np.ceil(100 * matrix.data) / 100 * top
+    assert daskksets.fit(matrix).objective_name == "compact"
+
+
 def test_the_sets_of_some_records_do_not_depend_on_how_many_others_there_are():
     matrix, _ = shapes.records(500)
     among = daskksets.fit(sp.block_diag([matrix] * 40)).labels[:500]

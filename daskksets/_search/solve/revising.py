@@ -70,7 +70,7 @@ def free_rare_groups(context: Context, parts: Level, sets: Sets, rng: np.random.
         return sets
     merger, groups = Merger(parts, context.objective), sets.labels.astype(np.int32)
     yield from merger.regroup(groups, compact(groups, sets.k))
-    halves = Scoring(True, least_score=settings.GAP * settings.RARE_LINK / context.survey.linked)
+    halves = Scoring(True, least_tie=settings.HALVES_TIE)
     while (yield from merger.round(halves, merger.top.n + len(rare) - sets.k)):
         pass
     labels, freed = merger.groups.astype(label_dtype(sets.k)), np.arange(merger.top.n, sets.k)[: len(rare)]
