@@ -52,6 +52,7 @@ class Cycle:
                 context = replace(context, seeks_clean_cut=False)
             if progress.is_mending:
                 context = replace(context, revise=merge_parts, resolution=settings.MENDING_LINK, passes=1)
+                context = replace(context, frees_rare_groups=False)
             progress.phase = yield from getattr(self, f"_{name}")(context, rng)
             progress.steps += 1
             if progress.phase:

@@ -22,7 +22,7 @@ from .totals import sum_totals
 
 def plan_revision(problem: Problem, resolution: float) -> Context:
     """At the fine scale the objective says what to change. At the coarse one it would move much for little gain."""
-    context = replace(policy.plan_cycle(problem), runs=1, passes=1, regroups=False)
+    context = replace(policy.plan_cycle(problem), runs=1, passes=1, regroups=False, frees_rare_groups=False)
     if problem.k is None and context.objective.rule == PAIRS:
         return replace(context, spots_new_groups=True)
     return replace(

@@ -154,7 +154,7 @@ def plan_cycle(problem: Problem) -> Context:
         combines=bool(k) and passes > 1,
         regroups=objective.rule in (LIKELIHOOD, LINKS),
         is_mesh=is_mesh(problem),
-        frees_rare_groups=bool(k) and objective.rule == LIKELIHOOD and problem.survey.is_like_knn,
+        frees_rare_groups=bool(k) and objective.rule == LIKELIHOOD and problem.survey.has_floor,
         most_size=np.inf if k else limits.max_size or np.inf,
     )
     if problem.objective == "modularity":

@@ -192,7 +192,7 @@ STRAY_SHARE = 0.1
 WEAK_SILHOUETTE = 0.25
 """Kaufman and Rousseeuw's bound for "no substantial structure"."""
 
-RARE_LINK, HALVES_TIE = 0.1, 0.05
+RARE_LINK, HALVES_TIE = 0.15, 0.05
 """With K given, a part of a set whose link to the rest is below this share of chance's gets a set of its own, if two
 others can merge. Their link, for their weights, must be the second share of what holds the looser one together."""
 

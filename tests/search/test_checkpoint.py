@@ -1,5 +1,6 @@
 import contextlib
 import errno
+import itertools
 import json
 import signal
 
@@ -15,7 +16,7 @@ from daskksets._search import checkpoint
 from daskksets._search.checkpoint import Checkpoint
 from daskksets._search.starts import Findings, Stage
 
-pytestmark = pytest.mark.filterwarnings("ignore:One set holds")
+pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:The graph has no clear structure")
 
 
 @pytest.fixture(scope="module")
@@ -59,6 +60,40 @@ def test_a_run_broken_off_after_every_save_ends_the_same(call, is_social, load, 
     assert breaks > 1
     np.testing.assert_array_equal(result.labels, expected.labels)
     assert result.restarts == expected.restarts
+
+
+def earlier_sets():
+    return shapes.communities([150] * 4, mix=0.3, hubs=True)[0], {"init": {point: point % 3 for point in range(500)}}
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        lambda: (shapes.communities([150] * 4, mix=0.3, hubs=True, circles=0.4)[0], {"k": 4}),
+        lambda: (shapes.communities([150] * 4, mix=0.3, hubs=True, circles=0.4)[0], {"resolution": 2}),
+        lambda: (shapes.records(600)[0], {"k": 300}),
+        earlier_sets,
+    ],
+    ids=["runs", "resolution", "prices", "earlier sets"],
+)
+def test_runs_on_partitions_and_trials_of_the_scale_resume_too(task, load, partition_size, tmp_path, monkeypatch):
+    partition_size(2500)
+    matrix, call = task()
+    expected, save, saves = daskksets.fit(graph := load(matrix), **call), Checkpoint.save, itertools.count(1)
+
+    def save_and_sometimes_die(self, restart, state):
+        save(self, restart, state)
+        if next(saves) % 3 == 0:
+            raise InterruptedError
+
+    monkeypatch.setattr(Checkpoint, "save", save_and_sometimes_die)
+    monkeypatch.setattr(Checkpoint, "is_due", lambda *_: True)
+    result = None
+    while result is None:
+        with contextlib.suppress(InterruptedError):
+            result = daskksets.fit(graph, checkpoint=tmp_path / "saved", n_threads=1, **call)
+    assert (result.labels.tolist(), result.restarts) == (expected.labels.tolist(), expected.restarts)
+    assert next(saves) > 4
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM], ids=lambda blow: blow.name)

@@ -73,9 +73,10 @@ def test_every_level_is_a_milestone_and_the_first_comes_before_any_contraction(m
 
 
 @pytest.mark.parametrize("k", [20, "auto"])
-def test_a_sample_of_the_edges_finds_the_groups_of_a_huge_graph(k, monkeypatch):
+@pytest.mark.parametrize("impure", [0, 1], ids=["mended", "one pass"])
+def test_a_sample_of_the_edges_finds_the_groups_of_a_huge_graph(k, impure, monkeypatch):
     cramp(monkeypatch, 40_000)
-    for name, value in {"SEEDS": 300, "MOST_SEEDS": 300, "SAMPLED_ENTRIES": 100_000}.items():
+    for name, value in {"SEEDS": 300, "MOST_SEEDS": 300, "SAMPLED_ENTRIES": 100_000, "IMPURE_MOVES": impure}.items():
         monkeypatch.setattr(settings, name, value)
     matrix, classes = communities(shapes.falling(30_000, 20), mix=0.2, hubs=True, circles=0.4)
     assert match(classes, daskksets.fit(matrix, k).labels) > 0.95

@@ -48,6 +48,7 @@ def by_objective(context: Context, level: Level, rng: np.random.Generator) -> St
 def within_sets(context: Context, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Groups]:
     """Small groups of which none crosses the sets."""
     grouping = replace(_grouping(context), k=max(sets.k // 4, 1), ease=1, is_capped=not context.revise)
+    grouping = replace(grouping, spares_complete=context.frees_rare_groups and bool(context.revise))
     if context.spots_new_groups and level.block is None:
         yield from room_to_move(context.n, level.n, False)
     return Groups(*(yield from grouping.find(level, rng, sets.labels, from_seeds=not context.spots_new_groups)))

@@ -45,6 +45,7 @@ class Grouping:
     resolution: float = 1.0  # multiplies the link that chance gives; under PAIRS it is the price of a pair
     ease: int = 1  # divides the bars that a link must pass, and multiplies the cap
     is_capped: bool = True
+    spares_complete: bool = False  # even within sets, a complete group joins none over a weak link
 
     @property
     def coarsest(self) -> int:
@@ -138,7 +139,7 @@ class _Moves:
             crowding=grouping.resolution * by_chance * scale,
             most_weight=total / max(linked / growth, fewest) if grouping.is_capped else np.inf,
             most_size=float(grouping.most_size),
-            weak_link=settings.WEAK_LINK * (not len(within)) / grouping.ease,
+            weak_link=settings.WEAK_LINK * (grouping.spares_complete or not len(within)) / grouping.ease,
             least_surprise=settings.SURPRISE
             * math.log(level.n + 1)
             * max(survey.observation, level.grain)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._kernels.merging import Scoring
-from ..._runtime import Steps
+from ..._runtime import Block, Steps
 from .. import settings
 from ..context import Context
 from ..labels import compact, label_dtype
@@ -64,7 +64,19 @@ def place_newcomers(context: Context, parts: Level, earlier: Sets, rng: np.rando
 
 def free_rare_groups(context: Context, parts: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
     """The likelihood would sooner halve a large, uniform group than give a rare one a set. This undoes that."""
-    is_rare = ~_heaviest_parts(sets.labels, parts.weights) & (parts.sizes >= settings.STRAY_SIZE)
+
+    def to_own_set(rows: Block) -> np.ndarray:
+        tails = rows.tails()
+        is_inside = (sets.labels[tails] == sets.labels[rows.indices]) & (tails != rows.indices)
+        return np.bincount(tails - rows.start, rows.data * is_inside, rows.stop - rows.start)
+
+    rest = np.bincount(sets.labels, parts.weights)[sets.labels] - parts.weights
+    links, chance = (
+        np.concatenate((yield from parts.each("count", to_own_set))),
+        parts.weights * rest / context.survey.linked,
+    )
+    is_rare = (links < settings.RARE_LINK * chance) & (parts.sizes >= settings.STRAY_SIZE)
+    is_rare &= ~_heaviest_parts(sets.labels, parts.weights)
     rare = np.flatnonzero(is_rare)[np.argsort(-parts.sizes[is_rare], kind="stable")]
     if not len(rare):
         return sets
