@@ -155,7 +155,7 @@ class Labelling:
         places = ids.places_in(self.ids)
         if len(places) == self.ids.n and (places == np.arange(ids.n)).all():
             return None
-        if (self.ids.places_in(self.ids) != np.arange(self.ids.n)).any():
+        if not self.ids.rises and (self.ids.places_in(self.ids) != np.arange(self.ids.n)).any():
             raise ValueError("The labels name an id more than once. Give one label for each point.")
         if places.max() < 0:
             raise ValueError(

@@ -43,7 +43,7 @@ class Context:
     passes: int = 1  # down and up in each run, of which the later ones group within the sets so far
     combines: bool = False  # whether the runs' common groups are solved again
     revise: Refiner | None = None  # makes new sets of the groups within the old ones, which then grow without a cap
-    spots_new_groups: bool = False  # whether those groups begin as single points even on a large input
+    spots_new_groups: bool = False  # whether those groups must be fine enough to show a small new one
     merges_again: bool = False  # whether a later pass goes on to merge whole sets
     regroups: bool = False  # whether impure first groups are grown, and then chosen again by the input's points
     most_size: float = np.inf  # the most of the input's points in a group

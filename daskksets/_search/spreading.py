@@ -25,7 +25,7 @@ def follow_fixed_points(
         return relabel(clusters, _matched(cooled[places], sets, k))
     coarse, labels, groups = level, clusters, None
     while problem.kind != "distance" and (coarse.block is None or coarse.n * k > settings.SPREAD_SCORES):
-        new, m = yield from Grouping(survey, STRENGTH, level.n, 1).find(coarse, rng, labels)
+        new, m = yield from Grouping(survey, STRENGTH, level.n, 1).find(coarse, rng, labels, not coarse.block)
         if m > 0.9 * coarse.n:
             break
         coarse, finer, labels = (yield from contract(coarse, new, m, STRENGTH)), labels, np.empty(m, labels.dtype)

@@ -106,11 +106,21 @@ class Ids:
         sides, weights = (None if values is None else values[rows] for values in (self.sides, self.weights))
         return replace(taken, sides=sides, weights=weights)
 
+    @property
+    def rises(self) -> bool:
+        """Whether the ids are whole numbers in rising order, as those of an edge list are. Then none repeats."""
+        is_plain = self.text is None and self.sides is None
+        return is_plain and (self.numbers is None or bool((self.numbers[1:] > self.numbers[:-1]).all()))
+
     def places_in(self, other: "Ids") -> np.ndarray:
         """Where each of these points first stands among the `other`, or −1. The integer 7 matches the text "7"."""
         import pyarrow as pa
         import pyarrow.compute as pc
 
+        if self.rises and other.rises and other.n:
+            wanted, there = self.to_numpy(), other.to_numpy()
+            places = np.minimum(np.searchsorted(there, wanted), other.n - 1)
+            return np.where(there[places] == wanted, places, -1)
         if self.sides is not None and other.sides is not None:
             places = np.full(self.n, -1)
             for side in (0, 1):

@@ -14,7 +14,7 @@ from ..refine.polishing import polish
 from ..room import room_to_move
 from ..sets import Sets
 from ..totals import sum_totals
-from .grouping import Grouping, most_sets
+from .grouping import Grouping, most_sets, seed_spacing
 
 
 def by_local_moves(context: Context, level: Level, rng: np.random.Generator) -> Steps[Groups | None]:
@@ -49,9 +49,11 @@ def within_sets(context: Context, level: Level, sets: Sets, rng: np.random.Gener
     """Small groups of which none crosses the sets."""
     grouping = replace(_grouping(context), k=max(sets.k // 4, 1), ease=1, is_capped=not context.revise)
     grouping = replace(grouping, spares_complete=context.frees_rare_groups and bool(context.revise))
-    if context.spots_new_groups and level.block is None:
-        yield from room_to_move(context.n, level.n, False)
-    return Groups(*(yield from grouping.find(level, rng, sets.labels, from_seeds=not context.spots_new_groups)))
+    from_seeds = level.block is None
+    if context.spots_new_groups:  # seeds far apart would miss a small one
+        from_seeds = seed_spacing(level.n, grouping.k) <= settings.MOST_SPACING and context.objective.rule != PAIRS
+        yield from room_to_move(context.n, level.n * (not from_seeds and level.block is None), False)
+    return Groups(*(yield from grouping.find(level, rng, sets.labels, from_seeds)))
 
 
 def dense_groups(k: int) -> int:

@@ -74,9 +74,10 @@ class Grouping:
     ) -> Steps[tuple[np.ndarray, int]]:
         """Each point's group, and their number. If `within` labels the points, no group crosses its sets.
 
-        A large input's groups grow `from_seeds`. Within sets, the points that none has reached share a group for each.
+        A large input's groups grow `from_seeds`. Within sets, the points that none has reached stay alone, or if they
+        are many share a group for each set.
         """
-        is_seeded = level.is_input and from_seeds and not (len(within) and level.block)
+        is_seeded = level.is_input and from_seeds
         spacing = seed_spacing(level.n, self.k) if is_seeded else 1
         moves = _Moves(self, level, within, spacing, rng)
         yield from moves.sow()
@@ -87,8 +88,10 @@ class Grouping:
                 break
         if spacing > 1 and len(within):
             is_left = moves.groups == NO_GROUP
-            moves.groups[is_left] = len(moves.table) + within[is_left].astype(np.int32)
-            return moves.groups, compact(moves.groups, len(moves.table) + int(within.max()) + 1)
+            left = within[is_left].astype(np.int32)
+            left = np.arange(len(left), dtype=np.int32) if len(left) <= 2 * moves.seeds else left
+            moves.groups[is_left] = len(moves.table) + left
+            return moves.groups, compact(moves.groups, len(moves.table) + int(left.max(initial=0)) + 1)
         moves.allow_founding()
         few_moves = settings.FEW_SEEDED_MOVES if spacing > 1 else settings.FEW_MOVES
         for _ in range(settings.GROUPING_SWEEPS - (spacing > 1)):
