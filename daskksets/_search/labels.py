@@ -69,8 +69,8 @@ def fill_empty(labels: np.ndarray, k: int, rng: np.random.Generator, fixed: np.n
 def canonical_order(labels: np.ndarray, k: int) -> np.ndarray:
     """The labels in the order in which they first appear."""
     first = np.full(k, len(labels))
-    for start in range(0, len(labels), _AT_ONCE // 8):
-        some = labels[start : start + _AT_ONCE // 8]
+    for start in range(0, len(labels), step := max(_AT_ONCE // 8, k // 16)):  # each step looks at all the sets
+        some = labels[start : start + step]
         np.minimum.at(first, some, np.arange(start, start + len(some)))
         if first.max() < len(labels):
             break

@@ -56,7 +56,9 @@ def polish(
         totals -= [np.bincount(labels[whole], part, k) for part in parts]
     limits = float(not may_empty), np.inf, 0.0, float(not objective.attracts_strangers), float(may_found), 0.0
     is_pinned = is_whole if is_pinned is None else is_pinned
-    sweeps, most = sweeps or settings.REFINING_SWEEPS, sweeps or settings.CREEPING_SWEEPS
+    may_creep = not sweeps and level.shape.nnz <= 2 * settings.MESH_DEGREE * level.n
+    sweeps = sweeps or settings.REFINING_SWEEPS
+    most = settings.CREEPING_SWEEPS if may_creep else sweeps
     if level.block is None:
         yield from _in_batches(level, objective, limits, labels, totals, is_pinned, sweeps, rng)
         return
