@@ -12,7 +12,8 @@ def match(classes, labels):
     """The best F1 score of each class among the sets and of each set among the classes, averaged. 1 is perfect."""
     known = classes >= 0
     rows, columns = (np.unique(np.asarray(side)[known], return_inverse=True)[1] for side in (classes, labels))
-    cells, counts = np.unique(np.column_stack([rows, columns]), axis=0, return_counts=True)
+    keys, counts = np.unique(rows * (width := columns.max() + 1) + columns, return_counts=True)
+    cells = np.column_stack(np.divmod(keys, width))
     scores = 2 * counts / (np.bincount(rows)[cells[:, 0]] + np.bincount(columns)[cells[:, 1]])
     means = []
     for side in cells.T:

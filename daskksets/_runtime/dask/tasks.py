@@ -108,6 +108,8 @@ class _ProgramCopy:
             self._advance([self._outcome(cache, orders, is_wanted)], status, orders, is_wanted)
         if status.done:
             exchange.finish(is_wanted)
+        elif not status.messages:  # a worker that went on instead would wait for this one for ever
+            self._compare(status.name, orders, is_wanted)
         status.rounds, status.bytes_sent = exchange.round - first_round, exchange.bytes_sent
         return status
 
@@ -119,10 +121,9 @@ class _ProgramCopy:
         try:
             while isinstance(step := self._steps.send(outcome.pop() if outcome else None), Milestone):
                 status.messages.append(step.message)
-                if step.state is not None:
-                    self._compare(step.state, orders, is_wanted)
-                    if orders.wants_state and is_first:
-                        status.state = copy.deepcopy(step.state)
+                self._compare(step.state, orders, is_wanted)
+                if orders.wants_state and is_first and step.state is not None:
+                    status.state = copy.deepcopy(step.state)
         except StopIteration as stop:
             self._compare(stop.value, orders, is_wanted)
             status.done, status.result = True, stop.value if is_first else None

@@ -148,8 +148,9 @@ def test_items_are_shared_among_workers_unless_they_are_brief(is_brief, processe
 
 
 @pytest.mark.parametrize("where", ["state", "result", "step", "end"])
-def test_workers_that_part_ways_give_an_error_and_save_nothing(where, client, graph):
-    odd, saved = max(client.run(os.getpid).values()), []
+@pytest.mark.parametrize("which", [min, max])
+def test_workers_that_part_ways_give_an_error_and_save_nothing(where, which, client, graph):
+    odd, saved = which(client.run(os.getpid).values()), []
 
     def program(shape, resume):
         is_odd, labels = os.getpid() == odd, np.zeros(1000, np.int32)
