@@ -45,10 +45,12 @@ def program(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_digits(program):
     assert float(program("digits").split()[-1]) > 0.86
 
 
+@pytest.mark.slow
 def test_embeddings(program):
     assert min(float(line.split()[-1]) for line in program("embeddings", "-n", 1500).splitlines()[-2:]) > 0.95
 

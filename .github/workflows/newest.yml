@@ -22,4 +22,4 @@ jobs:
         with:
           python-version: "3.13"
       - run: printf 'numba>=0.61\ndistributed>=2025.3.0\n' > "$RUNNER_TEMP/unbounded.txt"
-      - run: UV_OVERRIDE="$RUNNER_TEMP/unbounded.txt" bash ci/test.sh
+      - run: UV_OVERRIDE="$RUNNER_TEMP/unbounded.txt" bash ci/test.sh -m ""

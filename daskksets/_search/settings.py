@@ -11,7 +11,7 @@ halved for a small gain; beyond 1 it leaves token sets in a sparse graph."""
 POWER, COMPACT_PRICE, CPM_PRICE = 0.25, 0.003, 0.05
 """The power of the size in "compact". A higher one cuts up groups of which few pairs are listed, and a lower one chains
 groups together. Then the usual price of a pair in "compact" and in "cpm", as a share of a high weight."""
-COUNTED, FEW_UNITS = 0.95, 4
+COUNTED, FEW_UNITS = 0.95, 8
 """Weights are counts, and no scores, if this share of them lies in whole multiples of one unit, and half of the
 weight in entries of up to so many units, or else in ones far below the heaviest."""
 FINE_INSIDE, LONG_TAIL, FINE_EXPLAINED = (0.5, 0.8), 3.0, 0.5

@@ -29,6 +29,7 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+@pytest.mark.slow
 def test_thirty_thousand_sets_take_little_memory(python, tmp_path):
     chain = sp.eye_array(120_000, k=1)
     daskksets.convert(sp.csr_array(sp.kron(sp.eye(30_000), 1 - np.eye(4)) + (chain + chain.T) / 4), tmp_path / "g.zarr")

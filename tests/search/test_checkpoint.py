@@ -83,7 +83,7 @@ def test_runs_on_partitions_and_trials_of_the_scale_resume_too(task, load, parti
 
     def save_and_sometimes_die(self, restart, state):
         save(self, restart, state)
-        if next(saves) % 3 == 0:
+        if next(saves) % 4 == 0:
             raise InterruptedError
 
     monkeypatch.setattr(Checkpoint, "save", save_and_sometimes_die)

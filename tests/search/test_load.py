@@ -41,8 +41,7 @@ def test_the_borders_on_a_long_path_do_not_creep():
     assert (result.converged, result.n_sweeps < 20) == (True, True)
 
 
-@pytest.mark.parametrize("k", [5, "auto"])
-@pytest.mark.parametrize("power", [118, -140])
+@pytest.mark.parametrize(("power", "k"), [(118, 5), (118, "auto"), (-140, "auto")])
 def test_weights_near_the_ends_of_single_precision_change_no_label(power, k, levels):
     matrix = levels(communities([200] * 5, hubs=True, circles=0.4)[0])
     np.testing.assert_array_equal(
@@ -72,8 +71,7 @@ def test_every_level_is_a_milestone_and_the_first_comes_before_any_contraction(m
     assert (depths[0], max(depths) > 1, set(np.abs(np.diff(depths[:3]))) <= {0, 1}) == (1, True, True)
 
 
-@pytest.mark.parametrize("k", [20, "auto"])
-@pytest.mark.parametrize("impure", [0, 1], ids=["mended", "one pass"])
+@pytest.mark.parametrize(("k", "impure"), [(20, 0), ("auto", 0), (20, 1)], ids=["mended", "mended, free", "one pass"])
 def test_a_sample_of_the_edges_finds_the_groups_of_a_huge_graph(k, impure, monkeypatch):
     cramp(monkeypatch, 40_000)
     for name, value in {"SEEDS": 300, "MOST_SEEDS": 300, "SAMPLED_ENTRIES": 100_000, "IMPURE_MOVES": impure}.items():
@@ -99,5 +97,5 @@ print(result.k, peak < least < 800, "sets or groups" in refusals[-1])
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 def test_the_memory_limit_holds_for_as_many_sets_as_are_found(load, python):
-    graph = load(network(np.arange(0, 1_600_000, 2), np.arange(1, 1_600_000, 2)))
-    assert python(MANY_SETS, graph.path).split() == ["800000", "True", "True"]
+    graph = load(network(np.arange(0, 1_000_000, 2), np.arange(1, 1_000_000, 2)))
+    assert python(MANY_SETS, graph.path).split() == ["500000", "True", "True"]

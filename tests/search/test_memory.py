@@ -87,6 +87,7 @@ def test_it_holds_on_workers_that_share_the_levels(social, python, client):
 
 @linux_only
 @pytest.mark.parametrize(("n", "degree", "k", "most"), [(90_000, 60, 16, 2.5), (6_000, 1_000, 1_000, 4.5)])
+@pytest.mark.slow
 def test_it_holds_for_the_largest_graphs_in_one_piece_and_asks_for_little_more(n, degree, k, most, python, tmp_path):
     """The edges are random, so that contracting removes few of them."""
     matrix = sp.random_array((n, n), density=degree / n / 2, dtype=np.float32, random_state=np.random.default_rng(0))
@@ -112,6 +113,7 @@ def chains(tmp_path_factory):
 
 
 @pytest.mark.parametrize("init", ["multilevel", "anneal", "random"])
+@pytest.mark.slow
 def test_a_point_takes_at_most_ten_bytes_and_a_fit_no_more_than_it_declares(init, chains, monkeypatch):
     """The graphs pass for huge ones: nothing stays resident, and the groups are as few as a billion points get."""
     cramped.cramp(monkeypatch, 150_000)

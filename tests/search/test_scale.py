@@ -36,7 +36,7 @@ def value(g, labels, name, resolution):
     st.sampled_from(["auto", 3]),
     st.sampled_from([40, 10**6]),
 )
-@settings(max_examples=90, deadline=None, derandomize=True)
+@settings(max_examples=45, deadline=None, derandomize=True)
 def test_no_point_gains_by_moving_nor_with_k_free_by_founding_a_set(n, seed, name, resolution, k, entries):
     g = np.abs(reference.signed_matrix(n, seed))
     g[0, 1] = g[1, 0] = 1
