@@ -76,6 +76,7 @@ def earlier_sets():
     ],
     ids=["runs", "resolution", "prices", "earlier sets"],
 )
+@pytest.mark.slow
 def test_runs_on_partitions_and_trials_of_the_scale_resume_too(task, load, partition_size, tmp_path, monkeypatch):
     partition_size(2500)
     matrix, call = task()

@@ -72,6 +72,7 @@ def test_every_level_is_a_milestone_and_the_first_comes_before_any_contraction(m
 
 
 @pytest.mark.parametrize(("k", "impure"), [(20, 0), ("auto", 0), (20, 1)], ids=["mended", "mended, free", "one pass"])
+@pytest.mark.slow
 def test_a_sample_of_the_edges_finds_the_groups_of_a_huge_graph(k, impure, monkeypatch):
     cramp(monkeypatch, 40_000)
     for name, value in {"SEEDS": 300, "MOST_SEEDS": 300, "SAMPLED_ENTRIES": 100_000, "IMPURE_MOVES": impure}.items():
@@ -97,5 +98,5 @@ print(result.k, peak < least < 800, "sets or groups" in refusals[-1])
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak from /proc")
 def test_the_memory_limit_holds_for_as_many_sets_as_are_found(load, python):
-    graph = load(network(np.arange(0, 1_000_000, 2), np.arange(1, 1_000_000, 2)))
-    assert python(MANY_SETS, graph.path).split() == ["500000", "True", "True"]
+    graph = load(network(np.arange(0, 1_600_000, 2), np.arange(1, 1_600_000, 2)))
+    assert python(MANY_SETS, graph.path).split() == ["800000", "True", "True"]

@@ -64,6 +64,7 @@ def social(tmp_path_factory):
 
 @linux_only
 @pytest.mark.parametrize("call", [{"k": 16}, {"k": 16, "init": "random"}, {}], ids=["auto", "random", "score"])
+@pytest.mark.slow
 def test_the_least_limit_that_a_refusal_names_holds_and_changes_no_label(call, random_like, python):
     least, peak, tight, generous = json.loads(python(AT_THE_LEAST_LIMIT, random_like, json.dumps(call)))
     assert peak < least < 520
@@ -78,6 +79,7 @@ def test_it_holds_through_the_levels_of_a_cycle(social, python):
 
 
 @linux_only
+@pytest.mark.slow
 def test_it_holds_on_workers_that_share_the_levels(social, python, client):
     call = '{"k": 30, "init": "multilevel"}'
     least, peak, tight, generous = json.loads(python(AT_THE_LEAST_LIMIT, social, call, client.scheduler.address))
