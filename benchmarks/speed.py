@@ -1,6 +1,10 @@
 """Time and peak memory of the default fit from a store, beside other libraries. Run it on an idle machine.
 
-networks   five large networks, in turn with PLM
+networks   three large real networks, in turn with PLM: K given, "auto", and resolution=1
+generated  two generated social networks, likewise
+medium     two real graphs of one or two million entries, in turn with Leiden
+records    20 disjoint copies of a table of scored pairs, in turn with Leiden's constant Potts model
+mesh       16 even parts of a mesh of 15,000 points, in turn with METIS
 peers      com-DBLP and large generated graphs, each method in a fresh process
 real       the real graphs with published classes, against Leiden and PLM
 first_run  the command line with no compiled code, and again with it
@@ -13,8 +17,8 @@ import sys
 import tempfile
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean
 
+import graphs
 import harness
 import numpy as np
 import pandas as pd
@@ -23,7 +27,8 @@ import scipy.sparse as sp
 import stores
 from fits import environment, fit, measure
 from harness import ami, header, in_turn, information, isolated, ratio, row, timed
-from shapes import match
+from quality import cut_weight
+from shapes import match, pair_f1
 
 
 def large_cases(args):
@@ -43,27 +48,76 @@ def modularity(matrix, labels):
     return inside / total - np.sum((strengths / total) ** 2)
 
 
-def quality(case, labels):
-    """Agreement with the classes, or modularity where none are known."""
+def quality(case, labels, matrix=None):
+    """Agreement with the classes, if any are known; and modularity, if none are or if the `matrix` is given."""
+    scores = []
     if case.truth.max() >= 0:
-        return f"match {match(case.truth, labels):.3f}, information {information(case.truth, labels):.3f}"
-    largest = np.bincount(labels).max() / len(labels)
-    return f"modularity {modularity(case.graph.to_scipy(), labels):.3f}, largest set {largest:.0%}"
+        scores.append(f"match {match(case.truth, labels):.3f}")
+    if matrix is not None or not scores:
+        scores.append(f"modularity {modularity(case.graph.to_scipy() if matrix is None else matrix, labels):.4f}")
+    return ", ".join(scores)
+
+
+def beside(args, case, calls, peer, measure_quality):
+    """A row for each of our calls, which take turns with the peer."""
+    fits = [lambda call=call: fit(case.store, **call).labels for call in calls.values()]
+    for call in fits:
+        call()
+    *ours, (their_seconds, theirs) = in_turn([*fits, peer], args.repeats)
+    for name, (seconds, labels) in zip(calls, ours, strict=True):
+        scores = measure_quality(labels), measure_quality(theirs)
+        row(case.title, name, seconds, their_seconds, ratio(their_seconds, seconds), *scores)
+
+
+def header_beside(peer):
+    header("Graph", "Call", "Ours, s", f"{peer}, s", f"{peer} over ours", "Our quality", f"{peer}'s")
 
 
 def networks(args):
-    cases = [stores.dblp(args), stores.large(args, "web", 64), stores.large(args, "roads")]
-    cases += [stores.of_battery(args, name) for name in ("social, 50", "social, 1000")]
-    header("Graph", "K", "Ours, s", "PLM, s", "PLM over ours", "Our quality", "PLM's", "PLM's K")
-    speeds = []
-    for case in cases:
-        calls = [lambda case=case: fit(case.store, case.k).labels, libraries.plm(case.graph.to_scipy())]
-        calls[0]()
-        (ours, theirs), labellings = zip(*in_turn(calls, args.repeats), strict=True)
-        speeds.append(theirs / ours)
-        scores = (quality(case, labels) for labels in labellings)
-        row(case.title, case.k, ours, theirs, ratio(theirs, ours), *scores, len(np.unique(labellings[1])))
-    row("Geometric mean", "", "", "", f"{geometric_mean(speeds):.2f}×", "", "", "")
+    header_beside("PLM")
+    for case in (stores.dblp(args), stores.large(args, "web", 64), stores.large(args, "roads")):
+        calls = {f"k={case.k}": {"k": case.k}, '"auto"': {"k": "auto"}, "resolution=1": {"k": "auto", "resolution": 1}}
+        matrix = case.graph.to_scipy()
+        beside(args, case, calls, libraries.plm(matrix), partial(quality, case, matrix=matrix))
+
+
+def generated(args):
+    header_beside("PLM")
+    for case in (stores.of_battery(args, name) for name in ("social, 50", "social, 1000")):
+        calls = {f"k={case.k}": {"k": case.k}, '"auto"': {"k": "auto"}}
+        beside(args, case, calls, libraries.plm(case.graph.to_scipy()), partial(quality, case))
+
+
+def medium(args):
+    header_beside("Leiden")
+    for case in (case for case in stores.labelled(args) if case.title in ("wisconsin", "knn_fashion")):
+        calls = {f"k={case.k}": {"k": case.k}, '"auto"': {"k": "auto"}}
+        beside(args, case, calls, libraries.leiden(case.graph.to_scipy()), partial(information, case.truth))
+
+
+def records(args):
+    def tiled():
+        matrix, classes = graphs.scored(args.data)["er_historical"][0]()
+        return sp.block_diag([matrix] * 20, format="csr"), (classes + len(classes) * np.arange(20)[:, None]).ravel()
+
+    header_beside("Leiden")
+    case = stores.real(args, "er_historical x 20", tiled)
+    calls = {"cpm at 0.05": {"k": "auto", "objective": "cpm", "resolution": 0.05}, '"auto"': {"k": "auto"}}
+    peer = libraries.leiden(case.graph.to_scipy(), objective="CPM", resolution=0.05)
+    beside(args, case, calls, peer, lambda labels: f"F1 {pair_f1(case.truth, labels):.3f}")
+
+
+def mesh(args):
+    def triangles():
+        from scipy.spatial import Delaunay
+
+        corners = Delaunay(np.random.default_rng(0).random((15_000, 2))).simplices
+        return graphs.symmetric(15_000, corners.ravel(), np.roll(corners, 1, axis=1).ravel()).sign(), np.zeros(15_000)
+
+    header_beside("METIS")
+    matrix = (case := stores.real(args, "mesh of triangles", triangles)).graph.to_scipy()
+    calls = {"16 even parts": {"k": 16, "imbalance": libraries.IMBALANCE}}
+    beside(args, case, calls, libraries.metis(matrix, 16), lambda labels: f"cut {cut_weight(matrix, labels):.0f}")
 
 
 def contenders(args, case):
@@ -159,5 +213,5 @@ if __name__ == "__main__":
         "--peers", nargs="*", choices=libraries.PEERS, default=["kaminpar", "metis", "plm"], help="for peers"
     )
     parser.add_argument("--points", type=int, default=500_000, help="for tenfold: the smaller size (default: 500,000)")
-    need_data = [networks, peers, real, first_run]
-    harness.run_parts(parser, [*need_data, tenfold, streaming], need_data)
+    need_data = [networks, medium, records, peers, real, first_run]
+    harness.run_parts(parser, [*need_data, generated, mesh, tenfold, streaming], need_data)

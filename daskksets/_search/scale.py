@@ -1,9 +1,11 @@
 """Choosing between the fine scale, of duplicates and other small groups, and the coarse one of communities.
 
-Scored pairs are first searched by the objective "compact". Its sets are kept if they hold most of the weight.
+Scored pairs are first searched by the objective "compact". Its sets are kept if they hold most of the weight, unless
+they are plainly the pieces of loose groups, or plainly blocks of several tight ones.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,9 +25,14 @@ from .totals import sum_totals
 class Trial(NamedTuple):
     """What a search at the fine scale came to, with K free."""
 
-    resolution: float
     k: int
-    is_good: bool
+    cut: float  # the share of the positive weight that lies between the sets
+    heaviest: float  # and the greatest share that one set holds
+    explained: float  # the share of the squared weights that one value for each set explains; 1 for even cliques
+    matched: int  # the points that are not alone
+
+
+Search = Callable[[Problem], Steps[Trial]]
 
 
 def is_open(problem: Problem) -> bool:
@@ -45,59 +52,91 @@ def is_open(problem: Problem) -> bool:
     return problem.is_thresholded or not _are_counts(survey)
 
 
-def next_trial(problem: Problem, trials: list[Trial]) -> Problem | None:
-    """With K given, the price of a pair is bisected until about K sets come out."""
-    if not trials:
-        return _fine(replace(problem, k=None), None, problem.k is None) if is_open(problem) else None
-    k, top = problem.k, problem.survey.high_entry
-    if k is None or not _is_fine(problem, trials) or trials[0].k >= k or len(trials) == settings.PRICE_TRIALS:
-        return None
-    if any(k <= trial.k <= k * (1 + settings.NEAR_COUNT) for trial in trials):
-        return None
-    low = max(settings.COMPACT_PRICE * top, *(trial.resolution for trial in trials if trial.k < k))
-    high = min([2 * top, *(trial.resolution for trial in trials if trial.k >= k)])
-    return _fine(replace(problem, k=None), float(f"{math.sqrt(low * high):.3g}"), False)
+def settle(problem: Problem, search: Search) -> Steps[Problem]:
+    """The problem with the objective and the price of the fine scale, if trials speak for it; or else as it is."""
+    if not is_open(problem):
+        return problem
+    survey, k = problem.survey, problem.k
+    # Signs say by themselves where sets end. A price keeps out the pairs that score next to nothing, as a threshold does.
+    name = "cpm" if k is None and is_repellent(survey) else "compact"
+    price = 0.0 if k is None and problem.is_thresholded else usual_resolution(name, survey)
+    fine = replace(problem, k=None, objective=name, resolution=price)
+    if not _are_real(survey, found := (yield from search(fine))):
+        return problem
+    if _may_be_pieces(survey, found) and found.k > (k or 0):
+        loose = replace(fine, objective="cpm", resolution=_rounded(settings.LOOSE_PRICE * survey.high_entry))
+        if (larger := (yield from search(loose))).cut < settings.LOOSE_CUT * found.cut:
+            if larger.heaviest < 0.5:
+                fine, found = loose, larger
+            elif found.explained < settings.FINE_EXPLAINED:  # a small network, which so low a price does not divide
+                return problem
+    if k is not None:
+        return problem if found.k > settings.FINE_MERGING * k else (yield from _priced_for(k, fine, found, search))
+    if fine.objective == "compact" and not problem.is_thresholded and (gap := _gap_in_scores(survey)):
+        strict = replace(fine, resolution=gap)
+        if (yield from search(strict)).matched >= settings.STILL_MATCHED * found.matched:
+            return strict
+    return fine
 
 
-def judged(level: Level, trial: Problem, sets: Sets) -> Steps[Trial]:
-    """Sets are good if one value for each explains most of the weights, or if they hold most of the weight.
+def judged(level: Level, survey: Survey, sets: Sets) -> Steps[Trial]:
+    totals = yield from sum_totals(level, sets.objective, sets.labels, sets.k)
+    inside, sizes, positive = totals[T], totals[SIZE], survey.linked - survey.negative
+    squares = ((inside / survey.high_entry) ** 2 / np.maximum(sizes * (sizes - 1), 1)).sum() * survey.high_entry**2
+    shares = 1 - inside.sum() / positive, inside.max() / positive, squares / survey.squares
+    return Trial(sets.k, *map(float, shares), int(sizes[sizes > 1].sum()))  # type: ignore[call-arg, arg-type]
+
+
+def _are_real(survey: Survey, found: Trial) -> bool:
+    """Whether one value for each set explains most of the weights, or the sets hold most of the weight.
 
     The second says nothing of nearest neighbours, whose every patch does, and less where the weights have a long
     tail, since a few hubs may hold them.
     """
-    survey, totals = trial.survey, (yield from sum_totals(level, sets.objective, sets.labels, sets.k))
-    inside = totals[T] / survey.high_entry
-    explained = (inside**2 / np.maximum(totals[SIZE] * (totals[SIZE] - 1), 1)).sum() * survey.high_entry**2
-    positive = survey.linked - survey.negative
-    has_tail = survey.entry_below(0.95) > settings.LONG_TAIL * survey.entry_below(0.5)
-    holds = totals[T].sum() >= settings.FINE_INSIDE[has_tail] * positive and not (
-        survey.is_like_knn and survey.has_floor
-    )
-    is_good = is_repellent(survey) or holds or explained >= settings.FINE_EXPLAINED * survey.squares
-    return Trial(trial.resolution or 0.0, sets.k, bool(is_good))
+    holds = 1 - found.cut >= settings.FINE_INSIDE[_has_tail(survey)] and not (survey.is_like_knn and survey.has_floor)
+    return is_repellent(survey) or holds or found.explained >= settings.FINE_EXPLAINED
 
 
-def settled(problem: Problem, trials: list[Trial]) -> Problem:
-    """The problem at the fine scale, if the trials speak for it, and otherwise as it is."""
-    if not _is_fine(problem, trials):
-        return problem
-    enough = [trial.resolution for trial in trials if trial.k >= (problem.k or 0)]
-    return _fine(problem, min(enough, default=trials[-1].resolution), problem.k is None)
+def _may_be_pieces(survey: Survey, found: Trial) -> bool:
+    """Whether the sets cut many links, and are far from cliques. A long tail of weights hides cliques."""
+    complete = settings.FINE_EXPLAINED if _has_tail(survey) else settings.COMPLETE
+    return not survey.is_signed and found.cut > settings.LOOSE_CUT and found.explained < complete
 
 
-def _is_fine(problem: Problem, trials: list[Trial]) -> bool:
-    return bool(trials) and trials[0].is_good and trials[0].k <= settings.FINE_MERGING * (problem.k or trials[0].k)
+def _priced_for(k: int, fine: Problem, found: Trial, search: Search) -> Steps[Problem]:
+    """Bisect the price of a pair until just over k sets come out. Merging then makes them k."""
+    low = price = fine.resolution or 0.0
+    high, enough = 2 * fine.survey.high_entry, None
+    for _ in range(settings.PRICE_TRIALS * (found.k < k)):
+        price = _rounded(math.sqrt(low * high))
+        if (count := (yield from search(replace(fine, resolution=price))).k) < k:
+            low = price
+        else:
+            high = enough = price
+        if k <= count <= k * (1 + settings.NEAR_COUNT):
+            break
+    return replace(fine, k=k, resolution=enough or price)
 
 
-def _fine(problem: Problem, resolution: float | None, is_free: bool) -> Problem:
-    """Signs say by themselves where sets end, so with K free they get correlation clustering.
+def _gap_in_scores(survey: Survey) -> float | None:
+    """A score that few pairs have, with a peak of high ones above it and most of the weight below; if there is one."""
+    if len(scores := survey.usual_sizes) < 2 or survey.is_signed or scores[0] == scores[-1]:
+        return None
+    width = (scores[-1] - scores[0]) / 8
+    middles = scores[0] + width * np.arange(0.5, 7.6, 0.25)
+    counts = scores.searchsorted(middles + width / 2, "right") - scores.searchsorted(middles - width / 2)
+    peaks = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
+    is_between = (middles > survey.entry_below(0.5)) & (middles < settings.COPIES * scores[-1])
+    depths = np.where(is_between, (counts + 2 * np.sqrt(counts + 1)) / np.maximum(peaks, 1), 1)
+    return _rounded(middles[depths.argmin()]) if depths.min() < settings.GAP_DEPTH else None
 
-    A price keeps out the pairs that score next to nothing, and a threshold leaves none of those.
-    """
-    name = "cpm" if is_free and is_repellent(problem.survey) else "compact"
-    usual = 0.0 if is_free and problem.is_thresholded else usual_resolution(name, problem.survey)
-    price = usual if resolution is None else resolution
-    return replace(problem, objective=name, resolution=price)
+
+def _rounded(price: float) -> float:
+    return float(f"{price:.3g}")
+
+
+def _has_tail(survey: Survey) -> bool:
+    return survey.entry_below(0.95) > settings.LONG_TAIL * survey.entry_below(0.5)
 
 
 def _are_counts(survey: Survey) -> bool:

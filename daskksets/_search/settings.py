@@ -17,12 +17,20 @@ weight in entries of up to so many units, or else in ones far below the heaviest
 FINE_INSIDE, LONG_TAIL, FINE_EXPLAINED = (0.5, 0.8), 3.0, 0.5
 """The fine sets are kept if they hold the first share of the weight, or the second if the heaviest entries are
 `LONG_TAIL` times the middling ones. So they are if one value for each explains `FINE_EXPLAINED` of the squares."""
+COMPLETE, LOOSE_PRICE, LOOSE_CUT = 0.7, 0.0005, 0.05
+"""Fine sets that explain less than the first share may be the pieces of loose groups, if they cut the third share of the
+weight. They are, if "cpm" at the second share of a high weight cuts only the third share of what they do."""
+COPIES = 0.9
+"""A gap above this share of the top score only sets exact copies apart."""
+GAP_DEPTH, STILL_MATCHED = 0.75, 0.55
+"""Scores have a gap where they are this much rarer than at the peaks on both sides. The pairs below it are taken to be
+false if the second share of the points that have a match keep one at that price."""
 FINE_COUNT, FINE_SIZE, FINE_MERGING = 20, 100, 4
 """A given K asks for the fine scale only if it is at least the first figure, if the sets have at most the second in
 points on average, and if the fine sets are at most the third times K."""
 PASSED_OVER = 1 << 19
 """A coarse level with more points is not kept for the way back."""
-PRICE_TRIALS, NEAR_COUNT = 8, 0.02
+PRICE_TRIALS, NEAR_COUNT = 7, 0.02
 """The price that gives K sets is bisected in so many searches, or until there are at most this share too many."""
 REPELLENT, DENSE_REPELLENT = 0.25, 0.75
 """With this share of the weight negative, the signs keep sets apart by themselves. A dense matrix needs the second

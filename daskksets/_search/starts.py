@@ -115,7 +115,8 @@ def _multilevel(level: Level, asked: Problem, rng: np.random.Generator, state: S
 
     Another cycle follows if the K that is found breaks the limits, or if a named objective did not guide its search.
     """
-    seed, sets = int(rng.integers(2**62)), None
+    seed, tried = int(rng.integers(2**62)), list[Problem]()
+    sets: Sets | None = None
 
     def search(problem: Problem, context: Context | None = None) -> Steps[Sets]:
         seeds = [seed, len(state.trials), state.last is not None]
@@ -123,11 +124,16 @@ def _multilevel(level: Level, asked: Problem, rng: np.random.Generator, state: S
         state.progress = Progress()
         return found
 
-    while trial := scale.next_trial(asked, state.trials):
-        sets = None
-        sets = yield from search(trial)
-        state.trials.append((yield from scale.judged(level, trial, sets)))
-    problem = scale.settled(asked, state.trials)
+    def try_scale(problem: Problem) -> Steps[scale.Trial]:
+        nonlocal sets
+        tried.append(problem)
+        if len(tried) > len(state.trials):  # or it was made before the checkpoint
+            sets = None
+            sets = yield from search(problem)
+            state.trials.append((yield from scale.judged(level, problem.survey, sets)))
+        return state.trials[len(tried) - 1]
+
+    problem = yield from scale.settle(asked, try_scale)
     found = Findings(0, "earlier" if asked.earlier else "multilevel")
     if problem is not asked:
         found = replace(found, objective=problem.objective, resolution=problem.resolution)
@@ -138,7 +144,7 @@ def _multilevel(level: Level, asked: Problem, rng: np.random.Generator, state: S
                 state.progress = from_sets(sets)
             sets = None
             sets = yield from search(problem, earlier.plan_revision(problem, state.resolution))
-        elif sets is None or problem is asked or problem.k:
+        elif sets is None or problem is not tried[-1]:
             sets = None
             sets = yield from search(problem)
         if sets.is_guess and not sets.is_clean:
