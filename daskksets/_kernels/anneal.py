@@ -6,7 +6,7 @@ import numpy as np
 from numba import uint64 as u
 
 from .jit import helper, kernel
-from .move_rule import weigh
+from .move_rule import UNIT, weigh
 from .primitives import Csr, draw, empty, has_bit, larger, look_ahead, prefetch, read_label, smaller
 
 NOISE_WINDOWS = 1 << 13
@@ -49,6 +49,7 @@ def anneal_rows(
     multiplier: np.ndarray,
     noise: np.ndarray,
     seed: int,
+    on_border: np.ndarray,
 ) -> int:
     """Draw each point's set S with probability ∝ exp(β (g(x,S) − c·w·W)). Returns the number of moves.
 
@@ -56,6 +57,9 @@ def anneal_rows(
     changes by its `multiplier` times the weight that moves; W is its excess over the range `slack`.
     Sets come in families of `family` consecutive labels, and a point stays in its family, whose c is in `crowding`.
     Negative values count `damping` times, and the point's own set is held back by `self_penalty` times its strength.
+
+    If these rows are the whole graph, `on_border` may have a flag for each. Only flagged ones are visited then, and the
+    flags are kept for the points that have a neighbour in another set, or none at all.
     """
     start, indptr, indices, data = csr
     k, step = len(mass), u(len(data) > 1)
@@ -65,6 +69,8 @@ def anneal_rows(
         sums[s], seen[s], excess[s] = 0, -1, _excess(mass[s], slack)
     moves, damped = 0, np.float32(damping)
     for row in range(len(own)):
+        if len(on_border) > 0 and not on_border[u(row)]:
+            continue
         x, low, high = start + row, u(indptr[u(row)]), u(indptr[u(row + 1)])
         if len(pinned) > 0 and has_bit(pinned, x):
             continue
@@ -118,4 +124,47 @@ def anneal_rows(
         mass[home] -= (multiplier[home] - 1) * w
         mass[target] += multiplier[target] * w
         excess[home], excess[target] = _excess(mass[home], slack), _excess(mass[target], slack)
+        if len(on_border):
+            is_outer = high - low <= u(len(weights) > 0)
+            for e in range(low, high):
+                is_outer |= own[indices[e]] != target
+            on_border[u(row)] = is_outer
+            for e in range(low, high if target != home else low):
+                on_border[indices[e]] = True
     return moves
+
+
+@kernel
+def raise_prices(mass: np.ndarray, prices: np.ndarray, limits: tuple[float, float]) -> None:
+    """Update the multipliers of an augmented Lagrangian. A set's price is kept as `mass` that it does not have."""
+    for s in range(len(mass)):
+        price = _excess(mass[s], limits)
+        mass[s] += price - prices[s]
+        prices[s] = price
+
+
+@kernel
+def anneal_borders(
+    csr: Csr,
+    weights: np.ndarray,
+    pinned: np.ndarray,
+    labels: np.ndarray,
+    mass: np.ndarray,
+    prices: np.ndarray,
+    slack: tuple[float, float],
+    limits: tuple[float, float],
+    crowding: np.ndarray,
+    betas: np.ndarray,
+    noise: np.ndarray,
+    seed: int,
+) -> None:
+    """A sweep of a whole graph at each β, with rising prices. Only the first visits the points inside the sets."""
+    on_border, ones = empty(len(labels), np.uint8), empty(len(mass), np.float64)
+    for x in range(len(labels)):
+        on_border[x] = True
+    for s in range(len(mass)):
+        ones[s] = 1
+    for at in range(len(betas)):
+        forces = crowding, betas[at], 0.0, 1.0, ones
+        anneal_rows(csr, weights, np.int64(UNIT), pinned, labels, labels, mass, slack, len(mass), *forces, noise, seed + at, on_border)
+        raise_prices(mass, prices, limits)

@@ -51,7 +51,7 @@ _NO_SETS = np.inf, np.inf, 0.0, 0.0, -np.inf
 
 @helper
 def _damping(size: float, power: float) -> float:
-    return 1.0 if power == 0 else 1 / math.sqrt(size if power == 0.5 else math.sqrt(size))
+    return 1.0 if power == 0 else 1 / math.sqrt(math.sqrt(size))
 
 
 @helper

@@ -27,12 +27,37 @@ def row_sums(csr: Csr) -> np.ndarray:
 
 
 @kernel
-def sum_squares(csr: Csr) -> float:
-    _, _, indices, data = csr
-    total = 0.0
-    for value in data:
-        total += np.float64(value) * np.float64(value)
-    return total * len(indices) if len(data) == 1 else total
+def survey_rows(csr: Csr, lengths: np.ndarray, hashes: np.ndarray) -> tuple[float, ...]:
+    """Sums over these rows: of g, of abs(g) and of the loops; off the diagonal, of each row's strength squared, of
+    abs(g) and of g²; and the numbers of loops and of points without links.
+
+    `lengths` counts the rows of each length, and in its last item the longer ones. `hashes` gets 16 bits of a MinHash
+    of each row's columns and the row itself: equal ones mean a shared neighbour.
+    """
+    start, indptr, indices, data = csr
+    total = size_of_loops = trace = row_squares = linked = squares = loops = isolated = 0.0
+    for row in range(len(indptr) - 1):
+        x, low, high = np.uint32(start + row), u(indptr[u(row)]), u(indptr[u(row + 1)])
+        least, own = np.uint32(x * SCRAMBLER), 0
+        for e in range(low, high):
+            least, own = smaller(least, np.uint32(indices[e] * SCRAMBLER)), own + (indices[e] == x)
+        signed = strength = square = diagonal = 0.0
+        if len(data) == 1:
+            value, count = np.float64(data[0]), np.int64(high - low) - own
+            signed, strength, square, diagonal = value * count, abs(value) * count, value * value * count, value * own
+        else:
+            for e in range(low, high):
+                value = np.float64(data[e])
+                if own > 0 and indices[e] == x:
+                    diagonal += value
+                else:
+                    signed, strength, square = signed + value, strength + abs(value), square + value * value
+        hashes[u(row)] = np.uint16(least)
+        lengths[smaller(np.int64(high - low), len(lengths) - 1)] += 1
+        total, size_of_loops, trace = total + signed + diagonal, size_of_loops + abs(diagonal), trace + diagonal
+        row_squares, linked, squares = row_squares + strength * strength, linked + strength, squares + square
+        loops, isolated = loops + (diagonal != 0), isolated + (strength == 0)
+    return total, linked + size_of_loops, trace, row_squares, linked, squares, loops, isolated
 
 
 @kernel
@@ -52,16 +77,3 @@ def skew(csr: Csr) -> tuple[int, bool]:
                 mark = u(draw(bits[0], pair) * 2.0**53)
                 total = total + mark if x < y else total - mark
     return total, repeats
-
-
-@kernel
-def least_neighbours(csr: Csr) -> np.ndarray:
-    """16 bits of a MinHash of each row's columns and the row itself: equal ones mean a shared neighbour."""
-    start, indptr, indices, _ = csr
-    result = empty(len(indptr) - 1, np.uint16)
-    for row in range(len(result)):
-        least = np.uint32((start + row) * SCRAMBLER)
-        for e in range(u(indptr[row]), u(indptr[row + 1])):
-            least = smaller(least, np.uint32(indices[e] * SCRAMBLER))
-        result[row] = np.uint16(least)
-    return result

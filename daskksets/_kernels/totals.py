@@ -5,7 +5,7 @@ from numba import uint64 as u
 
 from .jit import helper, kernel
 from .move_rule import SIZE, WEIGHTED, T, W, weigh
-from .primitives import Csr, look_ahead, prefetch
+from .primitives import Csr, empty, look_ahead, prefetch, smaller
 
 # Two more rows of totals: the sum of g over the members' whole rows, and the loops that the rule leaves out of T.
 ROW_SUM, LOOPS = 4, 5
@@ -61,6 +61,20 @@ def add_totals(
         totals[ROW_SUM, home] += total + diagonal
         totals[LOOPS, home] += diagonal - loop
         _rank_member(x, np.float32(within), home, closest, closeness)
+
+
+@kernel
+def number_sets(labels: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sets that occur, and each label's place among them. `places` has a zero for each set, before and after."""
+    sets, slots, count = empty(len(labels), np.int32), empty(len(labels), np.int32), 0
+    for at in range(len(labels)):
+        prefetch(places, labels[smaller(at + 16, len(labels) - 1)])
+        if places[u(labels[at])] == 0:
+            sets[count], places[u(labels[at])], count = labels[at], count + 1, count + 1
+        slots[at] = places[u(labels[at])] - 1
+    for slot in range(count):
+        places[u(sets[slot])] = 0
+    return sets[:count], slots
 
 
 @kernel

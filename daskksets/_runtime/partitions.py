@@ -12,7 +12,7 @@ from .threshold import above_threshold, within_threshold
 
 # A graph's size is its entries plus eight for each point.
 ROW_COST = 8
-WHOLE = 3 << 21  # up to this size a graph is one partition, and is searched in memory
+WHOLE = 1 << 21  # up to this size a graph is one partition, and is searched in memory
 SMALLEST, LARGEST = 1 << 20, 1 << 21  # the size that a larger graph's partitions aim at, and their greatest
 _ARRAYS = ("indptr", "indices", "data")
 
@@ -120,7 +120,7 @@ def _partition_size(size: int) -> int:
 
 def is_small(size: int) -> bool:
     """Whether a graph that a program has made is one partition. Every worker holds a copy of such a graph."""
-    return size < _partition_size(4 * size)  # up to a quarter of WHOLE
+    return size < _partition_size(4 * size // 3)  # up to three quarters of WHOLE
 
 
 def coarse_partitions(size: int) -> int:

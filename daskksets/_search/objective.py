@@ -114,9 +114,7 @@ class Objective:
     def shares(self, within: np.ndarray, weights: np.ndarray) -> np.ndarray:
         if self.rule == PAIRS:
             sizes = np.maximum(weights, 1)  # square roots are exact on every processor, and powers are not
-            return (within - self.c * weights * (weights - 1)) / (
-                np.sqrt(sizes if self.lam == 0.5 else np.sqrt(sizes)) if self.lam else 1.0
-            )
+            return (within - self.c * weights * (weights - 1)) / (np.sqrt(np.sqrt(sizes)) if self.lam else 1.0)
         chance = self.c * weights * weights
         if self.rule != LIKELIHOOD:
             return (within - chance) / np.where(weights + self.lam > 0, weights + self.lam, np.inf)

@@ -161,8 +161,7 @@ def plan_cycle(problem: Problem) -> Context:
         plain = replace(plain, resolution=1.0 if problem.resolution is None else problem.resolution)
     if wants_even_parts(problem):
         most_size, cut = max(n / (k or 1) / settings.GROUPS_PER_PART, 1), Objective.cut(problem.survey)
-        if not problem.shape.is_whole:  # there a run's first evening out matters far more than a second pass
-            plain = replace(plain, runs=runs * passes, passes=1)
+        plain = replace(plain, runs=settings.BALANCING_RUNS, passes=1)  # the first evening out matters far more
         return replace(plain, limits=limits, refine=refiners.even_out, judge=cut, combines=False, most_size=most_size)
     if objective.rule == PAIRS:  # "compact" is so local that runs would end alike
         is_small = problem.shape.size <= settings.RUNS_SIZE
@@ -185,8 +184,8 @@ def plan_cycle(problem: Problem) -> Context:
 
 def effort(shape: Shape) -> tuple[int, int]:
     """The runs that a graph of this size gets, and the passes in each."""
-    fitting = [(runs, passes) for size, runs, passes in settings.EFFORT if shape.size <= size]
-    return fitting[0] if fitting and shape.is_whole else settings.LARGE_EFFORT
+    runs, passes = next((runs, passes) for size, runs, passes in settings.EFFORT if shape.size <= size)
+    return (runs, passes) if shape.is_whole else (2, min(passes, 2))
 
 
 def order_starts(problem: Problem, init: str) -> tuple[str, ...]:

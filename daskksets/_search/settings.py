@@ -76,10 +76,9 @@ TIGHT = 1.5
 
 # Effort
 
-EFFORT = ((1 << 19, 6, 3), (1 << 21, 4, 2), (1 << 23, 2, 1))
-"""Up to each size of graph: the independent runs of the cycle, and how often each goes down and up."""
-LARGE_EFFORT = 2, 2
-"""The same for a graph of several partitions, where only the levels that are one partition are run repeatedly."""
+EFFORT = ((1 << 19, 6, 3), (1 << 20, 4, 2), (1 << 25, 2, 1), (1 << 63, 2, 2))
+"""Up to each size of graph: the independent runs of the cycle, and how often each goes down and up. The runs of a huge
+graph begin on so coarse a level that a second pass costs next to nothing."""
 RUNS_SIZE = 3 << 19
 """Runs begin on the first level that is in memory or has at most this size."""
 LAST_SHRINK = 0.9
@@ -253,7 +252,11 @@ gives, lies this far above the median."""
 BALANCING_WORK, BALANCING_SWEEPS = 1 << 26, (12, 100)
 """The entries that the sweeps of one level may cost, and their fewest and most. Every run and pass pays them again, and
 three times as many cut only about 1% less."""
-FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.08, 0.05
+BALANCING_RUNS = 4
+"""Each makes one pass."""
+FULL_SWEEPS = 3
+"""In memory only so many of those visit every point, and the others the borders."""
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.2, 0.15
 """Over the noise in g(x,S), and over a typical value."""
 HOT_GROUPS, HOT_SWEEPS, HOT_TEMPERATURE = 100, 1000, 0.3
 """A level of up to so many groups a part is annealed for so many sweeps from a higher temperature, if they cost no more

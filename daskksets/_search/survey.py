@@ -14,7 +14,7 @@ from .level import Level
 
 _SAMPLE = 1 << 12
 _LONGEST = 512  # longer rows are counted as this long
-_PROBED_PARTITIONS, _PROBED_ROWS, _PROBED_NEIGHBOURS = 8, 2000, 32
+_PROBED_PARTITIONS, _PROBED_ROWS, _PROBED_NEIGHBOURS = 8, 4000, 32
 
 
 class NotSymmetric(Exception):
@@ -77,13 +77,13 @@ def take_survey(engine: Engine, verify: bool, probe: bool) -> Survey:
 
 def survey_again(level: Level, locality: float) -> Steps[Survey]:
     """Of the input, as `level` reads it."""
-    reports = yield from level.each("survey", lambda block: _survey_block(block, level.shape, False))
+    reports = yield from level.each("survey", lambda block: _survey_block(block, level.shape, False)[0])
     return _of_reports(reports, level.n, locality, False)
 
 
 def _of_reports(reports: Sequence[Any], n: int, locality: float, verify: bool) -> Survey:
     sums, lengths, samples, checks = zip(*reports, strict=True)
-    total, strength, trace, squares, linked, loops, isolated, nnz, entry_squares = np.sum(sums, axis=0).tolist()
+    total, strength, trace, squares, linked, entry_squares, loops, isolated, nnz = np.sum(sums, axis=0).tolist()
     up_to = np.cumsum(np.sum(lengths, axis=0)[1:])  # the rows with at most 1, 2, ... entries
     occupied = max(int(up_to[-1]), 1)
     if not strength < 1e150 or 0 < strength < 1e-150:
@@ -112,37 +112,25 @@ def _survey(verify: bool, probe: bool, shape: Shape, _: None) -> Steps[tuple[tup
     """Each partition's report, and the locality. One reading of the graph serves both."""
 
     def look(partition: Partition) -> tuple[Any, np.ndarray | None]:
-        block = partition.rows()
-        report = _survey_block(block, shape, verify)
-        return report, kernels.least_neighbours(block.csr) if probe else None
+        report, hashes = _survey_block(partition.rows(), shape, verify)
+        return report, hashes if probe else None
 
     reports, hashes = zip(*(yield EachPartition("survey", look)), strict=True)
     return reports, (yield from _locality(shape, np.concatenate(hashes))) if probe else 1.0
 
 
-def _survey_block(block: Block, shape: Shape, verify: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, Any]:
-    rows = kernels.row_sums(block.csr)
-    with np.errstate(over="ignore"):
-        links = rows[1] - np.abs(rows[2])
-        counts = np.count_nonzero(rows[2]), np.count_nonzero(links == 0), len(block.indices)
-        sums = np.array(
-            [
-                *rows.sum(axis=1),
-                np.square(links).sum(),
-                links.sum(),
-                *counts,
-                kernels.sum_squares(block.csr) - np.square(rows[2]).sum(),
-            ]
-        )
-    lengths = np.bincount(np.minimum(np.diff(block.indptr), _LONGEST), minlength=_LONGEST + 1)
+def _survey_block(block: Block, shape: Shape, verify: bool) -> tuple[tuple[Any, ...], np.ndarray]:
+    """A report on these rows, and the MinHash of each."""
+    lengths, hashes = np.zeros(_LONGEST + 1, np.int64), np.empty(block.stop - block.start, np.uint16)
+    sums = *kernels.survey_rows(block.csr, lengths, hashes), len(block.indices)
     entries = min(shape.nnz, 2 * len(shape.partitions) * len(block.indices))  # a threshold may leave few
     at = np.arange(0, len(block.indices), (entries // _SAMPLE) | 1)
     at = at[block.indices[at] != block.start + np.searchsorted(block.indptr, at, side="right") - 1]
     sample = block.data[at * (len(block.data) > 1)].astype(np.float64)
     if not verify:
-        return sums, lengths, sample, None
+        return (sums, lengths, sample, None), hashes
     digest = b"".join(xxhash.xxh3_128_digest(array.data) for array in block.csr[1:])
-    return sums, lengths, sample, (*kernels.skew(block.csr), digest)
+    return (sums, lengths, sample, (*kernels.skew(block.csr), digest)), hashes
 
 
 def _locality(shape: Shape, least: np.ndarray) -> Steps[float]:
@@ -154,7 +142,7 @@ def _locality(shape: Shape, least: np.ndarray) -> Steps[float]:
     def compare(partition: Partition) -> tuple[int, int]:
         """Of some rows' first neighbours, how many share their MinHash with another, and how many were looked at."""
         block = partition.rows()
-        rows = np.arange(0, block.stop - block.start, max((block.stop - block.start) // _PROBED_ROWS, 1))
+        rows = np.arange(0, block.stop - block.start, max((block.stop - block.start) * len(probed) // _PROBED_ROWS, 1))
         lengths = np.minimum(block.indptr[rows + 1] - block.indptr[rows], _PROBED_NEIGHBOURS)
         points = np.repeat(block.start + rows, lengths)
         near = block.indices[

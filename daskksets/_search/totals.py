@@ -1,15 +1,17 @@
 """Summing each set's totals afresh."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.move_rule import SIZE, T
-from .._kernels.totals import LOOPS, ROW_SUM, add_report, add_totals
+from .._kernels.totals import LOOPS, ROW_SUM, add_report, add_totals, number_sets
 from .._runtime import Block, Shape, Steps, narrowed
 from .labels import in_common_type
 from .level import Level
 from .objective import Objective
+from .scratch import Reused
 
 TYPICAL = 5  # members that are named for each set
 
@@ -53,6 +55,7 @@ def _sum_up(
 ) -> Steps[tuple[np.ndarray, np.ndarray]]:
     """Every partition reports on each set that it has points in. Where those reports are many, they come in turns."""
     labels, partitions = in_common_type(labels, level.shape.is_whole), level.shape.partitions
+    zeros = Reused(partial(np.zeros, k, np.int32))
 
     def add_up(block: Block, slots: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         sums = np.zeros((LOOPS + 1, count)), *_no_members(count, typical)
@@ -61,7 +64,10 @@ def _sum_up(
 
     def report(block: Block) -> tuple[np.ndarray, ...]:
         own = labels[block.start : block.stop]
-        sets, slots = (np.arange(k), own) if k <= len(own) else np.unique(own, return_inverse=True)
+        sets, slots = np.arange(k * (k <= len(own))), own
+        if k > len(own):
+            with zeros.borrowed() as places:
+                sets, slots = number_sets(own, places)
         sums, members, scores = add_up(block, slots.astype(labels.dtype, copy=False), len(sets))
         present = np.flatnonzero(sums[SIZE])
         return sets[present].astype(np.int32), narrowed(sums.take(present, axis=1)), members[present], scores[present]

@@ -18,7 +18,7 @@ def test_a_cold_point_joins_the_set_of_its_family_that_it_is_most_tied_to(k, fam
     csr, own = (0, degree * np.arange(rows + 1), indices.ravel(), data.ravel()), labels[:rows].copy()
     state = np.empty(0), STRENGTH, np.empty(0, np.uint8), labels, own, np.ones(k), (0.0, 0.0), family
     forces = np.zeros(k // family), 100.0, 0.0, 1.0, np.ones(k)
-    moves = anneal_rows(csr, *state, *forces, noise_table(family, rng), 0)
+    moves = anneal_rows(csr, *state, *forces, noise_table(family, rng), 0, np.empty(0, np.uint8))
 
     np.testing.assert_array_equal(ties[np.arange(rows), own], ties.max(axis=1))
     assert moves == np.count_nonzero(own != labels[:rows])

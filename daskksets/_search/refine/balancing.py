@@ -1,10 +1,12 @@
 """Refining even parts. It anneals the cut, and a part outside its limits pays a price that keeps rising."""
 
+from functools import partial
+
 import numpy as np
 
-from ..._kernels.anneal import noise_table
+from ..._kernels.anneal import anneal_borders, noise_table, raise_prices
 from ..._kernels.move_rule import UNIT, T
-from ..._runtime import Steps
+from ..._runtime import Block, Steps
 from .. import settings
 from ..labels import count_labels
 from ..level import Level
@@ -49,18 +51,23 @@ def _anneal(
     value, degree = strength / links or 1.0, max(links / shape.n, 1.0)
     crowding = np.array([settings.STIFFNESS * (strength or 1.0) / total * k / total])
     sampler = Sampler(labels, sizes, k, crowding, Temperature(1.0), rule=UNIT)
-    sampler.slack = max(low - total / shape.n, 0), max(high - total / shape.n, even - total / shape.n / 2)
+    sampler.slack = max(low - total / shape.n, 0.0), max(high - total / shape.n, even - total / shape.n / 2)
     if level.is_input:
         sampler.pinned = constraints.pinned(shape.n)
-    pressure, sweeps = np.zeros(k), int(np.clip(settings.BALANCING_WORK // shape.size, *settings.BALANCING_SWEEPS))
+    prices, sweeps = np.zeros(k), int(np.clip(settings.BALANCING_WORK // shape.size, *settings.BALANCING_SWEEPS))
     first, last = settings.FIRST_TEMPERATURE * value * degree**0.5, settings.LAST_TEMPERATURE * value
     if 2 * k < level.n <= settings.HOT_GROUPS * k and settings.HOT_SWEEPS * shape.size <= survey.entries + 8 * total:
         sweeps, first = settings.HOT_SWEEPS, settings.HOT_TEMPERATURE * value * degree**0.5
-    noise = noise_table(k, rng)
-    for temperature in np.geomspace(first, last, sweeps):
-        sampler.temperature = Temperature(float(1 / temperature))
-        yield from sampler.sweep(level, rng, noise)
-        # The kernel charges for mass beyond the limits, so a set's price is kept as mass that it does not have.
-        now = sampler.mass - pressure
-        pressure = now + pressure - np.clip(now + pressure, low, high)  # the multipliers of an augmented Lagrangian
-        sampler.mass = now + pressure
+    noise, betas = noise_table(k, rng), 1 / np.geomspace(first, last, sweeps)
+
+    def anneal_whole(block: Block, betas: np.ndarray) -> None:
+        state = block.weights, sampler.pinned, labels, sizes, prices, sampler.slack, (low, high)
+        anneal_borders(block.csr, *state, crowding, betas, noise, int(rng.integers(2**61)))
+
+    for some in np.array_split(betas, sweeps if level.block is None else settings.FULL_SWEEPS):
+        if level.block is None:
+            sampler.temperature = Temperature(float(some[0]))
+            yield from sampler.sweep(level, rng, noise)
+            raise_prices(sizes, prices, (low, high))
+        else:
+            yield from level.each("anneal", partial(anneal_whole, betas=some))

@@ -10,6 +10,7 @@ from ..._runtime import Block, Steps
 from .. import settings
 from ..level import Level
 from ..survey import Survey
+from .sweeps import NO_BITS
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Sampler:
                     multiplier = np.clip(width * np.minimum(2 * spread, 1), 1, width)
                 state = block.weights, self.rule, self.pinned, self.labels, own, mass, self.slack, self.family
                 forces = self.crowding, now.beta, now.self_penalty, now.damping, multiplier
-                moved = anneal_rows(block.csr, *state, *forces, noise, seed)
+                moved = anneal_rows(block.csr, *state, *forces, noise, seed, NO_BITS)
                 sets = np.flatnonzero(mass != self.mass)
                 return own, sets, ((mass - self.mass) / multiplier)[sets], moved
 
