@@ -20,6 +20,7 @@ _AT_ONCE = 1 << 16
 # A spreadsheet runs a cell that begins like this, unless it is a plain number.
 # An apostrophe in front keeps it text; one more goes before a cell that already looks so, so that it can be undone.
 _FORMULA = re.compile(r"(?![+-][0-9]+(\.[0-9]+)?\Z)'*[=+\-@\t\r]")
+_NEEDS_QUOTES = re.compile(r"\r|\A\s|\s\Z")  # blanks round a bare field are dropped; some Pythons leave a CR bare
 PARQUET = (".parquet", ".pq")
 _NOT_CSV = ".xlsx .xls .ods .json .npy .npz .h5 .h5ad .zarr .feather .arrow .pkl .zip .tar .bz2 .xz .zst .lz4 .7z"
 
@@ -89,5 +90,5 @@ def _write_rows(ids: Ids | None, columns: dict[str, np.ndarray], file: IO[str], 
         cells += [column[start : start + _AT_ONCE].tolist() for column in columns.values()]
         for at in texts:
             cells[at] = [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in cells[at]]
-            plain &= not any(isinstance(cell, str) and "\r" in cell for cell in cells[at])
-        (writer if plain else quoting).writerows(zip(*cells, strict=True))  # some Pythons leave a bare CR unquoted
+            plain &= not any(isinstance(cell, str) and _NEEDS_QUOTES.search(cell) for cell in cells[at])
+        (writer if plain else quoting).writerows(zip(*cells, strict=True))

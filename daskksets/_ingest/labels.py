@@ -1,7 +1,6 @@
 """Files that go with a graph: a label for each id, or a list of ids."""
 
 import dataclasses
-import io
 import re
 from typing import Any, NamedTuple
 
@@ -57,10 +56,7 @@ def read_label_file(path: StrPath, storage_options: dict[str, Any] | None = None
             if binary_format(file) == "parquet":
                 record, fixed = _recorded(file, job)
         else:
-            data = file.read()
-            ids, labels, *sides = _as_written(data) or _from_text(
-                Text(File(file.name, io.BytesIO(data), None, False), job), job
-            )
+            ids, labels, *sides = _from_text(Text(file, job), job)
             ids, labels = (
                 pc.replace_substring_regex(one, _GUARDED, r"\1", max_replacements=1) for one in (ids, labels)
             )
@@ -68,7 +64,7 @@ def read_label_file(path: StrPath, storage_options: dict[str, Any] | None = None
                 warn(f"The last row of {file.name} has the id {last!r}. If it is a row of totals, delete it.")
     if not len(ids):
         raise ValueError(f"{file.name} has no rows. {_CURE}")
-    values, found = _values(labels), Ids.of(ids)
+    values, found = _values(labels), dataclasses.replace(Ids.of(ids), typed=table is None)
     if ids.null_count or (not partial and (labels.null_count or (values != values).any() or (values == "").any())):
         raise ValueError(f"{file.name} has a row without an id or a cluster. Give each point both.")
     if sides and np.isin(side := _values(sides[0]), (0, 1)).all():
@@ -83,7 +79,7 @@ def read_ids(path: StrPath, storage_options: dict[str, Any] | None = None) -> Id
     with Job(Options(points=path), None, None, storage_options) as job:
         ids = listed(job)
     assert ids is not None
-    return ids
+    return dataclasses.replace(ids, typed=True)
 
 
 def _recorded(file: File, job: Job) -> tuple[bytes | None, np.ndarray]:
@@ -102,7 +98,7 @@ def _values(labels: Any) -> np.ndarray:
     texts = Texts.of_arrow(labels)
     if (integers := texts.integers()) is not None:
         return integers
-    if not isinstance(numbers := to_floats(texts), np.ndarray):
+    if not isinstance(numbers := to_floats(Texts.of_arrow(pc.utf8_normalize(labels, "NFKC"))), np.ndarray):
         return np.array(texts.strings(0, len(labels)), object)
     return numbers.astype(np.int64) if are_whole(numbers) else numbers
 
@@ -132,27 +128,12 @@ def _from_table(table: Table) -> list[Any]:
         raise ValueError(f"{table.name} has both numbers and text in one column. Write them all alike.") from None
 
 
-def _as_written(data: bytes) -> list[Any] | None:
-    """The columns of a file that is just as `Result.to_csv` writes it. Its ids may hold line breaks and blanks."""
-    import pyarrow.csv
-
-    if not (header := _OWN_HEADER.match(data)):
-        return None
-    parsing = pyarrow.csv.ParseOptions(delimiter=header[1].decode(), newlines_in_values=True)
-    types = pyarrow.csv.ConvertOptions(column_types={"id": pa.string(), "cluster": pa.string()})
-    # Arrow's threads may outlive the call. One that lets go of Python's bytes while the program exits aborts it.
-    copy = pa.BufferOutputStream()
-    copy.write(data)
-    try:
-        table = pyarrow.csv.read_csv(pa.BufferReader(copy.getvalue()), parse_options=parsing, convert_options=types)
-    except pa.ArrowInvalid:
-        return None
-    ids, labels, *sides = (plain(table[name]) for name in ("id", "cluster", "side") if name in table.column_names)
-    is_filled = all(pc.min(pc.binary_length(column)).as_py() for column in (ids, labels))
-    return [ids, labels, *sides] if is_filled and labels.equals(pc.utf8_trim_whitespace(labels)) else None
-
-
-def _from_text(text: Text, job: Job) -> list[Any]:
+def _layout(text: Text, job: Job) -> tuple[str, list[str] | None, int, int]:
+    """The separator, the columns' names and number, and the line at which the labels begin."""
+    if header := _OWN_HEADER.match(text.head.data):  # as `Result.to_csv` writes it, so that nothing need be guessed
+        text.comments, own = b"", header[0].decode().strip().split(separator := header[1].decode())
+        text.rewrite(lambda data: re.sub(rb"(?m)^[#%][^,\t\n]*$", b"", data))
+        return separator, own, len(own), 2
     text.keep_marked_ids()  # an id may begin with #; a comment such as #note at the top is then skipped as a title
     if blank_label := re.search(rb'(?m)^[^,;\t\n]+([,;\t])[ ",;\t]*$', text.head.data):
         job.options = job.options.replace(separator=blank_label[1].decode())
@@ -166,9 +147,14 @@ def _from_text(text: Text, job: Job) -> list[Any]:
         if ("id" in row) + (not set(row).isdisjoint(_LABEL_NAMES)) > (at > 0):
             names, start = row, start + at + 1
             break
+    return sample.separator, names, width, sample.line_number(start)
+
+
+def _from_text(text: Text, job: Job) -> list[Any]:
+    separator, names, width, start = _layout(text, job)
     positions = _positions(names, width, text.name)
     columns: list[list[Any]] = [[] for _ in positions]
-    for lines in text.lines(sample.separator, sample.line_number(start)):
+    for lines in text.lines(separator, start):
         lines.check_width(width)
         lines.refuse(lines.fields.is_empty(lines.firsts + positions[0]), "the id is empty.")
         for column, at in zip(columns, positions, strict=True):

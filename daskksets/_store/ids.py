@@ -22,6 +22,7 @@ class Ids:
     given: bool = False  # tells a range that came from the user's data from one that only counts the rows
     sides: np.ndarray | None = None  # in a two-sided table, 0 or 1 for each point: an id may be on both
     weights: np.ndarray | None = None  # of the points, on their way into a graph store
+    typed: bool = False  # read from a file of text, which may spell an id otherwise than the graph does
 
     @property
     def are_row_numbers(self) -> bool:
@@ -104,7 +105,7 @@ class Ids:
         else:
             taken = Ids.of(self.to_arrow().take(Ids(len(rows), numbers=rows.astype(np.int64)).to_arrow()))
         sides, weights = (None if values is None else values[rows] for values in (self.sides, self.weights))
-        return replace(taken, sides=sides, weights=weights)
+        return replace(taken, sides=sides, weights=weights, typed=self.typed)
 
     @property
     def rises(self) -> bool:
@@ -113,7 +114,10 @@ class Ids:
         return is_plain and (self.numbers is None or bool((self.numbers[1:] > self.numbers[:-1]).all()))
 
     def places_in(self, other: "Ids") -> np.ndarray:
-        """Where each of these points first stands among the `other`, or −1. The integer 7 matches the text "7"."""
+        """Where each of these points first stands among the `other`, or −1. The integer 7 matches the text "7".
+
+        If either is `typed`, the ids that are left over on both sides match if they look alike.
+        """
         import pyarrow as pa
         import pyarrow.compute as pc
 
@@ -134,6 +138,8 @@ class Ids:
         if these.type != known.type:
             these, known = these.cast(pa.large_string()), known.cast(pa.large_string())
         places = pc.index_in(these, value_set=known).fill_null(-1).to_numpy()
+        if (self.typed or other.typed) and (places < 0).any():
+            places = _with_lookalikes(places, these, known)
         if self.sides is not None and (counts := np.bincount(places + 1, minlength=2)[1:]).max() > 1:
             raise ValueError(
                 f"The id {other.at(int(counts.argmax()))!r} is on both sides of the table. Name points by pairs "
@@ -166,3 +172,29 @@ class Ids:
         names = "ids", "id_offsets", "id_text", "id_sides"
         numbers, offsets, text, sides = (arrays[name].read() if name in arrays else None for name in names)
         return cls(metadata["n"], metadata["first_id"], numbers, offsets, text, given, sides)
+
+
+def _with_lookalikes(places: np.ndarray, these: Any, known: Any) -> np.ndarray:
+    """Also match ids that differ only in blanks, in invisible signs, or as Unicode forms of the same characters."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    def look(ids: Any) -> Any:
+        plain = pc.replace_substring_regex(pc.utf8_normalize(ids.cast(pa.large_string()), "NFKD"), r"\p{Cf}", "")
+        return pc.utf8_trim_whitespace(pc.replace_substring_regex(plain, r"\s+", " "))
+
+    lone, free = np.flatnonzero(places < 0), np.flatnonzero(np.bincount(places + 1, minlength=len(known) + 1)[1:] == 0)
+    ours, theirs = these.take(lone), known.take(free)
+    looks = look(ours), look(theirs)
+    forth, back = (pc.index_in(one, value_set=two).fill_null(-1).to_numpy() for one, two in (looks, looks[::-1]))
+    for ids, there, again in ((ours, forth, back), (theirs, back, forth)):
+        matched = np.flatnonzero(there >= 0)
+        if len(twins := matched[again[there[matched]] != matched]):
+            first, second = (ids[int(at)].as_py() for at in (again[there[twins[0]]], twins[0]))
+            raise ValueError(
+                f"The ids {first!a} and {second!a} look alike, and one that is spelt as neither could mean either. "
+                "Spell each id in the file exactly as the graph does."
+            )
+    places = places.copy()
+    places[lone] = np.append(free, -1)[forth]
+    return places

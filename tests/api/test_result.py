@@ -11,6 +11,7 @@ import scipy.sparse as sp
 import daskksets
 from daskksets import StoreError, theory
 from daskksets._ingest.labels import read_labels
+from daskksets._store import Ids
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds")
 NAMES = ["007", "NA", "Zoë", "a,b", 'say "hi"', "=1+1", "@home", "-x", "-5", "'=already", "'tis", "two\nlines", "c\rr"]
@@ -77,7 +78,7 @@ def test_csv_keeps_ids_as_typed_and_formulas_as_text(result, tmp_path):
 def test_label_files_read_back(name, result, tmp_path):
     (result.to_parquet if name.endswith("parquet") else result.to_csv)(tmp_path / name)
     values, ids = read_labels(tmp_path / name)
-    assert (ids.to_numpy().tolist(), values.tolist()) == (NAMES, result.labels.tolist())
+    assert (Ids.of(NAMES).places_in(ids).tolist(), values.tolist()) == (list(range(13)), result.labels.tolist())
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 

@@ -2,10 +2,14 @@
 
 import gzip
 
+import numpy as np
 import pandas as pd
 import pytest
 
+import daskksets
+from daskksets._api.label_files import write_csv
 from daskksets._ingest.labels import read_ids, read_labels
+from daskksets._store import Ids
 
 NUMBERS, WORDS = {"007": 2, "#b": 0, "Zoë": 2}, {"007": "red team", "#b": "blue", "Zoë": "blue"}
 
@@ -47,6 +51,36 @@ def test_labels_go_by_id_and_may_be_words(tmp_path, labels, write):
 def test_what_is_no_file_of_labels_is_refused(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("spelt", [" {} ", '" {} "', "{}\u00a0", "\ufeff\u200b{}", "\u2003{}", "wide"])
+def test_ids_and_labels_match_however_they_are_spelt(spelt, tmp_path):
+    def spell(number):
+        return spelt.format(number) if spelt != "wide" else "".join(chr(0xFF10 + int(digit)) for digit in str(number))
+
+    known = {10: 0, 11: 0, 12: 1, 13: 1}
+    label = spell(1) if spelt == "wide" else 1
+    (path := tmp_path / "labels.csv").write_text(
+        f"id,cluster\n10,0\n{spell(11)},0\n{spell(12)},{label}\n13,1\n", "utf-8"
+    )
+    assert read_labels(path)[0].tolist() == [0, 0, 1, 1]
+    assert (daskksets.compare(path, known).n_common, daskksets.compare(known, path).n_common) == (4, 4)
+
+
+def test_the_exact_spelling_comes_first_and_a_doubtful_one_is_named(tmp_path):
+    (tmp_path / "ids").write_text("Ann Lee\nx2\nZoe\u0308\nnew\n", "utf-8")
+    ids = read_ids(tmp_path / "ids")
+    assert Ids.of(["x²", "Zoë", "x2", "Ann\u00a0Lee"]).places_in(ids).tolist() == [-1, 2, 1, 0]
+    with pytest.raises(ValueError, match=r"'Ann  Lee' and 'Ann\\xa0Lee' look alike"):
+        Ids.of(["Ann  Lee", "Ann\u00a0Lee"]).places_in(ids)
+
+
+@pytest.mark.parametrize("name", ["labels.csv", "labels.tsv"])
+@pytest.mark.parametrize("ids", [["a", " a", "a ", "\ta", "b\r", "c\r\nd"], ["#", "# a", "%", "a;b", "c;d", "e;f"]])
+def test_our_own_files_keep_any_ids_apart(name, ids, tmp_path):
+    write_csv(Ids.of(ids), {"cluster": np.arange(6)}, tmp_path / name)
+    values, found = read_labels(tmp_path / name)
+    assert values[Ids.of(ids).places_in(found)].tolist() == list(range(6))
 
 
 def test_a_file_of_ids(tmp_path):
