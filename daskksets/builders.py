@@ -16,6 +16,7 @@ from ._ingest.neighbours.new_vectors import link_new_vectors
 from ._ingest.options import Options, ReadingOptions
 from ._ingest.readers.great_circle import Places
 from ._memory import Limit
+from ._resources import Resources
 from ._store import Graph, Ids, Location
 from ._store.location import StrPath
 
@@ -93,7 +94,8 @@ def assign_vectors(
         raise ValueError("This result was fitted to distances, not to a neighbour graph. Use result.assign.")
     unused = ("format", "points", "repeats", "directions", "missing", "two_step", "exact", "search_effort")
     options.refuse(unused, "assign_vectors")
-    with Job(options, None, memory_limit, dict(storage_options or {}), None, progress) as job:
+    resources = Resources(memory_limit=memory_limit, progress=progress, storage_options=dict(storage_options or {}))
+    with Job(options, resources) as job:
         ids, metric = Ids.of(result.ids), options.metric or "euclidean"
         links = link_new_vectors(new_vectors, vectors, ids, options.n_neighbors, metric, job, return_confidence)
     sets = result.assign(links.rows)
@@ -202,8 +204,8 @@ def great_circle(
         for first, block in places.blocks():
             distances[first : first + len(block)] = block
         return distances
-    storage_options = dict(storage_options or {})
-    target = Target(Location(store, storage_options), overwrite)
+    resources = Resources(memory_limit=memory_limit, progress=progress, storage_options=dict(storage_options or {}))
+    target = Target(Location(store, resources.storage_options), overwrite)
     check_room(target.location, places.n**2, "Measuring every pair", "Use fewer places, or knn_graph.")
-    with Job(Options(points=points), "distance", memory_limit, storage_options, None, progress) as job:
+    with Job(Options(points=points), resources, "distance") as job:
         return build(places.source(job), job, target)

@@ -16,6 +16,7 @@ from ._errors import require, whole_number
 from ._ingest.api import GraphSource
 from ._ingest.options import RunningOptions
 from ._memory import Limit
+from ._resources import split_resources
 from ._search.labels import count_labels, relabel
 from ._search.measures import block_sums
 from ._search.tree import RATIO
@@ -110,7 +111,8 @@ def matrix(
         return 28 * n + 64 * min(bins, n) ** 2, 8 * min(bins, n) ** 2
 
     given = Labelling.of(labels)
-    with labelled_session(graph, given, Goal(), client, memory_limit, reading, besides) as (session, names, codes):
+    resources, options = split_resources(reading, client=client, memory_limit=memory_limit)
+    with labelled_session(graph, given, Goal(), resources, options, besides) as (session, names, codes):
         n, kind = session.graph.n, session.graph.kind
         bins = min(bins, n)
         bands = np.empty(n, np.int32)
@@ -163,7 +165,8 @@ def sets(
     """
     colours = require("matplotlib", "plot", "Plotting").colormaps["tab20"]
     given = Labelling.of(labels)
-    with labelled_session(graph, given, Goal(), client, memory_limit, reading) as (session, names, codes):
+    resources, options = split_resources(reading, client=client, memory_limit=memory_limit)
+    with labelled_session(graph, given, Goal(), resources, options) as (session, names, codes):
         counts = count_labels(codes, len(names))
         shown = np.argsort(-counts, kind="stable")[:_MOST_DISCS]
         places = np.full(len(names), len(shown), np.uint8)

@@ -211,8 +211,9 @@ def read_vectors_back(path, memory_limit=None, n_neighbors=1):
     from daskksets._ingest.options import Options
     from daskksets._ingest.vector_sources import open_vectors
     from daskksets._ingest.vectors.stream import counted
+    from daskksets._resources import Resources
 
-    with Job(Options(n_neighbors=n_neighbors), None, memory_limit, None, None, False) as job:
+    with Job(Options(n_neighbors=n_neighbors), Resources(memory_limit=memory_limit)) as job:
         vectors = open_vectors(path, job)
         table, ids = np.vstack([block for _, block in counted(vectors)]), vectors.ids()
     return ids and ids.to_numpy().tolist(), table
@@ -228,10 +229,11 @@ def read_back(path, kind=None, memory_limit=None, **options):
     from daskksets._ingest.objects import read_any
     from daskksets._ingest.options import Options
     from daskksets._ingest.source import checked
+    from daskksets._resources import Resources
 
     with (
         warnings.catch_warnings(record=True) as warned,
-        Job(Options(**options), kind, memory_limit, None, None, False) as job,
+        Job(Options(**options), Resources(memory_limit=memory_limit), kind) as job,
     ):
         warnings.simplefilter("always")
         source = read_any(path, job)

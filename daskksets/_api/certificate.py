@@ -12,6 +12,7 @@ from .._ingest.api import GraphSource
 from .._ingest.options import RunningOptions
 from .._kernels.move_rule import SIZE
 from .._memory import Limit, format_size, resolve_limit
+from .._resources import Resources, split_resources
 from .._runtime import Block
 from .._search import measures
 from .._search.objective import Constraints
@@ -144,13 +145,13 @@ def certify(
     """
     given = Labelling.of(labels)
     asked = goal_for(given, "auto" if objective is None else objective, resolution, threshold)
-    steering = Steering.checked(fixed, min_size, max_size, reading.get("storage_options"), point_weights, imbalance)
-    options = {**reading, "subset": subset}
+    resources, options = split_resources(reading, client=client, memory_limit=memory_limit, subset=subset)
+    steering = Steering.checked(fixed, min_size, max_size, resources.storage_options, point_weights, imbalance)
 
     def besides(n: int, k: int) -> tuple[int, int]:
         return 56 * n, 12 * n + 200 * k
 
-    opened = labelled_session(graph, given, asked, client, memory_limit, options, besides, contracts=True)
+    opened = labelled_session(graph, given, asked, resources, options, besides, contracts=True)
     with opened as (session, sets, codes):
         engine, k, sign = session.engine, len(sets), -1 if session.kind == "distance" else 1
         goal = session.objective(asked.objective, k, asked.resolution)
@@ -160,7 +161,7 @@ def certify(
         own_means = sums.within / sizes**2
         unseparated, links = measures.unseparated_pairs(engine, codes, np.add(*_cohesion(own_means, sigma, sizes)))
         margins, next_best = measures.margins(engine, goal, constraints, codes, sums.totals)
-    table = partial(_dense, links) if links else partial(_read_sums, graph, given, asked, options)
+    table = partial(_dense, links) if links else partial(_read_sums, graph, given, asked, resources, options)
     moves = int(np.count_nonzero(margins < 0)), margins, confidence.of_margins(margins, codes, sizes), next_best
     return Certificate(
         goal.value(sums.totals), asked.objective, sets, sizes, *moves, sigma, unseparated, own_means, table, sign
@@ -178,8 +179,11 @@ def _dense(links: Block) -> np.ndarray:
     return table
 
 
-def _read_sums(graph: GraphSource, given: Labelling, goal: Goal, options: dict[str, Any]) -> np.ndarray:
-    with labelled_session(graph, given, goal, None, None, options) as (session, sets, codes):
+def _read_sums(
+    graph: GraphSource, given: Labelling, goal: Goal, resources: Resources, options: dict[str, Any]
+) -> np.ndarray:
+    later = replace(resources, client=None, memory_limit=None)  # the cluster may be gone by now
+    with labelled_session(graph, given, goal, later, options) as (session, sets, codes):
         return measures.block_sums(session.engine, codes, len(sets))
 
 

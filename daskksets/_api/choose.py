@@ -8,6 +8,7 @@ from .._errors import whole_number
 from .._ingest.api import GraphSource
 from .._ingest.options import InputOptions
 from .._memory import Limit
+from .._resources import split_resources
 from .._runtime import MemoryNeed, Shape
 from .._search import measures
 from .._search.labels import label_dtype
@@ -88,13 +89,13 @@ def choose_k(
         return search.memory_need(matrix, shape, counts[-1], besides=12 * matrix.n + 2 * matrix.id_bytes)
 
     scores, objectives, names, best = {}, {}, {}, None
-    probes = search.needs_locality(counts[-1])
-    with open_session(
-        graph, prepare, client, memory_limit, n_threads, probes=probes, progress=progress, **reading
-    ) as session:
+    resources, options = split_resources(
+        reading, client=client, memory_limit=memory_limit, n_threads=n_threads, progress=progress
+    )
+    with open_session(graph, prepare, resources, probes=search.needs_locality(counts[-1]), **options) as session:
         measure = measures.silhouette if session.graph.kind == "distance" else measures.modularity
         for k in counts:
-            result = search.run(session, k, None, progress, fit)
+            result = search.run(session, k, None, fit)
             scores[k] = measure(session.engine, result.labels.astype(label_dtype(k)), k)
             objectives[k], names[k] = result.objective, result.objective_name
             if best is None or scores[k] > scores[best.k]:

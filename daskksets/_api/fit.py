@@ -1,6 +1,7 @@
 """`fit`: its arguments, and the warnings about its result."""
 
 import os
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
@@ -10,6 +11,7 @@ from .._ingest.api import GraphSource
 from .._ingest.options import InputOptions
 from .._kernels.ahead import compiling_ahead
 from .._memory import Limit
+from .._resources import split_resources
 from .._search.policy import STARTS
 from .._store.location import Location, StrPath
 from .constraints import Fixed, Steering
@@ -119,27 +121,20 @@ def fit(
         if isinstance(k, str) and k == "auto"
         else whole_number('k, if not "auto",' if isinstance(k, str) else "k", k)
     )
-    goal, storage = Goal.checked(objective, resolution, threshold), reading.get("storage_options")
+    resources, options = split_resources(
+        reading, client=client, memory_limit=memory_limit, n_threads=n_threads, progress=progress
+    )
+    goal, storage = Goal.checked(objective, resolution, threshold), resources.storage_options
     steering = Steering.checked(fixed, min_size, max_size, storage, point_weights, imbalance)
     start = init if not isinstance(init, str | os.PathLike) or init in STARTS else _earlier_labels(init, storage)
     search = Search.checked(goal, start, n_init, random_state, max_sweeps, steering)
-    options = search.given.reading_options(graph, reading) if search.given else reading
+    options = search.given.reading_options(graph, options, storage) if search.given else options
+    prepare, probes = partial(search.memory_need, k=count), search.needs_locality(count)
     with (
-        compiling_ahead(n_threads, memory_limit),
-        open_session(
-            graph,
-            lambda matrix, shape: search.memory_need(matrix, shape, count),
-            client,
-            memory_limit,
-            n_threads,
-            subset,
-            probes=search.needs_locality(count),
-            threshold=search.threshold,
-            progress=progress,
-            **options,
-        ) as session,
+        compiling_ahead(resources.n_threads, resources.memory_limit),
+        open_session(graph, prepare, resources, subset, probes, search.threshold, **options) as session,
     ):
-        result = search.run(session, count, checkpoint, progress, fit, subset is not None)
+        result = search.run(session, count, checkpoint, fit, subset is not None)
     warn_about(result, max_sweeps)
     n, neighbours = len(result.labels), reading.get("n_neighbors") or 0
     if count and 2 * (size := n / count) < neighbours < n - 1:

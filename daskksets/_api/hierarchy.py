@@ -10,6 +10,7 @@ from .._errors import whole_number
 from .._ingest.api import GraphSource
 from .._ingest.options import RunningOptions
 from .._memory import Limit
+from .._resources import split_resources
 from .._search.labels import canonical_order, relabel
 from .._search.solve.merging import names_after
 from .._search.tree import grow_tree, to_linkage
@@ -80,7 +81,7 @@ def hierarchy(
         As for `score`.
     """
     given = Labelling.of(labels)
-    opened = labelled_session(graph, given, Goal(), client, memory_limit, reading, contracts=True)
-    with opened as (session, sets, leaves):
+    resources, options = split_resources(reading, client=client, memory_limit=memory_limit)
+    with labelled_session(graph, given, Goal(), resources, options, contracts=True) as (session, sets, leaves):
         tree = session.engine.run("tree", partial(grow_tree, leaves, len(sets), session.graph.kind))
     return Hierarchy(to_linkage(tree), given.shown(sets), tree.measure, leaves)

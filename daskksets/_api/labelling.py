@@ -120,14 +120,14 @@ class Labelling:
                 f"What {without_secrets(path)} records of its fit is damaged. Write the labels again."
             ) from None
 
-    def reading_options(self, graph: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
+    def reading_options(self, graph: Any, reading: Mapping[str, Any], storage_options: Any) -> dict[str, Any]:
         """The user's options, and how a result's graph was read: as two-sided, or as distances."""
         options = dict(reading)
         if self.origin and self.ids and self.ids.sides is not None:
             options["bipartite"] = True
         told = options.get("kind") or options.get("n_neighbors")
         if self.origin and self.origin.kind == "distance" and not told:
-            store = find_store(graph, options.get("storage_options"))
+            store = find_store(graph, storage_options)
             if store is None or graph_rows(store).own is None:
                 options["kind"] = "distance"
         return options

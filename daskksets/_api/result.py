@@ -225,7 +225,8 @@ class Result:
             number = int((self._numbers == number).argmax())
         if number >= self.k:
             raise ValueError(f"There is no set {number}: they are numbered from 0 to {self.k - 1}.")
-        members, options = self.labels == number, self._as_labelling().reading_options(graph, reading)
+        members = self.labels == number
+        options = self._as_labelling().reading_options(graph, reading, reading.get("storage_options"))
         options |= {"random_state": random_state, "memory_limit": memory_limit}
         objective, options["threshold"] = "auto" if self.objective_reason else self.objective_name, self.threshold
         options["resolution"] = None if self.objective_reason else self.resolution

@@ -10,6 +10,7 @@ import numpy as np
 from .._ingest.api import GraphSource
 from .._ingest.options import RunningOptions
 from .._memory import Limit
+from .._resources import Resources, split_resources
 from .._runtime import MemoryNeed, Shape
 from .._search.measures import contraction_bytes, set_sums
 from .._store.graph import StoredMatrix
@@ -53,7 +54,8 @@ def score(
     """
     given = Labelling.of(labels)
     goal = goal_for(given, objective, resolution, threshold)
-    with labelled_session(graph, given, goal, client, memory_limit, reading) as (session, names, codes):
+    resources, options = split_resources(reading, client=client, memory_limit=memory_limit)
+    with labelled_session(graph, given, goal, resources, options) as (session, names, codes):
         formula = session.objective(goal.objective, len(names), goal.resolution)
         return formula.value(set_sums(session.engine, formula, codes, len(names)).totals)
 
@@ -69,8 +71,7 @@ def labelled_session(
     graph: GraphSource,
     given: Labelling,
     goal: Goal,
-    client: "Client | None",
-    memory_limit: Limit,
+    resources: Resources,
     reading: Mapping[str, Any],
     besides: Callable[[int, int], tuple[int, int]] = lambda n, k: (0, 0),
     contracts: bool = False,
@@ -91,8 +92,8 @@ def labelled_session(
         state = 4 * n + _PER_SET * k + max(totals + sent, task // 2)
         return MemoryNeed(f"look at the labels of {n:,} points", 1, state, 4 * n + sent, max(matching, held), task)
 
-    options = given.reading_options(graph, reading)
+    options = given.reading_options(graph, reading, resources.storage_options)
     if given.origin and given.origin.is_subset and options.get("subset") is None:
         options["subset"] = given.ids
-    with open_session(graph, prepare, client, memory_limit, threshold=goal.threshold, **options) as session:
+    with open_session(graph, prepare, resources, threshold=goal.threshold, **options) as session:
         yield session, *given.for_graph(session.matrix)

@@ -94,7 +94,6 @@ class Search:
         session: Session,
         k: int | None,
         checkpoint: StrPath | None,
-        progress: bool | None,
         fit: Callable[..., Result],
         is_subset: bool = False,
     ) -> Result:
@@ -110,7 +109,7 @@ class Search:
         if saved:
             problem, count = replace(problem, seed=saved.seed), max(count, saved.count_restarts())
 
-        with progress_bar(progress, f"k={k or 'auto'}", count, "restart") as bar:
+        with progress_bar(session.resources.progress, f"k={k or 'auto'}", count, "restart") as bar:
 
             def show(step: str, done: float) -> None:
                 if step:

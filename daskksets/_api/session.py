@@ -4,12 +4,11 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .._errors import whole_number
 from .._ingest.api import GraphSource, as_graph
 from .._ingest.thresholds import stored_threshold, with_threshold
-from .._memory import Limit, parse_limit
+from .._resources import Resources
 from .._runtime import Engine, MemoryNeed, Shape, launch
 from .._runtime.partitions import PartitionReader
 from .._search.objective import Objective
@@ -19,14 +18,12 @@ from .._store.graph import StoredMatrix, graph_rows
 from .._store.scratch import bytes_in_memory
 from .subset import Subset, subgraph
 
-if TYPE_CHECKING:
-    from .._runtime.dask import Client
-
 
 @dataclass(frozen=True)
 class Session:
     graph: Graph
     engine: Engine
+    resources: Resources
     probes: bool  # whether the survey also finds the locality
     kind: str  # of the values as they are read: through a threshold, distances are similarities
 
@@ -46,39 +43,28 @@ class Session:
 def open_session(
     source: GraphSource,
     prepare: Callable[[StoredMatrix, Shape], MemoryNeed],
-    client: "Client | None",
-    memory_limit: Limit,
-    n_threads: int | None = None,
+    resources: Resources | None = None,
     subset: "Subset | None" = None,
     probes: bool = False,
     threshold: float | None = None,
     **reading: Any,
 ) -> Iterator[Session]:
     """`prepare` checks the call's arguments against the graph, and says what memory the call needs."""
-    parse_limit(memory_limit)
-    reading = with_threshold(reading, threshold)
-    threads = None if n_threads is None else whole_number("n_threads", n_threads)
-    if client is not None and (not hasattr(client, "submit") or getattr(client, "asynchronous", True)):
-        raise TypeError(f"client must be a synchronous distributed.Client or None, not {type(client).__name__}.")
+    resources, reading = resources or Resources(), with_threshold(reading, threshold)
     for rebuild in (False, True):
         with contextlib.ExitStack() as stack:
-            graph = stack.enter_context(
-                as_graph(
-                    source, memory_limit=memory_limit, rebuild=rebuild, client=client, n_threads=threads, **reading
-                )
-            )
+            graph = stack.enter_context(as_graph(source, resources, rebuild=rebuild, **reading))
             stores = [graph]
             if subset is not None:
-                places = {name: reading.get(name) for name in ("storage_options", "scratch", "progress")}
-                graph = stack.enter_context(subgraph(graph, subset, memory_limit, **places))
+                graph = stack.enter_context(subgraph(graph, subset, resources))
                 stores.append(graph)
             reader = PartitionReader(graph_rows(graph), stored_threshold(stores[0].notes, threshold))
             need = prepare(reader.matrix, reader.shape)
             if held := sum(bytes_in_memory(graph_rows(one).location) for one in stores):
                 task = f"{need.task} beside a temporary store on tmpfs (scratch= can name a folder on disk)"
                 need = replace(need, task=task, once=need.once + held)
-            engine = stack.enter_context(launch(reader, need, client, memory_limit, threads, reading.get("scratch")))
-            session = Session(graph, engine, probes, graph.kind if threshold is None else "similarity")
+            engine = stack.enter_context(launch(reader, need, resources))
+            session = Session(graph, engine, resources, probes, graph.kind if threshold is None else "similarity")
             try:
                 if reader.matrix.own is None:  # the survey checks a store that another program wrote
                     _ = session.survey

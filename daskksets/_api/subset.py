@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._memory import Limit, trim
+from .._memory import trim
+from .._resources import Resources
 from .._store import Graph, Ids
 from .._store.graph import graph_rows
 from .._store.location import StrPath
@@ -23,14 +24,7 @@ Subset: TypeAlias = "Sequence[int] | Sequence[str] | np.ndarray | pandas.Series 
 
 
 @contextlib.contextmanager
-def subgraph(
-    graph: Graph,
-    subset: Subset,
-    memory_limit: Limit,
-    storage_options: dict[str, Any] | None,
-    scratch: StrPath | None,
-    progress: bool | None,
-) -> Iterator[Graph]:
+def subgraph(graph: Graph, subset: Subset, resources: Resources) -> Iterator[Graph]:
     """Yield the graph among the chosen points, in their order. Its store is removed on exit."""
     from .._ingest.build.write import Target, build
     from .._ingest.job import Job
@@ -39,7 +33,7 @@ def subgraph(
     from .._ingest.source import Batch, Points
 
     ids = graph_rows(graph).read_ids()
-    rows = _chosen_rows(subset, ids, storage_options)
+    rows = _chosen_rows(subset, ids, resources.storage_options)
     kept = replace(ids, weights=graph_rows(graph).read_point_weights()).take(rows)
     rank = np.full(graph.n, -1, np.int32)
     rank[rows] = np.arange(len(rows))
@@ -50,9 +44,9 @@ def subgraph(
         both = (tails >= 0) & (heads >= 0)
         return Batch(tails[both], heads[both], None if batch.values is None else batch.values[both])
 
-    with scratch_location(scratch, storage_options) as folder:
-        local = folder.url if folder.is_local else None
-        with Job(Options(), graph.kind, memory_limit, storage_options, local, progress, None) as job:
+    with scratch_location(resources.scratch, resources.storage_options) as folder:
+        here = replace(resources, client=None, scratch=folder.url if folder.is_local else None)
+        with Job(Options(), here, graph.kind) as job:
             source = read_store(graph, job)
             source.batches, source.points, source.size = (
                 map(partial(among_chosen, rank), source.batches),

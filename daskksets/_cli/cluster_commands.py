@@ -15,6 +15,7 @@ from .._api.labelling import Labelling
 from .._errors import require, warn
 from .._ingest.api import as_graph
 from .._ingest.thresholds import with_threshold
+from .._resources import split_resources
 from .._search.objective import Constraints
 from .._store.graph import graph_rows
 from .._store.staging import replacing_file
@@ -24,7 +25,7 @@ from .input_flags import input_options
 from .report import Report
 from .running_flags import running_options
 
-_SEARCH_FLAGS = ("objective", "init", "n_init", "random_state", "max_sweeps", "n_threads", "checkpoint")
+_SEARCH_FLAGS = ("objective", "init", "n_init", "random_state", "max_sweeps", "checkpoint")
 _TASK_FLAGS = ("resolution", "threshold", "fixed", "min_size", "max_size", "point_weights", "imbalance", "subset")
 
 
@@ -52,9 +53,8 @@ def fit(args: argparse.Namespace) -> Report:
         search["fixed"] = Labelling.of(files.read_labels(args, args.fixed))
     with _opened(args, search.get("init")) as (graph, running):
         result = daskksets.fit(graph, args.k, **search, **running)
-        on_threads = running | _given(args, ("n_threads",))
-        columns = _levels(graph, result, args.levels, on_threads) if args.levels else {}
-        columns |= {"confidence": _confidence(graph, result, on_threads)} if args.confidence else {}
+        columns = _levels(graph, result, args.levels, running) if args.levels else {}
+        columns |= {"confidence": _confidence(graph, result, running)} if args.confidence else {}
         files.write_labels(args, result, output, columns)
         if args.plot:
             from ..plot import summary
@@ -114,7 +114,7 @@ def certify(args: argparse.Namespace) -> Report:
         files.check_output(args, args.margins)
     labels = files.read_labels(args, args.labels)
     with _opened(args, labels) as (graph, running):
-        check = functools.partial(certify, graph, labels, **_given(args, ("n_threads", *_TASK_FLAGS)), **running)
+        check = functools.partial(certify, graph, labels, **_given(args, _TASK_FLAGS), **running)
         found = check(objective=args.objective)
         if args.margins:
             names = np.append(found.sets.astype(object), "")  # −1, for no set, picks the last
@@ -144,16 +144,16 @@ def _holds(check: Callable[..., Any], objective: str) -> bool:
 @contextlib.contextmanager
 def _opened(args: argparse.Namespace, labels: object = None) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The input as a graph, and the arguments that say where and how to work on it."""
-    options = {**running_options(args), **input_options(args)}
+    options = input_options(args)
     if labels is not None and not isinstance(labels, str):  # they may bring the kind of their graph
-        options = Labelling.of(labels).reading_options(args.input, options)
+        options = Labelling.of(labels).reading_options(args.input, options, args.storage_options)
     origin = None if labels is None or isinstance(labels, str) else Labelling.of(labels).origin
     threshold = getattr(args, "threshold", None)
     options = with_threshold(options, origin.threshold if origin and threshold is None else threshold)
-    with contextlib.ExitStack() as stack:
-        client = stack.enter_context(connect(args))
-        graph = stack.enter_context(as_graph(args.input, client=client, n_threads=args.n_threads, **options))
-        yield graph, {"client": client, **running_options(args)}
+    with connect(args) as client:
+        running = {"client": client, "n_threads": args.n_threads, **running_options(args)}
+        with as_graph(args.input, split_resources(running)[0], **options) as graph:
+            yield graph, running
 
 
 def _given(args: argparse.Namespace, flags: tuple[str, ...]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from .._ingest.io.zarr_paths import locate
 from .._ingest.job import Job
 from .._ingest.options import Options
 from .._ingest.readers.stores import find_store
+from .._resources import split_resources
 from .._store.graph import graph_rows
 from .._store.location import OWN_KEY, Location
 from .._store.staging import check_target
@@ -51,9 +52,9 @@ def _of_input(args: argparse.Namespace) -> Report:
     if args.verify or args.n_neighbors:
         flag, cure = ("--verify", "stores") if args.verify else ("--n-neighbors", "fit and convert")
         raise ValueError(f"{flag} applies to {cure}. Leave it out to see how this input would be read.")
-    reading = input_options(args)
+    resources, reading = split_resources(input_options(args) | running_options(args), progress=False)
     kind = reading.pop("kind")
-    with Job(Options(**reading), kind, args.memory_limit, args.storage_options, args.scratch) as job:
+    with Job(Options(**reading), resources, kind) as job:
         facts = describe(args.input, job)
     lines = [f"{facts['path']}: format {facts['format']}, kind {facts['kind']}"]
     if facts["columns"]:

@@ -6,8 +6,9 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 
-from .._errors import warn, whole_number
+from .._errors import warn
 from .._memory import Limit, trim
+from .._resources import Resources, split_resources
 from .._store import Graph, Location
 from .._store.graph import graph_rows
 from .._store.location import StrPath
@@ -89,15 +90,13 @@ def convert(
         The most threads that compute at once in this process. By default, one for each core.
     """
     options = Options(**reading)
+    running = {"client": client, "memory_limit": memory_limit, "n_threads": n_threads, "progress": progress}
+    resources, _ = split_resources(running, scratch=scratch, storage_options=storage_options)
     _check_kind(kind)
     target = Target(Location(store, storage_options), overwrite)
     check_target(target.location, "graph", overwrite)
     remove_abandoned(scratch)
-    threads = None if n_threads is None else whole_number("n_threads", n_threads)
-    with (
-        _waiting_for(client),
-        Job(options, kind, memory_limit, storage_options, scratch, progress, client, threads) as job,
-    ):
+    with _waiting_for(client), Job(options, resources, kind) as job:
         return _convert(find_store(source, storage_options) or source, job, target)
 
 
@@ -110,26 +109,20 @@ if convert.__doc__:  # python -OO strips it
 @contextlib.contextmanager
 def as_graph(
     source: GraphSource,
+    resources: Resources = Resources(),
     *,
     kind: str | None = None,
-    memory_limit: Limit = None,
-    storage_options: dict[str, object] | None = None,
-    scratch: StrPath | None = None,
-    progress: bool | None = None,
     rebuild: bool = False,
-    client: "Client | None" = None,
-    n_threads: int | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Iterator[Graph]:
     """Open a store where it lies, or convert any other source into one that is removed on exit.
 
-    A store is converted too if `rebuild` is set, or if an option changes its matrix. `n_threads` bounds the
-    threads of this process that compute at once.
+    A store is converted too if `rebuild` is set, or if an option changes its matrix.
     """
     options = Options(**reading)
     _check_kind(kind)
-    remove_abandoned(scratch)
-    graph = find_store(source, storage_options)
+    remove_abandoned(resources.scratch)
+    graph = find_store(source, resources.storage_options)
     if graph is not None:
         options = _for_store(graph, options)
         if graph_rows(graph).own and kind not in (None, graph.kind):
@@ -142,12 +135,12 @@ def as_graph(
                 warn(doubt)
             yield graph
             return
-    with _waiting_for(client), scratch_location(scratch, storage_options) as folder:
-        with Job(options, kind, memory_limit, storage_options, scratch, progress, client, n_threads) as job:
+    with _waiting_for(resources.client), scratch_location(resources.scratch, resources.storage_options) as folder:
+        with Job(options, resources, kind) as job:
             if rebuild and graph is not None and (doubt := distances_by_name(graph.path, kind)):
                 job.note(doubt)  # it was a warning when the store was first opened, and a note is not repeated
             graph = _convert(graph or source, job, _temporary(folder))
-        if memory_limit is not None:
+        if resources.memory_limit is not None:
             trim()
         yield graph
 

@@ -7,18 +7,15 @@ import logging
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from .._errors import warn
-from .._memory import Limit, MiB, resolve_limit, rss, spare, trim, usable_cores
+from .._memory import MiB, resolve_limit, rss, spare, trim, usable_cores
 from .._progress import progress_bar
+from .._resources import Resources
 from .._store import WRITER_BYTES
-from .._store.location import StrPath
 from .._store.writer import MAX_POINTS
 from .options import Options, spell
-
-if TYPE_CHECKING:
-    from .._runtime.dask import Client
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -41,22 +38,12 @@ class Job(contextlib.ExitStack):
     store is written, so their fixed buffers use the room that is set aside for the writer.
     """
 
-    def __init__(
-        self,
-        options: Options,
-        kind: str | None = None,
-        memory_limit: Limit = None,
-        storage_options: dict[str, Any] | None = None,
-        scratch: StrPath | None = None,
-        progress: bool | None = False,
-        client: "Client | None" = None,
-        n_threads: int | None = None,
-    ) -> None:
+    def __init__(self, options: Options, resources: Resources = Resources(), kind: str | None = None) -> None:
         super().__init__()
-        self.client, self.n_threads = client, n_threads
         self.options, self.given_kind, self.kind = options, kind, kind or "similarity"
-        self.storage_options, self.scratch, self.progress = storage_options, scratch, progress
-        self.limit = resolve_limit(memory_limit)
+        self.resources, self.limit = resources, resolve_limit(resources.memory_limit)
+        self.scratch, self.storage_options = resources.scratch, resources.storage_options
+        self.client = resources.client  # a step that is too small for the workers sets it to None
         self.kind_is_known = bool(kind or options.transform)  # from the user or the format, so not to be doubted
         self.format: str | None = None  # this and `columns` are what the reader found, for `describe`
         self.columns: list[str | int | None] | None = None
@@ -80,7 +67,7 @@ class Job(contextlib.ExitStack):
     @property
     def threads(self) -> int:
         """The most threads that may compute at once in this process."""
-        return self.n_threads or usable_cores()
+        return self.resources.n_threads or usable_cores()
 
     def map(
         self, call: Callable[[T], U], items: Iterable[T], threads: int = 1, lead: int = 1
@@ -89,7 +76,7 @@ class Job(contextlib.ExitStack):
 
         `items` is read on this thread. Close the generator when leaving it early, which waits for the running calls.
         """
-        if self.n_threads == 1 or not lead:
+        if self.resources.n_threads == 1 or not lead:
             yield from map(call, items)
             return
         pool = ThreadPoolExecutor(threads, "daskksets-convert")
@@ -128,7 +115,7 @@ class Job(contextlib.ExitStack):
             warn(text)
 
     def bar(self, what: str, total: int | None, unit: str = " entries") -> Any:
-        return progress_bar(self.progress, what, total, unit)
+        return progress_bar(self.resources.progress, what, total, unit)
 
     def reserve(self, needs: dict[str, int] | None = None, task: str = "convert this input") -> int:
         """Plan for these needs and return the bytes left, or refuse with the least limit that would do."""

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._errors import warn
+from .._resources import Resources
 from .._store import Ids
 from .._store.location import OWN_KEY, StrPath
 from .build.points import listed
@@ -47,7 +48,7 @@ def read_label_file(path: StrPath, storage_options: dict[str, Any] | None = None
 
     If they may be `partial`, a label that is missing comes as NaN, None or empty text.
     """
-    with Job(Options(), None, None, storage_options) as job:
+    with Job(Options(), Resources(storage_options=storage_options)) as job:
         file = (opened := open_input(path, job)).file
         opened.refuse_parts("labels come in one file.")
         record, fixed = None, np.empty(0, np.int64)
@@ -76,7 +77,7 @@ def read_label_file(path: StrPath, storage_options: dict[str, Any] | None = None
 
 def read_ids(path: StrPath, storage_options: dict[str, Any] | None = None) -> Ids:
     """The distinct ids in a file that has one on each line."""
-    with Job(Options(points=path), None, None, storage_options) as job:
+    with Job(Options(points=path), Resources(storage_options=storage_options)) as job:
         ids = listed(job)
     assert ids is not None
     return dataclasses.replace(ids, typed=True)

@@ -20,6 +20,7 @@ import scipy.sparse as sp
 from daskksets import convert, open_graph
 from daskksets._ingest import formats, options
 from daskksets._ingest.api import as_graph
+from daskksets._resources import Resources
 from daskksets._store.graph import graph_rows
 
 EDGES = "a,b,2\nb,c,3\n"
@@ -27,10 +28,10 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc and
 
 
 def test_a_temporary_store_is_removed_even_after_an_error(tmp_path):
-    with pytest.raises(KeyError), as_graph(np.eye(3), scratch=tmp_path) as graph:  # noqa: PT012
+    with pytest.raises(KeyError), as_graph(np.eye(3), Resources(scratch=tmp_path)) as graph:  # noqa: PT012
         assert graph.path.startswith(str(tmp_path))
         raise KeyError
-    with pytest.raises(ValueError, match="NaN"), as_graph([[np.nan]], scratch=tmp_path):
+    with pytest.raises(ValueError, match="NaN"), as_graph([[np.nan]], Resources(scratch=tmp_path)):
         pass
     assert not os.listdir(tmp_path)
 

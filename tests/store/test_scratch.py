@@ -11,6 +11,7 @@ import reference
 
 import daskksets
 from daskksets._ingest.api import as_graph
+from daskksets._resources import Resources
 from daskksets._store import scratch
 
 GRAPH = reference.cliques(3, 3)
@@ -30,7 +31,7 @@ with scratch.scratch_folder(sys.argv[1]):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs file modes")
 def test_a_temporary_store_is_private(tmp_path):
-    with as_graph(GRAPH, scratch=tmp_path):
+    with as_graph(GRAPH, Resources(scratch=tmp_path)):
         assert [stat.S_IMODE(folder.stat().st_mode) for folder in tmp_path.iterdir()] == [0o700]
 
 
@@ -58,7 +59,7 @@ def test_by_default_temporary_files_avoid_tmpfs(monkeypatch):
 
 @needs_tmpfs
 def test_a_temporary_store_on_tmpfs_counts_as_memory(load):
-    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder, as_graph(GRAPH, scratch=folder) as graph:
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder, as_graph(GRAPH, Resources(scratch=folder)) as graph:
         with open(f"{graph.path}/as-if-large", "wb") as file:
             file.truncate(50 << 30)
         with pytest.raises(daskksets.MemoryLimitError, match="temporary store on tmpfs") as refusal:

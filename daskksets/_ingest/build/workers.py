@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..._errors import ClusterError, MemoryLimitError
 from ..._memory import rss, trim
+from ..._resources import Resources
 from ..._runtime.dask.cluster import wait_for_worker, worker_threads
 from ..._runtime.dask.independent import run_on_cluster
 from ..._runtime.dask.vetting import Report, vet_workers
@@ -93,7 +94,7 @@ def find_workers(job: Job, folder: Location, what: str) -> Workers | None:
 
 def _check(report: Report, folder: Location) -> bool:
     """Whether the worker sees the folder. One that cannot hold the libraries would be paused, and start no task."""
-    with Job(Options(), None, report.limit()) as job:
+    with Job(Options(), Resources(memory_limit=report.limit())) as job:
         job.reserve()
     try:
         return (folder / _MARKER).is_file()
@@ -109,7 +110,8 @@ def _run_task(settings: _Settings, function: Callable[..., T], arguments: tuple[
         if settings.sharing > 1:
             limit = min(limit, rss() + (limit - rss()) // settings.sharing)
         try:
-            with Job(settings.options, settings.kind, limit, settings.storage_options) as job:
+            resources = Resources(memory_limit=limit, storage_options=settings.storage_options)
+            with Job(settings.options, resources, settings.kind) as job:
                 job.reserve()
                 return function(job, settings.folder, *arguments)
         finally:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._errors import warn, whole_number
+from ..._resources import Resources
 from ..._store import Graph
 from ..._store.writer import MAX_POINTS
 from ..build.write import Target, build
@@ -62,7 +63,9 @@ def knn_graph(
         Multiplies the work of the approximate search. More gives a higher recall.
     """
     n_neighbors = whole_number("n_neighbors", n_neighbors)
-    with Job(Options(n_neighbors=n_neighbors, exact=exact, search_effort=search_effort), progress=None) as job:
+    with Job(
+        Options(n_neighbors=n_neighbors, exact=exact, search_effort=search_effort), Resources(progress=None)
+    ) as job:
         is_table = hasattr(type(points), "columns")
         vectors = open_vectors(points, job) if is_table else of_array(as_array(points, "points"), "points")
         k = _neighbours_of_each(vectors.n, n_neighbors)

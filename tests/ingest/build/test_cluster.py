@@ -19,6 +19,7 @@ from daskksets._ingest.api import as_graph
 from daskksets._ingest.build import rows, workers
 from daskksets._ingest.build.id_table import IdTable
 from daskksets._ingest.build.numbering import IdsBySpan
+from daskksets._resources import Resources
 from daskksets._store import graph_rows
 from daskksets.builders import assign_vectors
 
@@ -267,10 +268,10 @@ def test_the_workers_hear_nothing_of_a_small_input_to_fit(name, client, rounds, 
     edges().to_csv(tmp_path / "edges.csv", index=False)
     np.save(tmp_path / "vectors.npy", np.random.default_rng(0).random((300, 4)))
     options = {"n_neighbors": 3, "exact": False} if name == "vectors.npy" else {}
-    with as_graph(tmp_path / name, client=object(), **options) as graph:  # any use of that client would fail
+    with as_graph(tmp_path / name, Resources(object()), **options) as graph:  # any use of that client would fail
         alone = graph_rows(graph).fingerprint
     monkeypatch.setattr(rows, "SMALL_INPUT", 1000)
-    with as_graph(tmp_path / name, client=client, **options) as graph:
+    with as_graph(tmp_path / name, Resources(client), **options) as graph:
         assert graph_rows(graph).fingerprint == alone
     assert rounds
 

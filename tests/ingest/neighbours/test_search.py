@@ -19,6 +19,7 @@ from daskksets._ingest.neighbours import graph as knn
 from daskksets._ingest.neighbours.nearest import Nearest
 from daskksets._ingest.neighbours.records import as_records
 from daskksets._ingest.neighbours.sketches import choose_basis, sketch
+from daskksets._resources import Resources
 from daskksets.builders import assign_vectors, knn_graph
 
 
@@ -261,7 +262,7 @@ def test_one_thread_is_kept_to(search, monkeypatch):
 
     monkeypatch.setattr(Nearest, "offer", watched)
     monkeypatch.setattr("daskksets._ingest.job.ThreadPoolExecutor", lambda *arguments: pools.append(arguments))
-    with as_graph(vectors, n_neighbors=3, n_threads=1, **search) as graph:
+    with as_graph(vectors, Resources(n_threads=1), n_neighbors=3, **search) as graph:
         assert (graph.to_scipy() != expected).nnz == 0
     assert not pools
     assert limits[-1] == 1

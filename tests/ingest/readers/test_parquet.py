@@ -69,7 +69,7 @@ def test_the_plan_for_a_wide_table_covers_what_arrow_holds(tmp_path, load):
     with pytest.raises(MemoryLimitError, match="for a page of each column") as refusal:
         load(path, n_neighbors=2, memory_limit="1MiB")
     planned = int(re.search(r"(\d+)MiB for a page", str(refusal.value))[1]) << 20
-    with Job(Options(), None, None, None, None, False) as job:
+    with Job(Options()) as job:
         table, before = Parquet(open_input(path, job).file, job), pa.total_allocated_bytes()
         held = max(pa.total_allocated_bytes() for _ in table.read(table.schema.names, 1000)) - before
     assert planned / 4 < held < planned

@@ -11,6 +11,7 @@ from anndata.io import write_elem
 
 from daskksets import DaskksetsWarning, open_graph
 from daskksets._api.subset import subgraph
+from daskksets._resources import Resources
 from daskksets._store import Location
 from daskksets._store.graph import graph_rows
 from daskksets._store.group import read_group, seal
@@ -96,5 +97,5 @@ def test_vertex_weights_stay_with_their_points(parse, load):
     assert weights(load(graph, points=[2, 1, 0])).tolist() == [7, 0, 5]
     named = parse(content, "g.graph", points=list("abc"))
     assert weights(load(named, points=list("cbaz"))).tolist() == [5, 0, 7, 1]
-    with subgraph(graph, [2, 0], None, None, None, False) as part:
+    with subgraph(graph, [2, 0], Resources()) as part:
         assert weights(part).tolist() == [5, 7]

@@ -18,6 +18,7 @@ from distributed import SchedulerPlugin
 
 import daskksets
 from daskksets import ClusterError, MemoryLimitError, StoreError
+from daskksets._resources import Resources
 from daskksets._runtime import EachItem, MemoryNeed, Observer, launch, partitions
 from daskksets._runtime.dask import cluster, engine
 from daskksets._runtime.steps import Milestone
@@ -140,7 +141,7 @@ def test_items_are_shared_among_workers_unless_they_are_brief(is_brief, processe
         own = yield EachItem("squares", lambda item: (item * item, os.getpid()), 7, is_brief)
         return (yield EachItem("of the first worker", lambda _: own, 1))[0]
 
-    with launch(partitions.PartitionReader(graph_rows(graph)), MemoryNeed("square"), client, None) as running:
+    with launch(partitions.PartitionReader(graph_rows(graph)), MemoryNeed("square"), Resources(client)) as running:
         squares, pids = zip(*running.run("squares", program), strict=True)
     assert squares == (0, 1, 4, 9, 16, 25, 36)
     assert len(set(pids)) == processes
@@ -169,7 +170,7 @@ def test_workers_that_part_ways_give_an_error_and_save_nothing(where, which, cli
     observer = Observer()
     observer.wants_state, observer.on_state = lambda: True, saved.append
     with (
-        launch(partitions.PartitionReader(graph_rows(graph)), MemoryNeed("differ"), client, None) as running,
+        launch(partitions.PartitionReader(graph_rows(graph)), MemoryNeed("differ"), Resources(client)) as running,
         pytest.raises(ClusterError, match=r"workers tcp://.* and tcp://.* have computed different things"),
     ):
         running.run("differ", program, None, observer)

@@ -8,6 +8,7 @@ from distributed import Client
 from daskksets import ClusterError, MemoryLimitError
 from daskksets._ingest.job import Job
 from daskksets._ingest.options import Options
+from daskksets._resources import Resources
 from daskksets._runtime.dask.independent import run_on_cluster
 
 
@@ -18,7 +19,7 @@ def runner(request):
         client = request.getfixturevalue("client")
         return lambda function, tasks: run_on_cluster("test", function, iter(tasks), client), 16
     threads = 1 if request.param == "one thread" else 3
-    job = Job(Options(), n_threads=threads)
+    job = Job(Options(), Resources(n_threads=threads))
     return lambda function, tasks: job.map(lambda task: function(*task), tasks, threads, 4), 1 if threads == 1 else 5
 
 
