@@ -188,18 +188,21 @@ class Labelling:
         names = np.unique(values)
         return names, np.searchsorted(names, values).astype(label_dtype(len(names)))
 
-    def as_start(self, rows: StoredMatrix, k: int, names: tuple[str, ...] | None = None) -> np.ndarray:
+    def start_places(self, rows: StoredMatrix, ids: Ids | None) -> np.ndarray | None:
+        """As `places`, for labels that a search may start from. `ids` are the graph's, if they have been read."""
+        values = self.values
+        if values.dtype.kind not in "OUiubf" or (values.dtype.kind == "f" and (values != np.floor(values)).any()):
+            raise ValueError(f"Starting labels must be names or whole numbers, not {values.dtype} values.")
+        return self.places(ids or (rows.read_ids() if self.ids else Ids(rows.n)))
+
+    def as_start(self, n: int, places: np.ndarray | None, k: int, names: tuple[str, ...] | None = None) -> np.ndarray:
         """Starting labels from 0 to k − 1, in a new array. A point without one, by its id, gets k.
 
         A label keeps its number, or takes that of its name among the sets' `names`. Others take the numbers left.
         """
-        values = self.values
-        is_text = values.dtype.kind in "OU"
-        if not is_text and (values.dtype.kind not in "iubf" or (values != np.floor(values)).any()):
-            raise ValueError(f"Starting labels must be names or whole numbers, not {values.dtype} values.")
-        places = self.places(rows.read_ids() if self.ids else Ids(rows.n))
+        values, is_text = self.values, self.values.dtype.kind in "OU"
         if self.ids and not is_text and (values == -1).any() and (values != -1).any():
-            places = np.arange(rows.n) if places is None else places
+            places = np.arange(n) if places is None else places
             places = np.where(values[places] == -1, -1, places)
         met = values if places is None else values[places[places >= 0]]
         if is_text or (self.names and names) or met.min() < 0 or met.max() >= k:
@@ -217,6 +220,6 @@ class Labelling:
             met = np.array([numbers[name] if name in numbers else next(left) for name in own])[codes]
         if places is None:
             return met.astype(label_dtype(k))
-        labels = np.full(rows.n, k, label_dtype(k + 1))
+        labels = np.full(n, k, label_dtype(k + 1))
         labels[places >= 0] = met
         return labels

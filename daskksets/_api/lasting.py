@@ -6,7 +6,6 @@ import numpy as np
 
 from .._search.labels import label_dtype
 from .._search.policy import Earlier
-from .._store import Ids
 from .labelling import Labelling
 from .matching import ABSENT, match_sets
 
@@ -21,11 +20,9 @@ class Inheritance:
     next_id: int  # no number from this one on has ever been a cluster's id
 
     @classmethod
-    def of(cls, given: Labelling, rows: Ids) -> "Inheritance":
-        """A point whose label is −1 had no cluster."""
+    def of(cls, given: Labelling, places: np.ndarray | None) -> "Inheritance":
+        """From the labels and their `start_places`. A point whose label is −1 had no cluster."""
         values = given.values.astype(str) if given.values.dtype.kind == "O" else given.values
-        if values.dtype.kind != "U" and (values.dtype.kind not in "iubf" or (values != np.floor(values)).any()):
-            raise ValueError(f"Starting labels must be names or whole numbers, not {values.dtype} values.")
         if given.names or given.numbers is not None:
             ids, codes = given.shown(np.arange(values.max() + 1)), values.astype(np.int32)
         else:
@@ -35,7 +32,7 @@ class Inheritance:
             codes[values == ("-1" if values.dtype.kind == "U" else -1)] = ABSENT
         numbers = [int(name) for name in ids if name.isdecimal()] if ids.dtype == object else ids
         next_id = max(int(np.max(numbers, initial=-1)) + 1, given.origin.next_id if given.origin else 0)
-        if (places := given.places(rows)) is None:
+        if places is None:
             return cls(ids, codes, codes[:0], next_id)
         is_gone = np.ones(len(codes), bool)
         is_gone[places[places >= 0]] = False

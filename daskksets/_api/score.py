@@ -95,5 +95,7 @@ def labelled_session(
     options = given.reading_options(graph, reading, resources.storage_options)
     if given.origin and given.origin.is_subset and options.get("subset") is None:
         options["subset"] = given.ids
+    if given.origin and given.origin.kind == "distance":  # it may list the near pairs only
+        options["stored_for"] = given.origin.threshold
     with open_session(graph, prepare, resources, threshold=goal.threshold, **options) as session:
         yield session, *given.for_graph(session.matrix)

@@ -99,8 +99,10 @@ class Search:
     ) -> Result:
         graph, ids = session.graph, session.matrix.read_ids() if self._keeps_ids(k) else None
         constraints, names = self.steering.on_graph(session.matrix, k)
-        inherited = Inheritance.of(self.given, ids) if self.given and ids else None
-        problem, start, reason = self._start(session, self._problem(session, k, constraints), inherited, names)
+        places = self.given.start_places(session.matrix, ids) if self.given else None
+        inherited = Inheritance.of(self.given, places) if self.given and ids else None
+        problem, start, reason = self._start(session, self._problem(session, k, constraints), inherited, places, names)
+        del places
         given = None if problem.earlier else start
         saved = (
             None if checkpoint is None else Checkpoint(checkpoint, self._call(session, problem, start), problem.seed)
@@ -134,7 +136,7 @@ class Search:
             tuple(restarts),
             name,
             reason,
-            graph.kind,
+            session.given_kind,
             notes,
             names,
             ids or session.matrix.read_ids(),
@@ -164,13 +166,18 @@ class Search:
 
     def _problem(self, session: Session, k: int | None, constraints: Constraints) -> Problem:
         seed, shape = secrets.randbits(56) if self.seed is None else self.seed, session.engine.shape
-        goal, survey = self._goal_on(session.graph.kind), session.survey
+        goal, survey = self._goal_on(session.given_kind), session.survey
         locality = survey.locality if self.needs_locality(k) and k not in (1, shape.n) else 1.0
         problem = Problem(survey, session.kind, shape, k, goal.objective, seed, constraints, locality)
         return replace(problem, resolution=goal.resolution, is_thresholded=goal.threshold is not None)
 
     def _start(
-        self, session: Session, problem: Problem, inherited: Inheritance | None, names: tuple[str, ...] | None
+        self,
+        session: Session,
+        problem: Problem,
+        inherited: Inheritance | None,
+        places: np.ndarray | None,
+        names: tuple[str, ...] | None,
     ) -> tuple[Problem, np.ndarray | None, str | None]:
         """The problem, any labels that it starts from, and any reason for its objective that those give."""
         if self.given is None:
@@ -186,7 +193,7 @@ class Search:
         if k is None:
             assert inherited is not None
             return replace(problem, earlier=(earlier := inherited.as_sets())), earlier.labels, reason
-        labels = self.given.as_start(session.matrix, k, names)
+        labels = self.given.as_start(session.matrix.n, places, k, names)
         may_search = inherited and problem.constraints.is_free and policy.is_revisable(problem) and 1 < k < len(labels)
         tries_scale, name = may_search and scale.is_open(problem), problem.objective
         if name == "auto":

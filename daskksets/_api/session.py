@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from .._ingest.api import GraphSource, as_graph
-from .._ingest.thresholds import stored_threshold, with_threshold
+from .._ingest.thresholds import stored_threshold
 from .._resources import Resources
 from .._runtime import Engine, MemoryNeed, Shape, launch
 from .._runtime.partitions import PartitionReader
@@ -16,6 +16,7 @@ from .._search.survey import NotSymmetric, Survey, take_survey
 from .._store import Graph
 from .._store.graph import StoredMatrix, graph_rows
 from .._store.scratch import bytes_in_memory
+from .goal import Goal
 from .subset import Subset, subgraph
 
 
@@ -25,7 +26,8 @@ class Session:
     engine: Engine
     resources: Resources
     probes: bool  # whether the survey also finds the locality
-    kind: str  # of the values as they are read: through a threshold, distances are similarities
+    given_kind: str  # of the values as the user gave them
+    kind: str  # and as they are read: through a threshold, distances are similarities
 
     @cached_property
     def survey(self) -> Survey:
@@ -47,24 +49,30 @@ def open_session(
     subset: "Subset | None" = None,
     probes: bool = False,
     threshold: float | None = None,
+    stored_for: float | None = None,
     **reading: Any,
 ) -> Iterator[Session]:
-    """`prepare` checks the call's arguments against the graph, and says what memory the call needs."""
-    resources, reading = resources or Resources(), with_threshold(reading, threshold)
+    """`prepare` checks the call's arguments against the graph, and says what memory the call needs.
+
+    A source is converted as for the threshold `stored_for`, if the call itself reads through none.
+    """
+    resources, stored_for = resources or Resources(), stored_for if threshold is None else threshold
     for rebuild in (False, True):
         with contextlib.ExitStack() as stack:
-            graph = stack.enter_context(as_graph(source, resources, rebuild=rebuild, **reading))
-            stores = [graph]
+            graph = stack.enter_context(as_graph(source, resources, rebuild=rebuild, threshold=stored_for, **reading))
+            stores, links, goal = [graph], graph_rows(graph).links, Goal(threshold=threshold)
+            kind = "distance" if links and not links.of_vectors else graph.kind
+            goal.check_kind(kind)
             if subset is not None:
                 graph = stack.enter_context(subgraph(graph, subset, resources))
                 stores.append(graph)
-            reader = PartitionReader(graph_rows(graph), stored_threshold(stores[0].notes, threshold))
+            reader = PartitionReader(graph_rows(graph), stored_threshold(links, threshold))
             need = prepare(reader.matrix, reader.shape)
             if held := sum(bytes_in_memory(graph_rows(one).location) for one in stores):
                 task = f"{need.task} beside a temporary store on tmpfs (scratch= can name a folder on disk)"
                 need = replace(need, task=task, once=need.once + held)
             engine = stack.enter_context(launch(reader, need, resources))
-            session = Session(graph, engine, resources, probes, graph.kind if threshold is None else "similarity")
+            session = Session(graph, engine, resources, probes, kind, goal.kind_of_links(graph.kind))
             try:
                 if reader.matrix.own is None:  # the survey checks a store that another program wrote
                     _ = session.survey

@@ -14,7 +14,6 @@ import daskksets
 from .._api.labelling import Labelling
 from .._errors import require, warn
 from .._ingest.api import as_graph
-from .._ingest.thresholds import with_threshold
 from .._resources import split_resources
 from .._search.objective import Constraints
 from .._store.graph import graph_rows
@@ -149,7 +148,7 @@ def _opened(args: argparse.Namespace, labels: object = None) -> Iterator[tuple[A
         options = Labelling.of(labels).reading_options(args.input, options, args.storage_options)
     origin = None if labels is None or isinstance(labels, str) else Labelling.of(labels).origin
     threshold = getattr(args, "threshold", None)
-    options = with_threshold(options, origin.threshold if origin and threshold is None else threshold)
+    options["threshold"] = origin.threshold if origin and threshold is None else threshold
     with connect(args) as client:
         running = {"client": client, "n_threads": args.n_threads, **running_options(args)}
         with as_graph(args.input, split_resources(running)[0], **options) as graph:

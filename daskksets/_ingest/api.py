@@ -113,13 +113,17 @@ def as_graph(
     *,
     kind: str | None = None,
     rebuild: bool = False,
+    threshold: float | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> Iterator[Graph]:
     """Open a store where it lies, or convert any other source into one that is removed on exit.
 
-    A store is converted too if `rebuild` is set, or if an option changes its matrix.
+    A store is converted too if `rebuild` is set, or if an option changes its matrix. `threshold` is the one that the
+    graph will be read through: vectors then keep the values that it applies to, and distances may be missing.
     """
     options = Options(**reading)
+    if options.n_neighbors and options.within is None:
+        options = options.replace(within=threshold)
     _check_kind(kind)
     remove_abandoned(resources.scratch)
     graph = find_store(source, resources.storage_options)
@@ -137,6 +141,7 @@ def as_graph(
             return
     with _waiting_for(resources.client), scratch_location(resources.scratch, resources.storage_options) as folder:
         with Job(options, resources, kind) as job:
+            job.threshold = threshold
             if rebuild and graph is not None and (doubt := distances_by_name(graph.path, kind)):
                 job.note(doubt)  # it was a warning when the store was first opened, and a note is not repeated
             graph = _convert(graph or source, job, _temporary(folder))
@@ -180,7 +185,7 @@ def _convert(source: Any, job: Job, target: Target) -> Graph:
     if isinstance(source, Graph) and graph_rows(source).own and as_it_lies:
         job.assume(source.kind)
         job.check_kind()
-        job.notes.extend(source.notes)
+        job.inherit(source)
     else:
         folder = job.enter_context(scratch_location(job.scratch, job.storage_options))
         source = _read_and_build(source, job, _temporary(folder))

@@ -13,7 +13,8 @@ from .._errors import warn
 from .._memory import MiB, resolve_limit, rss, spare, trim, usable_cores
 from .._progress import progress_bar
 from .._resources import Resources
-from .._store import WRITER_BYTES
+from .._store import WRITER_BYTES, Graph
+from .._store.graph import Links, graph_rows
 from .._store.writer import MAX_POINTS
 from .options import Options, spell
 
@@ -48,6 +49,8 @@ class Job(contextlib.ExitStack):
         self.format: str | None = None  # this and `columns` are what the reader found, for `describe`
         self.columns: list[str | int | None] | None = None
         self.notes: list[str] = []
+        self.links: Links | None = None
+        self.threshold: float | None = None  # that the store will be read through, if it serves one call only
         self._held: int | None = None
         self._needs: dict[str, int] = {}
 
@@ -99,6 +102,11 @@ class Job(contextlib.ExitStack):
         """Take the kind that the input itself declares, unless the user gave one."""
         if self.options.transform is None:
             self.kind, self.kind_is_known = self.given_kind or kind, True
+
+    def inherit(self, graph: Graph) -> None:
+        """Keep what a store says of how it was made."""
+        self.notes.extend(graph.notes)
+        self.links = graph_rows(graph).links
 
     def note(self, text: str) -> None:
         if text not in self.notes:

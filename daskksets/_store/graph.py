@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,16 @@ _OLD_NOTE_OF_IDS = re.compile(
     r"Ids are |Values are the edge attribute |Every edge has weight 1|Took the column |Read GML|Read GraphML"
     r"|Read a \S+ PHYLIP |Read .*, with (labels|ids in the first column)\.|Added .* listed point|Left out .* the list"
 )
+# A graph of nearest neighbours that lacks "links" has this note.
+_OLD_NOTE_OF_LINKS = re.compile(r"Linked each of .* nearest, by (\w+) .*?(?:, as far as (\S+))?\.")
+
+
+class Links(NamedTuple):
+    """What the values stand for, in a graph that has links between near points only."""
+
+    by_distance: bool  # or else by cosine or dot product
+    within: float | None  # the farthest that a link reaches. Without it, the values tell nothing of nearness.
+    of_vectors: bool = True  # or else of listed distances
 
 
 class StoredMatrix:
@@ -53,6 +63,16 @@ class StoredMatrix:
             return None
         digests = b"".join(array.digests.tobytes() for _, array in sorted(self.arrays.items()))
         return seal({key: self.own[key] for key in ("kind", "n", "first_id")}, digests)
+
+    @property
+    def links(self) -> Links | None:
+        """None if the values are the user's own."""
+        if self.own is None:
+            return None
+        if "links" in self.own:
+            return self.own["links"] and Links(**self.own["links"])
+        made = next(filter(None, map(_OLD_NOTE_OF_LINKS.fullmatch, self.own["notes"])), None)
+        return None if made is None else Links(made[1] == "Euclidean", float(made[2]) if made[2] else None)
 
     @property
     def id_bytes(self) -> int:

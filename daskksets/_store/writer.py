@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._memory import MiB
-from .graph import MAX_POINTS, Graph, StoredMatrix
+from .graph import MAX_POINTS, Graph, Links, StoredMatrix
 from .group import GroupWriter, open_arrays
 from .ids import Ids
 from .location import Location
@@ -24,6 +24,7 @@ class GraphWriter:
     def __init__(self, group: GroupWriter, dtype: Any) -> None:
         self.group, self.rows, self.nnz = group, 0, 0
         self.notes: list[str] = []  # what was guessed, merged or dropped on the way here
+        self.links: Links | None = None
         self._indptr = group.array("indptr", np.int64)
         self._indptr.append(np.zeros(1, np.int64))
         self._entries = [] if dtype is None else [group.array("indices", np.int32), group.array("data", dtype)]
@@ -64,6 +65,7 @@ def write_graph(
         if writer.rows != ids.n:
             raise AssertionError(f"{writer.rows} rows were written for {ids.n} points")
         encoding = {"encoding-type": "csr_matrix", "encoding-version": "0.1.0", "shape": [ids.n, ids.n]}
-        own = group.finish("graph", {"kind": kind, "notes": writer.notes, **named}, encoding)
+        facts = {"kind": kind, "notes": writer.notes, "links": writer.links and writer.links._asdict()}
+        own = group.finish("graph", facts | named, encoding)
         # Made from what was written, so that no read can fail once the old store is gone.
         writer.graph = Graph(StoredMatrix(target, ids.n, open_arrays(target, own, group.digests()), own))

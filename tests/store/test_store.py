@@ -18,6 +18,7 @@ from daskksets import DaskksetsWarning, StoreError
 from daskksets._store import Ids, Location, arrays, write_graph
 from daskksets._store.arrays import ArrayReader, ArrayWriter
 from daskksets._store.foreign import read_ids
+from daskksets._store.graph import graph_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:.*zarr v[23]")
 MATRIX = sp.csr_array(reference.signed_matrix(60, 0))
@@ -297,3 +298,21 @@ def test_cell_names_are_found_from_a_path_with_backslashes(tmp_path):
         (tmp_path / "cells.zarr/obs").rename(tmp_path / "cells.zarr\\obs")
     inside = Location(f"{tmp_path}/cells.zarr\\obsp\\connectivities")
     assert read_ids(inside, 2).to_numpy().tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("note", "links"),
+    [
+        ("Linked each of 9 points to its 2 nearest, by cosine on 3 features.", (False, None, True)),
+        (
+            "Linked each of 9 points to its 2 nearest, by Euclidean distance on 1 feature, as far as 2.5.",
+            (True, 2.5, True),
+        ),
+        ("Ids are text.", None),
+    ],
+)
+def test_an_older_store_tells_of_its_links_by_a_note(note, links, load):
+    rows = graph_rows(load(np.eye(3)))
+    del rows.own["links"]
+    rows.own["notes"] = [note]
+    assert rows.links == links

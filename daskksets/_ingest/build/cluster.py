@@ -60,7 +60,7 @@ def build_on_cluster(source: Source, job: Job, target: Target, first_note: int) 
                     writer.append(rows.counts.read(start, start + 8 * BATCH))
             writer.group.close_array("indptr")
             _write_entries(writer.group, merged, workers, target.durable)
-            writer.notes.extend(job.notes)
+            writer.notes, writer.links = job.notes, job.links
         return writer.graph
 
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..._memory import format_size
 from ..._store import Ids, Location
+from ..._store.graph import Links
 from ..io.spill import Spill
 from ..job import BATCH, Job, plural
+from ..options import spell
 from ..source import MISSING_CURES, ROUNDING, SortedRows, name_of
 
 STORED_ENTRY_BYTES = 12  # at most: an index and a float64, before compression
@@ -19,17 +21,24 @@ STORED_ENTRY_BYTES = 12  # at most: an index and a float64, before compression
 def complete(
     ids: Ids, pieces: Iterator[SortedRows], missing: str | float | None, job: Job, target: Location
 ) -> tuple[Ids, Callable[[], Iterator[SortedRows]]]:
-    """Check that every pair has a distance, or make it so as `missing` says."""
+    """Check that every pair has a distance, or make it so as `missing` says.
+
+    Under a threshold, a pair without a distance is no link. The job then goes on with the links, as similarities.
+    """
     known = _Known(ids.n, pieces, job)
     absent = (ids.n * (ids.n - 1) - int(known.others.sum())) // 2
     keep, fill = np.ones(ids.n, bool), 0.0
+    if absent and missing is None and (threshold := job.threshold) is not None:
+        job.note(f"Took {plural(absent, 'pair')} without a distance for no link.")
+        job.kind, job.kind_is_known, job.links = "similarity", True, Links(True, threshold, of_vectors=False)
+        return ids, lambda: known.links(threshold)
     if absent and missing is None:
         row = int(np.argmax(known.others < ids.n - 1))
         keep[known.columns_of(row)] = keep[row] = False
         raise ValueError(
             f"No distance is given for {plural(absent, 'pair')} of the {ids.n * (ids.n - 1) // 2:,}, such as "
             f"({name_of(ids, row)}, {name_of(ids, int(np.argmax(keep)))}). A missing distance is never read "
-            "as 0. " + MISSING_CURES
+            f"as 0. {MISSING_CURES} If only the near pairs are listed, fit them with {spell('threshold', ...)}."
         )
     if absent and missing == "drop":
         keep = _complete_subset(known)
@@ -66,7 +75,7 @@ class _Known:
     """The distances that were given, merged, in scratch files."""
 
     def __init__(self, n: int, pieces: Iterator[SortedRows], job: Job) -> None:
-        self.n, self.largest = n, 0.0
+        self.n, self.largest, self._are_single = n, 0.0, True
         self.others = np.zeros(n, np.int32)  # how many other points each has a distance to
         self._columns, self._values = Spill(job, np.int32), Spill(job, np.float64)
         self._indptr, self._bounds = np.zeros(n + 1, np.int64), [0]
@@ -79,6 +88,8 @@ class _Known:
             apart = piece.where(piece.columns != piece.row_numbers())
             self.others[piece.first : stop] = apart.counts
             self.largest = float(apart.values.max(initial=self.largest))
+            with np.errstate(over="ignore"):
+                self._are_single &= np.array_equal(apart.values.astype(np.float32), apart.values)
 
     def columns_of(self, row: int) -> np.ndarray:
         return self._columns.read(*self._indptr[row : row + 2])
@@ -100,6 +111,16 @@ class _Known:
             counts = piece.counts[keep[first:stop]]
             yield SortedRows(done, counts, rank[piece.columns], piece.values)
             done += len(counts)
+
+    def links(self, threshold: float) -> Iterator[SortedRows]:
+        """The similarities that a store of these distances would give through the threshold, rounded as there."""
+        from ..._runtime.threshold import closeness  # importing numba takes a while
+
+        for first, stop in itertools.pairwise(self._bounds):
+            piece = self._read(first, stop)
+            piece = piece.where(piece.columns != piece.row_numbers())
+            values = closeness(piece.values.astype(np.float32 if self._are_single else np.float64), threshold)
+            yield piece._replace(values=values.astype(np.float64)).where(values > 0)
 
     def filled(self, fill: float) -> Iterator[SortedRows]:
         step = max(BATCH // self.n, 1)

@@ -119,7 +119,7 @@ def report_merges(tally: np.ndarray, rules: MergeRules, source: Source, ids: Ids
     """Say what was merged."""
     if tally[kernels.REPEATS]:
         job.note(f"Merged {plural(tally[kernels.REPEATS], 'repeated entry', 'repeated entries')} by {rules.repeats}.")
-    if tally[kernels.LOOPS] and not source.matrix and not job.distances:
+    if tally[kernels.LOOPS] and not source.matrix and not job.distances and job.given_kind != "distance":
         job.note(f"Kept {plural(tally[kernels.LOOPS], 'loop')} on the diagonal.")
     if not source.matrix and tally[kernels.BOTH_WAYS]:
         job.note(

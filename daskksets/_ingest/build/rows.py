@@ -89,7 +89,7 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> Graph:
                 "diagonal is about zero, and the triangle inequality holds. If small means close, pass "
                 f"{spell('kind', 'distance')}."
             )
-        writer.notes.extend(job.notes)
+        writer.notes, writer.links = job.notes, job.links
     return writer.graph
 
 

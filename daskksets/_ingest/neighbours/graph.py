@@ -9,14 +9,15 @@ import scipy.sparse
 
 from ..._errors import warn, whole_number
 from ..._resources import Resources
+from ..._runtime.threshold import closeness
 from ..._store import Graph
+from ..._store.graph import Links
 from ..._store.writer import MAX_POINTS
 from ..build.write import Target, build
 from ..job import BATCH, Job, plural
 from ..options import METRICS, Options, spell
 from ..readers.arrays import matrix_source, read_scipy
 from ..source import Batch
-from ..thresholds import note_on_links
 from ..vector_sources import as_array, open_vectors
 from ..vectors.stream import Vectors, of_array
 from .approximate import approximate_search
@@ -82,7 +83,10 @@ def write_knn(source: Any, job: Job, target: Target) -> Graph:
     if vectors.n > MAX_POINTS:
         raise ValueError(f"{vectors.name} has {vectors.n:,} vectors, but a graph has at most {MAX_POINTS:,} points.")
     k = _neighbours_of_each(vectors.n, options.n_neighbors)
-    job.note(note_on_links(vectors.n, k, _MEASURES[metric], plural(vectors.width, "feature"), options.within))
+    bound = "" if options.within is None else f", as far as {options.within!r}"
+    measure = f"{_MEASURES[metric]} on {plural(vectors.width, 'feature')}{bound}"
+    job.note(f"Linked each of {vectors.n:,} points to its {k} nearest, by {measure}.")
+    job.links = Links(metric == "euclidean", None if options.within is None else float(options.within))
     if options.within is not None:
         if options.within < 0 or (options.within == 0 and metric != "euclidean"):
             raise ValueError(
@@ -178,7 +182,7 @@ def _links_within(found: Found, copies: Copies, metric: str, within: float) -> I
     """A link weighs its cosine or dot product. By distance, it weighs from 1 at 0 down to ½ at the bound."""
     for (rows, neighbours), values in zip(found.links(), found.values(), strict=True):
         is_near = values <= within if metric == "euclidean" else values >= within
-        weights = 1 - values[is_near] / (2 * within or 1) if metric == "euclidean" else values[is_near]
+        weights = closeness(values[is_near], within) if metric == "euclidean" else values[is_near]
         tails, heads = np.repeat(rows, is_near.sum(axis=1)), neighbours[is_near]
         for part in (slice(first, first + BATCH) for first in range(0, len(tails), BATCH)):
             yield Batch(tails[part], heads[part], weights[part].astype(np.float32).astype(np.float64))

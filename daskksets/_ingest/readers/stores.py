@@ -90,7 +90,7 @@ def read_store(graph: Graph, job: Job) -> Source:
 
     ids = rows.read_ids()
     job.reserve({"for the ids": 0 if ids.text is None else ids.text.nbytes})
-    job.notes.extend(graph.notes)
+    job.inherit(graph)
     if rows.own is None and (doubt := distances_by_name(graph.path, job.given_kind)):
         job.warn(doubt)
     batches = compressed_batches(indptr, read, rows.by_column, graph.path, (graph.n, graph.n), step)
