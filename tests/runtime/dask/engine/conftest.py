@@ -1,0 +1,52 @@
+import logging
+
+import cramped
+import numpy as np
+import pytest
+import reference
+import shapes
+from on_workers import ENTRIES
+
+import daskksets
+
+
+@pytest.fixture(scope="module")
+def graph(tmp_path_factory):
+    return daskksets.convert(reference.planted(6000, 6, mix=0.5)[0], tmp_path_factory.mktemp("graph") / "g.zarr")
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    """Uneven in its sets and degrees, and with weights whose sums depend on their order."""
+    matrix = shapes.communities(shapes.falling(6000, 6), mix=0.2, hubs=True, circles=0.4)[0]
+    matrix.data *= 1 + np.sin(np.add(*matrix.nonzero()), dtype=np.float32) / 3
+    return daskksets.convert(matrix, tmp_path_factory.mktemp("network") / "g.zarr")
+
+
+@pytest.fixture(autouse=True)
+def _many_partitions(monkeypatch):
+    cramped.cramp(monkeypatch, ENTRIES)
+
+
+@pytest.fixture(scope="module")
+def client(client):
+    client.register_plugin(cramped.Cramped(ENTRIES))
+    return client
+
+
+@pytest.fixture
+def at_sweep(caplog):
+    """Call it with a number and an action, to do that once, after so many sweeps."""
+    caplog.set_level(logging.DEBUG, "daskksets")
+    log, actions, seen = logging.getLogger("daskksets"), {}, []
+
+    def watch(record):
+        if ", sweep " in record.msg:
+            seen.append(record)
+            actions.pop(len(seen), lambda: None)()
+        return True
+
+    log.addFilter(watch)
+    yield actions.__setitem__
+    log.removeFilter(watch)
+    assert not actions
