@@ -25,6 +25,7 @@ from .text.lines import Text
 
 _GUARDED = r"^'('*[=+\-@\t\r])"  # our writer puts an apostrophe before text that a spreadsheet would run
 _OWN_HEADER = re.compile(rb"id([,\t])cluster(\1(cluster_\d+|confidence|side))*\n")
+_FAILED = r"^#(DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!)$"  # what a spreadsheet saves for a formula that failed
 _LABEL_NAMES = ("cluster", "label", "set", "class", "community", "group")
 _CURE = "It needs two columns, the id and its label; among more, name those two id and cluster."
 
@@ -61,6 +62,10 @@ def read_label_file(path: StrPath, storage_options: dict[str, Any] | None = None
             ids, labels = (
                 pc.replace_substring_regex(one, _GUARDED, r"\1", max_replacements=1) for one in (ids, labels)
             )
+            if len(failed := labels.filter(pc.match_substring_regex(labels, _FAILED))):
+                raise ValueError(
+                    f"{file.name} has a spreadsheet's error, {failed[0]}, in place of a value. Correct it."
+                )
             if len(ids) and re.fullmatch(TOTALS, last := ids[-1].as_py()):
                 warn(f"The last row of {file.name} has the id {last!r}. If it is a row of totals, delete it.")
     if not len(ids):

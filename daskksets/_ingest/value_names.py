@@ -22,8 +22,8 @@ def doubt_name(name: str, job: Job) -> None:
     elif known.has(name, known.DISTANCES):
         job.warn(
             f"The values in {name!r} are read as similarities, though its name suggests distances. If small "
-            f"means close, pass {spell('kind', 'distance')} when every pair has one, and otherwise "
-            f"{spell('transform', 'inverse')}. If not, pass {spell('kind', 'similarity')}."
+            f"means close, pass {spell('kind', 'distance')} when every pair has one or there is a threshold, and "
+            f"otherwise {spell('transform', 'inverse')}. If not, pass {spell('kind', 'similarity')}."
         )
 
 

@@ -175,13 +175,14 @@ class Ids:
 
 
 def _with_lookalikes(places: np.ndarray, these: Any, known: Any) -> np.ndarray:
-    """Also match ids that differ only in blanks, in invisible signs, or as Unicode forms of the same characters."""
+    """Also match ids that differ only in blanks, invisible signs, the Unicode form of a character, or as 7 and 7.0."""
     import pyarrow as pa
     import pyarrow.compute as pc
 
     def look(ids: Any) -> Any:
         plain = pc.replace_substring_regex(pc.utf8_normalize(ids.cast(pa.large_string()), "NFKD"), r"\p{Cf}", "")
-        return pc.utf8_trim_whitespace(pc.replace_substring_regex(plain, r"\s+", " "))
+        plain = pc.utf8_trim_whitespace(pc.replace_substring_regex(plain, r"\s+", " "))
+        return pc.replace_substring_regex(plain, r"^(-?\d+)\.0$", r"\1")
 
     lone, free = np.flatnonzero(places < 0), np.flatnonzero(np.bincount(places + 1, minlength=len(known) + 1)[1:] == 0)
     ours, theirs = these.take(lone), known.take(free)

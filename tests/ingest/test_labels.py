@@ -43,6 +43,7 @@ def test_labels_go_by_id_and_may_be_words(tmp_path, labels, write):
         ("id,cluster\na,1\nb,\n", "without an id or a cluster"),
         ("id,cluster\na,1\nb,NA\n", "without an id or a cluster"),
         ("id,cluster\na,1\na,2\n", "more than once"),
+        ("id,cluster\na,1\nb,#DIV/0!\n", "error, #DIV/0!,"),
         ("id,cluster\n", "no rows"),
         ("a,b,1\nb,c,2\n", "3 columns"),
         ("a 1\nb 2\nc 3 4\nd 1\n", "line 3"),
@@ -53,7 +54,7 @@ def test_what_is_no_file_of_labels_is_refused(tmp_path, content, message):
         read(tmp_path, content)
 
 
-@pytest.mark.parametrize("spelt", [" {} ", '" {} "', "{}\u00a0", "\ufeff\u200b{}", "\u2003{}", "wide"])
+@pytest.mark.parametrize("spelt", [" {} ", '" {} "', "{}\u00a0", "\ufeff\u200b{}", "\u2003{}", "{}.0", "wide"])
 def test_ids_and_labels_match_however_they_are_spelt(spelt, tmp_path):
     def spell(number):
         return spelt.format(number) if spelt != "wide" else "".join(chr(0xFF10 + int(digit)) for digit in str(number))
