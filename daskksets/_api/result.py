@@ -22,6 +22,7 @@ from .._store.location import StrPath
 from .._store.staging import staged
 from . import confidence, label_files
 from .assign import assign, new_rows, through_threshold
+from .cells import labels_of_cells
 from .description import Description
 from .goal import Goal
 from .labelling import Labelling, LabelsById, Origin
@@ -285,24 +286,7 @@ class Result:
         if self.sides is not None:
             raise ValueError("A two-sided result has more points than cells. Use result.labels[result.sides == 0].")
         pd, cells = require("pandas", "pandas", "to_obs"), np.asarray(adata.obs_names, dtype=object)
-        ids: Ids | None = self._ids
-        if self._ids.text is None and self.ids.min() >= 0 and self.ids.max() < len(cells):
-            is_bare = self._is_subset or (
-                self._ids.numbers is None and self._ids.first == 0 and len(self.ids) == len(cells)
-            )
-            if is_bare and not np.isin(self.ids.astype(str), cells.astype(str)).all():
-                cells = np.arange(len(cells))
-        elif self._ids.text is None and self._ids.numbers is None and self._ids.first == 0:
-            ids = self._ids if np.isin(cells.astype(str), self.ids.astype(str)).all() else None
-        if ids is not None and ids.text is not None and np.array_equal(self.ids, cells):
-            ids = None
-        elif ids is not None and (ids.has_namesakes_in(ids) or ids.has_namesakes_in(Ids.of(cells))):
-            raise ValueError(
-                "Some cells share a name, so their labels cannot be told apart. Make the names unique with "
-                "adata.obs_names_make_unique(), and fit again."
-            )
-        places = Labelling(self.labels, ids).places(Ids.of(cells))
-        codes = self.labels if places is None else np.where(places < 0, -1, self.labels[places])
+        codes = labels_of_cells(self.labels, self._ids, self._is_subset, cells)
         adata.obs[key] = pd.Categorical.from_codes(codes, self.cluster_ids.astype(str))
 
     def save(self, path: StrPath, *, overwrite: bool = False, storage_options: dict[str, object] | None = None) -> None:

@@ -1,28 +1,23 @@
-"""Which columns of a table of edges hold the two ids and the weight."""
+"""Which columns of a table of edges hold the two ids, and with that the role of each column."""
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
-from numbers import Integral
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 from unicodedata import normalize
 
-import numpy as np
-
 from . import names as known
+from .header import NUMBER, TEXT, Fields, SampledTable, counts_up
 from .job import Job
 from .names import are_twins, named_ends, names_a_value, twin_nodes
 from .options import NOT_SQUARE, spell
 from .value_names import doubt_name
+from .weight_column import weight_column
 
-NUMBER, STAMP, TIME, TEXT, EMPTY = "number", "stamp", "time", "text", "empty"  # what a column's values look like
 EDGE_NAME = r"^(.+) \([^()]*\) (.+)$"  # Cytoscape names an edge "source (interaction) target"
 _AXES = ({"x", "y"}, {"lat", "lon"}, {"lat", "lng"}, {"lat", "long"}, {"latitude", "longitude"})
 _GAPS = ("NA", "N/A", "#N/A", "NaN", "nan", "None", "null", "(null)", "<NA>")
-_QUANTITY = r"\W{0,2}\d[\d.,' e+-]*\D{0,3}|[{\[].*\d.*"  # also with a unit, or nested
 _TELLING_ROWS = 5  # fewer may count up, or all differ, by chance
-
-Fields = Callable[[int], list[str]]  # the first values of a column, as text
 
 
 class Columns(NamedTuple):
@@ -32,15 +27,6 @@ class Columns(NamedTuple):
     target: int
     weight: int | None
     tables: tuple[int, ...] = ()  # for each end, the column that says which table its id is from
-
-
-def kind_of_numbers(values: np.ndarray) -> str:
-    """STAMP for what look like Unix times from 1990 to 2040, in s, ms, µs or ns."""
-    values = values[np.isfinite(values) & (values != 0)]
-    for unit in (1, 1e3, 1e6, 1e9):
-        if len(values) and 6.3e8 * unit < values.min() <= values.max() < 2.2e9 * unit:
-            return STAMP
-    return NUMBER
 
 
 def choose(
@@ -62,7 +48,7 @@ def choose(
     source, target, *tables = table.linked_ends() or table.ends()
     if source == target and not can_split:
         raise ValueError(f"{where} has both ids of an edge in {table.show(source)}. Split it into two columns.")
-    weight = table.weight((source, target, *tables))
+    weight = weight_column(table, (source, target, *tables))
     unused = [at for at in range(len(kinds)) if at not in (source, target, weight, *tables)]
     job.columns = [None if at is None else names[at] if names else at + 1 for at in (source, target, weight)]
     if tables:
@@ -90,11 +76,6 @@ def choose(
     return Columns(source, target, weight, tuple(tables))
 
 
-def counts_up(fields: list[str]) -> bool:
-    """Whether the fields run 0, 1, 2, ... or 1, 2, 3, ..."""
-    return len(fields) > 1 and any(fields == [str(at + start) for at in range(len(fields))] for start in (0, 1))
-
-
 def _both(source: int, target: int) -> str:
     """The option that names these two columns as the ids, for a message."""
     return f"columns=({source + 1}, {target + 1}) (--columns {source + 1},{target + 1})"
@@ -105,39 +86,8 @@ def _overlap(one: Sequence[str], other: Sequence[str]) -> float:
     return len(set(one) & set(other)) / max(len({*one, *other}), 1)
 
 
-class Header:
-    """A table's columns: finds the one that an option names, and spells them for messages."""
-
-    def __init__(self, names: Sequence[str] | None, width: int, where: str) -> None:
-        self.names, self.width, self.where = names, width, where
-        self.words = [set(known.words(name)) for name in names or [""] * width]
-
-    def show(self, *columns: int) -> str:
-        shown = [repr(self.names[at]) if self.names and self.names[at] else f"column {at + 1}" for at in columns[:12]]
-        return ", ".join(shown) + (", ..." if len(columns) > 12 else "")
-
-    def find(self, wanted: Any, option: str) -> int:
-        names = list(self.names or ())
-        if isinstance(wanted, str):
-            for fold in (str, lambda name: name.casefold().lstrip("#")):
-                if (folded := list(map(fold, names))).count(fold(wanted)) == 1:
-                    return folded.index(fold(wanted))
-            wanted = int(wanted) if wanted.isdecimal() else wanted
-        if isinstance(wanted, Integral) and 1 <= int(wanted) <= self.width:
-            return int(wanted) - 1
-        has = f"the columns {self.show(*range(len(names)))}" if names else f"{self.width} columns and no header"
-        raise ValueError(
-            f"{spell(option, ...)} asks for column {wanted!r}, but {self.where} has {has}. "
-            "Give a name that occurs once, or a position counted from 1."
-        )
-
-
-class _Table(Header):
-    def __init__(
-        self, names: Sequence[str] | None, kinds: Sequence[str], fields: Fields, where: str, job: Job, hint: str
-    ) -> None:
-        super().__init__(names, len(kinds), where)
-        self.kinds, self.fields, self.job, self.hint = kinds, fields, job, hint
+class _Table(SampledTable):
+    """Finds the ends of the edges, and what speaks against reading the table as edges."""
 
     def linked_ends(self) -> tuple[int, ...] | None:
         """The ids and their tables, unless the user says which ids are one point."""
@@ -266,12 +216,6 @@ class _Table(Header):
                     raise ValueError(text)
                 return self.job.warn(f"{text} It was read as ids.")
 
-    def is_named_counter(self) -> bool:
-        """Whether the first column has a name such as No, and whole numbers that all differ."""
-        fields = self.fields(0)
-        named = bool(self.words[0]) and self.words[0] <= known.COUNTERS
-        return named and all(map(str.isdecimal, fields)) and len(set(fields)) == len(fields)
-
     def numbers_rows(self, first: int, second: int, third: int) -> bool:
         """Whether the first column numbers the rows, so that the ids follow it. If in doubt, warn and return False."""
         if first or self.kinds[first] != NUMBER:
@@ -331,60 +275,3 @@ class _Table(Header):
             return weight is None or not counts_up(labels) or _overlap(others, self.fields(weight)) < 0.5
         is_class = 2 * len(set(others)) <= len(others) and not _overlap(labels, others)
         return is_class and (self.width > 3 or not is_node[1] or not self.words[2] & known.WEIGHTS)
-
-    def weight(self, ends: tuple[int, ...]) -> int | None:
-        """The column of weights beside the ids at `ends`, or None for weights of 1."""
-        given, words, names = self.job.options.weight, self.words, self.names
-        if given is not None:
-            at = None if given is False else self.find(given, "weight")
-            if at in ends:
-                raise ValueError(f"{spell('weight', given)} names a column of ids. Positions are counted from 1.")
-            return at
-        others = [at for at in range(self.width) if at not in ends]
-        called = names or [""] * self.width
-        numeric = [at for at in others if self.kinds[at] in (NUMBER, STAMP) and not known.is_aside(called[at])]
-        if (
-            numeric[:1] == [0]
-            and not words[0] & known.WEIGHTS
-            and (counts_up(self.fields(0)) or self.is_named_counter())
-        ):
-            numeric = numeric[1:]
-        candidates = (
-            [at for at in others if words[at] in ({"weight"}, {"weights"}, {"match", "probability"})]
-            or [numeric[at] for at in known.likely_weights([called[at] for at in numeric])]
-            or [at for at in numeric if self.kinds[at] == NUMBER and (words[at] or not names)]
-        )
-        chosen = bool(self.job.options.columns)
-        if not names and chosen and candidates and candidates[-1] > max(ends):
-            candidates = [at for at in candidates if at > min(ends)]  # a layer or a row number comes before the ids
-        elif not names and chosen and candidates == [0] and 2 * len(set(self.fields(0))) <= len(self.fields(0)) + 1:
-            self.job.warn(
-                f"The values in column 1 are read as weights. If they number layers, pass {spell('weight', False)}; "
-                f"if not, {spell('weight', 1)}."
-            )
-        cure = f"Name the column of weights with {spell('weight', ...)}, or pass {spell('weight', False)}."
-        if not chosen:
-            cure += f" If the ids are not {self.show(*ends[:2])}, name them too, with {spell('columns', ...)}."
-        if len(candidates) > 1:
-            raise ValueError(
-                f"{self.where} has several columns that could be the weight: {self.show(*candidates)}. "
-                f"{cure} {self.hint}"
-            )
-        if candidates:
-            return candidates[0]
-        unnamed = [at for at in others if not names and at > max(ends)]
-        if text := [at for at in others if self.kinds[at] == TEXT and (at in unnamed or words[at] & known.WEIGHTS)]:
-            raise ValueError(f"{self.where} has text in {self.show(text[0])}, where numbers were expected. {cure}")
-        if stamps := [at for at in numeric if self.kinds[at] == STAMP]:
-            self.job.warn(f"The values in {self.show(stamps[0])} look like Unix times, and are no weights. {cure}")
-        elif unread := [at for at in others if at and called[at] and self.may_weigh(at, called[at])]:
-            self.job.warn(f"Every edge of {self.where} got weight 1, and {self.show(*unread)} was not used. {cure}")
-        return None
-
-    def may_weigh(self, at: int, name: str) -> bool:
-        """Whether a column that gave no weights holds quantities or verdicts, or has yet to show what it holds."""
-        fields = {field.lower() for field in self.fields(at) if not re.match(known.ABSENT, field)}
-        if fields in ({"true", "false"}, {"yes", "no"}, {"0", "1"}) and not self.words[at] & (known.IDS | known.TIMES):
-            return True
-        is_known = self.kinds[at] in (TIME, STAMP) or known.is_plainly_aside(name)
-        return not is_known and all(re.fullmatch(_QUANTITY, field) for field in fields)

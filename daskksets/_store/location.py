@@ -4,8 +4,6 @@ A name is never expanded as a pattern, a remote call is retried, and no secret i
 """
 
 import contextlib
-import fnmatch
-import glob
 import json
 import os
 import re
@@ -25,7 +23,6 @@ from .retry import AbsentOrDenied, ResumingFile, retrying
 T = TypeVar("T")
 StrPath = str | os.PathLike[str]
 OWN_KEY = "daskksets"
-HIDDEN = ".", "_"  # how the names begin that hold no data, such as _SUCCESS and .ipynb_checkpoints
 
 _CACHE_LINKS = re.compile(r"(?:(?:simplecache|filecache|blockcache|cached)(?:://)?::)*")
 _CACHE_OPTIONS = {"cache_storage", "cache_check", "check_files", "expiry_time", "same_names", "cache_mapper"}
@@ -158,10 +155,10 @@ class Location:
         if self.is_web or self._caches:
             return None if self.is_web else self.uncached.files()
         if self.is_local:
-            return dict(self._walk(["**"], ()))
+            return dict(self._walk())
         try:
             if not self.fs.async_impl:
-                return dict(self._walk(["**"], ()))
+                return dict(self._walk())
             found = self._remote("Listing", lambda: self.fs.find(self.path, detail=True))  # the whole tree at once
         except FileNotFoundError:
             return {}
@@ -169,10 +166,6 @@ class Location:
             return None
         below = found.items() if isinstance(found, dict) else ()  # for a blob, adlfs gives a list of its own name
         return clouds.without_markers({self._name_of(path): info.get("size") or 0 for path, info in below})
-
-    def matching(self, pattern: str) -> dict[str, int]:
-        """As `files`, for the names that match a pattern which the user gave. The folder's own name is no pattern."""
-        return clouds.without_markers(dict(self.uncached._walk(pattern.split("/"), HIDDEN)))
 
     def read(self, name: str, start: int | None = None, end: int | None = None) -> bytes:
         """A byte range of a file in this folder. A negative start counts from the file's end."""
@@ -326,26 +319,15 @@ class Location:
         download.close()
         return {"type": "file", "size": download.size}
 
-    def _walk(self, steps: list[str], hidden: tuple[str, ...]) -> Iterator[tuple[str, int]]:
-        """The files that the steps of a pattern lead to. No wildcard stands for the first letter of a `hidden` name.
-
-        The `glob` of Python and of fsspec would pass over a folder that fails to list.
-        """
-        step, *rest = steps
-        fits = fnmatch.fnmatch if self.is_local else fnmatch.fnmatchcase
-
-        def is_wanted(name: str) -> bool:
-            return fits(name, step) and (name[0] == step[0] or not name.startswith(hidden))
-
-        if step == "**" and rest:
-            yield from self._walk(rest, hidden)
-        for name, size in self._children(is_wanted) if glob.has_magic(step) or not rest else [(step, None)]:
-            if size is None and (onward := steps if step == "**" else rest):
-                yield from ((f"{name}/{inner}", size) for inner, size in (self / name)._walk(onward, hidden))
-            elif size is not None and not rest:
+    def _walk(self) -> Iterator[tuple[str, int]]:
+        """The `walk` of Python and of fsspec would pass over a folder that fails to list."""
+        for name, size in self.children(lambda _: True):
+            if size is None:
+                yield from ((f"{name}/{inner}", size) for inner, size in (self / name)._walk())
+            else:
                 yield name, size
 
-    def _children(self, is_wanted: Callable[[str], bool]) -> list[tuple[str, int | None]]:
+    def children(self, is_wanted: Callable[[str], bool]) -> list[tuple[str, int | None]]:
         """The name and size of each wanted file in this folder. A folder's size is None."""
         try:
             if not self.is_local:

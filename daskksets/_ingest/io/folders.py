@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from ..._errors import StoreError
 from ..._store import Location
-from ..._store.location import HIDDEN
+from ..._store.patterns import HIDDEN, matching
 
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 _PARTITION = re.compile(r"([^=]+)=(.*)", re.DOTALL)
@@ -61,7 +61,7 @@ def _expand(location: Location) -> tuple[str, list[Part]]:
             sizes = {name: size for name, size in sizes.items() if not _BESIDE_BINARY.fullmatch(name)}
     elif glob.has_magic(location.folder) and not location.is_folder():
         root, pattern = _split_pattern(location)
-        sizes = root.matching(pattern)
+        sizes = matching(root, pattern)
     if not sizes:
         raise location.missing("file", "Check the path.")
     parts = [Part(root / name, sizes[name]) for name in sorted(sizes, key=_natural)]

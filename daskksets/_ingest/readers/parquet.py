@@ -14,10 +14,10 @@ import pyarrow.parquet as pq
 from ..._errors import blaming
 from ..._memory import MiB
 from ..._store import Location
-from .. import columns
 from ..build.points import EdgePoints
 from ..build.shares import DivisibleSource, Share, divide_files
 from ..columnar import FLOAT, Texts, to_arrow
+from ..header import NUMBER
 from ..io.files import COPY_AGAIN, File, open_part
 from ..io.folders import Part
 from ..job import BATCH, Job
@@ -162,7 +162,7 @@ def _choose(parquet: Parquet, partitions: list[dict[str, str | None]], job: Job)
     spreading = [name for name in types if _SPREADING.fullmatch(name)]
     if types and set(names) <= set(saved):  # pandas keeps the order that the columns had
         names = [name for name in saved if name in sample and name not in spreading] + spreading
-    has_own_values = any(kind_of(sample[name]) == columns.NUMBER for name in inside[2:])
+    has_own_values = any(kind_of(sample[name]) == NUMBER for name in inside[2:])
     aside = list(types) if has_own_values else spreading
     places = choose_columns(names, [sample[name] for name in names], file.name, job, aside)
     wanted = [names[at] for at in places]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._store import Ids
-from .. import columns
 from .. import names as known
 from ..build.points import ids_of
+from ..header import STAMP, counts_up
 from ..job import Job, plural
 from ..options import NOT_SQUARE, TEXT_OPTIONS, ambiguous, spell
 from ..source import Batch, Source
@@ -73,7 +73,7 @@ def _find_square(opened: Opened) -> Square | None:
     if not body or (not forced and layout.names and _names_edges(layout.names)):
         return None
     width, count = max(layout.width, *map(len, body)), None if sample.total is None else sample.total - start
-    counts = not names and job.options.header is None and len(body[0]) == width and columns.counts_up(body[0])
+    counts = not names and job.options.header is None and len(body[0]) == width and counts_up(body[0])
     is_likely = forced or width > _NARROW or (count is not None and _resembles_matrix(body[1:]))
     numbered = counts and count in (None, width + 1) and is_likely
     if numbered:
@@ -88,7 +88,7 @@ def _find_square(opened: Opened) -> Square | None:
         return None
     if width > _NARROW or not _could_be_ids(body, labelled):
         return square
-    if (width == 2 and not numbered) or kind_of_fields([row[-1] for row in body]) == columns.STAMP:
+    if (width == 2 and not numbered) or kind_of_fields([row[-1] for row in body]) == STAMP:
         return None
     if (
         width == _NARROW
@@ -124,7 +124,7 @@ def _with_both_labels(sample: Sample, forced: bool) -> Square | None:
         if cornerless and not is_number(header[0]) and all(map(is_cell, header[1:])):
             continue
         repeated = header[0] and body[0][1:2] == header[:1]
-        if repeated and all(map(is_cell, header)) and not (columns.counts_up(names) or is_number(header[0])):
+        if repeated and all(map(is_cell, header)) and not (counts_up(names) or is_number(header[0])):
             continue  # no labels, and a dash or NA on the diagonal
         matches = len(labels & keys)
         fits = matches > len(body) / 2 and (matches > 1 or forced or not header[0]) and widest <= len(names) + 1

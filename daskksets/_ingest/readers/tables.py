@@ -12,6 +12,7 @@ import pyarrow as pa
 from .. import columns
 from ..build.points import EdgePoints, ids_of
 from ..columnar import Texts, qualified, to_arrow
+from ..header import TEXT, TIME, kind_of_numbers
 from ..job import BATCH, Job
 from ..names import named_ends, names_a_value
 from ..options import COLUMN_OPTIONS, NOT_SQUARE, ambiguous, spell
@@ -125,10 +126,10 @@ def kind_of(column: Any, quoted: bool = False) -> str:
     """What an Arrow column holds. Where numbers may be `quoted`, text is judged as it is in a text file."""
     column = plain(column)
     if is_numeric(column.type) and not pa.types.is_boolean(column.type):
-        return columns.kind_of_numbers(numbers(column, str))
+        return kind_of_numbers(numbers(column, str))
     if quoted and is_text(column.type):
         return kind_of_fields(column.drop_null().to_pylist())
-    return columns.TIME if pa.types.is_temporal(column.type) else columns.TEXT
+    return TIME if pa.types.is_temporal(column.type) else TEXT
 
 
 def _place(where: str, first: int, at: int) -> str:
@@ -162,6 +163,6 @@ def choose_columns(
 
     kinds = [kind_of(column, quoted=job.format == "jsonl") for column in sample]  # BigQuery quotes integers
     for at, column in enumerate(names or ()):  # an index or a folder's name is no weight, unless it is called one
-        kinds[at] = columns.TIME if column in aside and not names_a_value(column) else kinds[at]
+        kinds[at] = TIME if column in aside and not names_a_value(column) else kinds[at]
     *chosen, tables = columns.choose(names, kinds, fields, name, job, f"{NOT_SQUARE}.")
     return [at for at in (*chosen, *tables) if at is not None]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import columns, names
+from ..header import EMPTY, NUMBER, TEXT, TIME, kind_of_numbers
 from ..job import Job
 from ..names import ABSENT
 from ..options import spell
@@ -295,13 +296,13 @@ def _commented_header(
 def kind_of_fields(fields: Sequence[str]) -> str:
     fields = [field for field in fields if not re.match(ABSENT, field)]
     if not fields:
-        return columns.EMPTY
+        return EMPTY
     if most(_TIME.fullmatch(field) for field in fields):
-        return columns.TIME
+        return TIME
     if not any(map(is_value, fields)):
-        return columns.TEXT
+        return TEXT
     plain = [float(field) for field in fields if re.fullmatch(r"\d+\.?\d*(e\+?\d+)?", field, re.ASCII)]
-    return columns.kind_of_numbers(np.array(plain)) if len(plain) == len(fields) else columns.NUMBER
+    return kind_of_numbers(np.array(plain)) if len(plain) == len(fields) else NUMBER
 
 
 def _dots_may_group(numbers: list[str], separator: str) -> bool:

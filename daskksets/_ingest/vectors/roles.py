@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from .. import names as known
 from ..columnar import are_whole
-from ..columns import STAMP, Header, kind_of_numbers
+from ..header import STAMP, Header, kind_of_numbers
 from ..job import Job
 from ..options import spell
 from ..table import is_numeric, is_text, numbers, plain
