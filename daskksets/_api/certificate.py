@@ -161,7 +161,8 @@ def certify(
         own_means = sums.within / sizes**2
         unseparated, links = measures.unseparated_pairs(engine, codes, np.add(*_cohesion(own_means, sigma, sizes)))
         margins, next_best = measures.margins(engine, goal, constraints, codes, sums.totals)
-    table = partial(_dense, links) if links else partial(_read_sums, graph, given, asked, resources, options)
+    later = replace(resources, client=None, memory_limit=None)  # the certificate may outlive the cluster
+    table = partial(_dense, links) if links else partial(_read_sums, graph, given, asked, later, options)
     moves = int(np.count_nonzero(margins < 0)), margins, confidence.of_margins(margins, codes, sizes), next_best
     return Certificate(
         goal.value(sums.totals), asked.objective, sets, sizes, *moves, sigma, unseparated, own_means, table, sign
@@ -182,8 +183,7 @@ def _dense(links: Block) -> np.ndarray:
 def _read_sums(
     graph: GraphSource, given: Labelling, goal: Goal, resources: Resources, options: dict[str, Any]
 ) -> np.ndarray:
-    later = replace(resources, client=None, memory_limit=None)  # the cluster may be gone by now
-    with labelled_session(graph, given, goal, later, options) as (session, sets, codes):
+    with labelled_session(graph, given, goal, resources, options) as (session, sets, codes):
         return measures.block_sums(session.engine, codes, len(sets))
 
 
