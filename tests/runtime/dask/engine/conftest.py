@@ -1,13 +1,15 @@
-import logging
+"""distributed is imported late here: if that comes before pytest sets up logging, its clusters silence `caplog`."""
 
-import cramped
+import logging
+import weakref
+
 import numpy as np
 import pytest
 import reference
 import shapes
-from on_workers import ENTRIES
 
 import daskksets
+from daskksets._runtime import cache
 
 
 @pytest.fixture(scope="module")
@@ -25,12 +27,24 @@ def network(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _many_partitions(monkeypatch):
-    cramped.cramp(monkeypatch, ENTRIES)
+    from cramped import cramp
+    from on_workers import ENTRIES
+
+    cramp(monkeypatch, ENTRIES)
+
+
+@pytest.fixture(autouse=True)
+def _own_caches(monkeypatch):
+    """A worker in a thread that is retired in mid-run leaves its cache in this process, where a real one would exit."""
+    monkeypatch.setattr(cache, "_caches", weakref.WeakSet())
 
 
 @pytest.fixture(scope="module")
 def client(client):
-    client.register_plugin(cramped.Cramped(ENTRIES))
+    from cramped import Cramped
+    from on_workers import ENTRIES
+
+    client.register_plugin(Cramped(ENTRIES))
     return client
 
 
