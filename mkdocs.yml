@@ -31,9 +31,7 @@ nav:
       - Running on dask: dask.md
       - Storage: storage.md
   - Reference:
-      - Command line: command-line.md
-      - Python interface: interface.md
-      - Functions and classes: reference.md
+      - Commands and Python: interface.md
       - Saved files: saved-files.md
       - Changelog: changelog.md
   - Background:

@@ -51,21 +51,19 @@ def test_every_output_that_is_shown_follows_code_that_runs(page):
     assert text.count("```text") == sum(text.startswith("\n\n```text", block.end()) for block in BLOCK.finditer(text))
 
 
-def test_the_interface_and_the_reference_have_every_public_name():
+def test_the_reference_has_every_public_name():
     names = {*daskksets.__all__, "KSetsPlus"} - {"__version__"}
     for module in ("builders", "datasets", "plot", "theory"):
         names |= {f"{module}.{name}" for name in getattr(daskksets, module).__all__}
-    reference, interface, results = (
-        (ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in ("reference", "interface", "results")
-    )
+    reference, results = ((ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in ("interface", "results"))
     assert set(re.findall(r"^::: daskksets\.(.*)", reference, re.MULTILINE)) == names
-    assert {name.split(".")[-1] for name in names} <= set(re.findall(r"`(\w+)", interface + results))
+    assert {name.split(".")[-1] for name in names} <= set(re.findall(r"`(\w+)", reference + results))
     assert {name for name in dir(daskksets.Result) if name[0] != "_"} <= set(re.findall(r"`(\w+)", results))
 
 
 def test_the_readme_links_the_pages():
     linked = set(re.findall(r"\(docs/([\w-]+)\.md", PAGES[0].read_text(encoding="utf-8")))
-    assert {page.stem for page in PAGES[1:]} - linked == {"index", "changelog", "reference"}  # these are for the site
+    assert {page.stem for page in PAGES[1:]} - linked == {"index", "changelog"}  # these are for the site
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
