@@ -4,12 +4,11 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .._errors import whole_number
 from .._ingest.api import GraphSource, as_graph
-from .._ingest.thresholds import stored_threshold, with_threshold
-from .._memory import Limit, parse_limit
+from .._ingest.thresholds import stored_threshold
+from .._resources import Resources
 from .._runtime import Engine, MemoryNeed, Shape, launch
 from .._runtime.partitions import PartitionReader
 from .._search.objective import Objective
@@ -17,18 +16,18 @@ from .._search.survey import NotSymmetric, Survey, take_survey
 from .._store import Graph
 from .._store.graph import StoredMatrix, graph_rows
 from .._store.scratch import bytes_in_memory
+from .goal import Goal
 from .subset import Subset, subgraph
-
-if TYPE_CHECKING:
-    from .._runtime.dask import Client
 
 
 @dataclass(frozen=True)
 class Session:
     graph: Graph
     engine: Engine
+    resources: Resources
     probes: bool  # whether the survey also finds the locality
-    kind: str  # of the values as they are read: through a threshold, distances are similarities
+    given_kind: str  # of the values as the user gave them
+    kind: str  # and as they are read: through a threshold, distances are similarities
 
     @cached_property
     def survey(self) -> Survey:
@@ -46,39 +45,34 @@ class Session:
 def open_session(
     source: GraphSource,
     prepare: Callable[[StoredMatrix, Shape], MemoryNeed],
-    client: "Client | None",
-    memory_limit: Limit,
-    n_threads: int | None = None,
+    resources: Resources | None = None,
     subset: "Subset | None" = None,
     probes: bool = False,
     threshold: float | None = None,
+    stored_for: float | None = None,
     **reading: Any,
 ) -> Iterator[Session]:
-    """`prepare` checks the call's arguments against the graph, and says what memory the call needs."""
-    parse_limit(memory_limit)
-    reading = with_threshold(reading, threshold)
-    threads = None if n_threads is None else whole_number("n_threads", n_threads)
-    if client is not None and (not hasattr(client, "submit") or getattr(client, "asynchronous", True)):
-        raise TypeError(f"client must be a synchronous distributed.Client or None, not {type(client).__name__}.")
+    """`prepare` checks the call's arguments against the graph, and says what memory the call needs.
+
+    A source is converted as for the threshold `stored_for`, if the call itself reads through none.
+    """
+    resources, stored_for = resources or Resources(), stored_for if threshold is None else threshold
     for rebuild in (False, True):
         with contextlib.ExitStack() as stack:
-            graph = stack.enter_context(
-                as_graph(
-                    source, memory_limit=memory_limit, rebuild=rebuild, client=client, n_threads=threads, **reading
-                )
-            )
-            stores = [graph]
+            graph = stack.enter_context(as_graph(source, resources, rebuild=rebuild, threshold=stored_for, **reading))
+            stores, links, goal = [graph], graph_rows(graph).links, Goal(threshold=threshold)
+            kind = "distance" if links and not links.of_vectors else graph.kind
+            goal.check_kind(kind)
             if subset is not None:
-                places = {name: reading.get(name) for name in ("storage_options", "scratch", "progress")}
-                graph = stack.enter_context(subgraph(graph, subset, memory_limit, **places))
+                graph = stack.enter_context(subgraph(graph, subset, resources))
                 stores.append(graph)
-            reader = PartitionReader(graph_rows(graph), stored_threshold(stores[0].notes, threshold))
+            reader = PartitionReader(graph_rows(graph), stored_threshold(links, threshold))
             need = prepare(reader.matrix, reader.shape)
             if held := sum(bytes_in_memory(graph_rows(one).location) for one in stores):
                 task = f"{need.task} beside a temporary store on tmpfs (scratch= can name a folder on disk)"
                 need = replace(need, task=task, once=need.once + held)
-            engine = stack.enter_context(launch(reader, need, client, memory_limit, threads, reading.get("scratch")))
-            session = Session(graph, engine, probes, graph.kind if threshold is None else "similarity")
+            engine = stack.enter_context(launch(reader, need, resources))
+            session = Session(graph, engine, resources, probes, kind, goal.kind_of_links(graph.kind))
             try:
                 if reader.matrix.own is None:  # the survey checks a store that another program wrote
                     _ = session.survey
