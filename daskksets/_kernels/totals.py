@@ -38,29 +38,36 @@ def add_totals(
     falling order. Both may have no columns.
     """
     start, indptr, indices, data = csr
-    step = u(len(data) > 1)
     for row in range(len(indptr) - 1):
-        x = start + row
-        home, within, strength, total, diagonal = u(labels[u(x)]), 0.0, 0.0, 0.0, 0.0
-        ahead = look_ahead(indptr[u(row + 1)], len(indices))
-        for e in range(u(indptr[u(row)]), u(indptr[u(row + 1)])):
-            prefetch(labels, indices[e + ahead])
-            value = np.float64(data[e * step])
-            if indices[e] == x:
-                diagonal = value
-                continue
-            strength += abs(value)
-            total += value
-            within += value * (labels[indices[e]] == home)
+        x, low, high = start + row, u(indptr[u(row)]), u(indptr[u(row + 1)])
+        home, ahead = labels[u(x)], look_ahead(np.int64(high), len(indices))
+        within = strength = total = diagonal = 0.0
+        if len(data) == 1:
+            value, at_home, loops = np.float64(data[0]), 0, 0
+            for e in range(low, high):
+                prefetch(labels, indices[e + ahead])
+                at_home, loops = at_home + (labels[indices[e]] == home), loops + (indices[e] == x)
+            within, total, diagonal = value * (at_home - loops), value * (np.int64(high - low) - loops), value * loops
+            strength = abs(total)
+        else:
+            for e in range(low, high):
+                prefetch(labels, indices[e + ahead])
+                value = np.float64(data[e])
+                if indices[e] == x:
+                    diagonal = value
+                    continue
+                strength += abs(value)
+                total += value
+                within += value * (labels[indices[e]] == home)
         w, loop = weigh(rule, diagonal, strength, weights, row)
-        home = u(slots[row])
-        totals[T, home] += within + loop
-        totals[W, home] += w
-        totals[SIZE, home] += 1
-        totals[WEIGHTED, home] += w > 0
-        totals[ROW_SUM, home] += total + diagonal
-        totals[LOOPS, home] += diagonal - loop
-        _rank_member(x, np.float32(within), home, closest, closeness)
+        slot = u(slots[u(row)])
+        totals[T, slot] += within + loop
+        totals[W, slot] += w
+        totals[SIZE, slot] += 1
+        totals[WEIGHTED, slot] += w > 0
+        totals[ROW_SUM, slot] += total + diagonal
+        totals[LOOPS, slot] += diagonal - loop
+        _rank_member(x, np.float32(within), slot, closest, closeness)
 
 
 @kernel

@@ -239,12 +239,12 @@ class PartitionCache:
             self.reads += 1
         if number not in self._uniform:
             uniform = NearlyUniform.of(block.data)
-            if uniform is not None and not uniform.nbytes:
-                block.data = uniform.usual
             with _lock:
                 self._uniform_bytes += uniform.nbytes if uniform else 0
                 kept = uniform is not None and (not uniform.nbytes or self._uniform_bytes < _UNIFORM_BYTES)
                 self._uniform[number] = uniform if kept else None
+        if (uniform := self._uniform[number]) is not None and not uniform.nbytes:
+            block.data = uniform.usual  # at every read, since kernels round the sums of a single value differently
         return block
 
     def _give_way(self) -> None:

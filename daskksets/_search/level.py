@@ -58,7 +58,7 @@ class Level:
         """Call `work` on the rows of the partitions with these numbers, or of all."""
 
         def visit(block: Block) -> Output:
-            return work(replace(block, weights=self.weights[block.start : block.stop]))
+            return work(Block(*block.csr, self.weights[block.start : block.stop]))
 
         if self.block is not None:
             stop_if_asked()

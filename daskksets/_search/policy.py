@@ -1,6 +1,7 @@
 """All that is decided from the look of the graph: the objective, the starts, the parts of the cycle and the effort."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -136,7 +137,16 @@ def guide(problem: Problem) -> Objective:
 
 
 def plan_cycle(problem: Problem) -> Context:
-    """Pick the parts of the cycle."""
+    """Pick the parts of the cycle. The last sweeps can take over a moderate number of moves from it."""
+    context, shape = _parts(problem), problem.shape
+    is_final = settles_count(problem) or (problem.k and not choose_objective(replace(problem, chosen=""))[2])
+    has_few_moves = context.objective.rule == PAIRS or shape.nnz <= settings.PROPOSABLE
+    if is_final and has_few_moves and shape.size > settings.RUNS_SIZE and not shape.is_whole and problem.constraints.is_free:
+        return replace(context, refine=partial(refiners.above_input, context.refine))
+    return context
+
+
+def _parts(problem: Problem) -> Context:
     k, n, objective, limits = problem.k, problem.shape.n, guide(problem), problem.constraints.in_mean_points()
     runs, passes = effort(problem.shape)
     plain = Context(

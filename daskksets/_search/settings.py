@@ -40,6 +40,8 @@ share, since any centred one has half."""
 
 LOCAL = 0.1
 """Above this `locality` neighbours share neighbours, so small groups are real and annealing has nothing to add."""
+CLUSTERED = 0.5
+"""Above this one, the groups that grow from seeds keep to their clusters without a cap."""
 RANDOM_LIKE = 0.01
 """Below this `locality` small groups are mostly luck, so annealing is tried first."""
 RANDOM_DEGREE = 6
@@ -76,6 +78,8 @@ TIGHT = 1.5
 
 # Effort
 
+HUGE = 1 << 25
+"""A graph with more entries is taken to be read from disk, or shared among workers, so that each round is costly."""
 EFFORT = ((1 << 19, 6, 3), (1 << 20, 4, 2), (1 << 25, 2, 1), (1 << 63, 2, 2))
 """Up to each size of graph: the independent runs of the cycle, and how often each goes down and up. The runs of a huge
 graph begin on so coarse a level that a second pass costs next to nothing."""
@@ -217,6 +221,8 @@ REFINING_SWEEPS, CREEPING_SWEEPS = 10, 400
 while only the borders creep, as along a path: each finer level would take several times as long for that."""
 SETTLED = 0.02
 """Batched sweeps end when less than this share of the points moves."""
+PROPOSABLE = 1 << 23
+"""Up to so many entries, a round of proposals has room for all the points that a cycle leaves in the wrong set."""
 SETTLING_ROUNDS, PROPOSAL_SWEEPS = 100, 12
 """The most rounds of proposals before the paper's sweeps, and the most sweeps over one round's proposals."""
 

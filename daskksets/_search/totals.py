@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.move_rule import SIZE, T
+from .._kernels.move_rule import PAIRS, SIZE, WEIGHTED, T, W
 from .._kernels.totals import LOOPS, ROW_SUM, add_report, add_totals, number_sets
 from .._runtime import Block, Shape, Steps, narrowed
 from .labels import in_common_type
@@ -33,6 +33,17 @@ class SetSums(NamedTuple):
 def sum_totals(level: Level, objective: Objective, labels: np.ndarray, k: int) -> Steps[np.ndarray]:
     """The totals alone."""
     return (yield from _sum_up(level, objective.rule, labels, k, ROW_SUM, 0))[0]
+
+
+def totals_of_points(level: Level, objective: Objective, labels: np.ndarray) -> Steps[np.ndarray]:
+    """The same for `labels` that give each point a set of its own. Mostly those are known without a pass."""
+    if level.is_input and objective.rule != PAIRS:
+        return (yield from sum_totals(level, objective, labels, level.n))
+    totals = np.ones((ROW_SUM, level.n))
+    totals[T] = 0 if level.is_input else level.loops
+    if len(level.weights):
+        totals[W], totals[WEIGHTED] = level.weights, level.weights > 0
+    return totals
 
 
 def sum_sets(level: Level, objective: Objective, labels: np.ndarray, k: int, typical: int = 0) -> Steps[SetSums]:

@@ -13,7 +13,7 @@ from ..level import Level
 from ..refine.polishing import polish
 from ..room import room_to_move
 from ..sets import Sets
-from ..totals import sum_totals
+from ..totals import sum_totals, totals_of_points
 from .grouping import Grouping, most_sets, seed_spacing
 
 
@@ -40,7 +40,9 @@ def by_objective(context: Context, level: Level, rng: np.random.Generator) -> St
     """Each point starts as a set, and moves as the objective says: a level of the Louvain method."""
     yield from room_to_move(context.n, level.n, level.block is not None)
     labels = np.arange(level.n, dtype=label_dtype(level.n))
-    yield from polish(level, context.objective, labels, level.n, rng, may_empty=True)
+    totals = yield from totals_of_points(level, context.objective, labels)
+    yield from polish(level, context.objective, labels, level.n, rng, may_empty=True, totals=totals, few_moves=settings.FEW_MOVES)
+    del totals
     m = compact(groups := labels.astype(np.int32, copy=False), level.n)
     return Groups(groups, m) if (context.k or 0) <= m < level.n else None
 

@@ -135,12 +135,14 @@ class _Moves:
             fewest = min(grouping.coarsest, linked) / 2
         else:
             fewest = 1 if level.is_input else min(grouping.coarsest, linked)
+        # Groups from seeds have few sweeps to grow in. Only round a hub would they reach the cap, and stay in shreds.
+        is_capped = grouping.is_capped and not (spacing > 1 and survey.locality > settings.CLUSTERED)
         is_wary = not (level.is_input or len(within) or survey.is_signed)
         by_chance = 1.0 if grouping.rule == PAIRS else max(survey.total - survey.trace, 0.0) / total**2
         self._forces = Forces(
             scale,
             crowding=grouping.resolution * by_chance * scale,
-            most_weight=total / max(linked / growth, fewest) if grouping.is_capped else np.inf,
+            most_weight=total / max(linked / growth, fewest) if is_capped else np.inf,
             most_size=float(grouping.most_size),
             weak_link=settings.WEAK_LINK * (grouping.spares_complete or not len(within)) / grouping.ease,
             least_surprise=settings.SURPRISE

@@ -40,6 +40,8 @@ def polish(
     may_found: bool = False,
     is_clean: bool = False,
     is_pinned: np.ndarray | None = None,
+    totals: np.ndarray | None = None,
+    few_moves: float = settings.SETTLED,
 ) -> Steps[None]:
     """Move points in place, each to a neighbour's set. With `may_found`, it can also take one of the k that is empty.
 
@@ -47,7 +49,8 @@ def polish(
     cannot keep a set to itself. But if the cut `is_clean`, a set that consists of such points alone keeps its totals.
     """
     given, labels = labels, in_common_type(labels, level.block is not None)
-    totals = yield from sum_totals(level, objective, labels, k)
+    if totals is None:
+        totals = yield from sum_totals(level, objective, labels, k)
     is_whole = (level.outside == 0) & (level.loops >= 0)
     if not (objective.counts_points or may_found) and len(whole := np.flatnonzero(is_whole)):
         if is_clean:
@@ -60,7 +63,7 @@ def polish(
     sweeps = sweeps or settings.REFINING_SWEEPS
     most = settings.CREEPING_SWEEPS if may_creep else sweeps
     if level.block is None:
-        yield from _in_batches(level, objective, limits, labels, totals, is_pinned, sweeps, rng)
+        yield from _in_batches(level, objective, limits, labels, totals, is_pinned, sweeps, few_moves, rng)
         return
 
     def sweep_whole(block: Block) -> None:
@@ -86,6 +89,7 @@ def _in_batches(
     totals: np.ndarray,
     is_pinned: np.ndarray,
     sweeps: int,
+    few_moves: float,
     rng: np.random.Generator,
 ) -> Steps[None]:
     """The partitions of a batch each see their own moves alone. Those that still gain afterwards are then made.
@@ -122,7 +126,7 @@ def _in_batches(
                     *moves, objective.goal, limits[FEWEST], level.part(labels, number), totals, unused
                 )
                 moved += made
-        if moved <= settings.SETTLED * level.n:
+        if moved <= few_moves * level.n:
             break
 
 

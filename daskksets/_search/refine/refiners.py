@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._runtime import Steps
-from ..context import Context
+from ..context import Context, Refiner
 from ..labels import compact, label_dtype, spare_sets
 from ..level import Level
 from ..sets import Sets
@@ -30,6 +30,13 @@ def found_and_empty(context: Context, level: Level, sets: Sets, rng: np.random.G
     labels = sets.labels.astype(label_dtype(room := sets.k + spare_sets(sets.k)), copy=False)
     yield from polish(level, sets.objective, labels, room, rng, may_empty=True, may_found=True)
     return sets._replace(labels=labels, k=compact(labels, room))
+
+
+def above_input(refine: Refiner, context: Context, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
+    """Leave the input's points to the sweeps that follow the cycle, if those go by the same objective."""
+    if level.is_input and sets.objective == context.objective:
+        return sets
+    return (yield from refine(context, level, sets, rng))
 
 
 def even_out(context: Context, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:

@@ -102,10 +102,10 @@ class Mover:
     def settle(self, survey: Survey, should_stop: Callable[[], bool] = bool) -> Steps[bool]:
         """Move points until none would gain, in an order that lets all partitions work at once. Says if that came.
 
-        A move sets off others next to it, each of which would cost a round. So after the first round the points that
-        one neighbour could sway are proposed too, as long as they fit the budget.
+        A move sets off others next to it, each of which costs a round, and on a huge graph a round reads it all. There,
+        after the first round, the points that one neighbour could sway are proposed too, while they fit the budget.
         """
-        every_row, margin, sway = True, 0.0, 4.2 * survey.mean_entry * (not self._shape.is_whole)
+        every_row, margin, sway = True, 0.0, 4.2 * survey.mean_entry * (self._shape.nnz > settings.HUGE)
         for _ in range(settings.SETTLING_ROUNDS):
             moves, complete = yield from self._round(every_row, margin)
             if self._settled or should_stop():
