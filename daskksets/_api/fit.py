@@ -13,10 +13,12 @@ from .._kernels.ahead import compiling_ahead
 from .._memory import Limit
 from .._resources import split_resources
 from .._search.policy import STARTS
+from .._store.graph import StoredMatrix
 from .._store.location import Location, StrPath
 from .constraints import Fixed, Steering
 from .goal import Goal
 from .labelling import Labelling
+from .lasting import Inheritance
 from .point_weights import PointWeights
 from .result import Labels, Result
 from .saved import is_saved_result, read_result
@@ -135,6 +137,8 @@ def fit(
         open_session(graph, prepare, resources, subset, probes, search.threshold, **options) as session,
     ):
         result = search.run(session, count, checkpoint, fit, subset is not None)
+        if count is None and goal == Goal() and (given := search.given) and given.ids and not given.origin:
+            _warn_of_merges(result, given, session.matrix)
     warn_about(result, max_sweeps)
     n, neighbours = len(result.labels), reading.get("n_neighbors") or 0
     if count and 2 * (size := n / count) < neighbours < n - 1:
@@ -149,6 +153,23 @@ def _earlier_labels(path: StrPath, storage_options: Any) -> "Labelling | Result"
     if is_saved_result(path, storage_options):
         return read_result(path, storage_options, fit)
     return Labelling.read(path, storage_options)
+
+
+def _warn_of_merges(result: Result, given: Labelling, matrix: StoredMatrix) -> None:
+    """Warn if most points are in sets that no one earlier cluster makes up, when the earlier goal is unknown."""
+    if result.k >= len(np.unique(given.values)):
+        return
+    earlier = Inheritance.of(given, given.start_places(matrix, matrix.read_ids())).of_rows
+    sets, earlier = result.labels[earlier >= 0], earlier[earlier >= 0]
+    pairs, counts = np.unique(earlier.astype(np.int64) * result.k + sets, return_counts=True)
+    sizes, largest = np.bincount(sets, minlength=result.k), np.zeros(result.k, np.int64)
+    np.maximum.at(largest, pairs % result.k, counts)
+    if 2 * sizes[3 * largest <= 2 * sizes].sum() > len(sets):
+        warn(
+            "Most points are now in sets that merge several of the starting ones. Those labels do not record what they "
+            "were fitted with. Pass the same threshold= or resolution= again, or start from the Parquet file of that "
+            "result, which records both."
+        )
 
 
 def warn_about(result: Result, max_sweeps: int) -> None:

@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator, Sequence
 from typing import IO, TYPE_CHECKING, Any, Protocol, TypeAlias, Unpack
 
-from .._errors import warn
 from .._memory import Limit, trim
 from .._resources import Resources, split_resources
 from .._store import Graph, Location
@@ -17,7 +16,7 @@ from .._store.staging import check_target, scratch_location
 from .build.write import Target, build
 from .job import Job
 from .options import OPTIONS, Options, ReadingOptions, spell
-from .readers.stores import distances_by_name, find_store, read_store
+from .readers.stores import find_store, read_store, refuse_named_distances
 
 if TYPE_CHECKING:
     from .._runtime.dask import Client
@@ -135,15 +134,13 @@ def as_graph(
                 f"{spell('kind', kind)}. Leave the kind out, or convert the source again."
             )
         if kind in (None, graph.kind) and not rebuild and not options.given():
-            if not graph_rows(graph).own and graph is not source and (doubt := distances_by_name(graph.path, kind)):
-                warn(doubt)
+            if kind is None and not graph_rows(graph).own:
+                refuse_named_distances(graph.path)
             yield graph
             return
     with _waiting_for(resources.client), scratch_location(resources.scratch, resources.storage_options) as folder:
         with Job(options, resources, kind) as job:
             job.threshold = threshold
-            if rebuild and graph is not None and (doubt := distances_by_name(graph.path, kind)):
-                job.note(doubt)  # it was a warning when the store was first opened, and a note is not repeated
             graph = _convert(graph or source, job, _temporary(folder))
         if resources.memory_limit is not None:
             trim()

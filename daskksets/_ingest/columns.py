@@ -11,7 +11,7 @@ from .header import NUMBER, TEXT, Fields, SampledTable, counts_up
 from .job import Job
 from .names import are_twins, named_ends, names_a_value, twin_nodes
 from .options import NOT_SQUARE, spell
-from .value_names import doubt_name
+from .value_names import check_name
 from .weight_column import weight_column
 
 EDGE_NAME = r"^(.+) \([^()]*\) (.+)$"  # Cytoscape names an edge "source (interaction) target"
@@ -59,20 +59,19 @@ def choose(
         + (f"; not used: {table.show(*unused)}." if unused else ".")
     )
     if not (job.options.columns or job.options.format) and table.lists_points(source, target, weight):
-        job.warn(
-            f"{where} was read as edges between {table.show(source)} and {table.show(target)}, though it looks "
-            f"like a table of points. For rows of feature vectors pass {spell('n_neighbors', 10)}; for edges, "
-            f"name the ids with {spell('columns', ...)}."
+        raise ValueError(
+            f"{where} looks like a table of points, and not like edges between {table.show(source, target)}. For rows "
+            f"of feature vectors pass {spell('n_neighbors', 10)}; for edges, {_both(source, target)}."
         )
     if not job.options.format:
         table.doubt_missing_ends(source, target)
     if job.options.bipartite is None and table.has_two_sides(source, target):
-        job.warn(
-            f"In {where}, the same id in {table.show(source)} and in {table.show(target)} was read as the same point. "
+        raise ValueError(
+            f"{where} numbers {table.show(source)} and {table.show(target)} alike, so an id may be one point or two. "
             f"If they are two kinds of thing, pass {spell('bipartite', True)}; if not, {spell('bipartite', False)}."
         )
     if names and weight is not None:
-        doubt_name(names[weight], job)
+        check_name(names[weight], job)
     return Columns(source, target, weight, tuple(tables))
 
 
@@ -259,8 +258,14 @@ class _Table(SampledTable):
         return _overlap(*ends) > 0 or max(min(map(int, end)) for end in ends) < max(map(int, ends[0] + ends[1])) / 10
 
     def lists_points(self, source: int, target: int, weight: int | None) -> bool:
-        """Whether a coordinate was taken for an id, or each row is a new name followed by what is none."""
-        if not self.names or named_ends(self.names) or (weight is not None and "weight" in self.words[weight]):
+        """Whether a measure or a coordinate was taken for an id, or each row is a new name followed by what is none."""
+        if not self.names or named_ends(self.names):
+            return False
+        nodes = known.NODES | known.THINGS | known.RELATIVES | known.IDS
+        is_node = [self.words[at] & nodes or self.names[at].lower().endswith("id") for at in (source, target)]
+        if any(self.kinds[at] == NUMBER and self.words[at] & known.MEASURES for at in (source, target)):
+            return not all(is_node)
+        if weight is not None and "weight" in self.words[weight]:
             return False
         numeric = {name.lower() for name, kind in zip(self.names, self.kinds, strict=True) if kind == NUMBER}
         if any(axes <= numeric and self.names[target].lower() in axes for axes in _AXES):
@@ -269,8 +274,6 @@ class _Table(SampledTable):
         are_new = len(set(labels)) == len(labels) >= _TELLING_ROWS
         if self.width < 3 or not are_new or are_twins(self.names[source], self.names[target]):
             return False
-        nodes = known.NODES | known.THINGS | known.RELATIVES | known.IDS
-        is_node = [self.words[at] & nodes or self.names[at].lower().endswith("id") for at in (source, target)]
         if self.kinds[target] == NUMBER and not is_node[1] and (self.kinds[source] == TEXT or is_node[0]):
             return weight is None or not counts_up(labels) or _overlap(others, self.fields(weight)) < 0.5
         is_class = 2 * len(set(others)) <= len(others) and not _overlap(labels, others)

@@ -42,6 +42,10 @@ DISTANCES = _set("distance distances dist dissimilarity latency rtt")
 SIMILARITIES = _set("similarity sim affinity correlation corr kinship")
 _AMOUNTS = _set("weight weights w wt score value val sign rating count strength frequency freq cost ani bitscore bits")
 WEIGHTS = DISTANCES | SIGNIFICANCE | SIMILARITIES | _AMOUNTS
+MEASURES = _set(  # of one thing, where weights are of a pair
+    "age height width length depth size area volume mass price income salary revenue spend amount quantity total "
+    "temperature pressure speed duration rate population"
+)
 STATISTICS = _set("rho tau pearson spearman kendall cosine jaccard probability prob confidence")
 TIMES = _set("time timestamp ts t date datetime year month day epoch unixtime created updated when timeset since")
 TAGS = _set("type kind layer interaction relation predicate")

@@ -9,22 +9,21 @@ from .options import spell
 
 _USUAL = ("weight", "value", "weights")  # GML files call it value
 LOG_CURE = f"If smaller is closer, pass {spell('transform', 'neglog10')}; if not, {spell('kind', 'similarity')}."
+DISTANCE_CURE = (
+    f"If small means close, pass {spell('kind', 'distance')}, which needs every pair or a threshold, or else "
+    f"{spell('transform', 'inverse')}. If large does, pass {spell('kind', 'similarity')}."
+)
 
 
-def doubt_name(name: str, job: Job) -> None:
-    """Warn if the name of the values says that smaller is closer, and trust one that says the opposite."""
+def check_name(name: str, job: Job) -> None:
+    """Unless the kind is known, refuse values whose name says that smaller is closer, and trust the opposite."""
     if job.kind_is_known:
         return
-    if known.has(name, known.SIMILARITIES) and not known.has(name, known.DISTANCES | known.SIGNIFICANCE):
-        job.kind_is_known = True
-    elif known.has(name, known.SIGNIFICANCE):
-        job.warn(f"The values in {name!r} are read as similarities, though they look like E-values. {LOG_CURE}")
-    elif known.has(name, known.DISTANCES):
-        job.warn(
-            f"The values in {name!r} are read as similarities, though its name suggests distances. If small "
-            f"means close, pass {spell('kind', 'distance')} when every pair has one or there is a threshold, and "
-            f"otherwise {spell('transform', 'inverse')}. If not, pass {spell('kind', 'similarity')}."
-        )
+    if known.has(name, known.SIGNIFICANCE):
+        raise ValueError(f"The values in {name!r} are named like E-values or p-values. {LOG_CURE}")
+    if known.has(name, known.DISTANCES):
+        raise ValueError(f"The name {name!r} suggests distances, and not similarities. {DISTANCE_CURE}")
+    job.kind_is_known = known.has(name, known.SIMILARITIES)
 
 
 def weight_attribute(
@@ -38,7 +37,6 @@ def weight_attribute(
         likely = [others[at] for at in known.likely_weights(list(map(str, others)))]
         if wanted is False and len(likely) == 1:
             wanted = likely[0]
-            doubt_name(str(wanted), job)
         elif wanted is False and others:
             doubt = (
                 f"The edges of {name} have no attribute 'weight', but numbers in {', '.join(map(repr, others))}. "
@@ -53,7 +51,6 @@ def weight_attribute(
     if wanted is False:
         job.note("Every edge has weight 1" + (f"; attributes not used: {has}." if attributes else "."))
         return None
-    if known.has(str(wanted), known.SIMILARITIES):
-        doubt_name(str(wanted), job)
+    check_name(str(wanted), job)
     job.note(f"Values are the edge attribute {wanted!r}.")
     return wanted

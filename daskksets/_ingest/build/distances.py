@@ -154,6 +154,7 @@ class Resemblance:
     _LEAST_POINTS = 4
     _FILLED = 0.8  # the least share of pairs with a positive value; identical points are at distance 0
     _DIAGONAL = 0.05  # the most, as a share of the mean value; a measured self-distance is not quite 0
+    _SURE = 4.0  # standard errors
     _VIOLATIONS = 0.01  # the share of triples that may break the triangle inequality, as roads and latencies do
 
     def __init__(self, n: int) -> None:
@@ -179,7 +180,33 @@ class Resemblance:
             column, rest = np.divmod(piece.columns[span], self._step)
             self._sample[(piece.first + at) // self._step, column[rest == 0]] = piece.values[span][rest == 0]
 
-    def to_distances(self) -> bool:
+    def check(self, job: Job) -> None:
+        """Refuse what is shaped and ordered like distances. Warn if it has their shape, and too little order to say."""
+        if not self._is_metric() or (order := self._transitivity()) > self._SURE:
+            return
+        doubt = (
+            "These similarities look like distances: nearly every pair has a positive value, the diagonal is about "
+            f"zero, and the triangle inequality holds. If small means close, pass {spell('kind', 'distance')}; "
+            f"if large does, {spell('kind', 'similarity')}."
+        )
+        if order < -self._SURE:
+            raise ValueError(doubt)
+        job.warn(doubt)
+
+    def _transitivity(self) -> float:
+        """How far two large values in a triangle go with a large third, in standard errors of values without order.
+
+        Closeness is transitive, so this is positive for similarities, such as flows, and negative for distances.
+        What a point adds to all of its values is taken off first.
+        """
+        n, values = len(self._sample), self._sample / np.abs(self._sample).max()
+        np.fill_diagonal(values, 0)
+        own = values.sum(axis=1) / (n - 2)
+        rest = values - own[:, None] - own + own.sum() / (n - 1)
+        np.fill_diagonal(rest, 0)
+        return float(np.trace(rest @ rest @ rest) / (np.linalg.norm(rest) + 1e-9) ** 3 * np.sqrt(n**3 / 6))
+
+    def _is_metric(self) -> bool:
         if not self._possible or not self._sample.any():
             return False
         sample = np.abs(self._sample) / np.abs(self._sample).max()

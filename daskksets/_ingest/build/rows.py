@@ -83,12 +83,8 @@ def _write_as(dtype: type, matrix: Matrix, job: Job, target: Target) -> Graph:
             job.warn(f"The diagonal has the largest values, as among similarities. Check {spell('kind', 'distance')}.")
         elif self_distances:
             job.note(f"Ignored {plural(self_distances, 'self-distance')} other than 0.")
-        if not job.kind_is_known and job.options.two_step is None and resemblance.to_distances():
-            job.warn(
-                "These similarities look like distances: nearly every pair has a positive value, the "
-                "diagonal is about zero, and the triangle inequality holds. If small means close, pass "
-                f"{spell('kind', 'distance')}."
-            )
+        if not job.kind_is_known and job.options.two_step is None:
+            resemblance.check(job)
         writer.notes, writer.links = job.notes, job.links
     return writer.graph
 

@@ -129,9 +129,10 @@ def _doubt_scales(vectors: Vectors, job: Job) -> None:
         return
     at = int(np.argmax(spread := np.subtract(*np.percentile(head, [90, 10], axis=0))))
     if 0 < np.linalg.norm(np.delete(spread, at)) * (1000 if (head[:, at] % 1).any() else 10) < spread[at]:
+        feature = repr(vectors.names[at]) if vectors.names else f"{at} (counting from 0)"
         job.warn(
-            f"The feature {vectors.names[at] if vectors.names else at!r} of {vectors.name} varies so much more than "
-            "the others that it alone decides the neighbours. Bring the features to one scale, or leave it out."
+            f"{vectors.name} varies so much more in the feature {feature} than in the others that it alone decides the "
+            "neighbours. Bring the features to one scale, or leave it out."
         )
 
 

@@ -12,7 +12,7 @@ from ..options import spell
 from ..source import Source
 from . import arrays
 from .opened import Opened
-from .stores import DEFAULT_GRAPH, distances_by_name, no_graph, no_key
+from .stores import DEFAULT_GRAPH, no_graph, no_key, refuse_named_distances
 
 _NAME_BYTES = 200  # a name as a Python object, on its way into an array
 _GRAPHS = DEFAULT_GRAPH, "uns/neighbors/connectivities"  # scanpy put it under uns before version 1.5
@@ -25,8 +25,8 @@ def read_h5ad(opened: Opened) -> Source:
         path = _graph_path(root, opened.inner, file_name)
         node, name = hdf5.find(root, path, file_name), f"{file_name}/{path}"
         job.note(f"Read {path} of an AnnData file.")
-        if doubt := distances_by_name(name, job.given_kind):
-            job.warn(doubt)
+        if not job.kind_is_known:
+            refuse_named_distances(name)
         if hdf5.is_array(node):
             n = arrays.check_matrix(node.shape, node.dtype, name, job)
             names = _names(root, path, n, file_name, job)

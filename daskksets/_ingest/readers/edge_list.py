@@ -133,9 +133,7 @@ def _format_of(text: Text, sample: Sample, layout: Layout, job: Job) -> EdgeForm
     ids = [(row[chosen.source], row[chosen.target]) for row in body]
     if not (job.options.format or job.options.columns):
         _check_ids(ids, text, job)
-    if not job.kind_is_known and not (
-        header and chosen.weight and names.has(header[chosen.weight], names.SIGNIFICANCE)
-    ):
+    if not job.kind_is_known:
         _check_e_values(weights, (width, chosen.weight) == _BLAST_E_VALUE, text.name, job)
     if layout.names is None and job.options.header is None:
         _check_first_lines(ids, sample, layout.start, job)
@@ -233,7 +231,9 @@ def _check_e_values(fields: list[str], in_blast_column: bool, name: str, job: Jo
     """Values that run from 1e-5 down to 1e-100 are E-values or p-values, where smaller is closer."""
     exponents = [int(match[1]) for field in fields if (match := re.search(r"[eE]-(\d{1,3})$", field))]
     wide = exponents and (max(exponents) >= _TINY_EXPONENT or max(exponents) - min(exponents) > _WIDE_DECADES)
-    if (exponents and in_blast_column) or (wide and len(exponents) > len(fields) / 4):
+    if exponents and in_blast_column:
+        raise ValueError(f"{name} has E-values in column 11, if it is BLAST's table. {LOG_CURE}")
+    if wide and len(exponents) > len(fields) / 4:
         job.warn(f"{name} has values down to 1e-{max(exponents)}, like E-values, read as similarities. {LOG_CURE}")
 
 

@@ -94,7 +94,7 @@ def read_graphml(opened: Opened) -> Source:
     job.options.only("GraphML", "weight")
     document = _parse(opened)
     if document.graphs > 1:
-        job.warn(f"{name} holds {document.graphs} graphs, and only the first was read. Save each in its own file.")
+        raise ValueError(f"{name} holds {document.graphs} graphs, and only one can be read. Save each in its own file.")
     nodes = dict.fromkeys(itertools.chain(document.nodes, (end for edge in document.edges for end in edge[:2])))
     index = {node: at for at, node in enumerate(nodes)}
     job.reserve_points(len(index), name)

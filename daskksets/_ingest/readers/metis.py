@@ -83,7 +83,9 @@ def read_metis(opened: Opened) -> Source:
                 f"{2 * edges:,} (each of {edges:,} edges twice) on {n:,}. It is cut short, or the header is "
                 f"wrong. {otherwise}"
             )
+        if done < n and skip:
+            raise ValueError(f"{text.name} has the weights of only {done:,} of its {n:,} points. It is cut short.")
         if done < n:
-            job.warn(f"{text.name} has lines for only {done:,} of its {n:,} points. The rest were taken as isolated.")
+            job.note(f"All edges are there, so the last {plural(n - done, 'point')} without a line can have none.")
 
     return matrix_source(text.name, batches(), n, job, weights=weights)

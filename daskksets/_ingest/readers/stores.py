@@ -62,14 +62,14 @@ def no_graph(where: str, names: list[str]) -> StoreError:
     return StoreError(f"{where} is AnnData without that graph; the default is {DEFAULT_GRAPH}. {cure}")
 
 
-def distances_by_name(path: str, kind: str | None) -> str | None:
-    """A warning for AnnData's distances to the nearest neighbours, which are easily taken for its graph."""
-    if kind is None and path.partition("::")[0].endswith("distances"):
-        return (
-            f"{path} is read as similarities, though its name says distances. The graph of a neighbour "
-            f"search is {DEFAULT_GRAPH}; for a full matrix of distances pass {spell('kind', 'distance')}."
+def refuse_named_distances(path: str) -> None:
+    """AnnData's distances to the nearest neighbours are easily taken for its graph. Call this if no kind is given."""
+    if path.partition("::")[0].endswith("distances"):
+        raise ValueError(
+            f"{path} holds distances, by its name. The graph of a neighbour search is {DEFAULT_GRAPH}. To use this "
+            f"one, pass {spell('kind', 'distance')}, which needs every pair or a threshold, or "
+            f"{spell('kind', 'similarity')} if large means close."
         )
-    return None
 
 
 def read_store(graph: Graph, job: Job) -> Source:
@@ -78,6 +78,8 @@ def read_store(graph: Graph, job: Job) -> Source:
     rows = graph_rows(graph)
     if rows.own:  # another program's store does not say what its values are
         job.assume(graph.kind)
+    elif not job.kind_is_known:
+        refuse_named_distances(graph.path)
     job.reserve_points(graph.n, graph.path)
     step = min(max(BATCH, rows.arrays["indices"].chunk), 8 * BATCH)
     job.reserve({"for one chunk of the store": 24 * max(rows.arrays["data"].chunk - 8 * BATCH, 0)})
@@ -91,8 +93,6 @@ def read_store(graph: Graph, job: Job) -> Source:
     ids = rows.read_ids()
     job.reserve({"for the ids": 0 if ids.text is None else ids.text.nbytes})
     job.inherit(graph)
-    if rows.own is None and (doubt := distances_by_name(graph.path, job.given_kind)):
-        job.warn(doubt)
     batches = compressed_batches(indptr, read, rows.by_column, graph.path, (graph.n, graph.n), step)
     fill = 0.0 if graph.kind == "distance" else None
     own = graph.n if ids.are_row_numbers else ids

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ..columnar import Texts, qualified, to_mask
 from ..columns import EDGE_NAME, Columns
 from ..options import spell
-from .lines import SKIPPED_ROW, Lines, TextBlock
+from .lines import MARKED_ROW, Lines, TextBlock
 
 _INTEGER = r"0|-?[1-9][0-9]{0,18}"
 # A whole number that went through a float: R writes 100000 as 1e+05, and pandas 7 as 7.0. NumPy adds more zeros.
@@ -66,7 +66,7 @@ class EdgeFormat:
     numeric: bool  # most ids of the sample are numbers
     respell: bool  # ids such as 1e+05 are read as integers
     absent: str | None  # a pattern for an end that is missing
-    doubt_comments: bool  # warn of a comment that looks like an edge
+    doubt_comments: bool  # refuse a comment that looks like an edge
     commented_header: list[str] | None
 
     def parse(self, block: TextBlock, name: str, start: int = 1) -> Parsed:
@@ -77,7 +77,8 @@ class EdgeFormat:
         notes = ["Skipped repeats of the header or title further down."] if self._drop_preamble(lines) else []
         lines.check_quotes()
         lines.check_width(self.width, _OTHER_WIDTHS)
-        doubts = self._skipped_edge(lines, start)
+        self._check_comments(lines, start)
+        doubts: dict[str, str] = {}
         ids, picks = self._ids(lines, notes, doubts)
         cure = f"Correct it, or name another column of weights with {spell('weight', ...)}."
         values = None if weight is None else lines.floats(lines.firsts + weight, self.decimal, cure)
@@ -122,16 +123,16 @@ class EdgeFormat:
                 lines.keep(~same)
         return len(lines) < count
 
-    def _skipped_edge(self, lines: Lines, start: int) -> dict[str, str]:
-        """A warning for the first comment that could be an edge.
+    def _check_comments(self, lines: Lines, start: int) -> None:
+        """Refuse a comment that could be an edge.
 
         Among numeric ids, "#1 2" was commented out on purpose and "#Nodes: 5" is a remark, but "#jazz 2" may be data.
         """
         for number, row in lines.marked(self.width, start) if self.doubt_comments else ():
             is_remark = re.fullmatch(_REMARK, row[0]) or not re.match(r"[-#%\d]", row[self.columns.target])
-            if row != self.commented_header and not (self.numeric and is_remark):
-                return {SKIPPED_ROW: lines.place_of(number)}
-        return {}
+            is_weighed = self.columns.weight is None or re.match(r"[-+.,]*\d", row[self.columns.weight])
+            if is_weighed and row != self.commented_header and not (self.numeric and is_remark):
+                raise ValueError(f"{lines.place_of(number)} {MARKED_ROW}")
 
 
 def _split_names(lines: Lines, column: int) -> tuple[Texts, np.ndarray]:

@@ -23,9 +23,9 @@ BLOCK = MiB
 MAX_LINE = 64 * MiB
 MAX_CLAIM = 10**13  # entries that a stream of unknown size may promise
 BLANKS = " "
-SKIPPED_ROW = (
-    "was skipped as a comment, though it looks like data. If ids can begin with that sign pass "
-    f"{spell('comments', '')}; if not, {spell('comments', '#%')}."
+MARKED_ROW = (
+    f"could be a comment, or data whose id begins so. Pass {spell('comments', '#%')} to skip such lines, or "
+    f"{spell('comments', '')} to read them."
 )
 _SPLIT_BYTES = 40  # for each byte of a block that is all one-digit fields: its fields, numbers and entries
 _HEAD_LINES = 8

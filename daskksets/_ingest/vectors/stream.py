@@ -98,6 +98,21 @@ def of_blocks(
     return Vectors(name, values.length // width, width, again(), ids, names)
 
 
+def less_totals(vectors: Vectors, last_id: str, job: Job) -> Vectors:
+    """Without the last row, if its id says that it holds sums. A list of points keeps it."""
+    if job.options.points is not None or not re.fullmatch(TOTALS, last_id):
+        return vectors
+    cure = f"If it is meant as a point, list all points with {spell('points', ...)}."
+    job.warn(f"Left out {last_id!r}, which seems to stand for sums. {cure}")
+    n, whole = vectors.n - 1, vectors.in_memory
+    blocks = (block[: n - first] for first, block in counted(vectors) if first < n)
+
+    def ids() -> Ids | None:
+        return every.take(np.arange(n)) if (every := vectors.ids()) else None
+
+    return Vectors(vectors.name, n, vectors.width, blocks, ids, vectors.names, None if whole is None else whole[:n])
+
+
 def of_array(array: Any, name: str) -> Vectors:
     """A NumPy array or a scipy matrix. A masked value counts as NaN."""
     n, width = check_table(array.shape, array.dtype, name)
@@ -157,6 +172,7 @@ class IdCollector:
 
     def __init__(self, name: str, job: Job, firm: bool, of_words: bool = False) -> None:
         self._name, self._job, self._firm = name, job, firm
+        self.last = ""  # the latest id, if it is text and no word
         self._table: IdTable | None = IdTable(job)
         self._words: list[np.ndarray] | None = [] if of_words else None
 
@@ -164,6 +180,8 @@ class IdCollector:
         if self._table is None:
             return
         first, codes = self._table.n, self._table.add(items)
+        if isinstance(items, Texts) and len(codes) and self._words is None:
+            self.last = items.strings(len(codes) - 1, len(codes))[0]
         if self._words is not None:
             self._words.append(codes)
         elif self._table.n < first + len(codes):
@@ -182,6 +200,4 @@ class IdCollector:
             if repeats := len(rows := np.concatenate(self._words)) - ids.n:
                 self._job.warn(f"{self._name} repeats a word in {plural(repeats, 'row')}. Each row is a point.")
             return ids.take(rows)
-        if ids and re.fullmatch(TOTALS, str(last := ids.at(ids.n - 1))):
-            self._job.warn(f"The last row of {self._name}, {last!r}, was read as a point. If it holds sums, remove it.")
         return ids

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..columnar import Texts
 from ..job import Job
 from ..table import Table, id_items, numbers, plain
 from . import roles
 from .lists import to_rows
-from .stream import IdCollector, Vectors, block_rows, of_array, of_blocks, place
+from .stream import IdCollector, Vectors, block_rows, less_totals, of_array, of_blocks, place
 
 _THIN = 1 / 50  # sparse vectors with a smaller share of values stay sparse, and are held in memory
 _VALUE_BYTES = 32  # such a value and its index, before and after the blocks are joined
@@ -48,6 +49,9 @@ def table_vectors(table: Table, job: Job, of_words: bool = False) -> Vectors:
         for block in blocks():
             held.append(scipy.sparse.csr_array(block))
             job.reserve({"for the sparse vectors": _VALUE_BYTES * sum(rows.nnz for rows in held)})
-        return dataclasses.replace(of_array(scipy.sparse.vstack(held), name), ids=collector.ids)
+        vectors = dataclasses.replace(of_array(scipy.sparse.vstack(held), name), ids=collector.ids)
+        return less_totals(vectors, collector.last, job)
     names = None if listed or not table.names else [table.names[at] for at in features]
-    return of_blocks(name, table.n, width, blocks(), collector.ids, job, names)
+    may_have_totals = not listed and ids is not None and isinstance(id_items(plain(table.head[ids]), name, 0), Texts)
+    vectors = of_blocks(name, None if may_have_totals else table.n, width, blocks(), collector.ids, job, names)
+    return less_totals(vectors, collector.last, job)

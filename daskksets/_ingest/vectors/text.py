@@ -11,10 +11,10 @@ from ..options import spell
 from ..text import layout as sniffing
 from ..text.edge_format import are_whole_floats
 from ..text.layout import PREAMBLE_LINES, Layout, Sample, find_decimal, find_layout, first_rows, is_cell, is_number
-from ..text.lines import SKIPPED_ROW, Lines, Text
+from ..text.lines import MARKED_ROW, Lines, Text
 from . import roles
 from .lists import BARE, BRACKETED, to_rows
-from .stream import IdCollector, Vectors, of_blocks
+from .stream import IdCollector, Vectors, less_totals, of_blocks
 
 _SPACED = BARE.replace("[, ]", " ")
 _VECTOR_FIELD = re.compile(rf'(?m)(?:^|[,;|\t])"?{BRACKETED}|["\t]{BARE}|[,;]{_SPACED}'.encode())
@@ -54,8 +54,7 @@ def text_vectors(texts: Iterator[Text], sample: Sample, job: Job, layout: Layout
             lines.check_width(width, "Put each vector in quotes." * listed)
             skipped = (number for number, row in lines.marked(width, first) if doubting and is_number(row[features[0]]))
             if number := next(skipped, None):
-                job.warn(f"{lines.place_of(number)} {SKIPPED_ROW}")
-                doubting = False
+                raise ValueError(f"{lines.place_of(number)} {MARKED_ROW}")
             picks = (lines.firsts[:, None] + np.array(features, np.int32)).ravel()
             if listed:
                 block = to_rows(lines.fields.picked(picks), length, done, text.name)
@@ -70,7 +69,8 @@ def text_vectors(texts: Iterator[Text], sample: Sample, job: Job, layout: Layout
             yield block
 
     names = None if listed else layout.names and [layout.names[at] for at in features]
-    return of_blocks(text.name, None, length, blocks(), collector.ids, job, names)
+    vectors = of_blocks(text.name, None, length, blocks(), collector.ids, job, names)
+    return less_totals(vectors, collector.last, job)
 
 
 def listed_layout(text: Text, job: Job) -> tuple[Sample, Layout] | None:
