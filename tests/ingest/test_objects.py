@@ -176,13 +176,12 @@ def test_anndata_features_keep_the_cell_names(tmp_path, load, cells):
             load(tmp_path / name / "obsp/absent")
 
 
-def test_the_name_of_a_group_is_doubted_once(tmp_path, cells):
+def test_the_name_of_a_group_counts_also_where_it_is_converted(tmp_path, cells):
     path = (tmp_path / "cells.zarr/obsp/directed").rename(tmp_path / "cells.zarr/obsp/distances")
-    with pytest.warns(DaskksetsWarning) as caught, as_graph(path) as graph:
-        fit(graph, 2)
-    name, symmetry = (str(one.message) for one in caught if one.category is DaskksetsWarning)
-    assert "name says distances" in name
-    assert "may be damaged" in symmetry
+    with pytest.raises(ValueError, match="holds distances"):
+        fit(path, 2, directions="max")
+    with pytest.warns(DaskksetsWarning, match="may be damaged"):
+        fit(path, 2, kind="similarity")
 
 
 def test_a_store_without_its_metadata_is_a_store_error(load):
@@ -197,7 +196,7 @@ def test_frames_of_row_numbers_and_of_points(load, pairs):
     assert pairs(load(games)) == {(7, 8): 1, (8, 9): 1, (5, 9): 1}
     places = pd.DataFrame({"name": list("abcd"), "x": [1, 1, 9, 9], "y": [1, 2, 9, 8]})
     for frame in (places, places[["x", "y"]]):
-        with pytest.warns(DaskksetsWarning, match="n_neighbors.*columns"):
+        with pytest.raises(ValueError, match="n_neighbors.*columns"):
             load(frame)
     assert pairs(load(places, n_neighbors=1)) == {("a", "b"): 1, ("c", "d"): 1}
 

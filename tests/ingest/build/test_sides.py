@@ -8,7 +8,6 @@ import scipy.io
 import scipy.sparse as sp
 
 import daskksets
-from daskksets import DaskksetsWarning
 from daskksets._cli import main
 from daskksets.theory import certify
 
@@ -49,7 +48,7 @@ def test_workers_build_the_same_store(tmp_path, client, caplog):
 def test_the_option_is_named_where_it_is_missing_and_refused_where_it_cannot_apply(load):
     with pytest.raises(ValueError, match=r"n_neighbors=10.*bipartite=True"):
         load(TABLE)
-    with pytest.warns(DaskksetsWarning, match="'user_id' and in 'item_id'.*--bipartite"):
+    with pytest.raises(ValueError, match="'user_id' and 'item_id'.*--bipartite"):
         load(EDGES)
     assert load(EDGES, bipartite=False).n == load(EDGES.rename(columns={"item_id": "friend_id"})).n == 12
     for options in ({"n_neighbors": 2}, {"kind": "distance"}, {"points": range(12)}):
@@ -78,8 +77,8 @@ def test_results_keep_the_sides_and_can_be_handed_back(tmp_path):
         assert (again["side"].tolist(), again["cluster"].tolist()) == (SIDES, result.labels.tolist())
 
 
-def test_the_labels_of_a_wide_table_may_come_last_and_a_row_of_sums_is_doubted(parse):
-    with pytest.warns(daskksets.DaskksetsWarning, match="'Total', was read as a point"):
+def test_the_labels_of_a_wide_table_may_come_last_and_a_row_of_sums_is_left_out(parse):
+    with pytest.warns(daskksets.DaskksetsWarning, match="Left out 'Total'"):
         graph = parse("a,b,c,d,doc\n1,0,0,2,x\n0,3,4,0,y\n1,3,4,2,Total\n", bipartite=True)
-    assert graph.ids.tolist() == ["x", "y", "Total", *"abcd"]
-    assert graph.to_scipy().toarray()[1, 3:].tolist() == [0, 3, 4, 0]
+    assert graph.ids.tolist() == ["x", "y", *"abcd"]
+    assert graph.to_scipy().toarray()[1, 2:].tolist() == [0, 3, 4, 0]

@@ -192,15 +192,26 @@ def test_headers_and_separators_are_told_from_names(parse, content, ids):
         ("person,friend\n" + "a,b\nb,c\nc,a\n", "line 1.*--header", {"header": True}),
         ("4 5\n0 1\n1 2\n2 3\n3 0\n0 2\n", "numbers of points and edges", {"header": True}),
         ("My own little graph\n" + table(" "), "line 1.*My own.*skipped as a title", {"header": False}),
-        ("a,b\n#c,a\nb,c\n", "line 2.*skipped as a comment", {"comments": ""}),
-        ("from,to\n#c,a\nb,c\n", "line 2.*skipped as a comment", {"comments": ""}),
         ("1 2 1407470400\n2 3 1376539200\n", "Unix times", {"weight": False}),
-        ("a,b,distance\n1,2,3\n", "suggests distances", {"kind": "distance"}),
         ("a b 1e-5\nb c 3e-120\n", "E-values", {"kind": "similarity"}),
     ],
 )
 def test_a_doubtful_reading_draws_a_warning_until_it_is_settled(parse, content, message, settled):
     with pytest.warns(DaskksetsWarning, match=message):
+        parse(content)
+    assert parse(content, **settled).nnz
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "settled"),
+    [
+        ("a,b\n#c,a\nb,c\n", "line 2.*could be a comment", {"comments": ""}),
+        ("from,to\n1,2\n#2,3\n#jazz,2\n2,4\n", "line 4.*could be a comment", {"comments": "#"}),
+        ("a,b,distance\n1,2,3\n", "suggests distances", {"kind": "distance"}),
+    ],
+)
+def test_a_reading_that_may_well_be_wrong_is_refused_until_it_is_settled(parse, content, message, settled):
+    with pytest.raises(ValueError, match=message):
         parse(content)
     assert parse(content, **settled).nnz
 
@@ -360,9 +371,9 @@ def test_ids_may_count_up(parse, content):
 
 
 @pytest.mark.parametrize("header", ["name,x,y", "city,X,Y", "place,lat,lon", "person,height,age"])
-def test_a_table_of_points_draws_a_warning(parse, header):
+def test_a_table_of_points_is_refused(parse, header):
     content = header + "\na,1,1\nb,1,2\nc,9,9\nd,9,8\ne,2,1\n"
-    with pytest.warns(DaskksetsWarning, match="--n-neighbors.*--columns"):
+    with pytest.raises(ValueError, match="--n-neighbors.*--columns"):
         parse(content)
     assert parse(content, n_neighbors=2).ids.tolist() == list("abcde")
     assert parse(content, columns=(2, 3), weight=False).n == 4
@@ -415,7 +426,7 @@ def test_dimacs_is_refused(parse, content):
         ("#a,#b\n#b,#c\n#c,#a\n#c,#d\n", ["#a", "#b", "#c", "#d"], 4, None),
         ("from,to\n#1,#2\n#2,#3\n#3,#1\n", ["#1", "#2", "#3"], 3, None),
         ("from,to\n1,2\n3,<NA>\n2,3\n", [1, 2, 3], 2, "line 3 .*left out"),
-        ("from,to\n1,2\n#2,3\n#jazz,2\n2,4\n", [1, 2, 4], 2, "line 4 .*comment"),
+        ("from,to\n1,2\n#2,3\n2,4\n", [1, 2, 4], 2, None),
         ("# source target [weight]\n1 2\n2 3 2.5\n3 4\n", [1, 2, 3, 4], 4.5, None),
         ("source,target,weight\n1,2,3\n2,3\n3,4\n", [1, 2, 3, 4], 5, None),
         ("from,to,similarity\na,b,1e-60\nb,c,1\n", ["a", "b", "c"], 1, None),

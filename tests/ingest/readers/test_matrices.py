@@ -166,8 +166,8 @@ def test_a_negative_distance_is_named(load):
 
 
 @pytest.mark.parametrize("power", [1, 2])
-def test_distances_given_as_similarities_draw_a_warning(load, power):
-    with pytest.warns(DaskksetsWarning, match="look like distances"):
+def test_distances_given_as_similarities_are_refused(load, power):
+    with pytest.raises(ValueError, match="look like distances"):
         load(distances(70) ** power)
 
 
@@ -188,7 +188,7 @@ def test_a_dense_kernel_is_not_taken_for_distances(load):
 def test_values_of_the_other_kind_are_doubted_despite_rounding(load):
     places = np.random.default_rng(0).random(20)
     distances = np.abs(places[:, None] - places) - 1e-16 * np.eye(20)
-    with pytest.warns(DaskksetsWarning, match="look like distances"):
+    with pytest.raises(ValueError, match="look like distances"):
         load(distances)
     with pytest.warns(DaskksetsWarning, match="as among similarities"):
         load(1 - distances, kind="distance")

@@ -80,10 +80,10 @@ def test_a_store_of_a_bare_matrix_is_given_names(form, load):
         load(bare, points=[1, 2])
 
 
-def test_distances_in_another_programs_store_draw_a_warning(tmp_path, load):
+def test_distances_in_another_programs_store_are_refused(tmp_path, load):
     places = np.arange(8.0) ** 2
     write_elem(zarr.open_group(tmp_path / "other.zarr"), "g", sp.csr_matrix(abs(places - places[:, None])))
-    with pytest.warns(DaskksetsWarning, match="look like distances"):
+    with pytest.raises(ValueError, match="look like distances"):
         load(tmp_path / "other.zarr/g")
 
 
