@@ -14,7 +14,7 @@ from daskksets import KSetsPlus
 
 @pytest.mark.filterwarnings("ignore")
 def test_it_passes_scikit_learns_checks():
-    outcomes = check_estimator(KSetsPlus(n_init=1))
+    outcomes = check_estimator(KSetsPlus(3, init="random", n_init=1))
     assert sum(outcome["status"] == "passed" for outcome in outcomes) > 30
 
 

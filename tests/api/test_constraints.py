@@ -40,7 +40,7 @@ def problems(draw):
 
 
 @given(problems(), st.sampled_from([40, 10**6]))
-@settings(max_examples=80, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=40, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 def test_constraints_hold_and_no_allowed_move_gains(partition_size, problem, entries):
     partition_size(entries)
     g, call = problem

@@ -97,7 +97,7 @@ def test_linked_records_keep_their_tables_apart(save, load, pairs, names):
 
 @pytest.mark.parametrize("second", [{"Region": ["North", "South"] * 5}, {"Age": range(3, 13)}])
 def test_a_table_of_customers_is_refused(save, load, second):
-    with pytest.raises(ValueError, match="table of points.*--n-neighbors"):
+    with pytest.raises(ValueError, match=r"table of points.*--n-neighbors"):
         load(save(pd.DataFrame({"CustomerID": range(1, 11), **second, "Loyalty_Score": np.arange(10) / 4})))
 
 

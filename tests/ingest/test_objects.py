@@ -196,7 +196,7 @@ def test_frames_of_row_numbers_and_of_points(load, pairs):
     assert pairs(load(games)) == {(7, 8): 1, (8, 9): 1, (5, 9): 1}
     places = pd.DataFrame({"name": list("abcd"), "x": [1, 1, 9, 9], "y": [1, 2, 9, 8]})
     for frame in (places, places[["x", "y"]]):
-        with pytest.raises(ValueError, match="n_neighbors.*columns"):
+        with pytest.raises(ValueError, match=r"n_neighbors.*columns"):
             load(frame)
     assert pairs(load(places, n_neighbors=1)) == {("a", "b"): 1, ("c", "d"): 1}
 

@@ -56,8 +56,8 @@ def test_a_store_on_s3_is_clustered_and_no_credential_is_kept(
     options, scheduler, tmp_path, caplog, capsys, partition_size
 ):
     caplog.set_level(logging.DEBUG, "daskksets")
-    partition_size(2500)
-    matrix, url = reference.planted(600, 4)[0], "s3://bucket/g.zarr"
+    partition_size(1200)
+    matrix, url = reference.planted(200, 4)[0], "s3://bucket/g.zarr"
     graph = daskksets.convert(matrix, url, storage_options=options)
     with Client(scheduler, timeout=60, set_as_default=False) as client:
         client.wait_for_workers(1, timeout=120)

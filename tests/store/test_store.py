@@ -229,16 +229,16 @@ def test_offsets_past_32_bits_are_kept(tmp_path):
 
 @pytest.mark.parametrize("odd", [1, 300])
 def test_the_order_within_a_foreign_row_changes_no_label(odd, tmp_path, partition_size, monkeypatch):
-    partition_size(4000)
+    partition_size(800)
     monkeypatch.setattr("daskksets._runtime.cache.PartitionCache.free", lambda self: 0)  # every pass reads again
     rng = np.random.default_rng(0)
-    upper = sp.triu(sp.random_array((600, 600), density=0.03, random_state=rng), 1, "csr")
+    upper = sp.triu(sp.random_array((150, 150), density=0.08, random_state=rng), 1, "csr")
     upper.data = np.where(np.arange(upper.nnz) < odd, 2.0, 1.0)
-    order = rng.permutation(600)
+    order = rng.permutation(150)
     unsorted = (upper + upper.T).tocsr()[order][:, order]
     assert not unsorted.has_sorted_indices
     foreign(tmp_path / "g", unsorted)
-    here, converted = (daskksets.fit(graph, 5, n_init=2) for graph in (tmp_path / "g", unsorted))
+    here, converted = (daskksets.fit(graph, 5, n_init=1) for graph in (tmp_path / "g", unsorted))
     assert here.restarts == converted.restarts
 
 

@@ -48,7 +48,7 @@ def test_workers_build_the_same_store(tmp_path, client, caplog):
 def test_the_option_is_named_where_it_is_missing_and_refused_where_it_cannot_apply(load):
     with pytest.raises(ValueError, match=r"n_neighbors=10.*bipartite=True"):
         load(TABLE)
-    with pytest.raises(ValueError, match="'user_id' and 'item_id'.*--bipartite"):
+    with pytest.raises(ValueError, match=r"'user_id' and 'item_id'.*--bipartite"):
         load(EDGES)
     assert load(EDGES, bipartite=False).n == load(EDGES.rename(columns={"item_id": "friend_id"})).n == 12
     for options in ({"n_neighbors": 2}, {"kind": "distance"}, {"points": range(12)}):

@@ -373,7 +373,7 @@ def test_ids_may_count_up(parse, content):
 @pytest.mark.parametrize("header", ["name,x,y", "city,X,Y", "place,lat,lon", "person,height,age"])
 def test_a_table_of_points_is_refused(parse, header):
     content = header + "\na,1,1\nb,1,2\nc,9,9\nd,9,8\ne,2,1\n"
-    with pytest.raises(ValueError, match="--n-neighbors.*--columns"):
+    with pytest.raises(ValueError, match=r"--n-neighbors.*--columns"):
         parse(content)
     assert parse(content, n_neighbors=2).ids.tolist() == list("abcde")
     assert parse(content, columns=(2, 3), weight=False).n == 4
