@@ -111,11 +111,9 @@ def _prepare(problem: Problem, stage: Stage, rng: np.random.Generator) -> Steps[
         sets = yield from Cycle(context, level, [int(rng.integers(2**62))], from_sets(sets)).run()
         mover = yield from _mover(problem, name, fill_empty(sets.labels, sets.k, rng), sets.k)
         yield from _settle(problem, mover)
-    if (
-        problem.k is None
-        and problem.kind == "similarity"
-        and not (problem.survey.is_signed and policy.is_dense(problem))
-    ):
+    # With signs, a point may be in its set for its enemies' sake. "ksets" would also fill each new set with others.
+    by_signs = problem.survey.is_signed and (name == "ksets" or policy.is_dense(problem))
+    if problem.k is None and problem.kind == "similarity" and not by_signs:
         mover, in_pieces = yield from _connect(problem, name, mover)
         found = replace(found, joins_components=in_pieces)
     return mover, replace(found, k=mover.totals.shape[1], objective=name)
@@ -171,14 +169,13 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
     """
     limits = problem.constraints.in_mean_points()
     level = Level(problem.shape, loads=limits.weights)
-    absorbs = bool(limits.min_size) or not policy.settles_count(problem)
     for number in range(_ABSORBING_ROUNDS if limits.min_size else settings.SETTLING_ROUNDS):
         k = mover.totals.shape[1]
         pieces, count = yield from find_pieces(level, mover.labels)
         if not (in_pieces := count > k):
             break
         yield from room_for_sets(level.n, count)
-        if absorbs and number < _ABSORBING_ROUNDS:
+        if limits.min_size or (number == 0 and not policy.settles_count(problem)):
             merger = Merger((yield from contract(level, pieces, count, LINKS)), Objective(LINKS))
             owners = np.empty(count, mover.labels.dtype)
             owners[pieces] = mover.labels

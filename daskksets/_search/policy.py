@@ -109,6 +109,8 @@ def choose_objective(problem: Problem) -> tuple[str, str, bool]:
     excess = survey.unevenness - 0.5 / max(survey.degree, 1)
     is_even = excess <= (settings.EVEN_KNN_DEGREES if survey.is_like_knn else settings.EVEN_DEGREES)
     if survey.is_signed:
+        if problem.k is None and survey.isolated and not is_dense(problem):
+            return "modularity", "the weights have signs, and ksets would fill the sets of the lone points", False
         if is_dense(problem) or excess <= settings.EVEN_SIGNED_DEGREES or survey.total <= survey.trace:
             return "ksets", "the weights have signs", False
         return "network" if problem.k else "modularity", "the weights have signs, and the degrees are uneven", False

@@ -158,8 +158,6 @@ SURE = 4.0
 No pair among m complete groups reaches that by luck, while the pieces of a cluster need hardly any."""
 INCOMPLETE = 0.5
 """A group that keeps less than this share of its weight inside is no cluster by itself, and merges first."""
-LENIENCE = 0.25
-"""A group that has grown in a round takes another if their score is short of that round's worst by only this share."""
 NEARLY_BEST = 0.5
 """Under average linkage a group joins its best partner once their score is this share of that partner's best."""
 FEW_MERGES = 0.01
@@ -173,14 +171,16 @@ gives, the gap counts less, by the power `GAP_FADING` of that shortfall."""
 CRUMBS = 0.03
 """A gap also counts less, in proportion, if it cuts off less than this share of the points."""
 USUAL_BACKGROUND, RESOLUTION_POWER = 0.2, 1 / 3
-"""With a free K, modularity's resolution is 1 where the sets cut this share of what chance would, and varies as this
-power of that share. At a fixed one it cuts too often where cuts are cheap, as among nearest neighbours."""
+"""With a free K, modularity's resolution is 1 where the sets cut this share of what chance would, or more. Below, it
+falls as this power of their share. At 1 it cuts too often where cuts are cheap, as among nearest neighbours."""
 THIN_DEGREE, THIN_SHARE = 4, 0.6
 """Any connected group keeps some edges inside, so each twig of a network could pass for a complete set. A free K
 therefore ignores `THIN_DEGREE` inner entries for each point, or `THIN_SHARE` of the mean degree if that is less."""
 LUCKY_TIGHTNESS, SURE_TIGHTNESS = 1.12, 0.7
 """The best sets of a random graph keep up to this share of their weight inside beyond chance, over the root of the
 degree. The second share of what a set could keep is no luck at any degree."""
+NEGLIGIBLE, TINY = 0.02, 100
+"""Lucky sets are left alone if they hold only this share of the weight, or in a graph of so few points."""
 FAIR_MODULARITY = 0.3
 """From here on, by Newman and Girvan's rule of thumb, a network has communities."""
 SAME_SET, RECURRING = 0.9, 0.04

@@ -7,7 +7,7 @@ from .._kernels.move_rule import LINKS, SIZE, T, W
 from .._runtime import Steps
 from . import settings
 from .coarsen.contraction import contract
-from .labels import compact, count_labels, label_dtype, relabel
+from .labels import compact, label_dtype, relabel
 from .level import Level
 from .objective import Objective
 from .refine.polishing import polish
@@ -17,61 +17,61 @@ from .survey import Survey
 from .totals import sum_totals
 
 
-def dissolve_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random.Generator) -> Steps[Sets]:
+def without_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random.Generator, may_merge: bool) -> Steps[Sets]:
     """Merge the *lucky* sets, which keep no more weight inside than the best sets of a random graph would.
 
-    They are the pieces of a cluster without inner structure, or mixtures that no single move undoes. Merging stops when
-    the objective no longer rises. But sets that fit the noise may score well, so it goes on regardless while lucky sets
-    hold most of the weight, and on a graph with negative weights.
-
-    If that leaves one set where there was a fair modularity, the sets are kept, and `doubt_of_network` speaks of them.
-    A real network that is small or sparse need not stand out from a random one.
+    A real network that is small or sparse need not stand out from a random one. So a tiny graph keeps its sets, and
+    so does one that had a fair modularity and would be left with one set. Their `doubt` then says that they may be luck.
     """
     modularity = Objective.modularity_of_links(survey)
-    value = modularity.value((yield from sum_totals(level, modularity, sets.labels, sets.k)))
-    kept = sets._replace(labels=sets.labels.copy()) if value >= settings.FAIR_MODULARITY else None
-    fewer = yield from _dissolved(level, sets, survey, rng)
-    if kept is None or fewer.k == sets.k:
-        return fewer
-    return kept if np.count_nonzero(count_labels(fewer.labels, fewer.k) > 1) < 2 else fewer
+    totals = yield from sum_totals(level, modularity, sets.labels, sets.k)
+    is_tiny = level.n <= settings.TINY and not survey.is_signed
+    if may_merge and not is_tiny and _lucky_share(totals, survey) > settings.NEGLIGIBLE:
+        fewer, new_totals = yield from _dissolved(level, sets._replace(labels=sets.labels.copy()), survey, rng)
+        if np.count_nonzero(new_totals[SIZE] > 1) > 1 or modularity.value(totals) < settings.FAIR_MODULARITY:
+            sets, totals = fewer, new_totals
+    return sets._replace(doubt=_doubt(totals, survey) or sets.doubt)
 
 
-def _dissolved(level: Level, sets: Sets, survey: Survey, rng: np.random.Generator) -> Steps[Sets]:
+def _dissolved(level: Level, sets: Sets, survey: Survey, rng: np.random.Generator) -> Steps[tuple[Sets, np.ndarray]]:
+    """Lucky sets are the pieces of a cluster without inner structure, or mixtures that no single move undoes.
+
+    Merging stops when the objective no longer rises. But sets that fit the noise may score well, so it goes on
+    regardless while lucky sets hold most of the weight, and on a graph with negative weights.
+    """
     modularity = Objective.modularity_of_links(survey)
     judge = modularity if survey.is_signed else Objective.likelihood(survey, 2)  # which leans to few sets
 
-    def polished(labels: np.ndarray, k: int) -> Steps[tuple[Sets, float]]:
+    def polished(labels: np.ndarray, k: int) -> Steps[tuple[Sets, np.ndarray]]:
         yield from polish(level, judge, labels, k, rng, may_empty=True)
         k = compact(labels, k)
-        return sets._replace(labels=labels, k=k), judge.value((yield from sum_totals(level, judge, labels, k)))
+        return sets._replace(labels=labels, k=k), (yield from sum_totals(level, judge, labels, k))
 
-    value = None
-    while True:
-        totals = yield from sum_totals(level, judge, sets.labels, sets.k)
-        if not (lucky := totals[W, _are_lucky(totals, survey)].sum()):
-            return sets
-        if value is None:
-            sets, value = yield from polished(sets.labels, sets.k)
+    sets, totals = yield from polished(sets.labels, sets.k)
+    while lucky := _lucky_share(totals, survey):
         merger = Merger((yield from contract(level, sets.labels, sets.k, judge.rule)), modularity)
         while (yield from merger.round(sure_links(merger.base, survey)[-1]._replace(least_surprise=-1.0), sets.k)):
             pass
         while (yield from merger.round(Scoring(True), sets.k, only=_are_lucky_and_light(merger.top, survey))):
             pass
-        is_mostly_luck = 2 * lucky > totals[W].sum()
-        while is_mostly_luck and 2 * (top := merger.top).n > sets.k + 1:
+        while lucky > 0.5 and 2 * (top := merger.top).n > sets.k + 1:
             if not (yield from merger.round(Scoring(True), 1 + top.n // 4, only=_are_lucky(_totals(top), survey))):
                 break
         if (k := merger.top.n) == sets.k:
-            return sets
-        fewer, new_value = yield from polished(relabel(sets.labels, merger.groups.astype(label_dtype(k))), k)
-        if new_value <= value and not (is_mostly_luck or survey.is_signed):
-            return sets
-        sets, value = fewer._replace(doubt=""), new_value  # the runs differed over sets that are now gone
+            break
+        fewer, new_totals = yield from polished(relabel(sets.labels, merger.groups.astype(label_dtype(k))), k)
+        if judge.value(new_totals) <= judge.value(totals) and not (lucky > 0.5 or survey.is_signed):
+            break
+        sets, totals = fewer._replace(doubt=""), new_totals  # the runs differed over sets that are now gone
+    return sets, totals
 
 
-def doubt_of_network(level: Level, sets: Sets, survey: Survey) -> Steps[str]:
-    """Why these sets may be no more than luck, or nothing."""
-    totals = yield from sum_totals(level, Objective(LINKS), sets.labels, sets.k)
+def _lucky_share(totals: np.ndarray, survey: Survey) -> float:
+    return float(totals[W, _are_lucky(totals, survey)].sum() / (totals[W].sum() or 1.0))
+
+
+def _doubt(totals: np.ndarray, survey: Survey) -> str:
+    """Why sets with these totals may be no more than luck, or nothing."""
     if np.count_nonzero(totals[W]) < 2:
         return "no split of it does better than one of a random graph"
     if not survey.is_signed:

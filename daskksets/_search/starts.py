@@ -15,7 +15,7 @@ from .objective import Objective
 from .policy import Problem
 from .refine.balancing import balance
 from .sets import Sets
-from .significance import dissolve_lucky_sets, doubt_of_network
+from .significance import without_lucky_sets
 from .solve.annealing import Annealer
 from .spreading import follow_fixed_points
 from .taming import tamed
@@ -148,10 +148,8 @@ def _multilevel(level: Level, asked: Problem, rng: np.random.Generator, state: S
             sets = None
             sets = yield from search(problem)
         if sets.is_guess and not sets.is_clean:
-            if not problem.constraints.limits_sizes:
-                sets = yield from dissolve_lucky_sets(level, sets, problem.survey, rng)
-            found = replace(found, doubt=(yield from doubt_of_network(level, sets, problem.survey)) or sets.doubt)
-        found = replace(found, k=sets.k, doubt=found.doubt or sets.doubt)
+            sets = yield from without_lucky_sets(level, sets, problem.survey, rng, not problem.constraints.limits_sizes)
+        found = replace(found, k=sets.k, doubt=sets.doubt)
         if problem.k is None and (k := problem.constraints.nearest_count(level.n, sets.k)) != sets.k:
             state.last = replace(found, k=k)
         elif sets.is_guess and problem.objective != "auto" and not problem.constraints.limits_sizes:

@@ -93,7 +93,7 @@ def chance_factor(weights: np.ndarray, outside: np.ndarray) -> tuple[float, floa
     whole = weights.sum() or 1.0
     by_chance = whole - np.square(weights).sum() / whole
     background = float(np.clip(outside.sum() / by_chance, 1e-3, 1.0)) if by_chance > 0 else 1.0
-    return background, (background / settings.USUAL_BACKGROUND) ** settings.RESOLUTION_POWER
+    return background, min(background / settings.USUAL_BACKGROUND, 1.0) ** settings.RESOLUTION_POWER
 
 
 def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, str]]:

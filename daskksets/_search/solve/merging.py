@@ -110,7 +110,7 @@ class Merger:
         if not len(order):
             return False
         if not is_local:
-            bars = np.full(top.n, scores[order[-1]] * (1 - settings.LENIENCE * np.sign(scores[order[-1]])))
+            bars = np.full(top.n, scores[order[-1]])
         roots, least = np.arange(top.n, dtype=np.int32), int(settings.LEAST_MERGES * (len(order) - settings.FEW_GROUPS))
         pairs, heights = join_partners(order, partners, links, bars, table, goal, scoring, roots, least)
         self._pairs.append(self.names[pairs])
