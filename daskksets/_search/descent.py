@@ -191,4 +191,6 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
         mover = yield from _mover(problem, name, pieces.astype(label_dtype(count), copy=False), count)
         del pieces
         yield from _settle(problem, mover)
+        if not (mover.moves or limits.min_size):
+            return mover, False
     return mover, in_pieces

@@ -179,8 +179,8 @@ therefore ignores `THIN_DEGREE` inner entries for each point, or `THIN_SHARE` of
 LUCKY_TIGHTNESS, SURE_TIGHTNESS = 1.12, 0.7
 """The best sets of a random graph keep up to this share of their weight inside beyond chance, over the root of the
 degree. The second share of what a set could keep is no luck at any degree."""
-NEGLIGIBLE, TINY = 0.02, 100
-"""Lucky sets are left alone if they hold only this share of the weight, or in a graph of so few points."""
+NEGLIGIBLE, TINY = 0.01, 100
+"""Lucky sets are left alone if they are only this share of the sets and of the weight, or in a graph of so few points."""
 FAIR_MODULARITY = 0.3
 """From here on, by Newman and Girvan's rule of thumb, a network has communities."""
 SAME_SET, RECURRING = 0.9, 0.04

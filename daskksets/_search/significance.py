@@ -26,7 +26,8 @@ def without_lucky_sets(level: Level, sets: Sets, survey: Survey, rng: np.random.
     modularity = Objective.modularity_of_links(survey)
     totals = yield from sum_totals(level, modularity, sets.labels, sets.k)
     is_tiny = level.n <= settings.TINY and not survey.is_signed
-    if may_merge and not is_tiny and _lucky_share(totals, survey) > settings.NEGLIGIBLE:
+    share = max(_lucky_share(totals, survey), _are_lucky(totals, survey).mean())
+    if may_merge and not is_tiny and share > settings.NEGLIGIBLE:
         fewer, new_totals = yield from _dissolved(level, sets._replace(labels=sets.labels.copy()), survey, rng)
         if np.count_nonzero(new_totals[SIZE] > 1) > 1 or modularity.value(totals) < settings.FAIR_MODULARITY:
             sets, totals = fewer, new_totals

@@ -74,6 +74,7 @@ class Mover:
         self, shape: Shape, objective: Objective, constraints: Constraints, labels: np.ndarray, totals: np.ndarray
     ) -> None:
         self.labels, self.totals = labels, constraints.with_loads(totals, labels)
+        self.moves = 0  # in all the rounds so far
         self._may_empty = False
         self._shape, self.objective, self._constraints = shape, objective, constraints
         self._pinned = constraints.pinned(shape.n)
@@ -108,6 +109,7 @@ class Mover:
         every_row, margin, sway = True, 0.0, 4.2 * survey.mean_entry * (self._shape.nnz > settings.HUGE)
         for _ in range(settings.SETTLING_ROUNDS):
             moves, complete = yield from self._round(every_row, margin)
+            self.moves += moves
             if self._settled or should_stop():
                 break
             if margin and not complete:
@@ -121,6 +123,7 @@ class Mover:
         self._reward = first_reward
         while breach := self._constraints.breach(self.totals):
             moves, _ = yield from self._round(True, 0.0)
+            self.moves += moves
             if not moves and self._reward > _LAST_REWARD * first_reward:
                 raise ValueError(
                     "No way was found to share out the points' weights within the limits: single points are heavy "
