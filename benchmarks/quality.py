@@ -115,13 +115,13 @@ def real(args):
 
 
 def partitions(args):
-    """A graph of up to `RUNS_SIZE` is run twice from the input. With that setting scaled down too, it is run once."""
+    """A graph of up to `runs_size` is run twice from the input. With that setting scaled down too, it is run once."""
     from daskksets._runtime import partitions as cuts
     from daskksets._search import settings
 
-    def mean_information(case, k, size=None, runs_size=settings.RUNS_SIZE):
+    def mean_information(case, k, size=None, runs_size=settings.Settings.runs_size):
         cutting = mock.patch.object(cuts, "_partition_size", return_value=size) if size else contextlib.nullcontext()
-        with cutting, mock.patch.object(settings, "RUNS_SIZE", runs_size):
+        with cutting, mock.patch.object(settings, "_DEFAULT", settings.Settings(runs_size=runs_size)):
             return np.mean([information(case.truth, result.labels) for result in seeded_fits(args, case, k)])
 
     ways = "whole", "24 partitions", "24, with one run down to one partition"

@@ -1,6 +1,7 @@
 """Making a small graph go the way of a huge one: in many partitions, with its coarse levels on disk."""
 
 import contextlib
+import dataclasses
 import itertools
 import os
 
@@ -12,13 +13,17 @@ from daskksets._runtime import cache, partitions, spill
 from daskksets._search import settings
 
 
+def tune(patch, **changes):
+    """Change the settings that fits begin with. Workers get them with the problem."""
+    patch.setattr(settings, "_DEFAULT", dataclasses.replace(settings.default_settings(), **changes))
+
+
 def cramp(patch, entries):
     """Partitions have about this size, and no coarse level stays in memory unless it is one partition."""
     patch.setattr(partitions, "_partition_size", lambda size: entries)
     patch.setattr(cache.PartitionCache, "_reserve", lambda self, nbytes: False)
-    patch.setattr(settings, "RUNS_SIZE", entries)
     patch.setattr(spill, "is_in_memory", lambda folder: False)  # pytest's folders may lie on tmpfs
-    patch.setattr(settings, "BALANCING_WORK", settings.BALANCING_WORK * entries // partitions.SMALLEST)
+    tune(patch, runs_size=entries, balancing_work=settings.Settings.balancing_work * entries // partitions.SMALLEST)
 
 
 class Cramped(WorkerPlugin):

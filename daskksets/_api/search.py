@@ -21,6 +21,7 @@ from .._search.measures import place_newcomers
 from .._search.memory import search_memory
 from .._search.objective import Constraints, usual_resolution
 from .._search.policy import Earlier, Problem
+from .._search.settings import default_settings
 from .._search.totals import SetSums
 from .._store.graph import StoredMatrix
 from .._store.location import StrPath
@@ -73,7 +74,7 @@ class Search:
     def memory_need(self, matrix: StoredMatrix, shape: Shape, k: int | None, besides: int = 0) -> MemoryNeed:
         """Check the arguments against the graph, and say what memory the search needs."""
         self._goal_on(matrix.kind).check_kind(matrix.kind)
-        n = matrix.n
+        n, settings = matrix.n, default_settings()
         if k is None and self.steering.known:
             raise ValueError('k="auto" cannot be used with fixed. Give k.')
         if k is not None and k > n:
@@ -83,10 +84,12 @@ class Search:
         if self.given and self._keeps_ids(k):
             once += BYTES_PER_POINT * (n + len(self.given.values))
         restarts = (
-            1 if self.given else self.n_init or (1 if self.init in ("auto", "multilevel") else policy.effort(shape)[0])
+            1
+            if self.given
+            else self.n_init or (1 if self.init in ("auto", "multilevel") else policy.effort(shape, settings)[0])
         )
         return search_memory(
-            shape, k, "auto" if k is None or self._keeps_ids(k) else self.init, restarts, constraints, once
+            shape, k, "auto" if k is None or self._keeps_ids(k) else self.init, restarts, constraints, once, settings
         )
 
     def run(

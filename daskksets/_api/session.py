@@ -45,7 +45,7 @@ class Session:
 def open_session(
     source: GraphSource,
     prepare: Callable[[StoredMatrix, Shape], MemoryNeed],
-    resources: Resources | None = None,
+    resources: Resources,
     subset: "Subset | None" = None,
     probes: bool = False,
     threshold: float | None = None,
@@ -56,7 +56,7 @@ def open_session(
 
     A source is converted as for the threshold `stored_for`, if the call itself reads through none.
     """
-    resources, stored_for = resources or Resources(), stored_for if threshold is None else threshold
+    stored_for = stored_for if threshold is None else threshold
     for rebuild in (False, True):
         with contextlib.ExitStack() as stack:
             graph = stack.enter_context(as_graph(source, resources, rebuild=rebuild, threshold=stored_for, **reading))

@@ -166,5 +166,19 @@ def anneal_borders(
         ones[s] = 1
     for at in range(len(betas)):
         forces = crowding, betas[at], 0.0, 1.0, ones
-        anneal_rows(csr, weights, np.int64(UNIT), pinned, labels, labels, mass, slack, len(mass), *forces, noise, seed + at, on_border)
+        anneal_rows(
+            csr,
+            weights,
+            np.int64(UNIT),
+            pinned,
+            labels,
+            labels,
+            mass,
+            slack,
+            len(mass),
+            *forces,
+            noise,
+            seed + at,
+            on_border,
+        )
         raise_prices(mass, prices, limits)

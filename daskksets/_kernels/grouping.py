@@ -22,7 +22,7 @@ class Forces(NamedTuple):
     most_size: float  # and none at all beyond this
     weak_link: float  # a pull must be this share of the surplus on the lighter side
     least_surprise: float  # and it must have this surprise,
-    telling_share: float  # or be this share of the point's links
+    dominant_share: float  # or be this share of the point's links
     second_best: float  # a gain must be this share of the best one that a full group denies
 
 
@@ -58,7 +58,7 @@ def group_rows(
     set. A point that no group takes founds one from the range `spare`.
     """
     start, indptr, indices, data = csr
-    scale, crowding, most_weight, most_size, weak_link, least_surprise, telling_share, second_best = forces
+    scale, crowding, most_weight, most_size, weak_link, least_surprise, dominant_share, second_best = forces
     (unused, last), (sets, owners) = spare, within
     step, own, moves, longest = u(len(data) > 1), empty(len(indptr) - 1, np.int32), u(0), 0
     for place in range(u(len(own))):
@@ -105,7 +105,7 @@ def group_rows(
                 fits = fits or (home == NO_GROUP and unused == last > 0)  # nothing is left to found
                 denied = denied if fits else larger(denied, gain)
                 fits = fits and table[group, SIZE] + size <= most_size
-                if fits and least_surprise > 0 and pull < telling_share * strength:
+                if fits and least_surprise > 0 and pull < dominant_share * strength:
                     fits = surprise(np.float64(pull), np.float64(pull - gain) + 1e-30) >= least_surprise
                 if fits and (len(sets) == 0 or owners[group] == sets[row]):
                     best, target = gain, group

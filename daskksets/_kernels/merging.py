@@ -20,35 +20,37 @@ class Scoring(NamedTuple):
 
     by_linkage: bool = False  # by their link over the product of their weights, and not by the objective's gain
     most_size: float = np.inf  # the most points in a group
-    doubted: float = 0.0  # for linkage: a link of about this weight may be luck, and counts for less
-    chance: float = 0.0  # if above 0, only sure links count; chance puts this sum of abs(g) between two unit weights,
+    doubted: float = 0.0  # for linkage: a link of about this weight may be due to chance, and counts for less
+    chance: float = (
+        0.0  # if above 0, only significant links count; chance puts this sum of abs(g) between two unit weights,
+    )
     signed_chance: float = 0.0  # and this sum of g
-    least_ratio: float = 1.0  # a sure link is at least this multiple of what chance gives,
+    least_ratio: float = 1.0  # a significant link is at least this multiple of what chance gives,
     background: float = 1.0  # and against this multiple it has
     least_surprise: float = 0.0  # this surprise, times the square of the lighter group's share inside,
-    telling_share: float = np.inf  # unless it is this share of that group's links
+    dominant_share: float = np.inf  # unless it is this share of that group's links
     given_inside: float = 0.0  # this much for each of its points but the first is not counted as inside
     least_tie: float = 0.0  # for linkage: it must be this share of the lesser of the two groups' linkages to themselves
     is_exact: bool = False  # for linkage: only each other's best join, and `strangers` leads on until one has no link
     least_score: float = -np.inf  # no pair joins that scores this or less
-    most_inside: float = 1.0  # no link is sure if the lighter group keeps more than this share inside
+    most_inside: float = 1.0  # no link is significant if the lighter group keeps more than this share inside
 
 
 @helper
-def _is_sure(link: float, a: int, b: int, table: np.ndarray, scoring: Scoring) -> bool:
+def _is_significant(link: float, a: int, b: int, table: np.ndarray, scoring: Scoring) -> bool:
     is_lighter = table[a, WEIGHT] < table[b, WEIGHT] or (table[a, WEIGHT] == table[b, WEIGHT] and a < b)
     light, heavy = (a, b) if is_lighter else (b, a)
     loop = larger(abs(table[light, LOOP]) - scoring.given_inside * (table[light, SIZE] - 1), 0.0)
-    # A twig's own edges only hold it together, so chance has no more than its links to place.
-    is_twig = loop == 0 and table[light, LOOP] > table[light, OUTSIDE]
-    pairs = table[light, OUTSIDE if is_twig else WEIGHT] * table[heavy, WEIGHT]
+    # A branch's own edges only hold it together, so chance has no more than its links to place.
+    is_branch = loop == 0 and table[light, LOOP] > table[light, OUTSIDE]
+    pairs = table[light, OUTSIDE if is_branch else WEIGHT] * table[heavy, WEIGHT]
     count = link + (scoring.chance - scoring.signed_chance) * pairs
     if count <= scoring.least_ratio * scoring.chance * pairs:
         return False
     inside = loop / (loop + table[light, OUTSIDE] + 1e-300)
     if inside > scoring.most_inside:
         return False
-    if link >= scoring.telling_share * table[light, OUTSIDE]:
+    if link >= scoring.dominant_share * table[light, OUTSIDE]:
         return True
     return surprise(count, scoring.background * scoring.chance * pairs) > scoring.least_surprise * inside**2
 
@@ -58,7 +60,7 @@ def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, scoring: 
     pairs, doubted = table[a, WEIGHT] * table[b, WEIGHT], scoring.doubted
     if table[a, SIZE] + table[b, SIZE] > scoring.most_size:
         return -np.inf
-    if scoring.chance > 0 and not _is_sure(link, a, b, table, scoring):
+    if scoring.chance > 0 and not _is_significant(link, a, b, table, scoring):
         return -np.inf
     if not by_linkage:
         merged = share(table[a, LOOP] + table[b, LOOP] + 2 * link, table[a, WEIGHT] + table[b, WEIGHT], goal)
@@ -85,7 +87,7 @@ def best_partners(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each of these groups' best partner, their link, and the score, which is −∞ if there is none.
 
-    Among sure links the best partner is the closest by linkage, so that the pieces of a cluster name different ones.
+    Among significant links the best partner is the closest by linkage, so that a cluster's pieces name different ones.
     A group may also take the one that `strangers` names for it, unless that is empty. A group without
     links and of under `most_aside` points may be set aside, at the cost of the likelihood that it explains.
     """

@@ -33,6 +33,7 @@ B, D, A, SHARE, RUN_BOUNDS = range(5)
 # The rules. Unless it brings a weight, a point weighs 1 under UNIT and PAIRS, and else the sum of abs(g) over its row.
 # LIKELIHOOD, LINKS and PAIRS leave out its loop.
 UNIT, STRENGTH, LIKELIHOOD, LINKS, PAIRS = range(5)
+COUNTING_RULES = UNIT, PAIRS
 # Items of `limits`: the fewest points in a set, 0 or 1; the most that it may hold; a reward for a move that mends a
 # breach; whether a point keeps to its neighbours' sets; whether it may found an empty one all the same; and the least
 # that a set must hold.

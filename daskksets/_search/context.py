@@ -10,6 +10,7 @@ from .._runtime import Steps
 from .level import Level
 from .objective import Constraints, Objective
 from .sets import Sets
+from .settings import Settings
 from .survey import Survey
 
 
@@ -18,7 +19,7 @@ class Groups(NamedTuple):
 
     of_points: np.ndarray
     n: int
-    ease: int = 1  # see `Context.ease`
+    relaxation: int = 1  # see `Context.relaxation`
 
 
 Grouper = Callable[["Context", Level, np.random.Generator], Steps[Groups | None]]
@@ -32,6 +33,7 @@ class Context:
 
     objective: Objective
     survey: Survey
+    settings: Settings
     n: int  # the input's points
     k: int | None
     limits: Constraints
@@ -48,7 +50,7 @@ class Context:
     regroups: bool = False  # whether impure first groups are grown, and then chosen again by the input's points
     most_size: float = np.inf  # the most of the input's points in a group
     resolution: float = 1.0  # multiplies what grouping charges for a group's weight
-    ease: int = 1  # grouping divides the bars that a link must pass by this, and multiplies its cap
+    relaxation: int = 1  # grouping divides the bars that a link must pass by this, and multiplies its cap
     frees_rare_groups: bool = False  # whether the best run's sets are then revised for that
     is_mesh: bool = False
     seeks_clean_cut: bool = True

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime import EachItem, Milestone, Steps, run_here
-from . import runs, settings
+from . import runs
 from .coarsen import groupers
 from .context import Context, Groups
 from .hierarchy import Hierarchy
@@ -28,7 +28,7 @@ class Progress:
     maps: list[np.ndarray] = field(default_factory=list)  # as `Hierarchy` takes them
     counts: list[int] = field(default_factory=list)
     sets: Sets | None = None  # of the coarsest level's points
-    ease: int = 1
+    relaxation: int = 1
     has_merged: bool = False
     is_mending: bool = False  # in a second pass, since the first one's groups were far from pure
     enough: float = 0.0  # the number of rough groups at which they stop growing
@@ -47,11 +47,11 @@ class Cycle:
         progress = self._progress
         while progress.phase:
             name, rng = progress.phase, np.random.default_rng([*self._seed, progress.steps])
-            context = replace(self._context, ease=progress.ease)
+            context = replace(self._context, relaxation=progress.relaxation)
             if progress.has_merged:
                 context = replace(context, seeks_clean_cut=False)
             if progress.is_mending:
-                context = replace(context, revise=merge_parts, resolution=settings.MENDING_LINK, passes=1)
+                context = replace(context, revise=merge_parts, resolution=self._context.settings.mending_link, passes=1)
                 context = replace(context, frees_rare_groups=False)
             progress.phase = yield from getattr(self, f"_{name}")(context, rng)
             progress.steps += 1
@@ -69,7 +69,7 @@ class Cycle:
         if context.regroups and is_first and level.n < context.n and groupers.is_impure(level):
             progress.enough = groupers.rough_count(context, level)
             return (yield from self._grow_rough_groups(context, rng))
-        if context.runs > 1 and (level.block or level.shape.size <= settings.RUNS_SIZE):
+        if context.runs > 1 and (level.block or level.shape.size <= context.settings.runs_size):
             return (yield from self._solve_by_runs(context, rng))
         for grouper in context.groupers:
             if groups := (yield from grouper(context, level, rng)):
@@ -78,7 +78,7 @@ class Cycle:
             return self._push(Groups(np.arange(level.n, dtype=np.int32), level.n))
         if isinstance(found := (yield from context.solve(context, level, rng)), Groups):
             progress.has_merged = True
-            return self._push(found._replace(ease=progress.ease))
+            return self._push(found._replace(relaxation=progress.relaxation))
         progress.sets = yield from context.refine(context, level, found, rng)
         return self._after_refining()
 
@@ -112,17 +112,17 @@ class Cycle:
             return Cycle(runs.context_of_run(context, number), level, [*seed, number], own, state).run()
 
         def whole_run(number: int) -> Sets:
-            return run_here(runs.valued(context, level, start(number, Progress(ease=progress.ease))))
+            return run_here(runs.valued(context, level, start(number, Progress(relaxation=progress.relaxation))))
 
         if level.block is None:
             while len(progress.runs) < context.runs:
-                progress.run = progress.run or Progress(ease=progress.ease)
+                progress.run = progress.run or Progress(relaxation=progress.relaxation)
                 progress.runs.append(
                     (yield from runs.valued(context, level, start(len(progress.runs), progress.run, self._state)))
                 )
                 progress.run = None
             found, progress.runs = progress.runs, []
-        elif level.shape.size < settings.SERIAL_SIZE and not context.limits.limits_sizes:
+        elif level.shape.size < context.settings.serial_size and not context.limits.limits_sizes:
             (found,) = yield EachItem("multilevel", lambda _: list(map(whole_run, range(context.runs))), 1)
         else:
             found = yield EachItem("multilevel", whole_run, context.runs)
@@ -131,6 +131,7 @@ class Cycle:
         return self._after_refining()
 
     def _uncoarsen(self, context: Context, rng: np.random.Generator) -> Steps[str]:
+        settings = context.settings
         groups, progress = self._levels.pop(), self._progress
         assert progress.sets is not None
         while self._levels.is_passed_over(self._levels.depth):
@@ -140,9 +141,9 @@ class Cycle:
         del groups
         watched = progress.sets.labels[:: 1 + level.n // _WATCHED].copy()
         sets = progress.sets = yield from context.refine(context, level, progress.sets, rng)
-        if level.is_input and level.n > settings.MOST_SPACING * settings.MOST_SEEDS and progress.enough:
+        if level.is_input and level.n > settings.most_spacing * settings.most_seeds and progress.enough:
             progress.enough, now = 0.0, sets.labels[:: 1 + level.n // _WATCHED]
-            if _share_moved(watched, now) > settings.IMPURE_MOVES and not sets.is_clean:
+            if _share_moved(watched, now) > settings.impure_moves and not sets.is_clean:
                 progress.is_mending = True
                 return "coarsen_within_sets"
         return self._after_refining()
@@ -153,7 +154,7 @@ class Cycle:
         sets = progress.sets
         assert sets is not None
         groups = yield from groupers.within_sets(context, level, sets, rng)
-        is_last = groups.n == level.n if context.revise else groups.n >= settings.LAST_SHRINK * level.n
+        is_last = groups.n == level.n if context.revise else groups.n >= context.settings.last_shrink * level.n
         if is_last and not (context.revise and level.is_input):
             sets = progress.sets = yield from (context.revise or context.refine)(context, level, sets, rng)
             if not context.merges_again:
@@ -168,7 +169,7 @@ class Cycle:
 
     def _push(self, groups: Groups) -> str:
         self._levels.push(groups.of_points, groups.n)
-        self._progress.ease = groups.ease
+        self._progress.relaxation = groups.relaxation
         return "coarsen"
 
     def _after_refining(self) -> str:

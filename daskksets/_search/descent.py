@@ -7,11 +7,11 @@ import numpy as np
 from .._kernels.merging import Scoring
 from .._kernels.move_rule import LINKS, LOAD, SIZE, T
 from .._runtime import Milestone, Shape, Steps
-from . import policy, settings
+from . import policy
 from .coarsen.contraction import contract
 from .cycle import Cycle, from_sets
 from .labels import count_labels, fill_empty, in_common_type, label_dtype, relabel, spare_sets
-from .level import Level, input_level
+from .level import input_level
 from .objective import Objective
 from .policy import Problem
 from .refine.pieces import find_pieces
@@ -51,11 +51,11 @@ def descend(
     problem: Problem, init: str, restart: int, max_sweeps: int, shape: Shape, state: State | None
 ) -> Steps[Descent]:
     """Run a restart from its start `init`, or from the `state` that it had reached. Given labels come as a stage."""
-    level = Level(shape)
+    level = problem.input
     if isinstance(state, Descent):
         objective = state.found.applied_to(problem).named(state.found.objective, state.found.k)
         yield from room_for_sets(shape.n, state.found.k)
-        mover = Mover(shape, objective, problem.constraints, state.labels, state.totals)
+        mover = Mover(problem.input, objective, problem.constraints, state.labels, state.totals)
     else:
         stage = yield from start(problem, init, restart, state)
         problem = stage.found.applied_to(problem)
@@ -105,7 +105,7 @@ def _prepare(problem: Problem, stage: Stage, rng: np.random.Generator) -> Steps[
         # Borders that creep, as along a path, have far to go. Whole groups get there sooner than single points.
         sets, level = (
             Sets(mover.labels, mover.totals.shape[1], mover.objective),
-            (yield from input_level(problem.shape)),
+            (yield from input_level(problem.shape, problem.settings)),
         )
         context = replace(policy.plan_cycle(replace(problem, k=sets.k, objective=name)), runs=1, passes=1)
         sets = yield from Cycle(context, level, [int(rng.integers(2**62))], from_sets(sets)).run()
@@ -123,8 +123,8 @@ def _mover(problem: Problem, name: str, labels: np.ndarray, k: int) -> Steps[Mov
     objective, shape = problem.named(name, k), problem.shape
     yield from room_for_sets(shape.n, k)
     labels = in_common_type(labels, shape.is_whole)
-    totals = yield from sum_totals(Level(shape), objective, labels, k)
-    mover = Mover(shape, objective, problem.constraints, labels, totals)
+    totals = yield from sum_totals(problem.input, objective, labels, k)
+    mover = Mover(problem.input, objective, problem.constraints, labels, totals)
     yield from mover.mend_sizes(objective.least_gain(problem.survey, shape))
     return mover
 
@@ -151,14 +151,14 @@ def _survives_trial(problem: Problem, mover: Mover, start: np.ndarray) -> Steps[
     def is_torn() -> bool:
         left = count_labels(start[start != mover.labels], k)
         kept = 2 * (sizes - left) / (sizes + mover.totals[SIZE])
-        cuts_more = survey.total - mover.totals[T].sum() > settings.TORN_CUT * cut + 1e-9 * survey.total
-        return bool(1 - kept.mean() > settings.TORN or cuts_more)
+        cuts_more = survey.total - mover.totals[T].sum() > problem.settings.torn_cut * cut + 1e-9 * survey.total
+        return bool(1 - kept.mean() > problem.settings.torn or cuts_more)
 
     if problem.k is None and survey.isolated:  # their set would draw in the points with few edges
         return False
     if not (yield from mover.settle(survey, is_torn)) or is_torn():  # a border that keeps creeping tears them slowly
         return False
-    return problem.k is not None or (yield from find_pieces(Level(problem.shape), mover.labels))[1] == k
+    return problem.k is not None or (yield from find_pieces(problem.input, mover.labels))[1] == k
 
 
 def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bool]]:
@@ -168,8 +168,8 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
     is left in pieces.
     """
     limits = problem.constraints.in_mean_points()
-    level = Level(problem.shape, loads=limits.weights)
-    for number in range(_ABSORBING_ROUNDS if limits.min_size else settings.SETTLING_ROUNDS):
+    level = replace(problem.input, loads=limits.weights)
+    for number in range(_ABSORBING_ROUNDS if limits.min_size else problem.settings.settling_rounds):
         k = mover.totals.shape[1]
         pieces, count = yield from find_pieces(level, mover.labels)
         if not (in_pieces := count > k):
@@ -179,8 +179,10 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
             merger = Merger((yield from contract(level, pieces, count, LINKS)), Objective(LINKS))
             owners = np.empty(count, mover.labels.dtype)
             owners[pieces] = mover.labels
-            is_splinter = merger.top.sizes < settings.STRAY_SHARE * mover.totals[SIZE, owners]
-            yield from merger.round(Scoring(True, float(limits.max_size or np.inf)), count, only=is_splinter)
+            is_splinter = merger.top.sizes < problem.settings.stray_share * mover.totals[SIZE, owners]
+            yield from merger.round(
+                Scoring(True, float(limits.max_size or np.inf), least_score=0.0), count, only=is_splinter
+            )
             if limits.min_size:
                 yield from absorb_small_groups(merger, limits)
             pieces, count = relabel(pieces, merger.groups), merger.top.n

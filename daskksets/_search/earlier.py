@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.move_rule import PAIRS, T, W
 from .._runtime import Steps
-from . import policy, settings
+from . import policy
 from .context import Context
 from .labels import compact, label_dtype
 from .level import Level
@@ -30,7 +30,7 @@ def plan_revision(problem: Problem, resolution: float) -> Context:
         objective=Objective.modularity_of_links(problem.survey, resolution),
         refine=refiners.leave_as_they_are,
         revise=revising.revise if problem.k is None else revising.place_newcomers,
-        resolution=resolution * settings.SPLITTING_LINK,
+        resolution=resolution * problem.settings.splitting_link,
         merges_again=False,
         spots_new_groups=True,
     )
@@ -52,5 +52,7 @@ def with_newcomers(level: Level, problem: Problem, rng: np.random.Generator) -> 
     if problem.objective == "modularity":
         return Sets(labels, k + 1, objective), 1.0 if problem.resolution is None else problem.resolution
     totals = yield from sum_totals(level, objective, labels, k + 1)
-    joining = chance_factor(totals[W], totals[W] - totals[T])[1]  # a fit from nothing joins over links of this share
-    return Sets(labels, k + 1, objective), min(joining / 2 / settings.SPLITTING_LINK, 1.0)
+    joining = chance_factor(totals[W], totals[W] - totals[T], problem.settings)[
+        1
+    ]  # a fit from nothing joins over links of this share
+    return Sets(labels, k + 1, objective), min(joining / 2 / problem.settings.splitting_link, 1.0)

@@ -4,7 +4,6 @@ import numpy as np
 
 from .._kernels.move_rule import PAIRS
 from .._runtime import Steps
-from . import settings
 from .coarsen.sampling import contract_within_budget
 from .level import Level
 
@@ -47,7 +46,7 @@ class Hierarchy:
 
         At the fine scale a huge graph has several levels with millions of points each, of which few differ.
         """
-        return self._rule == PAIRS and depth > 0 and self._counts[depth - 1] > settings.PASSED_OVER
+        return self._rule == PAIRS and depth > 0 and self._counts[depth - 1] > self.base.settings.passed_over
 
     def drop_finer(self) -> None:
         """Free the levels between the base and the coarsest. They are contracted again if they are needed."""

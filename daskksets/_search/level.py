@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._runtime import Block, EachItem, EachPartition, Partition, Shape, Source, Steps, stop_if_asked
-from . import settings
+from .settings import Settings, default_settings
 
 Output = TypeVar("Output")
 
@@ -32,6 +32,7 @@ class Level:
     grain: float = 0.0  # if the level was made from a sample of the edges, about what each of those stands for
     unit: float = 1.0  # divides the values of the input's partitions,
     cap: float = np.inf  # once their sizes are cut down to this
+    settings: Settings = field(default_factory=default_settings)
 
     @property
     def n(self) -> int:
@@ -67,7 +68,7 @@ class Level:
 
     def each_range(self, name: str, work: Callable[[Block], Output]) -> Steps[list[Output]]:
         """As `each`, for work that treats every row by itself. So rows in memory are shared among threads."""
-        if self.block is None or (count := self.shape.size // settings.SERIAL_SIZE) < 2:
+        if self.block is None or (count := self.shape.size // self.settings.serial_size) < 2:
             return (yield from self.each(name, work))
         block = replace(self.block, weights=self.weights)
         edges = [*np.searchsorted(block.indptr, np.arange(count) * len(block.indices) // count).tolist(), self.n]
@@ -75,7 +76,7 @@ class Level:
 
     def batches(self, rng: np.random.Generator) -> list[list[int]]:
         """The partitions in a few random batches, each spread evenly over the graph, and so over the workers."""
-        total, count = len(self.shape.partitions), count_batches(self.shape)
+        total, count = len(self.shape.partitions), count_batches(self.shape, self.settings)
         turns = rng.permuted(np.tile(np.arange(count), (-(-total // count), 1)), axis=1).ravel()[:total]
         return [np.flatnonzero(turns == turn).tolist() for turn in range(count)]
 
@@ -84,11 +85,14 @@ class Level:
         return array[self.shape.starts[number] : self.shape.starts[number + 1]]
 
 
-def count_batches(shape: Shape) -> int:
+def count_batches(shape: Shape, settings: Settings) -> int:
     total = len(shape.partitions)
-    return min(int(np.clip(total // settings.PARTITIONS_PER_BATCH, *settings.BATCHES)), total)
+    return min(int(np.clip(total // settings.partitions_per_batch, *settings.batches)), total)
 
 
-def input_level(shape: Shape, unit: float = 1.0, cap: float = np.inf) -> Steps[Level]:
-    level = Level(shape, unit=unit, cap=cap)
-    return Level(shape, *(yield EachPartition("read", level.rows_of))) if shape.is_whole else level
+def input_level(shape: Shape, settings: Settings, unit: float = 1.0, cap: float = np.inf) -> Steps[Level]:
+    level = Level(shape, unit=unit, cap=cap, settings=settings)
+    if not shape.is_whole:
+        return level
+    (block,) = yield EachPartition("read", level.rows_of)
+    return Level(shape, block, settings=settings)

@@ -6,13 +6,33 @@ from itertools import chain
 
 import numpy as np
 
-from .._kernels.move_rule import LIKELIHOOD, LINKS, LOAD, PAIRS, SIZE, STRENGTH, UNIT, Goal, Limits, T, W
+from .._kernels.move_rule import (
+    COUNTING_RULES,
+    LIKELIHOOD,
+    LINKS,
+    LOAD,
+    PAIRS,
+    SIZE,
+    STRENGTH,
+    UNIT,
+    Goal,
+    Limits,
+    T,
+    W,
+)
 from .._runtime import Shape
-from . import settings
 from .survey import Survey
 
 OBJECTIVES = ("ksets", "normalized", "community", "network", "modularity", "cut", "likelihood", "cpm", "compact")
 WITH_RESOLUTION = ("modularity", "cpm", "compact")  # these settle the number of sets by themselves
+LABEL_COST = 0.8
+"""The share of the cost of writing the labels down that is charged, for a large K. It keeps a large group from being
+halved for a small gain; beyond 1 it leaves token sets in a sparse graph."""
+POWER, COMPACT_PRICE, CPM_PRICE = 0.25, 0.003, 0.05
+"""The power of the size in "compact". A higher one cuts up groups of which few pairs are listed, and a lower one chains
+groups together. Then the usual price of a pair in "compact" and in "cpm", as a share of a high weight."""
+REPELLENT = 0.25
+"""With this share of the weight negative, the signs keep sets apart by themselves."""
 _AT_ONCE = 1 << 16
 _FLAT = 2.0**64  # with λ this many times the whole weight, W + λ is λ to the last bit
 
@@ -24,14 +44,14 @@ def network_resolution(k: int) -> float:
 
 def is_repellent(survey: Survey) -> bool:
     """Whether so much of the weight is negative that it keeps the sets apart by itself."""
-    return survey.negative > settings.REPELLENT * survey.linked
+    return survey.negative > REPELLENT * survey.linked
 
 
 def usual_resolution(name: str, survey: Survey) -> float | None:
     """The resolution of an objective if none is given. A pair's price follows the scale of the weights."""
     if name not in ("cpm", "compact"):
         return 1.0 if name == "modularity" else None
-    share = settings.COMPACT_PRICE if name == "compact" else 0.0 if is_repellent(survey) else settings.CPM_PRICE
+    share = COMPACT_PRICE if name == "compact" else 0.0 if is_repellent(survey) else CPM_PRICE
     return float(f"{share * survey.high_entry:.2g}")
 
 
@@ -49,7 +69,7 @@ class Objective:
     def named(cls, name: str, survey: Survey, n: int, k: int, kind: str, resolution: float | None) -> "Objective":
         gamma = (usual_resolution(name, survey) or 0.0) if resolution is None else resolution
         if name in ("cpm", "compact"):
-            return cls(PAIRS, gamma, settings.POWER * (name == "compact"))
+            return cls(PAIRS, gamma, POWER * (name == "compact"))
         if name == "ksets":  # for distances g = −d, and the offset makes this the semi-cohesion objective
             return cls(UNIT, offset=-survey.total / n if kind == "distance" else 0.0)
         if name == "likelihood":
@@ -89,17 +109,17 @@ class Objective:
     @classmethod
     def likelihood(cls, survey: Survey, k: int) -> "Objective":
         """It expects 1 − 1/K of chance's edges between the sets. More would cut through a large group where K is small,
-        and less would spend sets on crumbs where it is large."""
+        and less would spend sets on fragments where it is large."""
         if survey.is_signed:
             raise ValueError('objective="likelihood" is defined for weights without signs. Use objective="ksets".')
         whole, rate = survey.linked or 1.0, 1 - 1 / max(k, 2)
-        cost = settings.LABEL_COST * rate / max(survey.degree, 1)
+        cost = LABEL_COST * rate / max(survey.degree, 1)
         return cls(LIKELIHOOD, rate / whole, cost, -cost * math.log(rate) * (survey.linked > 0), 1 / whole)
 
     @property
     def counts_points(self) -> bool:
         """Whether each of the input's points weighs 1."""
-        return self.rule in (UNIT, PAIRS)
+        return self.rule in COUNTING_RULES
 
     @property
     def attracts_strangers(self) -> bool:

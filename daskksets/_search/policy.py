@@ -1,17 +1,18 @@
 """All that is decided from the look of the graph: the objective, the starts, the parts of the cycle and the effort."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from .._kernels.move_rule import LIKELIHOOD, LINKS, PAIRS, UNIT
 from .._runtime import Shape
-from . import settings
 from .coarsen import groupers
 from .context import Context
+from .level import Level
 from .objective import FREE, WITH_RESOLUTION, Constraints, Objective
 from .refine import refiners
+from .settings import Settings, default_settings
 from .solve import counting, solvers
 from .survey import Survey
 
@@ -42,6 +43,12 @@ class Problem:
     resolution: float | None = None  # None is the objective's usual one
     is_thresholded: bool = False
     earlier: Earlier | None = None
+    settings: Settings = field(default_factory=default_settings)
+
+    @property
+    def input(self) -> Level:
+        """The graph as it is stored."""
+        return Level(self.shape, settings=self.settings)
 
     def rng(self, restart: int, stage: int) -> np.random.Generator:
         """Each stage has its own stream, so a resumed run draws what an unbroken one would."""
@@ -52,7 +59,7 @@ class Problem:
 
 
 def is_dense(problem: Problem) -> bool:
-    return problem.survey.entries >= settings.DENSE_SHARE * problem.shape.n * (problem.shape.n - 1)
+    return problem.survey.entries >= problem.settings.dense_share * problem.shape.n * (problem.shape.n - 1)
 
 
 def is_network(problem: Problem) -> bool:
@@ -62,14 +69,15 @@ def is_network(problem: Problem) -> bool:
 
 def is_mesh(problem: Problem) -> bool:
     """Whether the graph is like a road map, where every small patch keeps its edges inside and yet is no cluster."""
+    settings = problem.settings
     survey = problem.survey
-    is_thin = survey.degree <= settings.MESH_DEGREE and survey.unevenness <= settings.EVEN_DEGREES
-    return is_network(problem) and is_thin and problem.locality < settings.MESH_LOCALITY
+    is_thin = survey.degree <= settings.mesh_degree and survey.unevenness <= settings.even_degrees
+    return is_network(problem) and is_thin and problem.locality < settings.mesh_locality
 
 
 def is_full(problem: Problem) -> bool:
     """Whether nearly all pairs have an entry."""
-    return problem.survey.entries >= settings.FULL_SHARE * problem.shape.n * (problem.shape.n - 1)
+    return problem.survey.entries >= problem.settings.full_share * problem.shape.n * (problem.shape.n - 1)
 
 
 def is_revisable(problem: Problem) -> bool:
@@ -90,9 +98,9 @@ def wants_even_parts(problem: Problem) -> bool:
     if not (problem.k and limits.limits_sizes and problem.survey.total > 0) or is_full(problem):
         return False
     even = (total := limits.total(n)) / problem.k
-    return (limits.max_size or np.inf) <= settings.TIGHT * even + total / n or (
+    return (limits.max_size or np.inf) <= problem.settings.tight * even + total / n or (
         limits.min_size or 0
-    ) >= even / settings.TIGHT
+    ) >= even / problem.settings.tight
 
 
 def choose_objective(problem: Problem) -> tuple[str, str, bool]:
@@ -101,22 +109,23 @@ def choose_objective(problem: Problem) -> tuple[str, str, bool]:
     The paper's objective rewards dense sets, so where degrees are uneven it spends its sets on small dense cores. On
     trial, it gives way to the likelihood if its sweeps tear the sets.
     """
+    settings = problem.settings
     survey = problem.survey
     if problem.objective != "auto":
         return problem.objective, "", False
     if problem.kind == "distance" or not survey.linked:
         return "ksets", "the graph holds distances" if problem.kind == "distance" else "there are no edges", False
     excess = survey.unevenness - 0.5 / max(survey.degree, 1)
-    is_even = excess <= (settings.EVEN_KNN_DEGREES if survey.is_like_knn else settings.EVEN_DEGREES)
+    is_even = excess <= (settings.even_knn_degrees if survey.is_like_knn else settings.even_degrees)
     if survey.is_signed:
         if problem.k is None and survey.isolated and not is_dense(problem):
             return "modularity", "the weights have signs, and ksets would fill the sets of the lone points", False
-        if is_dense(problem) or excess <= settings.EVEN_SIGNED_DEGREES or survey.total <= survey.trace:
+        if is_dense(problem) or excess <= settings.even_signed_degrees or survey.total <= survey.trace:
             return "ksets", "the weights have signs", False
         return "network" if problem.k else "modularity", "the weights have signs, and the degrees are uneven", False
     if wants_even_parts(problem):
         return "cut", "the limits keep the sets even, so it remains to cut few edges", False
-    if is_dense(problem) and survey.unevenness <= settings.EVEN_DEGREES:
+    if is_dense(problem) and survey.unevenness <= settings.even_degrees:
         return "ksets", "the matrix is densely filled, and its rows weigh about the same", False
     if is_even:
         if problem.chosen == "likelihood":
@@ -142,18 +151,26 @@ def plan_cycle(problem: Problem) -> Context:
     """Pick the parts of the cycle. The last sweeps can take over a moderate number of moves from it."""
     context, shape = _parts(problem), problem.shape
     is_final = settles_count(problem) or (problem.k and not choose_objective(replace(problem, chosen=""))[2])
-    has_few_moves = context.objective.rule == PAIRS or shape.nnz <= settings.PROPOSABLE
-    if is_final and has_few_moves and shape.size > settings.RUNS_SIZE and not shape.is_whole and problem.constraints.is_free:
+    has_few_moves = context.objective.rule == PAIRS or shape.nnz <= problem.settings.proposable
+    if (
+        is_final
+        and has_few_moves
+        and shape.size > problem.settings.runs_size
+        and not shape.is_whole
+        and problem.constraints.is_free
+    ):
         return replace(context, refine=partial(refiners.above_input, context.refine))
     return context
 
 
 def _parts(problem: Problem) -> Context:
+    settings = problem.settings
     k, n, objective, limits = problem.k, problem.shape.n, guide(problem), problem.constraints.in_mean_points()
-    runs, passes = effort(problem.shape)
+    runs, passes = effort(problem.shape, problem.settings)
     plain = Context(
         objective,
         problem.survey,
+        problem.settings,
         n,
         k,
         FREE if k else limits,
@@ -172,11 +189,11 @@ def _parts(problem: Problem) -> Context:
     if problem.objective == "modularity":
         plain = replace(plain, resolution=1.0 if problem.resolution is None else problem.resolution)
     if wants_even_parts(problem):
-        most_size, cut = max(n / (k or 1) / settings.GROUPS_PER_PART, 1), Objective.cut(problem.survey)
-        plain = replace(plain, runs=settings.BALANCING_RUNS, passes=1)  # the first evening out matters far more
+        most_size, cut = max(n / (k or 1) / settings.groups_per_part, 1), Objective.cut(problem.survey)
+        plain = replace(plain, runs=settings.balancing_runs, passes=1)  # the first evening out matters far more
         return replace(plain, limits=limits, refine=refiners.even_out, judge=cut, combines=False, most_size=most_size)
     if objective.rule == PAIRS:  # "compact" is so local that runs would end alike
-        is_small = problem.shape.size <= settings.RUNS_SIZE
+        is_small = problem.shape.size <= settings.runs_size
         runs, passes = runs if is_small and not objective.lam else 1, passes if is_small else 1
         plain = replace(plain, groupers=(groupers.by_objective,), combines=False, runs=runs, passes=passes)
     elif is_dense(problem) and objective.rule == UNIT:
@@ -194,14 +211,15 @@ def _parts(problem: Problem) -> Context:
     return plain
 
 
-def effort(shape: Shape) -> tuple[int, int]:
+def effort(shape: Shape, settings: Settings) -> tuple[int, int]:
     """The runs that a graph of this size gets, and the passes in each."""
-    runs, passes = next((runs, passes) for size, runs, passes in settings.EFFORT if shape.size <= size)
+    runs, passes = next((runs, passes) for size, runs, passes in settings.effort if shape.size <= size)
     return (runs, passes) if shape.is_whole else (2, min(passes, 2))
 
 
 def order_starts(problem: Problem, init: str) -> tuple[str, ...]:
     """The starts of one restart. The second is run if the first is not convincing, or if that costs little."""
+    settings = problem.settings
     shape, k = problem.shape, problem.k
     if k in (1, shape.n):
         return ("random",)
@@ -209,10 +227,10 @@ def order_starts(problem: Problem, init: str) -> tuple[str, ...]:
         return ("multilevel",)
     if k is None or init != "auto":
         return ("multilevel" if k is None else init,)
-    if problem.locality > settings.LOCAL or problem.objective in ("cpm", "compact"):
+    if problem.locality > settings.local or problem.objective in ("cpm", "compact"):
         return ("multilevel",)
-    is_random_like = problem.locality <= settings.RANDOM_LIKE and problem.survey.degree >= settings.RANDOM_DEGREE
-    if is_random_like and k <= settings.MOST_ANNEALED_SETS:
+    is_random_like = problem.locality <= settings.random_like and problem.survey.degree >= settings.random_degree
+    if is_random_like and k <= settings.most_annealed_sets:
         return "anneal", "multilevel"
     return "multilevel", "anneal"
 
@@ -220,4 +238,4 @@ def order_starts(problem: Problem, init: str) -> tuple[str, ...]:
 def count_restarts(problem: Problem, init: str) -> int:
     """A cycle holds several runs already. Random labels and annealing get as many restarts."""
     is_single = order_starts(problem, init) not in (("random",), ("anneal",)) or problem.k in (1, problem.shape.n)
-    return 1 if is_single else effort(problem.shape)[0] if problem.shape.is_whole else 1
+    return 1 if is_single else effort(problem.shape, problem.settings)[0] if problem.shape.is_whole else 1

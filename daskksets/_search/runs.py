@@ -7,7 +7,6 @@ import numpy as np
 
 from .._kernels.move_rule import LIKELIHOOD
 from .._runtime import Steps
-from . import settings
 from .coarsen.contraction import contract
 from .coarsen.groupers import by_local_moves, by_objective
 from .context import Context
@@ -50,7 +49,7 @@ def choose(context: Context, level: Level, runs: list[Sets], cycle: RunCycle, rn
     sets = yield from _best(context, level, runs, cycle, rng)
     if not context.frees_rare_groups or sets.is_clean:
         return sets
-    parts = {"revise": free_rare_groups, "refine": leave_as_they_are, "resolution": settings.RARE_LINK}
+    parts = {"revise": free_rare_groups, "refine": leave_as_they_are, "resolution": context.settings.rare_link}
     return (yield from cycle(replace(context, runs=1, passes=1, **parts), level, sets, rng))  # type: ignore[arg-type]
 
 
@@ -74,7 +73,7 @@ def _best(context: Context, level: Level, runs: list[Sets], cycle: RunCycle, rng
     if not best.is_guess or (best.is_clean and context.is_mesh):
         return best
     if best.finer is None:
-        is_cloud = context.survey.is_like_knn or context.survey.unevenness <= settings.EVEN_DEGREES
+        is_cloud = context.survey.is_like_knn or context.survey.unevenness <= context.settings.even_degrees
         return best._replace(doubt=doubt_of_runs(level, best, others)) if is_cloud else best
     # A clean cut joins sets. That is right for the pieces of a blob, but a component may hold real clusters.
     if (yield from has_real_subsets(level, context.survey, best, best.finer, others)):

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import settings
 from .labels import label_dtype, relabel
 from .level import Level
 from .objective import Objective
@@ -39,7 +38,7 @@ def with_strays(level: Level, labels: np.ndarray, k: int) -> np.ndarray:
     """
     is_stray = labels == k
     sizes, strays = np.bincount(labels, level.sizes, k + 1)[:k], level.sizes[is_stray]
-    if (is_tiny := (sizes > 0) & (sizes < settings.STRAY_SIZE)).any():
+    if (is_tiny := (sizes > 0) & (sizes < level.settings.stray_size)).any():
         sizes = sizes * is_tiny
     elif 2 * strays.sum() < sizes.max():
         sizes = sizes * (np.arange(k) == sizes.argmax())

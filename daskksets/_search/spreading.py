@@ -4,12 +4,13 @@ import numpy as np
 
 from .._kernels.move_rule import STRENGTH, W
 from .._runtime import Block, Steps
-from . import policy, settings
+from . import policy
 from .coarsen.contraction import contract
 from .coarsen.grouping import Grouping
 from .labels import label_dtype, relabel
 from .level import Level
 from .objective import Objective
+from .settings import Settings
 from .solve.annealing import Annealer
 from .totals import sum_totals
 
@@ -24,17 +25,24 @@ def follow_fixed_points(
         cooled = yield from Annealer(level, survey, k).cool(clusters.copy(), mass, rng)
         return relabel(clusters, _matched(cooled[places], sets, k))
     coarse, labels, groups = level, clusters, None
-    while problem.kind != "distance" and (coarse.block is None or coarse.n * k > settings.SPREAD_SCORES):
-        new, m = yield from Grouping(survey, STRENGTH, level.n, 1).find(coarse, rng, labels, not coarse.block)
+    while problem.kind != "distance" and (coarse.block is None or coarse.n * k > problem.settings.spread_scores):
+        new, m = yield from Grouping(survey, level.settings, STRENGTH, level.n, 1).find(
+            coarse, rng, labels, not coarse.block
+        )
         if m > 0.9 * coarse.n:
             break
         coarse, finer, labels = (yield from contract(coarse, new, m, STRENGTH)), labels, np.empty(m, labels.dtype)
         labels[new], groups = finer, new if groups is None else relabel(groups, new)
-    if problem.kind == "distance" or coarse.block is None or coarse.n * k > settings.SPREAD_SCORES or coarse.n < k:
+    if (
+        problem.kind == "distance"
+        or coarse.block is None
+        or coarse.n * k > problem.settings.spread_scores
+        or coarse.n < k
+    ):
         return relabel(clusters, _matched(clusters[places], sets, k))
     if groups is None:
-        return _spread(coarse.block, np.ones(level.n), labels, places, sets, k)
-    return relabel(groups, _spread(coarse.block, coarse.sizes, labels, groups[places], sets, k))
+        return _spread(coarse.block, np.ones(level.n), labels, places, sets, k, level.settings)
+    return relabel(groups, _spread(coarse.block, coarse.sizes, labels, groups[places], sets, k, level.settings))
 
 
 def _matched(clusters: np.ndarray, sets: np.ndarray, k: int) -> np.ndarray:
@@ -57,6 +65,7 @@ def _spread(
     places: np.ndarray,
     sets: np.ndarray,
     k: int,
+    settings: Settings,
 ) -> np.ndarray:
     """Labels that spread from the fixed points at `places`, by the method of Zhou and others (2004).
 
@@ -71,7 +80,7 @@ def _spread(
     density = lent.sum(axis=1)
     usual, shares = float(density[clusters[places]].mean()), known.astype(np.float64)
     unclaimed = [
-        cluster for cluster in np.argsort(-volume, kind="stable") if density[cluster] < settings.UNCLAIMED * usual
+        cluster for cluster in np.argsort(-volume, kind="stable") if density[cluster] < settings.unclaimed * usual
     ]
     for cluster, free in zip(unclaimed, np.flatnonzero(known == 0), strict=False):
         lent[cluster, free], shares[free] = 3 * usual, usual * volume[cluster]
@@ -83,9 +92,9 @@ def _spread(
     )
     links = scipy.sparse.csr_array((values, graph.indices.view(np.int32), graph.indptr), (graph.stop, graph.stop))
     scale = np.maximum(links.sum(axis=1), 1e-30) ** -0.5
-    links.data *= settings.SPREAD_KEPT * np.repeat(scale, np.diff(graph.indptr)) * scale[graph.indices]
+    links.data *= settings.spread_kept * np.repeat(scale, np.diff(graph.indptr)) * scale[graph.indices]
     scores = seeds.copy()
-    for _ in range(settings.SPREAD_ROUNDS):
+    for _ in range(settings.spread_rounds):
         scores = links @ scores
         scores += seeds
     # Without this, the sets with the most fixed points would swamp the others.

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.move_rule import LIKELIHOOD, STRENGTH, T, W
 from .._runtime import Milestone, Steps
-from . import earlier, policy, scale, settings
+from . import earlier, policy, scale
 from .context import Context
 from .cycle import Cycle, Progress, from_sets
 from .labels import random_labels
@@ -15,7 +15,7 @@ from .objective import Objective
 from .policy import Problem
 from .refine.balancing import balance
 from .sets import Sets
-from .significance import without_lucky_sets
+from .significance import significant_sets
 from .solve.annealing import Annealer
 from .spreading import follow_fixed_points
 from .taming import tamed
@@ -80,7 +80,7 @@ def start(problem: Problem, init: str, restart: int, stage: Stage | Searching | 
     if first == "anneal" and not (others and scale.is_open(problem)):
         if not isinstance(stage, Searching):
             stage, is_convincing = yield from _anneal(level, problem, restart, stage, saves=True)
-            if others and (not is_convincing or problem.shape.size <= settings.CHEAP_SIZE):
+            if others and (not is_convincing or problem.shape.size <= problem.settings.cheap_size):
                 stage = Searching(annealed=stage)
         if isinstance(stage, Searching):
             assert stage.annealed is not None
@@ -148,7 +148,7 @@ def _multilevel(level: Level, asked: Problem, rng: np.random.Generator, state: S
             sets = None
             sets = yield from search(problem)
         if sets.is_guess and not sets.is_clean:
-            sets = yield from without_lucky_sets(level, sets, problem.survey, rng, not problem.constraints.limits_sizes)
+            sets = yield from significant_sets(level, sets, problem.survey, rng, not problem.constraints.limits_sizes)
         found = replace(found, k=sets.k, doubt=sets.doubt)
         if problem.k is None and (k := problem.constraints.nearest_count(level.n, sets.k)) != sets.k:
             state.last = replace(found, k=k)
@@ -171,9 +171,9 @@ def _anneal(
         labels, pace = yield from annealer.condense(problem.rng(restart, 0), problem.constraints)
         stage = Stage(0, labels, Findings(problem.k, "anneal"), pace)
         yield Milestone(stage if saves else None)
-    for number in range(stage.number + 1, settings.REGROUPS + 2):
+    for number in range(stage.number + 1, problem.settings.regroups + 2):
         sets = yield from annealer.between(stage.labels)
-        if not (has_spare_set := annealer.may_have_spare_set(sets)) or number > settings.REGROUPS:
+        if not (has_spare_set := annealer.may_have_spare_set(sets)) or number > problem.settings.regroups:
             break
         rng = problem.rng(restart, number)
         better, has_spare_set = yield from annealer.regroup(policy.guide(problem), stage.labels, sets, stage.pace, rng)
@@ -188,7 +188,7 @@ def _anneal(
 def _cuts_little(level: Level, problem: Problem, stage: Stage) -> Steps[bool]:
     totals = yield from sum_totals(level, Objective(STRENGTH), stage.labels, stage.found.k)
     whole = problem.survey.strength or 1.0
-    spared = min(settings.CLEAR_SHARE, (settings.CLEAR_SIGNAL / max(problem.survey.degree, 1)) ** 0.5)
+    spared = min(problem.settings.clear_share, (problem.settings.clear_signal / max(problem.survey.degree, 1)) ** 0.5)
     return bool(whole - totals[T].sum() <= (1 - spared) * (whole - totals[W] @ totals[W] / whole))
 
 

@@ -149,8 +149,8 @@ def _locality(shape: Shape, least: np.ndarray) -> Steps[float]:
             np.arange(len(points)) + np.repeat(block.indptr[rows] + lengths - lengths.cumsum(), lengths)
         ]
         marks, own = least[near], (points * kernels.SCRAMBLER).astype(np.uint16)
-        is_telling = (near != points) & (marks != own)  # all the neighbours share the row itself
-        _, repeats = np.unique((points << 16 | marks)[is_telling], return_counts=True)
+        is_informative = (near != points) & (marks != own)  # all the neighbours share the row itself
+        _, repeats = np.unique((points << 16 | marks)[is_informative], return_counts=True)
         return int(repeats[repeats > 1].sum()), int(repeats.sum())
 
     probed = shape.partitions[:: -(-len(shape.partitions) // _PROBED_PARTITIONS)]

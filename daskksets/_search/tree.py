@@ -8,13 +8,15 @@ import numpy as np
 from .._kernels.merging import Scoring
 from .._kernels.move_rule import LINKS
 from .._runtime import Shape, Steps
-from . import settings
 from .coarsen.contraction import contract
 from .level import Level
 from .objective import Objective
 from .solve.merging import Merger
 
 RATIO = "weight by chance / actual weight"
+FRAGMENT_SIZE, FRAGMENT_SHARE, FRAGMENT_RATIO = 20, 0.001, 20
+"""A component of at most so many points, or this share of all, is gathered with the smaller ones once the mean group is
+so many times as large."""
 
 
 class Tree(NamedTuple):
@@ -74,7 +76,7 @@ def _cycles(families: np.ndarray) -> np.ndarray:
 def _with_components(merges: _Merges, heights: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Add the merges that gather the separate components, from the smallest up. The heights are returned too.
 
-    They come last. But crumbs gather sooner, or else a cut into few groups would spend those on them.
+    They come last. But fragments gather sooner, or else a cut into few groups would spend those on them.
     """
     names, places = np.unique(merges.components, return_inverse=True)
     points, n, count = np.bincount(places, sizes), sizes.sum(), len(heights)
@@ -82,8 +84,8 @@ def _with_components(merges: _Merges, heights: np.ndarray, sizes: np.ndarray) ->
     np.maximum.at(whole_after, places[merges.pairs[:, 0]], np.arange(1, count + 1))
     order = np.argsort(points, kind="stable")
     names, points, whole_after = names[order], points[order], whole_after[order]
-    due = len(sizes) - np.arange(len(names)) - n // (settings.CRUMB_RATIO * points)
-    due[points > max(settings.CRUMB_SIZE, settings.CRUMB_SHARE * n)] = count
+    due = len(sizes) - np.arange(len(names)) - n // (FRAGMENT_RATIO * points)
+    due[points > max(FRAGMENT_SIZE, FRAGMENT_SHARE * n)] = count
     at = np.maximum.accumulate(np.clip(due, whole_after, count)).astype(np.int64)[1:]
     added = np.append(heights, 2 * heights.max(initial=0.0) or 1.0)[at]
     return np.insert(merges.pairs, at, np.column_stack([names[:-1], names[1:]]), axis=0), np.insert(heights, at, added)

@@ -9,6 +9,7 @@ import cramped
 import numpy as np
 import pytest
 import shapes
+from cramped import tune
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -57,7 +58,7 @@ def test_any_slice_of_a_spilled_array_reads_back(lengths, dtype, data):
 )
 def test_labels_depend_on_neither_threads_nor_where_a_level_lies(call, graph, partition_size, monkeypatch):
     partition_size(ENTRIES)
-    monkeypatch.setattr("daskksets._search.settings.BALANCING_WORK", 0)  # as few sweeps as a huge graph gets
+    tune(monkeypatch, balancing_work=0)  # as few sweeps as a huge graph gets
     expected = daskksets.fit(graph, n_threads=1, **call)
     for threads, room in ((4, 300_000), (2, 0)):
         monkeypatch.setattr("daskksets._runtime.cache.PartitionCache._room", lambda self, room=room: room)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import shapes
-from cramped import cramp
+from cramped import cramp, tune
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 from shapes import cliques, communities, falling, match
@@ -77,13 +77,13 @@ def test_a_class_that_does_dwarf_the_others_raises_no_warning():
 @pytest.mark.parametrize("name", ["falling sizes", "falling sizes, social"])
 def test_groups_that_grow_from_seeds_find_them_too(name, k, levels, monkeypatch):
     """As in a graph of a million points."""
-    monkeypatch.setattr("daskksets._search.settings.SEEDS", 1000)
+    tune(monkeypatch, seeds=1000)
     matrix, classes = shape(name)
     assert match(classes, daskksets.fit(levels(matrix), k).labels) >= (0.9 if k == "auto" else 0.95)
 
 
 def test_small_classes_survive_the_merges_of_a_spilled_level(monkeypatch):
-    monkeypatch.setattr("daskksets._search.settings.SEEDS", 2000)
+    tune(monkeypatch, seeds=2000)
     cramp(monkeypatch, 30_000)
     for seed in range(2):
         matrix, classes = communities(falling(30_000, 200), degree=40, mix=0.25, seed=seed, **SOCIAL)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from cramped import tune
 
 from daskksets._runtime import Block, run_here
-from daskksets._search import settings
 from daskksets._search.level import Level
 
 
@@ -16,7 +16,7 @@ def test_ranges_of_a_level_in_memory_hold_every_row_once(monkeypatch, is_uniform
     matrix = sp.csr_array((dense > 0).astype(float) if is_uniform else dense)
     data = matrix.data[:1] if is_uniform else matrix.data
     block = Block(0, matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), data)
-    monkeypatch.setattr(settings, "SERIAL_SIZE", 40)
+    tune(monkeypatch, serial_size=40)
     ranges = run_here(Level(block.shape, block, weights=np.arange(60.0)).each_range("rows", lambda rows: rows))
     assert len(ranges) > 10
     assert [rows.start for rows in ranges] + [60] == [0] + [rows.stop for rows in ranges]

@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import shapes
-from cramped import cramp
+from cramped import cramp, tune
 from shapes import communities, match
 
 import daskksets
 from daskksets._runtime import Cancelled
 from daskksets._runtime.threads import ThreadEngine
-from daskksets._search import settings
 from daskksets._search.solve.merging import Merger
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskksets.DaskksetsWarning")
@@ -30,7 +29,7 @@ def network(tails, heads):
 )
 def test_rounds_of_merging_make_progress_where_scores_tie(matrix, monkeypatch):
     rounds, usual = [], Merger.round
-    monkeypatch.setattr(settings, "EFFORT", ((1 << 30, 1, 1),))
+    tune(monkeypatch, effort=((1 << 30, 1, 1),))
     monkeypatch.setattr(Merger, "round", lambda *given, **more: rounds.append(1) or usual(*given, **more))
     assert daskksets.fit(matrix, 10, init="multilevel").k == 10
     assert len(rounds) < 400
@@ -75,8 +74,7 @@ def test_every_level_is_a_milestone_and_the_first_comes_before_any_contraction(m
 @pytest.mark.slow
 def test_a_sample_of_the_edges_finds_the_groups_of_a_huge_graph(k, impure, monkeypatch):
     cramp(monkeypatch, 40_000)
-    for name, value in {"SEEDS": 300, "MOST_SEEDS": 300, "SAMPLED_ENTRIES": 100_000, "IMPURE_MOVES": impure}.items():
-        monkeypatch.setattr(settings, name, value)
+    tune(monkeypatch, seeds=300, most_seeds=300, sampled_entries=100_000, impure_moves=impure)
     matrix, classes = communities(shapes.falling(30_000, 20), mix=0.2, hubs=True, circles=0.4)
     assert match(classes, daskksets.fit(matrix, k).labels) > 0.95
 

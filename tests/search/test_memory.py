@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import shapes
+from cramped import tune
 
 import daskksets
 from daskksets import datasets
@@ -17,7 +18,6 @@ from daskksets._memory import WORKER_SHARE
 from daskksets._runtime.partitions import PartitionReader, Shape
 from daskksets._runtime.plan import SLACK, make_plan
 from daskksets._runtime.threads import ThreadEngine
-from daskksets._search import settings
 from daskksets._search.memory import search_memory
 from daskksets._search.objective import FREE
 from daskksets._store.graph import graph_rows
@@ -121,11 +121,11 @@ def test_a_point_takes_at_most_ten_bytes_and_a_fit_no_more_than_it_declares(init
     cramped.cramp(monkeypatch, 150_000)
     begin = ThreadEngine.__init__  # opening a graph takes a fixed amount, which would hide the rest
     monkeypatch.setattr("daskksets._runtime.cache.PartitionCache.free", lambda self: 0)
-    monkeypatch.setattr(settings, "MOST_SEEDS", 1000)
-    monkeypatch.setattr(settings, "ANNEALING_SWEEPS", 2)
+    tune(monkeypatch, most_seeds=1000)
+    tune(monkeypatch, annealing_sweeps=2)
     monkeypatch.setattr("daskksets._search.refine.sweeps.proposal_budget", lambda n: n // 8)
-    monkeypatch.setattr(settings, "SETTLING_ROUNDS", 2)
-    monkeypatch.setattr(settings, "REGROUPS", 1)
+    tune(monkeypatch, settling_rounds=2)
+    tune(monkeypatch, regroups=1)
     monkeypatch.setattr(ThreadEngine, "__init__", lambda *given: begin(*given) or tracemalloc.reset_peak())
     call, peaks = {"init": init, "n_init": 1, "max_sweeps": 1, "n_threads": 1}, []
 

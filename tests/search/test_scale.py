@@ -7,7 +7,7 @@ import pytest
 import reference
 import scipy.sparse as sp
 import shapes
-from cramped import Cramped, cramp
+from cramped import Cramped, cramp, tune
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
@@ -84,7 +84,7 @@ def test_the_sets_of_some_records_do_not_depend_on_how_many_others_there_are():
 
 def test_huge_levels_of_the_fine_scale_are_passed_over(monkeypatch):
     cramp(monkeypatch, 2000)
-    monkeypatch.setattr("daskksets._search.settings.PASSED_OVER", 100)
+    tune(monkeypatch, passed_over=100)
     matrix, classes = shapes.records(3000)
     assert pair_f1(classes, daskksets.fit(matrix).labels) > 0.98
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..._kernels.contraction import contract_rows, sample_rows
-from ..._kernels.move_rule import PAIRS, UNIT
+from ..._kernels.move_rule import COUNTING_RULES
 from ..._kernels.survey import row_sums
 from ..._runtime import Block, Partition, Shuffle, Steps
 from ..._runtime.partitions import is_small
@@ -61,7 +61,7 @@ def contract(
         return (yield from contract(level, groups, m, rule, np.float64))
     if level.is_input:
         sizes = count_labels(groups, m + 1)[:m].astype(np.float64)
-        weights = sizes if rule in (UNIT, PAIRS) else strengths.copy()
+        weights = sizes if rule in COUNTING_RULES else strengths.copy()
         if len(level.loads):
             sizes = np.bincount(groups, level.loads, m + 1)[:m].astype(float)
             weights = sizes if len(level.weights) else weights
@@ -69,7 +69,7 @@ def contract(
         sizes, weights = (np.bincount(groups, each, m + 1)[:m].astype(float) for each in (level.sizes, level.weights))
     sums[1] -= np.abs(loops)
     shape = source.shape if source else block.shape  # type: ignore[union-attr]
-    return Level(shape, block, source, weights, sizes, loops, sums[1], grain=level.grain)
+    return Level(shape, block, source, weights, sizes, loops, sums[1], grain=level.grain, settings=level.settings)
 
 
 def _loops_and_strengths(block: Block) -> np.ndarray:

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..._kernels.move_rule import PAIRS, W
 from ..._runtime import Steps
-from .. import settings
 from ..context import Context, Groups
 from ..labels import compact, label_dtype, random_labels
 from ..level import Level
 from ..refine.polishing import polish
 from ..room import room_to_move
 from ..sets import Sets
+from ..settings import Settings
 from ..totals import sum_totals, totals_of_points
 from .grouping import Grouping, most_sets, seed_spacing
 
@@ -20,19 +20,19 @@ from .grouping import Grouping, most_sets, seed_spacing
 def by_local_moves(context: Context, level: Level, rng: np.random.Generator) -> Steps[Groups | None]:
     """Small groups under a cap, until there are few enough."""
     grouping = _grouping(context)
-    enough = 2 * (context.k or 1) if level.is_input and level.n > settings.SEEDS else grouping.coarsest
+    enough = 2 * (context.k or 1) if level.is_input and level.n > context.settings.seeds else grouping.coarsest
     if level.linked <= enough:
         return None
     groups, m, grouping = yield from grouping.shrink(level, rng)
-    return Groups(groups, m, grouping.ease) if m < level.n else None
+    return Groups(groups, m, grouping.relaxation) if m < level.n else None
 
 
 def by_sweeps(context: Context, level: Level, rng: np.random.Generator) -> Steps[Groups | None]:
     """Where every point neighbours every other, the groups are the sets of a larger K."""
-    if level.linked <= (m := dense_groups(context.k or 1)):
+    if level.linked <= (m := dense_groups(context.k or 1, context.settings)):
         return None
     labels = random_labels(level.n, m, rng)
-    yield from polish(level, context.objective, labels, m, rng, settings.DENSE_SWEEPS)
+    yield from polish(level, context.objective, labels, m, rng, context.settings.dense_sweeps)
     return Groups(groups := labels.astype(np.int32), compact(groups, m))
 
 
@@ -41,7 +41,16 @@ def by_objective(context: Context, level: Level, rng: np.random.Generator) -> St
     yield from room_to_move(context.n, level.n, level.block is not None)
     labels = np.arange(level.n, dtype=label_dtype(level.n))
     totals = yield from totals_of_points(level, context.objective, labels)
-    yield from polish(level, context.objective, labels, level.n, rng, may_empty=True, totals=totals, few_moves=settings.FEW_MOVES)
+    yield from polish(
+        level,
+        context.objective,
+        labels,
+        level.n,
+        rng,
+        may_empty=True,
+        totals=totals,
+        few_moves=context.settings.few_moves,
+    )
     del totals
     m = compact(groups := labels.astype(np.int32, copy=False), level.n)
     return Groups(groups, m) if (context.k or 0) <= m < level.n else None
@@ -49,29 +58,33 @@ def by_objective(context: Context, level: Level, rng: np.random.Generator) -> St
 
 def within_sets(context: Context, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Groups]:
     """Small groups of which none crosses the sets."""
-    grouping = replace(_grouping(context), k=max(sets.k // 4, 1), ease=1, is_capped=not context.revise)
+    grouping = replace(_grouping(context), k=max(sets.k // 4, 1), relaxation=1, is_capped=not context.revise)
     grouping = replace(grouping, spares_complete=context.frees_rare_groups and bool(context.revise))
     from_seeds = level.block is None
     if context.spots_new_groups:  # seeds far apart would miss a small one
-        from_seeds = seed_spacing(level.n, grouping.k) <= settings.MOST_SPACING and context.objective.rule != PAIRS
+        from_seeds = (
+            seed_spacing(level.n, grouping.k, context.settings) <= context.settings.most_spacing
+            and context.objective.rule != PAIRS
+        )
         yield from room_to_move(context.n, level.n * (not from_seeds and level.block is None), False)
     return Groups(*(yield from grouping.find(level, rng, sets.labels, from_seeds)))
 
 
-def dense_groups(k: int) -> int:
+def dense_groups(k: int, settings: Settings) -> int:
     """How many groups a dense matrix is contracted to."""
-    return max(settings.DENSE_GROUPS, min(8 * k, 2 * settings.DENSE_GROUPS), 2 * k)
+    return max(settings.dense_groups, min(8 * k, 2 * settings.dense_groups), 2 * k)
 
 
 def is_impure(first: Level) -> bool:
     """Whether the first groups keep so little inside that many of their points must be in the wrong one."""
-    return bool(first.loops.sum() < settings.PURE * first.weights.sum())
+    return bool(first.loops.sum() < first.settings.pure * first.weights.sum())
 
 
 def rough_count(context: Context, first: Level) -> float:
     """The number of groups that impure ones grow to."""
+    settings = context.settings
     linked = max(
-        settings.ROUGH_GROUPS * (context.k or settings.FREE_K), min(context.n / settings.ROUGH_SHRINK, settings.SEEDS)
+        settings.rough_groups * (context.k or settings.free_k), min(context.n / settings.rough_shrink, settings.seeds)
     )
     return linked + first.n - first.linked
 
@@ -83,7 +96,7 @@ def choose_again(context: Context, level: Level, groups: np.ndarray, m: int, rng
         weights = (yield from sum_totals(level, context.objective, labels, m))[W]
         yield from _grouping(context).choose_again(level, groups, weights, rng)
         return
-    yield from polish(level, context.objective, labels, m, rng, settings.ROUGH_SWEEPS)
+    yield from polish(level, context.objective, labels, m, rng, context.settings.rough_sweeps)
     groups[:] = labels
 
 
@@ -91,9 +104,10 @@ def _grouping(context: Context) -> Grouping:
     k, survey, objective = context.k, context.survey, context.objective
     spare = 0 if k else most_sets(context.n, survey.entries)
     resolution = objective.c if objective.rule == PAIRS else context.resolution
-    sought = k or settings.FREE_K
+    sought = k or context.settings.free_k
     return Grouping(
         survey,
+        context.settings,
         objective.rule,
         context.n,
         sought,
@@ -101,5 +115,5 @@ def _grouping(context: Context) -> Grouping:
         spare,
         bool(k) or context.is_mesh,
         resolution,
-        context.ease,
+        context.relaxation,
     )

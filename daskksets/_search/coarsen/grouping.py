@@ -7,23 +7,23 @@ from functools import partial
 import numpy as np
 
 from ..._kernels.grouping import NO_GROUP, SIZE, SURPLUS, WEIGHT, Forces, apply_moves, group_rows, undo_moves
-from ..._kernels.move_rule import PAIRS, UNIT
+from ..._kernels.move_rule import COUNTING_RULES, PAIRS
 from ..._kernels.survey import row_sums
 from ..._runtime import Block, Steps
-from .. import settings
 from ..labels import compact
 from ..level import Level
 from ..scratch import Reused
+from ..settings import Settings
 from ..survey import Survey
 
 _ANYWHERE = np.empty(0, np.int32)
 _RUN = 64  # a graph in memory is visited in shuffled runs of up to this many points, which lie together
 
 
-def seed_spacing(n: int, k: int) -> int:
+def seed_spacing(n: int, k: int, settings: Settings) -> int:
     """The input's points for each group that it starts with. At 1, every point starts as a group of its own."""
-    wanted = max(min(n // settings.SEEDS, settings.MOST_SPACING), n // settings.MOST_SEEDS)
-    return max(min(wanted, settings.WIDEST_SPACING, n // (settings.GROUPS_PER_SET * k)), 1)
+    wanted = max(min(n // settings.seeds, settings.most_spacing), n // settings.most_seeds)
+    return max(min(wanted, settings.widest_spacing, n // (settings.groups_per_set * k)), 1)
 
 
 def most_sets(n: int, entries: int) -> int:
@@ -33,41 +33,43 @@ def most_sets(n: int, entries: int) -> int:
 
 @dataclass(frozen=True)
 class Grouping:
-    """The settings of the local moves, for all the levels of one graph."""
+    """The rules of the local moves, for all the levels of one graph."""
 
     survey: Survey
+    settings: Settings
     rule: int  # what a point weighs
     n: int  # the input's points
     k: int  # about how many sets are sought
     most_size: float = np.inf  # the most of the input's points in a group
     spare_groups: int = 0  # how many may be founded away from the seeds, if that is more than there are seeds
-    may_ease: bool = True
+    may_relax: bool = True
     resolution: float = 1.0  # multiplies the link that chance gives; under PAIRS it is the price of a pair
-    ease: int = 1  # divides the bars that a link must pass, and multiplies the cap
+    relaxation: int = 1  # divides the bars that a link must pass, and multiplies the cap
     is_capped: bool = True
     spares_complete: bool = False  # even within sets, a complete group joins none over a weak link
 
     @property
     def coarsest(self) -> int:
         """The number of groups that is enough."""
-        return max(settings.GROUPS_PER_SET * self.k, settings.FEWEST_GROUPS)
+        return max(self.settings.groups_per_set * self.k, self.settings.fewest_groups)
 
     def shrink(self, level: Level, rng: np.random.Generator) -> Steps[tuple[np.ndarray, int, "Grouping"]]:
-        """Each point's group, the number of groups, and the settings for the next level.
+        """Each point's group, the number of groups, and the rules for the next level.
 
         The number is `level.n` if a coarse level would hardly shrink, or to fewer than k linked groups. After a level
-        that shrinks little, the settings allow weaker links and heavier groups.
+        that shrinks little, those allow weaker links and heavier groups.
         """
+        settings = level.settings
         linked = level.linked
         groups, m = yield from self.find(level, rng)
         if m - (level.n - linked) < self.k and self.most_size > (even := self.n // self.k):
             groups, m = yield from replace(self, most_size=even).find(level, rng)
-        gone, eased = (level.n - m) / linked, replace(self, ease=self.ease * settings.EASING)
+        gone, relaxed = (level.n - m) / linked, replace(self, relaxation=self.relaxation * settings.relaxation_step)
         if level.is_input or m - (level.n - linked) < self.k:
             return groups, m if level.is_input else level.n, self
-        if gone >= settings.GOOD_SHRINK or not self.may_ease or self.ease >= settings.MOST_EASE:
-            return groups, m if gone >= settings.LEAST_SHRINK else level.n, self
-        return (groups, m, eased) if gone >= settings.LEAST_SHRINK else (yield from eased.shrink(level, rng))
+        if gone >= settings.good_shrink or not self.may_relax or self.relaxation >= settings.most_relaxation:
+            return groups, m if gone >= settings.least_shrink else level.n, self
+        return (groups, m, relaxed) if gone >= settings.least_shrink else (yield from relaxed.shrink(level, rng))
 
     def find(
         self, level: Level, rng: np.random.Generator, within: np.ndarray = _ANYWHERE, from_seeds: bool = True
@@ -77,14 +79,15 @@ class Grouping:
         A large input's groups grow `from_seeds`. Within sets, the points that none has reached stay alone, or if they
         are many share a group for each set.
         """
+        settings = level.settings
         is_seeded = level.is_input and from_seeds
-        spacing = seed_spacing(level.n, self.k) if is_seeded else 1
+        spacing = seed_spacing(level.n, self.k, self.settings) if is_seeded else 1
         moves = _Moves(self, level, within, spacing, rng)
         yield from moves.sow()
         without = level.n - moves.seeds
-        for _ in range(settings.GROWING_SWEEPS if spacing > 1 else 0):
+        for _ in range(settings.growing_sweeps if spacing > 1 else 0):
             without -= (joined := (yield from moves.sweep(only_ungrouped=True)))
-            if without < settings.UNREACHED * level.n or joined < min(moves.seeds, without) / 8:
+            if without < settings.unreached * level.n or joined < min(moves.seeds, without) / 8:
                 break
         if spacing > 1 and len(within):
             is_left = moves.groups == NO_GROUP
@@ -93,8 +96,8 @@ class Grouping:
             moves.groups[is_left] = len(moves.table) + left
             return moves.groups, compact(moves.groups, len(moves.table) + int(left.max(initial=0)) + 1)
         moves.allow_founding()
-        few_moves = settings.FEW_SEEDED_MOVES if spacing > 1 else settings.FEW_MOVES
-        for _ in range(settings.GROUPING_SWEEPS - (spacing > 1)):
+        few_moves = settings.few_seeded_moves if spacing > 1 else settings.few_moves
+        for _ in range(settings.grouping_sweeps - (spacing > 1)):
             if (yield from moves.sweep()) < few_moves * level.n:
                 break
         return moves.groups, compact(moves.groups, len(moves.table))
@@ -106,8 +109,8 @@ class Grouping:
         moves = _Moves(self, level, _ANYWHERE, 1, rng)
         groups += 1
         moves.adopt(groups, weights)
-        for _ in range(settings.ROUGH_SWEEPS):
-            if (yield from moves.sweep()) < settings.FEW_MOVES * level.n:
+        for _ in range(level.settings.rough_sweeps):
+            if (yield from moves.sweep()) < level.settings.few_moves * level.n:
                 break
         groups -= 1
 
@@ -118,8 +121,9 @@ class _Moves:
     def __init__(
         self, grouping: Grouping, level: Level, within: np.ndarray, spacing: int, rng: np.random.Generator
     ) -> None:
+        settings = level.settings
         self._level, self._within, self._spacing, self._rng = level, within, spacing, rng
-        self._counts_points = grouping.rule in (UNIT, PAIRS)
+        self._counts_points = grouping.rule in COUNTING_RULES
         self.seeds, survey = level.n // spacing, grouping.survey
         self._owners = _ANYWHERE  # the set of each group
         self._spare = max(self.seeds, grouping.spare_groups)
@@ -129,30 +133,30 @@ class _Moves:
         self._scale = scale = 1 / (survey.mean_entry or 1.0)
         total = grouping.n if self._counts_points else survey.linked * scale or 1.0
         linked = max(level.linked, 1)
-        growth = max(settings.FIRST_GROWTH, 4 * spacing) if level.is_input else settings.GROWTH * grouping.ease
+        growth = max(settings.first_growth, 4 * spacing) if level.is_input else settings.growth * grouping.relaxation
         # Merging chooses better than grouping, so enough groups are left to it: fewer where several runs will compete.
         if level.block:
             fewest = min(grouping.coarsest, linked) / 2
         else:
             fewest = 1 if level.is_input else min(grouping.coarsest, linked)
         # Groups from seeds have few sweeps to grow in. Only round a hub would they reach the cap, and stay in shreds.
-        is_capped = grouping.is_capped and not (spacing > 1 and survey.locality > settings.CLUSTERED)
-        is_wary = not (level.is_input or len(within) or survey.is_signed)
+        is_capped = grouping.is_capped and not (spacing > 1 and survey.locality > settings.clustered)
+        tests_links = not (level.is_input or len(within) or survey.is_signed)
         by_chance = 1.0 if grouping.rule == PAIRS else max(survey.total - survey.trace, 0.0) / total**2
         self._forces = Forces(
             scale,
             crowding=grouping.resolution * by_chance * scale,
             most_weight=total / max(linked / growth, fewest) if is_capped else np.inf,
             most_size=float(grouping.most_size),
-            weak_link=settings.WEAK_LINK * (grouping.spares_complete or not len(within)) / grouping.ease,
-            least_surprise=settings.SURPRISE
+            weak_link=settings.weak_link * (grouping.spares_complete or not len(within)) / grouping.relaxation,
+            least_surprise=settings.surprise
             * math.log(level.n + 1)
             * max(survey.observation, level.grain)
             * scale
-            / grouping.ease
-            * is_wary,
-            telling_share=settings.TELLING_SHARE,
-            second_best=settings.SECOND_BEST * is_wary,
+            / grouping.relaxation
+            * tests_links,
+            dominant_share=settings.dominant_share,
+            second_best=settings.second_best * tests_links,
         )
 
         self._points = np.zeros((len(level.sizes), 4), np.float32)

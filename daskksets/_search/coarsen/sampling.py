@@ -10,7 +10,6 @@ import numpy as np
 
 from ..._kernels.move_rule import LINKS, T, W
 from ..._runtime import Steps
-from .. import settings
 from ..level import Level
 from ..objective import Objective
 from ..totals import sum_totals
@@ -19,7 +18,7 @@ from .contraction import contract
 
 def contract_within_budget(level: Level, groups: np.ndarray, m: int, rule: int) -> Steps[Level]:
     """As `contract`. Of an input with too many entries, only about so many are kept for each group."""
-    links = max(settings.SAMPLED_ENTRIES / m, settings.SAMPLED_LINKS)
+    links = max(level.settings.sampled_entries / m, level.settings.sampled_links)
     if not level.is_input or level.block is not None or level.shape.nnz < 1.5 * links * m:
         return (yield from contract(level, groups, m, rule))
     totals = yield from sum_totals(level, Objective(LINKS), groups, m)

@@ -7,7 +7,6 @@ import numpy as np
 from ..._kernels.anneal import anneal_borders, noise_table, raise_prices
 from ..._kernels.move_rule import UNIT, T
 from ..._runtime import Block, Steps
-from .. import settings
 from ..labels import count_labels
 from ..level import Level
 from ..objective import Constraints, Objective
@@ -38,33 +37,34 @@ def _sizes(level: Level, labels: np.ndarray, k: int) -> np.ndarray:
 def _anneal(
     level: Level, survey: Survey, constraints: Constraints, labels: np.ndarray, k: int, rng: np.random.Generator
 ) -> Steps[None]:
+    settings = level.settings
     shape, sizes = level.shape, _sizes(level, labels, k)
     total = float(sizes.sum())
     # A limit on one side suggests one on the other, or the cut would be least with a few sets all but empty.
     even = total / k
-    low = float(constraints.min_size or max(even - settings.LEEWAY * ((constraints.max_size or even) - even), even / 2))
-    high = float(constraints.max_size or even + settings.LEEWAY * (even - low))
+    low = float(constraints.min_size or max(even - settings.leeway * ((constraints.max_size or even) - even), even / 2))
+    high = float(constraints.max_size or even + settings.leeway * (even - low))
     if level.n < total / 2:  # what a coarse level leaves over a limit is costly to mend with single points
-        low, high = (limit + settings.LIMIT_MARGIN * (even - limit) for limit in (low, high))
+        low, high = (limit + settings.limit_margin * (even - limit) for limit in (low, high))
     strength = survey.linked if level.is_input else float(level.outside.sum())
     links = max(shape.nnz - len(level.sizes), 1)
     value, degree = strength / links or 1.0, max(links / shape.n, 1.0)
-    crowding = np.array([settings.STIFFNESS * (strength or 1.0) / total * k / total])
+    crowding = np.array([settings.stiffness * (strength or 1.0) / total * k / total])
     sampler = Sampler(labels, sizes, k, crowding, Temperature(1.0), rule=UNIT)
     sampler.slack = max(low - total / shape.n, 0.0), max(high - total / shape.n, even - total / shape.n / 2)
     if level.is_input:
         sampler.pinned = constraints.pinned(shape.n)
-    prices, sweeps = np.zeros(k), int(np.clip(settings.BALANCING_WORK // shape.size, *settings.BALANCING_SWEEPS))
-    first, last = settings.FIRST_TEMPERATURE * value * degree**0.5, settings.LAST_TEMPERATURE * value
-    if 2 * k < level.n <= settings.HOT_GROUPS * k and settings.HOT_SWEEPS * shape.size <= survey.entries + 8 * total:
-        sweeps, first = settings.HOT_SWEEPS, settings.HOT_TEMPERATURE * value * degree**0.5
+    prices, sweeps = np.zeros(k), int(np.clip(settings.balancing_work // shape.size, *settings.balancing_sweeps))
+    first, last = settings.first_temperature * value * degree**0.5, settings.last_temperature * value
+    if 2 * k < level.n <= settings.hot_groups * k and settings.hot_sweeps * shape.size <= survey.entries + 8 * total:
+        sweeps, first = settings.hot_sweeps, settings.hot_temperature * value * degree**0.5
     noise, betas = noise_table(k, rng), 1 / np.geomspace(first, last, sweeps)
 
     def anneal_whole(block: Block, betas: np.ndarray) -> None:
         state = block.weights, sampler.pinned, labels, sizes, prices, sampler.slack, (low, high)
         anneal_borders(block.csr, *state, crowding, betas, noise, int(rng.integers(2**61)))
 
-    for some in np.array_split(betas, sweeps if level.block is None else settings.FULL_SWEEPS):
+    for some in np.array_split(betas, sweeps if level.block is None else settings.full_sweeps):
         if level.block is None:
             sampler.temperature = Temperature(float(some[0]))
             yield from sampler.sweep(level, rng, noise)

@@ -11,7 +11,7 @@ _FIRST_LINKS = 2  # for each point. They connect nearly all of a piece, so that 
 
 def find_pieces(level: Level, labels: np.ndarray) -> Steps[tuple[np.ndarray, int]]:
     """Each point's piece, and their number. Partitions report links between the pieces so far, until none is left."""
-    roots, most, batches = np.arange(level.n, dtype=np.int32), _FIRST_LINKS, count_batches(level.shape)
+    roots, most, batches = np.arange(level.n, dtype=np.int32), _FIRST_LINKS, count_batches(level.shape, level.settings)
     waiting = list(level.shape.partitions)
 
     def report(block: Block) -> tuple[np.ndarray, bool]:

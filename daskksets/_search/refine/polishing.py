@@ -18,7 +18,6 @@ from ..._kernels.sweep import (
     sweep_rows,
 )
 from ..._runtime import Block, Steps
-from .. import settings
 from ..labels import in_common_type
 from ..level import Level
 from ..objective import Objective
@@ -41,13 +40,15 @@ def polish(
     is_clean: bool = False,
     is_pinned: np.ndarray | None = None,
     totals: np.ndarray | None = None,
-    few_moves: float = settings.SETTLED,
+    few_moves: float | None = None,
 ) -> Steps[None]:
     """Move points in place, each to a neighbour's set. With `may_found`, it can also take one of the k that is empty.
 
     A point that stands for a whole component never moves. Where K is fixed it is left out of the totals, so that it
     cannot keep a set to itself. But if the cut `is_clean`, a set that consists of such points alone keeps its totals.
+    Sweeps over partitions end when only the share `few_moves` of the points moves.
     """
+    settings = level.settings
     given, labels = labels, in_common_type(labels, level.block is not None)
     if totals is None:
         totals = yield from sum_totals(level, objective, labels, k)
@@ -59,11 +60,13 @@ def polish(
         totals -= [np.bincount(labels[whole], part, k) for part in parts]
     limits = float(not may_empty), np.inf, 0.0, float(not objective.attracts_strangers), float(may_found), 0.0
     is_pinned = is_whole if is_pinned is None else is_pinned
-    may_creep = not sweeps and level.shape.nnz <= 2 * settings.MESH_DEGREE * level.n
-    sweeps = sweeps or settings.REFINING_SWEEPS
-    most = settings.CREEPING_SWEEPS if may_creep else sweeps
+    may_creep = not sweeps and level.shape.nnz <= 2 * settings.mesh_degree * level.n
+    sweeps = sweeps or settings.refining_sweeps
+    most = settings.creeping_sweeps if may_creep else sweeps
     if level.block is None:
-        yield from _in_batches(level, objective, limits, labels, totals, is_pinned, sweeps, few_moves, rng)
+        yield from _in_batches(
+            level, objective, limits, labels, totals, is_pinned, sweeps, few_moves or settings.settled, rng
+        )
         return
 
     def sweep_whole(block: Block) -> None:

@@ -18,9 +18,9 @@ from ..._kernels.sweep import (
     set_terms,
     sweep_rows,
 )
-from ..._runtime import Block, EachPartition, InOrder, Partition, Shape, Steps
-from .. import settings
+from ..._runtime import Block, EachPartition, InOrder, Partition, Steps
 from ..labels import compact, label_dtype
+from ..level import Level
 from ..objective import Constraints, Objective
 from ..scratch import Reused
 from ..survey import Survey
@@ -71,8 +71,9 @@ class Mover:
     """
 
     def __init__(
-        self, shape: Shape, objective: Objective, constraints: Constraints, labels: np.ndarray, totals: np.ndarray
+        self, level: Level, objective: Objective, constraints: Constraints, labels: np.ndarray, totals: np.ndarray
     ) -> None:
+        shape, self.settings = level.shape, level.settings
         self.labels, self.totals = labels, constraints.with_loads(totals, labels)
         self.moves = 0  # in all the rounds so far
         self._may_empty = False
@@ -106,8 +107,8 @@ class Mover:
         A move sets off others next to it, each of which costs a round, and on a huge graph a round reads it all. There,
         after the first round, the points that one neighbour could sway are proposed too, while they fit the budget.
         """
-        every_row, margin, sway = True, 0.0, 4.2 * survey.mean_entry * (self._shape.nnz > settings.HUGE)
-        for _ in range(settings.SETTLING_ROUNDS):
+        every_row, margin, sway = True, 0.0, 4.2 * survey.mean_entry * (self._shape.nnz > self.settings.huge)
+        for _ in range(self.settings.settling_rounds):
             moves, complete = yield from self._round(every_row, margin)
             self.moves += moves
             if self._settled or should_stop():
@@ -200,7 +201,7 @@ class Mover:
         points = np.concatenate([proposal.points for proposal in proposals])
         rows = Block.stacked(0, ((one.lengths, one.indices, one.data) for one in proposals), self._shape.dtype)
         moves, complete = 0, all(proposal.complete for proposal in proposals)
-        for _ in range(settings.PROPOSAL_SWEEPS if margin and complete else 1):
+        for _ in range(self.settings.proposal_sweeps if margin and complete else 1):
             view = _View(self.totals, self.objective)
             if not (moved := self._kernel(rows, points, view, self._stale, NO_TABLE, EVERY_ROW, NO_POINTS)):
                 break

@@ -7,8 +7,8 @@ import numpy as np
 from ..._kernels.anneal import anneal_rows, noise_table
 from ..._kernels.move_rule import STRENGTH
 from ..._runtime import Block, Steps
-from .. import settings
 from ..level import Level
+from ..settings import Settings
 from ..survey import Survey
 from .sweeps import NO_BITS
 
@@ -23,8 +23,8 @@ class Temperature:
     mean: float = 0.0  # of the damped values, as a share of the mean size
 
     @classmethod
-    def of(cls, survey: Survey, choices: int, share: float = 1.0) -> "Temperature":
-        """Choose β as `COLDNESS` times the value at which noise alone would freeze the labels.
+    def of(cls, survey: Survey, settings: Settings, choices: int, share: float = 1.0) -> "Temperature":
+        """Choose β as `Settings.coldness` times the value at which noise alone would freeze the labels.
 
         The points choose among `choices` sets, and the given `share` of their neighbours have a say.
 
@@ -48,8 +48,8 @@ class Temperature:
         # With many sets to choose from, a friend says more than an enemy does.
         damping = round(float(np.sqrt(-passed(-low) / passed(low))), 2) if sample.max() > 0 else 1.0
         damped = np.maximum(sample, damping * sample)
-        self_penalty = settings.SELF_PENALTY * np.sqrt(degree * np.mean(damped**2)) / max(survey.degree, 2.0)
-        return cls(settings.COLDNESS * low / size, float(self_penalty), damping, float(damped.mean()))
+        self_penalty = settings.self_penalty * np.sqrt(degree * np.mean(damped**2)) / max(survey.degree, 2.0)
+        return cls(settings.coldness * low / size, float(self_penalty), damping, float(damped.mean()))
 
 
 @dataclass
@@ -72,7 +72,7 @@ class Sampler:
         stand for the whole batch's when it weighs the sets.
         """
         noise = noise_table(self.family, rng) if noise is None else noise
-        seed, moves, turns = int(rng.integers(2**61)), 0, settings.ANNEALING_BATCHES
+        seed, moves, turns = int(rng.integers(2**61)), 0, level.settings.annealing_batches
         for batch in filter(None, (level.shape.partitions[first::turns] for first in range(turns))):
 
             def draw_sets(block: Block, width: int = len(batch)) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._kernels.move_rule import SIZE, STRENGTH, UNIT, W
 from ..._runtime import Steps
-from .. import settings
 from ..coarsen.contraction import contract
 from ..labels import compact, count_labels, fill_empty, label_dtype, random_labels, relabel
 from ..level import Level
@@ -29,19 +28,20 @@ class Annealer:
 
     def condense(self, rng: np.random.Generator, constraints: Constraints = FREE) -> Steps[tuple[np.ndarray, int]]:
         """Labels, perhaps with empty sets, and the sweeps that they took to settle."""
+        settings = self.level.settings
         n, k = self.level.n, self.k
         sampler = self._sampler(random_labels(n, k, rng), np.full(k, self.survey.strength / k))
         sampler.labels[constraints.points], sampler.pinned = constraints.sets, constraints.pinned(n)
         watched = rng.integers(n, size=_WATCHED)
         past, chance = [sampler.labels[watched]], 1 / k
-        while len(past) <= settings.ANNEALING_SWEEPS:
+        while len(past) <= settings.annealing_sweeps:
             moves = yield from sampler.sweep(self.level, rng)
             past.append(sampler.labels[watched])
-            if moves < settings.FROZEN * n * (1 - chance):
+            if moves < settings.frozen * n * (1 - chance):
                 break
             if len(past) > 2 * _LAG:  # once there are sets, old labels are as like today's as recent ones are
                 recent, older = (np.mean(past[-1] == past[-1 - lag]) - chance for lag in (_LAG, 2 * _LAG))
-                if older > max(settings.STEADY * recent, settings.LASTING * (1 - chance)):
+                if older > max(settings.steady * recent, settings.lasting * (1 - chance)):
                     break
         return (yield from self.cool(sampler.labels, sampler.mass, rng, sampler.pinned)), len(past) - 1
 
@@ -51,15 +51,16 @@ class Annealer:
 
     def may_have_spare_set(self, sets: Level) -> bool:
         """A set that holds two groups can be split only if another is spare: light, or tied unusually to a third."""
+        settings = self.level.settings
         weights, survey, rows = sets.outside + np.abs(sets.loops), self.survey, sets.block
-        if self.k < 3 or rows is None or survey.is_signed or weights.min() < settings.LIGHT_SET * weights.mean():
+        if self.k < 3 or rows is None or survey.is_signed or weights.min() < settings.light_set * weights.mean():
             return True
         tails = rows.tails()
         apart = tails != rows.indices
         chance = (weights[tails] * weights[rows.indices])[apart] / weights.sum()
         ties, noise = rows.data[apart] / chance, np.sqrt(survey.observation / chance)
         usual = np.median(ties) if 2 * len(ties) > self.k * (self.k - 1) else 0.0
-        return bool((ties > usual + np.maximum(settings.ODD_TIE, 5 * noise)).any() or usual > 1 - settings.ODD_TIE)
+        return bool((ties > usual + np.maximum(settings.odd_tie, 5 * noise)).any() or usual > 1 - settings.odd_tie)
 
     def regroup(
         self, goal: Objective, labels: np.ndarray, sets: Level, pace: int, rng: np.random.Generator
@@ -75,7 +76,7 @@ class Annealer:
         merged = (yield from merge_down(coarse, goal, self.survey, k, k, rng))[0].clip(max=k - 1).astype(labels.dtype)
         old = goal.value((yield from sum_totals(coarse, goal, unmerged, k)))
         totals = yield from sum_totals(coarse, goal, merged, k)
-        if goal.value(totals) - old <= settings.REGROUPING_GAIN * abs(old - goal.offset) / k:
+        if goal.value(totals) - old <= self.level.settings.regrouping_gain * abs(old - goal.offset) / k:
             return None, True
         new = relabel(halves, merged)
         del halves
@@ -92,7 +93,9 @@ class Annealer:
         k, inside, mass = self.k, np.maximum(sets.loops, 0), sets.weights
         if self.survey.is_signed or self.survey.trace:  # in the graph of the sets, signs cancel and loops are left out
             mass = (yield from sum_totals(self.level, Objective(STRENGTH), labels, k))[W]
-        temperature = Temperature.of(self.survey, 2, max(inside.sum() / (self.survey.strength or 1.0), 1 / k))
+        temperature = Temperature.of(
+            self.survey, self.level.settings, 2, max(inside.sum() / (self.survey.strength or 1.0), 1 / k)
+        )
         halves = labels.astype(label_dtype(2 * k))
         halves *= 2
         halves += random_labels(self.level.n, 2, rng)
@@ -111,6 +114,6 @@ class Annealer:
         return labels
 
     def _sampler(self, labels: np.ndarray, mass: np.ndarray) -> Sampler:
-        temperature = Temperature.of(self.survey, self.k)
+        temperature = Temperature.of(self.survey, self.level.settings, self.k)
         crowding = max(temperature.mean, 0.0) / (self.survey.strength or 1.0)
         return Sampler(labels, mass, self.k, np.array([crowding]), temperature)

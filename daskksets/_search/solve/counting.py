@@ -5,15 +5,15 @@ import numpy as np
 from ..._kernels.merging import Scoring
 from ..._kernels.move_rule import STRENGTH
 from ..._runtime import Steps
-from .. import settings
 from ..context import Context
 from ..labels import compact, label_dtype
 from ..level import Level
 from ..objective import Constraints, Objective
 from ..sets import Sets
+from ..settings import Settings
 from ..survey import Survey
 from .clean_cuts import finest_gap
-from .merging import Merger, sure_links
+from .merging import Merger, significant_links
 
 
 def count_beyond_chance(context: Context, level: Level, rng: np.random.Generator) -> Steps[Sets]:
@@ -67,33 +67,37 @@ def absorb_small_groups(merger: Merger, limits: Constraints) -> Steps[None]:
 def _merge_beyond_chance(
     merger: Merger, survey: Survey, most_size: float, is_mesh: bool, rng: np.random.Generator
 ) -> Steps[None]:
-    """Merge while some link is surely stronger than chance. In a mesh all links are thin, so none needs to be sure."""
+    """Merge while some link is significantly stronger than chance. In a mesh all links are thin, so any will do."""
     base, before = merger.base, np.inf
     while merger.top.n < before:
         before, background, gamma = merger.top.n, 1.0, 1.0
         if not survey.is_signed:
-            background, gamma = chance_factor(merger.top.weights, merger.top.outside)
+            background, gamma = chance_factor(merger.top.weights, merger.top.outside, base.settings)
             merger.objective = Objective.modularity_of_links(survey, gamma)
-        changes = {"least_ratio": gamma, "background": background, "given_inside": twig_weight(survey)}
-        for sure in sure_links(base, survey, most_size=most_size, **changes):
-            sure = sure._replace(least_surprise=-1.0) if is_mesh else sure
-            while merger.top.n > before // 2 and (yield from merger.round(sure, base.n)):
+        changes = {
+            "least_ratio": gamma,
+            "background": background,
+            "given_inside": spanning_weight(survey, base.settings),
+        }
+        for significant in significant_links(base, survey, most_size=most_size, **changes):
+            significant = significant._replace(least_surprise=-1.0) if is_mesh else significant
+            while merger.top.n > before // 2 and (yield from merger.round(significant, base.n)):
                 pass
         if merger.top.n < before and most_size == np.inf:
             yield from merger.polish(rng)
 
 
-def twig_weight(survey: Survey) -> float:
+def spanning_weight(survey: Survey, settings: Settings) -> float:
     """The inner weight for each point that any connected group has, and that is no sign of a cluster."""
-    return min(settings.THIN_DEGREE, settings.THIN_SHARE * survey.degree) * survey.mean_entry
+    return min(settings.thin_degree, settings.thin_share * survey.degree) * survey.mean_entry
 
 
-def chance_factor(weights: np.ndarray, outside: np.ndarray) -> tuple[float, float]:
+def chance_factor(weights: np.ndarray, outside: np.ndarray, settings: Settings) -> tuple[float, float]:
     """The weight between some groups as a share of what chance would put there, and the resolution that suits it."""
     whole = weights.sum() or 1.0
     by_chance = whole - np.square(weights).sum() / whole
     background = float(np.clip(outside.sum() / by_chance, 1e-3, 1.0)) if by_chance > 0 else 1.0
-    return background, min(background / settings.USUAL_BACKGROUND, 1.0) ** settings.RESOLUTION_POWER
+    return background, min(background / settings.usual_background, 1.0) ** settings.resolution_power
 
 
 def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, str]]:
@@ -117,8 +121,8 @@ def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tu
         return merger.cut(slice(None)), "it has too few points, or too few that are alike"
     k, doubt = max(sorted(scores), key=scores.__getitem__), ""
     others = [score for count, score in scores.items() if count != k and count <= 4 * k + 8]
-    flat = len(others) > 2 and scores[k] < min(2 * settings.WEAK_SILHOUETTE, 1.3 * float(np.median(others)))
-    if scores[k] < settings.WEAK_SILHOUETTE or flat:
+    flat = len(others) > 2 and scores[k] < min(2 * merger.base.settings.weak_silhouette, 1.3 * float(np.median(others)))
+    if scores[k] < merger.base.settings.weak_silhouette or flat:
         doubt = f"its best mean silhouette is only {scores[k]:.2f}, and no number of sets stands out"
         k = max(sorted(scores)[:9], key=scores.__getitem__)
     return merger.cut(slice(base.n - k)), doubt

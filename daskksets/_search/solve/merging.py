@@ -7,7 +7,6 @@ import numpy as np
 from ..._kernels.merging import ASIDE, Scoring, best_partners, join_partners
 from ..._kernels.move_rule import LIKELIHOOD
 from ..._runtime import Steps
-from .. import settings
 from ..coarsen.contraction import contract
 from ..labels import compact, label_dtype
 from ..level import Level
@@ -25,14 +24,15 @@ def merge_down(
     In memory they are refined at each halving. Returns the groups and their number, which is also the group of the
     strays that were set aside.
     """
+    settings = level.settings
     merger, is_likelihood, half = Merger(level, objective), objective.rule == LIKELIHOOD, level.n // 2
-    # The likelihood would sooner merge two small clusters than two pieces of a large one, so sure links go first.
-    scorings = [*(sure_links(level, survey, telling_share=settings.TELLING_SHARE) * is_likelihood), Scoring()]
-    stray_size = float(level.sizes.sum()) / k * settings.STRAY_SHARE
+    # The likelihood would sooner merge two small clusters than two pieces of a large one: significant links go first.
+    scorings = [*(significant_links(level, survey, dominant_share=settings.dominant_share) * is_likelihood), Scoring()]
+    stray_size = float(level.sizes.sum()) / k * settings.stray_share
     while (before := merger.top.n) > m:
         most_aside = (stray_size if len(scorings) > 1 else np.inf) if is_likelihood else 0.0
         yield from merger.round(scorings[0], (before - k + 1) // 2, not is_likelihood, most_aside)
-        if len(scorings) > 1 and before - merger.top.n <= settings.FEW_MERGES * (before - k):
+        if len(scorings) > 1 and before - merger.top.n <= settings.few_merges * (before - k):
             del scorings[0]
         if m < merger.top.n <= half:
             yield from merger.polish(rng)
@@ -40,16 +40,16 @@ def merge_down(
     return merger.groups, merger.top.n
 
 
-def sure_links(level: Level, survey: Survey, **changes: float) -> list[Scoring]:
+def significant_links(level: Level, survey: Survey, **changes: float) -> list[Scoring]:
     """Scorings under which only links count that are clearly stronger than chance: first for incomplete groups alone.
 
     A piece of a large cluster may hold some points of a small one. That link fades once the pieces have merged.
     """
     chance = survey.linked / (float(level.weights.sum()) ** 2 or 1.0)
     signed = chance * max(survey.total - survey.trace, 0.0) / (survey.linked or 1.0)
-    bar = settings.SURE * math.log(level.n + 1) * max(survey.observation, level.grain)
-    sure = Scoring(chance=chance, signed_chance=signed, least_surprise=bar, **changes)  # type: ignore[arg-type]
-    return [sure._replace(most_inside=settings.INCOMPLETE), sure]
+    bar = level.settings.significance * math.log(level.n + 1) * max(survey.observation, level.grain)
+    significant = Scoring(chance=chance, signed_chance=signed, least_surprise=bar, **changes)  # type: ignore[arg-type]
+    return [significant._replace(most_inside=level.settings.incomplete), significant]
 
 
 class Merger:
@@ -83,6 +83,7 @@ class Merger:
         With `strangers`, groups without a link between them may join. It, if an array, and `most_aside` are as for
         `best_partners`.
         """
+        settings = self.base.settings
         top, goal = self.top, self.objective.goal
         if top.n < 2 or most < 1:
             return False
@@ -90,9 +91,7 @@ class Merger:
         table = np.column_stack(
             [top.loops, top.weights, top.sizes, self.objective.shares(top.loops, top.weights), top.outside]
         )
-        others = (
-            strangers if isinstance(strangers, np.ndarray) else _strangers(top.weights) if strangers else self.names[:0]
-        )
+        others = strangers if isinstance(strangers, np.ndarray) else _strangers(top) if strangers else self.names[:0]
         found = yield from top.each_range(
             "merge", lambda rows: best_partners(rows.csr, table, goal, scoring, others, most_aside)
         )
@@ -101,17 +100,17 @@ class Merger:
         order = order[np.argsort(-scores[order], kind="stable")]
         if is_local := scoring.by_linkage and only is None:
             # A pair that is nearly the best for both would merge in the greedy order too, as in TeraHAC.
-            bars = (1.0 if scoring.is_exact else settings.NEARLY_BEST) * scores[partners]
+            bars = (1.0 if scoring.is_exact else settings.nearly_best) * scores[partners]
             order = order if scoring.is_exact else order[scores[order] >= bars[order]][:most]
         else:
-            theirs = partners[order := order[: max(int(settings.ROUND_SHARE * top.n), 1)]]
+            theirs = partners[order := order[: max(int(settings.round_share * top.n), 1)]]
             is_repeat = (theirs != ASIDE) & (theirs < order) & (partners[theirs] == order) & np.isin(theirs, order)
             order = order[~is_repeat][:most]
         if not len(order):
             return False
         if not is_local:
             bars = np.full(top.n, scores[order[-1]])
-        roots, least = np.arange(top.n, dtype=np.int32), int(settings.LEAST_MERGES * (len(order) - settings.FEW_GROUPS))
+        roots, least = np.arange(top.n, dtype=np.int32), int(settings.least_merges * (len(order) - settings.few_groups))
         pairs, heights = join_partners(order, partners, links, bars, table, goal, scoring, roots, least)
         self._pairs.append(self.names[pairs])
         self._scores.append(heights)
@@ -126,7 +125,9 @@ class Merger:
         """Move the base's points among the groups. The record of merges no longer holds."""
         m = self.top.n
         labels = self.groups.astype(label_dtype(m + 1))
-        yield from polish(self.base, self.objective, labels, m + int(labels.max() == m), rng, settings.MERGING_SWEEPS)
+        yield from polish(
+            self.base, self.objective, labels, m + int(labels.max() == m), rng, self.base.settings.merging_sweeps
+        )
         groups = np.append(labels, m).astype(np.int32)
         m = compact(groups, m + 1) - 1
         yield from self.regroup(groups[:-1], m)
@@ -141,13 +142,13 @@ class Merger:
         return names_after(self.pairs[made], self.base.n)
 
 
-def _strangers(weights: np.ndarray) -> np.ndarray:
+def _strangers(level: Level) -> np.ndarray:
     """For each group one to join without a link: the lightest, or among many groups the next in weight."""
-    order = np.argsort(weights, kind="stable").astype(np.int32)
+    order = np.argsort(level.weights, kind="stable").astype(np.int32)
     places = np.arange(len(order))
     others = np.empty_like(order)
     others[order] = order[np.minimum(places ^ 1, len(order) - 2 + (places < len(order) - 1))]
-    if len(order) <= settings.FEW_GROUPS:
+    if len(order) <= level.settings.few_groups:
         others[order[1:]] = order[0]
     return others
 

@@ -4,15 +4,14 @@ import numpy as np
 
 from ..._kernels.merging import Scoring
 from ..._runtime import Block, Steps
-from .. import settings
 from ..context import Context
 from ..labels import compact, label_dtype
 from ..level import Level
 from ..refine.polishing import polish
 from ..sets import Sets, with_strays
 from .clean_cuts import finest_gap
-from .counting import as_sets, count_beyond_chance, twig_weight
-from .merging import Merger, merge_down, sure_links
+from .counting import as_sets, count_beyond_chance, spanning_weight
+from .merging import Merger, merge_down, significant_links
 
 
 def revise(context: Context, parts: Level, earlier: Sets, rng: np.random.Generator) -> Steps[Sets]:
@@ -33,11 +32,11 @@ def revise(context: Context, parts: Level, earlier: Sets, rng: np.random.Generat
     def is_loose() -> np.ndarray:
         return np.bincount(merger.groups[lasting], minlength=merger.top.n) == 0
 
-    while (yield from merger.round(Scoring(True, least_tie=settings.MERGING_TIE), parts.n)):
+    while (yield from merger.round(Scoring(True, least_tie=context.settings.merging_tie), parts.n)):
         pass
     has_split_off = is_loose()[merger.groups] & (earlier.labels < earlier.k - 1)
-    sure = sure_links(parts, survey, given_inside=twig_weight(survey))[-1]
-    while (yield from merger.round(sure, parts.n, only=is_loose())):  # as in a fit from nothing
+    significant = significant_links(parts, survey, given_inside=spanning_weight(survey, context.settings))[-1]
+    while (yield from merger.round(significant, parts.n, only=is_loose())):  # as in a fit from nothing
         pass
     # A part that is no cluster by itself, and is not closely tied to another, might as well stay where it was.
     groups, homes = merger.groups.copy(), np.zeros(earlier.k, np.int32)
@@ -64,6 +63,7 @@ def place_newcomers(context: Context, parts: Level, earlier: Sets, rng: np.rando
 
 def free_rare_groups(context: Context, parts: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
     """The likelihood would sooner halve a large, uniform group than give a rare one a set. This undoes that."""
+    settings = context.settings
 
     def to_own_set(rows: Block) -> np.ndarray:
         tails = rows.tails()
@@ -75,14 +75,14 @@ def free_rare_groups(context: Context, parts: Level, sets: Sets, rng: np.random.
         np.concatenate((yield from parts.each("count", to_own_set))),
         parts.weights * rest / context.survey.linked,
     )
-    is_rare = (links < settings.RARE_LINK * chance) & (parts.sizes >= settings.STRAY_SIZE)
+    is_rare = (links < settings.rare_link * chance) & (parts.sizes >= settings.stray_size)
     is_rare &= ~_heaviest_parts(sets.labels, parts.weights)
     rare = np.flatnonzero(is_rare)[np.argsort(-parts.sizes[is_rare], kind="stable")]
     if not len(rare):
         return sets
     merger, groups = Merger(parts, context.objective), sets.labels.astype(np.int32)
     yield from merger.regroup(groups, compact(groups, sets.k))
-    halves = Scoring(True, least_tie=settings.HALVES_TIE)
+    halves = Scoring(True, least_tie=settings.halves_tie)
     while (yield from merger.round(halves, merger.top.n + len(rare) - sets.k)):
         pass
     labels, freed = merger.groups.astype(label_dtype(sets.k)), np.arange(merger.top.n, sets.k)[: len(rare)]

@@ -5,7 +5,6 @@ import numpy as np
 from ..._kernels.merging import Scoring
 from ..._kernels.move_rule import LIKELIHOOD, STRENGTH
 from ..._runtime import Steps
-from .. import settings
 from ..context import Context, Groups
 from ..labels import label_dtype
 from ..level import Level
@@ -26,7 +25,7 @@ def merge_to_count(context: Context, level: Level, rng: np.random.Generator) -> 
         # The likelihood would gladly move half of a large set into a small one, and so spoil the cut.
         return Sets(with_strays(level, clean, k), k, Objective(STRENGTH), is_clean=True)
     return Groups(
-        *(yield from merge_down(level, objective, survey, k, max(k, level.n // settings.GROUPS_PER_SET), rng))
+        *(yield from merge_down(level, objective, survey, k, max(k, level.n // context.settings.groups_per_set), rng))
     )
 
 

@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 from daskksets._api.session import open_session
 from daskksets._kernels.move_rule import STRENGTH, UNIT
+from daskksets._resources import Resources
 from daskksets._runtime import MemoryNeed
 from daskksets._search.coarsen.contraction import contract
 from daskksets._search.level import input_level
+from daskksets._search.settings import Settings
 
 
 @st.composite
@@ -37,7 +39,7 @@ def test_a_level_is_the_sum_over_its_groups_wherever_it_lies(grouping, rule, ent
 
     def check(shape, _):
         level, expected, sizes, weights = (
-            (yield from input_level(shape)),
+            (yield from input_level(shape, Settings())),
             g - np.diag(np.diag(g)),
             np.ones(len(g)),
             None,
@@ -59,5 +61,5 @@ def test_a_level_is_the_sum_over_its_groups_wherever_it_lies(grouping, rule, ent
 
     with pytest.MonkeyPatch.context() as patch:
         cramped.cramp(patch, entries)
-        with open_session(sp.csr_array(g), lambda *_: MemoryNeed("test"), None, None) as session:
+        with open_session(sp.csr_array(g), lambda *_: MemoryNeed("test"), Resources()) as session:
             session.engine.run("test", check)

@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 
 from daskksets._api.session import open_session
 from daskksets._kernels.merging import Scoring
+from daskksets._resources import Resources
 from daskksets._runtime import MemoryNeed
 from daskksets._search.coarsen.contraction import contract
 from daskksets._search.level import input_level
+from daskksets._search.settings import Settings
 from daskksets._search.solve.merging import Merger
 
 pytestmark = pytest.mark.filterwarnings("ignore:These similarities look like distances")
@@ -32,7 +34,7 @@ def merge(g, name, entries, scoring, most):
 
     def rounds(shape, _):
         objective, points = session.objective(name, 2), np.arange(shape.n, dtype=np.int32)
-        base = yield from contract((yield from input_level(shape)), points, shape.n, objective.rule)
+        base = yield from contract((yield from input_level(shape, Settings())), points, shape.n, objective.rule)
         merger, history = Merger(base, objective), [points]
         while (yield from merger.round(scoring, most)):
             history.append(merger.groups.copy())
@@ -40,7 +42,7 @@ def merge(g, name, entries, scoring, most):
 
     with pytest.MonkeyPatch.context() as patch:
         cramped.cramp(patch, entries)
-        with open_session(g, lambda *_: MemoryNeed("test"), None, None) as session:
+        with open_session(g, lambda *_: MemoryNeed("test"), Resources()) as session:
             return session.engine.run("test", rounds)
 
 
