@@ -2,12 +2,13 @@
 
 unknown      scored pairs with K unknown, against Infomap
 given        the same with K given, against Leiden's constant Potts model at the resolution that gives K sets
+made_up      the same two on generated tables: loose groups of papers, and blocks with middling false scores
 thresholds   the same through thresholds, against connected components
 communities  com-DBLP's communities at each resolution of "cpm"
 resolutions  the objective that is reached at each resolution, over that of igraph's Leiden
 cells        blood cells with the true K
 copies       each task among 60 disjoint copies of itself, under 900 MiB
-records      50 million made-up records in 20 million groups, under 5 GiB
+records      over 50 million made-up records in 20 million groups, under 5 GiB
 """
 
 from functools import partial
@@ -78,6 +79,20 @@ def given(args):
     )
 
 
+def made_up(args):
+    header("Table", '"auto"', "Infomap", "K given", "CPM")
+    for name, make in {
+        "papers, 25% new co-authors": partial(shapes.papers, 40, seed=11),
+        "papers, 35% new co-authors": partial(shapes.papers, 40, 0.35, seed=12),
+        "blocks, scores 0.9 and 0.5": partial(shapes.blocks, 3000, seed=13),
+        "blocks, scores 0.8 and 0.3": partial(shapes.blocks, 3000, 0.8, 0.3, 0.12, seed=14),
+    }.items():
+        matrix = (case := stores.real(args, name, make)).graph.to_scipy()
+        found = [fit(case.store, "auto").labels, peers.infomap(matrix)()]
+        found += [fit(case.store, case.k).labels, cpm_with_count(matrix, case.k)]
+        row(name, *(f"{f1(case.truth, labels):.3f}" for labels in found))
+
+
 def thresholds(args):
     def labellings(case, matrix):
         if not matrix.data.min() < 1 >= round(float(matrix.data.max()), 2):
@@ -141,7 +156,7 @@ def copies(args):
 
 
 def records(args):
-    case = stores.records(args, 50_000_000)
+    case = stores.records(args, 53_000_000)
     run = measure(case, memory_limit="5GiB", warm=False)
     header("Records", "Pairs", "Groups", "Sets found", "F1", "Seconds", "Peak MiB", "Over the limit")
     counts = case.graph.n, case.graph.nnz // 2, case.truth.max() + 1, run.labels.max() + 1
@@ -150,4 +165,4 @@ def records(args):
 
 if __name__ == "__main__":
     need_data = [unknown, given, thresholds, communities, resolutions, cells, copies]
-    harness.run_parts(harness.graph_parser(__doc__), [*need_data, records], need_data)
+    harness.run_parts(harness.graph_parser(__doc__), [*need_data, made_up, records], need_data)

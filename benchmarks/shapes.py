@@ -158,6 +158,40 @@ def records(n, seed=0):
     return half + half.T, classes[np.argsort(rows)]
 
 
+def blocks(entities, true=0.9, false=0.5, spread=0.06, seed=0):
+    """Every pair of records is scored within blocks of about twelve entities, as after blocking by a key."""
+    rng = np.random.default_rng(seed)
+    classes = _classes(rng.geometric(0.45, entities))
+    keys = rng.integers(entities // 12, size=entities)[classes]
+    members = sp.csr_array((np.ones(len(keys)), (np.arange(len(keys)), keys)))
+    half = sp.triu(members @ members.T, 1, "coo")
+    half.data = rng.normal(np.where(classes[half.row] == classes[half.col], true, false), spread).clip(0.01, 1)
+    return sp.csr_array(half + half.T), classes
+
+
+def papers(names, fresh=0.25, seed=0):
+    """Papers under so many author names, and each one's author, who may have hundreds. About 15 authors share a name.
+
+    Two papers of one name score the cosine of their co-authors' names. A co-author is new to the author with the
+    probability `fresh`, and else a recent one. So most pairs of an author's papers are not listed.
+    """
+    rng, pool = np.random.default_rng(seed), 30_000
+    commonness, entries, classes = np.cumsum(np.arange(30, pool + 30) ** -0.8), [], []
+    for author, name in enumerate(_classes(rng.geometric(1 / 15, names))):
+        past = []
+        for _ in range(min(int(1 + 3 * rng.pareto(0.85)), 400)):
+            for _ in range(1 + rng.poisson(2)):
+                is_new = not past or rng.random() < fresh
+                new = commonness.searchsorted(rng.random() * commonness[-1])
+                past.append(new if is_new else past[-1 - int(rng.exponential(60)) % len(past)])
+                entries.append((len(classes), name * pool + past[-1]))
+            classes.append(author)
+    table = sp.csr_array((np.ones(len(entries)), tuple(np.transpose(entries)))).sign()
+    table = sp.diags_array(table.sum(axis=1) ** -0.5) @ table
+    half = sp.triu(table @ table.T, 1, "csr")
+    return half + half.T, np.array(classes)
+
+
 def with_crumbs(graph, count, size):
     """A generator's outcome beside so many separate cliques of this size. At size 1 they are isolated points."""
     matrix, classes = graph

@@ -28,9 +28,9 @@ class Trial(NamedTuple):
 
     k: int
     cut: float  # the share of the positive weight that lies between the sets
-    heaviest: float  # and the greatest share that one set holds
     explained: float  # the share of the squared weights that one value for each set explains; 1 for even cliques
     matched: int  # the points that are not alone
+    largest: int  # and those of the largest set
 
 
 Search = Callable[[Problem], Steps[Trial]]
@@ -68,8 +68,9 @@ def settle(problem: Problem, search: Search) -> Steps[Problem]:
         return problem
     if _may_be_pieces(survey, settings, found) and found.k > (k or 0):
         loose = replace(fine, objective="cpm", resolution=_rounded(settings.loose_price * survey.high_entry))
-        if (larger := (yield from search(loose))).cut < settings.loose_cut * found.cut:
-            if larger.heaviest < 0.5:
+        larger = yield from search(loose)
+        if found.cut > settings.many_cut + settings.loose_ratio * larger.cut:
+            if 2 * larger.largest < larger.matched:
                 fine, found = loose, larger
             elif found.explained < settings.fine_explained:  # a small network, which so low a price does not divide
                 return problem
@@ -77,7 +78,9 @@ def settle(problem: Problem, search: Search) -> Steps[Problem]:
         return problem if found.k > settings.fine_merging * k else (yield from _priced_for(k, fine, found, search))
     if fine.objective == "compact" and not problem.is_thresholded and (gap := _gap_in_scores(survey, settings)):
         strict = replace(fine, resolution=gap)
-        if (yield from search(strict)).matched >= settings.still_matched * found.matched:
+        found, before = (yield from search(strict)), found
+        above = (scores := survey.usual_sizes)[scores > gap].sum() / scores.sum()
+        if found.matched >= settings.still_matched * before.matched and 1 - found.cut >= settings.transitive * above:
             return strict
     return fine
 
@@ -86,8 +89,8 @@ def judged(level: Level, survey: Survey, sets: Sets) -> Steps[Trial]:
     totals = yield from sum_totals(level, sets.objective, sets.labels, sets.k)
     inside, sizes, positive = totals[T], totals[SIZE], survey.linked - survey.negative
     squares = ((inside / survey.high_entry) ** 2 / np.maximum(sizes * (sizes - 1), 1)).sum() * survey.high_entry**2
-    shares = 1 - inside.sum() / positive, inside.max() / positive, squares / survey.squares
-    return Trial(sets.k, *map(float, shares), int(sizes[sizes > 1].sum()))  # type: ignore[call-arg, arg-type]
+    cut, explained = float(1 - inside.sum() / positive), float(squares / survey.squares)
+    return Trial(sets.k, cut, explained, int(sizes[sizes > 1].sum()), int(sizes.max()))
 
 
 def _are_real(survey: Survey, settings: Settings, found: Trial) -> bool:
@@ -105,7 +108,7 @@ def _are_real(survey: Survey, settings: Settings, found: Trial) -> bool:
 def _may_be_pieces(survey: Survey, settings: Settings, found: Trial) -> bool:
     """Whether the sets cut many links, and are far from cliques. A long tail of weights hides cliques."""
     complete = settings.fine_explained if _has_tail(survey, settings) else settings.complete
-    return not survey.is_signed and found.cut > settings.loose_cut and found.explained < complete
+    return not survey.is_signed and found.cut > settings.many_cut and found.explained < complete
 
 
 def _priced_for(k: int, fine: Problem, found: Trial, search: Search) -> Steps[Problem]:

@@ -19,16 +19,19 @@ class Settings:
     """The fine sets are kept if they hold the first share of the weight, or the second if the heaviest entries are
     `long_tail` times the middling ones. So they are if one value for each explains `fine_explained` of the squares."""
     complete: float = 0.7
+    many_cut: float = 0.04
+    """Fine sets that explain less than the first share, and cut the second, may be the pieces of loose groups."""
     loose_price: float = 0.0005
-    loose_cut: float = 0.05
-    """Fine sets that explain less than the first share may be the pieces of loose groups, if they cut the third share
-    of the weight. They are, if "cpm" at the second share of a high weight cuts only the third share of what they do."""
+    loose_ratio: float = 10.0
+    """They are, if "cpm" at this share of a high weight cuts so many times less than they do beyond `many_cut`."""
     copies: float = 0.9
     """A gap above this share of the top score only sets exact copies apart."""
     gap_depth: float = 0.75
+    """Scores have a gap where they are this much rarer than at the peaks on both sides."""
     still_matched: float = 0.55
-    """Scores have a gap where they are this much rarer than at the peaks on both sides. The pairs below it are taken to
-    be false if the second share of the points that have a match keep one at that price."""
+    transitive: float = 0.8
+    """The pairs below a gap are taken to be false if, at that price, the first share of the points that have a match
+    keep one, and the sets hold the second share of the weight above the gap."""
     fine_count: int = 20
     fine_size: int = 100
     fine_merging: int = 4
@@ -201,8 +204,10 @@ class Settings:
     """A gap also counts less, in proportion, if it cuts off less than this share of the points."""
     usual_background: float = 0.2
     resolution_power: float = 1 / 3
-    """With a free K, modularity's resolution is 1 where the sets cut this share of what chance would, or more. Below,
-    it falls as this power of their share. At 1 it cuts too often where cuts are cheap, as among nearest neighbours."""
+    most_resolution: float = 1.12
+    """With a free K, modularity's resolution is 1 where the sets cut the first share of what chance would, and varies
+    as this power of their share. At 1 it cuts too often where cuts are cheap, as among nearest neighbours. Beyond the
+    last figure it cuts dense friendship networks too finely."""
     thin_degree: int = 4
     thin_share: float = 0.6
     """Any connected group keeps some edges inside, so each branch of a network could pass for a complete set. A free K

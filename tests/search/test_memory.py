@@ -20,6 +20,7 @@ from daskksets._runtime.plan import SLACK, make_plan
 from daskksets._runtime.threads import ThreadEngine
 from daskksets._search.memory import search_memory
 from daskksets._search.objective import FREE
+from daskksets._search.settings import Settings
 from daskksets._store.graph import graph_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskksets.DaskksetsWarning")
@@ -98,7 +99,7 @@ def test_it_holds_for_the_largest_graphs_in_one_piece_and_asks_for_little_more(n
     assert peak < least
     assert tight == generous
     shape = PartitionReader(graph_rows(graph)).shape
-    need = search_memory(shape, k, "auto", 1, FREE, 4 * n)
+    need = search_memory(shape, k, "auto", 1, FREE, 4 * n, Settings())
     assert shape.is_whole
     assert need.per_item + need.per_restart < most * 8 * shape.size
 
@@ -152,7 +153,10 @@ def test_a_billion_entries_are_planned_into_one_gibibyte(init, on_worker):
     n, mib = 10**7, 2**20
     shape = Shape(n, 10**9, np.dtype("f4"), tuple(range(0, n + 1, n // 500)))
     partitions = SimpleNamespace(shape=shape, read_bytes=19 * mib, most_rows=20_000, sizes=np.full(512, 16 * mib))
-    need, limit = search_memory(shape, 64, init, 2, FREE, 4 * n), int(2**30 * (WORKER_SHARE if on_worker else 1))
+    need, limit = (
+        search_memory(shape, 64, init, 2, FREE, 4 * n, Settings()),
+        int(2**30 * (WORKER_SHARE if on_worker else 1)),
+    )
     assert make_plan(partitions, need, limit, 280 * mib, 1, 4, on_worker).room >= 0
 
 
@@ -160,7 +164,7 @@ def test_a_billion_entries_are_planned_into_one_gibibyte(init, on_worker):
 def test_a_worker_and_the_client_each_plan_for_at_most_ten_bytes_a_point(k):
     def needs(n):
         shape = Shape(n, 20 * n, np.dtype("f4"), tuple(range(0, n + 1, 80_000)))
-        need = search_memory(shape, k, "auto", 1, FREE, 4 * n)
+        need = search_memory(shape, k, "auto", 1, FREE, 4 * n, Settings())
         return np.array([need.per_restart + need.sent + need.per_item, need.once + 4 * need.sent])
 
     assert (needs(10**9) <= 10 * 10**9).all()
@@ -170,5 +174,5 @@ def test_three_million_points_and_a_free_k_are_planned_into_700_mebibytes():
     n, mib = 3_000_000, 2**20
     shape = Shape(n, 2 * 10**8, np.dtype("f4"), tuple(range(0, n + 1, n // 120)))
     partitions = SimpleNamespace(shape=shape, read_bytes=19 * mib, most_rows=30_000, sizes=np.full(120, 16 * mib))
-    need = search_memory(shape, None, "auto", 1, FREE, 4 * n)
+    need = search_memory(shape, None, "auto", 1, FREE, 4 * n, Settings())
     assert make_plan(partitions, need, 700 * mib, 230 * mib, 1, 1, False).room >= 0

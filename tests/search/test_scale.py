@@ -2,6 +2,7 @@
 
 import itertools
 
+import graphs
 import numpy as np
 import pytest
 import reference
@@ -69,6 +70,47 @@ def test_the_plain_call_finds_the_entities_among_scored_pairs(is_given, levels):
     assert is_given or any("resolution=1" in note for note in result.notes)
 
 
+@pytest.mark.parametrize("is_given", [False, True])
+def test_entities_of_hundreds_of_records_stay_whole_though_few_of_their_pairs_are_listed(is_given):
+    matrix, classes = shapes.papers(12, seed=1)
+    result = daskksets.fit(matrix, classes.max() + 1 if is_given else "auto")
+    cores = daskksets.fit(matrix, objective="compact")
+    assert (result.objective_name, pair_f1(classes, result.labels) > 0.75) == ("cpm", True)
+    assert pair_f1(classes, cores.labels) < 0.6
+    assert is_given or any('objective="compact"' in note for note in result.notes)
+
+
+@pytest.mark.parametrize(("true", "false", "spread"), [(0.9, 0.5, 0.06), (0.93, 0.7, 0.04), (0.85, 0.3, 0.08)])
+def test_middling_scores_of_false_pairs_do_not_make_a_block_an_entity(true, false, spread):
+    matrix, classes = shapes.blocks(600, true, false, spread)
+    result = daskksets.fit(matrix)
+    assert pair_f1(classes, result.labels) > 0.97
+    assert false < result.resolution < true
+    assert any("gap" in note for note in result.notes)
+
+
+def test_exact_copies_among_close_variants_are_no_entities_of_their_own():
+    classes, variants = np.arange(1200) // 6, np.arange(1200) // 2
+    noise = np.triu(np.random.default_rng(0).uniform(0.8, 0.93, (1200, 1200)), 1)
+    scores = np.where(np.equal.outer(variants, variants), 1, noise + noise.T) * np.equal.outer(classes, classes)
+    assert pair_f1(classes, daskksets.fit(sp.csr_array(scores - np.eye(1200))).labels) == 1
+
+
+def test_teams_with_counts_of_messages_are_not_cut_into_their_cores():
+    matrix, classes = communities([90, 70, 60, 50, 40, 30, 30], degree=12, mix=0.05)
+    half = sp.triu(matrix, format="csr")
+    half.data = np.random.default_rng(0).integers(1, 20, half.nnz)
+    assert match(classes, daskksets.fit(half + half.T).labels) > 0.98
+
+
+@pytest.mark.parametrize(("k", "lone"), [(2, 0), (4, 0), (4, 3)])
+def test_a_sparse_signed_network_keeps_its_camps_with_k_free(k, lone):
+    matrix, classes = graphs.planted(2000, k, 24, mix=1, flip=0.04)
+    labels = daskksets.fit(sp.block_diag([matrix, sp.csr_array((lone, lone))])).labels
+    assert pair_f1(classes, labels[:2000]) > 0.95
+    assert (np.bincount(labels)[labels[2000:]] == 1).all()
+
+
 @pytest.mark.parametrize("top", [1, 100])
 def test_scores_that_were_rounded_are_no_counts(top):
     matrix, _ = shapes.records(1000)
@@ -124,8 +166,9 @@ def test_a_full_table_of_counts_whose_rows_weigh_very_differently(k):
     assert match(classes, daskksets.fit(upper + upper.T, k).labels) > 0.97
 
 
-def test_a_small_network_keeps_its_communities_though_a_random_one_has_as_good():
-    matrix = communities([90], degree=4, hubs=True)[0]
+@pytest.mark.parametrize("n", [60, 90, 150])
+def test_a_small_network_keeps_its_communities_though_a_random_one_has_as_good(n):
+    matrix = communities([n], degree=4, hubs=True)[0]
     with pytest.warns(daskksets.DaskksetsWarning, match="no clear structure"):
         result = daskksets.fit(matrix)
     assert daskksets.score(matrix, result, "modularity") > 0.36

@@ -97,7 +97,9 @@ def chance_factor(weights: np.ndarray, outside: np.ndarray, settings: Settings) 
     whole = weights.sum() or 1.0
     by_chance = whole - np.square(weights).sum() / whole
     background = float(np.clip(outside.sum() / by_chance, 1e-3, 1.0)) if by_chance > 0 else 1.0
-    return background, min(background / settings.usual_background, 1.0) ** settings.resolution_power
+    return background, min(
+        (background / settings.usual_background) ** settings.resolution_power, settings.most_resolution
+    )
 
 
 def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, str]]:
