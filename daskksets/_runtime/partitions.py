@@ -12,7 +12,7 @@ from .threshold import above_threshold, within_threshold
 
 # A graph's size is its entries plus eight for each point.
 ROW_COST = 8
-WHOLE = 1 << 21  # up to this size a graph is one partition, and is searched in memory
+WHOLE = 1 << 20  # up to this size a graph is one partition, and is searched in memory
 SMALLEST, LARGEST = 1 << 20, 1 << 21  # the size that a larger graph's partitions aim at, and their greatest
 _ARRAYS = ("indptr", "indices", "data")
 

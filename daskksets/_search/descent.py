@@ -101,22 +101,32 @@ def _prepare(problem: Problem, stage: Stage, rng: np.random.Generator) -> Steps[
             name = "likelihood"
         del mover
     mover = yield from _mover(problem, name, labels, found.k)
-    if searched and not (yield from _settle(problem, mover)) and constraints.is_free:
-        # Borders that creep, as along a path, have far to go. Whole groups get there sooner than single points.
-        sets, level = (
-            Sets(mover.labels, mover.totals.shape[1], mover.objective),
-            (yield from input_level(problem.shape, problem.settings)),
-        )
-        context = replace(policy.plan_cycle(replace(problem, k=sets.k, objective=name)), runs=1, passes=1)
-        sets = yield from Cycle(context, level, [int(rng.integers(2**62))], from_sets(sets)).run()
-        mover = yield from _mover(problem, name, fill_empty(sets.labels, sets.k, rng), sets.k)
-        yield from _settle(problem, mover)
+    # Borders that creep, as along a path, have far to go. Whole groups get there sooner than single points.
+    creeps = searched and not (yield from _settle(problem, mover)) and constraints.is_free
+    wants_more = searched and policy.needs_more_passes(problem, mover.totals[T].sum())
+    for _ in range(problem.settings.more_passes if wants_more else creeps):
+        sets, before = Sets(mover.labels, mover.totals.shape[1], mover.objective), mover.objective.value(mover.totals)
+        del mover
+        mover = yield from _pass_again(problem, name, sets, rng)
+        if mover.objective.value(mover.totals) - before < problem.settings.passing_gain * abs(before):
+            break
     # With signs, a point may be in its set for its enemies' sake. "ksets" would also fill each new set with others.
     by_signs = problem.survey.is_signed and (name == "ksets" or policy.is_dense(problem))
     if problem.k is None and problem.kind == "similarity" and not by_signs:
         mover, in_pieces = yield from _connect(problem, name, mover)
         found = replace(found, joins_components=in_pieces)
     return mover, replace(found, k=mover.totals.shape[1], objective=name)
+
+
+def _pass_again(problem: Problem, name: str, sets: Sets, rng: np.random.Generator) -> Steps[Mover]:
+    """Go down and up within these sets of the input's points, and settle those again."""
+    level = yield from input_level(problem.shape, problem.settings)
+    sought = problem if policy.settles_count(problem) else replace(problem, k=sets.k, objective=name)
+    context = replace(policy.plan_cycle(sought), runs=1, passes=1)
+    sets = yield from Cycle(context, level, [int(rng.integers(2**62))], from_sets(sets)).run()
+    mover = yield from _mover(problem, name, fill_empty(sets.labels, sets.k, rng), sets.k)
+    yield from _settle(problem, mover)
+    return mover
 
 
 def _mover(problem: Problem, name: str, labels: np.ndarray, k: int) -> Steps[Mover]:

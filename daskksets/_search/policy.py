@@ -193,7 +193,7 @@ def _parts(problem: Problem) -> Context:
         plain = replace(plain, runs=settings.balancing_runs, passes=1)  # the first evening out matters far more
         return replace(plain, limits=limits, refine=refiners.even_out, judge=cut, combines=False, most_size=most_size)
     if objective.rule == PAIRS:  # "compact" is so local that runs would end alike
-        is_small = problem.shape.size <= settings.runs_size
+        is_small = problem.shape.is_whole or problem.shape.size <= settings.runs_size
         runs, passes = runs if is_small and not objective.lam else 1, passes if is_small else 1
         plain = replace(plain, groupers=(groupers.by_objective,), combines=False, runs=runs, passes=passes)
     elif is_dense(problem) and objective.rule == UNIT:
@@ -209,6 +209,29 @@ def _parts(problem: Problem) -> Context:
             plain, groupers=parts, solve=solvers.take_groups, refine=refiners.found_and_empty, merges_again=True
         )
     return plain
+
+
+def needs_more_passes(problem: Problem, inside: float) -> bool:
+    """Whether sets that keep this weight inside are worth more passes from the input.
+
+    Where many edges are cut, the first groups have mixed the sets.
+    """
+    cuts_much = inside < (1 - problem.settings.much_cut) * problem.survey.total
+    return _may_pass_again(problem) and (cuts_much or first_pass(problem) is not problem)
+
+
+def first_pass(problem: Problem) -> Problem:
+    """Below a resolution of 1, mixed groups would all merge. So the first of several passes is made at 1."""
+    is_low = problem.objective == "modularity" and (problem.resolution or 1) < 1
+    return replace(problem, resolution=1.0) if is_low and _may_pass_again(problem) else problem
+
+
+def _may_pass_again(problem: Problem) -> bool:
+    """With a named resolution, on a graph that is too large for its runs to begin at the input, and yet not huge."""
+    shape, settings = problem.shape, problem.settings
+    is_named = settles_count(problem) and problem.objective != "compact" and not problem.earlier
+    is_large = not shape.is_whole and settings.runs_size < shape.size and shape.nnz <= settings.huge
+    return is_named and is_large and problem.constraints.is_free
 
 
 def effort(shape: Shape, settings: Settings) -> tuple[int, int]:

@@ -96,8 +96,13 @@ class Settings:
     effort: tuple[tuple[int, int, int], ...] = ((1 << 19, 6, 3), (1 << 20, 4, 2), (1 << 25, 2, 1), (1 << 63, 2, 2))
     """Up to each size of graph: the independent runs of the cycle, and how often each goes down and up. The runs of a
     huge graph begin on so coarse a level that a second pass costs next to nothing."""
-    runs_size: int = 3 << 19
+    runs_size: int = 3 << 18
     """Runs begin on the first level that is in memory or has at most this size."""
+    much_cut: float = 0.25
+    more_passes: int = 3
+    passing_gain: float = 0.002
+    """With a resolution, sets that cut the first share of the weight get up to so many more passes from the input,
+    while one gains the last share."""
     last_shrink: float = 0.9
     """Grouping within sets ends at a level that would keep this share of its points."""
     serial_size: int = 1 << 17
@@ -188,6 +193,9 @@ class Settings:
     ln m. No pair among m complete groups reaches that by chance, while the pieces of a cluster need hardly any."""
     incomplete: float = 0.5
     """A group that keeps less than this share of its weight inside is no cluster by itself, and merges first."""
+    lenience: float = 0.25
+    """A group that has grown in a round takes another if their score is short of that round's worst by only this share.
+    That spares many rounds."""
     nearly_best: float = 0.5
     """Under average linkage a group joins its best partner once their score is this share of that partner's best."""
     few_merges: float = 0.01

@@ -146,7 +146,7 @@ def _multilevel(level: Level, asked: Problem, rng: np.random.Generator, state: S
             sets = yield from search(problem, earlier.plan_revision(problem, state.resolution))
         elif sets is None or problem is not tried[-1]:
             sets = None
-            sets = yield from search(problem)
+            sets = yield from search(policy.first_pass(problem))
         if sets.is_guess and not sets.is_clean:
             sets = yield from significant_sets(level, sets, problem.survey, rng, not problem.constraints.limits_sizes)
         found = replace(found, k=sets.k, doubt=sets.doubt)

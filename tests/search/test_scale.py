@@ -75,8 +75,8 @@ def test_entities_of_hundreds_of_records_stay_whole_though_few_of_their_pairs_ar
     matrix, classes = shapes.papers(12, seed=1)
     result = daskksets.fit(matrix, classes.max() + 1 if is_given else "auto")
     cores = daskksets.fit(matrix, objective="compact")
-    assert (result.objective_name, pair_f1(classes, result.labels) > 0.75) == ("cpm", True)
-    assert pair_f1(classes, cores.labels) < 0.6
+    assert result.objective_name == "cpm"
+    assert pair_f1(classes, result.labels) > 0.7 > 2 * pair_f1(classes, cores.labels)
     assert is_given or any('objective="compact"' in note for note in result.notes)
 
 

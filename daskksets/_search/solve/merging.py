@@ -109,7 +109,7 @@ class Merger:
         if not len(order):
             return False
         if not is_local:
-            bars = np.full(top.n, scores[order[-1]])
+            bars = np.full(top.n, scores[order[-1]] * (1 - settings.lenience * np.sign(scores[order[-1]])))
         roots, least = np.arange(top.n, dtype=np.int32), int(settings.least_merges * (len(order) - settings.few_groups))
         pairs, heights = join_partners(order, partners, links, bars, table, goal, scoring, roots, least)
         self._pairs.append(self.names[pairs])
