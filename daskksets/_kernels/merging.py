@@ -30,6 +30,7 @@ class Scoring(NamedTuple):
     least_surprise: float = 0.0  # this surprise, times the square of the lighter group's share inside,
     dominant_share: float = np.inf  # unless it is this share of that group's links
     given_inside: float = 0.0  # this much for each of its points but the first is not counted as inside
+    largest_branch: float = 0.0  # up to this size, a group with no more inside is a mere branch of its neighbour
     least_tie: float = 0.0  # for linkage: it must be this share of the lesser of the two groups' linkages to themselves
     is_exact: bool = False  # for linkage: only each other's best join, and `strangers` leads on until one has no link
     least_score: float = -np.inf  # no pair joins that scores this or less
@@ -42,7 +43,9 @@ def _is_significant(link: float, a: int, b: int, table: np.ndarray, scoring: Sco
     light, heavy = (a, b) if is_lighter else (b, a)
     loop = larger(abs(table[light, LOOP]) - scoring.given_inside * (table[light, SIZE] - 1), 0.0)
     # A branch's own edges only hold it together, so chance has no more than its links to place.
-    is_branch = loop == 0 and table[light, LOOP] > table[light, OUTSIDE]
+    is_branch = (
+        loop == 0 and table[light, LOOP] > table[light, OUTSIDE] and table[light, SIZE] <= scoring.largest_branch
+    )
     pairs = table[light, OUTSIDE if is_branch else WEIGHT] * table[heavy, WEIGHT]
     count = link + (scoring.chance - scoring.signed_chance) * pairs
     if count <= scoring.least_ratio * scoring.chance * pairs:

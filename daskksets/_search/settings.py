@@ -220,6 +220,8 @@ class Settings:
     thin_share: float = 0.6
     """Any connected group keeps some edges inside, so each branch of a network could pass for a complete set. A free K
     therefore ignores `thin_degree` inner entries for each point, or `thin_share` of the mean degree if that is less."""
+    largest_branch: int = 500
+    """A group with no more inside than that joins its neighbour over any link, unless it has more points than this."""
     random_tightness: float = 1.12
     significant_tightness: float = 0.7
     """The best sets of a random graph keep up to this share of their weight inside beyond chance, over the root of the
@@ -317,9 +319,12 @@ class Settings:
     """The runs of the cycle for even parts, of one pass each."""
     full_sweeps: int = 3
     """In memory only so many sweeps of a level visit every point, and the others the borders."""
-    first_temperature: float = 0.2
-    last_temperature: float = 0.15
-    """Over the noise in g(x,S), and over a typical value."""
+    warm_temperatures: tuple[float, float] = (0.2, 0.15)
+    cool_temperatures: tuple[float, float] = (0.08, 0.05)
+    """The first is over the noise in g(x,S), and the last over a typical value. Sweeps over partitions take the cool
+    ones, since they are few and visit every point: warmth would scatter points that they could not gather again."""
+    warm_degree: int = 6
+    """Below this mean degree a point is held less firmly, so the warm ones fall with its root."""
     hot_groups: int = 100
     hot_sweeps: int = 1000
     hot_temperature: float = 0.3

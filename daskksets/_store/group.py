@@ -10,7 +10,7 @@ from .._errors import StoreError
 from .._version import __version__
 from .arrays import REMEDY, ArrayReader, ArrayWriter
 from .location import OWN_KEY, Location
-from .publish import KEPT_IN, MARKER, kept_copy
+from .publish import ARRAYS, KEPT_IN, MARKER, kept_copy
 
 FORMAT_VERSION = 1
 
@@ -39,6 +39,7 @@ class GroupWriter:
         self._digests: dict[str, list[int]] = {}
 
     def array(self, name: str, dtype: Any) -> ArrayWriter:
+        assert name in ARRAYS, "a store is published and replaced by the names in that list"
         self._open[name] = ArrayWriter(self.location / name, dtype)
         return self._open[name]
 

@@ -36,6 +36,8 @@ ARRAYS = (
     "typical",
     "loops",
     "fixed",
+    "point_weights",
+    "cluster_ids",
     "digests",
 )
 WORK_FOLDER = re.compile(r"\.(partial|previous)-[0-9a-f]{8}")

@@ -39,6 +39,21 @@ def test_a_new_group_gets_a_set_and_an_unused_id(k, levels):
     assert result.describe().index.tolist() == result.cluster_ids.tolist()
 
 
+def test_a_saved_result_with_lasting_ids_and_point_weights_can_be_replaced(tmp_path):
+    start, edges = earlier(a=(0, 12), b=(12, 24)).map({"a": 7001, "b": 42}), groups((0, 12), (12, 24))
+    for call in {"init": start}, {"k": 2, "point_weights": np.arange(1, 25) % 3 + 1}, {"init": start}:
+        (result := daskksets.fit(edges, **call)).save(tmp_path / "latest.zarr", overwrite=True)
+        assert members(daskksets.load_result(tmp_path / "latest.zarr")) == members(result)
+
+
+def test_a_large_star_that_hangs_by_a_thread_is_a_cluster_from_the_first_day():
+    matrix, classes = communities([1500] * 3, mix=0.05, hubs=True)
+    star = [(4500, leaf) for leaf in range(4501, 5500)] + [(4500, 0)]
+    edges = np.transpose(sp.triu(matrix).nonzero()).tolist() + star
+    clusters = daskksets.fit(pd.DataFrame(edges, columns=["source", "target"])).to_series().sort_index()
+    assert match(np.append(classes, np.full(1000, 3)), clusters.to_numpy()) > 0.99
+
+
 def test_the_larger_part_of_a_split_or_a_merge_keeps_the_name():
     start = earlier(sales=(0, 30), small=(30, 37), ops=(37, 50), rest=(50, 70))
     result = daskksets.fit(groups((0, 9), (9, 30), (30, 50), (50, 70)), init=start)

@@ -55,7 +55,9 @@ def _anneal(
     if level.is_input:
         sampler.pinned = constraints.pinned(shape.n)
     prices, sweeps = np.zeros(k), int(np.clip(settings.balancing_work // shape.size, *settings.balancing_sweeps))
-    first, last = settings.first_temperature * value * degree**0.5, settings.last_temperature * value
+    warm = np.multiply(settings.warm_temperatures, min(survey.degree / settings.warm_degree, 1) ** 0.5)
+    first, last = settings.cool_temperatures if level.block is None else warm
+    first, last = first * value * degree**0.5, last * value
     if 2 * k < level.n <= settings.hot_groups * k and settings.hot_sweeps * shape.size <= survey.entries + 8 * total:
         sweeps, first = settings.hot_sweeps, settings.hot_temperature * value * degree**0.5
     noise, betas = noise_table(k, rng), 1 / np.geomspace(first, last, sweeps)

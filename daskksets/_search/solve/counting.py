@@ -77,7 +77,7 @@ def _merge_beyond_chance(
         changes = {
             "least_ratio": gamma,
             "background": background,
-            "given_inside": spanning_weight(survey, base.settings),
+            **of_branches(survey, base.settings),
         }
         for significant in significant_links(base, survey, most_size=most_size, **changes):
             significant = significant._replace(least_surprise=-1.0) if is_mesh else significant
@@ -87,9 +87,10 @@ def _merge_beyond_chance(
             yield from merger.polish(rng)
 
 
-def spanning_weight(survey: Survey, settings: Settings) -> float:
-    """The inner weight for each point that any connected group has, and that is no sign of a cluster."""
-    return min(settings.thin_degree, settings.thin_share * survey.degree) * survey.mean_entry
+def of_branches(survey: Survey, settings: Settings) -> dict[str, float]:
+    """For a scoring: the inner weight for each point that any connected group has, and that is no sign of a cluster."""
+    spanning = min(settings.thin_degree, settings.thin_share * survey.degree) * survey.mean_entry
+    return {"given_inside": spanning, "largest_branch": float(settings.largest_branch)}
 
 
 def chance_factor(weights: np.ndarray, outside: np.ndarray, settings: Settings) -> tuple[float, float]:

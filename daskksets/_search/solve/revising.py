@@ -10,7 +10,7 @@ from ..level import Level
 from ..refine.polishing import polish
 from ..sets import Sets, with_strays
 from .clean_cuts import finest_gap
-from .counting import as_sets, count_beyond_chance, spanning_weight
+from .counting import as_sets, count_beyond_chance, of_branches
 from .merging import Merger, merge_down, significant_links
 
 
@@ -35,7 +35,7 @@ def revise(context: Context, parts: Level, earlier: Sets, rng: np.random.Generat
     while (yield from merger.round(Scoring(True, least_tie=context.settings.merging_tie), parts.n)):
         pass
     has_split_off = is_loose()[merger.groups] & (earlier.labels < earlier.k - 1)
-    significant = significant_links(parts, survey, given_inside=spanning_weight(survey, context.settings))[-1]
+    significant = significant_links(parts, survey, **of_branches(survey, context.settings))[-1]
     while (yield from merger.round(significant, parts.n, only=is_loose())):  # as in a fit from nothing
         pass
     # A part that is no cluster by itself, and is not closely tied to another, might as well stay where it was.
