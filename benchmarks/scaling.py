@@ -85,16 +85,20 @@ def fresh(args):
 
 
 def dask(args):
-    case = stores.streamed(args, 2_500_000, 16, 40, 0.6)
-    pairs = [[measure(case, workers=2), measure(case, n_threads=2)] for _ in range(args.repeats)]
-    times = np.median([[run.seconds for run in pair] for pair in pairs], axis=0)
-    header(f"{case.graph.nnz:,} entries", "Seconds", "Time over 2 threads'", "AMI")
-    for name, seconds, run in zip(("2 workers", "2 threads"), times, pairs[0], strict=True):
-        row(name, seconds, ratio(seconds, times[1]), f"{ami(case.truth, run.labels):.4f}")
+    header("Graph", "Entries", "2 threads, s", "2 workers, s", "Ratio", "Same labels")
+    for case in chosen(
+        args,
+        social=partial(stores.of_battery, args, "social, 1000"),
+        planted=partial(stores.streamed, args, 2_500_000, 16, 40, 0.6),
+        cloud=partial(stores.cloud, args, 2_000_000, 24),
+    ):
+        threads, workers = (measure(case, args.repeats, **where) for where in ({"n_threads": 2}, {"workers": 2}))
+        times, same = (threads.seconds, workers.seconds), np.array_equal(threads.labels, workers.labels)
+        row(case.title, f"{case.graph.nnz:,}", *times, ratio(*times[::-1]), same)
 
 
 if __name__ == "__main__":
     parser, families, sizes = harness.graph_parser(__doc__), ["social", "planted", "cloud"], range(1, PLACES + 1)
-    parser.add_argument("--graph", nargs="+", choices=families, default=families, help="for threads and workers")
+    parser.add_argument("--graph", nargs="+", choices=families, default=families, help="for all but fresh")
     parser.add_argument("--workers", nargs="+", type=int, choices=sizes, default=[1, PLACES], help="default: 1 8")
     harness.run_parts(parser, [threads, workers, fresh, dask])

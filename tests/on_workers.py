@@ -25,7 +25,7 @@ def holdings(client):
     def look():
         from daskksets._runtime import cache
 
-        return [(sorted(h._blocks), h.reads) for h in cache._caches]
+        return [(sorted(h._blocks), h.reads) for h in cache._caches()]
 
     return client.run(look)
 

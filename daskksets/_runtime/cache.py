@@ -28,7 +28,12 @@ _SMALL_GRAPH = 16 * MiB
 _AMPLE, _ALL_CODE = 4096 * MiB, 256 * MiB  # with this much room, a bound does for the code still to be loaded
 _SPARE = object()  # owns a forgotten table until the next owner writes it anew: fresh pages are slow to come by
 _lock = threading.RLock()
-_caches: "weakref.WeakSet[PartitionCache]" = weakref.WeakSet()  # runs that share a process share its limit
+_open: "list[weakref.ref[PartitionCache]]" = []  # a WeakSet would take longer to go through than many a step does
+
+
+def _caches() -> "list[PartitionCache]":
+    """Runs that share a process share its limit."""
+    return [cache for reference in _open if (cache := reference()) is not None]
 
 
 def baseline(limit: int = 0) -> int:
@@ -37,12 +42,12 @@ def baseline(limit: int = 0) -> int:
         trim()
         held = rss() + code_bytes()
     with _lock:
-        return min([held, *(cache.base for cache in _caches)])
+        return min([held, *(cache.base for cache in _caches())])
 
 
 def find_cache(run: str) -> "PartitionCache | None":
     with _lock:
-        return next((cache for cache in _caches if cache.run == run), None)
+        return next((cache for cache in _caches() if cache.run == run), None)
 
 
 class PartitionCache:
@@ -74,8 +79,8 @@ class PartitionCache:
         self._reading: dict[int, threading.Lock] = {}
         self._read_slots = threading.Semaphore(self._readers)
         with _lock:
-            _caches.add(self)
-            for cache in _caches:
+            _open[:] = map(weakref.ref, [*_caches(), self])
+            for cache in _caches():
                 cache._shed()
         self._release = weakref.finalize(self, _release, self.stopping, self._blocks, self._tables, self.programs)
 
@@ -137,7 +142,7 @@ class PartitionCache:
         """A place for rows that a program makes. It takes memory that the partitions have left free."""
         with _lock:
             self._shelves.add(shelf := Shelf(self._reserve, self.scratch))
-            if self not in _caches:  # a thread has outlived the run
+            if self not in _caches():  # a thread has outlived the run
                 shelf.close()
         return shelf
 
@@ -198,14 +203,14 @@ class PartitionCache:
     def free(self) -> int:
         """The bytes that more partitions and tables may take."""
         with _lock:
-            return self._room() - sum(cache.block_bytes + cache.table_bytes + cache.shelf_bytes for cache in _caches)
+            return self._room() - sum(cache.block_bytes + cache.table_bytes + cache.shelf_bytes for cache in _caches())
 
     def close(self) -> None:
         self.stopping.set()
         self._pool.shutdown(wait=not self.run, cancel_futures=True)  # a dask worker's event loop must not wait
         self._buffers.close()
         with _lock:
-            _caches.discard(self)
+            _open[:] = (weakref.ref(cache) for cache in _caches() if cache is not self)
             for shelf in self._shelves:  # an error's traceback would keep them, and the disk full
                 shelf.close()
             self._release()
@@ -265,7 +270,7 @@ class PartitionCache:
                     self._shed()
 
     def _room(self) -> int:
-        return self.plan.limit - self.base - sum(cache.plan.working + cache.extra for cache in _caches)
+        return self.plan.limit - self.base - sum(cache.plan.working + cache.extra for cache in _caches())
 
     def _shed(self) -> None:
         while self.free() < 0 and self._tables:

@@ -47,11 +47,11 @@ def with_newcomers(level: Level, problem: Problem, rng: np.random.Generator) -> 
         yield from polish(level, objective, labels, count, rng, may_empty=True, may_found=True)
         return Sets(labels, compact(labels, count), objective), 1.0
     labels, objective = problem.earlier.labels.copy(), Objective.modularity_of_links(problem.survey)
+    totals = yield from sum_totals(level, objective, labels, k + 1)
     if is_new.any():
-        yield from polish(level, objective, labels, k + 1, rng, may_empty=True, is_pinned=~is_new)
+        yield from polish(level, objective, labels, k + 1, rng, may_empty=True, is_pinned=~is_new, totals=totals)
     if problem.objective == "modularity":
         return Sets(labels, k + 1, objective), 1.0 if problem.resolution is None else problem.resolution
-    totals = yield from sum_totals(level, objective, labels, k + 1)
     joining = chance_factor(totals[W], totals[W] - totals[T], problem.settings)[
         1
     ]  # a fit from nothing joins over links of this share

@@ -82,6 +82,8 @@ class Grouping:
         settings = level.settings
         is_seeded = level.is_input and from_seeds
         spacing = seed_spacing(level.n, self.k, self.settings) if is_seeded else 1
+        if spacing > 1 and not self.is_capped:  # these groups are only a step to the parts of the sets
+            spacing = max(spacing, self.settings.most_spacing)
         moves = _Moves(self, level, within, spacing, rng)
         yield from moves.sow()
         without = level.n - moves.seeds

@@ -46,7 +46,8 @@ def polish(
 
     A point that stands for a whole component never moves. Where K is fixed it is left out of the totals, so that it
     cannot keep a set to itself. But if the cut `is_clean`, a set that consists of such points alone keeps its totals.
-    Sweeps over partitions end when only the share `few_moves` of the points moves.
+    `totals` are those of the labels, if they are known, and follow the moves. Sweeps over partitions end when only
+    the share `few_moves` of the points moves.
     """
     settings = level.settings
     given, labels = labels, in_common_type(labels, level.block is not None)

@@ -1,7 +1,6 @@
 """distributed is imported late here: if that comes before pytest sets up logging, its clusters silence `caplog`."""
 
 import logging
-import weakref
 
 import numpy as np
 import pytest
@@ -36,7 +35,7 @@ def _many_partitions(monkeypatch):
 @pytest.fixture(autouse=True)
 def _own_caches(monkeypatch):
     """A worker in a thread that is retired in mid-run leaves its cache in this process, where a real one would exit."""
-    monkeypatch.setattr(cache, "_caches", weakref.WeakSet())
+    monkeypatch.setattr(cache, "_open", [])
 
 
 @pytest.fixture(scope="module")
