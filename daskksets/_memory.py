@@ -15,6 +15,7 @@ Limit = int | float | str | None
 _MACHINE_SHARE = 0.75
 WORKER_SHARE = 0.7  # of a dask worker's own limit: above it dask spills, and at 0.8 it pauses
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 _NO_CAP = 1 << 60  # cgroup v1 writes a huge number where v2 writes "max"
 
 
@@ -105,6 +106,17 @@ def trim() -> None:
     """Hand freed memory back to the system, where the C library would keep it."""
     with contextlib.suppress(OSError, AttributeError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def reuse_freed_memory(is_wanted: bool) -> None:
+    """Have the C library keep freed memory as it usually does, or no longer.
+
+    dask starts its workers so that they return it at once. Each array of a step then costs fresh pages.
+    """
+    if (given := os.environ.get("MALLOC_TRIM_THRESHOLD_", "")).isdigit():
+        with contextlib.suppress(OSError, AttributeError, TypeError):
+            ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 64 * MiB if is_wanted else int(given))
+            ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 * MiB if is_wanted else MiB // 8)
 
 
 def format_size(size: float) -> str:

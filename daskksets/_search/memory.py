@@ -37,7 +37,7 @@ def search_memory(
     if init in ("auto", "multilevel") or len(constraints.points):
         spacing = seed_spacing(n, sought or 1, settings)
         groups = n if spacing == 1 else n // spacing + max(n // spacing, 0 if sought else most_sets(n, shape.nnz))
-        in_memory = shape.size if shape.is_whole else min(shape.size, 3 * WHOLE // 4)
+        in_memory = shape.size if shape.is_whole else min(shape.size, 3 * WHOLE // 2)
         if shape.nnz >= settings.dense_share * n * (n - 1):
             groups = min(dense_groups(k, settings), n)
             in_memory = max(groups**2 * 3, in_memory * shape.is_whole)

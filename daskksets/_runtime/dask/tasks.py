@@ -14,6 +14,7 @@ from distributed import get_worker, secede
 from distributed.worker import thread_state
 
 from ..._errors import ClusterError, StoreError, without_secrets
+from ..._memory import MiB, reuse_freed_memory
 from ..._store.scratch import is_in_memory
 from ..cache import PartitionCache, baseline, find_cache
 from ..engine import Cancelled
@@ -26,6 +27,7 @@ from .exchange import Exchange, open_mailbox
 from .losses import WorkerLost
 from .vetting import Report
 
+_AMPLE_ROOM = 512 * MiB  # for partitions. With less, freed memory is worth more than the time that it saves.
 _ALONE_SECONDS = 0.5  # a worker that has a program to itself goes on from stage to stage for this long
 _STAGE_ROUNDS = 32  # a stage costs a trip to the scheduler, so steps that keep alternating share one for so many rounds
 
@@ -241,8 +243,12 @@ def keep_worker(cache: PartitionCache) -> None:
     """Last as long as the run, on no thread of the pool. An adaptive cluster retires no worker with such a task."""
     worker, key = get_worker(), thread_state.key
     secede()
-    while not cache.stopping.wait(0.5) and _is_wanted(worker, key):
-        pass
+    reuse_freed_memory(cache.plan.room > _AMPLE_ROOM)
+    try:
+        while not cache.stopping.wait(0.5) and _is_wanted(worker, key):
+            pass
+    finally:
+        reuse_freed_memory(False)
 
 
 def _is_wanted(worker: Any, key: Any) -> bool:

@@ -13,6 +13,7 @@ from ..labels import count_labels
 from ..level import Level
 from ..scratch import Reused
 
+_DENSE = 128  # entries in a row
 _AS_THEY_ARE = np.empty(0, np.int32)
 
 
@@ -51,7 +52,8 @@ def contract(
     else:
         source, outputs = yield Shuffle("coarsen", split_partition, join, m, level.source)
         sums = np.hstack(outputs)
-        if is_small(source.shape.size) or len(outputs) == 1:
+        # A dense level is merged in many rounds, each of which would be a shuffle. So it is gathered sooner.
+        if is_small(source.shape.size // (2 if source.shape.nnz > _DENSE * m else 1)) or len(outputs) == 1:
             spread = Level(source.shape, source=source)
             parts = yield from spread.each("coarsen", lambda rows: (np.diff(rows.indptr), rows.indices, rows.data))
             block, source = Block.stacked(0, parts, parts[0][2].dtype), None
