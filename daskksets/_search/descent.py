@@ -1,30 +1,19 @@
 """One restart as a program: its start, then sweeps until nothing moves."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._kernels.merging import Scoring
-from .._kernels.move_rule import LINKS, LOAD, SIZE, T
+from .._kernels.move_rule import LOAD
 from .._runtime import Milestone, Shape, Steps
-from . import policy
-from .coarsen.contraction import contract
-from .cycle import Cycle, from_sets
-from .labels import count_labels, fill_empty, in_common_type, label_dtype, relabel, spare_sets
-from .level import input_level
-from .objective import Objective
 from .policy import Problem
-from .refine.pieces import find_pieces
 from .refine.sweeps import Mover
 from .room import room_for_sets
-from .sets import Sets
-from .solve.counting import absorb_small_groups
-from .solve.merging import Merger
+from .settling import settle_start
 from .starts import STARTED, Findings, Searching, Stage, start
-from .totals import TYPICAL, SetSums, sum_sets, sum_totals
+from .totals import TYPICAL, SetSums, sum_sets
 
 _DRIFT = 1e-11
-_ABSORBING_ROUNDS = 3
 
 
 @dataclass
@@ -60,7 +49,7 @@ def descend(
         stage = yield from start(problem, init, restart, state)
         problem = stage.found.applied_to(problem)
         del state
-        mover, found = yield from _prepare(problem, stage, problem.rng(restart, STARTED))
+        mover, found = yield from settle_start(problem, stage, problem.rng(restart, STARTED))
         objective = problem.named(found.objective, found.k)
         state = Descent(mover.labels, mover.totals[:LOAD], found, values=[objective.value(mover.totals)])
         del stage
@@ -83,126 +72,3 @@ def descend(
     if state.sums is None:
         state.sums = yield from sum_sets(level, objective, state.labels, k, TYPICAL)
     return state
-
-
-def _prepare(problem: Problem, stage: Stage, rng: np.random.Generator) -> Steps[tuple[Mover, Findings]]:
-    """Meet the constraints, choose the objective, and settle the points of a start that has searched."""
-    labels, found, constraints = stage.labels, stage.found, problem.constraints
-    labels[constraints.points] = constraints.sets
-    fill_empty(labels, found.k, rng, constraints.points)
-    name, _, on_trial = policy.choose_objective(problem)
-    searched = found.start not in ("given", "random")
-    if on_trial and found.start != "random":
-        mover = yield from _mover(problem, name, labels.copy(), found.k)
-        if (yield from _survives_trial(problem, mover, labels)):
-            if searched:
-                return mover, replace(found, objective=name)
-        else:
-            name = "likelihood"
-        del mover
-    mover = yield from _mover(problem, name, labels, found.k)
-    # Borders that creep, as along a path, have far to go. Whole groups get there sooner than single points.
-    creeps = searched and not (yield from _settle(problem, mover)) and constraints.is_free
-    wants_more = searched and policy.needs_more_passes(problem, mover.totals[T].sum())
-    for _ in range(problem.settings.more_passes if wants_more else creeps):
-        sets, before = Sets(mover.labels, mover.totals.shape[1], mover.objective), mover.objective.value(mover.totals)
-        del mover
-        mover = yield from _pass_again(problem, name, sets, rng)
-        if mover.objective.value(mover.totals) - before < problem.settings.passing_gain * abs(before):
-            break
-    # With signs, a point may be in its set for its enemies' sake. "ksets" would also fill each new set with others.
-    by_signs = problem.survey.is_signed and (name == "ksets" or policy.is_dense(problem))
-    if problem.k is None and problem.kind == "similarity" and not by_signs:
-        mover, in_pieces = yield from _connect(problem, name, mover)
-        found = replace(found, joins_components=in_pieces)
-    return mover, replace(found, k=mover.totals.shape[1], objective=name)
-
-
-def _pass_again(problem: Problem, name: str, sets: Sets, rng: np.random.Generator) -> Steps[Mover]:
-    """Go down and up within these sets of the input's points, and settle those again."""
-    level = yield from input_level(problem.shape, problem.settings)
-    sought = problem if policy.settles_count(problem) else replace(problem, k=sets.k, objective=name)
-    context = replace(policy.plan_cycle(sought), runs=1, passes=1)
-    sets = yield from Cycle(context, level, [int(rng.integers(2**62))], from_sets(sets)).run()
-    mover = yield from _mover(problem, name, fill_empty(sets.labels, sets.k, rng), sets.k)
-    yield from _settle(problem, mover)
-    return mover
-
-
-def _mover(problem: Problem, name: str, labels: np.ndarray, k: int) -> Steps[Mover]:
-    objective, shape = problem.named(name, k), problem.shape
-    yield from room_for_sets(shape.n, k)
-    labels = in_common_type(labels, shape.is_whole)
-    totals = yield from sum_totals(problem.input, objective, labels, k)
-    mover = Mover(problem.input, objective, problem.constraints, labels, totals)
-    yield from mover.mend_sizes(objective.least_gain(problem.survey, shape))
-    return mover
-
-
-def _settle(problem: Problem, mover: Mover) -> Steps[bool]:
-    """As `Mover.settle`. If the objective decides the number of sets, a point may also found one, or empty its own."""
-    if not policy.settles_count(problem) or problem.constraints.min_size:
-        return (yield from mover.settle(problem.survey))
-    while True:
-        mover.add_empty_sets(spare_sets(mover.totals.shape[1]))
-        is_settled, had_enough = (yield from mover.settle(problem.survey)), not mover.totals[SIZE].all()
-        mover.drop_empty_sets()
-        if had_enough:
-            return is_settled
-
-
-def _survives_trial(problem: Problem, mover: Mover, start: np.ndarray) -> Steps[bool]:
-    """Settle the points, and say whether the sets that they started in are still whole."""
-    survey, k = problem.survey, mover.totals.shape[1]
-    if problem.constraints.limits_sizes:  # meeting the limits is no tearing
-        start = mover.labels.copy()
-    sizes, cut = mover.totals[SIZE].copy(), survey.total - mover.totals[T].sum()
-
-    def is_torn() -> bool:
-        left = count_labels(start[start != mover.labels], k)
-        kept = 2 * (sizes - left) / (sizes + mover.totals[SIZE])
-        cuts_more = survey.total - mover.totals[T].sum() > problem.settings.torn_cut * cut + 1e-9 * survey.total
-        return bool(1 - kept.mean() > problem.settings.torn or cuts_more)
-
-    if problem.k is None and survey.isolated:  # their set would draw in the points with few edges
-        return False
-    if not (yield from mover.settle(survey, is_torn)) or is_torn():  # a border that keeps creeping tears them slowly
-        return False
-    return problem.k is not None or (yield from find_pieces(problem.input, mover.labels))[1] == k
-
-
-def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bool]]:
-    """Make each connected piece of a set a set, and settle again, until none is in pieces.
-
-    At first, small pieces join a neighbour instead. `min_size` comes first, so it is also returned whether some set
-    is left in pieces.
-    """
-    limits = problem.constraints.in_mean_points()
-    level = replace(problem.input, loads=limits.weights)
-    for number in range(_ABSORBING_ROUNDS if limits.min_size else problem.settings.settling_rounds):
-        k = mover.totals.shape[1]
-        pieces, count = yield from find_pieces(level, mover.labels)
-        if not (in_pieces := count > k):
-            break
-        yield from room_for_sets(level.n, count)
-        if limits.min_size or (number == 0 and not policy.settles_count(problem)):
-            merger = Merger((yield from contract(level, pieces, count, LINKS)), Objective(LINKS))
-            owners = np.empty(count, mover.labels.dtype)
-            owners[pieces] = mover.labels
-            is_splinter = merger.top.sizes < problem.settings.stray_share * mover.totals[SIZE, owners]
-            yield from merger.round(
-                Scoring(True, float(limits.max_size or np.inf), least_score=0.0), count, only=is_splinter
-            )
-            if limits.min_size:
-                yield from absorb_small_groups(merger, limits)
-            pieces, count = relabel(pieces, merger.groups), merger.top.n
-            del merger
-        if limits.nearest_count(level.n, count) != count:
-            break
-        del mover
-        mover = yield from _mover(problem, name, pieces.astype(label_dtype(count), copy=False), count)
-        del pieces
-        yield from _settle(problem, mover)
-        if not (mover.moves or limits.min_size):
-            return mover, False
-    return mover, in_pieces

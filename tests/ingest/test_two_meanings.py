@@ -96,9 +96,9 @@ def test_a_row_of_totals_is_no_vector(tmp_path, load):
 
 def test_labels_that_lost_their_threshold(tmp_path):
     group = np.arange(120) // 3
-    scores = np.where(group[:, None] == group, 0.95, 0.7 * (group[:, None] // 4 == group // 4))
+    scores = np.where(group[:, None] == group, 0.95, 0.9 * (group[:, None] // 4 == group // 4))
     scores = sp.csr_array(scores * (1 - np.eye(120)))
-    daskksets.fit(scores, threshold=0.8).to_csv(path := tmp_path / "labels.csv")
+    daskksets.fit(scores, threshold=0.92).to_csv(path := tmp_path / "labels.csv")
     with pytest.warns(DaskksetsWarning, match="merge several.*threshold=.*Parquet"):
         daskksets.fit(scores, init=path)
-    assert daskksets.fit(scores, init=path, threshold=0.8).k == 40
+    assert daskksets.fit(scores, init=path, threshold=0.92).k == 40

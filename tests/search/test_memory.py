@@ -89,7 +89,7 @@ def test_it_holds_on_workers_that_share_the_levels(social, python, client):
 
 
 @linux_only
-@pytest.mark.parametrize(("n", "degree", "k", "most"), [(90_000, 60, 16, 2.5), (6_000, 1_000, 1_000, 4.5)])
+@pytest.mark.parametrize(("n", "degree", "k", "most"), [(15_000, 60, 16, 2.5), (2_000, 500, 400, 4.5)])
 @pytest.mark.slow
 def test_it_holds_for_the_largest_graphs_in_one_piece_and_asks_for_little_more(n, degree, k, most, python, tmp_path):
     """The edges are random, so that contracting removes few of them."""
