@@ -8,7 +8,7 @@ communities  com-DBLP's communities at each resolution of "cpm"
 resolutions  the objective that is reached at each resolution, over that of igraph's Leiden
 cells        blood cells with the true K
 copies       each task among 60 disjoint copies of itself, under 900 MiB
-records      over 50 million made-up records in 20 million groups, under 5 GiB
+records      51 million made-up records in nearly 20 million groups, under 5 GiB
 """
 
 from functools import partial
@@ -146,13 +146,22 @@ def copies(args):
     def tiled(matrix):
         return sp.block_diag([matrix] * COPIES, format="csr"), np.zeros(1)
 
-    header("Task", "F1 alone", "Among the copies", "Seconds", "Peak MiB", "The same on two workers")
+    def run(case, workers):
+        """Under 900 MiB, or else under the limit that the refusals lead to."""
+        limit = 900 << 20
+        while hasattr(
+            found := measure(case, workers=workers, warm=False, worker_limit="8GiB", memory_limit=limit), "least"
+        ):
+            limit = found.least + (200 << 20)
+        return found, f"{max([found.peak, *found.worker_peaks])} of {limit >> 20}"
+
+    header("Task", "F1 alone", "Among the copies", "Seconds", "Peak MiB", "On two workers", "The same labels")
     for case, matrix, truth in tasks(args):
         many = stores.real(args, f"{case.title} x {COPIES}", partial(tiled, matrix), "auto")
-        runs = [measure(many, memory_limit="900MiB", workers=workers, warm=False) for workers in (0, 2)]
-        among = np.mean([f1(truth, labels) for labels in runs[0].labels.reshape(COPIES, -1)[::20]])
-        same = np.array_equal(runs[0].labels, runs[1].labels)
-        row(case.title, f1(truth, fit(case.store, "auto").labels), among, runs[0].seconds, runs[0].peak, same)
+        (here, there), peaks = zip(*(run(many, workers) for workers in (0, 2)), strict=True)
+        among = np.mean([f1(truth, labels) for labels in here.labels.reshape(COPIES, -1)[::5]])
+        same = np.array_equal(here.labels, there.labels)
+        row(case.title, f1(truth, fit(case.store, "auto").labels), among, here.seconds, *peaks, same)
 
 
 def records(args):

@@ -27,23 +27,29 @@ def environment(checkout=None):
     return os.environ | {"PYTHONPATH": str(Path(checkout or Path(daskksets.__file__).parents[1]).resolve())}
 
 
-def measure(case, repeats=1, checkout=None, workers=0, warm=True, **call):
-    """The median `seconds` of warm fits, with the `labels`, `converged`, `peak` and `worker_peaks`."""
+def measure(case, repeats=1, checkout=None, workers=0, warm=True, worker_limit=None, **call):
+    """The median `seconds` of warm fits, with the `labels`, `converged`, `peak` and `worker_peaks`.
+
+    dask is told the call's `memory_limit`, or else `worker_limit`. If the call is refused, `least` is what it needs.
+    """
     read_through(case.store)
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer.pickle")
-        request = pickle.dumps((case.store, warm and case.warm, case.k, repeats, workers, call))
+        request = pickle.dumps((case.store, warm and case.warm, case.k, repeats, workers, worker_limit, call))
         subprocess.run([sys.executable, __file__, answer], input=request, env=environment(checkout), check=True)
         return pickle.loads(answer.read_bytes())
 
 
-def _measure_here(store, warm, k, repeats, workers, call):
-    limit = call.get("memory_limit", "8GiB")
+def _measure_here(store, warm, k, repeats, workers, worker_limit, call):
+    limit = worker_limit or call.get("memory_limit", "8GiB")
     with local_client(workers, limit) if workers else contextlib.nullcontext() as client:
         first_workers = set(client.nthreads()) if client else set()
         if warm:
             fit(*warm, client=client, **call)
-        ((seconds, result),) = in_turn([partial(fit, store, k, client=client, **call)], repeats)
+        try:
+            ((seconds, result),) = in_turn([partial(fit, store, k, client=client, **call)], repeats)
+        except daskksets.MemoryLimitError as error:
+            return SimpleNamespace(least=error.least)
         peaks = client.run(peak_mib) if client else {}
     return SimpleNamespace(
         seconds=seconds,
