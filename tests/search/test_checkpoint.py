@@ -77,6 +77,7 @@ def earlier_sets():
     ids=["runs", "resolution", "prices", "earlier sets"],
 )
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Most points are now in sets that merge")
 def test_runs_on_partitions_and_trials_of_the_scale_resume_too(task, load, partition_size, tmp_path, monkeypatch):
     partition_size(2500)
     matrix, call = task()
