@@ -20,7 +20,7 @@ from daskksets._runtime.plan import SLACK, make_plan
 from daskksets._runtime.threads import ThreadEngine
 from daskksets._search.memory import search_memory
 from daskksets._search.objective import FREE
-from daskksets._search.settings import Settings
+from daskksets._search.settings import Settings, default_settings
 from daskksets._store.graph import graph_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::daskksets.DaskksetsWarning")
@@ -122,11 +122,8 @@ def test_a_point_takes_at_most_ten_bytes_and_a_fit_no_more_than_it_declares(init
     cramped.cramp(monkeypatch, 150_000)
     begin = ThreadEngine.__init__  # opening a graph takes a fixed amount, which would hide the rest
     monkeypatch.setattr("daskksets._runtime.cache.PartitionCache.free", lambda self: 0)
-    tune(monkeypatch, most_seeds=1000)
-    tune(monkeypatch, annealing_sweeps=2)
+    tune(monkeypatch, most_seeds=1000, annealing_sweeps=2, settling_rounds=2, regroups=1)
     monkeypatch.setattr("daskksets._search.refine.sweeps.proposal_budget", lambda n: n // 8)
-    tune(monkeypatch, settling_rounds=2)
-    tune(monkeypatch, regroups=1)
     monkeypatch.setattr(ThreadEngine, "__init__", lambda *given: begin(*given) or tracemalloc.reset_peak())
     call, peaks = {"init": init, "n_init": 1, "max_sweeps": 1, "n_threads": 1}, []
 
@@ -142,7 +139,7 @@ def test_a_point_takes_at_most_ten_bytes_and_a_fit_no_more_than_it_declares(init
     for graph in chains:
         peaks.append(min(peak_of(graph), peak_of(graph)))  # now and then the interpreter enlarges a table of its own
         reader = PartitionReader(graph_rows(graph))
-        need = search_memory(reader.shape, 2, init, 1, FREE, 4 * graph.n)
+        need = search_memory(reader.shape, 2, init, 1, FREE, 4 * graph.n, default_settings())
         assert peaks[-1] < make_plan(reader, need, 2**33, 0, 1, 1, False).working - SLACK
     assert 2 < np.diff(peaks)[0] / (chains[1].n - chains[0].n) <= 10
 
