@@ -92,11 +92,13 @@ class Grouping:
             if without < settings.unreached * level.n or joined < min(moves.seeds, without) / 8:
                 break
         if spacing > 1 and len(within):
-            is_left = moves.groups == NO_GROUP
-            left = within[is_left].astype(np.int32)
-            left = np.arange(len(left), dtype=np.int32) if len(left) <= 2 * moves.seeds else left
-            moves.groups[is_left] = len(moves.table) + left
-            return moves.groups, compact(moves.groups, len(moves.table) + int(left.max(initial=0)) + 1)
+            is_left, first = moves.groups == NO_GROUP, len(moves.table)
+            if (count := np.count_nonzero(is_left)) <= 2 * moves.seeds:
+                moves.groups[is_left] = first + np.arange(count)
+            else:  # without a copy, since they may be nearly all the points
+                np.add(within, first, out=moves.groups, where=is_left, dtype=np.int32, casting="unsafe")
+            del is_left
+            return moves.groups, compact(moves.groups, int(moves.groups.max()) + 1)
         moves.allow_founding()
         few_moves = settings.few_seeded_moves if spacing > 1 else settings.few_moves
         for _ in range(settings.grouping_sweeps - (spacing > 1)):
