@@ -15,7 +15,7 @@ def reason_for_objective(found: Findings, problem: Problem) -> str | None:
     """None if it was named."""
     if problem.objective != "auto":
         return None
-    if found.resolution is not None:
+    if found.is_fine:
         if found.objective == "cpm" and not problem.survey.is_signed:
             return "the weights are scores, and they fall into loose groups with hardly a link between them"
         if found.objective == "cpm":
@@ -46,14 +46,14 @@ def notes_on_sets(found: Findings, problem: Problem) -> tuple[str, ...]:
         notes.append(f"{isolated:,} points have no link, and each is a set of its own.")
     if found.doubt:
         return tuple(notes)
-    if found.resolution is not None and not problem.survey.is_signed and found.objective == "cpm":
+    if found.is_fine and not problem.survey.is_signed and found.objective == "cpm":
         notes.append('These groups are loose. For their tight cores, pass objective="compact" (--objective).')
     elif found.objective == "compact" and (found.resolution or 0) > problem.survey.entry_below(0.5):
         notes.append(
             f"The scores have a gap near {found.resolution:g}, and the pairs below it were taken to be false. "
             'To believe them too, pass objective="compact" (--objective).'
         )
-    elif found.objective == "compact" and found.resolution is not None:
+    elif found.is_fine and found.objective == "compact":
         notes.append("These are small, tight groups. For broad communities, pass resolution=1 (--resolution 1).")
     elif problem.objective == "auto" and policy.is_network(problem) and problem.shape.n > 100 * found.k:
         notes.append('These are broad communities. For small, tight groups, pass objective="compact" (--objective).')

@@ -44,13 +44,13 @@ def descend(
     if isinstance(state, Descent):
         objective = state.found.applied_to(problem).named(state.found.objective, state.found.k)
         yield from room_for_sets(shape.n, state.found.k)
-        mover = Mover(problem.input, objective, problem.constraints, state.labels, state.totals)
+        mover = Mover(level, objective, problem.constraints, state.labels, state.totals)
     else:
         stage = yield from start(problem, init, restart, state)
         problem = stage.found.applied_to(problem)
         del state
         mover, found = yield from settle_start(problem, stage, problem.rng(restart, STARTED))
-        objective = problem.named(found.objective, found.k)
+        objective = mover.objective
         state = Descent(mover.labels, mover.totals[:LOAD], found, values=[objective.value(mover.totals)])
         del stage
 

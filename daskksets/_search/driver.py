@@ -89,7 +89,7 @@ def run_restarts(
 ) -> tuple[Descent, list[Restart]]:
     """The descent with the highest objective (the first, in a tie), and the record of every restart.
 
-    If the objective or the scale is on trial, the first restart settles it for the others.
+    If the objective, its resolution or the scale is yet to be chosen, the first restart settles it for the others.
     """
     best: list[tuple[float, int, Descent]] = []
     lock, first_start = threading.Lock(), init if given is not None else policy.order_starts(problem, init)[0]
@@ -118,7 +118,8 @@ def run_restarts(
     if checkpoint:
         saved = (checkpoint.load(number, first_start) for number in range(checkpoint.count_restarts()))
         problem, count = formats.as_it_was_begun(problem, count, checkpoint.call, saved)
-    if count == 1 or policy.choose_objective(problem)[2] or (first_start != "random" and scale.is_open(problem)):
+    has_choice = policy.choose_objective(problem)[2] or (problem.k is None and problem.objective == "auto")
+    if count == 1 or has_choice or (first_start != "random" and scale.is_open(problem)):
         records.append(run(problem, 0))
         found = best[0][2].found
         problem = replace(found.applied_to(problem), chosen=found.objective)

@@ -16,7 +16,7 @@ from .refine import refiners
 from .refine.polishing import polish
 from .sets import Sets
 from .solve import revising
-from .solve.counting import chance_factor
+from .solve.counting import resolution_for
 from .totals import sum_totals
 
 
@@ -52,7 +52,6 @@ def with_newcomers(level: Level, problem: Problem, rng: np.random.Generator) -> 
         yield from polish(level, objective, labels, k + 1, rng, may_empty=True, is_pinned=~is_new, totals=totals)
     if problem.objective == "modularity":
         return Sets(labels, k + 1, objective), 1.0 if problem.resolution is None else problem.resolution
-    joining = chance_factor(totals[W], totals[W] - totals[T], problem.settings)[
-        1
-    ]  # a fit from nothing joins over links of this share
+    # A fit from nothing joins sets over links of this share of chance's.
+    joining = resolution_for(totals[W], totals[W] - totals[T], problem.survey, problem.settings)
     return Sets(labels, k + 1, objective), min(joining / 2 / problem.settings.splitting_link, 1.0)

@@ -92,6 +92,14 @@ def settles_count(problem: Problem) -> bool:
     return problem.k is None and problem.objective in WITH_RESOLUTION
 
 
+def may_keep_modularity(problem: Problem) -> bool:
+    """Whether the last sweeps may go by modularity, by which a free K is found. Unlike the search, it counts loops."""
+    survey = problem.survey
+    is_open = problem.k is None and problem.objective == "auto" and problem.chosen in ("", "modularity")
+    has_loops = survey.strength - survey.linked > problem.settings.negligible * survey.strength
+    return is_open and is_network(problem) and problem.constraints.is_free and not has_loops
+
+
 def wants_even_parts(problem: Problem) -> bool:
     """Whether the task is to cut a sparse graph into even parts. Other limits are met by moving single points."""
     n, limits = problem.shape.n, problem.constraints
@@ -127,6 +135,8 @@ def choose_objective(problem: Problem) -> tuple[str, str, bool]:
         return "cut", "the limits keep the sets even, so it remains to cut few edges", False
     if is_dense(problem) and survey.unevenness <= settings.even_degrees:
         return "ksets", "the matrix is densely filled, and its rows weigh about the same", False
+    if problem.chosen == "modularity":
+        return "modularity", "the sets were found by it, at a resolution that suits the graph", False
     if is_even:
         if problem.chosen == "likelihood":
             return "likelihood", "ksets would not keep the sets that were found", False

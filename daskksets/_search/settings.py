@@ -212,10 +212,12 @@ class Settings:
     """A gap also counts less, in proportion, if it cuts off less than this share of the points."""
     usual_background: float = 0.2
     resolution_power: float = 1 / 3
-    most_resolution: float = 1.12
     """With a free K, modularity's resolution is 1 where the sets cut the first share of what chance would, and varies
-    as this power of their share. At 1 it cuts too often where cuts are cheap, as among nearest neighbours. Beyond the
-    last figure it cuts dense friendship networks too finely."""
+    as this power of their share. At 1 it cuts too often where cuts are cheap, as among nearest neighbours."""
+    deviations: float = 5.0
+    """But two usual sets always merge if their link is so many standard deviations above what chance gives."""
+    giant: float = 0.5
+    """Modularity would draw points out of a set whose share of the weight, times the resolution, is above this."""
     thin_degree: int = 4
     thin_share: float = 0.6
     """Any connected group keeps some edges inside, so each branch of a network could pass for a complete set. A free K

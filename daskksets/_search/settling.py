@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._kernels.merging import Scoring
-from .._kernels.move_rule import LINKS, SIZE, T
+from .._kernels.move_rule import LINKS, SIZE, STRENGTH, T, W
 from .._runtime import Steps
 from . import policy
 from .coarsen.contraction import contract
@@ -18,7 +18,7 @@ from .refine.pieces import find_pieces
 from .refine.sweeps import Mover
 from .room import room_for_sets
 from .sets import Sets
-from .solve.counting import absorb_small_groups
+from .solve.counting import absorb_small_groups, resolution_for
 from .solve.merging import Merger
 from .starts import Findings, Stage
 from .totals import sum_totals
@@ -41,14 +41,23 @@ def settle_start(problem: Problem, stage: Stage, rng: np.random.Generator) -> St
         else:
             name = "likelihood"
         del mover
-    mover = yield from _mover(problem, name, labels, found.k)
+    asked, totals = problem, None
+    if name in ("likelihood", "modularity") and policy.may_keep_modularity(problem):
+        totals = yield from sum_totals(problem.input, Objective(STRENGTH), labels, found.k)
+        if (resolution := problem.resolution or _suitable_resolution(problem, totals)) is None:
+            totals = None
+        else:
+            name, found = "modularity", replace(found, resolution=resolution)
+            asked, problem = replace(problem, resolution=resolution), replace(problem, objective=name, resolution=resolution)
+    mover = yield from _mover(problem, name, labels, found.k, totals)
+    del totals
     # Borders that creep, as along a path, have far to go. Whole groups get there sooner than single points.
     creeps = searched and not (yield from _settle(problem, mover)) and constraints.is_free
-    wants_more = searched and policy.needs_more_passes(problem, mover.totals[T].sum())
+    wants_more = searched and policy.needs_more_passes(asked, mover.totals[T].sum())
     for _ in range(problem.settings.more_passes if wants_more else creeps):
         sets, before = Sets(mover.labels, mover.totals.shape[1], mover.objective), mover.objective.value(mover.totals)
         del mover
-        mover = yield from _pass_again(problem, name, sets, rng)
+        mover = yield from _pass_again(asked, name, sets, rng)
         if mover.objective.value(mover.totals) - before < problem.settings.passing_gain * abs(before):
             break
     # With signs, a point may be in its set for its enemies' sake. "ksets" would also fill each new set with others.
@@ -57,6 +66,12 @@ def settle_start(problem: Problem, stage: Stage, rng: np.random.Generator) -> St
         mover, in_pieces = yield from _connect(problem, name, mover)
         found = replace(found, joins_components=in_pieces)
     return mover, replace(found, k=mover.totals.shape[1], objective=name)
+
+
+def _suitable_resolution(problem: Problem, totals: np.ndarray) -> float | None:
+    """That at which modularity keeps the sets of a free K as they are; or None if it would tear a giant among them."""
+    resolution = resolution_for(totals[W], totals[W] - totals[T], problem.survey, problem.settings)
+    return None if resolution * totals[W].max() > problem.settings.giant * totals[W].sum() else round(resolution, 2)
 
 
 def _pass_again(problem: Problem, name: str, sets: Sets, rng: np.random.Generator) -> Steps[Mover]:
@@ -70,11 +85,12 @@ def _pass_again(problem: Problem, name: str, sets: Sets, rng: np.random.Generato
     return mover
 
 
-def _mover(problem: Problem, name: str, labels: np.ndarray, k: int) -> Steps[Mover]:
+def _mover(problem: Problem, name: str, labels: np.ndarray, k: int, totals: np.ndarray | None = None) -> Steps[Mover]:
     objective, shape = problem.named(name, k), problem.shape
     yield from room_for_sets(shape.n, k)
     labels = in_common_type(labels, shape.is_whole)
-    totals = yield from sum_totals(problem.input, objective, labels, k)
+    if totals is None:
+        totals = yield from sum_totals(problem.input, objective, labels, k)
     mover = Mover(problem.input, objective, problem.constraints, labels, totals)
     yield from mover.mend_sizes(objective.least_gain(problem.survey, shape))
     return mover

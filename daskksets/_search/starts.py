@@ -34,12 +34,17 @@ class Findings:
     objective: str = ""  # once it is chosen
     doubt: str = ""  # if K was free: why the graph seems to have no clear structure
     joins_components: bool = False  # and whether `min_size` has left a set in pieces
-    resolution: float | None = None  # if the fine scale was chosen, and the objective with it
+    resolution: float | None = None  # if it was chosen with the objective
+
+    @property
+    def is_fine(self) -> bool:
+        """Whether the fine scale was chosen. Its objective then guides the search as a named one does."""
+        return self.resolution is not None and self.objective != "modularity"
 
     def applied_to(self, problem: Problem) -> Problem:
         if self.resolution is None:
             return problem
-        return replace(problem, objective=self.objective, resolution=self.resolution)
+        return replace(problem, objective=self.objective if self.is_fine else problem.objective, resolution=self.resolution)
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ def start(problem: Problem, init: str, restart: int, stage: Stage | Searching | 
         if not isinstance(stage, Stage):
             stage = yield from _multilevel(level, problem, problem.rng(restart, 0), stage or Searching())
             yield Milestone(stage)
-        is_settled = not others or stage.is_clean or stage.found.resolution is not None
+        is_settled = not others or stage.is_clean or stage.found.is_fine
         if not (is_settled or (yield from _cuts_little(level, problem, stage))):
             second = (yield from _anneal(level, problem, restart, None, saves=False))[0]
             stage = yield from _better(level, problem, stage, second)

@@ -72,13 +72,10 @@ def _merge_beyond_chance(
     while merger.top.n < before:
         before, background, gamma = merger.top.n, 1.0, 1.0
         if not survey.is_signed:
-            background, gamma = chance_factor(merger.top.weights, merger.top.outside, base.settings)
+            sums = merger.top.weights, merger.top.outside
+            background, gamma = background_of(*sums), resolution_for(*sums, survey, base.settings)
             merger.objective = Objective.modularity_of_links(survey, gamma)
-        changes = {
-            "least_ratio": gamma,
-            "background": background,
-            **of_branches(survey, base.settings),
-        }
+        changes = {"least_ratio": gamma, "background": background, **of_branches(survey, base.settings)}
         for significant in significant_links(base, survey, most_size=most_size, **changes):
             significant = significant._replace(least_surprise=-1.0) if is_mesh else significant
             while merger.top.n > before // 2 and (yield from merger.round(significant, base.n)):
@@ -93,14 +90,19 @@ def of_branches(survey: Survey, settings: Settings) -> dict[str, float]:
     return {"given_inside": spanning, "largest_branch": float(settings.largest_branch)}
 
 
-def chance_factor(weights: np.ndarray, outside: np.ndarray, settings: Settings) -> tuple[float, float]:
-    """The weight between some groups as a share of what chance would put there, and the resolution that suits it."""
+def background_of(weights: np.ndarray, outside: np.ndarray) -> float:
+    """The weight between some groups, as a share of what chance would put there."""
     whole = weights.sum() or 1.0
     by_chance = whole - np.square(weights).sum() / whole
-    background = float(np.clip(outside.sum() / by_chance, 1e-3, 1.0)) if by_chance > 0 else 1.0
-    return background, min(
-        (background / settings.usual_background) ** settings.resolution_power, settings.most_resolution
-    )
+    return float(np.clip(outside.sum() / by_chance, 1e-3, 1.0)) if by_chance > 0 else 1.0
+
+
+def resolution_for(weights: np.ndarray, outside: np.ndarray, survey: Survey, settings: Settings) -> float:
+    """The resolution of modularity that suits groups with these weights, of which so much leads outside."""
+    whole = weights.sum() or 1.0
+    usual_link = np.square(weights / whole).sum() ** 2 * whole or 1.0  # by chance, between two usual groups
+    by_background = (background_of(weights, outside) / settings.usual_background) ** settings.resolution_power
+    return float(min(by_background, 1 + settings.deviations * np.sqrt(survey.observation / usual_link)))
 
 
 def _by_silhouette(merger: Merger, survey: Survey, most_size: float) -> Steps[tuple[np.ndarray, str]]:
