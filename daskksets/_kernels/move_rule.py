@@ -207,7 +207,17 @@ def sum_row(
     step, (labels, own, start) = u(len(data) > 1), labelling
     diagonal, strength, count = 0.0, 0.0, 0
     listing, ahead = len(seen) > 0, look_ahead(high, len(indices)) * u(in_order)
-    for e in range(u(low), u(high)):
+    first = u(low)
+    if low < high and indices[first] != x:  # most rows begin with a run in one set, whose sum can stay in a register
+        s, run = u(read_label(labels, own, start, indices[first])), 0.0
+        while first < u(high) and indices[first] != x and u(read_label(labels, own, start, indices[first])) == s:
+            prefetch(labels, indices[first + ahead])
+            value = np.float64(data[first * step])
+            run, strength, first = run + value, strength + abs(value), first + u(1)
+        sums[s] += run
+        if listing:
+            touched[0], count, seen[s] = s, np.int64(seen[s] != x), x
+    for e in range(first, u(high)):
         prefetch(labels, indices[e + ahead])
         y, value = indices[e], np.float64(data[e * step])
         if y == x:

@@ -15,35 +15,57 @@ def _root(parents: np.ndarray, x: int) -> int:
     return x
 
 
-@kernel
-def list_links(csr: Csr, labels: np.ndarray, roots: np.ndarray, most: int, room: int) -> tuple[np.ndarray, bool]:
-    """Pairs of roots that these rows' positive edges join within a set: `most` for each row, and `room` in all.
+@helper
+def _join(parents: np.ndarray, x: int, y: int) -> int:
+    """Returns their root. A point's parent is never after it."""
+    one, other = _root(parents, x), _root(parents, y)
+    parents[u(larger(one, other))] = smaller(one, other)
+    return smaller(one, other)
 
-    Also returns whether none was left out.
+
+@kernel
+def find_links(
+    csr: Csr, labels: np.ndarray, roots: np.ndarray, most: int, room: int
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The links that these rows' positive edges make between different roots within a set.
+
+    Those among the rows come as a parent for each row, unless there are none. The others come as pairs of roots, of
+    which there is `room` for so many. About `most` are taken for each row. Also returns whether none was left out.
     """
     start, indptr, indices, data = csr
-    step, pairs, count, is_complete = u(len(data) > 1), empty((room, 2), np.int32), 0, True
-    for row in range(len(indptr) - 1):
-        root, home, last, stop = roots[u(start + row)], labels[u(start + row)], -1, smaller(count + most, room)
-        ahead = look_ahead(indptr[row + 1], len(indices))
+    step, rows, count, taken, is_complete = u(len(data) > 1), len(indptr) - 1, 0, 0, True
+    parents, pairs = empty(rows, np.int32), empty((room, 2), np.int32)
+    for row in range(rows):
+        root, home, last, allowed = roots[u(start + row)], labels[u(start + row)], -1, most * row + rows // 4 + most
+        parents[u(row)], top, ahead = row, row, look_ahead(indptr[row + 1], len(indices))
         for e in range(u(indptr[row]), u(indptr[row + 1])):
             prefetch(roots, indices[e + ahead])
-            other = roots[indices[e]]
+            other, place = roots[indices[e]], np.int64(indices[e]) - start
             if other != root and other != last and labels[indices[e]] == home and data[e * step] > 0:
-                if count == stop:
+                if taken == allowed or count == room:
                     is_complete = False
                     break
-                pairs[count, 0], pairs[count, 1], last, count = root, other, other, count + 1
-    return pairs[:count], is_complete
+                if not 0 <= place < rows:
+                    pairs[count, 0], pairs[count, 1], last, count, taken = root, other, other, count + 1, taken + 1
+                elif place < row:  # the edge's other entry is here too, and the later row joins them
+                    top, taken = _join(parents, top, place), taken + 1
+    for row in range(rows):
+        parents[u(row)] = parents[u(parents[u(row)])]
+    return parents[: rows * (taken > count)], pairs[:count], is_complete
 
 
 @kernel
-def join_links(pairs: np.ndarray, parents: np.ndarray) -> None:
-    """A point's parent is never after it."""
+def join_links(start: int, own: np.ndarray, pairs: np.ndarray, parents: np.ndarray) -> None:
+    """Add what `find_links` gave for the rows from `start` on."""
+    for row in range(len(own)):
+        x, y = start + row, start + np.int64(own[u(row)])
+        if parents[u(x)] == x:
+            parents[u(x)] = y
+        else:
+            _join(parents, x, y)
     for i in range(len(pairs)):
         prefetch(parents, pairs[smaller(i + 16, len(pairs) - 1), 1])
-        one, other = _root(parents, np.int64(pairs[i, 0])), _root(parents, np.int64(pairs[i, 1]))
-        parents[u(larger(one, other))] = smaller(one, other)
+        _join(parents, np.int64(pairs[i, 0]), np.int64(pairs[i, 1]))
 
 
 @kernel

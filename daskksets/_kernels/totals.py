@@ -71,6 +71,12 @@ def add_totals(
 
 
 @kernel
+def add_counts(labels: np.ndarray, counts: np.ndarray) -> None:
+    for at in range(len(labels)):
+        counts[u(labels[at])] += 1
+
+
+@kernel
 def number_sets(labels: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The sets that occur, and each label's place among them. `places` has a zero for each set, before and after."""
     sets, slots, count = empty(len(labels), np.int32), empty(len(labels), np.int32), 0

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._kernels.jit import code_bytes
 from .._memory import MiB, rss, spare, trim
-from .buffers import Buffers
+from .buffers import Buffers, fresh_table
 from .current import working_for
 from .engine import Cancelled
 from .partitions import Block, NearlyUniform, PartitionReader
@@ -319,4 +319,4 @@ class _Visit:
         rows, spare = self.stop - self.start, self._cache.pop_table(_SPARE, self.number)[1]
         if spare is not None and spare.shape == (rows, columns):
             return spare
-        return np.empty((rows if 8 * rows * columns <= self._cache.free() else 0, columns))
+        return fresh_table(rows if 8 * rows * columns <= self._cache.free() else 0, columns)

@@ -14,6 +14,7 @@ from .threshold import above_threshold, within_threshold
 ROW_COST = 8
 WHOLE = 1 << 20  # up to this size a graph is one partition, and is searched in memory
 SMALLEST, LARGEST = 1 << 20, 1 << 21  # the size that a larger graph's partitions aim at, and their greatest
+_FEWEST = 8
 _ARRAYS = ("indptr", "indices", "data")
 
 
@@ -111,10 +112,14 @@ class Partition(Protocol):
 
 
 def _partition_size(size: int) -> int:
-    """Partitions come in multiples of 16, which most numbers of workers can share evenly."""
+    """Partitions come in multiples of 16, which most numbers of workers can share evenly, or else there are 8.
+
+    Each costs a fixed time in each step.
+    """
     if size <= WHOLE:
         return size + 1
-    count = max(16, 16 * min(round(size / SMALLEST / 16), 4), 16 * -(-size // (16 * LARGEST)))
+    count = max(16 * min(round(size / SMALLEST / 16), 4), 16 * -(-size // (16 * LARGEST)))
+    count = _FEWEST if size <= _FEWEST * 3 * SMALLEST // 2 else count
     return size // count + 1
 
 
@@ -125,7 +130,7 @@ def is_small(size: int) -> bool:
 
 def coarse_partitions(size: int) -> int:
     """The number of partitions of a graph that a program makes."""
-    return 1 if is_small(size) else max(16, -(-size // _partition_size(size)))
+    return 1 if is_small(size) else max(_FEWEST, -(-size // _partition_size(size)))
 
 
 class PartitionReader:
@@ -159,7 +164,7 @@ class PartitionReader:
         if uniform is not None:
             data = uniform.expand(len(indices), empty)
         else:
-            data = self.matrix.data(indptr, start, empty)
+            data = self.matrix.data(indptr, start, empty, may_be_one=self.threshold is None)
             if self.matrix.kind == "distance":
                 np.negative(data, out=data)
         block = Block(start, indptr - indptr[0], indices, data)

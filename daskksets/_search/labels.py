@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._kernels.totals import add_counts
+
 _AT_ONCE = 1 << 18
 _IN_CACHE = 1 << 13  # NumPy copies indices to int64. For so few, the copy needs no fresh pages.
 
@@ -27,8 +29,7 @@ def random_labels(n: int, k: int, rng: np.random.Generator) -> np.ndarray:
 def count_labels(labels: np.ndarray, k: int) -> np.ndarray:
     """`np.bincount` without its int64 copy of the labels."""
     counts = np.zeros(k, np.int64)
-    for start in range(0, len(labels), _IN_CACHE):
-        np.add.at(counts, labels[start : start + _IN_CACHE].astype(np.intp), 1)
+    add_counts(labels, counts)
     return counts
 
 

@@ -161,11 +161,23 @@ class ArrayReader:
             return np.empty(0, self.dtype)
         first, last = start // self.chunk, -(-stop // self.chunk)
         out = empty((last - first) * self.chunk, self.dtype).reshape(-1, self.chunk)
-        per_shard = self._chunks_per_shard
+        self._read_chunks(first, list(out))
+        return out.reshape(-1)[start - first * self.chunk : stop - first * self.chunk]
+
+    def only_value(self, start: int, stop: int) -> np.ndarray | None:
+        """An array of one item, if the digests show that items `start` to `stop` all have that value."""
+        first, last = start // self.chunk, -(-stop // self.chunk)
+        alike = () if self.digests is None else self.digests[max(first - 1, 0) : last].tolist()
+        if start >= stop or len(alike) < 2 or len(set(alike)) > 1:
+            return None
+        self._read_chunks(first, [values := np.empty(self.chunk, self.dtype)] * (last - first))
+        return values[:1] if values.min() == values.max() else None
+
+    def _read_chunks(self, first: int, out: list[np.ndarray]) -> None:
+        per_shard, last = self._chunks_per_shard, first + len(out)
         for shard in range(first // per_shard, -(-last // per_shard)):
             chunks = range(max(first, shard * per_shard), min(last, (shard + 1) * per_shard))
             self._read_shard(shard, chunks, out[chunks.start - first : chunks.stop - first])
-        return out.reshape(-1)[start - first * self.chunk : stop - first * self.chunk]
 
     @cached_property
     def _chunks_per_shard(self) -> int:
@@ -180,7 +192,7 @@ class ArrayReader:
             pass
         raise StoreError(f"{self.location / 'zarr.json'} is missing, damaged or was rewritten. {REMEDY}")
 
-    def _read_shard(self, shard: int, chunks: range, out: np.ndarray) -> None:
+    def _read_shard(self, shard: int, chunks: range, out: list[np.ndarray]) -> None:
         try:
             for chunk, packed, row in zip(chunks, self._packed_chunks(shard, chunks), out, strict=True):
                 if not _is_intact(packed):

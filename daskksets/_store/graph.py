@@ -113,8 +113,10 @@ class StoredMatrix:
             )
         return unsigned.astype(np.uint32, copy=False)
 
-    def data(self, indptr: np.ndarray, start: int, empty: Any = np.empty) -> np.ndarray:
-        """The values of the same rows."""
+    def data(self, indptr: np.ndarray, start: int, empty: Any = np.empty, may_be_one: bool = False) -> np.ndarray:
+        """The values of the same rows. With `may_be_one`, a single value may stand for all, if they are equal."""
+        if may_be_one and self.own and (value := self.arrays["data"].only_value(*indptr[[0, -1]].tolist())) is not None:
+            return value.astype(self.dtype)
         data = self.arrays["data"].read(int(indptr[0]), int(indptr[-1]), empty).astype(self.dtype, copy=False)
         if self.own is None and not np.isfinite(data).all():
             at = int(np.argmin(np.isfinite(data)))
@@ -132,8 +134,9 @@ class StoredMatrix:
         rows, entries = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)]
         for start in range(0, self.n, _OFFSETS_AT_ONCE):
             indptr = self.offsets(start, min(start + _OFFSETS_AT_ONCE, self.n))
-            ranges = (indptr + row_cost * np.arange(start, start + len(indptr))) // size
-            at = np.flatnonzero(ranges[1:] != ranges[:-1]) + 1
+            costs = np.arange(row_cost * start, row_cost * (start + len(indptr)), row_cost)
+            costs += indptr
+            at = np.unique(costs.searchsorted(size * np.arange(costs[0] // size + 1, costs[-1] // size + 1)))
             at = at[start + at < self.n]
             rows.append(start + at)
             entries.append(indptr[at])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.pieces import flatten, join_links, list_links
+from ..._kernels.pieces import find_links, flatten, join_links
 from ..._runtime import Block, Steps
 from ..level import Level, count_batches
 
@@ -14,18 +14,18 @@ def find_pieces(level: Level, labels: np.ndarray) -> Steps[tuple[np.ndarray, int
     roots, most, batches = np.arange(level.n, dtype=np.int32), _FIRST_LINKS, count_batches(level.shape, level.settings)
     waiting = list(level.shape.partitions)
 
-    def report(block: Block) -> tuple[np.ndarray, bool]:
-        pairs, is_complete = list_links(block.csr, labels, roots, most, _FIRST_LINKS * (block.stop - block.start))
-        return pairs.copy(), is_complete
+    def report(block: Block) -> tuple[np.ndarray, np.ndarray, bool]:
+        own, pairs, is_complete = find_links(block.csr, labels, roots, most, _FIRST_LINKS * (block.stop - block.start))
+        return own if len(own) else own.copy(), pairs.copy(), is_complete  # without the room that was not used
 
     while waiting:
         unfinished = []
         for batch in filter(None, (waiting[first::batches] for first in range(batches))):
-            for number, (pairs, is_complete) in zip(
-                batch, (yield from level.each("connect", report, batch)), strict=True
-            ):
-                join_links(pairs, roots)
+            reports = yield from level.each("connect", report, batch)
+            for number, (own, pairs, is_complete) in zip(batch, reports, strict=True):
+                join_links(level.shape.starts[number], own, pairs, roots)
                 unfinished += [number] * (not is_complete)
+            del reports
             flatten(roots, False)
         waiting, most = sorted(unfinished), level.n
     return roots, flatten(roots, True)
