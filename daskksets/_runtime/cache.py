@@ -146,21 +146,20 @@ class PartitionCache:
                 shelf.close()
         return shelf
 
-    def make_room(self, nbytes: int, task: str) -> None:
+    def make_room(self, for_state: int, in_a_scan: int, task: str) -> None:
         """Allow so much for each restart's state. Cached partitions give way first, and then all scans but one."""
         with _lock:
-            plan, needs = (
-                self.plan,
-                {"for the sets and groups": (nbytes := (nbytes - self.plan.state) * self.plan.in_flight)},
-            )
-            if nbytes <= self.extra:
+            plan = self.plan
+            least = (for_state - plan.state) * plan.in_flight + in_a_scan
+            if least + (plan.scans - 1) * in_a_scan <= self.extra:
                 return
-            needs["for the rest of the work"] = plan.working - (plan.scans - 1) * plan.scan_bytes + self.shelf_bytes
-            spare(plan.limit, needs, task, plan.held)
-            self.extra = nbytes
-            while self._room() < self.shelf_bytes and self.plan.scans > 1:
+            rest = plan.working - (plan.scans - 1) * plan.scan_bytes + self.shelf_bytes
+            spare(plan.limit, {"for the sets and groups": least, "for the rest of the work": rest}, task, plan.held)
+            before, self.extra = self.extra, least + (plan.scans - 1) * in_a_scan
+            while self._room() < self.shelf_bytes and plan.scans > 1:
                 self._readers -= self._readers // plan.scans
                 plan = self.plan = replace(plan, scans=plan.scans - 1, working=plan.working - plan.scan_bytes)
+                self.extra = max(self.extra - in_a_scan, before)
             self._shed()
         trim()
 

@@ -80,6 +80,11 @@ def is_full(problem: Problem) -> bool:
     return problem.survey.entries >= problem.settings.full_share * problem.shape.n * (problem.shape.n - 1)
 
 
+def is_large(problem: Problem) -> bool:
+    """Whether the runs of the cycle begin above the input."""
+    return not problem.shape.is_whole and problem.shape.size > problem.settings.runs_size
+
+
 def is_revisable(problem: Problem) -> bool:
     """Whether the cycle can begin within earlier sets. A full table has no groups of neighbours, and is small."""
     return problem.kind == "similarity" and (
@@ -159,16 +164,11 @@ def guide(problem: Problem) -> Objective:
 
 def plan_cycle(problem: Problem) -> Context:
     """Pick the parts of the cycle. The last sweeps can take over a moderate number of moves from it."""
-    context, shape = _parts(problem), problem.shape
-    is_final = settles_count(problem) or (problem.k and not choose_objective(replace(problem, chosen=""))[2])
-    has_few_moves = context.objective.rule == PAIRS or shape.nnz <= problem.settings.proposable
-    if (
-        is_final
-        and has_few_moves
-        and shape.size > problem.settings.runs_size
-        and not shape.is_whole
-        and problem.constraints.is_free
-    ):
+    context = _parts(problem)
+    has_final_objective = problem.k or settles_count(problem) or may_keep_modularity(problem)
+    is_on_trial = choose_objective(replace(problem, chosen=""))[2]
+    has_few_moves = context.objective.rule == PAIRS or problem.shape.nnz <= problem.settings.proposable
+    if has_final_objective and not is_on_trial and has_few_moves and is_large(problem) and problem.constraints.is_free:
         return replace(context, refine=partial(refiners.above_input, context.refine))
     return context
 
@@ -202,10 +202,12 @@ def _parts(problem: Problem) -> Context:
         most_size, cut = max(n / (k or 1) / settings.groups_per_part, 1), Objective.cut(problem.survey)
         plain = replace(plain, runs=settings.balancing_runs, passes=1)  # the first evening out matters far more
         return replace(plain, limits=limits, refine=refiners.even_out, judge=cut, combines=False, most_size=most_size)
+    if is_large(problem) and (objective.rule == PAIRS or settles_count(problem)):
+        plain = replace(plain, runs=1, passes=1)
     if objective.rule == PAIRS:  # "compact" is so local that runs would end alike
-        is_small = problem.shape.is_whole or problem.shape.size <= settings.runs_size
-        runs, passes = runs if is_small and not objective.lam else 1, passes if is_small else 1
-        plain = replace(plain, groupers=(groupers.by_objective,), combines=False, runs=runs, passes=passes)
+        first = (groupers.by_first_moves,) * (is_large(problem) and not objective.lam)
+        plain = replace(plain, groupers=(*first, groupers.by_objective), combines=False)
+        plain = replace(plain, runs=1) if objective.lam else plain
     elif is_dense(problem) and objective.rule == UNIT:
         solve = plain.solve if k else counting.count_by_silhouette
         plain = replace(plain, groupers=(groupers.by_sweeps,), solve=solve, passes=1)
@@ -224,9 +226,10 @@ def _parts(problem: Problem) -> Context:
 def needs_more_passes(problem: Problem, inside: float) -> bool:
     """Whether sets that keep this weight inside are worth more passes from the input.
 
-    Where many edges are cut, the first groups have mixed the sets.
+    Where many edges are cut, the first groups have mixed the sets. A high resolution makes that cost more.
     """
-    cuts_much = inside < (1 - problem.settings.much_cut) * problem.survey.total
+    weight = max(problem.resolution or 1, 1) if problem.objective == "modularity" else 1
+    cuts_much = weight * (problem.survey.total - inside) > problem.settings.much_cut * problem.survey.total
     return _may_pass_again(problem) and (cuts_much or first_pass(problem) is not problem)
 
 
@@ -238,10 +241,8 @@ def first_pass(problem: Problem) -> Problem:
 
 def _may_pass_again(problem: Problem) -> bool:
     """With a named resolution, on a graph that is too large for its runs to begin at the input, and yet not huge."""
-    shape, settings = problem.shape, problem.settings
     is_named = settles_count(problem) and problem.objective != "compact" and not problem.earlier
-    is_large = not shape.is_whole and settings.runs_size < shape.size and shape.nnz <= settings.huge
-    return is_named and is_large and problem.constraints.is_free
+    return is_named and is_large(problem) and problem.shape.nnz <= problem.settings.huge and problem.constraints.is_free
 
 
 def effort(shape: Shape, settings: Settings) -> tuple[int, int]:

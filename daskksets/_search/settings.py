@@ -37,7 +37,7 @@ class Settings:
     fine_merging: int = 4
     """A given K asks for the fine scale only if it is at least the first figure, if the sets have at most the second in
     points on average, and if the fine sets are at most the third times K."""
-    passed_over: int = 1 << 19
+    passed_over: int = 1 << 17
     """A coarse level with more points is not kept for the way back."""
     price_trials: int = 7
     near_count: float = 0.02

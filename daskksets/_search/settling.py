@@ -11,8 +11,8 @@ from . import policy
 from .coarsen.contraction import contract
 from .cycle import Cycle, from_sets
 from .labels import count_labels, fill_empty, in_common_type, label_dtype, relabel, spare_sets
-from .level import input_level
-from .objective import Objective
+from .level import Level, input_level
+from .objective import Constraints, Objective
 from .policy import Problem
 from .refine.pieces import find_pieces
 from .refine.sweeps import Mover
@@ -48,14 +48,18 @@ def settle_start(problem: Problem, stage: Stage, rng: np.random.Generator) -> St
             totals = None
         else:
             name, found = "modularity", replace(found, resolution=resolution)
-            asked, problem = replace(problem, resolution=resolution), replace(problem, objective=name, resolution=resolution)
+            asked, problem = (
+                replace(problem, resolution=resolution),
+                replace(problem, objective=name, resolution=resolution),
+            )
     mover = yield from _mover(problem, name, labels, found.k, totals)
     del totals
     # Borders that creep, as along a path, have far to go. Whole groups get there sooner than single points.
     creeps = searched and not (yield from _settle(problem, mover)) and constraints.is_free
     wants_more = searched and policy.needs_more_passes(asked, mover.totals[T].sum())
     for _ in range(problem.settings.more_passes if wants_more else creeps):
-        sets, before = Sets(mover.labels, mover.totals.shape[1], mover.objective), mover.objective.value(mover.totals)
+        mover.drop_empty_sets()
+        sets, before = Sets(mover.labels, mover.k, mover.objective), mover.objective.value(mover.totals)
         del mover
         mover = yield from _pass_again(asked, name, sets, rng)
         if mover.objective.value(mover.totals) - before < problem.settings.passing_gain * abs(before):
@@ -65,7 +69,8 @@ def settle_start(problem: Problem, stage: Stage, rng: np.random.Generator) -> St
     if problem.k is None and problem.kind == "similarity" and not by_signs:
         mover, in_pieces = yield from _connect(problem, name, mover)
         found = replace(found, joins_components=in_pieces)
-    return mover, replace(found, k=mover.totals.shape[1], objective=name)
+    mover.drop_empty_sets()
+    return mover, replace(found, k=mover.k, objective=name)
 
 
 def _suitable_resolution(problem: Problem, totals: np.ndarray) -> float | None:
@@ -101,10 +106,9 @@ def _settle(problem: Problem, mover: Mover) -> Steps[bool]:
     if not policy.settles_count(problem) or problem.constraints.min_size:
         return (yield from mover.settle(problem.survey))
     while True:
-        mover.add_empty_sets(spare_sets(mover.totals.shape[1]))
-        is_settled, had_enough = (yield from mover.settle(problem.survey)), not mover.totals[SIZE].all()
-        mover.drop_empty_sets()
-        if had_enough:
+        mover.add_empty_sets(spare_sets(mover.k))
+        is_settled = yield from mover.settle(problem.survey)
+        if not mover.totals[SIZE].all():
             return is_settled
 
 
@@ -137,29 +141,35 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
     limits = problem.constraints.in_mean_points()
     level = replace(problem.input, loads=limits.weights)
     for number in range(_ABSORBING_ROUNDS if limits.min_size else problem.settings.settling_rounds):
-        k = mover.totals.shape[1]
         pieces, count = yield from find_pieces(level, mover.labels)
-        if not (in_pieces := count > k):
+        if not (in_pieces := count > mover.k):
             break
         yield from room_for_sets(level.n, count)
         if limits.min_size or (number == 0 and not policy.settles_count(problem)):
-            merger = Merger((yield from contract(level, pieces, count, LINKS)), Objective(LINKS))
-            owners = np.empty(count, mover.labels.dtype)
-            owners[pieces] = mover.labels
-            is_splinter = merger.top.sizes < problem.settings.stray_share * mover.totals[SIZE, owners]
-            yield from merger.round(
-                Scoring(True, float(limits.max_size or np.inf), least_score=0.0), count, only=is_splinter
-            )
-            if limits.min_size:
-                yield from absorb_small_groups(merger, limits)
-            pieces, count = relabel(pieces, merger.groups), merger.top.n
-            del merger
-        if limits.nearest_count(level.n, count) != count:
-            break
-        del mover
-        mover = yield from _mover(problem, name, pieces.astype(label_dtype(count), copy=False), count)
+            pieces, count = yield from _without_splinters(level, limits, mover, pieces, count)
+            if limits.nearest_count(level.n, count) != count:
+                break
+            del mover
+            mover = yield from _mover(problem, name, pieces.astype(label_dtype(count), copy=False), count)
+        else:
+            yield from mover.divide(pieces, count)
+            mover.moves = 0
         del pieces
         yield from _settle(problem, mover)
         if not (mover.moves or limits.min_size):
             return mover, False
     return mover, in_pieces
+
+
+def _without_splinters(
+    level: Level, limits: Constraints, mover: Mover, pieces: np.ndarray, count: int
+) -> Steps[tuple[np.ndarray, int]]:
+    """The pieces, once those that are small beside their set, or below `min_size`, have joined a neighbour."""
+    merger = Merger((yield from contract(level, pieces, count, LINKS)), Objective(LINKS))
+    owners = np.empty(count, mover.labels.dtype)
+    owners[pieces] = mover.labels
+    is_splinter = merger.top.sizes < level.settings.stray_share * mover.totals[SIZE, owners]
+    yield from merger.round(Scoring(True, float(limits.max_size or np.inf), least_score=0.0), count, only=is_splinter)
+    if limits.min_size:
+        yield from absorb_small_groups(merger, limits)
+    return relabel(pieces, merger.groups), merger.top.n

@@ -25,12 +25,18 @@ def significant_sets(
     A real network that is small or sparse need not stand out from a random one. So a tiny graph keeps its sets, and
     so does one that had a fair modularity and would be left with one set. Their `doubt` then says so.
     """
-    settings = level.settings
-    modularity = Objective.modularity_of_links(survey)
+    settings, modularity = level.settings, Objective.modularity_of_links(survey)
+
+    def are_many(totals: np.ndarray) -> bool:
+        chosen = _are_insignificant(totals, survey, settings)
+        return max(totals[W, chosen].sum() / (totals[W].sum() or 1.0), chosen.mean()) > settings.negligible
+
     totals = yield from sum_totals(level, modularity, sets.labels, sets.k)
-    is_tiny = level.n <= settings.tiny and not survey.is_signed
-    share = max(_insignificant_share(totals, survey, settings), _are_insignificant(totals, survey, settings).mean())
-    if may_merge and not is_tiny and share > settings.negligible:
+    if level.block is None and (are_many(totals) or _doubt(totals, survey, settings)):  # their points may be unrefined
+        yield from polish(level, sets.objective, sets.labels, sets.k, rng, may_empty=True, totals=totals)
+        sets = sets._replace(k=compact(sets.labels, sets.k))
+        totals = yield from sum_totals(level, modularity, sets.labels, sets.k)
+    if may_merge and (level.n > settings.tiny or survey.is_signed) and are_many(totals):
         fewer, new_totals = yield from _dissolved(level, sets._replace(labels=sets.labels.copy()), survey, rng)
         if np.count_nonzero(new_totals[SIZE] > 1) > 1 or modularity.value(totals) < settings.fair_modularity:
             sets, totals = fewer, new_totals

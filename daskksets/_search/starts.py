@@ -44,7 +44,9 @@ class Findings:
     def applied_to(self, problem: Problem) -> Problem:
         if self.resolution is None:
             return problem
-        return replace(problem, objective=self.objective if self.is_fine else problem.objective, resolution=self.resolution)
+        return replace(
+            problem, objective=self.objective if self.is_fine else problem.objective, resolution=self.resolution
+        )
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from ..context import Context, Groups
 from ..labels import compact, label_dtype, random_labels
 from ..level import Level
 from ..refine.polishing import polish
-from ..room import room_to_move
+from ..room import room_to_group, room_to_move
 from ..sets import Sets
 from ..settings import Settings
 from ..totals import sum_totals, totals_of_points
@@ -25,6 +25,15 @@ def by_local_moves(context: Context, level: Level, rng: np.random.Generator) -> 
         return None
     groups, m, grouping = yield from grouping.shrink(level, rng)
     return Groups(groups, m, grouping.relaxation) if m < level.n else None
+
+
+def by_first_moves(context: Context, level: Level, rng: np.random.Generator) -> Steps[Groups | None]:
+    """The same for the input alone, and without seeds. Their gain is that of "cpm", and is far quicker to work out."""
+    if not level.is_input:
+        return None
+    yield from room_to_group(level.n, level.n)
+    groups, m = yield from _grouping(context).find(level, rng, from_seeds=False)
+    return Groups(groups, m) if (context.k or 0) <= m < level.n else None
 
 
 def by_sweeps(context: Context, level: Level, rng: np.random.Generator) -> Steps[Groups | None]:
@@ -66,7 +75,8 @@ def within_sets(context: Context, level: Level, sets: Sets, rng: np.random.Gener
             seed_spacing(level.n, grouping.k, context.settings) <= context.settings.most_spacing
             and context.objective.rule != PAIRS
         )
-        yield from room_to_move(context.n, level.n * (not from_seeds and level.block is None), False)
+    if not (from_seeds and level.is_input) and level.block is None:
+        yield from room_to_group(context.n, level.n)
     return Groups(*(yield from grouping.find(level, rng, sets.labels, from_seeds)))
 
 

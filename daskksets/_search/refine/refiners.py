@@ -34,7 +34,7 @@ def found_and_empty(context: Context, level: Level, sets: Sets, rng: np.random.G
 
 def above_input(refine: Refiner, context: Context, level: Level, sets: Sets, rng: np.random.Generator) -> Steps[Sets]:
     """Leave the input's points to the sweeps that follow the cycle, if those go by the same objective."""
-    if level.is_input and sets.objective == context.objective:
+    if level.is_input and sets.objective.rule == context.objective.rule:
         return sets
     return (yield from refine(context, level, sets, rng))
 

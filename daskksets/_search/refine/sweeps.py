@@ -19,11 +19,12 @@ from ..._kernels.sweep import (
     sweep_rows,
 )
 from ..._runtime import Block, EachPartition, InOrder, Partition, Steps
-from ..labels import compact, label_dtype
+from ..labels import compact, count_labels, in_common_type, label_dtype, relabel
 from ..level import Level
 from ..objective import Constraints, Objective
 from ..scratch import Reused
 from ..survey import Survey
+from ..totals import sum_totals
 
 NO_POINTS, NO_BITS, NO_TABLE = np.empty(0, np.int32), np.empty(0, np.uint8), np.empty((0, TABLE_COLUMNS))
 
@@ -77,7 +78,7 @@ class Mover:
         self.labels, self.totals = labels, constraints.with_loads(totals, labels)
         self.moves = 0  # in all the rounds so far
         self._may_empty = False
-        self._shape, self.objective, self._constraints = shape, objective, constraints
+        self._level, self._shape, self.objective, self._constraints = level, shape, objective, constraints
         self._pinned = constraints.pinned(shape.n)
         self._stale = np.zeros(-(-shape.n // 8), np.uint8)
         self._version = self._last_moves = 0
@@ -88,18 +89,53 @@ class Mover:
     def replace_totals(self, totals: np.ndarray) -> None:
         self.totals, self._settled = self._constraints.with_loads(totals, self.labels), False
 
+    @property
+    def k(self) -> int:
+        """The number of sets that are not empty."""
+        return int(np.count_nonzero(self.totals[SIZE]))
+
     def add_empty_sets(self, count: int) -> None:
-        """From now on points may found sets, and empty them."""
-        self.totals, self._may_empty, self._settled = np.pad(self.totals, ((0, 0), (0, count))), True, False
+        """So many in all. From now on points may found sets, and empty them."""
+        if (more := self.k + count - self.totals.shape[1]) > 0:
+            self.totals = np.pad(self.totals, ((0, 0), (0, more)))
+        self._version += 2 * (not self._may_empty)  # a table need not allow for a set that is added
+        self._may_empty, self._settled = True, False
         self.labels = self.labels.astype(
             np.promote_types(self.labels.dtype, label_dtype(self.totals.shape[1])), copy=False
         )
 
     def drop_empty_sets(self) -> None:
         """Number the others from 0 on. From then on no set may be emptied."""
-        is_used = self.totals[SIZE] > 0
-        compact(self.labels, len(is_used))
-        self.totals, self._may_empty, self._version = self.totals.compress(is_used, axis=1), False, self._version + 2
+        if self._may_empty:
+            is_used = self.totals[SIZE] > 0
+            compact(self.labels, len(is_used))
+            self.totals, self._may_empty = self.totals.compress(is_used, axis=1), False
+            self._version += 2
+
+    def divide(self, pieces: np.ndarray, count: int) -> Steps[None]:
+        """Make a set of each of these pieces of the sets. The tables are kept, if only a few points change set."""
+        owners, k = np.empty(count, np.int32), self.totals.shape[1]
+        owners[pieces] = self.labels
+        sizes, largest, heirs = count_labels(pieces, count), np.zeros(k, np.int64), np.zeros(k, np.int32)
+        np.maximum.at(largest, owners, sizes)
+        at = np.flatnonzero(sizes == largest[owners])
+        heirs[owners[at]] = at
+        is_new = heirs[owners] != np.arange(count)
+        owners[is_new] = k + np.arange(more := count - self.k)
+        k, is_few = k + more, sizes[is_new].sum() <= len(pieces) / 64
+        del sizes, largest, heirs, at, self.totals
+        self.labels = in_common_type(relabel(pieces, owners.astype(label_dtype(k))), self._shape.is_whole)
+
+        def around(partition: Partition) -> np.ndarray:
+            rows = np.flatnonzero(is_new[pieces[partition.start : partition.stop]]).astype(np.int32)
+            return np.append(rows + partition.start, _columns(partition.rows(), rows)) if len(rows) else rows
+
+        if self._may_empty and is_few:
+            near = np.concatenate((yield EachPartition("sweep", around)))
+            np.bitwise_or.at(self._stale, near >> 3, (1 << (near & 7)).astype(np.uint8))
+        else:
+            self._version += 2
+        self.replace_totals((yield from sum_totals(self._level, self.objective, self.labels, k)))
 
     def settle(self, survey: Survey, should_stop: Callable[[], bool] = bool) -> Steps[bool]:
         """Move points until none would gain, in an order that lets all partitions work at once. Says if that came.
@@ -226,8 +262,7 @@ class Mover:
         room = proposal_budget(self._shape.n) // len(self._shape.partitions)
         count = max(int(np.searchsorted(np.cumsum(lengths + 4), room)), 1)
         complete, rows, lengths = count >= len(rows), rows[:count], lengths[:count]
-        indices, data = np.empty(lengths.sum(), np.uint32), np.empty(lengths.sum(), block.data.dtype)
-        copy_entries(block.indptr, rows, block.indices, indices)
+        indices, data = _columns(block, rows), np.empty(lengths.sum(), block.data.dtype)
         if len(block.data) > 1:
             copy_entries(block.indptr, rows, block.data, data)
         else:
@@ -275,3 +310,10 @@ class Mover:
         with view.scratch.borrowed() as scratch:
             state = self.labels, self.labels[:0], view.totals, view.terms, scratch, *tracking, self._margin
             return sweep_rows(block.csr, block.weights, points, *rule, *state)
+
+
+def _columns(block: Block, rows: np.ndarray) -> np.ndarray:
+    """Those of these rows, one row after another."""
+    columns = np.empty((block.indptr[rows + 1] - block.indptr[rows]).sum(), np.uint32)
+    copy_entries(block.indptr, rows, block.indices, columns)
+    return columns

@@ -104,7 +104,9 @@ class Merger:
             order = order if scoring.is_exact else order[scores[order] >= bars[order]][:most]
         else:
             theirs = partners[order := order[: max(int(settings.round_share * top.n), 1)]]
-            is_repeat = (theirs != ASIDE) & (theirs < order) & (partners[theirs] == order) & np.isin(theirs, order)
+            is_listed = np.zeros(top.n, bool)
+            is_listed[order] = True
+            is_repeat = (theirs != ASIDE) & (theirs < order) & (partners[theirs] == order) & is_listed[theirs]
             order = order[~is_repeat][:most]
         if not len(order):
             return False
