@@ -52,16 +52,17 @@ class MadeGraph:
 class _Piece:
     """What one old partition gave, with the places at which each range of new rows begins."""
 
-    def __init__(self, block: Block, edges: np.ndarray, shelf: Shelf, is_sent: bool) -> None:
+    def __init__(self, block: Block, edges: np.ndarray, shelf: Shelf) -> None:
         self.rows = np.searchsorted(block.indices[block.indptr[:-1]], edges).astype(np.int32)
         self.entries = block.indptr[self.rows].astype(np.uint32)
         self._dtype = block.data.dtype
         arrays = np.diff(block.indptr).astype(np.int32), block.indices, block.data
-        self._arrays = [shelf.put(narrowed(array) if is_sent else array) for array in arrays]
+        self._arrays = [shelf.put(array) for array in arrays]
 
-    def take(self, first: int, stop: int) -> Rows:
+    def take(self, first: int, stop: int, is_sent: bool) -> Rows:
         (lengths, indices, data), entries = self._arrays, slice(self.entries[first], self.entries[stop])
-        return lengths[self.rows[first] : self.rows[stop]], indices[entries], data[entries], self._dtype
+        arrays = lengths[self.rows[first] : self.rows[stop]], indices[entries], data[entries]
+        return *(map(narrowed, arrays) if is_sent else arrays), self._dtype  # type: ignore[return-value]
 
 
 def shuffle(
@@ -74,7 +75,7 @@ def shuffle(
     def piece_of(partition: Partition) -> _Piece:
         block = step.split(partition)
         shelf.expected = int(share * block.nbytes)
-        return _Piece(block, edges, shelf, team.size > 1)
+        return _Piece(block, edges, shelf)
 
     pieces = each(piece_of)
     counts = sum((np.diff(piece.entries).astype(np.int64) for piece in pieces), np.zeros(len(edges) - 1, np.int64))
@@ -84,7 +85,7 @@ def shuffle(
     made = MadeGraph([*(int(edges[run.start]) for run in ranges), step.rows], shares[team.place], cache.shelf())
 
     def collect(number: int) -> list[Rows]:
-        return [piece.take(ranges[number].start, ranges[number].stop) for piece in pieces]
+        return [piece.take(ranges[number].start, ranges[number].stop, number not in made.owned) for piece in pieces]
 
     def join(number: int, parts: list[Rows]) -> tuple[int, Any]:
         rows = Block.stacked(made.starts[number], (part[:3] for part in parts), parts[0][3])

@@ -28,8 +28,8 @@ from .losses import WorkerLost
 from .vetting import Report
 
 _AMPLE_ROOM = 512 * MiB  # for partitions. With less, freed memory is worth more than the time that it saves.
-_ALONE_SECONDS = 0.5  # a worker that has a program to itself goes on from stage to stage for this long
-_STAGE_ROUNDS = 32  # a stage costs a trip to the scheduler, so steps that keep alternating share one for so many rounds
+_STAGE_SECONDS = 1.0  # a stage costs a trip to the scheduler, so it lasts at least this long, unless a state is wanted
+_STAGE_ROUNDS = 32  # and steps that keep alternating share one for so many rounds
 
 
 class OutOfStep(WorkerLost):
@@ -91,39 +91,42 @@ class _ProgramCopy:
     def run_stage(self, cache: PartitionCache, orders: Orders) -> Status:
         """Do this worker's share of every step up to a milestone, or to a step that deserves a new task."""
         exchange, status, key = self._exchange, Status(), thread_state.key
-        until = time.monotonic() + (_ALONE_SECONDS if len(orders.team) == 1 else -1)
-        first_round, exchange.bytes_sent = exchange.round, 0
+        until, first_round, exchange.bytes_sent = time.monotonic() + _STAGE_SECONDS, exchange.round, 0
 
         def is_wanted() -> bool:
             return not cache.stopping.is_set() and _is_wanted(get_worker(), key)
 
-        if orders.stage == 0:
-            self._advance(None, status, orders, is_wanted)
+        at_milestone = orders.stage == 0 and self._advance(None, status, orders, is_wanted)
         name = status.ran = status.name if status.done else self._step.name
-        while not status.done and not status.messages:
+        while not status.done and not (at_milestone and orders.wants_state):
             is_usual = self._step.name in self._names and exchange.round - first_round < _STAGE_ROUNDS
-            if not (self._step.name == name or is_usual or time.monotonic() < until):
-                break
+            if at_milestone or not (self._step.name == name or is_usual):
+                # A worker that went on alone would wait for the others for ever.
+                if any(self._compare(status.name, orders, is_wanted, time.monotonic() > until)):
+                    break
+                name = self._step.name
             if not is_wanted():
                 raise Cancelled
             self._names.add(self._step.name)
-            self._advance([self._outcome(cache, orders, is_wanted)], status, orders, is_wanted)
+            at_milestone = self._advance([self._outcome(cache, orders, is_wanted)], status, orders, is_wanted)
         if status.done:
             exchange.finish(is_wanted)
-        elif not status.messages:  # a worker that went on instead would wait for this one for ever
-            self._compare(status.name, orders, is_wanted)
         status.rounds, status.bytes_sent = exchange.round - first_round, exchange.bytes_sent
         return status
 
     def _advance(
         self, outcome: list[Any] | None, status: Status, orders: Orders, is_wanted: Callable[[], bool]
-    ) -> None:
-        """Hand over the only item of `outcome`, so that the program can free it, and run up to the next step."""
-        self._step, is_first = None, self._exchange.place == 0
+    ) -> bool:
+        """Hand over the only item of `outcome`, so that the program can free it, and run up to the next step.
+
+        Returns whether a milestone was passed.
+        """
+        self._step, is_first, before = None, self._exchange.place == 0, len(status.messages)
         try:
             while isinstance(step := self._steps.send(outcome.pop() if outcome else None), Milestone):
                 status.messages.append(step.message)
-                self._compare(step.state, orders, is_wanted)
+                if orders.wants_state:
+                    self._compare(step.state, orders, is_wanted)
                 if orders.wants_state and is_first and step.state is not None:
                     status.state = copy.deepcopy(step.state)
         except StopIteration as stop:
@@ -131,12 +134,14 @@ class _ProgramCopy:
             status.done, status.result = True, stop.value if is_first else None
         else:
             self._step, status.name = step, step.name
+        return len(status.messages) > before
 
-    def _compare(self, state: Any, orders: Orders, is_wanted: Callable[[], bool]) -> None:
-        """Fail unless all workers have this state, before it can be saved or returned. It takes one round."""
-        if len(orders.team) > 1:
-            self._exchange.subject = digest(state)
-            _Team(self._exchange, len(orders.team), is_wanted).swap([None] * len(orders.team))
+    def _compare(self, state: Any, orders: Orders, is_wanted: Callable[[], bool], vote: bool = False) -> list[bool]:
+        """Fail unless all workers have this state, before it can be saved or returned. Returns their votes."""
+        if len(orders.team) == 1:
+            return [vote]
+        self._exchange.subject = digest(state)
+        return _Team(self._exchange, len(orders.team), is_wanted).swap([vote] * len(orders.team))
 
     def _outcome(self, cache: PartitionCache, orders: Orders, is_wanted: Callable[[], bool]) -> Any:
         if isinstance(step := self._step, EachItem) and step.is_brief:
