@@ -14,12 +14,11 @@ from pathlib import Path
 import numpy as np
 
 from .._memory import Limit, MiB, parse_limit, usable_cores
-from .contraction import contract_rows
 from .jit import awaits_compiling
-from .merging import Scoring, best_partners, join_partners
+from .merging import Scoring, best_partners
 from .move_rule import UNIT
+from .pieces import find_links, flatten, join_links
 from .sweep import EVERY_ROW, TABLE_COLUMNS, scratch_for, set_terms, sweep_rows
-from .totals import add_totals
 
 _LEAST_LIMIT = 1024 * MiB  # under a tighter limit, a second process may not be welcome
 _started = threading.Lock()  # held while there is such a process
@@ -50,10 +49,8 @@ def use_kernels() -> None:
     goal, ones, labels, groups = (UNIT, 0.0, 0.0), np.ones(1), np.zeros(1, np.uint16), np.zeros(1, np.int32)
     none, bits, table = groups[:0], np.empty(0, np.uint8), np.ones((1, TABLE_COLUMNS))
     totals = np.ones((4, 1))
+    best_partners(csr, table, goal, Scoring(), none, 0.0)
     state = labels, labels[:0], totals, set_terms(totals, goal), scratch_for(1), bits, table, EVERY_ROW, none, 0.0
     sweep_rows(csr, ones, none, goal, bits, ones[:0], (1.0, 1.0, 0.0, 0.0, 0.0, 0.0), *state)
-    best_partners(csr, table, goal, Scoring(), none, 0.0)
-    join_partners(np.arange(0), groups, ones, ones, table, goal, Scoring(), groups, 0)
-    members = np.empty((1, 0), np.int32), np.empty((1, 0), np.float32)
-    add_totals(csr, ones, UNIT, labels, labels, np.zeros((6, 1)), *members)
-    contract_rows(csr, groups, groups, np.zeros(2), True)
+    join_links(0, *find_links(csr, labels, groups, 0, 0)[:2], groups)
+    flatten(groups, False)

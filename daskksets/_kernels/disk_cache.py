@@ -6,6 +6,7 @@ whose name tells all that it was made from.
 """
 
 import contextlib
+import gc
 import os
 import pickle
 import sys
@@ -105,6 +106,9 @@ class KernelCache(FunctionCache):
                 with contextlib.suppress(OSError, locket.LockError):
                     if not self.files.path(self._index_key(signature, dispatcher.targetctx.codegen())).exists():
                         stack.enter_context(locket.lock_file(str(self.files.lock), timeout=_LOCK_SECONDS))
+                if gc.isenabled():  # the compiler makes very many objects, and keeps them until it is done
+                    gc.disable()
+                    stack.callback(gc.enable)
                 return compile_or_load(signature)
 
         dispatcher._cache, dispatcher.compile = self, compile_in_turn

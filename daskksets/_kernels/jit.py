@@ -41,7 +41,15 @@ event.register("numba:compile", _Announcer())
 
 
 class _KernelLibrary(JITCodeLibrary):
-    """A kernel's code. numba would optimise each function by itself, before it does the same for them all together."""
+    """A kernel's code. numba would optimise each function by itself, and then twice over all of them together."""
+
+    def _optimize_final_module(self) -> None:
+        codegen = self._codegen  # the compiler's lock is held, so nobody else sees this change
+        usual, codegen._opt_level = getattr(codegen, "_opt_level", None), 0  # of the first of the two times
+        try:
+            super()._optimize_final_module()
+        finally:
+            codegen._opt_level = usual
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._final_module.data_layout
