@@ -19,6 +19,7 @@ from .constraints import Fixed, Steering
 from .goal import Goal
 from .labelling import Labelling
 from .lasting import Inheritance
+from .matching import Overlaps
 from .point_weights import PointWeights
 from .result import Labels, Result
 from .saved import is_saved_result, read_result
@@ -71,8 +72,9 @@ def fit(
     objective
         What the sets should maximise. `"auto"` chooses from the graph, and `result.objective_name` says which:
         `"compact"` for scored pairs, whose sets are small and many; `"cpm"` if many scores are negative; `"ksets"`, the
-        paper's, for distances, signs, kNN graphs and even degrees; `"likelihood"` for other networks; `"cut"` under
-        tight limits on the sizes. The others are `"modularity"`, `"network"`, `"community"` and `"normalized"`.
+        paper's, for distances, signs, kNN graphs and even degrees; for other networks `"likelihood"` with K given,
+        and mostly `"modularity"` with K free; `"cut"` under tight limits on the sizes. The others are `"network"`,
+        `"community"` and `"normalized"`.
     resolution
         A higher one gives smaller sets. It is that of `"modularity"`, as in igraph and scanpy, unless the objective is
         `"cpm"` or `"compact"`, in which it is the price of each pair that shares a set.
@@ -160,11 +162,10 @@ def _warn_of_merges(result: Result, given: Labelling, matrix: StoredMatrix) -> N
     if result.k >= len(np.unique(given.values)):
         return
     earlier = Inheritance.of(given, given.start_places(matrix, matrix.read_ids())).of_rows
-    sets, earlier = result.labels[earlier >= 0], earlier[earlier >= 0]
-    pairs, counts = np.unique(earlier.astype(np.int64) * result.k + sets, return_counts=True)
-    sizes, largest = np.bincount(sets, minlength=result.k), np.zeros(result.k, np.int64)
-    np.maximum.at(largest, pairs % result.k, counts)
-    if 2 * sizes[3 * largest <= 2 * sizes].sum() > len(sets):
+    overlaps = Overlaps.of(earlier[earlier >= 0], result.labels[earlier >= 0])
+    sizes, largest = np.bincount(overlaps.new, overlaps.sizes), overlaps.largest()[1]
+    sizes = sizes[overlaps.new[largest]]
+    if 2 * sizes[3 * overlaps.sizes[largest] <= 2 * sizes].sum() > sizes.sum():
         warn(
             "Most points are now in sets that merge several of the starting ones. Those labels do not record what they "
             "were fitted with. Pass the same threshold= or resolution= again, or start from the Parquet file of that "

@@ -32,16 +32,11 @@ def notes_on_sets(found: Findings, problem: Problem) -> tuple[str, ...]:
     log.info("Chose k=%d", found.k)
     notes, isolated = [] if found.doubt else [f"Chose k={found.k:,}."], problem.survey.isolated
     if found.doubt:
-        warn(
-            text := f"The graph has no clear structure: {found.doubt}. The k={found.k:,} that was chosen means little."
-        )
-        notes.append(text)
+        notes.append(f"The graph has no clear structure: {found.doubt}. The chosen k={found.k:,} means little.")
+        warn(notes[-1])
     if found.joins_components:
-        warn(
-            text
-            := "Some sets hold separate components of the graph, since each of those has fewer than min_size points."
-        )
-        notes.append(text)
+        notes.append("Some sets are in pieces, since a piece is below min_size and has no neighbour with room for it.")
+        warn(notes[-1])
     if isolated and problem.kind == "similarity" and not problem.constraints.min_size:
         notes.append(f"{isolated:,} points have no link, and each is a set of its own.")
     if found.doubt:

@@ -26,13 +26,13 @@ def stop_if_asked() -> None:
         raise Cancelled
 
 
-def make_room(nbytes: int, sent: int, in_a_scan: int, task: str) -> Steps[None]:
+def make_room(nbytes: int, in_a_scan: int, task: str) -> Steps[None]:
     """Have every process allow so much for the program's state from now on, or raise `MemoryLimitError`.
 
-    A dask worker needs `sent` more, for the copies of the result. Each scan that is under way needs `in_a_scan`.
+    Each scan that is under way needs `in_a_scan`.
     """
 
     def here(_: int) -> None:
-        _thread.cache.make_room(nbytes + sent * bool(_thread.cache.run), in_a_scan, task)
+        _thread.cache.make_room(nbytes, in_a_scan, task)
 
     yield EachItem("plan", here, 1, True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._kernels.move_rule import LOAD
+from .._kernels.move_rule import LOAD, W
 from .._runtime import Milestone, Shape, Steps
 from .policy import Problem
 from .refine.sweeps import Mover
@@ -13,7 +13,7 @@ from .settling import settle_start
 from .starts import STARTED, Findings, Searching, Stage, start
 from .totals import TYPICAL, SetSums, sum_sets
 
-_DRIFT = 1e-11
+_DRIFT, _AT_ONCE = 1e-11, 1 << 16
 
 
 @dataclass
@@ -36,6 +36,12 @@ class Descent:
 State = Searching | Stage | Descent
 
 
+def _agree(fresh: np.ndarray, running: np.ndarray) -> bool:
+    """A few at a time, since the sets may be very many."""
+    parts = (slice(first, first + _AT_ONCE) for first in range(0, len(fresh), _AT_ONCE))
+    return all((abs(fresh[part] - running[part]) <= _DRIFT * abs(fresh[part])).all() for part in parts)
+
+
 def descend(
     problem: Problem, init: str, restart: int, max_sweeps: int, shape: Shape, state: State | None
 ) -> Steps[Descent]:
@@ -56,16 +62,17 @@ def descend(
 
     k = state.found.k
     while not state.converged and len(state.moves) < max_sweeps:
+        state.sums = None
         state.moves.append((yield from mover.sweep()))
-        state.converged, state.sums = state.moves[-1] == 0, None
+        state.converged = state.moves[-1] == 0
         if state.converged or len(state.moves) == max_sweeps:
             # If rounding has led the running totals astray, the sweeps go on from the fresh ones.
+            running = state.totals = mover.totals = mover.totals[: W + 1].copy()  # the counts cannot drift
             state.sums = yield from sum_sets(level, objective, state.labels, k, TYPICAL)
-            pairs = zip(state.sums.totals, mover.totals, strict=False)
-            state.converged &= all((abs(fresh - running) <= _DRIFT * abs(fresh)).all() for fresh, running in pairs)
-            del pairs
-            mover.replace_totals(state.sums.totals.copy())
-        state.totals = mover.totals[:LOAD]
+            state.converged &= all(map(_agree, state.sums.totals, running))
+            del running
+            mover.replace_totals(state.sums.totals)
+        state.totals = mover.totals[:LOAD] if state.sums is None else state.sums.totals
         state.values.append(objective.value(state.totals))
         news = f"sweep {len(state.moves)}: {state.moves[-1]} moves, objective {state.value:.9g}"
         yield Milestone(state if state.sums is None else None, news)

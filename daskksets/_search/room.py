@@ -7,7 +7,7 @@ _PER_POINT = 13  # labels, groups or pieces, and a copy of one of them
 _TO_MERGE = 200  # a level's sums, the tables of a round, and the level that it makes
 _TO_MOVE, _TO_MOVE_IN_MEMORY = 40, 150  # totals and recorded moves; in one block also the kernels' scratch
 _TO_GROUP, _TO_GROUP_IN_A_SCAN = 28, 16  # the table of groups and the moves; and each thread's copy of the table
-_PER_SET, _SENT_PER_SET = 128, 260  # totals, typical members and scratch; and the copies that go to a dask client
+_PER_SET, _PER_SET_IN_A_SCAN = 88, 16  # totals and typical members; and each thread's scratch
 
 
 def room_to_merge(n: int, groups: int) -> Steps[None]:
@@ -28,10 +28,10 @@ def room_to_group(n: int, points: int) -> Steps[None]:
 
 
 def room_for_sets(n: int, k: int) -> Steps[None]:
-    return _room(n, k, _PER_SET, _SENT_PER_SET, 16)
+    return _room(n, k, _PER_SET, _PER_SET_IN_A_SCAN)
 
 
-def _room(n: int, count: int, each: int, sent: int = 0, in_a_scan: int = 0) -> Steps[None]:
+def _room(n: int, count: int, each: int, in_a_scan: int = 0) -> Steps[None]:
     if count > USUAL_COUNT:
         task = f"keep {count:,} sets or groups of points"
-        yield from make_room(_PER_POINT * n + each * count, sent * count, in_a_scan * count, task)
+        yield from make_room(_PER_POINT * n + each * count, in_a_scan * count, task)

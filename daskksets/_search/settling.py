@@ -48,10 +48,8 @@ def settle_start(problem: Problem, stage: Stage, rng: np.random.Generator) -> St
             totals = None
         else:
             name, found = "modularity", replace(found, resolution=resolution)
-            asked, problem = (
-                replace(problem, resolution=resolution),
-                replace(problem, objective=name, resolution=resolution),
-            )
+            asked = replace(problem, resolution=resolution)
+            problem = replace(asked, objective=name)
     mover = yield from _mover(problem, name, labels, found.k, totals)
     del totals
     # Borders that creep, as along a path, have far to go. Whole groups get there sooner than single points.

@@ -75,8 +75,9 @@ def _sum_up(
 
     def report(block: Block) -> tuple[np.ndarray, ...]:
         own = labels[block.start : block.stop]
-        sets, slots = np.arange(k * (k <= len(own))), own
-        if k > len(own):
+        if k <= len(own):
+            sets, slots = np.arange(k), own
+        else:
             with zeros.borrowed() as places:
                 sets, slots = number_sets(own, places)
         sums, members, scores = add_up(block, slots.astype(labels.dtype, copy=False), len(sets))

@@ -124,7 +124,7 @@ def test_a_free_k_keeps_to_limits_on_the_sizes_and_spares_the_classes_that_fit(l
 
 def test_components_are_joined_only_for_min_size_and_that_is_said(levels):
     matrix, classes = shapes.with_crumbs(cliques([30, 20]), 12, 3)
-    with pytest.warns(DaskksetsWarning, match="separate components"):
+    with pytest.warns(DaskksetsWarning, match="in pieces"):
         result = daskksets.fit(levels(matrix), "auto", min_size=6)
     assert (result.sizes.min() >= 6, match(classes, result.labels)) == (True, 1)
 

@@ -34,6 +34,7 @@ log = logging.getLogger("daskksets")
 TRAFFIC = logging.DEBUG - 1  # the level at which each stage's rounds and bytes are logged
 _TRIES = 8
 _INLINE_BYTES = MiB // 4  # larger arguments are sent to one worker ahead of the tasks, not inside each
+_STAGE_SECONDS = 1.0  # a stage costs a trip to the scheduler, so it lasts at least this long
 _STATE_SECONDS = 30.0  # how often a program's state is brought home, to start from if a worker is lost
 
 
@@ -91,7 +92,7 @@ class ClusterEngine(Engine):
             for message in status.messages:
                 observer.on_message(message)
             if status.done:
-                return status.result
+                return status.result.open(attempt.fetch_piece)
             if status.state is not None:
                 latest.content, due, attempt.advanced = status.state, time.monotonic() + _STATE_SECONDS, True
                 if observer.wants_state():
@@ -152,10 +153,8 @@ class _Attempt:
 
     def submit(self, function: Any, name: str, place: int, number: int, argument: Any) -> Future:
         """Run `function` on one worker. It is pinned there, so that it is not stolen away from its partitions."""
-        worker = self._workers[place]
-        orders = Orders(
-            self.key, number, tuple(one.address for one in self._workers), worker.owned, self.finished, self.wants_state
-        )
+        worker, team = self._workers[place], tuple(one.address for one in self._workers)
+        orders = Orders(self.key, number, team, worker.owned, self.finished, self.wants_state, _STAGE_SECONDS)
         where = {"key": self._pool.key(name), "workers": [worker.address]}
         try:
             self._futures.append(self._client.submit(function, worker.cache, orders, argument, **where))
@@ -189,6 +188,11 @@ class _Attempt:
             raise WorkerLost from error
         finally:
             transfer.cancel()
+
+    def fetch_piece(self, number: int) -> np.ndarray:
+        """Of the result, which the first worker holds."""
+        self.keep_only([])
+        return self.fetch([self.submit(tasks.send_piece, "result", 0, number, None)])[0]
 
     def _has_finished(self, future: Future) -> bool:
         try:

@@ -25,11 +25,11 @@ from .agreement import digest
 from .cluster import Opaque
 from .exchange import Exchange, open_mailbox
 from .losses import WorkerLost
+from .parcels import wrap
 from .vetting import Report
 
 _AMPLE_ROOM = 512 * MiB  # for partitions. With less, freed memory is worth more than the time that it saves.
-_STAGE_SECONDS = 1.0  # a stage costs a trip to the scheduler, so it lasts at least this long, unless a state is wanted
-_STAGE_ROUNDS = 32  # and steps that keep alternating share one for so many rounds
+_STAGE_ROUNDS = 32  # steps that keep alternating share a stage for so many rounds
 
 
 class OutOfStep(WorkerLost):
@@ -46,6 +46,7 @@ class Orders:
     owned: range  # its partitions
     finished: tuple[str, ...]  # earlier attempts, whose state it can drop
     wants_state: bool
+    seconds: float  # unless a state is wanted, the stage lasts at least this long
 
 
 @dataclass(repr=False)
@@ -55,7 +56,7 @@ class Status:
     name: str = ""  # of the next step
     ran: str = ""  # the name of this stage's first step
     done: bool = False
-    result: Any = None
+    result: Any = None  # a `Parcel`, whose large arrays are fetched in pieces
     messages: list[str] = field(default_factory=list)
     state: Any = None  # of the last milestone, if it was wanted
     rounds: int = 0
@@ -91,7 +92,7 @@ class _ProgramCopy:
     def run_stage(self, cache: PartitionCache, orders: Orders) -> Status:
         """Do this worker's share of every step up to a milestone, or to a step that deserves a new task."""
         exchange, status, key = self._exchange, Status(), thread_state.key
-        until, first_round, exchange.bytes_sent = time.monotonic() + _STAGE_SECONDS, exchange.round, 0
+        until, first_round, exchange.bytes_sent = time.monotonic() + orders.seconds, exchange.round, 0
 
         def is_wanted() -> bool:
             return not cache.stopping.is_set() and _is_wanted(get_worker(), key)
@@ -194,9 +195,20 @@ def run_stage(cache: PartitionCache, orders: Orders, before: Opaque) -> Opaque:
     program.stage += 1
     if status.done:
         cache.forget(orders.attempt)
+        status.result, pieces = wrap(status.result)
+        if pieces:
+            cache.programs[orders.attempt] = dict(enumerate(pieces))
     else:
         cache.programs[orders.attempt] = program
     return Opaque(status)
+
+
+def send_piece(cache: PartitionCache, orders: Orders, _: None) -> Opaque:
+    """Give up one piece of a finished program's result. `orders.stage` is its number."""
+    try:
+        return Opaque(cache.programs[orders.attempt].pop(orders.stage))
+    except KeyError:
+        raise OutOfStep from None
 
 
 def map_partitions(cache: PartitionCache, orders: Orders, call: Opaque) -> Opaque:

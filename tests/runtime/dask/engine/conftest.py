@@ -48,7 +48,13 @@ def client(client):
 
 
 @pytest.fixture
-def at_sweep(caplog):
+def short_stages(monkeypatch):
+    """A small fit is one stage. With this it has many, as a large one does, so that faults can strike between them."""
+    monkeypatch.setattr("daskksets._runtime.dask.engine._STAGE_SECONDS", -1.0)
+
+
+@pytest.fixture
+def at_sweep(caplog, short_stages):
     """Call it with a number and an action, to do that once, after so many sweeps."""
     caplog.set_level(logging.DEBUG, "daskksets")
     log, actions, seen = logging.getLogger("daskksets"), {}, []

@@ -21,7 +21,10 @@ from daskksets._runtime.dask import cluster, engine
 from daskksets._runtime.steps import Milestone
 from daskksets._store.graph import graph_rows
 
-pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:The run ended at max_sweeps")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:One set holds", "ignore:The run ended at max_sweeps"),
+    pytest.mark.usefixtures("short_stages"),
+]
 
 
 class Killer(SchedulerPlugin):

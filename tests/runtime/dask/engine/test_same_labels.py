@@ -18,6 +18,7 @@ from daskksets._store.graph import graph_rows
 pytestmark = pytest.mark.filterwarnings("ignore:One set holds", "ignore:The run ended at max_sweeps")
 
 
+@pytest.mark.filterwarnings("ignore:Some sets are in pieces")  # a leaf may hang on a set that is full
 @pytest.mark.parametrize("name", BY_LEVELS)
 def test_spilled_levels_give_the_same_labels_on_workers(name, client, network):
     assert_same(daskksets.fit(network, client=client, **BY_LEVELS[name]), daskksets.fit(network, **BY_LEVELS[name]))
@@ -73,6 +74,22 @@ def test_a_result_that_is_slow_to_arrive_is_fetched_once(client, graph, monkeypa
     assert len(calls) == len(set(calls)) > 0
 
 
+def test_a_large_result_comes_home_in_pieces(client, graph):
+    def program(shape, resume):
+        yield EachItem("nothing", int, 1)
+        numbers = np.arange(2_500_001.0)
+        return numbers, numbers, numbers[:5], numbers[: 3 << 19].reshape(3, -1).T
+
+    with launch(partitions.PartitionReader(graph_rows(graph)), MemoryNeed("count"), Resources(client)) as running:
+        numbers, again, few, table = running.run("count", program)
+    expected = np.arange(2_500_001.0)
+    np.testing.assert_array_equal(numbers, expected)
+    np.testing.assert_array_equal(table, expected[: 3 << 19].reshape(3, -1).T)
+    assert (again is numbers, numbers.flags.writeable, few.tolist()) == (True, True, [0, 1, 2, 3, 4])
+    assert "daskksets-result" in client.cluster.scheduler.task_prefixes
+    assert_nothing_is_left(client)
+
+
 def test_a_graph_of_one_partition_spreads_its_restarts(client, graph, partition_size):
     partition_size(10**7)
     call = {"k": 6, "init": "random", "n_init": 4}
@@ -95,7 +112,7 @@ def test_workers_read_their_own_partitions_once_and_the_client_none(client, grap
     assert (first_reads, second_reads) == (len(first), len(second))
 
 
-def test_tasks_are_few_and_have_readable_names(client, network, caplog):
+def test_tasks_are_few_and_have_readable_names(client, network, caplog, short_stages):
     caplog.set_level(engine.TRAFFIC, "daskksets")
     daskksets.fit(network, 6, client, init="multilevel")
     names = {f"daskksets-{name}" for name in ("survey", "coarsen", "sweep")}
