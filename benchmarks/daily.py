@@ -15,7 +15,7 @@ import peers
 import scipy.sparse as sp
 import stores
 from fits import fit
-from harness import header, ratio, row, timed
+from harness import header, in_turn, ratio, row
 from quality import sets_in_pieces
 from shapes import pair_f1
 
@@ -57,15 +57,15 @@ def week(args, tables, **leiden):
             start = theirs.reindex(graph.ids).to_numpy(float, copy=True)
             start[np.isnan(start)] = -1 - np.arange(np.isnan(start).sum())
             start = np.unique(start, return_inverse=True)[1]
-        took, result = timed(partial(fit, graph, "auto", **({"init": ours} if ours else {})))
+        calls = partial(fit, graph, "auto", init=ours or "auto"), partial(fit, graph, "auto")
+        (took, result), (cold_took, cold) = in_turn(calls, args.repeats)
         labels = pd.Series(peers.leiden(graph.to_scipy(), start=start, **leiden)(), graph.ids)
         if ours:
             before, after = ours.to_series().align(result.to_series(), join="inner")
             moved.append([(before != after).mean(), daskksets.compare(theirs, labels).moved])
-            seconds.append(took)
+            seconds.append([took, cold_took])
         ours, theirs = result, labels
-    cold_seconds, cold = timed(partial(fit, graph, "auto"))
-    figures = [f"{share:.2%}" for share in np.max(moved, axis=0)] + [ratio(np.median(seconds), cold_seconds)]
+    figures = [f"{share:.2%}" for share in np.max(moved, axis=0)] + [ratio(*np.median(seconds, axis=0))]
     return graph, (ours.labels, cold.labels, theirs.to_numpy()), figures
 
 

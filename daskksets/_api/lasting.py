@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._search.labels import label_dtype
+from .._search.labels import count_labels, label_dtype, relabel
 from .._search.policy import Earlier
 from .labelling import Labelling
 from .matching import ABSENT, match_sets
@@ -34,15 +34,15 @@ class Inheritance:
         next_id = max(int(np.max(numbers, initial=-1)) + 1, given.origin.next_id if given.origin else 0)
         if places is None:
             return cls(ids, codes, codes[:0], next_id)
-        is_gone = np.ones(len(codes), bool)
-        is_gone[places[places >= 0]] = False
-        return cls(ids, np.where(places >= 0, codes[places], np.int32(ABSENT)), codes[is_gone], next_id)
+        is_gone = np.ones(len(codes) + 1, bool)  # the last place stands for −1
+        is_gone[places] = False
+        return cls(ids, np.append(codes, np.int32(ABSENT)).take(places), codes[is_gone[:-1]], next_id)
 
     def as_sets(self) -> Earlier:
         """The clusters that still have points, numbered from 0."""
-        is_there = np.bincount(self.of_rows + 1, minlength=len(self.ids) + 1)[1:] > 0
+        is_there = count_labels(self.of_rows + 1, len(self.ids) + 1)[1:] > 0
         k = int(is_there.sum())
-        return Earlier(np.append(np.cumsum(is_there) - 1, k).astype(label_dtype(k + 1))[self.of_rows], k)
+        return Earlier(relabel(self.of_rows, np.append(np.cumsum(is_there) - 1, k).astype(label_dtype(k + 1))), k)
 
     def ids_of(self, labels: np.ndarray) -> tuple[np.ndarray, int]:
         """The id of each of today's sets, and the first number that is still unused."""

@@ -18,8 +18,11 @@ class Overlaps(NamedTuple):
     def of(cls, old: np.ndarray, new: np.ndarray) -> "Overlaps":
         """From the two labels of each point. Of equally large overlaps, that of the lower sets comes first."""
         width = int(new.max(initial=0)) + 2
-        pairs, sizes = np.unique((old.astype(np.int64) + 1) * width + new.astype(np.int64) + 1, return_counts=True)
-        rows, columns = pairs // width - 1, pairs % width - 1
+        codes = old.astype(np.int32 if (int(old.max(initial=0)) + 2) * width < 2**31 else np.int64)
+        codes *= width
+        codes += new.astype(codes.dtype, copy=False)
+        pairs, sizes = np.unique(codes, return_counts=True)
+        rows, columns = (part - 1 for part in np.divmod(pairs.astype(np.int64) + width + 1, width))
         order = np.lexsort(((rows == ABSENT) | (columns == ABSENT), -sizes))
         return cls(rows[order], columns[order], sizes[order])
 

@@ -52,5 +52,5 @@ def use_kernels() -> None:
     best_partners(csr, table, goal, Scoring(), none, 0.0)
     state = labels, labels[:0], totals, set_terms(totals, goal), scratch_for(1), bits, table, EVERY_ROW, none, 0.0
     sweep_rows(csr, ones, none, goal, bits, ones[:0], (1.0, 1.0, 0.0, 0.0, 0.0, 0.0), *state)
-    join_links(0, *find_links(csr, labels, groups, 0, 0)[:2], groups)
+    join_links(0, *find_links(csr, labels, np.empty(0, bool), groups, 0, 0)[:2], groups)
     flatten(groups, False)

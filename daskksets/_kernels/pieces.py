@@ -25,9 +25,9 @@ def _join(parents: np.ndarray, x: int, y: int) -> int:
 
 @kernel
 def find_links(
-    csr: Csr, labels: np.ndarray, roots: np.ndarray, most: int, room: int
+    csr: Csr, labels: np.ndarray, is_whole: np.ndarray, roots: np.ndarray, most: int, room: int
 ) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The links that these rows' positive edges make between different roots within a set.
+    """The links that these rows' positive edges make between different roots within a set, unless it `is_whole`.
 
     Those among the rows come as a parent for each row, unless there are none. The others come as pairs of roots, of
     which there is `room` for so many. About `most` are taken for each row. Also returns whether none was left out.
@@ -38,6 +38,8 @@ def find_links(
     for row in range(rows):
         root, home, last, allowed = roots[u(start + row)], labels[u(start + row)], -1, most * row + rows // 4 + most
         parents[u(row)], top, ahead = row, row, look_ahead(indptr[row + 1], len(indices))
+        if len(is_whole) and is_whole[u(home)]:
+            continue
         for e in range(u(indptr[row]), u(indptr[row + 1])):
             prefetch(roots, indices[e + ahead])
             other, place = roots[indices[e]], np.int64(indices[e]) - start
@@ -66,6 +68,16 @@ def join_links(start: int, own: np.ndarray, pairs: np.ndarray, parents: np.ndarr
     for i in range(len(pairs)):
         prefetch(parents, pairs[smaller(i + 16, len(pairs) - 1), 1])
         _join(parents, np.int64(pairs[i, 0]), np.int64(pairs[i, 1]))
+
+
+@kernel
+def join_whole_sets(labels: np.ndarray, is_whole: np.ndarray, parents: np.ndarray) -> None:
+    """Make the first point of each such set the parent of the others."""
+    firsts = empty(len(is_whole), np.int32)
+    for x in range(len(labels) - 1, -1, -1):
+        firsts[u(labels[u(x)])] = x
+    for x in range(len(labels)):
+        parents[x] = firsts[u(labels[x])] if is_whole[u(labels[x])] else x
 
 
 @kernel

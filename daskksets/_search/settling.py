@@ -14,7 +14,7 @@ from .labels import count_labels, fill_empty, in_common_type, label_dtype, relab
 from .level import Level, input_level
 from .objective import Constraints, Objective
 from .policy import Problem
-from .refine.pieces import find_pieces
+from .refine.pieces import NONE_KNOWN, find_pieces
 from .refine.sweeps import Mover
 from .room import room_for_sets
 from .sets import Sets
@@ -137,9 +137,9 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
     is left in pieces.
     """
     limits = problem.constraints.in_mean_points()
-    level = replace(problem.input, loads=limits.weights)
+    level, is_whole = replace(problem.input, loads=limits.weights), NONE_KNOWN
     for number in range(_ABSORBING_ROUNDS if limits.min_size else problem.settings.settling_rounds):
-        pieces, count = yield from find_pieces(level, mover.labels)
+        pieces, count = yield from find_pieces(level, mover.labels, is_whole)
         if not (in_pieces := count > mover.k):
             break
         yield from room_for_sets(level.n, count)
@@ -148,14 +148,20 @@ def _connect(problem: Problem, name: str, mover: Mover) -> Steps[tuple[Mover, bo
             if limits.nearest_count(level.n, count) != count:
                 break
             del mover
-            mover = yield from _mover(problem, name, pieces.astype(label_dtype(count), copy=False), count)
+            before = pieces.astype(label_dtype(count), copy=False)
+            del pieces
+            mover = yield from _mover(problem, name, before.copy(), count)
         else:
             yield from mover.divide(pieces, count)
-            mover.moves = 0
-        del pieces
+            del pieces
+            before = mover.labels.copy()
         yield from _settle(problem, mover)
-        if not (mover.moves or limits.min_size):
-            return mover, False
+        if not limits.min_size:
+            if not len(moved := np.flatnonzero(before != mover.labels)):
+                return mover, False
+            is_whole = np.ones(mover.totals.shape[1], bool)
+            is_whole[before[moved]] = is_whole[mover.labels[moved]] = False
+        del before
     return mover, in_pieces
 
 

@@ -123,7 +123,12 @@ class Ids:
 
         if self.rises and other.rises and other.n:
             wanted, there = self.to_numpy(), other.to_numpy()
-            places = np.minimum(np.searchsorted(there, wanted), other.n - 1)
+            if there[0] >= 0 and there[-1] < 2 * other.n:  # a table is several times as quick as a search
+                table = np.zeros(there[-1] + 1, np.int32)
+                table[there] = np.arange(other.n, dtype=np.int32)
+                places = table.take(wanted, mode="clip").astype(np.int64)
+            else:
+                places = np.minimum(np.searchsorted(there, wanted), other.n - 1)
             return np.where(there[places] == wanted, places, -1)
         if self.sides is not None and other.sides is not None:
             places = np.full(self.n, -1)

@@ -76,7 +76,6 @@ class Mover:
     ) -> None:
         shape, self.settings = level.shape, level.settings
         self.labels, self.totals = labels, constraints.with_loads(totals, labels)
-        self.moves = 0  # in all the rounds so far
         self._may_empty = False
         self._level, self._shape, self.objective, self._constraints = level, shape, objective, constraints
         self._pinned = constraints.pinned(shape.n)
@@ -146,7 +145,6 @@ class Mover:
         every_row, margin, sway = True, 0.0, 4.2 * survey.mean_entry * (self._shape.nnz > self.settings.huge)
         for _ in range(self.settings.settling_rounds):
             moves, complete = yield from self._round(every_row, margin)
-            self.moves += moves
             if self._settled or should_stop():
                 break
             if margin and not complete:
@@ -160,7 +158,6 @@ class Mover:
         self._reward = first_reward
         while breach := self._constraints.breach(self.totals):
             moves, _ = yield from self._round(True, 0.0)
-            self.moves += moves
             if not moves and self._reward > _LAST_REWARD * first_reward:
                 raise ValueError(
                     "No way was found to share out the points' weights within the limits: single points are heavy "
