@@ -15,12 +15,14 @@ import numpy as np
 
 from .._memory import Limit, MiB, parse_limit, usable_cores
 from .jit import awaits_compiling
-from .merging import Scoring, best_partners
+from .merging import Scoring, best_partners, join_partners
 from .move_rule import UNIT
 from .pieces import find_links, flatten, join_links
 from .sweep import EVERY_ROW, TABLE_COLUMNS, scratch_for, set_terms, sweep_rows
+from .totals import add_totals
 
 _LEAST_LIMIT = 1024 * MiB  # under a tighter limit, a second process may not be welcome
+_SPARING = "import gc, sys; gc.disable(); sys.modules['scipy'] = None"  # numba would load scipy's linear algebra
 _started = threading.Lock()  # held while there is such a process
 
 
@@ -33,9 +35,7 @@ def compiling_ahead(threads: int | None, limit: Limit) -> Iterator[None]:
         if awaits_compiling(sweep_rows) and has_room and is_python and usable_cores() > 1 and _started.acquire(False):
             stack.callback(_started.release)
             root, null = str(Path(__file__).parents[2]), subprocess.DEVNULL
-            code = (
-                f"import gc, sys; gc.disable(); sys.path.insert(0, {root!r}); import {__name__} as m; m.use_kernels()"
-            )
+            code = f"{_SPARING}; sys.path.insert(0, {root!r}); import {__name__} as m; m.use_kernels()"
             with contextlib.suppress(OSError):
                 process = subprocess.Popen([sys.executable, "-P", "-c", code], stdin=null, stdout=null, stderr=null)
                 stack.callback(process.wait)
@@ -49,8 +49,11 @@ def use_kernels() -> None:
     goal, ones, labels, groups = (UNIT, 0.0, 0.0), np.ones(1), np.zeros(1, np.uint16), np.zeros(1, np.int32)
     none, bits, table = groups[:0], np.empty(0, np.uint8), np.ones((1, TABLE_COLUMNS))
     totals = np.ones((4, 1))
-    best_partners(csr, table, goal, Scoring(), none, 0.0)
     state = labels, labels[:0], totals, set_terms(totals, goal), scratch_for(1), bits, table, EVERY_ROW, none, 0.0
     sweep_rows(csr, ones, none, goal, bits, ones[:0], (1.0, 1.0, 0.0, 0.0, 0.0, 0.0), *state)
+    members = np.empty((1, 0), np.int32), np.empty((1, 0), np.float32)
+    add_totals(csr, ones, UNIT, labels, labels, np.zeros((6, 1)), *members)
+    best_partners(csr, table, goal, Scoring(), none, 0.0)
+    join_partners(np.arange(0), groups, ones, ones, table, goal, Scoring(), groups, 0)
     join_links(0, *find_links(csr, labels, np.empty(0, bool), groups, 0, 0)[:2], groups)
     flatten(groups, False)

@@ -21,9 +21,8 @@ class Scoring(NamedTuple):
     by_linkage: bool = False  # by their link over the product of their weights, and not by the objective's gain
     most_size: float = np.inf  # the most points in a group
     doubted: float = 0.0  # for linkage: a link of about this weight may be due to chance, and counts for less
-    chance: float = (
-        0.0  # if above 0, only significant links count; chance puts this sum of abs(g) between two unit weights,
-    )
+    # If this is above 0, only significant links count.
+    chance: float = 0.0  # chance puts this sum of abs(g) between two unit weights,
     signed_chance: float = 0.0  # and this sum of g
     least_ratio: float = 1.0  # a significant link is at least this multiple of what chance gives,
     background: float = 1.0  # and against this multiple it has
@@ -55,7 +54,7 @@ def _is_significant(link: float, a: int, b: int, table: np.ndarray, scoring: Sco
         return False
     if link >= scoring.dominant_share * table[light, OUTSIDE]:
         return True
-    return surprise(count, scoring.background * scoring.chance * pairs) > scoring.least_surprise * inside**2
+    return surprise(count, scoring.background * scoring.chance * pairs) > scoring.least_surprise * (inside * inside)
 
 
 @helper
@@ -70,7 +69,8 @@ def _score(link: float, a: int, b: int, table: np.ndarray, goal: Goal, scoring: 
         gain = merged - (table[a, SHARE] + table[b, SHARE])
         return gain if gain > scoring.least_score else -np.inf
     if scoring.least_tie > 0:
-        own = smaller(table[a, LOOP] / table[a, WEIGHT] ** 2, table[b, LOOP] / table[b, WEIGHT] ** 2)
+        one, other = table[a, WEIGHT], table[b, WEIGHT]
+        own = smaller(table[a, LOOP] / (one * one), table[b, LOOP] / (other * other))
         if link <= scoring.least_tie * larger(own, 0.0) * pairs:
             return -np.inf
     if link > 0 and doubted > 0:

@@ -16,4 +16,4 @@ needed = [len(kernel.signatures) for kernel in compiled]
 ahead.use_kernels()
 print(*needed, *(len(kernel.signatures) for kernel in compiled))
 """
-    assert python(code).split() == ["1"] * 12
+    assert python(code).split() == ["1"] * 16
