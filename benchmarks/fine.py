@@ -8,7 +8,7 @@ communities  com-DBLP's communities at each resolution of "cpm"
 resolutions  the objective that is reached at each resolution, over that of igraph's Leiden
 cells        blood cells with the true K
 copies       each task among 60 disjoint copies of itself, under 900 MiB
-records      51 million made-up records in nearly 20 million groups, under 5 GiB
+records      53 million made-up records in 20 million groups, under 5 GiB
 """
 
 from functools import partial
@@ -117,7 +117,7 @@ def communities(args):
 
 
 def resolutions(args):
-    cases = [case for case in stores.labelled(args) if case.graph.nnz <= 400_000]
+    cases = [*stores.labelled(args), stores.dblp(args), stores.large(args, "web", 100)]
     header("Objective", "Resolution", "Graphs", "Ours over Leiden's, mean", "Least")
     for name, theirs, values in (("modularity", "modularity", (0.3, 1, 5, 20)), ("cpm", "CPM", (0.01, 0.05, 0.3))):
         for value in values:
@@ -165,7 +165,7 @@ def copies(args):
 
 
 def records(args):
-    case = stores.records(args, 53_000_000)
+    case = stores.records(args, 54_500_000)
     run = measure(case, memory_limit="5GiB", warm=False)
     header("Records", "Pairs", "Groups", "Sets found", "F1", "Seconds", "Peak MiB", "Over the limit")
     counts = case.graph.n, case.graph.nnz // 2, case.truth.max() + 1, run.labels.max() + 1

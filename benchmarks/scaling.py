@@ -92,8 +92,9 @@ def dask(args):
         planted=partial(stores.streamed, args, 2_500_000, 16, 40, 0.6),
         cloud=partial(stores.cloud, args, 2_000_000, 24),
     ):
-        threads, workers = (measure(case, args.repeats, **where) for where in ({"n_threads": 2}, {"workers": 2}))
-        times, same = (threads.seconds, workers.seconds), np.array_equal(threads.labels, workers.labels)
+        rounds = [[measure(case, **where) for where in ({"n_threads": 2}, {"workers": 2})] for _ in range(args.repeats)]
+        times = np.median([[run.seconds for run in runs] for runs in rounds], axis=0).tolist()
+        same = np.array_equal(*(run.labels for run in rounds[0]))
         row(case.title, f"{case.graph.nnz:,}", *times, ratio(*times[::-1]), same)
 
 
