@@ -106,3 +106,12 @@ def test_very_many_sets_take_memory_by_the_point():
     assert (found.moved, found.f1, found.counts["kept"]) == (0.5, 0, 100_000)
     assert abs(found.ami) < 1e-4
     assert peak < 400 * len(points)
+
+
+@pytest.mark.parametrize("spread", [1, 3, 10**12])
+def test_points_are_matched_by_id_however_far_apart_the_numbers_lie(spread):
+    old = pd.Series([0, 0, 0, 1, 1, 1], spread * np.array([1, 2, 3, 5, 6, 7]))
+    new = pd.Series([4, 4, 4, 4, 9, 9, 9], spread * np.array([-2, 0, 2, 3, 5, 7, 8]))
+    comparison = daskksets.compare(old, new)
+    assert (comparison.moved, comparison.ami) == (0, pytest.approx(1))
+    assert "of 4 common points" in str(comparison)

@@ -51,3 +51,15 @@ def test_freed_memory_is_returned_before_it_takes_the_room_of_the_scans(tmp_path
         assert during < limit - 2 * scan
         assert cache.block_bytes == kept
         del pins
+
+
+def test_room_for_many_sets_costs_a_thread_before_it_is_refused(tmp_path):
+    reader = PartitionReader(graph_rows(daskksets.convert(sp.csr_array(1 - np.eye(50)), tmp_path / "graph.zarr")))
+    plan = Plan(rss() + 300 * MiB, rss(), in_flight=1, scans=2, scan_bytes=50 * MiB, working=100 * MiB)
+    with contextlib.closing(PartitionCache(reader, "", plan, 0.0)) as cache:
+        cache.make_room(100 * MiB, 40 * MiB, "keep sets")
+        assert (cache.plan.scans, cache.extra) == (2, 180 * MiB)
+        cache.make_room(180 * MiB, 40 * MiB, "keep sets")
+        assert (cache.plan.scans, cache.extra) == (1, 220 * MiB)
+        with pytest.raises(daskksets.MemoryLimitError, match="keep sets"):
+            cache.make_room(220 * MiB, 40 * MiB, "keep sets")

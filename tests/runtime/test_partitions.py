@@ -40,3 +40,16 @@ def test_a_read_that_failed_does_not_count_as_checked(store):
     for _ in range(2):
         with pytest.raises(StoreError, match="has index 9"):
             reader.read(0, None, np.empty)
+
+
+@pytest.mark.parametrize("odd", [None, 0, 170, 398])
+def test_equal_weights_are_read_as_one_and_a_single_other_is_not_missed(odd, tmp_path, partition_size, small_shards):
+    weights = np.full(399, 2.5)
+    weights[slice(0) if odd is None else odd] = 7
+    path = sp.csr_array(sp.diags_array([weights, weights], offsets=[1, -1]))
+    partition_size(600)
+    reader = PartitionReader(graph_rows(daskksets.convert(path, tmp_path / "g.zarr")))
+    blocks = [reader.read(number, None, np.empty) for number in reader.shape.partitions]
+    assert any(len(block.data) == 1 for block in blocks)
+    values = np.concatenate([np.broadcast_to(block.data, len(block.indices)) for block in blocks])
+    np.testing.assert_array_equal(values, path.data)
