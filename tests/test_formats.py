@@ -127,8 +127,68 @@ def test_a_checkpoint_of_release_0_2_keeps_its_restarts_and_gives_that_releases_
     expected = json.loads((V02 / "expected.json").read_text())[f"checkpoint-{name}"]
     for _ in range(2):  # the second time with what this release has added
         result = resume_from_0_2(name, tmp_path)
-        name = "modularity" if name == "auto-in-start" else expected["name"]  # that call had yet to choose one
-    assert (result.objective_name, len(result.restarts), result.converged) == (name, expected["restarts"], True)
+        assert (result.objective_name, len(result.restarts), result.converged) == (objective, restarts, True)
+        assert result.labels.tolist() == expected["labels"]
+        assert result.objective == pytest.approx(expected["objective"], rel=1e-12)
+    for number, stored in enumerate(sorted(V02.glob(f"checkpoint-{name}/restart-*.npz"))):
+        assert (tmp_path / name / stored.name).read_bytes() == stored.read_bytes()
+        with np.load(stored) as file:
+            assert list(result.restarts[number].history) == json.loads(file["facts"].tobytes())["values"]
+
+
+@pytest.mark.parametrize("name", ["in-annealing", "in-start"])
+def test_a_start_that_release_0_2_left_is_carried_on(name, tmp_path, monkeypatch):
+    stages, save = [], Checkpoint.save
+    monkeypatch.setattr(
+        Checkpoint, "save", lambda *given: stages.append(getattr(given[2], "number", -1)) or save(*given)
+    )
+    result = resume_from_0_2(name, tmp_path)
+    assert 0 not in stages  # the saved stage is not made again
+    assert (result.k, result.converged) == (3, True)
+    assert daskksets.theory.certify(V02 / "graph.zarr", result).local_optimum
+
+
+V03 = V1.with_name("1-release-0.3")
+CALLS_OF_0_3 = {
+    "auto": {"k": "auto"},
+    "auto-named": {"k": "auto", "objective": "modularity"},
+    "even": {"k": 3, "max_size": 30},
+    "finished": {"k": 3, "n_init": 3},
+    "half-done": {"k": 3, "n_init": 3},
+    "in-annealing": {"k": 3, "init": "anneal", "n_init": 1},
+    "in-start": {"k": 3},
+    "auto-in-start": {"k": "auto"},
+    "in-sweeps": {"k": 3, "init": "random", "n_init": 1},
+    "given": {"k": 3, "init": np.arange(83) % 3},
+}
+
+
+@pytest.mark.parametrize("name", ["default", "auto", "steered", "named"])
+def test_the_results_of_release_0_3_open_whole_and_start_a_fit(name):
+    expected, result = (
+        json.loads((V03 / "expected.json").read_text())[name],
+        daskksets.load_result(V03 / f"{name}.zarr"),
+    )
+    assert (result.labels.tolist(), result.objective_name) == (expected["labels"], expected["name"])
+    assert [result.objective, daskksets.score(V03 / "graph.zarr", result)] == pytest.approx([expected["objective"]] * 2)
+    assert daskksets.theory.certify(V03 / "graph.zarr", result).local_optimum
+    assert (result.resolution, result.threshold) == (1 if name == "named" else None, None)
+    assert daskksets.fit(V03 / "graph.zarr", init=result).objective_name == expected["name"]
+
+
+def test_every_checkpoint_of_release_0_3_is_tried():
+    assert {folder.name for folder in V03.glob("checkpoint-*")} == {f"checkpoint-{name}" for name in CALLS_OF_0_3}
+
+
+@pytest.mark.filterwarnings("ignore:The graph has no clear structure")
+@pytest.mark.parametrize("name", CALLS_OF_0_3)
+def test_a_checkpoint_of_release_0_3_resumes_and_keeps_its_finished_restarts(name, tmp_path):
+    expected, stored = json.loads((V03 / "expected.json").read_text())[f"checkpoint-{name}"], V03 / f"checkpoint-{name}"
+    result = daskksets.fit(
+        V03 / "graph.zarr", checkpoint=shutil.copytree(stored, tmp_path / "saved"), **CALLS_OF_0_3[name]
+    )
+    objective = "modularity" if name == "auto-in-start" else expected["name"]  # that call had yet to choose one
+    assert (result.objective_name, len(result.restarts), result.converged) == (objective, expected["restarts"], True)
     finished = 0
     for restart, file in zip(result.restarts, sorted(stored.glob("restart-*.npz")), strict=False):
         with np.load(file) as saved:
