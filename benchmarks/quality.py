@@ -197,13 +197,14 @@ def tree(args):
         (wider[name], np.load(args.data / f"wider/{stem}_coarse.npy"), "information", information)
         for name, stem in (("knn_clinc", "clinc"), ("flights", "flights"))
     ]
-    header("Graph", "Leaves", "Cut at", "Measure", "The cut", "A direct fit", "Ratio")
+    header("Graph", "Leaves", "Cut at", "Measure", "The cut", "A direct fit", "Ratio", "Largest group", "The fit's")
     for case, classes, name, measure in tasks:
         k = len(np.unique(classes[classes >= 0]))
         cuts = [daskksets.hierarchy(case.store, result, progress=False).labels(k) for result in seeded_fits(args, case)]
         fits = [result.labels for result in seeded_fits(args, case, k)]
         scores = [np.mean([measure(classes, labels) for labels in runs]) for runs in (cuts, fits)]
-        row(case.title, case.k, k, name, *decimals(scores), ratio(*scores))
+        largest = [np.mean([np.bincount(labels).max() / len(labels) for labels in runs]) for runs in (cuts, fits)]
+        row(case.title, case.k, k, name, *decimals(scores), ratio(*scores), *decimals(largest, 2))
 
 
 def accuracies(case, matrix, seed):

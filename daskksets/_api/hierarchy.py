@@ -68,8 +68,8 @@ def hierarchy(
     """Merge the sets of a labelling into a tree, the closest first, on one reading of the graph.
 
     This is average linkage. Two groups are close if their mean distance is small; with signs, if their mean similarity
-    is high; and otherwise if the weight between them is high for their degrees. Separate components join last, though
-    tiny ones first gather in one group.
+    is high; and otherwise if the weight between them is high for their degrees. Separate components join last,
+    unless they are tiny beside the other groups.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ class Overlaps(NamedTuple):
     def of(cls, old: np.ndarray, new: np.ndarray) -> "Overlaps":
         """From the two labels of each point. Of equally large overlaps, that of the lower sets comes first."""
         width = int(new.max(initial=0)) + 2
-        codes = old.astype(np.int32 if (int(old.max(initial=0)) + 2) * width < 2**31 else np.int64)
+        codes: np.ndarray = old.astype(np.int32 if (int(old.max(initial=0)) + 2) * width < 2**31 else np.int64)
         codes *= width
         codes += new.astype(codes.dtype, copy=False)
         pairs, sizes = np.unique(codes, return_counts=True)

@@ -13,10 +13,12 @@ from .level import Level
 from .objective import Objective
 from .solve.merging import Merger
 
-RATIO = "weight by chance / actual weight"
-FRAGMENT_SIZE, FRAGMENT_SHARE, FRAGMENT_RATIO = 20, 0.001, 20
-"""A component of at most so many points, or this share of all, is gathered with the smaller ones once the mean group is
-so many times as large."""
+RATIO = "weight by chance / actual weight, less for small groups"
+POWER = 1.25
+"""Without signs, a link is divided by this power of the two groups' weights. At 1, one group tends to take the others
+one by one. Far above it, rare groups are merged before two halves of a large one."""
+FRAGMENT_RATIO = 10
+"""A separate component joins others once the groups of the rest are so many times as large, in the mean."""
 
 
 class Tree(NamedTuple):
@@ -43,17 +45,18 @@ def grow_tree(labels: np.ndarray, k: int, kind: str, shape: Shape, _: None) -> S
         merges = yield from _merge(sets, sets.sizes, components)
         measure, heights = "fall in mean similarity", merges.scores[:1] - merges.scores
     else:
-        merges = yield from _merge(sets, sets.weights, np.arange(k))
-        measure, heights = RATIO, 1 / (merges.scores * sets.weights.sum())
+        merges = yield from _merge(sets, sets.weights / (total := sets.weights.sum() or 1.0), np.arange(k), POWER)
+        measure, heights = RATIO, total / merges.scores
     pairs, heights = _with_components(merges, heights, sets.sizes)
     # Ties are broken in the last bits, so that a cut at some height can give any number of groups.
     steps = np.arange(k - 1)
     return Tree(pairs, (np.maximum.accumulate(heights.view(np.int64) - steps) + steps).view(np.float64), measure)
 
 
-def _merge(level: Level, weights: np.ndarray, families: np.ndarray) -> Steps[_Merges]:
-    """Merge groups by their link over the product of their weights, while they have a link or share a family."""
-    merger, linkage = Merger(replace(level, weights=weights), Objective(LINKS)), Scoring(True, is_exact=True)
+def _merge(level: Level, weights: np.ndarray, families: np.ndarray, power: float = 1.0) -> Steps[_Merges]:
+    """Merge groups by their link over a power of their weights' product, while they have a link or share a family."""
+    merger = Merger(replace(level, weights=weights), Objective(LINKS), power)
+    linkage = Scoring(True, is_exact=True)
     while (yield from merger.round(linkage, level.n, _cycles(families[merger.names]))):
         pass
     pairs, scores, ceilings = merger.pairs, merger.scores, [np.inf] * level.n
@@ -76,17 +79,16 @@ def _cycles(families: np.ndarray) -> np.ndarray:
 def _with_components(merges: _Merges, heights: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Add the merges that gather the separate components, from the smallest up. The heights are returned too.
 
-    They come last. But fragments gather sooner, or else a cut into few groups would spend those on them.
+    They come last. But fragments join sooner, or else a cut into few groups would spend those on them.
     """
     names, places = np.unique(merges.components, return_inverse=True)
-    points, n, count = np.bincount(places, sizes), sizes.sum(), len(heights)
-    whole_after = np.zeros(len(names), np.int64)
-    np.maximum.at(whole_after, places[merges.pairs[:, 0]], np.arange(1, count + 1))
+    points = np.bincount(places, sizes)
     order = np.argsort(points, kind="stable")
-    names, points, whole_after = names[order], points[order], whole_after[order]
-    due = len(sizes) - np.arange(len(names)) - n // (FRAGMENT_RATIO * points)
-    due[points > max(FRAGMENT_SIZE, FRAGMENT_SHARE * n)] = count
-    at = np.maximum.accumulate(np.clip(due, whole_after, count)).astype(np.int64)[1:]
+    names, points = names[order], points[order]
+    gathered = points.cumsum()[:-1]  # before each further component
+    groups_left = (sizes.sum() - gathered) // (FRAGMENT_RATIO * np.minimum(gathered, points[1:]))
+    due = len(sizes) - np.arange(1, len(names)) - groups_left  # after so many of the other merges
+    at = np.minimum.accumulate(due[::-1])[::-1].clip(0, len(heights)).astype(np.int64)
     added = np.append(heights, 2 * heights.max(initial=0.0) or 1.0)[at]
     return np.insert(merges.pairs, at, np.column_stack([names[:-1], names[1:]]), axis=0), np.insert(heights, at, added)
 

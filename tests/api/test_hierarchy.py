@@ -57,7 +57,7 @@ def test_distances_give_scipys_average_linkage(repeats):
     np.testing.assert_allclose(scipy_trees.cophenet(tree.linkage), scipy_trees.cophenet(expected), atol=1e-12)
 
 
-def test_a_height_is_chance_over_the_weight_between_two_groups():
+def test_a_height_is_chance_over_the_weight_between_two_groups_and_less_for_small_ones():
     g = reference.cliques(3, 3, 3) + 7 * np.eye(9)
     g[0, 3] = g[3, 0] = 2
     g[4, 6] = g[6, 4] = 1
@@ -65,7 +65,9 @@ def test_a_height_is_chance_over_the_weight_between_two_groups():
     a, b, c = off.sum(axis=1).reshape(3, 3).sum(axis=1)
     tree = daskksets.hierarchy(g, list("zzzyyyxxx"))
     assert tree.sets.tolist() == ["x", "y", "z"]
-    np.testing.assert_allclose(tree.linkage, [[1, 2, a * b / off.sum() / 2, 2], [0, 3, (a + b) * c / off.sum(), 3]])
+    shares = np.array([a * b, (a + b) * c]) / off.sum() ** 2
+    first, last = shares * off.sum() / [2, 1] * shares**0.25
+    np.testing.assert_allclose(tree.linkage, [[1, 2, first, 2], [0, 3, last, 3]])
 
 
 def test_with_signs_friends_join_first_then_strangers_then_foes_then_other_components():
@@ -84,9 +86,25 @@ def test_components_join_last_and_crumbs_share_one_group():
     matrix = sp.block_diag([big, other, reference.cliques(2, 2, 3), sp.csr_array((1, 1))], format="csr")
     labels = np.r_[fine, np.repeat(np.arange(12, 19), [15, 15, 2, 2, 2, 1, 1])]
     tree = check(daskksets.hierarchy(matrix, labels))
-    np.testing.assert_array_equal(tree.labels(3), np.repeat([0, 1, 2], [600, 30, 8]))
     np.testing.assert_array_equal(tree.labels(2), np.repeat([0, 1], [600, 38]))
-    np.testing.assert_array_equal(tree.labels(5)[:600], coarse)
+    np.testing.assert_array_equal(tree.labels(4), np.r_[coarse, np.full(38, 3)])
+    np.testing.assert_array_equal(tree.labels(14), np.r_[fine, np.repeat([12, 13], [30, 8])])
+
+
+@pytest.mark.parametrize(("crumbs", "groups"), [([2], 4), ([1] * 40 + [2] * 20 + [3, 4, 5, 6, 7], 5)])
+def test_crumbs_do_not_use_up_the_groups_of_a_coarse_cut(crumbs, groups):
+    big, (fine, coarse) = nested((3, 4), 80, 0)
+    matrix = sp.block_diag([big, reference.cliques(*crumbs)], format="csr")
+    labels = np.r_[fine, 12 + np.repeat(np.arange(len(crumbs)), crumbs)]
+    assert same_groups(check(daskksets.hierarchy(matrix, labels)).labels(groups)[:960], coarse)
+
+
+def test_a_well_linked_core_does_not_take_all_sets_one_by_one():
+    strength = np.geomspace(1, 0.5, 16)  # the further out a set lies, the weaker all its links
+    between = np.outer(strength, strength) * (1 - np.eye(16))
+    g = np.kron(between, np.ones((2, 2))) + np.kron(np.diag(60 - 2 * between.sum(axis=1)), 1 - np.eye(2))
+    sizes = np.bincount(check(daskksets.hierarchy(g, np.arange(32) // 2)).labels(4))
+    assert sizes.max() <= 16
 
 
 def test_many_small_components_are_a_cut():

@@ -53,10 +53,14 @@ def significant_links(level: Level, survey: Survey, **changes: float) -> list[Sc
 
 
 class Merger:
-    """The groups that the points of `base` have merged into. They are the points of `top`."""
+    """The groups that the points of `base` have merged into. They are the points of `top`.
 
-    def __init__(self, base: Level, objective: Objective) -> None:
+    A pair is scored with this `power` of each group's weight.
+    """
+
+    def __init__(self, base: Level, objective: Objective, power: float = 1.0) -> None:
         self.base = self.top = base
+        self.power = power
         self.groups = np.arange(base.n, dtype=np.int32)  # top.n for a point that was set aside
         self.objective, self.names = objective, self.groups  # one of the base's points names each group
         self._pairs, self._scores = [np.empty((0, 2), np.int32)], [np.empty(0)]
@@ -89,7 +93,7 @@ class Merger:
             return False
         yield from room_to_merge(int(top.sizes.sum()), top.n)
         table = np.column_stack(
-            [top.loops, top.weights, top.sizes, self.objective.shares(top.loops, top.weights), top.outside]
+            [top.loops, top.weights**self.power, top.sizes, self.objective.shares(top.loops, top.weights), top.outside]
         )
         others = strangers if isinstance(strangers, np.ndarray) else _strangers(top) if strangers else self.names[:0]
         found = yield from top.each_range(
