@@ -51,9 +51,9 @@ def use_kernels() -> None:
     totals = np.ones((4, 1))
     state = labels, labels[:0], totals, set_terms(totals, goal), scratch_for(1), bits, table, EVERY_ROW, none, 0.0
     sweep_rows(csr, ones, none, goal, bits, ones[:0], (1.0, 1.0, 0.0, 0.0, 0.0, 0.0), *state)
+    best_partners(csr, table, goal, Scoring(), none, 0.0)
     members = np.empty((1, 0), np.int32), np.empty((1, 0), np.float32)
     add_totals(csr, ones, UNIT, labels, labels, np.zeros((6, 1)), *members)
-    best_partners(csr, table, goal, Scoring(), none, 0.0)
     join_partners(np.arange(0), groups, ones, ones, table, goal, Scoring(), groups, 0)
     join_links(0, *find_links(csr, labels, np.empty(0, bool), groups, 0, 0)[:2], groups)
     flatten(groups, False)

@@ -24,7 +24,7 @@ from .steps import Source
 _UNIFORM_BYTES = 8 * MiB  # for remembering values that need not be read again
 _MARGIN = 48 * MiB  # below the limit, for what may be allocated between two reads
 _FASTEST_GROWTH = 50_000 * MiB  # in a second: more than a process can take from the system
-_SMALL_GRAPH = 16 * MiB
+_SMALL_GRAPH = 32 * MiB
 _AMPLE, _ALL_CODE = 4096 * MiB, 256 * MiB  # with this much room, a bound does for the code still to be loaded
 _SPARE = object()  # owns a forgotten table until the next owner writes it anew: fresh pages are slow to come by
 _lock = threading.RLock()
@@ -280,10 +280,10 @@ class PartitionCache:
 
 def _release(stopping: threading.Event, blocks: dict[int, Block], *others: dict[Any, Any]) -> None:
     stopping.set()
-    small = 0 < sum(block.nbytes for block in blocks.values()) < _SMALL_GRAPH and len(blocks) == 1
+    small = 0 < sum(block.nbytes for block in blocks.values()) < _SMALL_GRAPH
     for held in (blocks, *others):
         held.clear()
-    if not small:  # trimming takes longer than the fit of a small graph
+    if not small:  # there is little to return, and the next fit would need fresh pages
         trim()
 
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from itertools import chain
 
 import numpy as np
 
@@ -144,8 +143,8 @@ class Objective:
 
     def value(self, totals: np.ndarray) -> float:
         parts = (totals[:, first : first + _AT_ONCE] for first in range(0, totals.shape[1], _AT_ONCE))
-        shares = chain.from_iterable(self.shares(part[T], part[W]).tolist() for part in parts)
-        return math.fsum(shares) * self.scale + self.offset
+        sums = (np.sort(self.shares(part[T], part[W])).sum() for part in parts)  # sorted, so the sets' order is no matter
+        return math.fsum(sums) * self.scale + self.offset
 
     def least_gain(self, survey: Survey, shape: Shape) -> float:
         """Well below what one edge adds to a set's share."""
