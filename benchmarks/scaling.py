@@ -92,7 +92,10 @@ def dask(args):
         planted=partial(stores.streamed, args, 2_500_000, 16, 40, 0.6),
         cloud=partial(stores.cloud, args, 2_000_000, 24),
     ):
-        rounds = [[measure(case, **where) for where in ({"n_threads": 2}, {"workers": 2})] for _ in range(args.repeats)]
+        # Three fits in each process. A virtual machine is slow to hand out memory that has lain free for some seconds,
+        # which would touch only the workers' first fit, since they take that long to start.
+        places = {"n_threads": 2}, {"workers": 2}
+        rounds = [[measure(case, 3, **where) for where in places] for _ in range(args.repeats)]
         times = np.median([[run.seconds for run in runs] for runs in rounds], axis=0).tolist()
         same = np.array_equal(*(run.labels for run in rounds[0]))
         row(case.title, f"{case.graph.nnz:,}", *times, ratio(*times[::-1]), same)

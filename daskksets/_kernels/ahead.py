@@ -22,7 +22,8 @@ from .sweep import EVERY_ROW, TABLE_COLUMNS, scratch_for, set_terms, sweep_rows
 from .totals import add_totals
 
 _LEAST_LIMIT = 1024 * MiB  # under a tighter limit, a second process may not be welcome
-_SPARING = "import gc, sys; gc.disable(); sys.modules['scipy'] = None"  # numba would load scipy's linear algebra
+# numba would load scipy's linear algebra, and have colorama colour each error that it raises and catches itself.
+_SPARING = "import gc, sys; gc.disable(); sys.modules['scipy'] = sys.modules['colorama'] = None"
 _started = threading.Lock()  # held while there is such a process
 
 
