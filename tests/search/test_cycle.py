@@ -90,6 +90,32 @@ def test_small_classes_survive_the_merges_of_a_spilled_level(monkeypatch):
         assert match(classes, daskksets.fit(matrix, 200).labels) >= 0.99
 
 
+def test_the_pieces_of_a_giant_are_merged_whole_before_anything_is_refined(monkeypatch):
+    from daskksets._search.solve import merging, solvers
+
+    counts, merge_down = [], merging.merge_down
+
+    def counting(*arguments):
+        groups, count = yield from merge_down(*arguments)
+        counts.append(count)
+        return groups, count
+
+    tune(monkeypatch, effort=((1 << 63, 1, 1),), fewest_groups=400, gap=1e9, wide_gap=1e18)  # no clean cut
+    monkeypatch.setattr(solvers, "merge_down", counting)
+    monkeypatch.setattr(merging.Merger, "polish", lambda *_: pytest.fail("The unfinished groups were refined."))
+    matrix, classes = communities(falling(10_000, 20), degree=60, mix=0.1, **SOCIAL)
+    assert (match(classes, daskksets.fit(matrix, 20).labels), counts) == (1, [20])
+
+
+def test_a_huge_graph_whose_levels_never_fit_in_memory_is_searched_once(monkeypatch, caplog):
+    cramp(monkeypatch, 5000)
+    tune(monkeypatch, seeds=2000, effort=((1 << 63, 2, 2),))
+    matrix, classes = communities(falling(20_000, 300), degree=40, mix=0.25, seed=1, **SOCIAL)
+    with caplog.at_level("DEBUG", "daskksets"):
+        assert match(classes, daskksets.fit(matrix, 300).labels) >= 0.99
+    assert ("the step uncoarsen" in caplog.text, "the step coarsen_within_sets" in caplog.text) == (True, False)
+
+
 def test_with_k_free_each_isolated_point_is_a_set_of_its_own(levels):
     matrix, classes = shapes.with_crumbs(communities([150] * 4), 1500, 1)
     result = daskksets.fit(levels(matrix), "auto")
