@@ -54,3 +54,8 @@ class Context:
     frees_rare_groups: bool = False  # whether the best run's sets are then revised for that
     is_mesh: bool = False
     seeks_clean_cut: bool = True
+
+    @property
+    def is_above_runs(self) -> bool:
+        """Whether the runs have yet to begin, since no level so far was small enough. Each of them has one run."""
+        return self.runs > 1

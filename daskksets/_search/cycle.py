@@ -80,7 +80,7 @@ class Cycle:
             progress.has_merged = True
             return self._push(found._replace(relaxation=progress.relaxation))
         progress.sets = yield from context.refine(context, level, found, rng)
-        if context.runs > 1:  # no level was small enough for the runs, so a further pass would begin at the input
+        if context.is_above_runs:  # a further pass would begin at the input
             progress.passes = context.passes
         return self._after_refining()
 

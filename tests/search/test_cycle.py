@@ -100,7 +100,8 @@ def test_the_pieces_of_a_giant_are_merged_whole_before_anything_is_refined(monke
         counts.append(count)
         return groups, count
 
-    tune(monkeypatch, effort=((1 << 63, 1, 1),), fewest_groups=400, gap=1e9, wide_gap=1e18)  # no clean cut
+    cramp(monkeypatch, 5000)
+    tune(monkeypatch, fewest_groups=400, gap=1e9, wide_gap=1e18)  # no clean cut
     monkeypatch.setattr(solvers, "merge_down", counting)
     monkeypatch.setattr(merging.Merger, "polish", lambda *_: pytest.fail("The unfinished groups were refined."))
     matrix, classes = communities(falling(10_000, 20), degree=60, mix=0.1, **SOCIAL)

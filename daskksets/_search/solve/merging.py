@@ -17,25 +17,27 @@ from ..survey import Survey
 
 
 def merge_down(
-    level: Level, objective: Objective, survey: Survey, k: int, m: int, rng: np.random.Generator
+    level: Level, objective: Objective, survey: Survey, k: int, m: int, rng: np.random.Generator, is_huge: bool = False
 ) -> Steps[tuple[np.ndarray, int]]:
     """Merge a coarse level's points into about `m` groups, and no fewer than `k`.
 
-    While significant links are left, merging goes on towards `k` and nothing is refined, since the likelihood would
-    draw the pieces of a large cluster apart. After that the groups are refined at each halving. Returns the groups and
-    their number, which is also the group of the strays that were set aside.
+    They are refined at each halving. Returns the groups and their number, which is also the group of the strays that
+    were set aside.
+
+    If the graph `is_huge`, merging goes on towards `k` while significant links are left, and refines nothing meanwhile.
+    Its largest clusters are in so many pieces that the likelihood would draw those apart.
     """
     settings = level.settings
     merger, is_likelihood, half = Merger(level, objective), objective.rule == LIKELIHOOD, level.n // 2
     # The likelihood would sooner merge two small clusters than two pieces of a large one: significant links go first.
     scorings = [*(significant_links(level, survey, dominant_share=settings.dominant_share) * is_likelihood), Scoring()]
     stray_size = float(level.sizes.sum()) / k * settings.stray_share
-    while (before := merger.top.n) > (k if len(scorings) > 1 else m):
+    while (before := merger.top.n) > (k if is_huge and len(scorings) > 1 else m):
         most_aside = (stray_size if len(scorings) > 1 else np.inf) if is_likelihood else 0.0
         yield from merger.round(scorings[0], (before - k + 1) // 2, not is_likelihood, most_aside)
         if len(scorings) > 1 and before - merger.top.n <= settings.few_merges * (before - k):
             del scorings[0]
-        if m < merger.top.n <= half and len(scorings) == 1:
+        if m < merger.top.n <= half and not (is_huge and len(scorings) > 1):
             yield from merger.polish(rng)
             half = merger.top.n // 2
     return merger.groups, merger.top.n

@@ -101,6 +101,8 @@ def merge_parts(context: Context, parts: Level, sets: Sets, rng: np.random.Gener
     """Make as many sets again of the parts of these, or with K free as many as there should be."""
     if context.k is None:
         return (yield from count_beyond_chance(context, parts, rng))._replace(finer=None)
-    groups, m = yield from merge_down(parts, context.objective, context.survey, sets.k, sets.k, rng)
+    groups, m = yield from merge_down(
+        parts, context.objective, context.survey, sets.k, sets.k, rng, context.is_above_runs
+    )
     groups[groups == m] = sets.k
     return sets._replace(labels=with_strays(parts, groups, sets.k))

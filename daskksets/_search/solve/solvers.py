@@ -24,9 +24,8 @@ def merge_to_count(context: Context, level: Level, rng: np.random.Generator) -> 
     if seeks and (clean := (yield from clean_cut(level, objective, survey, k))) is not None:
         # The likelihood would gladly move half of a large set into a small one, and so spoil the cut.
         return Sets(with_strays(level, clean, k), k, Objective(STRENGTH), is_clean=True)
-    return Groups(
-        *(yield from merge_down(level, objective, survey, k, max(k, level.n // context.settings.groups_per_set), rng))
-    )
+    m = max(k, level.n // context.settings.groups_per_set)
+    return Groups(*(yield from merge_down(level, objective, survey, k, m, rng, context.is_above_runs)))
 
 
 def take_groups(context: Context, level: Level, rng: np.random.Generator) -> Steps[Sets]:
