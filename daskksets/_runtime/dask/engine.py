@@ -34,7 +34,7 @@ log = logging.getLogger("daskksets")
 TRAFFIC = logging.DEBUG - 1  # the level at which each stage's rounds and bytes are logged
 _TRIES = 8
 _INLINE_BYTES = MiB // 4  # larger arguments are sent to one worker ahead of the tasks, not inside each
-_STAGE_SECONDS = 1.0  # a stage costs a trip to the scheduler, so it lasts at least this long
+_STAGE_SECONDS = 1.0  # a stage costs a trip to the scheduler, so each but the first lasts this long
 _STATE_SECONDS = 30.0  # how often a program's state is brought home, to start from if a worker is lost
 
 
@@ -154,7 +154,8 @@ class _Attempt:
     def submit(self, function: Any, name: str, place: int, number: int, argument: Any) -> Future:
         """Run `function` on one worker. It is pinned there, so that it is not stolen away from its partitions."""
         worker, team = self._workers[place], tuple(one.address for one in self._workers)
-        orders = Orders(self.key, number, team, worker.owned, self.finished, self.wants_state, _STAGE_SECONDS)
+        seconds = _STAGE_SECONDS if number else 0.0  # more workers often come just after a fit has begun
+        orders = Orders(self.key, number, team, worker.owned, self.finished, self.wants_state, seconds)
         where = {"key": self._pool.key(name), "workers": [worker.address]}
         try:
             self._futures.append(self._client.submit(function, worker.cache, orders, argument, **where))
