@@ -11,12 +11,9 @@ from .._runtime import Shape, Steps
 from .coarsen.contraction import contract
 from .level import Level
 from .objective import Objective
-from .solve.merging import Merger
+from .solve.merging import Merger, Weigh
 
 RATIO = "weight by chance / actual weight, less for small groups"
-POWER = 1.25
-"""Without signs, a link is divided by this power of the two groups' weights. At 1, one group tends to take the others
-one by one. Far above it, rare groups are merged before two halves of a large one."""
 FRAGMENT_RATIO = 10
 """A separate component joins others once the groups of the rest are so many times as large, in the mean."""
 
@@ -45,7 +42,8 @@ def grow_tree(labels: np.ndarray, k: int, kind: str, shape: Shape, _: None) -> S
         merges = yield from _merge(sets, sets.sizes, components)
         measure, heights = "fall in mean similarity", merges.scores[:1] - merges.scores
     else:
-        merges = yield from _merge(sets, sets.weights / (total := sets.weights.sum() or 1.0), np.arange(k), POWER)
+        total = sets.weights.sum() or 1.0
+        merges = yield from _merge(sets, sets.weights / total, np.arange(k), _favouring_small)
         measure, heights = RATIO, total / merges.scores
     pairs, heights = _with_components(merges, heights, sets.sizes)
     # Ties are broken in the last bits, so that a cut at some height can give any number of groups.
@@ -53,9 +51,17 @@ def grow_tree(labels: np.ndarray, k: int, kind: str, shape: Shape, _: None) -> S
     return Tree(pairs, (np.maximum.accumulate(heights.view(np.int64) - steps) + steps).view(np.float64), measure)
 
 
-def _merge(level: Level, weights: np.ndarray, families: np.ndarray, power: float = 1.0) -> Steps[_Merges]:
-    """Merge groups by their link over a power of their weights' product, while they have a link or share a family."""
-    merger = Merger(replace(level, weights=weights), Objective(LINKS), power)
+def _favouring_small(weights: np.ndarray) -> np.ndarray:
+    """Their power 1.25, by square roots, since those are exact on every processor.
+
+    At 1, one group tends to take the others one by one. Far above it, rare groups merge before halves of a large one.
+    """
+    return weights * np.sqrt(np.sqrt(weights))
+
+
+def _merge(level: Level, weights: np.ndarray, families: np.ndarray, weigh: Weigh = np.asarray) -> Steps[_Merges]:
+    """Merge groups by their link over the product of their weights, while they have a link or share a family."""
+    merger = Merger(replace(level, weights=weights), Objective(LINKS), weigh)
     linkage = Scoring(True, is_exact=True)
     while (yield from merger.round(linkage, level.n, _cycles(families[merger.names]))):
         pass

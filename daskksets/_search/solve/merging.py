@@ -1,6 +1,7 @@
 """Merging a level's points, the best pairs first. It solves the coarsest level, and gives K."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from ..objective import Objective
 from ..refine.polishing import polish
 from ..room import room_to_merge
 from ..survey import Survey
+
+Weigh = Callable[[np.ndarray], np.ndarray]
 
 
 def merge_down(
@@ -58,12 +61,12 @@ def significant_links(level: Level, survey: Survey, **changes: float) -> list[Sc
 class Merger:
     """The groups that the points of `base` have merged into. They are the points of `top`.
 
-    A pair is scored with this `power` of each group's weight.
+    A pair is scored with what `weigh` makes of the groups' weights.
     """
 
-    def __init__(self, base: Level, objective: Objective, power: float = 1.0) -> None:
+    def __init__(self, base: Level, objective: Objective, weigh: Weigh = np.asarray) -> None:
         self.base = self.top = base
-        self.power = power
+        self._weigh = weigh
         self.groups = np.arange(base.n, dtype=np.int32)  # top.n for a point that was set aside
         self.objective, self.names = objective, self.groups  # one of the base's points names each group
         self._pairs, self._scores = [np.empty((0, 2), np.int32)], [np.empty(0)]
@@ -95,9 +98,8 @@ class Merger:
         if top.n < 2 or most < 1:
             return False
         yield from room_to_merge(int(top.sizes.sum()), top.n)
-        table = np.column_stack(
-            [top.loops, top.weights**self.power, top.sizes, self.objective.shares(top.loops, top.weights), top.outside]
-        )
+        shares = self.objective.shares(top.loops, top.weights)
+        table = np.column_stack([top.loops, self._weigh(top.weights), top.sizes, shares, top.outside])
         others = strangers if isinstance(strangers, np.ndarray) else _strangers(top) if strangers else self.names[:0]
         found = yield from top.each_range(
             "merge", lambda rows: best_partners(rows.csr, table, goal, scoring, others, most_aside)
