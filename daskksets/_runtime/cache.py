@@ -82,7 +82,8 @@ class PartitionCache:
             _open[:] = map(weakref.ref, [*_caches(), self])
             for cache in _caches():
                 cache._shed()
-        self._release = weakref.finalize(self, _release, self.stopping, self._blocks, self._tables, self.programs)
+        held = self._blocks, self._tables, self.programs
+        self._release = weakref.finalize(self, _release, self.stopping, len(reader.sizes), *held)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy starts empty, so dask can neither spill the cache nor send it anywhere."""
@@ -278,9 +279,9 @@ class PartitionCache:
             self.block_bytes -= self._blocks.popitem()[1].nbytes
 
 
-def _release(stopping: threading.Event, blocks: dict[int, Block], *others: dict[Any, Any]) -> None:
+def _release(stopping: threading.Event, partitions: int, blocks: dict[int, Block], *others: dict[Any, Any]) -> None:
     stopping.set()
-    small = 0 < sum(block.nbytes for block in blocks.values()) < _SMALL_GRAPH
+    small = len(blocks) == partitions and sum(block.nbytes for block in blocks.values()) < _SMALL_GRAPH
     for held in (blocks, *others):
         held.clear()
     if not small:  # there is little to return, and the next fit would need fresh pages
