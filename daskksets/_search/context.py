@@ -57,5 +57,5 @@ class Context:
 
     @property
     def is_above_runs(self) -> bool:
-        """Whether the runs have yet to begin, since no level so far was small enough. Each of them has one run."""
+        """Whether several runs have yet to begin. Within a run, `runs` is 1."""
         return self.runs > 1

@@ -69,7 +69,7 @@ class Cycle:
         if context.regroups and is_first and level.n < context.n and groupers.is_impure(level):
             progress.enough = groupers.rough_count(context, level)
             return (yield from self._grow_rough_groups(context, rng))
-        if context.runs > 1 and (level.block or level.shape.size <= context.settings.runs_size):
+        if context.is_above_runs and (level.block or level.shape.size <= context.settings.runs_size):
             return (yield from self._solve_by_runs(context, rng))
         for grouper in context.groupers:
             if groups := (yield from grouper(context, level, rng)):

@@ -143,7 +143,7 @@ class Objective:
 
     def value(self, totals: np.ndarray) -> float:
         parts = (totals[:, first : first + _AT_ONCE] for first in range(0, totals.shape[1], _AT_ONCE))
-        sums = (np.sort(self.shares(part[T], part[W])).sum() for part in parts)  # alike for any order of sets
+        sums = (np.sort(self.shares(part[T], part[W])).sum() for part in parts)  # a part's order has no effect
         return math.fsum(sums) * self.scale + self.offset
 
     def least_gain(self, survey: Survey, shape: Shape) -> float:
